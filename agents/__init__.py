@@ -1,0 +1,1 @@
+"""The ISO, the participants' protocol, forecasts and portfolio construction."""

@@ -1,0 +1,1 @@
+"""The bidding strategies that ship with ftrsim, one class each."""

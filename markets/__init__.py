@@ -1,0 +1,1 @@
+"""Numerics and market rules: no clock, no config, no files."""

@@ -1,0 +1,1 @@
+"""FTR auctions: bids, the feasibility test, DC and AC clearing, credit and ARRs."""

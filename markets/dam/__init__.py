@@ -1,0 +1,1 @@
+"""Day-ahead clearing: DC, DC with marginal losses, and AC."""

@@ -1,0 +1,108 @@
+"""What goes into a day-ahead market and what comes out. Hours are the first axis."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..columns import Bools, Columns, Floats, Ints, column
+from ..grid.network import GridState, Network
+from ..offers import Offers
+
+
+@dataclass(frozen=True)
+class Penalties:
+    """Prices in $/MWh at which a market gives way, so that every hour clears."""
+
+    unserved: float = 2000.0
+    surplus: float = 500.0
+    overload: float = 1000.0
+
+
+@dataclass(frozen=True, eq=False)
+class Conditions:
+    """Load and supply in some hours that share one state of the grid.
+
+    Reactive load follows real load at each bus's nominal power factor.
+    """
+
+    load_mw: Floats  # hours by buses, without shunts
+    online: Bools  # hours by generators; an offline unit gives nothing and costs nothing
+    available_mw: Floats  # hours by generators; caps the output, and the minimum with it
+    cost_scale: Floats  # hours by generators; multiplies the whole cost curve
+
+    @classmethod
+    def nominal(cls, network: Network, offers: Offers) -> "Conditions":
+        """Return the one hour that the case itself describes."""
+        units = offers.generators
+        ones = np.ones((1, len(units)))
+        return cls(network.buses.load_mw[None], units.in_service[None], units.max_mw[None], ones)
+
+    def __len__(self) -> int:
+        return len(self.load_mw)
+
+    def take(self, hours: slice | Ints) -> "Conditions":
+        return Conditions(*(values[hours] for values in vars(self).values()))
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Binding(Columns):
+    """Binding constraints, as `grid.limits` numbers them. Flow and limit are along `direction`."""
+
+    hour: Ints = column(np.int64)
+    monitor: Ints = column(np.int64)
+    contingency: Ints = column(np.int64)
+    direction: Ints = column(np.int64)  # +1 from the from bus, −1 towards it
+    shadow_price: Floats = column(float)  # $/MWh, positive
+    flow_mw: Floats = column(float)  # above the limit where the overload penalty was paid
+    limit_mw: Floats = column(float)
+
+
+@dataclass(frozen=True, eq=False)
+class Clearing:
+    """The outcome of some hours."""
+
+    lmp: Floats  # hours by buses
+    # Hours by buses: 1 − marginal loss factor, up to one scale per island and hour.
+    delivery: Floats
+    # Hours by buses: what is billed at the LMP. Served load, shunts in DC, and spill, less
+    # generation. HVDC links belong to the grid and are not billed.
+    withdrawal_mw: Floats
+    dispatch_mw: Floats  # hours by generators
+    flow_mw: Floats  # hours by branches; at the from end in AC
+    link_mw: Floats  # hours by links, as sent
+    production_cost: Floats  # by hour, without penalties
+    losses_mw: Floats  # by hour
+    unserved_mw: Floats  # by hour
+    surplus_mw: Floats  # by hour
+    fallback: Bools  # by hour: AC did not converge, and DC with losses stood in
+    island: Ints  # by bus
+    binding: Binding
+
+    @property
+    def merchandising_surplus(self) -> Floats:
+        """What loads pay less what generators earn, by hour."""
+        return np.einsum("hb,hb->h", self.lmp, self.withdrawal_mw)
+
+    @classmethod
+    def concat(cls, parts: "list[Clearing]") -> "Clearing":
+        """Join consecutive clearings on one state of the grid."""
+        if len(parts) == 1:
+            return parts[0]
+        starts = np.cumsum([0, *(len(part.lmp) for part in parts)])[:-1]
+        binding = [
+            part.binding.changed(hour=part.binding.hour + start)
+            for part, start in zip(parts, starts, strict=True)
+        ]
+        hourly = {
+            name: np.concatenate([getattr(part, name) for part in parts])
+            for name in vars(parts[0])
+            if name not in ("island", "binding")
+        }
+        return cls(**hourly, island=parts[0].island, binding=Binding.concat(binding))
+
+
+class DayAheadMarket(Protocol):
+    """A market that is built once and then clears any hours. Without penalties, limits are hard."""
+
+    def clear(self, conditions: Conditions, state: GridState | None = None) -> Clearing: ...

@@ -1,0 +1,1 @@
+"""The network model, its shift and outage factors, islands and AC admittances."""

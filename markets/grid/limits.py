@@ -1,0 +1,154 @@
+"""Every flow limit of one topology, in the base case and after each contingency.
+
+A constraint is a pair (monitor, contingency). Monitors are the branches, then the interfaces;
+a contingency is a position in `Security.contingencies`, or BASE. The flow that a constraint
+limits is always a weighted sum of base-case branch flows.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..columns import Floats, Ints, Labels
+from .network import Network
+from .security import Security
+from .topology import Topology
+
+BASE = -1
+BLOCK_BYTES = 2_000_000  # a block of outage factors stays in the processor's cache
+CACHE_BYTES = 400_000_000  # blocks beyond this are recomputed on each pass
+
+
+@dataclass(frozen=True, eq=False)
+class OutageBlock:
+    """Outage factors of some contingencies that each take out the same number of branches.
+
+    After contingency `contingencies[c]` the flow on branch l is
+    flow[l] + Σ_k factors[c, k, l] × flow[outaged[c, k]].
+    """
+
+    contingencies: Ints
+    outaged: Ints
+    factors: Floats
+
+    def flows_after(self, flow_mw: Floats) -> Floats:
+        """Return contingencies by branches, for one vector of base-case flows."""
+        return flow_mw + np.einsum("ckl,ck->cl", self.factors, flow_mw[self.outaged])
+
+
+def monitor_names(network: Network, security: Security) -> Labels:
+    return np.array([*network.branches.id, *(i.name for i in security.interfaces)], dtype=object)
+
+
+def contingency_names(security: Security) -> Labels:
+    """Return names to index with contingency positions; BASE picks the empty name."""
+    return np.array([*(c.name for c in security.contingencies), ""], dtype=object)
+
+
+class FlowLimits:
+    """The limits in force on a topology. Day-ahead markets also keep angle differences."""
+
+    def __init__(
+        self, topology: Topology, security: Security | None = None, *, angle_limits: bool = False
+    ) -> None:
+        self.topology = topology
+        self.security = security or Security()
+        branches, interfaces = topology.branches, self.security.interfaces
+        low, high = -branches.rating_mw, branches.rating_mw
+        if angle_limits:
+            angles = np.radians([branches.min_angle_deg, branches.max_angle_deg])
+            b = np.where(topology.conducts, topology.susceptance, np.nan)
+            ends = np.sort(b * (angles - topology.shift_rad), axis=0)
+            low, high = np.fmax(low, ends[0]), np.fmin(high, ends[1])
+        self.min_mw = np.append(low, [i.min_mw for i in interfaces])
+        self.max_mw = np.append(high, [i.max_mw for i in interfaces])
+        self._blocks: dict[int, OutageBlock] = {}
+
+    @cached_property
+    def _outages(self) -> dict[int, tuple[int, ...]]:
+        """The branches that each contingency takes out, where there are any left to take."""
+        conducts = self.topology.conducts.tolist()
+        live = (
+            tuple(k for k in dict.fromkeys(c.branches) if conducts[k])
+            for c in self.security.contingencies
+        )
+        return {c: branches for c, branches in enumerate(live) if branches}
+
+    @cached_property
+    def enforced(self) -> dict[int, tuple[int, ...]]:
+        """The contingencies that leave every island whole, with the branches they take out."""
+        return {c: out for c, out in self._outages.items() if not self.topology.splits(out)}
+
+    @property
+    def skipped(self) -> list[str]:
+        """The names of the contingencies that would split the grid."""
+        listed = self.security.contingencies
+        return [listed[c].name for c in self._outages if c not in self.enforced]
+
+    def monitored(self, flow_mw: Floats) -> Floats:
+        """Extend branch flows (last axis) with the interfaces' flows."""
+        sums = [
+            flow_mw[..., list(i.branches)] @ np.array(i.weights) for i in self.security.interfaces
+        ]
+        return np.concatenate([flow_mw, np.stack(sums, axis=-1)], axis=-1) if sums else flow_mw
+
+    def bounds(self, monitor: Ints, contingency: Ints) -> tuple[Floats, Floats]:
+        """Return the least and greatest flow that each constraint allows."""
+        low, high, after = self.min_mw[monitor], self.max_mw[monitor], contingency != BASE
+        high[after] = self.topology.branches.emergency_mw[monitor[after]]
+        low[after] = -high[after]
+        return low, high
+
+    def weights(self, monitor: Ints, contingency: Ints) -> sparse.csr_array:
+        """Return constraints by branches: each constraint's weights on base-case flows.
+
+        A contingency that is not enforced here changes no flow.
+        """
+        m = len(self.topology.branches)
+        plain = np.flatnonzero(monitor < m)
+        rows, cols, values = [plain], [monitor[plain]], [np.ones(len(plain))]
+        for row in np.flatnonzero(monitor >= m):
+            interface = self.security.interfaces[monitor[row] - m]
+            rows.append(np.full(len(interface.branches), row))
+            cols.append(np.array(interface.branches))
+            values.append(np.array(interface.weights))
+        wanted = [c for c in np.unique(contingency).tolist() if c != BASE and c in self.enforced]
+        for group in self._groups(wanted):
+            block = self._outage_block(group)
+            at = np.flatnonzero(np.isin(contingency, block.contingencies))
+            c = np.searchsorted(block.contingencies, contingency[at])
+            rows.append(np.repeat(at, block.outaged.shape[1]))
+            cols.append(block.outaged[c].ravel())
+            values.append(block.factors[c, :, monitor[at]].ravel())
+        entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(cols))
+        return sparse.csr_array(entries, shape=(len(monitor), m))
+
+    def outage_blocks(self) -> Iterator[OutageBlock]:
+        """Yield the outage factors of every enforced contingency, a bounded block at a time."""
+        for number, group in enumerate(self._groups(list(self.enforced))):
+            block = self._blocks.get(number) or self._outage_block(group)
+            if number * BLOCK_BYTES < CACHE_BYTES:
+                self._blocks[number] = block
+            yield block
+
+    def _groups(self, contingencies: list[int]) -> Iterator[list[int]]:
+        by_size: dict[int, list[int]] = {}
+        for c in contingencies:
+            by_size.setdefault(len(self.enforced[c]), []).append(c)
+        for size, group in by_size.items():
+            step = max(1, BLOCK_BYTES // (8 * size * len(self.topology.branches)))
+            yield from (group[i : i + step] for i in range(0, len(group), step))
+
+    def _outage_block(self, contingencies: list[int]) -> OutageBlock:
+        outaged = np.array([self.enforced[c] for c in contingencies])
+        count, size = outaged.shape
+        transfers = self.topology.branch_transfers(outaged.ravel()).reshape(count, size, -1)
+        own = np.broadcast_to(outaged[:, None, :], (count, size, size))
+        # Sending t across the lost branches mimics their loss when they carry exactly t.
+        kept = np.eye(size) - np.take_along_axis(transfers, own, axis=2)
+        factors = transfers / kept if size == 1 else np.linalg.solve(kept, transfers)
+        np.put_along_axis(factors, own, -np.eye(size), axis=2)
+        return OutageBlock(np.array(contingencies), outaged, factors)

@@ -1,0 +1,57 @@
+"""Generators and what they offer. Price-responsive demand is a generator with negative output."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .columns import Bools, Columns, Floats, Ints, Labels, column
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Generators(Columns):
+    """Units, which run at `min_mw` or more, for `base_cost` $/h, while they are available."""
+
+    id: Labels = column(str)
+    bus: Ints = column(np.int64)
+    max_mw: Floats = column(float)
+    min_mw: Floats = column(float, 0.0)
+    base_cost: Floats = column(float, 0.0)
+    min_mvar: Floats = column(float, -np.inf)
+    max_mvar: Floats = column(float, np.inf)
+    # Lower case, such as "coal", "gas", "wind", "solar" or "hydro"; empty if unknown.
+    fuel: Labels = column(str, "")
+    in_service: Bools = column(bool, True)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Blocks(Columns):
+    """Convex cost above each unit's minimum: x MW of a block cost price·x + quadratic·x² an hour.
+
+    A unit's blocks lie end to end from its `min_mw` to its `max_mw`, in order.
+    """
+
+    generator: Ints = column(np.int64)
+    start_mw: Floats = column(float)
+    width_mw: Floats = column(float)
+    price: Floats = column(float)
+    quadratic: Floats = column(float, 0.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Offers:
+    generators: Generators
+    blocks: Blocks
+
+    def in_blocks(self, count: int) -> "Offers":
+        """Return these offers with each quadratic block cut into `count` flat ones."""
+        pieces = np.where(self.blocks.quadratic > 0, count, 1)
+        cut = self.blocks.take(np.repeat(np.arange(len(pieces)), pieces))
+        piece = np.arange(len(cut)) - np.repeat(pieces.cumsum() - pieces, pieces)
+        width = cut.width_mw / np.repeat(pieces, pieces)
+        flat = cut.changed(
+            start_mw=cut.start_mw + piece * width,
+            width_mw=width,
+            price=cut.price + cut.quadratic * (2 * piece + 1) * width,
+            quadratic=0.0,
+        )
+        return Offers(self.generators, flat)

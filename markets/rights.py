@@ -1,0 +1,84 @@
+"""Financial transmission rights, the bids for them, and what they are owed."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from .columns import DATE, Bools, Columns, Dates, Floats, Ints, Labels, column
+from .errors import InputError, name_some
+from .hours import ALL_HOURS, HourClasses
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Rights(Columns):
+    """FTRs. Source and sink are positions among the pricing points; a sale has negative MW."""
+
+    id: Labels = column(str)
+    source: Ints = column(np.int64)
+    sink: Ints = column(np.int64)
+    mw: Floats = column(float)
+    price: Floats = column(float, 0.0)  # $/MWh
+    holder: Labels = column(str, "")
+    is_option: Bools = column(bool, False)
+    hour_class: Labels = column(str, ALL_HOURS)
+    # Market dates, both included; NaT leaves that end open.
+    start: Dates = column(DATE, "NaT")
+    end: Dates = column(DATE, "NaT")
+
+    def covers(self, dates: Dates, class_masks: dict[str, Bools]) -> Bools:
+        """Return hours by rights: whether each is in force, given each hour's date and classes."""
+        which = pd.Index(list(class_masks), dtype=object).get_indexer(self.hour_class)
+        if (which < 0).any():
+            raise InputError(
+                f"{name_some(self.id[which < 0])}: hour class {self.hour_class[which < 0][0]!r} "
+                f"is not one of this market's ({', '.join(class_masks)})"
+            )
+        in_class = np.column_stack(list(class_masks.values()))[:, which]
+        return in_class & ~(dates[:, None] < self.start) & ~(dates[:, None] > self.end)
+
+    def in_force(self, times: pd.DatetimeIndex, classes: HourClasses) -> Bools:
+        return self.covers(classes.dates(times), classes.masks(times))
+
+    def to_frame(self, points: pd.Index) -> pd.DataFrame:
+        """Return the rights as users write them, with the pricing points' names."""
+        return pd.DataFrame(
+            {
+                "id": self.id,
+                "source": points.to_numpy()[self.source],
+                "sink": points.to_numpy()[self.sink],
+                "mw": self.mw,
+                "price": self.price,
+                "holder": self.holder,
+                "hedge_type": np.where(self.is_option, "option", "obligation"),
+                "hour_class": self.hour_class,
+                "start": self.start,
+                "end": self.end,
+            }
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Bids(Rights):
+    """Bids to buy up to `mw` at `price` or less, and offers to sell it at `price` or more.
+
+    Rows that share an id are the steps of one bid curve; each `mw` is that step's own width.
+    """
+
+    is_sale: Bools = column(bool, False)
+    step: Ints = column(np.int64, 1)
+
+    def to_frame(self, points: pd.Index) -> pd.DataFrame:
+        side = np.where(self.is_sale, "sell", "buy")
+        return super().to_frame(points).assign(side=side, step=self.step)
+
+
+def path_values(rights: Rights, congestion: Floats) -> Floats:
+    """Return what one MW of each right earns at these prices (pricing points on the last axis)."""
+    spread = congestion[..., rights.sink] - congestion[..., rights.source]
+    return np.maximum(spread, 0, out=spread, where=rights.is_option)
+
+
+def target_payments(rights: Rights, congestion: Floats) -> Floats:
+    """Return what each right is owed in each hour it is in force, before any funding rule."""
+    return rights.mw * path_values(rights, congestion)

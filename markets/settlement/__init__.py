@@ -1,0 +1,1 @@
+"""Price decomposition, max-min fairness, funding rules, attribution and the ledger."""

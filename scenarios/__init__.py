@@ -1,0 +1,1 @@
+"""The world: readers of users' files, named cases, profiles and events."""

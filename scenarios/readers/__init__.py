@@ -1,0 +1,1 @@
+"""Readers of users' files. Each returns frozen objects or raises InputError."""

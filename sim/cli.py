@@ -1,0 +1,48 @@
+"""The `ftrsim` command. It imports only the command that was asked for, so help is instant."""
+
+import argparse
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+COMMANDS = {
+    "run": "simulate auctions, day-ahead markets and settlement",
+    "montecarlo": "estimate funding risk over many replications",
+    "compare": "compare bidding strategies on the same random worlds",
+    "report": "write report.html from stored results",
+    "dam": "clear one day-ahead hour",
+    "auction": "clear one FTR auction",
+    "portfolio": "build the fewest FTRs that take given positions on constraints",
+    "settle": "settle positions against an ISO's day-ahead prices",
+}
+BAD_INPUT, UNSOLVED, INTERRUPTED = 2, 3, 130
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="ftrsim",
+        usage="ftrsim COMMAND [ARGUMENTS]",
+        description="Simulate markets for financial transmission rights.\n\ncommands:\n"
+        + "\n".join(f"  {name:<12}{text}" for name, text in COMMANDS.items()),
+        epilog="`ftrsim COMMAND --help` describes a command.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("command", choices=COMMANDS, metavar="COMMAND", help=argparse.SUPPRESS)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    command = _parser().parse_args(arguments[:1]).command
+    from ..markets.errors import InputError, SolveError
+
+    try:
+        import_module(f".commands.{command}", __package__).main(arguments[1:])
+    except (InputError, SolveError, OSError) as error:
+        print(f"ftrsim {command}: {error}", file=sys.stderr)
+        return UNSOLVED if isinstance(error, SolveError) else BAD_INPUT
+    except KeyboardInterrupt:
+        print(f"ftrsim {command}: interrupted; earlier results are untouched", file=sys.stderr)
+        return INTERRUPTED
+    return 0

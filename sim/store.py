@@ -1,0 +1,179 @@
+"""Result folders: written so that nothing is lost, and read back as DataFrames.
+
+Files are staged inside the folder and moved up when all are written, `summary.json` last. So a
+folder with a summary is complete. What they would replace moves to `earlier/<number>/`.
+"""
+
+import json
+import math
+import re
+import shutil
+import tempfile
+from dataclasses import dataclass
+from pathlib import Path
+from types import TracebackType
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+from ..markets.errors import InputError
+
+FORMAT_VERSION = 1
+SUMMARY = "summary.json"
+REPORT = "report.html"
+
+# A spreadsheet runs a cell that starts like this, unless it is a plain number. Such text gets a
+# leading apostrophe; so does text that has one already, which keeps the step reversible.
+_FORMULA = re.compile(r"(?![-+]?\d+(\.\d+)?$)[=+\-@\t\r']")
+
+
+@dataclass(frozen=True, eq=False)
+class Results:
+    """What a command found: a summary and named tables. `results["prices"]` is a DataFrame."""
+
+    summary: dict[str, Any]
+    tables: dict[str, pd.DataFrame]
+
+    def __getitem__(self, table: str) -> pd.DataFrame:
+        return self.tables[table]
+
+    def save(self, directory: str | Path) -> None:
+        """Write the tables as CSV files, with the summary."""
+        with ResultFolder(directory) as folder:
+            for name, table in self.tables.items():
+                folder.write_csv(name, table)
+            folder.commit(self.summary)
+
+
+def _plain(value: Any) -> Any:
+    """Return a value that strict JSON can hold."""
+    if isinstance(value, dict):
+        return {str(key): _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [_plain(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _guard(text: Any) -> Any:
+    return "'" + text if isinstance(text, str) and _FORMULA.match(text) else text
+
+
+def _kind(values: pd.Series) -> str:
+    if pd.api.types.is_datetime64_any_dtype(values):
+        return "time"
+    return "number" if pd.api.types.is_numeric_dtype(values) else "text"
+
+
+class ResultFolder:
+    """Stages one result. Leaving the `with` block without `commit` leaves the folder as it was."""
+
+    def __init__(self, directory: str | Path) -> None:
+        self.directory = Path(directory)
+        self._columns: dict[str, dict[str, str]] = {}
+        self._is_new = not self.directory.exists()
+        try:
+            self.directory.mkdir(parents=True, exist_ok=True)
+            self.staging = Path(tempfile.mkdtemp(prefix=".partial-", dir=self.directory))
+        except OSError as error:
+            raise InputError(f"cannot write results to {directory}: {error.strerror}") from None
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(
+        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
+    ) -> None:
+        shutil.rmtree(self.staging, ignore_errors=True)
+        if self._is_new and not any(self.directory.iterdir()):
+            self.directory.rmdir()
+
+    def write_csv(self, name: str, table: pd.DataFrame) -> None:
+        self._columns[name] = kinds = {str(c): _kind(table[c]) for c in table}
+        guarded = {}
+        for column in (c for c, kind in kinds.items() if kind == "text"):
+            risky = {text: _guard(text) for text in table[column].unique() if _guard(text) != text}
+            if risky:
+                guarded[column] = table[column].astype(object).map(_guard)
+        table.assign(**guarded).to_csv(self.staging / f"{name}.csv", index=False)
+
+    def commit(self, summary: dict[str, Any]) -> None:
+        """Publish everything staged, under this summary."""
+        files = sorted(path.name for path in self.staging.iterdir())
+        head = {"format_version": FORMAT_VERSION, **summary}
+        text = json.dumps(_plain({**head, "files": files, "columns": self._columns}), indent=2)
+        (self.staging / SUMMARY).write_text(text + "\n", encoding="utf-8")
+        self._set_aside(files)
+        for name in [*files, SUMMARY]:
+            (self.staging / name).replace(self.directory / name)
+
+    def _set_aside(self, new_files: list[str]) -> None:
+        try:
+            old_files = [*read_summary(self.directory)["files"], REPORT]
+        except InputError:
+            old_files = []
+        names = dict.fromkeys([SUMMARY, *old_files, *new_files])
+        present = [name for name in names if (self.directory / name).exists()]
+        if present:
+            number = 1
+            while (earlier := self.directory / "earlier" / str(number)).exists():
+                number += 1
+            earlier.mkdir(parents=True)
+            for name in present:
+                (self.directory / name).replace(earlier / name)
+
+
+def read_summary(directory: str | Path) -> dict[str, Any]:
+    path = Path(directory) / SUMMARY
+    try:
+        summary = json.loads(path.read_text(encoding="utf-8"))
+        version = summary["format_version"]
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{directory} has format version {version}, and this ftrsim reads up to "
+                f"{FORMAT_VERSION}; upgrade ftrsim"
+            )
+        if any(Path(name).name != name or name in ("", "..") for name in summary["files"]):
+            raise InputError(f"{path} lists a file outside its folder")
+    except InputError:
+        raise
+    except OSError:
+        raise InputError(f"{directory} holds no finished result: {SUMMARY} is missing") from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is damaged, or is not an ftrsim summary") from None
+    return summary
+
+
+def _read_csv(path: Path, kinds: dict[str, str]) -> pd.DataFrame:
+    text = [column for column, kind in kinds.items() if kind == "text"]
+    table = pd.read_csv(
+        path,
+        dtype=dict.fromkeys(text, str),
+        keep_default_na=False,
+        na_values={column: [""] for column in kinds if column not in text},
+        float_precision="round_trip",
+    )
+    for column, kind in kinds.items():
+        if kind == "text":
+            table[column] = table[column].str.removeprefix("'")
+        elif kind == "time":
+            table[column] = pd.to_datetime(table[column], format="ISO8601")
+    return table
+
+
+def load_results(directory: str | Path, tables: list[str] | None = None) -> Results:
+    """Read a result folder of any command: all of its tables, or those named."""
+    summary, found = read_summary(directory), {}
+    kinds = summary.pop("columns", {})
+    for path in (Path(directory) / name for name in summary.pop("files")):
+        if path.suffix not in (".csv", ".parquet") or (tables and path.stem not in tables):
+            continue
+        try:
+            is_csv = path.suffix == ".csv"
+            found[path.stem] = (
+                _read_csv(path, kinds[path.stem]) if is_csv else pd.read_parquet(path)
+            )
+        except (OSError, ValueError, KeyError) as error:
+            raise InputError(f"{path} is missing or damaged: {error}") from None
+    return Results(summary, found)

@@ -1,0 +1,1 @@
+"""Studies over many replications: Monte Carlo, release curves and comparisons."""
