@@ -42,6 +42,23 @@ class Offers:
     generators: Generators
     blocks: Blocks
 
+    def from_zero(self) -> "Offers":
+        """Return these offers with each positive minimum turned into a flat first block."""
+        units = self.generators
+        owner, first = np.unique(self.blocks.generator, return_index=True)
+        has_minimum = units.min_mw[owner] > 0
+        owner, first = owner[has_minimum], first[has_minimum]
+        added = self.blocks.take(first).changed(
+            start_mw=0.0, width_mw=units.min_mw[owner], quadratic=0.0
+        )
+        base_cost = units.base_cost.copy()
+        base_cost[owner] -= added.price * added.width_mw
+        blocks = Blocks.concat([added, self.blocks])
+        return Offers(
+            units.changed(min_mw=units.min_mw.clip(max=0), base_cost=base_cost),
+            blocks.take(np.argsort(blocks.generator, kind="stable")),
+        )
+
     def in_blocks(self, count: int) -> "Offers":
         """Return these offers with each quadratic block cut into `count` flat ones."""
         pieces = np.where(self.blocks.quadratic > 0, count, 1)

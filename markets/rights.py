@@ -1,6 +1,6 @@
 """Financial transmission rights, the bids for them, and what they are owed."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 import pandas as pd
@@ -22,6 +22,7 @@ class Rights(Columns):
     holder: Labels = column(str, "")
     is_option: Bools = column(bool, False)
     hour_class: Labels = column(str, ALL_HOURS)
+    backs_contract: Bools = column(bool, False)  # hedges a bilateral contract on its path
     # Market dates, both included; NaT leaves that end open.
     start: Dates = column(DATE, "NaT")
     end: Dates = column(DATE, "NaT")
@@ -39,6 +40,12 @@ class Rights(Columns):
 
     def in_force(self, times: pd.DatetimeIndex, classes: HourClasses) -> Bools:
         return self.covers(classes.dates(times), classes.masks(times))
+
+    def by_term(self) -> dict[tuple[np.datetime64, np.datetime64, str], Ints]:
+        """Return the rows that share each start, end and hour class."""
+        keys = [self.start.view(np.int64), self.end.view(np.int64), self.hour_class]
+        groups = pd.Series(self.mw).groupby(keys).indices.values()
+        return {(self.start[k[0]], self.end[k[0]], self.hour_class[k[0]]): k for k in groups}
 
     def to_frame(self, points: pd.Index) -> pd.DataFrame:
         """Return the rights as users write them, with the pricing points' names."""
@@ -67,6 +74,9 @@ class Bids(Rights):
 
     is_sale: Bools = column(bool, False)
     step: Ints = column(np.int64, 1)
+
+    def as_rights(self) -> Rights:
+        return Rights(**{spec.name: getattr(self, spec.name) for spec in fields(Rights)})
 
     def to_frame(self, points: pd.Index) -> pd.DataFrame:
         side = np.where(self.is_sale, "sell", "buy")

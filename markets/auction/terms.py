@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from ..columns import Floats
+from ..columns import Floats, Ints
+from ..grid.limits import constraint_labels
 from ..grid.network import GridState, Network
 from ..grid.security import Security
 from ..hours import HourClasses
-from ..rights import Rights
+from ..rights import Bids, Rights
 
 
 @dataclass(frozen=True)
@@ -20,6 +21,12 @@ class Period:
     end: np.datetime64
     release: float = 1.0
     state: GridState = field(default_factory=GridState)
+
+
+@dataclass(frozen=True, eq=False)
+class Collateral:
+    per_mw: Floats  # by bid: the $ that each MW awarded ties up
+    limits: dict[str, float]  # the $ that each limited holder has free
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +43,7 @@ class Auction:
     periods: tuple[Period, ...] = ()
     hour_classes: HourClasses = field(default_factory=lambda: HourClasses.of_market("pjm"))
     step_mw: float = 0.0  # awards are multiples of this; 0 leaves them unrounded
+    collateral: Collateral | None = None
 
 
 @dataclass(frozen=True)
@@ -56,12 +64,42 @@ class Awards:
     compensation_mw: Floats  # the right's share of losses, in loss-allocating auctions
     cost: Floats  # $ that the bidder pays; a seller's is negative at a positive price
     objective: float
-    # Columns: period, hour_class, branch, contingency, direction, shadow_price, flow_mw,
-    # limit_mw, raised_mw (by how much held rights or phase shifters forced the limit up).
-    constraints: pd.DataFrame
+    constraints: pd.DataFrame  # see `constraint_table`
     certificate: Certificate
     skipped_contingencies: tuple[str, ...] = ()
+
+    @classmethod
+    def none(cls, auction: Auction, bids: Bids) -> "Awards":
+        """Return the outcome of a round in which no bid covers any hour."""
+        zeros, empty = np.zeros(len(bids)), np.zeros(0)
+        table = constraint_table(auction, "", "", np.zeros((0, 3), np.int64), *[empty] * 4)
+        return cls(zeros, zeros, zeros, zeros, zeros, 0.0, table, Certificate(0.0, 0.0))
 
     @property
     def revenue(self) -> float:
         return float(self.cost.sum())
+
+
+def constraint_table(
+    auction: Auction,
+    period: str,
+    hour_class: str,
+    keys: Ints,
+    shadow_price: Floats,
+    flow_mw: Floats,
+    limit_mw: Floats,
+    fixed_mw: Floats,
+) -> pd.DataFrame:
+    """`raised_mw` is how far held rights or phase shifters, at `fixed_mw`, forced a limit up."""
+    raised = np.where(fixed_mw > limit_mw + 1e-6, fixed_mw - limit_mw, 0.0)
+    return pd.DataFrame(
+        {
+            "period": [period] * len(keys),
+            "hour_class": [hour_class] * len(keys),
+            **constraint_labels(auction.network, auction.security, *keys.T),
+            "shadow_price": shadow_price,
+            "flow_mw": flow_mw,
+            "limit_mw": limit_mw + raised,
+            "raised_mw": raised,
+        }
+    )

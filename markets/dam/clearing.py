@@ -1,6 +1,6 @@
 """What goes into a day-ahead market and what comes out. Hours are the first axis."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -8,6 +8,8 @@ import numpy as np
 from ..columns import Bools, Columns, Floats, Ints, column
 from ..grid.network import GridState, Network
 from ..offers import Offers
+
+BINDING_PRICE = 1e-6  # $/MWh: a smaller shadow price is numerical noise
 
 
 @dataclass(frozen=True)
@@ -17,6 +19,7 @@ class Penalties:
     unserved: float = 2000.0
     surplus: float = 500.0
     overload: float = 1000.0
+    reactive: float = 50.0  # $/MVArh, in the AC market
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,20 +32,21 @@ class Conditions:
     load_mw: Floats  # hours by buses, without shunts
     online: Bools  # hours by generators; an offline unit gives nothing and costs nothing
     available_mw: Floats  # hours by generators; caps the output, and the minimum with it
-    cost_scale: Floats  # hours by generators; multiplies the whole cost curve
+    # By hour, for some fuels: multiplies the whole cost curve of the units that burn it.
+    fuel_scale: dict[str, Floats] = field(default_factory=dict)
 
     @classmethod
     def nominal(cls, network: Network, offers: Offers) -> "Conditions":
         """Return the one hour that the case itself describes."""
         units = offers.generators
-        ones = np.ones((1, len(units)))
-        return cls(network.buses.load_mw[None], units.in_service[None], units.max_mw[None], ones)
+        return cls(network.buses.load_mw[None], units.in_service[None], units.max_mw[None])
 
     def __len__(self) -> int:
         return len(self.load_mw)
 
     def take(self, hours: slice | Ints) -> "Conditions":
-        return Conditions(*(values[hours] for values in vars(self).values()))
+        scales = {fuel: scale[hours] for fuel, scale in self.fuel_scale.items()}
+        return Conditions(self.load_mw[hours], self.online[hours], self.available_mw[hours], scales)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -66,12 +70,13 @@ class Clearing:
     # Hours by buses: 1 − marginal loss factor, up to one scale per island and hour.
     delivery: Floats
     # Hours by buses: what is billed at the LMP. Served load, shunts in DC, and spill, less
-    # generation. HVDC links belong to the grid and are not billed.
+    # generation. An HVDC link buys at one end and sells at the other.
     withdrawal_mw: Floats
     dispatch_mw: Floats  # hours by generators
     flow_mw: Floats  # hours by branches; at the from end in AC
     link_mw: Floats  # hours by links, as sent
     production_cost: Floats  # by hour, without penalties
+    link_rent: Floats  # by hour: what the HVDC links earn for their owners
     losses_mw: Floats  # by hour
     unserved_mw: Floats  # by hour
     surplus_mw: Floats  # by hour
@@ -81,7 +86,7 @@ class Clearing:
 
     @property
     def merchandising_surplus(self) -> Floats:
-        """What loads pay less what generators earn, by hour."""
+        """What loads pay less what generators and links earn, by hour."""
         return np.einsum("hb,hb->h", self.lmp, self.withdrawal_mw)
 
     @classmethod

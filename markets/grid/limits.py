@@ -34,9 +34,15 @@ class OutageBlock:
     outaged: Ints
     factors: Floats
 
-    def flows_after(self, flow_mw: Floats) -> Floats:
+    def flows_after(self, flow_mw: Floats, branches: Ints | slice = slice(None)) -> Floats:
         """Return contingencies by branches, for one vector of base-case flows."""
-        return flow_mw + np.einsum("ckl,ck->cl", self.factors, flow_mw[self.outaged])
+        after = np.einsum("ckl,ck->cl", self.factors[:, :, branches], flow_mw[self.outaged])
+        after += flow_mw[branches]
+        return after
+
+    def radius_after(self, radius_mw: Floats) -> Floats:
+        """Return how far those flows can stray if each base-case flow strays by its radius."""
+        return radius_mw + np.einsum("ckl,ck->cl", np.abs(self.factors), radius_mw[self.outaged])
 
 
 def monitor_names(network: Network, security: Security) -> Labels:
@@ -46,6 +52,29 @@ def monitor_names(network: Network, security: Security) -> Labels:
 def contingency_names(security: Security) -> Labels:
     """Return names to index with contingency positions; BASE picks the empty name."""
     return np.array([*(c.name for c in security.contingencies), ""], dtype=object)
+
+
+def constraint_labels(
+    network: Network, security: Security, monitor: Ints, contingency: Ints, direction: Ints
+) -> dict[str, Labels | Ints]:
+    """Return the columns that name constraints in a table."""
+    return {
+        "branch": monitor_names(network, security)[monitor],
+        "contingency": contingency_names(security)[contingency],
+        "direction": direction,
+    }
+
+
+def constraint_names(
+    network: Network, security: Security, monitor: Ints, contingency: Ints
+) -> list[str]:
+    """Return names for messages, such as "branch 7 after contingency 3"."""
+    monitors, cases = monitor_names(network, security), contingency_names(security)
+    return [
+        f"{'branch' if m < len(network.branches) else 'interface'} {monitors[m]}"
+        + (f" after contingency {cases[c]}" if c != BASE else "")
+        for m, c in zip(monitor, contingency, strict=True)
+    ]
 
 
 class FlowLimits:
@@ -82,11 +111,14 @@ class FlowLimits:
         """The contingencies that leave every island whole, with the branches they take out."""
         return {c: out for c, out in self._outages.items() if not self.topology.splits(out)}
 
+    def is_skipped(self, contingency: int) -> bool:
+        return contingency in self._outages and contingency not in self.enforced
+
     @property
     def skipped(self) -> list[str]:
         """The names of the contingencies that would split the grid."""
         listed = self.security.contingencies
-        return [listed[c].name for c in self._outages if c not in self.enforced]
+        return [listed[c].name for c in self._outages if self.is_skipped(c)]
 
     def monitored(self, flow_mw: Floats) -> Floats:
         """Extend branch flows (last axis) with the interfaces' flows."""

@@ -1,0 +1,113 @@
+"""The DC auction: obligations and options under the feasibility test, at uniform prices."""
+
+import numpy as np
+import pandas as pd
+
+from ..columns import Floats, Ints
+from ..errors import InputError, name_some
+from ..grid.limits import FlowLimits
+from ..grid.network import GridState
+from ..grid.topology import Topology
+from ..rights import Bids
+from .book import Book
+from .cuts import SliceGrid
+from .program import Program
+from .slices import Slice, check_sales, cut_slices
+from .terms import Auction, Awards, Certificate, constraint_table
+
+_BINDING_PRICE = 1e-9
+
+
+def limits_by_state(
+    auction: Auction, slices: list[Slice], bids: Bids
+) -> dict[GridState, FlowLimits]:
+    """Return each slice's limits, refusing bids between separate grids."""
+    network, found = auction.network, {}
+    for state in dict.fromkeys(part.state for part in slices):
+        found[state] = FlowLimits(Topology(network, state), auction.security)
+    for part in slices:
+        cut = (
+            part.bids & found[part.state].topology.separates(bids.source, bids.sink) & (bids.mw > 0)
+        )
+        if cut.any():
+            source, sink = network.points[[bids.source[cut][0], bids.sink[cut][0]]]
+            raise InputError(
+                f"bid {name_some(bids.id[cut])} runs between separate grids, from {source} to {sink}"
+            )
+    return found
+
+
+def _round_down(mw: Floats, step: float) -> Floats:
+    return (np.floor(mw / step + 1e-7) * step).round(12) if step else mw
+
+
+def _in_steps(program: Program, book: Book, awarded: Floats, step: float) -> Floats:
+    """Round down. Where that removes needed counterflow, cut other awards and round again.
+
+    Awards only ever fall, so this ends, and no bid comes to win against its price.
+    """
+    share = 1.0
+    while program.restrict(caps := book.total(awarded := _round_down(awarded, step)), share):
+        awarded = awarded * (program.solve() / np.where(caps > 0, caps, 1))[book.column]
+        share *= 1.5
+    return awarded
+
+
+def _constraints(
+    auction: Auction, grid: SliceGrid, keys: Ints, price: Floats, mw: Floats
+) -> pd.DataFrame:
+    """List what binds, and what held rights or phase shifters forced up."""
+    binds = price > _BINDING_PRICE * grid.part.hours
+    forced = grid.test.overloads(grid.signed(0 * mw), raised=False).keys
+    keys, first = np.unique(np.vstack([keys[binds], forced]), axis=0, return_index=True)
+    flow, fixed, limit = grid.test.flows(keys, grid.signed(mw))
+    price = np.pad(price[binds], (0, len(forced)))[first] / grid.part.hours
+    return constraint_table(
+        auction, grid.part.period, grid.part.hour_class, keys, price, flow, limit, fixed
+    )
+
+
+def clear_dc(auction: Auction, bids: Bids) -> Awards:
+    """Award the bids that are worth most and fit the grid together with the rights held."""
+    bids = bids.changed(mw=_round_down(bids.mw, auction.step_mw))
+    slices = cut_slices(auction, bids)
+    if not slices:
+        return Awards.none(auction, bids)
+    check_sales(auction, bids, slices)
+    limits, book = limits_by_state(auction, slices, bids), Book.of(bids, slices, auction.collateral)
+    grids = [
+        SliceGrid(limits[part.state], part, book, active, auction.held)
+        for part, active in zip(slices, book.active, strict=True)
+    ]
+    program = Program(book, grids)
+    awarded = book.share_out(program.solve(), bids.mw)
+    cuts, prices, charge = list(program.cuts), program.shadow_prices, program.charge
+    # Any non-negative prices of the rows give an upper bound on the objective.
+    margin = book.value - charge - program.credit_prices @ book.credit_use
+    bound = book.products.mw @ margin.clip(0) + program.credit_prices @ book.credit_limit
+    bound += sum(own.room_mw @ price for own, price in zip(cuts, prices, strict=True))
+    if auction.step_mw:
+        awarded = _in_steps(program, book, awarded, auction.step_mw)
+    mw = book.total(awarded)
+    objective = float(book.value @ mw)
+    worst = max(grid.test.overloads(grid.signed(mw)).excess_mw.max(initial=0) for grid in grids)
+    tables = [
+        _constraints(auction, g, c.keys, p, mw) for g, c, p in zip(grids, cuts, prices, strict=True)
+    ]
+    worst = max(worst, *((t.flow_mw - t.limit_mw).to_numpy().max(initial=0) for t in tables))
+    price = (book.sign * charge / np.where(book.hours > 0, book.hours, 1))[book.column] + 0.0
+    return Awards(
+        awarded_mw=awarded,
+        clearing_price=price,
+        hours=book.hours[book.column],
+        compensation_mw=np.zeros(len(bids)),
+        cost=charge[book.column] * awarded + 0.0,
+        objective=objective,
+        constraints=pd.concat(tables, ignore_index=True),
+        certificate=Certificate(
+            float(worst), float((bound - objective) / max(1.0, abs(objective)))
+        ),
+        skipped_contingencies=tuple(
+            dict.fromkeys(name for own in limits.values() for name in own.skipped)
+        ),
+    )

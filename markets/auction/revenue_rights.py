@@ -1,0 +1,26 @@
+"""Auction revenue rights (ARRs): load's claim on the auction, sized by the feasibility test."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..rights import Bids, Rights
+from .dc import clear_dc
+from .terms import Auction
+
+_TRANCHES = 8
+
+
+def allocate(auction: Auction, requests: Rights) -> Rights:
+    """Return the requests, cut until they fit the grid together.
+
+    Each request is a bid whose price falls as it fills. That spreads a cut over all who load a
+    full line, roughly as a least-squares proration would, instead of dropping one of them.
+    """
+    rows = np.arange(len(requests)).repeat(_TRANCHES)
+    tranche = np.tile(np.arange(_TRANCHES), len(requests))
+    columns = {**requests.take(rows).columns(), "mw": requests.mw[rows] / _TRANCHES}
+    bids = Bids.of(**{**columns, "price": 1 - (tranche + 0.5) / _TRANCHES}, step=tranche + 1)
+    awards = clear_dc(replace(auction, collateral=None, step_mw=0.0), bids)
+    granted = requests.changed(mw=np.bincount(rows, awards.awarded_mw, len(requests)), price=0.0)
+    return granted.take(granted.mw > 0)

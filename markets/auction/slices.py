@@ -1,0 +1,116 @@
+"""Cuts an auction's time into slices, in each of which the same rights meet the same grid."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from ..columns import Bools, Dates, Floats
+from ..errors import InputError, name_some
+from ..grid.network import GridState
+from ..rights import Bids, Rights
+from .terms import Auction, Period
+
+_DAY = np.timedelta64(1, "D")
+_PLAIN_WEEK = np.array(["2001-01-08", "2001-01-14"], "datetime64[D]")  # no holiday, no clock change
+_SALE_TOLERANCE_MW = 1e-6
+
+
+@dataclass(frozen=True, eq=False)
+class Slice:
+    period: str
+    hour_class: str
+    hours: float
+    state: GridState
+    release: float
+    bids: Bools  # which bids, and below which held rights, are in force
+    held: Bools
+
+
+def _dates_named(rights: Rights) -> Dates:
+    dates = np.concatenate([rights.start, rights.end])
+    return dates[~np.isnat(dates)]
+
+
+def _periods(auction: Auction, bids: Bids) -> tuple[tuple[Period, ...], bool]:
+    """Return the periods on sale, and whether they are real dates."""
+    if auction.periods:
+        return auction.periods, True
+    own, held = _dates_named(bids), _dates_named(auction.held)
+    if len(own) and (is_open := np.isnat(bids.start) | np.isnat(bids.end)).any():
+        raise InputError(
+            f"bid {name_some(bids.id[is_open])} needs a start and an end, as other bids have dates"
+        )
+    span = own if len(own) else held if len(held) else _PLAIN_WEEK
+    return (Period(span.min(), span.max(), auction.release),), bool(len(own))
+
+
+def cut_slices(auction: Auction, bids: Bids) -> list[Slice]:
+    """Undated bids are for one typical hour: their slices' hours are shares that sum to 1."""
+    (periods, is_dated), held, classes = _periods(auction, bids), auction.held, auction.hour_classes
+    times = classes.hours(min(p.start for p in periods), max(p.end for p in periods))
+    dates, masks = classes.dates(times), classes.masks(times)
+    period = np.full(len(times), -1)
+    for number, own in enumerate(periods):
+        period[(dates >= own.start) & (dates <= own.end)] = number
+    turns = np.unique(np.concatenate([bids.start, held.start, bids.end + _DAY, held.end + _DAY]))
+    pattern = np.column_stack(list(masks.values())) @ (1 << np.arange(len(masks)))
+    key = (period * (len(turns) + 1) + np.searchsorted(turns, dates, "right")) * 2 ** len(
+        masks
+    ) + pattern
+    _, first, kind = np.unique(key, return_index=True, return_inverse=True)
+    samples = dates[first], {name: mask[first] for name, mask in masks.items()}
+    bid_in, held_in = bids.covers(*samples), held.covers(*samples)
+    outside = (
+        bid_in[period[first] < 0].any(axis=0) | (bids.start < dates[0]) | (bids.end > dates[-1])
+    )
+    if outside.any():
+        raise InputError(f"bid {name_some(bids.id[outside])} covers dates that are not on sale")
+    merged: dict[object, list[int]] = {}
+    for k in np.flatnonzero(bid_in.any(axis=1)):
+        own = periods[period[first[k]]]
+        merged.setdefault(
+            (own.state, own.release, bid_in[k].tobytes(), held_in[k].tobytes()), []
+        ).append(k)
+    slices = []
+    for kinds in merged.values():
+        hours, k = np.isin(kind, kinds), kinds[0]
+        own, span = periods[period[first[k]]], dates[hours][[0, -1]]
+        names = [name for name, mask in masks.items() if mask[hours].all()]
+        slices.append(
+            Slice(
+                period=f"{span[0]} to {span[1]}" if is_dated else "",
+                hour_class=min(names, key=lambda name: masks[name].sum()),
+                hours=hours.sum() / (1 if is_dated else len(times)),
+                state=own.state,
+                release=own.release,
+                bids=bid_in[k],
+                held=held_in[k],
+            )
+        )
+    return slices
+
+
+def hours_covered(slices: list[Slice], bids: Bids) -> Floats:
+    return sum((part.hours * part.bids for part in slices), np.zeros(len(bids)))
+
+
+def check_sales(auction: Auction, bids: Bids, slices: list[Slice]) -> None:
+    """Refuse offers that, together, exceed what their holder has on that path at any time."""
+    if not bids.is_sale.any():
+        return
+    held, names = auction.held, ("holder", "source", "sink", "is_option")
+    columns = [np.concatenate([getattr(held, name), getattr(bids, name)]) for name in names]
+    position = pd.MultiIndex.from_arrays(columns).factorize()[0]
+    for part in slices:
+        selling = part.bids & bids.is_sale
+        left = np.bincount(position, np.concatenate([held.mw * part.held, -bids.mw * selling]))
+        short = selling & (left[position[len(held) :]] < -_SALE_TOLERANCE_MW)
+        if short.any():
+            holder, mw = bids.holder[short][0], -left[position[len(held) :]][short][0]
+            raise InputError(
+                f"offer {name_some(pd.unique(bids.id[short]))} sells {mw:g} MW more than "
+                f"{holder or 'its holder'} has on that path ({part.hour_class} {part.period})".replace(
+                    " )", ")"
+                )
+            )

@@ -1,0 +1,83 @@
+"""What each unit and HVDC link can do in given hours, as columns that start at zero."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ..columns import Floats
+from ..grid.network import GridState, Network
+from ..offers import Offers
+from .clearing import Conditions
+
+
+@dataclass(frozen=True, eq=False)
+class Supply:
+    """Hours by blocks or by units. A unit's output is its `floor_mw` plus its blocks' MW."""
+
+    floor_mw: Floats
+    width_mw: Floats
+    price: Floats
+    quadratic: Floats
+    base_cost: Floats  # by hour
+
+    @classmethod
+    def of(cls, offers: Offers, conditions: Conditions) -> "Supply":
+        units, blocks, online = offers.generators, offers.blocks, conditions.online
+        floor = np.minimum(units.min_mw, conditions.available_mw) * online
+        top = np.where(online, conditions.available_mw, -np.inf)[:, blocks.generator]
+        scale = np.ones((len(online) if conditions.fuel_scale else 1, len(units)))
+        for fuel, by_hour in conditions.fuel_scale.items():
+            scale[:, units.fuel == fuel] = by_hour[:, None]
+        by_block = scale[:, blocks.generator]
+        return cls(
+            floor,
+            (top - blocks.start_mw).clip(0, blocks.width_mw),
+            np.broadcast_to(by_block * blocks.price, top.shape),
+            np.broadcast_to(by_block * blocks.quadratic, top.shape),
+            (scale * online) @ units.base_cost,
+        )
+
+    def cost(self, block_mw: Floats) -> Floats:
+        return self.base_cost + np.einsum(
+            "hb,hb->h", self.price + self.quadratic * block_mw, block_mw
+        )
+
+
+class TiedBlocks:
+    """Flat blocks of one bus, fuel and price. They clear as one column and share it pro rata."""
+
+    def __init__(self, offers: Offers) -> None:
+        units, blocks = offers.generators, offers.blocks
+        fuel = np.unique(units.fuel.astype(str), return_inverse=True)[1][blocks.generator]
+        alone = np.where(blocks.quadratic > 0, np.arange(len(blocks)), -1)
+        keys = np.column_stack([blocks.price, units.bus[blocks.generator], fuel, alone])
+        _, self.first, self._column = np.unique(
+            keys, axis=0, return_index=True, return_inverse=True
+        )
+        self._members = placement(self._column, len(self.first)).T.tocsr()
+
+    def total(self, by_block: Floats) -> Floats:
+        return (self._members @ by_block.T).T
+
+    def share_out(self, mw: Floats, total_mw: Floats, width_mw: Floats) -> Floats:
+        return (mw / np.where(total_mw > 0, total_mw, 1))[:, self._column] * width_mw
+
+
+def placement(position: np.ndarray, size: int, weight: Floats | float = 1.0) -> sparse.csr_array:
+    """Return the matrix that adds item k, times its weight, to place `position[k]`."""
+    count = len(position)
+    return sparse.csr_array((np.full(count, weight), position, np.arange(count + 1)), (count, size))
+
+
+def link_injections(network: Network) -> sparse.csr_array:
+    """Return links by buses: the injections of each MW sent."""
+    links, buses = network.links, len(network.buses)
+    return placement(links.to_bus, buses, 1 - links.loss_share) - placement(links.from_bus, buses)
+
+
+def link_ranges(network: Network, state: GridState) -> tuple[Floats, Floats, Floats]:
+    """Return each link's least and greatest MW, and each bus's share of links' fixed losses."""
+    links, is_on = network.links, state.links_in_service(network)
+    fixed_loss = np.bincount(links.to_bus, links.loss_mw * is_on, len(network.buses))
+    return links.min_mw * is_on, links.max_mw * is_on, fixed_loss

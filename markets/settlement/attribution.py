@@ -1,0 +1,140 @@
+"""Charges each shortfall to constraints, and each constraint to the events behind it.
+
+In a lossless hour, obligations' payments less rent equal, summed over binding constraints,
+shadow price × (the rights' flow + phase shifters' flow − the market's flow). Options count with
+the flow that the auction reserves for them; what they are really paid falls short of that, and
+the difference is a line of its own. A positive term is an oversold constraint. It is shared among
+the events in force by how far the overload would fall if each alone were undone. What would
+remain with all of them undone lies in the auction's own model.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..columns import Bools, Columns, Floats, Ints, column
+from ..dam.clearing import Binding
+from ..grid.limits import BASE, FlowLimits
+from ..grid.network import GridState
+from ..rights import Rights
+
+# Causes other than events, which are numbered from 0.
+REMAINDERS = ("auction model", "unsold capacity", "options", "losses and AC effects")
+AUCTION_MODEL, UNSOLD, OPTIONS, LOSSES = range(-len(REMAINDERS), 0)
+ROUNDING_DOLLARS = 1e-6
+_OVERLOAD_MW = 1e-5
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Charges(Columns):
+    hour: Ints = column(np.int64)
+    cause: Ints = column(np.int64)
+    dollars: Floats = column(float)
+    binding: Ints = column(np.int64, -1)  # the row of the binding constraint, if there is one
+
+
+@dataclass(frozen=True, eq=False)
+class Loading:
+    """How rights load binding constraints, along their directions, on some topology."""
+
+    path_factors: Floats  # constraints by rights: MW of flow per MW of right
+    shifter_mw: Floats
+    limit_mw: Floats
+    is_cut: Bools  # by right: its ends are on different islands, so it loads nothing
+
+    @classmethod
+    def of(cls, limits: FlowLimits, binding: Binding, rights: Rights) -> "Loading":
+        topology, direction = limits.topology, binding.direction
+        cases = len(limits.security.contingencies) + 1
+        keys, row = np.unique(
+            binding.monitor * cases + binding.contingency + 1, return_inverse=True
+        )
+        monitor, case = keys // cases, keys % cases - 1
+        weights, (low, high) = limits.weights(monitor, case), limits.bounds(monitor, case)
+        factors = topology.network.at_points(topology.shift_factors(weights))
+        is_cut = topology.separates(rights.source, rights.sink)
+        paths = (factors[:, rights.source] - factors[:, rights.sink]) * ~is_cut
+        is_skipped = np.array([c != BASE and limits.is_skipped(c) for c in case.tolist()], bool)
+        return cls(
+            direction[:, None] * paths[row],
+            direction * (weights @ topology.shifter_flows)[row],
+            np.where(is_skipped[row], np.inf, np.where(direction > 0, high[row], -low[row])),
+            is_cut,
+        )
+
+    def reserved_mw(self, rights: Rights, mw: Floats) -> Floats:
+        """Return each constraint's flow as the feasibility test counts it."""
+        factors = np.where(rights.is_option, self.path_factors.clip(0), self.path_factors)
+        return np.vecdot(factors, mw) + self.shifter_mw
+
+
+def _event_shares(overload: Floats, without: list[Floats]) -> Floats:
+    """Return overloads by (events, then the auction's model): the share of each."""
+    *each, rest = (other.clip(0, overload) for other in without)
+    if not each:
+        return np.ones((len(overload), 1))
+    effect = overload[:, None] - np.column_stack(each)
+    effect[effect < _OVERLOAD_MW] = 0
+    effect[~effect.any(axis=1)] = 1  # any of several would have caused it alone
+    effect *= ((overload - rest) / effect.sum(axis=1))[:, None]
+    return np.column_stack([effect, rest]) / overload[:, None]
+
+
+def _charge(hour: Ints, dollars: Floats, shares: Floats, binding: Ints) -> Charges:
+    k, cause = np.nonzero(shares)
+    named = np.where(cause == shares.shape[1] - 1, AUCTION_MODEL, cause)
+    return Charges(
+        hour=hour[k], cause=named, dollars=dollars[k] * shares[k, cause], binding=binding[k]
+    )
+
+
+def attribute(
+    shortfall: Floats,
+    binding: Binding,
+    rights: Rights,
+    mw: Floats,
+    targets: Floats,
+    limits_in: Callable[[GridState], FlowLimits],
+    state: GridState,
+    undone: Sequence[GridState],
+) -> Charges:
+    """Return charges that sum to each hour's shortfall.
+
+    `mw` and `targets` are hours by rights: the MW in force and the target payments.
+    `undone` is the grid with each event undone in turn, and last with all of them undone.
+    """
+    hours = np.flatnonzero(shortfall > ROUNDING_DOLLARS)
+    if not len(hours):
+        return Charges.empty()
+    rows = np.flatnonzero(np.isin(binding.hour, hours))
+    bound = binding.take(rows)
+    now, price = Loading.of(limits_in(state), bound, rights), bound.shadow_price
+    overload = now.reserved_mw(rights, mw[bound.hour]) - bound.flow_mw
+    is_over = overload > _OVERLOAD_MW
+    terms = Charges.of(hour=bound.hour, cause=UNSOLD, dollars=price * overload, binding=rows)
+    parts = [terms.take(~is_over)]
+    if is_over.any():
+        over = bound.take(is_over)
+        others = [Loading.of(limits_in(other), over, rights) for other in undone]
+        without = [then.reserved_mw(rights, mw[over.hour]) - then.limit_mw for then in others]
+        shares = _event_shares(overload[is_over], without)
+        parts.append(_charge(over.hour, terms.dollars[is_over], shares, rows[is_over]))
+    if now.is_cut.any():  # paid across a split, with no flow to earn rent on
+        islands = [
+            np.array([len(limits_in(s).topology.references) - 1.0]) for s in (state, *undone)
+        ]
+        shares = _event_shares(islands[0], islands[1:]).repeat(len(hours), axis=0)
+        parts.append(_charge(hours, (targets @ now.is_cut)[hours], shares, np.full(len(hours), -1)))
+    if rights.is_option.any():
+        value = price[:, None] * now.path_factors[:, rights.is_option]
+        paid, reserved = np.zeros((2, len(shortfall), value.shape[1]))
+        np.add.at(paid, bound.hour, value)
+        np.add.at(reserved, bound.hour, value.clip(0))
+        unused = np.vecdot(paid.clip(0) - reserved, mw[:, rights.is_option])
+        parts.append(Charges.of(hour=hours, cause=OPTIONS, dollars=unused[hours]))
+    explained = Charges.concat(parts)
+    rest = shortfall - np.bincount(explained.hour, explained.dollars, len(shortfall))
+    charges = Charges.concat([explained, Charges.of(hour=hours, cause=LOSSES, dollars=rest[hours])])
+    kept = np.flatnonzero(np.abs(charges.dollars) > ROUNDING_DOLLARS)
+    return charges.take(kept[np.argsort(charges.hour[kept], kind="stable")])

@@ -1,0 +1,111 @@
+"""A minimising LP, QP or MILP in HiGHS that is kept between solves, so each starts warm."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import highspy
+import numpy as np
+from scipy import sparse
+
+from ..columns import Floats, Ints
+from ..errors import SolveError
+
+_STATUS = highspy.HighsModelStatus
+_INFEASIBLE = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible)
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    x: Floats
+    row_duals: Floats  # the objective's slope in each row's bound
+    objective: float
+    is_proven: bool = True  # False for a MILP stopped by a limit
+
+
+def _compressed(rows: Any) -> tuple[int, Ints, Ints, Floats]:
+    """Return a matrix's rows in the compressed form that HiGHS takes."""
+    if sparse.issparse(rows):
+        rows = rows.tocsr()
+        return rows.nnz, rows.indptr[:-1], rows.indices, rows.data
+    row, column = np.nonzero(rows)
+    return len(row), np.searchsorted(row, np.arange(len(rows))), column, rows[row, column]
+
+
+def _full(values: Any, count: int) -> Floats:
+    return np.full(count, values, dtype=float)
+
+
+class LinearModel:
+    def __init__(self, **options: Any) -> None:
+        self._highs = highspy.Highs()
+        self.configure(output_flag=False, **options)
+
+    def configure(self, **options: Any) -> None:
+        for name, value in options.items():
+            self._highs.setOptionValue(name, value)
+
+    @property
+    def column_count(self) -> int:
+        return self._highs.getNumCol()
+
+    @property
+    def row_count(self) -> int:
+        return self._highs.getNumRow()
+
+    def add_columns(self, cost: Any, low: Any, high: Any, entries: Any = None) -> Ints:
+        """Add columns and return their positions. `entries` has one row per new column."""
+        count, first = len(cost), self.column_count
+        matrix = _compressed(np.zeros((count, 0)) if entries is None else entries)
+        self._highs.addCols(count, cost, _full(low, count), _full(high, count), *matrix)
+        return np.arange(first, first + count)
+
+    def add_rows(self, low: Any, high: Any, entries: Any) -> Ints:
+        count, first = entries.shape[0], self.row_count
+        self._highs.addRows(count, _full(low, count), _full(high, count), *_compressed(entries))
+        return np.arange(first, first + count)
+
+    def set_costs(self, columns: Ints, cost: Floats) -> None:
+        self._highs.changeColsCost(len(columns), columns, cost)
+
+    def set_bounds(self, columns: Ints, low: Any, high: Any) -> None:
+        count = len(columns)
+        self._highs.changeColsBounds(count, columns, _full(low, count), _full(high, count))
+
+    def set_row_bounds(self, rows: Ints, low: Any, high: Any) -> None:
+        count = len(rows)
+        self._highs.changeRowsBounds(count, rows, _full(low, count), _full(high, count))
+
+    def set_integer(self, columns: Ints) -> None:
+        kinds = np.full(len(columns), highspy.HighsVarType.kInteger.value, dtype=np.uint8)
+        self._highs.changeColsIntegrality(len(columns), columns, kinds)
+
+    def suggest(self, x: Floats) -> None:
+        """Give a MILP a feasible point to start from."""
+        self._highs.setSolution(len(x), np.arange(len(x)), x)
+
+    def start_with_all_columns_basic(self) -> None:
+        """For a square system of equalities, which the simplex would pivot in one by one."""
+        basis, status = highspy.HighsBasis(), highspy.HighsBasisStatus
+        basis.col_status = [status.kBasic] * self.column_count
+        basis.row_status = [status.kLower] * self.row_count
+        basis.valid, basis.alien = True, False
+        self._highs.setBasis(basis)
+
+    def solve(self) -> Solution | None:
+        """Return the optimum, or None if the model is infeasible."""
+        highs = self._highs
+        for is_retry in (False, True):
+            if is_retry:  # a stale basis can lead the simplex astray
+                highs.clearSolver()
+            highs.run()
+            status = highs.getModelStatus()
+            if status in _INFEASIBLE:
+                return None
+            is_stopped = status in (_STATUS.kTimeLimit, _STATUS.kSolutionLimit)
+            if status in (_STATUS.kOptimal, _STATUS.kModelEmpty) or is_stopped:
+                found = highs.getSolution()
+                if is_stopped and not found.value_valid:
+                    break
+                x, duals = np.array(found.col_value), np.array(found.row_dual)
+                return Solution(x, duals, highs.getObjectiveValue(), not is_stopped)
+        raise SolveError(f"HiGHS found no optimum: {highs.modelStatusToString(status)}")
