@@ -1,13 +1,15 @@
 """A grid, and a stretch of time on it before any random draw."""
 
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 from scipy import sparse
 
 from ..markets.columns import Columns, Floats, Ints, Labels, column
-from ..markets.grid.network import Network
+from ..markets.errors import InputError
+from ..markets.grid.network import Buses, Network
 from ..markets.grid.security import Security
 from ..markets.offers import Offers
 
@@ -19,8 +21,30 @@ class Case:
     name: str
     network: Network
     offers: Offers
-    has_costs: bool = True  # without costs a case serves auctions and portfolios only
+    # Why the case cannot clear a day-ahead market, if so. It still serves auctions and portfolios.
+    cost_problem: str = ""
     notes: tuple[str, ...] = ()  # what the reader converted or could not represent
+
+    def priced_offers(self) -> Offers:
+        """Return the offers, refusing a case whose costs are missing or unusable."""
+        if self.cost_problem:
+            raise InputError(f"cannot clear a day-ahead market: {self.cost_problem}")
+        return self.offers
+
+    def ids(self, element: str) -> Labels:
+        """Return the ids of every "bus", "branch", "link" or "generator"."""
+        network = self.network
+        tables = {"bus": network.buses, "branch": network.branches, "link": network.links}
+        return tables.get(element, self.offers.generators).id  # type: ignore[attr-defined]
+
+    def relabelled(self, buses: list[str], branches: list[str], generators: list[str]) -> "Case":
+        network = replace(
+            self.network,
+            buses=self.network.buses.changed(id=buses),
+            branches=self.network.branches.changed(id=branches),
+        )
+        offers = replace(self.offers, generators=self.offers.generators.changed(id=generators))
+        return replace(self, network=network, offers=offers)
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,8 +59,24 @@ class Profile:
     def constant(cls, mw: Floats, hours: int) -> "Profile":
         return cls(mw, np.zeros((hours, 0)), sparse.csr_array((0, len(mw))))
 
+    @classmethod
+    def replacing(cls, nominal_mw: Floats, series: Floats, weights: sparse.csr_array) -> "Profile":
+        """Return a profile in which whatever no series reaches keeps its nominal MW."""
+        return cls(np.where(abs(weights).sum(axis=0) > 0, 0.0, nominal_mw), series, weights)
+
     def at(self, hours: Ints | slice) -> Floats:
         return self.fixed + self.series[hours] @ self.weights
+
+
+def area_shares(buses: Buses, areas: Iterable[str]) -> sparse.csr_array:
+    """Return areas by buses: how each area's load is shared, in proportion to nominal load."""
+    rows = []
+    for area in areas:
+        nominal = buses.load_mw * (buses.area == area)
+        if nominal.sum() <= 0:
+            raise InputError(f"area {area} has no nominal load by which to share its series")
+        rows.append(nominal / nominal.sum())
+    return sparse.csr_array(np.reshape(rows, (-1, len(buses))))
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,0 +1,83 @@
+"""MATPOWER's cost rows as blocks of offers."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ...markets.columns import Floats
+from ...markets.errors import InputError
+from ...markets.offers import Blocks, Generators, Offers
+
+PIECEWISE, POLYNOMIAL = 1, 2
+# A piecewise cost may lie this share of its range above its convex hull: that is rounding.
+CONCAVITY_TOLERANCE = 1e-3
+
+Block = tuple[float, float, float, float]  # start_mw, width_mw, price, quadratic
+
+
+def _polynomial(terms: Floats, low: float, high: float) -> tuple[float, list[Block]]:
+    if terms[:-3].any():
+        raise ValueError("is of higher degree than quadratic")
+    a, b, c = [0.0, 0.0, 0.0, *terms.tolist()][-3:]
+    if a < 0:
+        raise ValueError("is concave")
+    return (a * low + b) * low + c, [(low, high - low, b + 2 * a * low, a)]
+
+
+def _convex_hull(mw: Floats, cost: Floats) -> tuple[Floats, Floats]:
+    while len(mw) > 2 and (bends := np.diff(np.diff(cost) / np.diff(mw))).min() < 0:
+        mw, cost = np.delete(mw, bends.argmin() + 1), np.delete(cost, bends.argmin() + 1)
+    return mw, cost
+
+
+def _piecewise(points: Floats, low: float, high: float) -> tuple[float, list[Block]]:
+    """The end segments run on to the unit's limits, as they do in MATPOWER."""
+    given_mw, given_cost = points[::2], points[1::2]
+    if len(given_mw) < 2 or (np.diff(given_mw) <= 0).any():
+        if high == low and len(given_mw):
+            return float(np.interp(low, given_mw, given_cost)), [(low, 0.0, 0.0, 0.0)]
+        raise ValueError("needs two or more points in rising order of MW")
+    mw, cost = _convex_hull(given_mw, given_cost)
+    if (given_cost - np.interp(given_mw, mw, cost)).max() > CONCAVITY_TOLERANCE * np.ptp(cost):
+        raise ValueError("is concave")
+    price = np.diff(cost) / np.diff(mw)
+    edges = np.concatenate([[low], mw[1:-1].clip(low, high), [high]])
+    blocks = [(a, b - a, p, 0.0) for a, b, p in zip(edges[:-1], edges[1:], price, strict=True)]
+    return (cost[:-1] + price * (low - mw[:-1])).max(), [b for b in blocks if b[1]] or blocks[:1]
+
+
+def _cost(row: Floats, low: float, high: float) -> tuple[float, list[Block]]:
+    if len(row) < 4 or row[0] not in (PIECEWISE, POLYNOMIAL) or row[3] not in range(len(row)):
+        raise ValueError("needs model 1 or 2, and a count that fits the row")
+    count = int(row[3]) * (2 if row[0] == PIECEWISE else 1)
+    values = row[4 : 4 + count]
+    if len(values) < count or not np.isfinite(values).all():
+        raise ValueError(f"needs {count} numbers after its count")
+    return (_piecewise if row[0] == PIECEWISE else _polynomial)(values, low, high)
+
+
+def free_offers(generators: Generators) -> Offers:
+    """Return one block at $0 for each unit, for a case without usable costs."""
+    units, width = np.arange(len(generators)), generators.max_mw - generators.min_mw
+    blocks = Blocks.of(generator=units, start_mw=generators.min_mw, width_mw=width, price=0.0)
+    return Offers(generators, blocks)
+
+
+def read_costs(generators: Generators, rows: Floats, place: Callable[[int], str]) -> Offers:
+    """Return the offers of the units, given one cost row each. `place` names a row's origin."""
+    base_cost, blocks = [], []
+    for unit, (low, high) in enumerate(zip(generators.min_mw, generators.max_mw, strict=True)):
+        try:
+            base, own = _cost(rows[unit], low, high)
+        except ValueError as problem:
+            if generators.in_service[unit]:
+                name = generators.id[unit]
+                raise InputError(f"{place(unit)}: the cost of generator {name} {problem}") from None
+            base, own = 0.0, [(low, high - low, 0.0, 0.0)]
+        base_cost.append(base)
+        blocks += [(unit, *block) for block in own]
+    unit_of, start, width, price, quadratic = np.array(blocks).reshape(-1, 5).T
+    return Offers(
+        generators.changed(base_cost=base_cost),
+        Blocks(generator=unit_of, start_mw=start, width_mw=width, price=price, quadratic=quadratic),
+    )

@@ -1,0 +1,88 @@
+"""Dates and times as people and spreadsheets spell them."""
+
+import re
+from datetime import date, datetime, timedelta, timezone
+from zoneinfo import ZoneInfo
+
+from .limits import FIRST_YEAR, LAST_YEAR
+
+_MONTH_NAMES = (
+    "january february march april may june july august september october november december"
+)
+_MONTHS = {
+    name[:length]: number
+    for number, name in enumerate(_MONTH_NAMES.split(), 1)
+    for length in (3, 4, 9)
+}
+_WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
+_CLOCK = re.compile(
+    r"(?:t|,?\s+)(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)?\s*(am|pm)?\s*(z|utc|gmt|[-+]\d\d:?\d\d)?$",
+    re.A,
+)
+_EXCEL_EPOCH = datetime(1899, 12, 30)
+
+
+def month_number(name: str) -> int | None:
+    return _MONTHS.get(name.lower())
+
+
+def _year(digits: str) -> int:
+    return int(digits) + (2000 if len(digits) == 2 else 0)
+
+
+def _day(text: str, order: str) -> date:
+    if re.fullmatch(r"\d{8}", text, re.A):
+        return date(int(text[:4]), int(text[4:6]), int(text[6:]))
+    text = re.sub(r"(?<=\d)(st|nd|rd|th)\b", "", text)
+    if not re.fullmatch(r"[a-z0-9\s,./-]+", text):
+        raise ValueError(text)
+    first, second, third = re.findall(r"[a-z]+|\d+", text)
+    if len(first) == 4 and first.isdigit():
+        return date(int(first), _MONTHS.get(second) or int(second), int(third))
+    if second in _MONTHS:
+        return date(_year(third), _MONTHS[second], int(first))
+    if first in _MONTHS:
+        return date(_year(third), _MONTHS[first], int(second))
+    month, day = (first, second) if order == "mdy" else (second, first)
+    return date(_year(third), int(month), int(day))
+
+
+def _with_clock(day: date, clock: re.Match[str]) -> datetime:
+    hour, minute, second = (int(part or 0) for part in clock.groups()[:3])
+    half, zone = clock[4], clock[5]
+    if hour > (12 if half else 24) or minute > 59 or second > 59:
+        raise ValueError(clock[0])
+    if half:
+        hour = hour % 12 + 12 * (half == "pm")
+    moment = datetime(day.year, day.month, day.day) + timedelta(0, second, 0, 0, minute, hour)
+    if not zone:
+        return moment
+    offset = timedelta()
+    if zone[0] in "+-":
+        offset = int(zone[0] + "1") * timedelta(hours=int(zone[1:3]), minutes=int(zone[-2:]))
+    return moment.replace(tzinfo=timezone(offset))
+
+
+def parse_moment(text: str, order: str) -> datetime | None:
+    """Return a cell's date and time, with `order` for forms like 03/04/2025; None if it is none."""
+    text = _WEEKDAY.sub("", " ".join(text.lower().split()))
+    try:
+        if re.fullmatch(r"\d{5}(\.\d+)?", text, re.A):
+            moment = _EXCEL_EPOCH + timedelta(minutes=round(float(text) * 1440))
+        elif clock := _CLOCK.search(text):
+            moment = _with_clock(_day(text[: clock.start()], order), clock)
+        else:
+            moment = datetime.combine(_day(text, order), datetime.min.time())
+    except (ValueError, OverflowError):
+        return None
+    return moment if FIRST_YEAR <= moment.year <= LAST_YEAR else None
+
+
+def utc_hours(moment: datetime, zone: str) -> tuple[float, float]:
+    """Return hours since 1970 UTC of a clock time, read before and after any clock change.
+
+    The second is the greater in the hour that autumn repeats, the less in the one spring skips.
+    """
+    clock = moment.tzinfo or ZoneInfo(zone)
+    first, second = (moment.replace(tzinfo=clock, fold=k).timestamp() / 3600 for k in (0, 1))
+    return first, second

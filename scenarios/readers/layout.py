@@ -1,0 +1,110 @@
+"""Finding a table's header, and which of several layouts it has."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ...markets.errors import InputError, name_some
+from .sheets import Sheet, open_sheets
+from .text import ReadOptions
+
+
+def squash(text: str) -> str:
+    """Reduce a heading or keyword to lower-case letters and digits."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
+
+
+@dataclass(frozen=True)
+class Layout:
+    """A kind of table. Each column maps to its other headings, `|`-separated, best first.
+
+    A column's own name is its best heading unless it is listed among them.
+    """
+
+    name: str
+    required: dict[str, str]
+    optional: dict[str, str] = field(default_factory=dict)
+    numbers: tuple[str, ...] = ()  # the columns that may show the file's decimal mark
+    # What becomes of other columns: "note" them, "ignore" them, or read them as number "series".
+    others: str = "note"
+    own_names: bool = True  # whether a column's own name counts as a heading
+
+    def headings(self) -> dict[str, list[str]]:
+        found = {}
+        for name, synonyms in {**self.required, **self.optional}.items():
+            listed = [squash(text) for text in synonyms.split("|") if text]
+            found[name] = listed
+            if self.own_names and squash(name) not in listed:
+                listed.insert(0, squash(name))
+        return found
+
+
+@dataclass(frozen=True)
+class Header:
+    sheet: Sheet
+    row: int
+    layout: Layout
+    positions: dict[str, int]
+
+    @property
+    def cells(self) -> list[str]:
+        return [cell.strip() for cell in self.sheet.head[self.row]]
+
+    @property
+    def missing(self) -> list[str]:
+        return [name for name in self.layout.required if name not in self.positions]
+
+
+def _positions(cells: list[str], headings: dict[str, list[str]]) -> dict[str, int]:
+    found = {}
+    for name, choices in headings.items():
+        heading = next((choice for choice in choices if choice in cells), None)
+        if heading is not None:
+            found[name] = cells.index(heading)
+    return found
+
+
+def _without_unit(heading: str) -> str:
+    """Drop a bracketed unit, but only the one that we would assume anyway."""
+    return re.sub(r"(?i)(?<=\w)\s*[(\[]\s*(mw|(us)?(\$|usd)\s*/\s*mwhr?)\s*[)\]]\s*$", "", heading)
+
+
+def find_header(path: Path, layouts: Sequence[Layout], options: ReadOptions) -> Header:
+    """Return the row that best fits one of the layouts; earlier layouts and rows win ties."""
+    headings = [layout.headings() for layout in layouts]
+    best: list[Header] = []
+    for sheet in open_sheets(path, options):
+        rows = [[squash(_without_unit(cell)) for cell in row] for row in sheet.head]
+        fits = [
+            Header(sheet, row, layout, _positions(cells, names))
+            for layout, names in zip(layouts, headings, strict=True)
+            for row, cells in enumerate(rows)
+        ]
+        best += [max(fits, key=_score)] if fits else []
+    if not best:
+        raise InputError(f"{path} is empty")
+    header = max(best, key=_score)
+    if len(header.positions) < min(2, len(header.layout.required)):
+        expected = "; or ".join(", ".join(layout.required) for layout in layouts[:2])
+        kinds = f"a known layout ({name_some(dict.fromkeys(la.name for la in layouts), 12)})"
+        raise InputError(f"{path}: found no header with {expected if len(layouts) < 3 else kinds}")
+    if header.missing:
+        raise InputError(
+            f"{path}, row {header.row + 1}: no column {name_some(header.missing)} for "
+            f"{header.layout.name}; the header has {name_some(header.cells, 20)}"
+        )
+    if not header.sheet.separator and sum(not other.missing for other in best) > 1:
+        raise InputError(f"{path}: several sheets hold {header.layout.name}; keep one per file")
+    squashed = [squash(_without_unit(cell)) for cell in header.cells]
+    for position in header.positions.values():
+        if squashed.count(squashed[position]) > 1:
+            raise InputError(
+                f"{path}, row {header.row + 1}: column {header.cells[position]!r} appears twice"
+            )
+    return header
+
+
+def _score(header: Header) -> tuple[bool, int]:
+    return not header.missing, len(header.positions)

@@ -1,0 +1,317 @@
+"""Day-ahead price files of the US markets, each recognised by its header."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import timedelta
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...markets.columns import Bools, Floats, Ints
+from ...markets.errors import InputError, name_some
+from ...markets.hours import MARKETS
+from .dates import parse_moment, utc_hours
+from .layout import Layout, squash
+from .limits import MAX_HOURS, check_count
+from .table import Table, match_names
+from .text import ReadOptions
+
+SAME_PRICE = 1e-6  # $/MWh by which duplicates may differ
+_MISO_HOURS = [f"HE {hour}" for hour in range(1, 25)]
+
+
+@dataclass(frozen=True, eq=False)
+class Prices:
+    """Congestion prices by hour and node; NaN where the files have none, or disagree."""
+
+    markets: tuple[str, ...]  # those that the files could be from
+    times: pd.DatetimeIndex
+    nodes: pd.Index
+    aliases: pd.Series  # other names, to a node's position; −2 if several nodes share the name
+    congestion: Floats
+
+    def find(self, names: Sequence[str]) -> Ints:
+        """Return each name's node: −1 if there is none, −2 if there are several."""
+        known = self.nodes.append(self.aliases.index)
+        positions = np.concatenate([np.arange(len(self.nodes)), self.aliases, [-1]])
+        return positions[match_names(names, known)].astype(np.int64)
+
+
+@dataclass(frozen=True, eq=False)
+class _Rows:
+    """One file's prices: `hour` and `price` have a row per table row, and a column per hour."""
+
+    table: Table
+    markets: tuple[str, ...]
+    hour: Ints
+    price: Floats
+
+
+def _order(table: Table, column: str = "time") -> str:
+    return table.date_order([column], usual="mdy")
+
+
+def _rows(table: Table, market: str, hour: Ints, sign: int = 1) -> _Rows:
+    price = table.numbers("price", np.nan)
+    return _Rows(table, (market,), hour[:, None], (price if sign > 0 else -price)[:, None])
+
+
+def _only(table: Table, column: str, wanted: str) -> Table:
+    codes, texts = table.distinct(column)
+    return table.where(np.array([squash(text) in wanted.split("|") for text in texts], bool)[codes])
+
+
+def _by_hour_ending(table: Table, market: str, is_repeat: Bools) -> Ints:
+    """Return hours from a date and an hour ending such as 2, 02:00 or 02X."""
+    endings = {
+        hour: "|".join(
+            f"{h}{tail}" for h in (hour, f"{hour:02}") for tail in ("", ":00", ":00:00", "X")
+        )
+        for hour in range(1, 25)
+    }
+    endings[24] += "|00:00|0:00|00:00:00|1 day, 0:00:00"  # as spreadsheets rewrite 24:00
+    ending = table.choice("ending", endings).astype(np.int32)
+    table.refuse(table.is_blank("time"), "time", "needs a date")
+    day, days = table.moments("time", _order(table))
+    zone = MARKETS[market].timezone
+    starts = np.array(
+        [[utc_hours(d + timedelta(hours=h), zone) for h in range(24)] for d in days if d]
+    )
+    # Of the hour that spring skips, the later reading is the one that ends at 03:00.
+    starts = np.where(starts[..., :1] > starts[..., 1:], starts[..., 1:], starts).astype(np.int32)
+    repeats = (starts[..., 0] != starts[..., 1])[day, ending - 1]
+    table.refuse(is_repeat & ~repeats, "ending", "is marked as repeated, but no clock changes then")
+    return starts[day, ending - 1, is_repeat.astype(np.int8)]
+
+
+def _pjm(table: Table) -> _Rows:
+    table = table.where(table.yes_or_no("current", True))
+    return _rows(table, "pjm", table.hours("time", _order(table), "UTC"))
+
+
+def _miso(table: Table) -> _Rows:
+    cells = [cell for row in table.titles for cell in row]
+    if any("realtime" in squash(cell) for cell in cells):
+        raise InputError(f"{table.path} holds real-time prices; FTRs settle on day-ahead ones")
+    days = [
+        parse_moment(cell, table.options.date_order or ("dmy" if "." in cell else "mdy"))
+        or parse_moment(cell, "dmy")
+        for cell in cells
+    ]
+    day = next(filter(None, reversed(days)), None)
+    if day is None:
+        raise InputError(f"{table.path}: MISO's date is missing from the rows above the header")
+    table = _only(table, "component", "mcc")
+    price = np.column_stack([table.numbers(column, np.nan) for column in _MISO_HOURS])
+    hours = int(utc_hours(day, MARKETS["miso"].timezone)[0]) + np.arange(24)
+    return _Rows(table, ("miso",), np.broadcast_to(hours, price.shape), price)
+
+
+def _ercot(table: Table) -> _Rows:
+    is_repeat = table.yes_or_no("repeat", False)
+    return _rows(table, "ercot", _by_hour_ending(table, "ercot", is_repeat))
+
+
+def _caiso(table: Table) -> _Rows:
+    table.choice("run", {True: "DAM"}, True)
+    table = _only(table, "component", "mcc")
+    return _rows(table, "caiso", table.hours("time", _order(table), "UTC"))
+
+
+def _nyiso(table: Table) -> _Rows:
+    order, zone = _order(table), MARKETS["nyiso"].timezone
+    if "clock" in table:
+        is_repeat = table.choice("clock", {False: "EDT", True: "EST"})
+    else:
+        is_repeat = table.is_repeat("time", order, zone, table.distinct("node")[0])
+    return _rows(table, "nyiso", table.hours("time", order, zone, is_repeat), sign=-1)
+
+
+def _isone(table: Table) -> _Rows:
+    table = _only(table, "record", "d")
+    codes, texts = table.distinct("ending")
+    is_repeat = np.array([text.upper().endswith("X") for text in texts], bool)[codes]
+    return _rows(table, "isone", _by_hour_ending(table, "isone", is_repeat))
+
+
+def _spp(table: Table) -> _Rows:
+    return _rows(table, "spp", table.hours("time", _order(table), "UTC") - 1)
+
+
+def _gridstatus(table: Table) -> _Rows:
+    table.choice("run", {True: "DAY_AHEAD_HOURLY"}, True)
+    order = _order(table)
+    moments = [moment for moment in table.moments("time", order)[1] if moment]
+    if any(moment.tzinfo is None for moment in moments):
+        raise InputError(f"{table.path}: gridstatus times need their offset from UTC")
+    markets = tuple(
+        market
+        for market, classes in MARKETS.items()
+        if all(
+            m.timestamp() / 3600 in utc_hours(m.replace(tzinfo=None), classes.timezone)
+            for m in moments
+        )
+    )
+    rows = _rows(table, "", table.hours("time", order, "UTC"))
+    shown = {"gridstatus for ERCOT": ("ercot",), "gridstatus for PJM": ("pjm",)}
+    markets = shown.get(table.layout.name) or markets or tuple(MARKETS)
+    return _Rows(table, markets, rows.hour, rows.price)
+
+
+def _layout(name: str, required: str, optional: str = "") -> Layout:
+    """Build a layout from "column=heading|heading, ..."; only the given headings count."""
+    columns = [
+        {pair.split("=")[0].strip(): pair.split("=")[-1] for pair in text.split(",") if pair}
+        for text in (required, optional)
+    ]
+    return Layout(name, *columns, ("price", *_MISO_HOURS), "ignore", own_names=False)
+
+
+_GRIDSTATUS = "time=Interval Start"
+_READERS: list[tuple[Layout, Callable[[Table], _Rows]]] = [
+    (
+        _layout(
+            "PJM",
+            "time=datetime_beginning_utc, node=pnode_id, price=congestion_price_da",
+            "alias=pnode_name, current=row_is_current",
+        ),
+        _pjm,
+    ),
+    (_layout("MISO", f"node=Node, component=Value, {','.join(_MISO_HOURS)}"), _miso),
+    (
+        _layout(
+            "ERCOT",
+            "time=DeliveryDate, ending=HourEnding, node=SettlementPoint, price=SettlementPointPrice",
+            "repeat=DSTFlag|Repeated Hour Flag",
+        ),
+        _ercot,
+    ),
+    (
+        _layout(
+            "CAISO",
+            "time=INTERVALSTARTTIME_GMT, node=NODE|NODE_ID, component=LMP_TYPE, price=MW",
+            "run=MARKET_RUN_ID",
+        ),
+        _caiso,
+    ),
+    (
+        _layout(
+            "NYISO",
+            "time=Time Stamp, node=Name, price=Marginal Cost Congestion|Marginal Cost Congestion MWH",
+            "alias=PTID, clock=Time Zone",
+        ),
+        _nyiso,
+    ),
+    (
+        _layout(
+            "ISO-NE",
+            "record=H, time=Date, ending=Hour Ending, node=Location ID, price=Congestion Component",
+            "alias=Location Name",
+        ),
+        _isone,
+    ),
+    (
+        _layout("SPP", "time=GMTIntervalEnd, node=Settlement Location, price=MCC", "alias=Pnode"),
+        _spp,
+    ),
+    (
+        _layout("gridstatus", f"{_GRIDSTATUS}, node=Location, price=Congestion", "run=Market"),
+        _gridstatus,
+    ),
+    (
+        _layout(
+            "gridstatus for PJM",
+            f"{_GRIDSTATUS}, node=Location Id, alias=Location Name, price=Congestion",
+            "run=Market",
+        ),
+        _gridstatus,
+    ),
+    (
+        _layout("gridstatus for ERCOT", f"{_GRIDSTATUS}, node=Location, price=SPP", "run=Market"),
+        _gridstatus,
+    ),
+]
+
+
+class _Grid:
+    """Gathers files into one table of hours by nodes, keeping little of each."""
+
+    def __init__(self) -> None:
+        self.nodes: dict[str, int] = {}
+        self.aliases: dict[str, int] = {}
+        self.parts: list[tuple[Path, Ints, Ints, Ints, Floats]] = []
+
+    def add(self, rows: _Rows) -> None:
+        table = rows.table
+        if not len(table):
+            raise InputError(f"{table.path} holds no congestion prices")
+        table.refuse(table.is_blank("node"), "node", "needs a node")
+        codes, names = table.distinct("node")
+        node = np.array([self.nodes.setdefault(n, len(self.nodes)) for n in names], np.int32)[codes]
+        if "alias" in table:
+            codes, names = table.distinct("alias")
+            for pair in pd.unique(codes.astype(np.int64) << 32 | node).tolist():
+                name, position = names[pair >> 32], pair & 0xFFFFFFFF
+                if self.aliases.setdefault(name, position) != position:
+                    self.aliases[name] = -2
+        self.parts.append(
+            (table.path, table.rows.astype(np.int32), rows.hour, node[:, None], rows.price)
+        )
+
+    def prices(self, markets: tuple[str, ...], allow_conflicts: bool) -> Prices:
+        first = min(int(part[2].min()) for part in self.parts)
+        count = max(int(part[2].max()) for part in self.parts) - first + 1
+        check_count("the price files", count, MAX_HOURS, "hours")
+        present = np.zeros(count, dtype=bool)
+        for _, _, hour, _, _ in self.parts:
+            present[hour - first] = True
+        row_of = (present.cumsum() - 1).astype(np.int32)
+        times = pd.to_datetime(np.flatnonzero(present) + first, unit="h", utc=True)
+        nodes = pd.Index(list(self.nodes), dtype=object)
+        congestion = np.full((len(nodes), len(times)), np.nan).T
+        for _, _, hour, node, price in self.parts:
+            at, known = np.broadcast_arrays(row_of[hour - first], node), ~np.isnan(price)
+            congestion[at[0][known], at[1][known]] = price[known]
+        clashes = []
+        for path, rows, hour, node, price in self.parts:
+            at = np.broadcast_arrays(row_of[hour - first], node)
+            differs = np.abs(congestion[at[0], at[1]] - price) > SAME_PRICE
+            clashes.append((at[0][differs], at[1][differs]))
+            if differs.any() and not allow_conflicts:
+                when = times[clashes[-1][0][:4]].tz_convert(MARKETS[markets[0]].timezone)
+                named = [f"{n} at {t}" for n, t in zip(nodes[clashes[-1][1]], when, strict=False)]
+                raise InputError(
+                    f"{path}, row {rows[differs.any(axis=1)][0]}: {differs.sum():,} prices conflict "
+                    f"with later rows or files: {name_some(named)}"
+                )
+        for clash in clashes:
+            congestion[clash] = np.nan
+        aliases = {k: v for k, v in self.aliases.items() if k and k not in self.nodes}
+        by_alias = pd.Series(list(aliases.values()), pd.Index(list(aliases), dtype=object), int)
+        return Prices(markets, times, nodes, by_alias, congestion)
+
+
+def read_prices(
+    paths: Sequence[str | Path],
+    market: str | None = None,
+    options: ReadOptions | None = None,
+    allow_conflicts: bool = False,
+) -> Prices:
+    """Read one market's price files. With `allow_conflicts`, prices that clash count as missing."""
+    grid, markets = _Grid(), (market,) if market else tuple(MARKETS)
+    if not paths:
+        raise InputError("no price file was given")
+    for path in paths:
+        table = Table(path, [layout for layout, _ in _READERS], options)
+        if not len(table):
+            raise InputError(f"{path} holds no prices")
+        rows = next(read for layout, read in _READERS if layout is table.layout)(table)
+        if not set(markets) & set(rows.markets):
+            raise InputError(
+                f"{path} holds prices of {' or '.join(rows.markets)}, not {' or '.join(markets)}"
+            )
+        markets = tuple(name for name in markets if name in rows.markets)
+        grid.add(rows)
+        del table, rows
+    return grid.prices(markets, allow_conflicts)

@@ -1,0 +1,292 @@
+"""The one table reader: typed columns from any CSV, TSV or Excel file, or a message that names
+the file, row, column and value."""
+
+import copy
+import logging
+import re
+from collections.abc import Mapping, Sequence
+from datetime import datetime, timedelta
+from functools import cached_property
+from itertools import repeat
+from pathlib import Path
+from typing import Any, NoReturn
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...markets.columns import DATE, Bools, Dates, Floats, Ints, Labels
+from ...markets.errors import InputError, name_some
+from .dates import parse_moment, utc_hours
+from .layout import Layout, find_header, squash
+from .limits import MAX_MAGNITUDE
+from .numbers import decimal_shown, parse_number
+from .text import ReadOptions
+
+log = logging.getLogger(__name__)
+
+_INVISIBLE = " \t\r\n\xa0\u200b\u202f\ufeff\x1a"
+# Cells that can show a decimal mark; 1,234 and 1.234 cannot.
+_HAS_MARK = r"[.,]"
+_UNDECIDED = r"^\D*[1-9]\d{0,2}[.,]\d{3}\D*$"
+_CLUES_TRIED = 200
+# Our own CSV files put an apostrophe before text that a spreadsheet would run.
+_GUARD = re.compile(r"^'(?=[=+\-@'])")
+
+
+def name_key(name: str) -> str:
+    """Reduce a name to what survives retyping: no letter case, spacing, leading zeros or ".0"."""
+    name = " ".join(name.casefold().split())
+    whole = re.fullmatch(r"0*(\d+?)([.,]0+)?", name, re.A)
+    return whole[1] if whole else name
+
+
+def match_names(names: Sequence[str], known: pd.Index) -> Ints:
+    """Return each name's position among the known ones, or −1. An exact match goes first."""
+    found = known.get_indexer(pd.Index(names, dtype=object))
+    if (found < 0).any():
+        keys = pd.Series(np.arange(len(known)), [name_key(name) for name in known])
+        loose = keys[~keys.index.duplicated(keep=False)].to_dict()
+        found[found < 0] = [loose.get(name_key(names[k]), -1) for k in np.flatnonzero(found < 0)]
+    return found
+
+
+class Table:
+    """A file's rows under one of the given layouts, without blank rows and repeated headers."""
+
+    def __init__(
+        self,
+        path: str | Path,
+        layouts: Layout | Sequence[Layout],
+        options: ReadOptions | None = None,
+    ) -> None:
+        self.path, self.options = Path(path), options or ReadOptions()
+        header = find_header(
+            self.path, [layouts] if isinstance(layouts, Layout) else layouts, self.options
+        )
+        self.layout, self.separator = header.layout, header.sheet.separator
+        self.titles = header.sheet.head[: header.row]
+        positions, cells = dict(header.positions), header.cells
+        others = [k for k, cell in enumerate(cells) if cell and k not in positions.values()]
+        self.series = [cells[k] for k in others] if self.layout.others == "series" else []
+        if len(set(self.series)) < len(self.series):
+            twice = max(self.series, key=self.series.count)
+            raise InputError(f"{path}, row {header.row + 1}: column {twice!r} appears twice")
+        positions.update(zip(self.series, others, strict=False))
+        if others and self.layout.others == "note":
+            log.warning("%s: ignored column %s", path, name_some(cells[k] for k in others))
+        self._headings = {name: cells[k] for name, k in positions.items()}
+        wanted = sorted(set(positions.values()))
+        columns, self.rows = header.sheet.columns(header.row, wanted)
+        for k in range(len(columns)):  # one at a time, to hold one spare copy at most
+            columns[k] = pc.utf8_trim(columns[k], _INVISIBLE)
+        self._columns = {name: columns[wanted.index(k)] for name, k in positions.items()}
+        self._keep(~self._all_cells_equal(dict.fromkeys(positions, "")))
+        self._keep(~self._all_cells_equal(self._headings))
+
+    def _all_cells_equal(self, values: dict[str, str]) -> Bools:
+        same = np.ones(len(self), dtype=bool)
+        for name, value in values.items():
+            if same.any():
+                same &= pc.equal(self._columns[name], value).to_numpy()
+        return same
+
+    def _keep(self, rows: Bools) -> None:
+        if not rows.all():
+            self._columns = {name: cells.filter(rows) for name, cells in self._columns.items()}
+            self.rows = self.rows[rows]
+
+    def where(self, rows: Bools) -> "Table":
+        part = copy.copy(self)
+        part._keep(rows)
+        return part
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def __contains__(self, column: str) -> bool:
+        return column in self._columns
+
+    def fail(self, row: int, column: str, problem: str) -> NoReturn:
+        value = self._columns[column][row].as_py()
+        shown = repr(value[:60]) if value else "an empty cell"
+        raise InputError(
+            f"{self.path}, row {self.rows[row]}, column {self._headings[column]}: {shown} {problem}"
+        )
+
+    def refuse(self, bad: Bools, column: str, problem: str) -> None:
+        """Fail at the first bad row, if there is one."""
+        if bad.any():
+            more = f" (and {bad.sum() - 1:,} more rows)" if bad.sum() > 1 else ""
+            self.fail(int(bad.argmax()), column, problem + more)
+
+    def distinct(self, column: str) -> tuple[Ints, list[str]]:
+        """Return each row's position among the column's distinct texts, and those texts."""
+        if column not in self or not len(self):
+            return np.zeros(len(self), dtype=np.int32), [""] if len(self) else []
+        encoded = pc.dictionary_encode(self._columns[column]).combine_chunks()
+        texts = encoded.dictionary.to_pylist()
+        return encoded.indices.to_numpy(), [_GUARD.sub("", t) if "'" in t else t for t in texts]
+
+    def is_blank(self, column: str) -> Bools:
+        return self._all_cells_equal({column: ""}) if column in self else np.ones(len(self), bool)
+
+    def text(self, column: str, default: str | None = None) -> Labels:
+        if default is None:
+            self.refuse(self.is_blank(column), column, "needs a value")
+        codes, texts = self.distinct(column)
+        return np.array([text or default for text in texts], dtype=object)[codes]
+
+    def ids(self, column: str) -> Labels:
+        ids = self.text(column)
+        self.refuse(pd.Index(ids).duplicated(), column, "is used by an earlier row too")
+        return ids
+
+    def choice(self, column: str, meanings: Mapping[Any, str], default: Any = None) -> Any:
+        """Return each row's meaning, given every meaning's `|`-separated spellings."""
+        known = {squash(text): key for key, texts in meanings.items() for text in texts.split("|")}
+        codes, texts = self.distinct(column)
+        found = [known.get(squash(text)) if text else default for text in texts]
+        allowed = ", ".join(texts.split("|")[0] for texts in meanings.values())
+        unknown = np.array([meaning is None for meaning in found], dtype=bool)
+        self.refuse(unknown[codes], column, f"is not one of {allowed}")
+        return np.array(found, dtype=np.array(list(meanings)).dtype)[codes]
+
+    def yes_or_no(self, column: str, default: bool) -> Bools:
+        return self.choice(column, {True: "yes|y|true|1", False: "no|n|false|0"}, default)
+
+    def lookup(self, column: str, known: pd.Index, what: str) -> Ints:
+        """Return each row's position among the known names."""
+        codes, texts = self.distinct(column)
+        found = match_names(texts, known)[codes]
+        self.refuse(found < 0, column, f"is not {what}")
+        return found
+
+    @cached_property
+    def _decimal(self) -> str | None:
+        """The file's decimal mark, or None if no cell shows it."""
+        if self.options.decimal:
+            return self.options.decimal
+        for name in (name for name in (*self.layout.numbers, *self.series) if name in self):
+            for chunk in self._columns[name].chunks:
+                marked = chunk.filter(pc.match_substring_regex(chunk, _HAS_MARK))
+                clues = marked.filter(pc.invert(pc.match_substring_regex(marked, _UNDECIDED)))
+                for text in clues[:_CLUES_TRIED].to_pylist():
+                    if mark := decimal_shown(text):
+                        return mark
+        return None
+
+    def numbers(self, column: str, default: float | None = None, blank: str = "") -> Floats:
+        """Return finite numbers. Empty cells, and those that read `blank`, take the default."""
+        if column in self and (self._decimal == "point" or self._points_are_decimal):
+            try:
+                values = pc.cast(self._columns[column], pa.float64()).to_numpy()
+                if (np.abs(values) <= MAX_MAGNITUDE).all():
+                    return values
+            except pa.ArrowInvalid:
+                pass
+        codes, texts = self.distinct(column)
+        mark = self._decimal or "point"
+        values = np.array([parse_number(text, mark) for text in texts], dtype=float)
+        if self._decimal is None:
+            other = np.array([parse_number(text, "comma") for text in texts], dtype=float)
+            unclear = (np.abs(values - other) > 0) & [
+                "," in text or not self._points_are_decimal for text in texts
+            ]
+            advice = "has a decimal mark or a thousands separator; say --decimal point or comma"
+            self.refuse(unclear.astype(bool)[codes], column, advice)
+        is_default = np.isin(texts, ["", blank]) & (default is not None)
+        problem = "is not a number" + (" with a decimal comma" if mark == "comma" else "")
+        self.refuse((np.isnan(values) & ~is_default)[codes], column, problem)
+        self.refuse((np.abs(values) > MAX_MAGNITUDE)[codes], column, "is too large")
+        return np.where(is_default, default or 0.0, values)[codes]
+
+    def amounts(self, column: str, default: float | None = None) -> Floats:
+        """Return numbers that may not be negative."""
+        values = self.numbers(column, default)
+        self.refuse(values < 0, column, "is negative")
+        return values
+
+    @property
+    def _points_are_decimal(self) -> bool:
+        """Without a clue, 1.234 is a decimal in workbooks and comma-separated files only."""
+        return self._decimal is None and self.separator in ("", ",")
+
+    def date_order(self, columns: Sequence[str], usual: str | None = None) -> str:
+        """Return "mdy" or "dmy" for these columns together; `usual` is the layout's own habit."""
+        if self.options.date_order:
+            return self.options.date_order
+        readings = {
+            (column, text): (parse_moment(text, "mdy"), parse_moment(text, "dmy"))
+            for column in columns
+            for text in self.distinct(column)[1]
+        }
+        unclear = {}
+        for cell, (mdy, dmy) in readings.items():
+            if (mdy is None) != (dmy is None):
+                return "dmy" if mdy is None else "mdy"
+            if mdy != dmy:
+                unclear[cell] = mdy, dmy
+        if not unclear:
+            return "mdy"
+        column, text = next(iter(unclear))
+        if re.match(r"\d+\.\d+\.\d", text):
+            return "dmy"  # nobody writes the month first with dots
+        if usual:
+            days = np.array([[m.toordinal() for m in pair if m] for pair in unclear.values()])
+            if (spans := np.ptp(days, axis=0))[0] != spans[1] and min(spans) < 12:
+                return "mdy" if spans[0] < spans[1] else "dmy"  # days in a row, not months
+            if self.separator != ";":
+                return usual
+        row = int((self.text(column, "") == text).argmax())
+        self.fail(row, column, "has its day or its month first; say --date-order mdy or dmy")
+
+    def moments(self, column: str, order: str) -> tuple[Ints, list[datetime | None]]:
+        """Return each row's position among the distinct times, and those; None for blanks."""
+        codes, texts = self.distinct(column)
+        found = [parse_moment(text, order) for text in texts]
+        bad = np.array([bool(t) and m is None for t, m in zip(texts, found, strict=True)], bool)
+        self.refuse(bad[codes], column, "is not a date" + " (day first)" * (order == "dmy"))
+        return codes, found
+
+    def dates(self, column: str, order: str) -> Dates:
+        codes, found = self.moments(column, order)
+        return np.array([moment.date() if moment else "NaT" for moment in found], DATE)[codes]
+
+    def _clock_hours(
+        self, column: str, order: str, zone: str, end_of_day: bool = False
+    ) -> tuple[Ints, Ints, Ints]:
+        self.refuse(self.is_blank(column), column, "needs a time")
+        codes, found = self.moments(column, order)
+        days = [":" not in text for text in self.distinct(column)[1]] if end_of_day else repeat(0)
+        pairs = [utc_hours(m + timedelta(d), zone) for m, d in zip(found, days, strict=False) if m]
+        first, second = np.array(pairs).reshape(-1, 2).T
+        self.refuse((first > second)[codes], column, f"is skipped by the clock change in {zone}")
+        self.refuse((first % 1 > 0)[codes], column, "is not on the hour")
+        return codes, first.astype(np.int32), second.astype(np.int32)
+
+    def hours(
+        self,
+        column: str,
+        order: str,
+        zone: str,
+        is_repeat: Bools | None = None,
+        end_of_day: bool = False,
+    ) -> Ints:
+        """Return whole hours since 1970 UTC. A time without an offset is on the clock of `zone`.
+
+        `is_repeat` marks rows that mean the second pass of the hour that autumn repeats.
+        """
+        codes, first, second = self._clock_hours(column, order, zone, end_of_day)
+        return (
+            first[codes] if is_repeat is None else np.where(is_repeat, second[codes], first[codes])
+        )
+
+    def is_repeat(self, column: str, order: str, zone: str, series: Ints) -> Bools:
+        """Mark each series' second row for autumn's repeated hour, where nothing else marks it."""
+        codes, first, second = self._clock_hours(column, order, zone)
+        marks = (first != second)[codes]
+        rows = pd.Series(codes[marks])
+        marks[marks] = rows.groupby([first[codes[marks]], series[marks]]).cumcount() % 2 == 1
+        return marks

@@ -1,0 +1,97 @@
+"""How a file's bytes become text, and the options that decide what a file leaves open."""
+
+import codecs
+import logging
+from dataclasses import dataclass
+from pathlib import Path
+
+from ...markets.errors import InputError
+from .limits import MAX_CASE_BYTES, check_file
+
+log = logging.getLogger(__name__)
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_CHUNK_BYTES = 1 << 20
+
+
+@dataclass(frozen=True)
+class ReadOptions:
+    """Each is found from the file itself when left empty."""
+
+    date_order: str | None = None  # "mdy" or "dmy"
+    decimal: str | None = None  # "point" or "comma"
+    encoding: str | None = None  # for files that are not Unicode
+
+    def __post_init__(self) -> None:
+        if self.date_order not in (None, "mdy", "dmy"):
+            raise InputError(f"date order must be mdy or dmy, not {self.date_order!r}")
+        if self.decimal not in (None, "point", "comma"):
+            raise InputError(f"decimal must be point or comma, not {self.decimal!r}")
+        try:
+            "a".encode(self.encoding or "utf-8")
+        except LookupError:
+            raise InputError(f"unknown encoding {self.encoding!r}") from None
+
+
+def _first_non_utf8(path: Path) -> bytes | None:
+    decoder = codecs.getincrementaldecoder("utf-8")()
+    with path.open("rb") as file:
+        while chunk := file.read(_CHUNK_BYTES):
+            try:
+                if not chunk.isascii() or decoder.getstate()[0]:
+                    decoder.decode(chunk)
+            except UnicodeDecodeError:
+                return chunk
+    return decoder.getstate()[0] or None
+
+
+def _code_page(sample: bytes) -> str:
+    """Guess a legacy code page. Short Western text fits many, so Windows-1252 goes first."""
+    from charset_normalizer import from_bytes
+
+    lines = b"\n".join(line for line in sample.splitlines() if not line.isascii())
+    has_foreign_words = any(
+        all(byte > 127 for byte in lines[i : i + 3]) for i in range(min(len(lines) - 2, 10_000))
+    )
+    undefined_in_1252 = any(byte in lines for byte in b"\x81\x8d\x8f\x90\x9d")
+    best = from_bytes(lines).best() if has_foreign_words or undefined_in_1252 else None
+    return best.encoding if best else "cp1252"
+
+
+def find_encoding(path: Path, options: ReadOptions) -> str:
+    with path.open("rb") as file:
+        head = file.read(4096)
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    even, odd = head[::2].count(0), head[1::2].count(0)
+    if max(even, odd) > len(head) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    sample = _first_non_utf8(path)
+    if sample is None:
+        return "utf-8"
+    if options.encoding:
+        return options.encoding
+    guess = _code_page(sample)
+    log.warning("%s is not UTF-8 and was read as %s; --encoding names another", path, guess)
+    return guess
+
+
+def undecodable(path: Path, encoding: str) -> InputError:
+    return InputError(f"{path} is not {encoding} text; name its code page with --encoding")
+
+
+def read_text(path: Path, options: ReadOptions) -> str:
+    """Return a whole case file, with plain line ends."""
+    check_file(path, MAX_CASE_BYTES)
+    encoding = find_encoding(path, options)
+    try:
+        return path.read_text(encoding=encoding).rstrip("\x1a")
+    except UnicodeError:
+        raise undecodable(path, encoding) from None
