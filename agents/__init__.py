@@ -1,1 +1,29 @@
-"""The ISO, the participants' protocol, forecasts and portfolio construction."""
+"""The ISO and the participants: the protocol a strategy follows, the strategies that ship,
+forecasts of constraints, and portfolio construction.
+
+The names in `__all__` are public. The modules behind them are not.
+"""
+
+from .forecast import ChargeForecast
+from .protocol import Bid, History, MarketView, Strategy, Term
+from .strategies.constraints import ConstraintHedger, FocusSpeculator
+from .strategies.cvar import CvarOptimiser
+from .strategies.hedgers import GeneratorHedger, LoadHedger
+from .strategies.speculators import Learner, RandomBidder, SpreadSpeculator
+
+__all__ = [
+    "Bid",
+    "ChargeForecast",
+    "ConstraintHedger",
+    "CvarOptimiser",
+    "FocusSpeculator",
+    "GeneratorHedger",
+    "History",
+    "Learner",
+    "LoadHedger",
+    "MarketView",
+    "RandomBidder",
+    "SpreadSpeculator",
+    "Strategy",
+    "Term",
+]

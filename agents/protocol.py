@@ -42,6 +42,8 @@ class Bid:
     side: str = "buy"
     hour_class: str = ALL_HOURS
     term: Term | None = None
+    id: str | None = None  # by default its number; stored after the holder's and the round's names
+    backs_contract: bool = False  # the right hedges a bilateral contract on its path
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,11 +79,16 @@ class MarketView:
     holdings: Rights  # own rights not yet expired, at the prices paid; sales are negative
     # Own bids of earlier rounds: the bids table with round, awarded_mw and clearing_price.
     past_bids: pd.DataFrame
+    hours_left: Floats  # by holding: the simulated hours that it still covers
     credit: float  # $ of collateral still free; infinite without a limit
     random: np.random.Generator  # own stream, new for each round
 
 
 class Strategy(Protocol):
-    """A participant. Any class with this one method will do."""
+    """A participant. Any class with this one method will do.
+
+    A hedger may also have `exposure(history, network, generators)`, which returns the congestion
+    cost of its physical trades in each hour; results then show how much variance it removed.
+    """
 
     def bid(self, view: MarketView) -> Iterable[Bid]: ...

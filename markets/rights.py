@@ -61,6 +61,7 @@ class Rights(Columns):
                 "hour_class": self.hour_class,
                 "start": self.start,
                 "end": self.end,
+                "backs_contract": self.backs_contract,
             }
         )
 
@@ -87,6 +88,19 @@ def path_values(rights: Rights, congestion: Floats) -> Floats:
     """Return what one MW of each right earns at these prices (pricing points on the last axis)."""
     spread = congestion[..., rights.sink] - congestion[..., rights.source]
     return np.maximum(spread, 0, out=spread, where=rights.is_option)
+
+
+def mean_path_values(rights: Rights, congestion: Floats, weights: Floats) -> Floats:
+    """Return the weighted mean over hours of `path_values`, without holding every hour of each."""
+    values = path_values(rights, weights @ congestion)
+    options = np.flatnonzero(rights.is_option)
+    paths = rights.source[options] * congestion.shape[1] + rights.sink[options]
+    for path in np.unique(paths):
+        source, sink = divmod(path, congestion.shape[1])
+        values[options[paths == path]] = weights @ (
+            congestion[:, sink] - congestion[:, source]
+        ).clip(0)
+    return values
 
 
 def target_payments(rights: Rights, congestion: Floats) -> Floats:

@@ -22,6 +22,7 @@ from ..markets.errors import InputError
 FORMAT_VERSION = 1
 SUMMARY = "summary.json"
 REPORT = "report.html"
+CONFIG = "config.yaml"
 
 # A spreadsheet runs a cell that starts like this, unless it is a plain number. Such text gets a
 # leading apostrophe; so does text that has one already, which keeps the step reversible.

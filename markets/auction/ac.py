@@ -28,7 +28,7 @@ class AcRules:
     starts: int = 1  # beyond the flat start, random voltages and awards; the best result wins
 
 
-def _refuse_unsupported(auction: Auction, bids: Bids) -> None:
+def refuse_unsupported(auction: Auction, bids: Bids) -> None:
     for what, rights in (("bid", bids), ("held right", auction.held)):
         if rights.is_option.any():
             raise InputError(
@@ -225,7 +225,7 @@ class _AcAuction:
 
 def clear_ac(auction: Auction, bids: Bids, rules: AcRules | None = None) -> Awards:
     """Return a local optimum. Its certificate's gap is that of the first-order conditions."""
-    _refuse_unsupported(auction, bids)
+    refuse_unsupported(auction, bids)
     slices = cut_slices(auction, bids)
     if not slices:
         return Awards.none(auction, bids)

@@ -75,6 +75,19 @@ class Awards:
         table = constraint_table(auction, "", "", np.zeros((0, 3), np.int64), *[empty] * 4)
         return cls(zeros, zeros, zeros, zeros, zeros, 0.0, table, Certificate(0.0, 0.0))
 
+    def to_frame(self, bids: Bids, points: pd.Index) -> pd.DataFrame:
+        """Return one row per bid, with the steps of a curve added up."""
+        table = bids.to_frame(points).drop(columns=["mw", "price", "step"])
+        table.insert(3, "awarded_mw", self.awarded_mw)
+        table.insert(4, "clearing_price", self.clearing_price)
+        table.insert(5, "cost", self.cost)
+        table = table.assign(hours=self.hours, compensation_mw=self.compensation_mw)
+        if not (is_later_step := table["id"].duplicated()).any():
+            return table
+        added = ["awarded_mw", "cost", "compensation_mw"]
+        table[added] = table.groupby("id")[added].transform("sum")
+        return table[~is_later_step].reset_index(drop=True)
+
     @property
     def revenue(self) -> float:
         return float(self.cost.sum())

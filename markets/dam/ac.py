@@ -9,7 +9,7 @@ import numpy as np
 from ..columns import Floats
 from ..errors import InputError, SolveError
 from ..grid.ac import Admittances
-from ..grid.limits import BASE
+from ..grid.limits import BASE, FlowLimits
 from ..grid.network import GridState, Network
 from ..grid.security import Security
 from ..offers import Offers
@@ -65,6 +65,9 @@ class AcMarket:
         grid = self._set_grid(state or GridState())
         hours = (conditions.take(slice(h, h + 1)) for h in range(len(conditions)))
         return Clearing.concat([self._clear_hour(hour, grid) for hour in hours])
+
+    def limits(self, state: GridState) -> FlowLimits:
+        return self._stand_in.limits(state)
 
     def _set_grid(self, state: GridState) -> Admittances:
         from ..grid.polar import set_grid

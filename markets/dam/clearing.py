@@ -6,6 +6,7 @@ from typing import Protocol
 import numpy as np
 
 from ..columns import Bools, Columns, Floats, Ints, column
+from ..grid.limits import FlowLimits
 from ..grid.network import GridState, Network
 from ..offers import Offers
 
@@ -111,3 +112,6 @@ class DayAheadMarket(Protocol):
     """A market that is built once and then clears any hours. Without penalties, limits are hard."""
 
     def clear(self, conditions: Conditions, state: GridState | None = None) -> Clearing: ...
+
+    def limits(self, state: GridState) -> FlowLimits:
+        """Return the DC model of a state of the grid."""

@@ -1,6 +1,7 @@
 """The DC day-ahead market, lossless or with marginal losses."""
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from scipy import sparse
@@ -10,7 +11,7 @@ from ..errors import SolveError, name_some
 from ..grid.limits import FlowLimits, constraint_names
 from ..grid.network import GridState, Network
 from ..grid.security import Security
-from ..grid.topology import Topology
+from ..grid.topology import DENSE_BYTES, Topology
 from ..offers import Offers
 from .clearing import BINDING_PRICE, Binding, Clearing, Conditions, Penalties
 from .dispatch import Dispatch, Problem
@@ -23,6 +24,7 @@ from .supply import Supply, TiedBlocks, link_injections, link_ranges, placement
 
 _BATCH_CELLS = 100_000  # hours times columns cleared together: about what a cache holds
 _HOURLY_BATCH = 12  # hours that share one search for violations, when solved one by one
+_RECENT_BYTES = 100_000_000  # of small grids' recent states, which events often return to
 _DIAGNOSIS = Penalties(unserved=1e6, surplus=1e6, overload=1e5)
 
 
@@ -51,17 +53,20 @@ class DcMarket:
         self._solvers = [
             HourlySolver(penalties, relief) for relief in (False, True)[: 1 + bool(penalties)]
         ]
-        self._limits: FlowLimits | None = None
+        self._current: FlowLimits | None = None
+        self._recent = lru_cache(_RECENT_BYTES // DENSE_BYTES)(self._build_limits)
+
+    def _build_limits(self, state: GridState) -> FlowLimits:
+        return FlowLimits(Topology(self._network, state), self._security, angle_limits=True)
 
     def limits(self, state: GridState) -> FlowLimits:
-        if self._limits is None or self._limits.topology.state != state:
-            self._limits = FlowLimits(
-                Topology(self._network, state), self._security, angle_limits=True
-            )
-        return self._limits
+        if self._current is not None and self._current.topology.state == state:
+            return self._current
+        is_small = 8 * len(self._network.branches) ** 2 <= DENSE_BYTES
+        return self._recent(state) if is_small else self._build_limits(state)
 
     def clear(self, conditions: Conditions, state: GridState | None = None) -> Clearing:
-        limits = self.limits(state or GridState())
+        self._current = limits = self.limits(state or GridState())
         step = max(1, _BATCH_CELLS // max(self._to_buses.shape))
         step = min(step, _HOURLY_BATCH) if self._is_quadratic else step
         starts = range(0, len(conditions), step)

@@ -122,7 +122,7 @@ class Topology:
         return self.transfer_flows(self.incidence[branches].toarray())
 
     @cached_property
-    def _is_bridge(self) -> Bools:
+    def is_bridge(self) -> Bools:
         live, branches = self.conducts, self.branches
         is_bridge = np.zeros(len(live), dtype=bool)
         is_bridge[live] = find_bridges(
@@ -143,7 +143,7 @@ class Topology:
     def splits(self, outages: tuple[int, ...]) -> bool:
         """Say whether losing these branches together would split an island."""
         if len(outages) == 1:
-            return bool(self._is_bridge[outages[0]])
+            return bool(self.is_bridge[outages[0]])
         live = self.conducts.copy()
         live[list(outages)] = False
         after = find_islands(

@@ -162,17 +162,13 @@ def decompose(
     network: Network,
     rule: ReferenceRule,
     rights: Rights | None = None,
-    in_force: Bools | None = None,
+    mw: Floats | None = None,
 ) -> Components:
-    """Split the prices. The goals need the rights, and hours by rights unless all are in force."""
+    """Split the prices. The goals need the rights, and their MW by hour if that varies."""
     weights = _fixed_weights(prices, network, rule.reference)
     flags = np.zeros((2, len(weights)), dtype=bool)
     if rule.reference in GOALS and rights is not None and len(rights):
-        mw = (
-            np.broadcast_to(rights.mw, (len(weights), len(rights)))
-            if in_force is None
-            else rights.mw * in_force
-        )
+        mw = np.broadcast_to(rights.mw if mw is None else mw, (len(weights), len(rights)))
         flags = _optimise(weights, prices, network, rights, mw, rule)
     energy, delivered = np.empty((2, *weights.shape))
     for buses in prices.islands():

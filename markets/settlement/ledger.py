@@ -25,8 +25,10 @@ def account_of(holder: str) -> str:
 class Ledger:
     def __init__(self) -> None:
         self.balances: dict[str, float] = defaultdict(float)
+        self.totals: dict[tuple[str, str], float] = defaultdict(float)  # by kind and account
         self._pending: list[tuple[np.ndarray, str, str, str, Floats]] = []
         self._entries = 0
+        self.keeps_entries = True  # a study needs the totals only
 
     def post(self, times: np.ndarray, kind: str, payer: str, payee: str, dollars: Floats) -> None:
         """Record one transfer for each time (UTC datetime64). Negative dollars run backwards."""
@@ -35,18 +37,21 @@ class Ledger:
             total = float(dollars.sum())
             self.balances[payer] -= total
             self.balances[payee] += total
-            self._pending.append((times[moved], kind, payer, payee, dollars[moved]))
+            self.totals[kind, payer] -= total
+            self.totals[kind, payee] += total
+            if self.keeps_entries:
+                self._pending.append((times[moved], kind, payer, payee, dollars[moved]))
 
     def pay(self, time: pd.Timestamp, kind: str, payer: str, payee: str, dollars: float) -> None:
         self.post(np.array([time.to_datetime64()]), kind, payer, payee, np.array([dollars]))
 
     def pay_each(
-        self, time: pd.Timestamp, kind: str, payer: str, holders: Iterable[str], dollars: Floats
+        self, time: pd.Timestamp, kind: str, payer: str, payees: Iterable[str], dollars: Floats
     ) -> None:
-        for holder, amount in zip(holders, dollars, strict=True):
-            self.pay(time, kind, payer, account_of(holder), amount)
+        for payee, amount in zip(payees, dollars, strict=True):
+            self.pay(time, kind, payer, payee, amount)
 
-    def drain(self) -> pd.DataFrame:
+    def drain(self) -> dict[str, np.ndarray]:
         """Return, and forget, the entries since the last call: two rows each, which sum to zero."""
         blank = (np.array([], "datetime64[s]"), "", "", "", np.zeros(0))
         times, kinds, payers, payees, dollars = zip(blank, *self._pending, strict=True)
@@ -55,15 +60,10 @@ class Ledger:
         order = np.argsort(time, kind="stable")
         batch = np.repeat(np.arange(len(times)), list(map(len, times)))[order]
         first, self._entries = self._entries, self._entries + len(order)
-        accounts = pd.Categorical(
-            [name for pair in zip(payers, payees, strict=True) for name in pair]
-        )
-        return pd.DataFrame(
-            {
-                "entry": np.arange(first, self._entries).repeat(2),
-                "time": pd.DatetimeIndex(time[order].repeat(2), tz="UTC"),
-                "kind": pd.Categorical(kinds)[batch.repeat(2)],
-                "account": accounts[(2 * batch[:, None] + [0, 1]).ravel()],
-                "amount": (amount[order, None] * [-1, 1]).ravel(),
-            }
-        )
+        return {
+            "time": time[order].repeat(2),
+            "entry": np.arange(first, self._entries).repeat(2),
+            "kind": np.array(kinds, dtype=object)[batch.repeat(2)],
+            "account": np.array([payers, payees], dtype=object).T[batch].ravel(),
+            "amount": (amount[order, None] * [-1, 1]).ravel(),
+        }

@@ -29,6 +29,7 @@ class Layout:
     numbers: tuple[str, ...] = ()  # the columns that may show the file's decimal mark
     # What becomes of other columns: "note" them, "ignore" them, or read them as number "series".
     others: str = "note"
+    expected: tuple[str, ...] = ()  # other columns that ftrsim itself writes, and need no note
     own_names: bool = True  # whether a column's own name counts as a heading
 
     def headings(self) -> dict[str, list[str]]:

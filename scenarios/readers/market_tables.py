@@ -36,14 +36,16 @@ _PRODUCT = {
 BIDS = Layout(
     "bids",
     {**_PATH, "mw": f"{_MW}|bid mw", "price": "bid price|bid|price per mwh"},
-    {**_PRODUCT, "step": "segment"},
+    {**_PRODUCT, "step": "segment", "round": ""},
     numbers=("mw", "price"),
+    expected=("awarded_mw", "clearing_price"),
 )
 RIGHTS = Layout(
     "rights",
     {**_PATH, "mw": f"awarded mw|cleared mw|{_MW}"},
     {**_PRODUCT, "price": "clearing price|price|price per mwh"},
     numbers=("mw", "price"),
+    expected=("cost", "hours", "compensation_mw", "round", "target_payment"),
 )
 _BRANCH = "branch id|line|element"
 _CONTINGENCIES = Layout("contingencies", {"contingency": "name|label|id", "branch": _BRANCH})
@@ -109,8 +111,11 @@ def read_bids(
     options: ReadOptions | None = None,
 ) -> Bids:
     """Read a bids table. Rows that share an id need a `step` each: they form a bid curve."""
-    table = Table(path, BIDS, options)
-    columns = _right_columns(table, network, classes or HourClasses.of_market("pjm"))
+    return bids_of(Table(path, BIDS, options), network, classes or HourClasses.of_market("pjm"))
+
+
+def bids_of(table: Table, network: Network, classes: HourClasses) -> Bids:
+    columns = _right_columns(table, network, classes)
     table.refuse(columns["source"] == columns["sink"], "sink", "is the same as the source")
     ids, step = table.text("id"), table.numbers("step", 1)
     table.refuse(step % 1 != 0, "step", "is not a whole number")

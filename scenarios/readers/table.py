@@ -74,8 +74,9 @@ class Table:
             twice = max(self.series, key=self.series.count)
             raise InputError(f"{path}, row {header.row + 1}: column {twice!r} appears twice")
         positions.update(zip(self.series, others, strict=False))
-        if others and self.layout.others == "note":
-            log.warning("%s: ignored column %s", path, name_some(cells[k] for k in others))
+        unknown = [cells[k] for k in others if cells[k] not in self.layout.expected]
+        if unknown and self.layout.others == "note":
+            log.warning("%s: ignored column %s", path, name_some(unknown))
         self._headings = {name: cells[k] for name, k in positions.items()}
         wanted = sorted(set(positions.values()))
         columns, self.rows = header.sheet.columns(header.row, wanted)

@@ -1,0 +1,80 @@
+"""A portfolio optimiser that weighs expected profit against its worst weeks."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from ...markets.checks import within
+from ...markets.columns import Floats
+from ...markets.rights import Rights, path_values
+from ...markets.solvers.highs import LinearModel
+from ..protocol import Bid
+from .market import Budgeted, Desk
+from .speculators import widest_spreads
+
+_SAMPLE_DAYS = 7
+
+
+def best_mix(
+    profit: Floats,
+    chance: Floats,
+    most: Floats,
+    cost: Floats,
+    budget: float,
+    level: float,
+    aversion: float,
+) -> Floats:
+    """Return the MW that maximise (1 − aversion) × mean − aversion × CVaR of the loss.
+
+    `profit` is samples by paths per MW. The CVaR is Rockafellar and Uryasev's linear form.
+    """
+    samples, model = len(chance), LinearModel()
+    model.add_columns(-(1 - aversion) * chance @ profit, 0, most)
+    model.add_columns(np.array([aversion]), -np.inf, np.inf)  # the value at risk
+    model.add_columns(aversion * chance / (1 - level), 0, np.inf)  # each sample's loss beyond it
+    model.add_rows(
+        0,
+        np.inf,
+        sparse.hstack([sparse.csr_array(profit), np.ones((samples, 1)), sparse.eye_array(samples)]),
+    )
+    model.add_rows(-np.inf, budget, cost[None])
+    found = model.solve()
+    assert found is not None  # holding nothing is always feasible
+    return found.x[: len(cost)]
+
+
+@dataclass
+class CvarOptimiser(Budgeted):
+    """Chooses among wide-spread paths and their opposites, as if each cost its bid price, and
+    offers to sell what it holds beyond the best mix."""
+
+    paths: int = within(30, 1, 10_000)
+    mw: float = within(50.0)  # the most on one path
+    shade: float = within(0.7, 0, 10)
+    level: float = within(0.9, 0, 0.999)
+    aversion: float = within(0.2, 0, 1)
+
+    def _samples(self, desk: Desk, paths: Rights) -> tuple[Floats, Floats]:
+        history = desk.view.history
+        week = np.unique(history.dates, return_inverse=True)[1] // _SAMPLE_DAYS
+        weights = (week == np.arange(week.max() + 1)[:, None]) * desk.weights
+        weights = weights[weights.any(axis=1)]
+        chance = weights.sum(axis=1)
+        return path_values(paths, weights @ history.congestion / chance[:, None]), chance
+
+    def propose(self, desk: Desk) -> Iterator[Bid]:
+        wide, held = widest_spreads(desk, int(self.paths)), desk.held()
+        paths = Rights.concat([held, wide, wide.changed(source=wide.sink, sink=wide.source)])
+        paths = paths.take(
+            np.unique(np.column_stack([paths.source, paths.sink]), axis=0, return_index=True)[1]
+        )
+        value, now = desk.values(paths), desk.held_mw(paths)
+        price = value - (1 - self.shade) * np.abs(value)
+        samples, chance = self._samples(desk, paths)
+        cost = np.abs(price) * desk.hours
+        budget, most = desk.budget_left(self.budget) + cost @ now, np.maximum(self.mw, now)
+        best = best_mix(samples - price, chance, most, cost, budget, self.level, self.aversion)
+        yield from desk.bids(paths, best - now, price)
+        yield from desk.bids(paths, np.minimum(now - best, now), value, "sell")

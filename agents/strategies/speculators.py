@@ -1,0 +1,107 @@
+"""Speculators who work from past price spreads, and a random bidder as a control."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...markets.checks import within
+from ...markets.rights import Rights
+from ..protocol import Bid, MarketView
+from .market import Budgeted, Desk
+
+_SMALLEST_SPREAD = 0.01
+# The learner supposes that a winning bid lifts the price this share of the way to its own.
+_PRICE_IMPACT = 0.25
+
+
+def widest_spreads(desk: Desk, count: int) -> Rights:
+    """Return the paths of highest expected value among the cheapest and dearest buses.
+
+    Each bus ends a few paths only, or all would start at the single cheapest one.
+    """
+    price = desk.expect(desk.view.history.congestion)[: len(desk.view.network.buses)]
+    order, side = np.argsort(price, kind="stable"), int(np.ceil(np.sqrt(2 * count)))
+    source, sink = (ends.ravel() for ends in np.meshgrid(order[:side], order[::-1][:side]))
+    spread = price[sink] - price[source]
+    best = np.argsort(-spread, kind="stable")[: min(count, (spread > _SMALLEST_SPREAD).sum())]
+    return Rights.of(id=np.arange(len(best)), source=source[best], sink=sink[best], mw=1.0)
+
+
+@dataclass
+class SpreadSpeculator(Budgeted):
+    """The portfolio paper's baseline: it buys `mw` of the paths with the widest past spreads at
+    `shade` times their expected value, and offers what it holds at `markup` times that value."""
+
+    paths: int = within(20, 1, 10_000)
+    mw: float = within(25.0)
+    shade: float = within(0.8, 0, 10)
+    markup: float = within(1.3, 0, 100)
+
+    def propose(self, desk: Desk) -> Iterator[Bid]:
+        paths, held = widest_spreads(desk, int(self.paths)), desk.held()
+        yield from desk.bids(paths, self.mw - desk.held_mw(paths), self.shade * desk.values(paths))
+        value = desk.values(held)
+        yield from desk.bids(held, held.mw, value + (self.markup - 1) * np.abs(value), "sell")
+
+
+@dataclass
+class Learner(SpreadSpeculator):
+    """A spread speculator that moves its shading, by `rate` of the way each round, towards what
+    would have earned most on its past bids, judged by the prices that have come since."""
+
+    rate: float = within(0.3, 0, 1)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._shades: dict[str, float] = {}
+
+    def _best_shade(self, view: MarketView) -> float | None:
+        bids, history = view.past_bids, view.history
+        bids = bids[(bids["side"] == "buy") & (bids["price"] > 0)]
+        if not len(bids):
+            return None
+        believed = (bids["price"] / bids["round"].map(self._shades)).to_numpy()
+        total = np.pad(history.congestion.cumsum(axis=0), ((1, 0), (0, 0)))
+        first, after = (
+            np.searchsorted(history.dates, bids[c].to_numpy("datetime64[D]"), s)
+            for c, s in (("start", "left"), ("end", "right"))
+        )
+        source, sink = (view.network.points.get_indexer(bids[c]) for c in ("source", "sink"))
+        earned = (
+            total[after, sink] - total[after, source] - total[first, sink] + total[first, source]
+        )
+        # Hours that have not come yet are taken at the value believed when bidding.
+        hours = 24 * ((bids["end"] - bids["start"]).dt.days.to_numpy() + 1)
+        cost = bids["clearing_price"].to_numpy()
+        profit = bids["mw"].to_numpy() * (
+            earned + (hours - (after - first)) * believed - hours * cost
+        )
+        shades = np.linspace(0.1, 1.5, 29)
+        lift = (shades[:, None] * believed - cost) * bids["mw"].to_numpy() * hours
+        return float(
+            shades[np.where(lift >= 0, profit - lift * _PRICE_IMPACT, 0).sum(axis=1).argmax()]
+        )
+
+    def bid(self, view: MarketView) -> list[Bid]:
+        if (best := self._best_shade(view)) is not None:
+            self.shade += self.rate * (best - self.shade)
+        self._shades[view.round] = self.shade
+        return super().bid(view)
+
+
+@dataclass
+class RandomBidder(Budgeted):
+    """Bids on random paths at random prices around zero, on the scale of past spreads."""
+
+    paths: int = within(20, 1, 10_000)
+    mw: float = within(25.0)
+
+    def propose(self, desk: Desk) -> Iterator[Bid]:
+        random, buses = desk.view.random, len(desk.view.network.buses)
+        source, sink = random.integers(buses, size=(2, int(self.paths)))
+        paths = Rights.of(id=np.arange(len(source)), source=source, sink=sink, mw=1.0)
+        scale = np.sqrt(2) * desk.expect(desk.view.history.congestion).std()
+        yield from desk.bids(
+            paths, random.uniform(0, self.mw, len(paths)), random.normal(0, scale, len(paths))
+        )

@@ -1,0 +1,1 @@
+model: ac_loss_allocating

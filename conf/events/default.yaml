@@ -1,0 +1,5 @@
+forced: {branches: 1.0, generators: 1.0}
+planned: {branches_per_year: 18, generators: true}
+derates: {per_year: 12}
+noise: {load: 0.03, renewables: 0.15, fuel: 0.10}
+tcsc: {count: 1}

@@ -1,0 +1,2 @@
+# The scenario's outage schedule and events.script, with nothing random.
+schedule: true

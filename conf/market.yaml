@@ -1,0 +1,33 @@
+# The groups that every command shares. A scenario comes after the others so that it can change
+# their defaults; the command line overrides both.
+defaults:
+  - dam: dc_losses
+  - auction: dc
+  - calendar: pjm_like
+  - settlement: fair
+  - events: default
+  - agents: default
+  - scenario: rts_gmlc
+  - _self_
+
+# ftrsim writes its own folder, so Hydra is told to write nothing but a sweep's overview.
+hydra:
+  output_subdir: null
+  run:
+    dir: .
+  sweep:
+    dir: ${output_dir}
+    subdir: ${hydra.job.num}
+  job:
+    chdir: false
+  help:
+    template: |
+      ${hydra.help.header}
+
+      Choose a group's option with GROUP=OPTION:
+
+      $APP_CONFIG_GROUPS
+      Set any key below with KEY=VALUE. -m sweeps over comma-separated values, --cfg job prints
+      the config, and --config-dir adds a folder of your own options.
+
+      $CONFIG

@@ -1,0 +1,11 @@
+defaults:
+  - run_schema
+  - market
+  - experiment: null
+  - _self_
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+hydra:
+  help:
+    header: "ftrsim run [OVERRIDES]: simulate auctions, day-ahead markets and settlement."

@@ -1,0 +1,1 @@
+case: rts_gmlc

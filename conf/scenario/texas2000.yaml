@@ -1,0 +1,5 @@
+# @package _global_
+scenario:
+  case: texas2000
+history:
+  warmup_days: 12

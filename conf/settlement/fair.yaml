@@ -1,0 +1,2 @@
+reference: max-min
+funding: pro_rata

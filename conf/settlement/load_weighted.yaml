@@ -1,0 +1,3 @@
+# As the large ISOs settle.
+reference: load
+funding: pro_rata

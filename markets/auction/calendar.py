@@ -1,0 +1,83 @@
+"""The auction calendar: which terms are sold when, and how much of the grid each round releases."""
+
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..checks import one_of, within
+from ..columns import DATE
+from ..errors import InputError
+from ..hours import MARKETS
+
+MONTHS = {"year": 12, "half": 6, "quarter": 3, "month": 1}
+_DAY = np.timedelta64(1, "D")
+Span = tuple[np.datetime64, np.datetime64]  # market dates, both included
+
+
+@dataclass
+class Round:
+    lead_days: int = within(15, 0, 3660)  # before the term starts
+    release: float = within(1.0, 0, 10)  # the share of the grid in use once this round has cleared
+
+
+@dataclass
+class Series:
+    """An auction that is held for every year, half-year, quarter or month."""
+
+    name: str = "monthly"
+    term: str = one_of("month", "quarter", "half", "year")
+    # Shorter terms that are sold too, and cleared together with the whole one.
+    parts: list[str] = field(default_factory=list, metadata={"choices": tuple(MONTHS)})
+    rounds: list[Round] = field(default_factory=lambda: [Round()])
+    outage_days: float = within(5.0)  # planned outages at least this long are in the model
+
+
+@dataclass
+class Calendar:
+    market: str = one_of(*MARKETS)  # whose hour classes apply
+    auctions: list[Series] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Sitting:
+    """One round of one auction."""
+
+    name: str
+    date: np.datetime64
+    terms: tuple[Span, ...]  # the whole term first
+    release: float
+    series: Series
+    number: int  # among the series' rounds, from 0
+
+
+def spans(first: np.datetime64, last: np.datetime64, months: int) -> list[Span]:
+    """Cut the dates into terms of so many months, counted from the month of the first."""
+    starts = np.arange(first.astype("datetime64[M]"), last.astype("datetime64[M]") + 1, months)
+    return [
+        (max(m.astype(DATE), first), min((m + months).astype(DATE) - _DAY, last)) for m in starts
+    ]
+
+
+def sittings(calendar: Calendar, first: np.datetime64, last: np.datetime64) -> list[Sitting]:
+    """Return every round that sells any of these dates, in the order in which they are held."""
+    found, names = [], [series.name for series in calendar.auctions]
+    for series in calendar.auctions:
+        leads = [own.lead_days for own in series.rounds]
+        if leads != sorted(leads, reverse=True) or names.count(series.name) > 1:
+            raise InputError(
+                f"calendar: auction {series.name} needs its own name, and its rounds in order"
+            )
+        if any(MONTHS[part] >= MONTHS[series.term] for part in series.parts):
+            raise InputError(
+                f"calendar: the parts of auction {series.name} must be shorter than its term"
+            )
+        for whole in spans(first, last, MONTHS[series.term]):
+            parts = [span for part in series.parts for span in spans(*whole, MONTHS[part])]
+            month = whole[0].astype("datetime64[M]")
+            for k, own in enumerate(series.rounds):
+                name = f"{series.name} {month}" + (f" round {k + 1}" if len(leads) > 1 else "")
+                terms = tuple(dict.fromkeys([whole, *parts]))
+                found.append(
+                    Sitting(name, whole[0] - own.lead_days * _DAY, terms, own.release, series, k)
+                )
+    return sorted(found, key=lambda sitting: sitting.date)

@@ -1,0 +1,36 @@
+"""Declared ranges and choices for settings, so that a bad value fails at once and by name."""
+
+import math
+from dataclasses import field, fields, is_dataclass
+from typing import Any
+
+from .errors import InputError
+
+
+def within(default: Any, low: float = 0, high: float = math.inf) -> Any:
+    """Declare a number, or a list of numbers, from `low` to `high`."""
+    if isinstance(default, list):
+        return field(default_factory=default.copy, metadata={"range": (low, high)})
+    return field(default=default, metadata={"range": (low, high)})
+
+
+def one_of(*choices: str | None) -> Any:
+    """Declare a word; the first choice is the default."""
+    return field(default=choices[0], metadata={"choices": choices})
+
+
+def check(settings: Any, path: str = "") -> None:
+    """Check a dataclass, and all that it holds, against what its fields declare."""
+    for spec in fields(settings):
+        name, value = path + spec.name, getattr(settings, spec.name)
+        for k, item in enumerate(value if isinstance(value, list) else [value]):
+            if is_dataclass(item):
+                check(item, f"{name}[{k}]." if isinstance(value, list) else f"{name}.")
+            elif "choices" in spec.metadata and item not in spec.metadata["choices"]:
+                choices = ", ".join(filter(None, spec.metadata["choices"]))
+                raise InputError(f"{name} must be one of {choices}, not {item!r}")
+            elif "range" in spec.metadata and item is not None:
+                low, high = spec.metadata["range"]
+                if isinstance(item, str) or not (low <= item <= high and math.isfinite(item)):
+                    span = f"from {low:g} to {high:g}" if high < math.inf else f"{low:g} or more"
+                    raise InputError(f"{name} must be {span}, not {item!r}")

@@ -1,0 +1,215 @@
+"""Puts a scenario together from a case and the user's tables."""
+
+from dataclasses import replace
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from ..markets.errors import InputError
+from ..markets.grid.network import Hubs, Network
+from ..markets.grid.security import Security, single_outages
+from ..markets.offers import Blocks, Generators, Offers
+from .cases import DATA, load_case, locate
+from .readers.dates import parse_moment, utc_hours
+from .readers.market_tables import read_contingencies, read_interfaces, with_hubs
+from .readers.rts_gmlc import RtsFolder
+from .readers.schedules import read_availability, read_load, read_outage_rates, read_outages
+from .readers.text import ReadOptions
+from .scenario import Profile, Scenario
+from .settings import Horizon, ScenarioSettings
+from .texas import texas_scenario
+
+RESPONSIVE = "responsive demand"
+_DEFAULT_START = "2020-01-01"
+
+
+def table_path(name: str) -> Path:
+    """Return a table's path; `bundled:NAME` is one that ships with ftrsim."""
+    return DATA / name.removeprefix("bundled:") if name.startswith("bundled:") else Path(name)
+
+
+def read_options(settings: ScenarioSettings) -> ReadOptions:
+    return ReadOptions(settings.date_order, settings.decimal, settings.encoding)
+
+
+def parse_hour(text: str, zone: str, key: str) -> pd.Timestamp:
+    moment = parse_moment(text, "mdy")
+    if moment is None or moment != parse_moment(text, "dmy") or utc_hours(moment, zone)[0] % 1:
+        raise InputError(f"{key} must be a date such as 2020-07-01, or a whole hour, not {text!r}")
+    return pd.Timestamp(int(utc_hours(moment, zone)[0]), unit="h", tz="UTC")
+
+
+def _base(settings: ScenarioSettings, horizon: Horizon) -> tuple[Scenario, bool]:
+    """Return the case with whatever hours it brings, and whether it brings any."""
+    options = read_options(settings)
+    if settings.case == "texas2000":
+        return texas_scenario(), True
+    if (path := locate(settings.case)).is_dir():
+        return RtsFolder(path, options).scenario(), True
+    case, zone = load_case(path, options=options), settings.timezone or "UTC"
+    start = parse_hour(horizon.start or _DEFAULT_START, zone, "horizon.start")
+    times = pd.date_range(start, periods=horizon.hours or settings.hours, freq="h")
+    load, capacity = case.network.buses.load_mw, case.offers.generators.max_mw
+    return Scenario(
+        case,
+        times,
+        zone,
+        Profile.constant(load, len(times)),
+        Profile.constant(capacity, len(times)),
+    ), False
+
+
+def _with_series(scenario: Scenario, has_hours: bool, settings: ScenarioSettings) -> Scenario:
+    """Replace load and availability by the user's. The scenario covers the hours that all share."""
+    series = {
+        name: (scenario.times if has_hours else None, getattr(scenario, name))
+        for name in ("load", "availability")
+    }
+    for name, read in (("load", read_load), ("availability", read_availability)):
+        if path := getattr(settings, name):
+            series[name] = read(
+                table_path(path), scenario.case, scenario.timezone, read_options(settings)
+            )
+    spans = [
+        times for times, profile in series.values() if times is not None and profile.series.size
+    ]
+    if not spans:
+        return scenario
+    shared = spans[0].intersection(spans[-1])
+    if not len(shared):
+        raise InputError("the load and the availability share no hour")
+    profiles = {
+        name: replace(profile, series=profile.series[times.get_indexer(shared)])
+        if times is not None and profile.series.size
+        else Profile.constant(profile.fixed, len(shared))
+        for name, (times, profile) in series.items()
+    }
+    return replace(
+        scenario, times=shared, load=profiles["load"], availability=profiles["availability"]
+    )
+
+
+def with_zones(network: Network) -> Network:
+    """Add each area's load as a pricing point named `zone AREA`, unless that name is taken."""
+    buses = network.buses
+    names = "zone " + buses.area
+    used = np.flatnonzero((buses.load_mw > 0) & ~pd.Index(names).isin(network.points))
+    zones = Hubs(hub=names[used], bus=used, weight=buses.load_mw[used])
+    return replace(network, hubs=Hubs.concat([network.hubs, zones]))
+
+
+def _with_responsive_demand(scenario: Scenario, share: float, price: float) -> Scenario:
+    """Let a share of each load drop out at a price: the same as an offer to supply it."""
+    buses, offers, load, old = (
+        scenario.case.network.buses,
+        scenario.case.offers,
+        scenario.load,
+        scenario.availability,
+    )
+    at = np.flatnonzero((load.fixed > 0) | (load.weights.sum(axis=0) > 0))
+    peak = share * (load.fixed + load.series.max(axis=0) @ load.weights)[at]
+    units = Generators.of(
+        id="demand " + buses.id[at], bus=at, max_mw=peak, min_mvar=0, max_mvar=0, fuel=RESPONSIVE
+    )
+    blocks = Blocks.of(
+        generator=len(offers.generators) + np.arange(len(at)),
+        start_mw=0,
+        width_mw=peak,
+        price=price,
+    )
+    offers = Offers(
+        Generators.concat([offers.generators, units]), Blocks.concat([offers.blocks, blocks])
+    )
+    availability = Profile(
+        np.append(old.fixed, share * load.fixed[at]),
+        np.hstack([old.series, load.series]),
+        sparse.block_diag([old.weights, share * load.weights[:, at]], "csr"),
+    )
+    return replace(scenario, case=replace(scenario.case, offers=offers), availability=availability)
+
+
+def build_scenario(settings: ScenarioSettings, horizon: Horizon) -> Scenario:
+    try:
+        ZoneInfo(settings.timezone or "UTC")
+    except (KeyError, ValueError, OSError):
+        raise InputError(f"scenario.timezone {settings.timezone!r} is not a time zone") from None
+    (scenario, has_hours), options = _base(settings, horizon), read_options(settings)
+    if settings.timezone and settings.timezone != scenario.timezone:
+        first = scenario.times[0].tz_convert(scenario.timezone).tz_localize(None)
+        start = parse_hour(str(first), settings.timezone, "scenario.timezone")
+        scenario = replace(
+            scenario, timezone=settings.timezone, times=scenario.times + (start - scenario.times[0])
+        )
+    case = load_case(scenario.case, settings.susceptance)  # type: ignore[arg-type]
+    case.priced_offers()
+    network = (
+        with_hubs(table_path(settings.hubs), case.network, options)
+        if settings.hubs
+        else case.network
+    )
+    case = replace(case, network=with_zones(network))
+    scenario, security = (
+        _with_series(replace(scenario, case=case), has_hours, settings),
+        scenario.security,
+    )
+    if settings.contingencies:
+        security = replace(
+            security,
+            contingencies=read_contingencies(table_path(settings.contingencies), network, options),
+        )
+    if settings.interfaces:
+        security = replace(
+            security, interfaces=read_interfaces(table_path(settings.interfaces), network, options)
+        )
+    scenario = replace(scenario, security=security)
+    if settings.outages:
+        events = read_outages(
+            table_path(settings.outages), case, scenario.times[0], scenario.timezone, options
+        )
+        scenario = replace(scenario, events=events)
+    if settings.outage_rates:
+        scenario = replace(
+            scenario,
+            outage_rates=read_outage_rates(table_path(settings.outage_rates), case, options),
+        )
+    if settings.responsive_share:
+        return _with_responsive_demand(
+            scenario, settings.responsive_share, settings.responsive_price
+        )
+    return scenario
+
+
+def choose_security(
+    choice: str | Path, network: Network, given: Security, options: ReadOptions
+) -> Security:
+    """Return the given interfaces with "none", "all" or a table of contingencies.
+
+    "all" means the given contingencies or, if there are none, every single branch.
+    """
+    if choice in ("none", "all"):
+        return replace(
+            given,
+            contingencies=()
+            if choice == "none"
+            else given.contingencies or single_outages(network),
+        )
+    if not Path(choice).exists():
+        raise InputError(
+            f"contingencies must be none, all or a table, and {choice} is no such file"
+        )
+    return replace(given, contingencies=read_contingencies(choice, network, options))
+
+
+def horizon_rows(scenario: Scenario, horizon: Horizon) -> np.ndarray:
+    """Return which of the scenario's hours to simulate."""
+    times, zone = scenario.times, scenario.timezone
+    start = parse_hour(horizon.start, zone, "horizon.start") if horizon.start else times[0]
+    first = int((start - times[0]) / pd.Timedelta(hours=1))
+    stop = first + horizon.hours if horizon.hours else len(times)
+    if not 0 <= first < stop <= len(times):
+        span = " to ".join(f"{time.tz_convert(zone):%Y-%m-%d %H:%M}" for time in times[[0, -1]])
+        raise InputError(f"the horizon lies outside the scenario's {len(times):,} hours, {span}")
+    return np.arange(first, stop)

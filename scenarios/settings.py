@@ -1,0 +1,112 @@
+"""The `scenario`, `horizon` and `events` parts of the config. Defaults here mean "nothing"."""
+
+from dataclasses import dataclass, field
+
+from ..markets.checks import one_of, within
+from .readers.limits import MAX_HOURS
+
+TCSC_RANGE = 0.5, 1.5  # times the branch's own reactance
+
+
+@dataclass
+class ScenarioSettings:
+    case: str = "rts_gmlc"
+    susceptance: str = one_of("matpower", "series")
+    timezone: str | None = None
+    # The default length of a run on a case without hourly data, which repeats its one hour.
+    hours: int = within(168, 1, MAX_HOURS)
+    load: str | None = None
+    availability: str | None = None
+    outages: str | None = None
+    outage_rates: str | None = None
+    contingencies: str | None = None
+    interfaces: str | None = None
+    hubs: str | None = None
+    bids: str | None = None
+    held: str | None = None
+    responsive_share: float = within(0.0, 0, 1)
+    responsive_price: float = within(150.0)
+    date_order: str | None = one_of(None, "mdy", "dmy")
+    decimal: str | None = one_of(None, "point", "comma")
+    encoding: str | None = None
+
+    def files(self) -> list[str]:
+        names = "load availability outages outage_rates contingencies interfaces hubs bids held"
+        return [path for name in names.split() if (path := getattr(self, name))]
+
+
+@dataclass
+class Horizon:
+    start: str | None = None
+    hours: int | None = within(None, 1, MAX_HOURS)
+
+
+@dataclass
+class Forced:
+    # Multipliers on the scenario's failure rates.
+    branches: float = within(0.0, 0, 1000)
+    generators: float = within(0.0, 0, 1000)
+    # Mean hours up and down, used where the scenario gives no outage rates at all.
+    branch_up_hours: float = within(87_600.0, 1)
+    branch_down_hours: float = within(12.0, 1)
+    generator_up_hours: float = within(1500.0, 1)
+    generator_down_hours: float = within(50.0, 1)
+
+
+@dataclass
+class Planned:
+    branches_per_year: float = within(0.0, 0, 100_000)
+    median_days: float = within(7.0, 0.1, 366)
+    generators: bool = False  # the scenario's maintenance hours, once a year in spring or autumn
+
+
+@dataclass
+class Derates:
+    per_year: float = within(0.0, 0, 100_000)
+    mean_hours: float = within(72.0, 1, MAX_HOURS)
+    rating: float = within(0.75, 0.01, 1)
+
+
+@dataclass
+class Noise:
+    """Standard deviations of lognormal factors with mean 1, and how long each lasts."""
+
+    load: float = within(0.0, 0, 1)
+    renewables: float = within(0.0, 0, 2)
+    fuel: float = within(0.0, 0, 2)
+    weather_hours: float = within(24.0, 0.01)
+    fuel_hours: float = within(2000.0, 0.01)
+
+
+@dataclass
+class Tcsc:
+    branches: list[str] = field(default_factory=list)
+    count: int = within(0, 0, 100)  # so many more, on the most congested branches of loops
+    control: str = one_of("relieve", "schedule", "random")
+    every_hours: int = within(168, 1)
+    step: float = within(0.1, 0.001, 1)
+    schedule: list[float] = within([1.0], *TCSC_RANGE)
+
+
+@dataclass
+class Scripted:
+    kind: str = one_of("outage", "derate", "tcsc", "load")
+    branch: str | None = None
+    link: str | None = None
+    generator: str | None = None
+    bus: str | None = None
+    start: str = "0"  # hours after the horizon's start, or a date and time
+    hours: int | None = within(None, 1)  # by default, to the end
+    value: float | None = within(None)
+    planned: bool = False
+
+
+@dataclass
+class EventSettings:
+    forced: Forced = field(default_factory=Forced)
+    planned: Planned = field(default_factory=Planned)
+    derates: Derates = field(default_factory=Derates)
+    noise: Noise = field(default_factory=Noise)
+    tcsc: Tcsc = field(default_factory=Tcsc)
+    script: list[Scripted] = field(default_factory=list)
+    schedule: bool = True  # whether the scenario's outage schedule applies

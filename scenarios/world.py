@@ -1,0 +1,140 @@
+"""One draw of everything that happens to a scenario, whatever the participants do."""
+
+import numpy as np
+import pandas as pd
+
+from ..markets.columns import Floats, Ints
+from ..markets.dam.clearing import Conditions
+from .events import changes_grid, draw_events, given_events
+from .randomness import Streams
+from .scenario import Event, Scenario
+from .settings import EventSettings
+
+RENEWABLES = ("wind", "solar", "hydro")
+FUELS = ("gas", "coal", "oil")
+_NEARBY_DAYS = 15
+
+
+def _factors(
+    deviation: float, memory_hours: float, hours: int, series: int, random: np.random.Generator
+) -> Floats:
+    """Return hours by series of lognormal factors with mean 1, whose logarithms are AR(1)."""
+    keep = np.exp(-1 / memory_hours)
+    path = random.standard_normal((hours, series))
+    path[1:] *= np.sqrt(1 - keep**2)
+    for lag in 2 ** np.arange(int(hours).bit_length()):  # the recursion, by doubling
+        path[lag:] += keep**lag * path[:-lag]
+    return np.exp(deviation * path - deviation**2 / 2)
+
+
+class World:
+    """Hours are counted from the first of `times`. Events are sorted by their start."""
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        settings: EventSettings,
+        times: pd.DatetimeIndex,
+        rows: tuple[Ints, Ints],
+        events: list[Event],
+        streams: Streams,
+    ) -> None:
+        self.scenario, self.times, self._rows = scenario, times, rows
+        hours = len(times)
+        self.events = sorted(
+            (e for e in events if e.start < hours and e.end > max(e.start, 0)),
+            key=lambda e: e.start,
+        )
+        self._local = [event for event in self.events if not changes_grid(event)]
+        self._spans = np.array([(event.start, event.end) for event in self._local]).reshape(-1, 2)
+        units, noise = scenario.case.offers.generators, settings.noise
+        areas, self._area = np.unique(scenario.case.network.buses.area, return_inverse=True)
+        self.is_renewable = np.isin(units.fuel, RENEWABLES)
+        kinds = pd.Index(RENEWABLES).get_indexer(units.fuel[self.is_renewable])
+        self._weather = kinds * len(areas) + self._area[units.bus[self.is_renewable]]
+        self._load, self._renewables, self._fuel = (
+            _factors(deviation, memory, hours, series, streams(name)) if deviation else None
+            for name, deviation, memory, series in (
+                ("load", noise.load, noise.weather_hours, len(areas)),
+                ("renewables", noise.renewables, noise.weather_hours, len(RENEWABLES) * len(areas)),
+                ("fuel", noise.fuel, noise.fuel_hours, len(FUELS)),
+            )
+        )
+
+    @classmethod
+    def draw(
+        cls,
+        scenario: Scenario,
+        settings: EventSettings,
+        rows: Ints,
+        streams: Streams,
+        plans: Streams,
+    ) -> "World":
+        times = scenario.times[rows]
+        events = [
+            *draw_events(scenario, settings, times, streams, plans),
+            *given_events(scenario, settings, rows),
+        ]
+        return cls(scenario, settings, times, (rows, rows), events, streams)
+
+    @classmethod
+    def warm_up(
+        cls, scenario: Scenario, settings: EventSettings, rows: Ints, days: int, streams: Streams
+    ) -> "World":
+        """Return whole days before the horizon, with draws of their own and no scripted event.
+
+        They are the scenario's real past if it has that many days of it. If not, they are dated
+        whole years before days spread over the horizon, and each takes its load from one random
+        day of that season and its wind and sun from another.
+        """
+        first, hour = int(rows[0]), np.arange(24)
+        if first >= 24 * days:
+            back = (
+                np.linspace(min(first // 24, max(days, len(rows) // 24), 365), 1, days)
+                .round()
+                .astype(int)
+            )
+            past = (first - 24 * back[:, None] + hour).ravel()
+            times, sources = scenario.times[past], (past, past)
+        else:
+            offset = (
+                np.linspace(0, min(max(len(rows) // 24, days), 364) - 1, days).round().astype(int)
+            )
+            ago = 24 * (offset[:, None] - 364) + hour  # 52 weeks keep the weekdays
+            times = scenario.times[first] + pd.to_timedelta(ago.ravel(), unit="h")
+            near = offset + streams("days").integers(-_NEARBY_DAYS, _NEARBY_DAYS + 1, (2, days))
+            load, weather = (first + 24 * near[:, :, None] + hour).reshape(2, -1) % len(
+                scenario.times
+            )
+            sources = load, weather
+        events = draw_events(scenario, settings, times, streams, streams)
+        return cls(scenario, settings, times, sources, events, streams)
+
+    def conditions(self, start: int, stop: int) -> Conditions:
+        scenario, hours = self.scenario, slice(start, stop)
+        units = scenario.case.offers.generators
+        load, available = (
+            scenario.load.at(self._rows[0][hours]),
+            scenario.availability.at(self._rows[1][hours]),
+        )
+        if self._load is not None:
+            load *= self._load[hours][:, self._area]
+        if self._renewables is not None:
+            available[:, self.is_renewable] *= self._renewables[hours][:, self._weather]
+        available, online = (
+            np.minimum(available, units.max_mw),
+            np.tile(units.in_service, (len(load), 1)),
+        )
+        for k in np.flatnonzero((self._spans[:, 0] < stop) & (self._spans[:, 1] > start)):
+            event = self._local[k]
+            at = slice(max(event.start - start, 0), event.end - start), event.position
+            if event.kind == "load":
+                load[at] = event.value
+            elif event.kind == "outage":
+                online[at] = False
+            else:
+                available[at] = np.minimum(
+                    available[at], event.value * units.max_mw[event.position]
+                )
+        fuel = {} if self._fuel is None else dict(zip(FUELS, self._fuel[hours].T, strict=True))
+        return Conditions(load, online, available, fuel)

@@ -1,0 +1,2 @@
+def publish(folder, summary, with_report):
+    folder.commit(summary)

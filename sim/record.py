@@ -1,0 +1,228 @@
+"""The tables of one run. Hourly ones stream to Parquet, so memory does not grow with the hours."""
+
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from ..agents.iso import Hours, Settled
+from ..agents.protocol import History
+from ..markets.auction.terms import Awards
+from ..markets.dam.loop_flow import scheduled_flows
+from ..markets.grid.limits import constraint_labels
+from ..markets.rights import Bids, Rights
+from .announce import event_table
+from .clock import Replication
+from .tally import Tally
+
+_ROWS_HELD = 200_000
+
+
+class _Stream:
+    """One Parquet file. With `items`, each hour has a row per item, and columns are hours by items."""
+
+    def __init__(self, path: Path, items: tuple[str, Any] | None = None) -> None:
+        self._path, self._items = path, items
+        self._parts: list[dict[str, Any]] = []
+        self._rows = 0
+        self._writer: pq.ParquetWriter | None = None
+
+    def add(self, **columns: Any) -> None:
+        self._parts.append(columns)
+        self._rows += len(columns["time"]) * (len(self._items[1]) if self._items else 1)
+        if self._rows >= _ROWS_HELD:
+            self._flush()
+
+    def _flush(self) -> None:
+        columns = {
+            name: np.concatenate([part[name] for part in self._parts]).ravel()
+            for name in self._parts[0]
+        }
+        time, arrays = columns.pop("time").astype("datetime64[ms]"), {}
+        if self._items:
+            name, labels = self._items
+            codes = np.tile(np.arange(len(labels), dtype=np.int32), len(time))
+            time, arrays[name] = (
+                time.repeat(len(labels)),
+                pa.DictionaryArray.from_arrays(codes, pa.array(labels, pa.string())),
+            )
+        for name, values in columns.items():
+            arrays[name] = pa.array(values, pa.string() if values.dtype == object else None)
+        table = pa.table({"time": pa.array(time, pa.timestamp("ms", "UTC")), **arrays})
+        if self._writer is None:
+            repeating = [
+                field.name for field in table.schema if not pa.types.is_floating(field.type)
+            ]
+            self._writer = pq.ParquetWriter(
+                self._path, table.schema, use_dictionary=repeating, store_schema=False
+            )
+        self._writer.write_table(table)
+        self._parts, self._rows = [], 0
+
+    def close(self) -> None:
+        if self._parts:
+            self._flush()
+        if self._writer:
+            self._writer.close()
+
+
+class Recorder(Tally):
+    def __init__(self, run: Replication, folder: Path, advance: Callable[[int], None]) -> None:
+        super().__init__(run)
+        stage, self._advance = run.stage, advance
+        self._times = stage.timeline.times.tz_localize(None).to_numpy()
+        items = {
+            "prices": ("bus", stage.network.buses.id),
+            "settlement": ("holder", run.registry.holders),
+            "flows": ("branch", stage.network.branches.id),
+            "dispatch": ("generator", stage.offers.generators.id),
+        }
+        names = [*items, "hours", "constraints", "attribution", "ledger"]
+        self._streams = {
+            name: _Stream(folder / f"{name}.parquet", items.get(name)) for name in names
+        }
+
+    def on_hours(self, hours: Hours, settled: Settled, active: list[int]) -> None:
+        super().on_hours(hours, settled, active)
+        stage, out, time = self._run.stage, self._streams, self._times[hours.span]
+        cleared, parts, binding = hours.cleared, settled.components, hours.cleared.binding
+        out["hours"].add(time=time, **self.figures)
+        out["prices"].add(
+            time=time,
+            lmp=cleared.lmp,
+            energy=parts.energy,
+            loss=parts.loss,
+            congestion=parts.congestion,
+        )
+        out["constraints"].add(
+            time=time[binding.hour],
+            **constraint_labels(
+                stage.network,
+                stage.dam_security,
+                binding.monitor,
+                binding.contingency,
+                binding.direction,
+            ),
+            shadow_price=binding.shadow_price,
+            flow_mw=binding.flow_mw,
+            limit_mw=binding.limit_mw,
+        )
+        out["settlement"].add(
+            time=time,
+            target_payment=settled.target,
+            paid=settled.target - settled.withheld,
+            withheld=settled.withheld,
+            cost=self.cost,
+            reference_gain=settled.reference_gain,
+        )
+        out["attribution"].add(
+            time=time[settled.charges.hour],
+            **self.charge_labels(self.charge_keys),
+            event=self.charge_keys[:, 0].clip(-1),
+            dollars=settled.charges.dollars,
+        )
+        if stage.config.output.flows:
+            scheduled = scheduled_flows(
+                self._run.iso.market.limits(hours.state).topology, cleared.flow_mw
+            )
+            out["flows"].add(
+                time=time,
+                mw=cleared.flow_mw,
+                scheduled_mw=scheduled,
+                loop_mw=cleared.flow_mw - scheduled,
+            )
+        if stage.config.output.dispatch:
+            out["dispatch"].add(time=time, mw=cleared.dispatch_mw)
+        self._advance(len(time))
+
+    def on_month(self, hour: int, month: History) -> None:
+        super().on_month(hour, month)
+        self._streams["ledger"].add(**self._run.treasury.ledger.drain())
+
+    def close(self) -> None:
+        for stream in self._streams.values():
+            stream.close()
+
+    def _round_tables(self) -> Iterator[dict[str, pd.DataFrame]]:
+        points, none = self._run.stage.network.points, Bids.empty()
+        blank = (
+            "",
+            none,
+            Awards.none(self._run.stage.auction_rules().auction, none),
+            Rights.empty(),
+        )
+        for name, bids, awards, arrs in [
+            (r.name, r.bids, r.awards, r.arrs) for r in self.rounds
+        ] or [blank]:
+            tables = {
+                "bids": bids.to_frame(points).assign(
+                    awarded_mw=awards.awarded_mw, clearing_price=awards.clearing_price
+                ),
+                "awards": awards.to_frame(bids, points).query("awarded_mw > 0"),
+                "auction_constraints": awards.constraints,
+                "arrs": arrs.to_frame(points)[
+                    ["id", "source", "sink", "mw", "price", "holder", "start", "end"]
+                ],
+            }
+            yield {key: table.assign(round=name) for key, table in tables.items()}
+
+    def tables(self) -> dict[str, pd.DataFrame]:
+        """Return the tables that are not hourly."""
+        run, network = self._run, self._run.stage.network
+        by_round = list(self._round_tables())
+        tables = {
+            name: pd.concat([own[name] for own in by_round], ignore_index=True)
+            for name in by_round[0]
+        }
+        rights = run.registry.rights
+        earned = pd.Series(rights.mw * run.registry.earned).groupby(rights.id).sum()
+        tables["awards"]["target_payment"] = earned.reindex(tables["awards"]["id"]).to_numpy()
+        columns = [
+            "round",
+            "time",
+            "bids",
+            "awarded_mw",
+            "objective",
+            "revenue",
+            "worst_violation_mw",
+            "duality_gap",
+        ]
+        rounds = [
+            (
+                r.name,
+                r.time,
+                len(r.bids),
+                r.awards.awarded_mw.sum(),
+                r.awards.objective,
+                r.awards.revenue,
+                *vars(r.awards.certificate).values(),
+            )
+            for r in self.rounds
+        ]
+        buses, branches = network.buses, network.branches
+        return {
+            **tables,
+            "rounds": pd.DataFrame(rounds, columns=columns),
+            "events": event_table(run.stage, run.events),
+            "holders": self.holders(),
+            "causes": self.causes(),
+            "buses": pd.DataFrame(
+                {
+                    "bus": buses.id,
+                    "area": buses.area,
+                    "longitude": buses.longitude,
+                    "latitude": buses.latitude,
+                }
+            ),
+            "branches": pd.DataFrame(
+                {
+                    "branch": branches.id,
+                    "from_bus": buses.id[branches.from_bus],
+                    "to_bus": buses.id[branches.to_bus],
+                }
+            ),
+        }

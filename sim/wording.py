@@ -1,0 +1,80 @@
+"""Numbers and findings in words, the same in the terminal and in reports."""
+
+import math
+from collections.abc import Mapping
+from numbers import Integral, Real
+from typing import Any
+
+_SHARES = ("ratio", "share", "rate", "removed", "probability", "return_on", "release", "funded")
+_SMALL = ("gap", "violation", "residual")
+
+
+def cell(name: str, value: Any) -> str:
+    """Return a value as text, in the form that its column's name calls for."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    if isinstance(value, bool) or not isinstance(value, Real):
+        return str(value)
+    if isinstance(value, Integral):
+        return f"{value:,}"
+    if any(word in name for word in _SMALL):
+        return f"{value:.2g}"
+    if any(word in name for word in _SHARES):
+        return f"{value:.2%}" if "ratio" in name else f"{value:.1%}"
+    return f"{value:,.0f}" if abs(value) >= 1e5 else f"{round(float(value), 2) + 0.0:,.2f}"
+
+
+def dollars(value: float) -> str:
+    sign, size = "−" * (value <= -0.5), abs(value)
+    if size >= 1e6:
+        return f"{sign}${size / 1e6:,.{2 if size < 1e7 else 1}f} million"
+    return f"{sign}${size:,.0f}"
+
+
+def run_finding(summary: Mapping[str, Any]) -> str:
+    rent, owed, hours = (
+        dollars(summary["congestion_rent"]),
+        summary["target_payments"],
+        summary["shortfall_hours"],
+    )
+    if not owed and not hours:
+        return f"No right was owed anything; congestion rent came to {rent}."
+    is_whole = summary["funding_ratio"] >= 1
+    verdict = "fully funded" if is_whole else f"{min(summary['funding_ratio'], 0.9999):.2%} funded"
+    short = (
+        f"{hours:,} of {summary['hours']:,} hours fell short, by {dollars(summary['shortfall'])}"
+        if hours
+        else "no hour fell short"
+    )
+    return f"Rights were {verdict}: {rent} of congestion rent stood against {dollars(owed)} owed, and {short}."
+
+
+def study_finding(summary: Mapping[str, Any]) -> str:
+    risk, short = summary["probability_underfunded"], summary["expected_shortfall"]
+    return (
+        f"Rights ended underfunded in {risk['estimate']:.0%} of {summary['replications']:,} replications "
+        f"({summary['confidence']:.0%} interval {risk['ci_low']:.0%} to {risk['ci_high']:.0%}); "
+        f"hourly shortfalls averaged {dollars(short['estimate'])} a replication before true-up."
+    )
+
+
+def release_finding(summary: Mapping[str, Any]) -> str:
+    goal = f"fully funded in {summary['target']:.0%} of replications"
+    best, sure = summary["largest_release"], summary["largest_release_with_confidence"]
+    if best is None:
+        return f"No release that was tried is {goal}."
+    proof = f"up to {sure:.0%}" if sure is not None else "for none"
+    return f"The largest release that is {goal} is {best:.0%}; the whole interval meets that target {proof}."
+
+
+def comparison_finding(summary: Mapping[str, Any]) -> str:
+    best = summary["best"]
+    spread = (
+        ""
+        if best["ci_low"] is None or math.isnan(best["ci_low"])
+        else f" ({summary['confidence']:.0%} interval {dollars(best['ci_low'])} to {dollars(best['ci_high'])})"
+    )
+    return (
+        f"Alone against the field, {best['strategy']} earned most over {summary['replications']:,} "
+        f"replications: {dollars(best['mean_profit'])} on average{spread}."
+    )
