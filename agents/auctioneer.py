@@ -16,7 +16,7 @@ from ..markets.grid.network import Network
 from ..markets.rights import Bids, Rights, mean_path_values
 from .bidding import collect_bids
 from .contracts import load_contracts, zones
-from .protocol import History, MarketView, Strategy
+from .protocol import MarketView, Strategy
 from .registry import Registry
 
 

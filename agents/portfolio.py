@@ -97,7 +97,7 @@ def _spanning(topology: Topology, factors: Floats, buses: Ints) -> tuple[Ints, F
     return np.append(buses[picks], buses[first][island][picks]), paths[:, picks]
 
 
-def build_portfolio(
+def sparsest_portfolio(
     topology: Topology,
     requests: Sequence[Request],
     method: str = "omp",

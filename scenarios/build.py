@@ -17,6 +17,7 @@ from .readers.dates import parse_moment, utc_hours
 from .readers.market_tables import read_contingencies, read_interfaces, with_hubs
 from .readers.rts_gmlc import RtsFolder
 from .readers.schedules import read_availability, read_load, read_outage_rates, read_outages
+from .readers.sheets import Source
 from .readers.text import ReadOptions
 from .scenario import Profile, Scenario
 from .settings import Horizon, ScenarioSettings
@@ -183,20 +184,20 @@ def build_scenario(settings: ScenarioSettings, horizon: Horizon) -> Scenario:
 
 
 def choose_security(
-    choice: str | Path, network: Network, given: Security, options: ReadOptions
+    choice: Source, network: Network, given: Security, options: ReadOptions
 ) -> Security:
     """Return the given interfaces with "none", "all" or a table of contingencies.
 
     "all" means the given contingencies or, if there are none, every single branch.
     """
-    if choice in ("none", "all"):
+    if isinstance(choice, str) and choice in ("none", "all"):
         return replace(
             given,
             contingencies=()
             if choice == "none"
             else given.contingencies or single_outages(network),
         )
-    if not Path(choice).exists():
+    if isinstance(choice, str) and not Path(choice).exists():
         raise InputError(
             f"contingencies must be none, all or a table, and {choice} is no such file"
         )

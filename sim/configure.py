@@ -22,7 +22,7 @@ from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
 from ..markets.checks import check
-from ..markets.errors import InputError
+from ..markets.errors import InputError, SolveError
 from .config import CompareConfig, MonteCarloConfig, RunConfig
 
 _SCHEMAS = {"run": RunConfig, "montecarlo": MonteCarloConfig, "compare": CompareConfig}
@@ -76,6 +76,11 @@ def _plain_errors() -> Iterator[None]:
         GlobalHydra.instance().hydra = outer
 
 
+def _spelled(arguments: Sequence[str]) -> list[str]:
+    """Hydra's users often write +experiment=; here that group is in the defaults already."""
+    return [re.sub(r"^\+(?=experiment=)", "", argument) for argument in arguments]
+
+
 def _checked(raw: DictConfig) -> Any:
     config = OmegaConf.to_object(raw)
     check(config)
@@ -86,13 +91,13 @@ def compose(command: str, overrides: Sequence[str]) -> Invocation:
     if isinstance(overrides, str):
         overrides = overrides.split()
     with _plain_errors(), hydra.initialize_config_module(_MODULE, version_base="1.3"):
-        return Invocation(_checked(hydra.compose(command, list(overrides))), tuple(overrides))
+        return Invocation(_checked(hydra.compose(command, _spelled(overrides))), tuple(overrides))
 
 
 def launch(command: str, arguments: Sequence[str], task: Callable[[Invocation], None]) -> None:
     """Run `task` as a Hydra app: once, or for each job of a sweep in a numbered subfolder."""
 
-    def job(raw: DictConfig) -> None:
+    def run_one(raw: DictConfig) -> None:
         config, hydra_config = _checked(raw), HydraConfig.get()
         if hydra_config.mode == RunMode.MULTIRUN:
             config.output_dir = os.path.relpath(hydra_config.runtime.output_dir)
@@ -103,12 +108,25 @@ def launch(command: str, arguments: Sequence[str], task: Callable[[Invocation], 
         ]
         task(Invocation(config, (*hydra_config.overrides.task, *folders)))
 
+    refusals: list[Exception] = []
+
+    def job(raw: DictConfig) -> None:
+        """Hydra names a failed job's overrides, which helps in a sweep only."""
+        try:
+            run_one(raw)
+        except (InputError, SolveError, OSError, OmegaConfBaseException) as error:
+            if HydraConfig.get().mode == RunMode.MULTIRUN:
+                raise
+            refusals.append(error)
+
     argv, setting = sys.argv, os.environ.get("HYDRA_FULL_ERROR")
     # Without this Hydra prints a traceback and exits with status 1.
-    sys.argv, os.environ["HYDRA_FULL_ERROR"] = [f"ftrsim {command}", *arguments], "1"
+    sys.argv, os.environ["HYDRA_FULL_ERROR"] = [f"ftrsim {command}", *_spelled(arguments)], "1"
     try:
         with _plain_errors():
             hydra.main(f"pkg://{_MODULE}", command, version_base="1.3")(job)()
+            if refusals:
+                raise refusals[0]
     except ValueError as error:
         if isinstance(error, InputError) or "hydra" not in _raised_in(error).parts:
             raise

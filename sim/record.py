@@ -75,6 +75,7 @@ class Recorder(Tally):
         super().__init__(run)
         stage, self._advance = run.stage, advance
         self._times = stage.timeline.times.tz_localize(None).to_numpy()
+        self._price_sums = np.zeros((2, len(stage.network.buses)))
         items = {
             "prices": ("bus", stage.network.buses.id),
             "settlement": ("holder", run.registry.holders),
@@ -90,6 +91,7 @@ class Recorder(Tally):
         super().on_hours(hours, settled, active)
         stage, out, time = self._run.stage, self._streams, self._times[hours.span]
         cleared, parts, binding = hours.cleared, settled.components, hours.cleared.binding
+        self._price_sums += cleared.lmp.sum(axis=0), parts.congestion.sum(axis=0)
         out["hours"].add(time=time, **self.figures)
         out["prices"].add(
             time=time,
@@ -216,6 +218,8 @@ class Recorder(Tally):
                     "area": buses.area,
                     "longitude": buses.longitude,
                     "latitude": buses.latitude,
+                    "mean_lmp": self._price_sums[0] / len(self._times),
+                    "mean_congestion": self._price_sums[1] / len(self._times),
                 }
             ),
             "branches": pd.DataFrame(

@@ -6,6 +6,7 @@ folder with a summary is complete. What they would replace moves to `earlier/<nu
 
 import json
 import math
+import os
 import re
 import shutil
 import tempfile
@@ -47,14 +48,24 @@ class Results:
             folder.commit(self.summary)
 
 
-def _plain(value: Any) -> Any:
+def plain(value: Any) -> Any:
     """Return a value that strict JSON can hold."""
     if isinstance(value, dict):
-        return {str(key): _plain(item) for key, item in value.items()}
+        return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | np.ndarray):
-        return [_plain(item) for item in value]
+        return [plain(item) for item in value]
     value = value.item() if isinstance(value, np.generic) else value
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def write_atomically(path: Path, text: str) -> None:
+    """Write a file so that it is either whole or absent, even if the process is killed."""
+    partial = path.with_name(f".partial-{os.getpid()}-{path.name}")
+    with partial.open("w", encoding="utf-8") as file:
+        file.write(text)
+        file.flush()
+        os.fsync(file.fileno())
+    partial.replace(path)
 
 
 def _guard(text: Any) -> Any:
@@ -103,7 +114,7 @@ class ResultFolder:
         """Publish everything staged, under this summary."""
         files = sorted(path.name for path in self.staging.iterdir())
         head = {"format_version": FORMAT_VERSION, **summary}
-        text = json.dumps(_plain({**head, "files": files, "columns": self._columns}), indent=2)
+        text = json.dumps(plain({**head, "files": files, "columns": self._columns}), indent=2)
         (self.staging / SUMMARY).write_text(text + "\n", encoding="utf-8")
         self._set_aside(files)
         for name in [*files, SUMMARY]:
@@ -111,10 +122,10 @@ class ResultFolder:
 
     def _set_aside(self, new_files: list[str]) -> None:
         try:
-            old_files = [*read_summary(self.directory)["files"], REPORT]
+            old_files = read_summary(self.directory)["files"]
         except InputError:
             old_files = []
-        names = dict.fromkeys([SUMMARY, *old_files, *new_files])
+        names = dict.fromkeys([SUMMARY, REPORT, *old_files, *new_files])
         present = [name for name in names if (self.directory / name).exists()]
         if present:
             number = 1

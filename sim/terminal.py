@@ -55,3 +55,10 @@ def show_table(frame: pd.DataFrame, title: str = "", most: int = 40) -> None:
 def show_figures(summary: Mapping[str, Any], *keys: str) -> None:
     for key in keys:
         say(f"{key.replace('_', ' '):<20}{cell(key, summary[key]):>16}")
+
+
+def say_failures(summary: Mapping[str, Any]) -> None:
+    if summary["failed"]:
+        say(
+            f"\n{summary['failed']} replications failed and are not in these figures; failures.csv has each one's error and how to replay it."
+        )

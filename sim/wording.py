@@ -78,3 +78,23 @@ def comparison_finding(summary: Mapping[str, Any]) -> str:
         f"Alone against the field, {best['strategy']} earned most over {summary['replications']:,} "
         f"replications: {dollars(best['mean_profit'])} on average{spread}."
     )
+
+
+def estimate_rows(summary: Mapping[str, Any]) -> list[dict[str, str]]:
+    """Return a study's main estimates as text. An interval's end that needs more data is blank."""
+    tail = f"{summary['tail']:.0%}"
+    names = {
+        "probability_underfunded": "probability of underfunding, after true-up",
+        "funding_ratio": "mean funding ratio",
+        "funding_ratio_p05": "5th percentile of the funding ratio",
+        "expected_shortfall": "expected shortfall, before true-up ($)",
+        "shortfall_var": f"{tail} VaR of the shortfall ($)",
+        "shortfall_cvar": f"{tail} CVaR of the shortfall ($)",
+        "expected_deficit": "expected deficit, after true-up ($)",
+        "deficit_cvar": f"{tail} CVaR of the deficit ($)",
+        "auction_revenue": "auction revenue ($)",
+    }
+    return [
+        {"figure": text, **{k: cell(key, v) for k, v in summary[key].items()}}
+        for key, text in names.items()
+    ]

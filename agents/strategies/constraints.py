@@ -12,7 +12,7 @@ from ...markets.grid.limits import BASE
 from ...markets.grid.topology import Topology
 from ...markets.rights import Rights
 from ..forecast import DO_NOT_CARE, SPECIFIED, ChargeForecast
-from ..portfolio import Request, build_portfolio, request_factors
+from ..portfolio import Request, request_factors, sparsest_portfolio
 from ..protocol import Bid
 from .hedgers import LoadHedger
 from .market import Budgeted, Desk
@@ -79,7 +79,7 @@ class _Focus:
             for k in self.chosen
         ]
         held = self._desk.held()
-        return build_portfolio(
+        return sparsest_portfolio(
             self._topology, requests, tolerance=self._tolerance, held=held
         ).rights
 

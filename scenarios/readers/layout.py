@@ -4,10 +4,9 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from pathlib import Path
 
 from ...markets.errors import InputError, name_some
-from .sheets import Sheet, open_sheets
+from .sheets import Sheet, Source, label, open_sheets
 from .text import ReadOptions
 
 
@@ -72,11 +71,12 @@ def _without_unit(heading: str) -> str:
     return re.sub(r"(?i)(?<=\w)\s*[(\[]\s*(mw|(us)?(\$|usd)\s*/\s*mwhr?)\s*[)\]]\s*$", "", heading)
 
 
-def find_header(path: Path, layouts: Sequence[Layout], options: ReadOptions) -> Header:
+def find_header(source: Source, layouts: Sequence[Layout], options: ReadOptions) -> Header:
     """Return the row that best fits one of the layouts; earlier layouts and rows win ties."""
     headings = [layout.headings() for layout in layouts]
     best: list[Header] = []
-    for sheet in open_sheets(path, options):
+    path = label(source)
+    for sheet in open_sheets(source, options):
         rows = [[squash(_without_unit(cell)) for cell in row] for row in sheet.head]
         fits = [
             Header(sheet, row, layout, _positions(cells, names))

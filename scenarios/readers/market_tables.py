@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +14,7 @@ from ...markets.hours import ALL_HOURS, HourClasses
 from ...markets.rights import Bids, Rights
 from .layout import Layout
 from .limits import MAX_BIDS, check_count
+from .sheets import Source
 from .table import Table, match_names
 from .text import ReadOptions
 
@@ -105,7 +105,7 @@ def _right_columns(table: Table, network: Network, classes: HourClasses) -> dict
 
 
 def read_bids(
-    path: str | Path,
+    path: Source,
     network: Network,
     classes: HourClasses | None = None,
     options: ReadOptions | None = None,
@@ -135,7 +135,7 @@ def signed_mw(table: Table) -> Floats:
 
 
 def read_rights(
-    path: str | Path,
+    path: Source,
     network: Network,
     classes: HourClasses | None = None,
     options: ReadOptions | None = None,
@@ -157,7 +157,7 @@ def _grouped(names: Labels) -> dict[str, Ints]:
 
 
 def read_contingencies(
-    path: str | Path, network: Network, options: ReadOptions | None = None
+    path: Source, network: Network, options: ReadOptions | None = None
 ) -> tuple[Contingency, ...]:
     table = Table(path, _CONTINGENCIES, options)
     branch = _branches(table, network)
@@ -168,7 +168,7 @@ def read_contingencies(
 
 
 def read_interfaces(
-    path: str | Path, network: Network, options: ReadOptions | None = None
+    path: Source, network: Network, options: ReadOptions | None = None
 ) -> tuple[Interface, ...]:
     """Read interfaces, one row per branch. Limits stand on any one row of each, or on all."""
     table = Table(path, _INTERFACES, options)
@@ -190,7 +190,7 @@ def read_interfaces(
     )
 
 
-def with_hubs(path: str | Path, network: Network, options: ReadOptions | None = None) -> Network:
+def with_hubs(path: Source, network: Network, options: ReadOptions | None = None) -> Network:
     """Return the network with a table's hubs and zones among its pricing points."""
     table = Table(path, _HUBS, options)
     names, weight = table.text("hub"), table.amounts("weight", 1)
@@ -203,12 +203,12 @@ def with_hubs(path: str | Path, network: Network, options: ReadOptions | None = 
     )
 
 
-def read_pricing_buses(path: str | Path, network: Network, options: ReadOptions | None) -> Ints:
+def read_pricing_buses(path: Source, network: Network, options: ReadOptions | None) -> Ints:
     return Table(path, _POINTS, options).lookup("point", pd.Index(network.buses.id), "a bus")
 
 
 def read_requests(
-    path: str | Path, network: Network, options: ReadOptions | None = None
+    path: Source, network: Network, options: ReadOptions | None = None
 ) -> list[tuple[int, float, tuple[int, ...], str]]:
     """Read a portfolio spec: each row's branch, MW, outaged branches, and name for messages."""
     table = Table(path, _REQUESTS, options)

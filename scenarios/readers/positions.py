@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,6 +14,7 @@ from .dates import month_number
 from .layout import Layout, squash
 from .market_tables import RIGHTS, product_columns, signed_mw, terms
 from .prices import Prices
+from .sheets import Source
 from .table import Table
 from .text import ReadOptions
 
@@ -122,7 +122,7 @@ def _hours_in_term(rights: Rights, classes: HourClasses) -> Floats:
 class PositionsFile:
     """Read in two steps, because the positions may tell which market the prices are from."""
 
-    def __init__(self, path: str | Path, options: ReadOptions | None = None) -> None:
+    def __init__(self, path: Source, options: ReadOptions | None = None) -> None:
         self._table = Table(path, [_ERCOT, _PJM, _MISO, RIGHTS], options)
         self.market = _MARKET_OF.get(self._table.layout.name)
 

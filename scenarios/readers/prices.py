@@ -14,6 +14,7 @@ from ...markets.hours import MARKETS
 from .dates import parse_moment, utc_hours
 from .layout import Layout, squash
 from .limits import MAX_HOURS, check_count
+from .sheets import Source
 from .table import Table, match_names
 from .text import ReadOptions
 
@@ -293,7 +294,7 @@ class _Grid:
 
 
 def read_prices(
-    paths: Sequence[str | Path],
+    paths: Sequence[Source],
     market: str | None = None,
     options: ReadOptions | None = None,
     allow_conflicts: bool = False,
@@ -305,11 +306,11 @@ def read_prices(
     for path in paths:
         table = Table(path, [layout for layout, _ in _READERS], options)
         if not len(table):
-            raise InputError(f"{path} holds no prices")
+            raise InputError(f"{table.path} holds no prices")
         rows = next(read for layout, read in _READERS if layout is table.layout)(table)
         if not set(markets) & set(rows.markets):
             raise InputError(
-                f"{path} holds prices of {' or '.join(rows.markets)}, not {' or '.join(markets)}"
+                f"{table.path} holds prices of {' or '.join(rows.markets)}, not {' or '.join(markets)}"
             )
         markets = tuple(name for name in markets if name in rows.markets)
         grid.add(rows)

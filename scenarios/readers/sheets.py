@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
+import pandas as pd
 import pyarrow as pa
 from pyarrow import csv as arrow_csv
 
@@ -16,6 +17,8 @@ from ...markets.columns import Ints
 from ...markets.errors import InputError
 from .limits import MAX_CASE_BYTES, MAX_TABLE_BYTES, check_file
 from .text import ReadOptions, find_encoding, undecodable
+
+Source = str | Path | pd.DataFrame
 
 HEAD_ROWS = 60  # the header must come within these
 _HEAD_CHARACTERS = 2_000_000
@@ -55,6 +58,22 @@ class _Worksheet:
     def columns(self, header: int, wanted: list[int]) -> tuple[list[pa.ChunkedArray], Ints]:
         columns = [pa.chunked_array([c]) for c in _pick(self._rows[header + 1 :], wanted)]
         return columns, np.arange(header + 2, len(self._rows) + 1)
+
+
+class _Frame:
+    separator = ""
+
+    def __init__(self, frame: pd.DataFrame) -> None:
+        self._frame = frame.reset_index() if any(frame.index.names) else frame
+        self.head = [[str(name) for name in self._frame.columns]]
+
+    def columns(self, header: int, wanted: list[int]) -> tuple[list[pa.ChunkedArray], Ints]:
+        picked = (self._frame.iloc[:, k] for k in wanted)
+        texts = [
+            pa.array(cells.astype("str").where(cells.notna(), "").tolist(), pa.string())
+            for cells in picked
+        ]
+        return [pa.chunked_array([cells]) for cells in texts], np.arange(len(self._frame)) + 1
 
 
 class _Delimited:
@@ -146,8 +165,17 @@ def _worksheets(path: Path) -> list[Sheet]:
         raise InputError(f"{path} is not a readable workbook: {error}") from None
 
 
-def open_sheets(path: Path, options: ReadOptions) -> Iterator[Sheet]:
-    """Yield a workbook's sheets, or a text file under each possible separator."""
+def label(source: Source) -> Path:
+    """Return what messages call a table."""
+    return Path("the DataFrame") if isinstance(source, pd.DataFrame) else Path(source)
+
+
+def open_sheets(source: Source, options: ReadOptions) -> Iterator[Sheet]:
+    """Yield a DataFrame, a workbook's sheets, or a text file under each possible separator."""
+    if isinstance(source, pd.DataFrame):
+        yield _Frame(source)
+        return
+    path = Path(source)
     check_file(path, MAX_TABLE_BYTES)
     with path.open("rb") as file:
         is_workbook = file.read(4) in _WORKBOOK_MARKS

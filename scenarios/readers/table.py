@@ -8,7 +8,6 @@ from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from functools import cached_property
 from itertools import repeat
-from pathlib import Path
 from typing import Any, NoReturn
 
 import numpy as np
@@ -22,6 +21,7 @@ from .dates import parse_moment, utc_hours
 from .layout import Layout, find_header, squash
 from .limits import MAX_MAGNITUDE
 from .numbers import decimal_shown, parse_number
+from .sheets import Source, label
 from .text import ReadOptions
 
 log = logging.getLogger(__name__)
@@ -57,13 +57,14 @@ class Table:
 
     def __init__(
         self,
-        path: str | Path,
+        source: Source,
         layouts: Layout | Sequence[Layout],
         options: ReadOptions | None = None,
     ) -> None:
-        self.path, self.options = Path(path), options or ReadOptions()
+        path = self.path = label(source)
+        self.options = options or ReadOptions()
         header = find_header(
-            self.path, [layouts] if isinstance(layouts, Layout) else layouts, self.options
+            source, [layouts] if isinstance(layouts, Layout) else layouts, self.options
         )
         self.layout, self.separator = header.layout, header.sheet.separator
         self.titles = header.sheet.head[: header.row]

@@ -12,7 +12,7 @@ from ..stage import Stage
 from ..store import CONFIG, ResultFolder, Results, load_results
 from ..terminal import progress, say, show_figures, show_table
 from ..wording import run_finding
-from .report import publish
+from .report import write_report
 
 _WARNINGS = {
     "unserved_mwh": "MWh of load went unserved",
@@ -42,17 +42,16 @@ def _execute(invocation: Invocation, is_shown: bool) -> Path:
         for name, table in recorder.tables().items():
             folder.write_csv(name, table)
         (folder.staging / CONFIG).write_text(invocation.yaml(), encoding="utf-8")
-        about = {
+        about: dict[str, object] = {
             "command": "run",
             "case": stage.scenario.case.name,
             "timezone": stage.scenario.timezone,
         }
         about.update(reference=config.settlement.reference, funding=config.settlement.funding)
-        publish(
-            folder,
-            {**about, "seed": config.seed, "replication": config.replication, **recorder.summary()},
-            config.output.report,
-        )
+        about.update(seed=config.seed, replication=config.replication)
+        folder.commit({**about, **recorder.summary()})
+    if config.output.report:
+        write_report(folder.directory)
     return folder.directory
 
 

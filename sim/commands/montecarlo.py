@@ -1,0 +1,34 @@
+"""`ftrsim montecarlo`: revenue adequacy over many replications."""
+
+from collections.abc import Sequence
+
+import pandas as pd
+
+from ..configure import Invocation, compose, launch
+from ..store import Results
+from ..studies.adequacy import Adequacy
+from ..studies.runner import run_study
+from ..terminal import say, say_failures, show_table
+from ..wording import estimate_rows, release_finding, study_finding
+
+
+def montecarlo(overrides: Sequence[str] = ()) -> Results:
+    """Run or resume a study in `output_dir`, with overrides such as ["replications=200"]."""
+    return run_study(Adequacy, compose("montecarlo", overrides), is_shown=False)
+
+
+def _job(invocation: Invocation) -> None:
+    results = run_study(Adequacy, invocation, is_shown=True)
+    say(study_finding(results.summary))
+    show_table(pd.DataFrame(estimate_rows(results.summary)))
+    if len(results["causes"]):
+        show_table(results["causes"].head(5), "Largest causes of shortfall, $ a replication")
+    if "release_curve" in results.tables:
+        columns = ["release", "fully_funded", "fully_funded_ci_low", "auction_revenue", "shortfall"]
+        show_table(results["release_curve"][columns], release_finding(results.summary))
+    say_failures(results.summary)
+    say(f"\nResults are in {invocation.config.output_dir}")
+
+
+def main(arguments: Sequence[str]) -> None:
+    launch("montecarlo", arguments, _job)

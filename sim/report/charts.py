@@ -1,0 +1,110 @@
+"""Charts as plain Plotly specifications: building them needs no import of Plotly."""
+
+import html
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+BLUE, ORANGE, GREEN, RED, GREY = "#2563a8", "#e08a1e", "#2e8b6a", "#c53b3b", "#9aa3ad"
+PALETTE = [BLUE, ORANGE, GREEN, "#8a5fb0", RED, "#3aa6b9", "#8c6d46", "#d46fa0", GREY]
+_MOST_BARS, _LONGEST_LABEL = 12, 40
+
+Spec = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    caption: str
+    spec: Spec
+
+
+def text(names: Iterable[object]) -> list[str]:
+    """Escape users' names: Plotly reads tags in its labels."""
+    return [
+        html.escape(
+            name if len(name) <= _LONGEST_LABEL else name[:_LONGEST_LABEL] + "…", quote=False
+        )
+        for name in map(str, names)
+    ]
+
+
+def numbers(values: Any, digits: int = 2) -> list[float | None]:
+    return [
+        None if np.isnan(value) else value
+        for value in np.round(np.asarray(values, float), digits).tolist()
+    ]
+
+
+def spec(traces: list[Spec], x: Spec, y: Spec, **layout: Any) -> Spec:
+    axis = {"automargin": True, "gridcolor": "#e9ecef", "zerolinecolor": "#b8bfc7"}
+    base = {
+        "xaxis": axis | x,
+        "yaxis": axis | y,
+        "height": 340,
+        "margin": {"l": 10, "r": 16, "t": 10, "b": 10},
+        "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#24292f"},
+        "colorway": PALETTE,
+        "plot_bgcolor": "white",
+        "showlegend": sum("name" in trace for trace in traces) > 1,
+        "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
+    }
+    return {"data": traces, "layout": base | layout}
+
+
+def axis(title: str, **more: Any) -> Spec:
+    return {"title": {"text": title}, **more}
+
+
+def money(title: str = "") -> Spec:
+    return axis(title, tickformat="$~s", hoverformat="$,.0f")
+
+
+def error_bars(value: Any, low: Any, high: Any, digits: int = 2) -> Spec:
+    return {
+        "array": numbers(high - value, digits),
+        "arrayminus": numbers(value - low, digits),
+        "color": "#57606a",
+        "thickness": 1.2,
+    }
+
+
+def rows_axis(labels: list[str]) -> Spec:
+    """Rows are numbered, so that two names that shorten alike stay apart."""
+    return {
+        "tickvals": list(range(len(labels))),
+        "ticktext": labels,
+        "autorange": "reversed",
+        "showgrid": False,
+        "zeroline": False,
+        "ticksuffix": " ",
+    }
+
+
+def bars(
+    table: pd.DataFrame, label: str, value: str, title: str, colours: tuple[str, str] = (BLUE, RED)
+) -> Spec:
+    """Return horizontal bars of the largest rows, with intervals if the table has them."""
+    table = table.loc[table[value].abs().nlargest(_MOST_BARS).index].sort_values(
+        value, ascending=False
+    )
+    trace = {
+        "type": "bar",
+        "orientation": "h",
+        "x": numbers(table[value]),
+        "y": list(range(len(table))),
+        "marker": {"color": [colours[int(v < 0)] for v in table[value]]},
+        "hoverinfo": "x",
+    }
+    if "ci_low" in table:
+        trace["error_x"] = error_bars(table[value], table["ci_low"], table["ci_high"])
+    return spec([trace], money(title), rows_axis(text(table[label])))
+
+
+def constraint_names(table: pd.DataFrame) -> pd.Series:
+    return table["branch"] + (" after " + table["contingency"]).where(
+        table["contingency"] != "", ""
+    )

@@ -1,0 +1,161 @@
+"""The report: one HTML file that carries its own charts and needs no network."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+from jinja2 import Environment
+
+from ...markets.errors import InputError
+from ..store import Results, load_results, read_summary
+from ..wording import (
+    cell,
+    comparison_finding,
+    dollars,
+    estimate_rows,
+    release_finding,
+    run_finding,
+    study_finding,
+)
+from .charts import Chart
+from .run_charts import TABLES, run_charts
+from .study_charts import adequacy_charts, comparison_charts
+
+_MOST_ROWS = 50
+
+
+@dataclass(frozen=True)
+class _Page:
+    title: str
+    findings: list[str]
+    tiles: dict[str, str]
+    charts: dict[str, Chart]
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+
+
+def _run(results: Results) -> _Page:
+    own = results.summary
+    tiles = {
+        "Funding ratio": cell("ratio", own["funding_ratio"]),
+        "Congestion rent": dollars(own["congestion_rent"]),
+        "Target payments": dollars(own["target_payments"]),
+        "Auction revenue": dollars(own["auction_revenue"]),
+        "Rent returned to load": cell("share", own["share_to_load"]) or "no rent",
+    }
+    holders = results["holders"][
+        [
+            "holder",
+            "profit",
+            "paid",
+            "cost",
+            "arr_credits",
+            "unpaid",
+            "reference_gain",
+            "fill_rate",
+            "variance_removed",
+        ]
+    ]
+    counts = {key: own[key] for key in own if key.endswith(("_hours", "_mwh")) or key == "defaults"}
+    tables = {"Holders": holders, "The day-ahead market": pd.DataFrame([counts])}
+    return _Page(
+        f"{own['case']}, {own['hours']:,} hours",
+        [run_finding(own)],
+        tiles,
+        dict(run_charts(results)),
+        tables,
+    )
+
+
+def _montecarlo(results: Results) -> _Page:
+    own, tables = results.summary, {"Estimates": pd.DataFrame(estimate_rows(results.summary))}
+    tiles = {
+        "Probability of underfunding": f"{own['probability_underfunded']['estimate']:.0%}",
+        "Mean funding ratio": cell("ratio", own["funding_ratio"]["estimate"]),
+        "Expected shortfall": dollars(own["expected_shortfall"]["estimate"]),
+        f"{own['tail']:.0%} CVaR of the shortfall": dollars(own["shortfall_cvar"]["estimate"]),
+        "Failed replications": str(own["failed"]),
+    }
+    findings = [study_finding(own)]
+    if "release_curve" in results.tables:
+        findings.append(release_finding(own))
+        tables["Releases"] = results["release_curve"].filter(regex="^(?!.*_ci_)|^fully")
+    title = f"Revenue adequacy on {own['case']}, {own['hours']:,} hours a replication"
+    return _Page(title, findings, tiles, dict(adequacy_charts(results)), tables)
+
+
+def _compare(results: Results) -> _Page:
+    own = results.summary
+    tiles = {
+        "Best alone": own["best"]["strategy"],
+        "Best head to head": results["head_to_head"]["strategy"][0],
+        "Replications": f"{own['replications']:,}",
+        "Failed replications": str(own["failed"]),
+    }
+    tables = {
+        "Alone against the field": results["strategies"],
+        "Head to head": results["head_to_head"],
+    }
+    title = f"Strategies on {own['case']}, {own['hours']:,} hours a replication"
+    return _Page(title, [comparison_finding(own)], tiles, dict(comparison_charts(results)), tables)
+
+
+def _page(source: Results | str | Path) -> _Page:
+    command = (source.summary if isinstance(source, Results) else read_summary(source)).get(
+        "command"
+    )
+    builders = {"run": _run, "montecarlo": _montecarlo, "compare": _compare}
+    if command not in builders:
+        raise InputError(
+            f"reports are of run, montecarlo and compare; these are results of {command}"
+        )
+    results = (
+        source
+        if isinstance(source, Results)
+        else load_results(source, TABLES if command == "run" else None)
+    )
+    try:
+        return builders[command](results)
+    except KeyError as missing:
+        raise InputError(f"the results lack {missing}, which the report needs") from None
+
+
+def figures(results: Results | str | Path) -> Mapping[str, Any]:
+    """Return the report's charts as Plotly figures, by name, for results or their folder."""
+    from plotly.graph_objects import Figure
+
+    return {
+        name: Figure(chart.spec).update_layout(title=chart.title, margin_t=80, template="none")
+        for name, chart in _page(results).charts.items()
+    }
+
+
+def render(directory: str | Path) -> str:
+    page, plotly = _page(directory), find_spec("plotly")
+    assert plotly is not None and plotly.origin is not None
+    script = (Path(plotly.origin).parent / "package_data" / "plotly.min.js").read_text(
+        encoding="utf-8"
+    )
+    tables = {
+        title: {
+            "names": [str(name).replace("_", " ") for name in table],
+            "rows": [
+                [cell(*pair) for pair in zip(table, row, strict=True)]
+                for row in table.head(_MOST_ROWS).itertuples(index=False)
+            ],
+            "more": max(0, len(table) - _MOST_ROWS),
+        }
+        for title, table in page.tables.items()
+        if len(table)
+    }
+    template = Environment(autoescape=True).from_string(
+        Path(__file__).with_name("page.html.j2").read_text(encoding="utf-8")
+    )
+    return template.render(
+        page=page,
+        tables=tables,
+        plotly=script,
+        specs={name: chart.spec for name, chart in page.charts.items()},
+    )

@@ -1,0 +1,189 @@
+"""The charts of one run."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ..store import Results
+from .charts import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    Chart,
+    Spec,
+    axis,
+    bars,
+    constraint_names,
+    money,
+    numbers,
+    spec,
+    text,
+)
+from .network_map import network_map
+
+TABLES = ["hours", "causes", "buses", "branches", "constraints", "awards", "holders"]
+_HOURLY_UP_TO, _MOST_CURVES, _MOST_POINTS = 24 * 14, 6, 3000
+
+
+def _funding(results: Results) -> Chart:
+    hours = results["hours"]
+    is_hourly = len(hours) <= _HOURLY_UP_TO
+    local = hours["time"].dt.tz_convert(results.summary["timezone"]).dt.tz_localize(None)
+    sums = (
+        hours[["congestion_rent", "target_payments", "shortfall"]]
+        .groupby(local if is_hourly else local.dt.floor("D"))
+        .sum()
+    )
+    x, unit = sums.index.astype(str).tolist(), "hour" if is_hourly else "day"
+    traces: list[Spec] = [
+        {
+            "type": "scatter",
+            "name": name.replace("_", " "),
+            "x": x,
+            "y": numbers(sums[name], 0),
+            "line": {"color": colour, "width": 1.5},
+        }
+        for name, colour in (("congestion_rent", BLUE), ("target_payments", ORANGE))
+    ]
+    traces.append(
+        {
+            "type": "bar",
+            "name": "shortfall",
+            "x": x,
+            "y": numbers(sums["shortfall"], 0),
+            "marker": {"color": RED, "line": {"width": 0}},
+        }
+    )
+    caption = (
+        "Shortfall adds up the hours in which target payments exceeded rent, before any true-up."
+    )
+    return Chart(
+        "Rent against payments",
+        caption,
+        spec(
+            traces,
+            {},
+            money(f"$ a{'n' * is_hourly} {unit}") | {"rangemode": "tozero"},
+            hovermode="x unified",
+        ),
+    )
+
+
+def _durations(constraints: pd.DataFrame) -> Spec:
+    names = constraint_names(constraints)
+    prices, traces = constraints["shadow_price"].groupby(names), []
+    for name in prices.sum().nlargest(_MOST_CURVES).index:
+        curve = -np.sort(-prices.get_group(name).to_numpy())
+        at = np.unique(np.linspace(0, len(curve) - 1, 400).astype(int))
+        traces.append(
+            {
+                "type": "scatter",
+                "mode": "lines" if len(at) > 3 else "markers",
+                "name": text([name])[0],
+                "x": (at + 1).tolist(),
+                "y": numbers(curve[at]),
+            }
+        )
+    peak = constraints["shadow_price"]
+    scale = (
+        {"type": "log", "dtick": 1}
+        if peak.max() > 10 * peak.quantile(0.9)
+        else {"rangemode": "tozero"}
+    )
+    return spec(
+        traces,
+        axis("hours at or above", rangemode="tozero"),
+        axis("shadow price, $/MWh", **scale),
+        showlegend=True,
+    )
+
+
+def _prices_against_value(awards: pd.DataFrame) -> Spec:
+    awards = awards.assign(mwh=awards["awarded_mw"] * awards["hours"]).nlargest(_MOST_POINTS, "mwh")
+    awards["value"] = awards["target_payment"] / awards["mwh"]
+    ends = numbers(np.percentile(awards[["clearing_price", "value"]], [0, 100]))
+    traces: list[Spec] = [
+        {
+            "type": "scatter",
+            "mode": "lines",
+            "x": ends,
+            "y": ends,
+            "line": {"color": GREY, "dash": "dot"},
+            "showlegend": False,
+            "hoverinfo": "skip",
+        }
+    ]
+    for holder, own in awards.groupby("holder"):
+        size = 4 + 14 * np.sqrt(own["mwh"] / awards["mwh"].max())
+        traces.append(
+            {
+                "type": "scatter",
+                "mode": "markers",
+                "name": text([holder])[0],
+                "x": numbers(own["clearing_price"]),
+                "y": numbers(own["value"]),
+                "text": text(own["source"] + " to " + own["sink"]),
+                "marker": {"size": numbers(size, 1), "opacity": 0.6},
+            }
+        )
+    return spec(
+        traces, axis("auction price, $/MWh"), axis("realised value, $/MWh"), showlegend=True
+    )
+
+
+def run_charts(results: Results) -> Iterator[tuple[str, Chart]]:
+    holders, constraints = results["holders"], results["constraints"]
+    yield "funding", _funding(results)
+    if results.summary["shortfall_hours"]:
+        causes = results["causes"].groupby("cause", as_index=False)["dollars"].sum()
+        caption = "The largest of the charges, which add up to the shortfall. Green ones offset it."
+        yield (
+            "causes",
+            Chart(
+                "Shortfall by cause", caption, bars(causes, "cause", "dollars", "", (RED, GREEN))
+            ),
+        )
+    caption = "Buses by mean LMP. The branches that earned most rent are red."
+    yield (
+        "map",
+        Chart(
+            "Prices and binding constraints",
+            caption,
+            network_map(results["buses"], results["branches"], constraints),
+        ),
+    )
+    if len(constraints):
+        yield (
+            "durations",
+            Chart(
+                "Constraint duration curves",
+                "The constraints with the largest total shadow price.",
+                _durations(constraints),
+            ),
+        )
+    bought = results["awards"].query("side == 'buy' and hours > 0")
+    if len(bought):
+        caption = "Each award, sized by MWh. Those above the line were owed more than they cost."
+        yield (
+            "auction",
+            Chart("Auction prices against realised value", caption, _prices_against_value(bought)),
+        )
+    if len(holders):
+        caption = (
+            "Payments after true-up, less auction cost, plus credits for auction revenue rights."
+        )
+        yield "profit", Chart("Profit by agent", caption, bars(holders, "holder", "profit", ""))
+    moved = holders[holders["reference_gain"].abs() > 0.005]
+    if len(moved):
+        title = f"What the {results.summary['reference']} reference changed"
+        yield (
+            "reference",
+            Chart(
+                title,
+                "Target payments, less those at the load-weighted reference.",
+                bars(moved, "holder", "reference_gain", ""),
+            ),
+        )

@@ -1,0 +1,287 @@
+"""The charts of a Monte Carlo study, and of a comparison of strategies."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ..store import Results
+from ..studies.estimates import proportion
+from .charts import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    RED,
+    Chart,
+    Spec,
+    axis,
+    bars,
+    constraint_names,
+    error_bars,
+    money,
+    numbers,
+    rows_axis,
+    spec,
+    text,
+)
+
+_MOST_POINTS = 500
+
+
+def _some(count: int) -> np.ndarray:
+    return np.unique(np.linspace(0, count - 1, _MOST_POINTS).astype(int))
+
+
+def _exceedance(table: pd.DataFrame) -> Spec:
+    at, traces = _some(len(table)), []
+    for name, values, colour in (
+        ("shortfall before true-up", table["shortfall"], ORANGE),
+        ("deficit after true-up", table["unpaid"] + table["uplift"], RED),
+    ):
+        share = numbers(1 - at / len(table), 4)
+        traces.append(
+            {
+                "type": "scatter",
+                "mode": "lines",
+                "name": name,
+                "x": numbers(np.sort(values)[at], 0),
+                "y": share,
+                "line": {"color": colour, "shape": "vh"},
+            }
+        )
+    return spec(
+        traces,
+        money("$ a replication"),
+        axis("replications at or above", tickformat=".0%", range=[0, 1.02]),
+    )
+
+
+def _ratios(ratio: pd.Series) -> Spec:
+    short = ratio[ratio < 1]
+    counts, edges = np.histogram(short, 20, (min(ratio.min(), 0.999), 1))
+    width = float(edges[1] - edges[0])
+    traces = [
+        {
+            "type": "bar",
+            "name": "underfunded",
+            "x": numbers(edges[1:] - width / 2, 6),
+            "y": counts.tolist(),
+            "width": width * 0.9,
+            "marker": {"color": RED},
+        },
+        {
+            "type": "bar",
+            "name": "fully funded",
+            "x": [1 + width / 2],
+            "y": [len(ratio) - len(short)],
+            "width": width * 0.9,
+            "marker": {"color": GREEN},
+        },
+    ]
+    return spec(
+        traces, axis("funding ratio", tickformat=".2~%"), axis("replications"), barmode="overlay"
+    )
+
+
+def _convergence(ratio: pd.Series, confidence: float) -> Spec:
+    at, failures = _some(len(ratio)), (ratio < 1).cumsum().to_numpy()
+    share, low, high = np.array([proportion(failures[k], k + 1, confidence) for k in at]).T
+    line = {"type": "scatter", "mode": "lines", "x": (at + 1).tolist()}
+    traces = [
+        line | {"y": numbers(low, 4), "line": {"width": 0}},
+        line
+        | {
+            "y": numbers(high, 4),
+            "line": {"width": 0},
+            "fill": "tonexty",
+            "fillcolor": "rgba(37,99,168,0.15)",
+        },
+        line | {"y": numbers(share, 4), "line": {"color": BLUE}},
+    ]
+    return spec(
+        traces,
+        axis("replications"),
+        axis("probability of underfunding", tickformat=".0%", range=[0, 1.02]),
+    )
+
+
+def _release_curve(curve: pd.DataFrame, target: float) -> Spec:
+    risk = 1 - curve["fully_funded"]
+    trace = {
+        "type": "scatter",
+        "mode": "lines+markers+text",
+        "x": numbers(curve["auction_revenue"], 0),
+        "y": numbers(risk, 4),
+        "text": [f"{release:.0%} " for release in curve["release"]],
+        "textposition": "top left",
+        "cliponaxis": False,
+        "error_y": error_bars(
+            risk, 1 - curve["fully_funded_ci_high"], 1 - curve["fully_funded_ci_low"], 4
+        ),
+    }
+    limit = {
+        "type": "line",
+        "xref": "paper",
+        "x0": 0,
+        "x1": 1,
+        "y0": 1 - target,
+        "y1": 1 - target,
+        "line": {"color": RED, "dash": "dot", "width": 1},
+    }
+    return spec(
+        [trace],
+        money("mean auction revenue"),
+        axis("probability of underfunding", tickformat=".0%", rangemode="tozero"),
+        shapes=[limit],
+    )
+
+
+def adequacy_charts(results: Results) -> Iterator[tuple[str, Chart]]:
+    summary, table = results.summary, results["replications"]
+    interval = f"{summary['confidence']:.0%} intervals"
+    if "release_curve" in results.tables:
+        caption = f"Each release on the same worlds, with {interval}. The dotted line is the risk that the target allows."
+        yield (
+            "release",
+            Chart(
+                "Funding risk against auction revenue",
+                caption,
+                _release_curve(results["release_curve"], summary["target"]),
+            ),
+        )
+    yield (
+        "funding",
+        Chart(
+            "Funding ratio",
+            "The share of positive target payments paid in the end.",
+            _ratios(table["funding_ratio"]),
+        ),
+    )
+    yield (
+        "shortfall",
+        Chart("Shortfall and deficit", "How often each size is reached.", _exceedance(table)),
+    )
+    if len(results["causes"]):
+        yield (
+            "causes",
+            Chart(
+                "Shortfall by cause",
+                f"Means with {interval}. Green charges offset the rest.",
+                bars(results["causes"], "cause", "mean", "$ a replication", (RED, GREEN)),
+            ),
+        )
+    if len(constraints := results["constraints"]):
+        named = constraints.assign(name=constraint_names(constraints))
+        yield (
+            "constraints",
+            Chart(
+                "Oversold constraints",
+                f"Mean charges, with {interval}.",
+                bars(named, "name", "mean", "$ a replication", (RED, GREEN)),
+            ),
+        )
+    yield (
+        "convergence",
+        Chart(
+            "Convergence",
+            f"The estimate as replications were added, with {interval}.",
+            _convergence(table["funding_ratio"], summary["confidence"]),
+        ),
+    )
+    if len(results["profits"]):
+        yield (
+            "profit",
+            Chart(
+                "Profit by agent",
+                f"Means with {interval}.",
+                bars(results["profits"], "holder", "mean", "$ a replication"),
+            ),
+        )
+
+
+def _by_mode(results: Results, value: str, low: str, high: str) -> Spec:
+    order, traces = results["strategies"]["strategy"], []
+    for name, table, colour, shift in (
+        ("alone against the field", "strategies", BLUE, -0.15),
+        ("head to head", "head_to_head", ORANGE, 0.15),
+    ):
+        own = results[table].set_index("strategy").loc[order]
+        traces.append(
+            {
+                "type": "scatter",
+                "mode": "markers",
+                "name": name,
+                "x": numbers(own[value], 0),
+                "y": numbers(np.arange(len(own)) + shift),
+                "hoverinfo": "x+name",
+                "marker": {"color": colour, "size": 9},
+                "error_x": error_bars(own[value], own[low], own[high]) | {"color": colour},
+            }
+        )
+    return spec(traces, money("$ a replication"), rows_axis(text(order)))
+
+
+def comparison_charts(results: Results) -> Iterator[tuple[str, Chart]]:
+    summary, table = results.summary, results["strategies"]
+    interval = f"{summary['confidence']:.0%} intervals"
+    yield (
+        "profit",
+        Chart(
+            "Mean profit",
+            f"With {interval}.",
+            _by_mode(results, "mean_profit", "ci_low", "ci_high"),
+        ),
+    )
+    caption = f"Profit less that of {summary['baseline']} on the same world, with {interval}."
+    yield (
+        "differences",
+        Chart(
+            "Paired differences",
+            caption,
+            _by_mode(results, "difference", "difference_ci_low", "difference_ci_high"),
+        ),
+    )
+    alone = results["replications"].query("mode == 'alone'").groupby("strategy")["profit"]
+    boxes = [
+        {
+            "type": "box",
+            "orientation": "h",
+            "y0": k,
+            "x": numbers(np.sort(own)[_some(len(own))], 0),
+            "marker": {"color": BLUE},
+            "boxpoints": "outliers",
+        }
+        for k, own in enumerate(map(alone.get_group, table["strategy"]))
+    ]
+    yield (
+        "distribution",
+        Chart(
+            "Profit by replication",
+            "Alone against the field.",
+            spec(boxes, money(), rows_axis(text(table["strategy"]))),
+        ),
+    )
+    points = {
+        "type": "scatter",
+        "mode": "markers+text",
+        "x": numbers(table["drawdown"], 0),
+        "y": numbers(table["mean_profit"], 0),
+    }
+    labels = {
+        "text": text(table["strategy"]),
+        "textposition": [("top center", "bottom center")[k % 2] for k in range(len(table))],
+        "cliponaxis": False,
+    }
+    marks = (
+        points
+        | labels
+        | {"marker": {"color": BLUE, "size": 9}, "textfont": {"color": "#57606a", "size": 11}}
+    )
+    yield (
+        "risk",
+        Chart(
+            "Profit against drawdown",
+            "Alone against the field.",
+            spec([marks], money("mean of the deepest drawdown"), money("mean profit")),
+        ),
+    )

@@ -1,0 +1,167 @@
+"""The Monte Carlo study of revenue adequacy, and of how it trades against the release."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..config import MonteCarloConfig
+from ..simulate import Simulator
+from ..store import Results
+from .estimates import mean, mean_from_sums, proportion, quantile, tail_mean
+from .runner import Record
+
+_FEWEST_TO_STOP, _CHECK_EVERY = 30, 10
+_CURVE = {"funding_ratio": (0, 1), "shortfall": (0, np.inf), "auction_revenue": (-np.inf, np.inf)}
+_MEANS = ("congestion_rent", "auction_revenue", "target_payments", "shortfall_hours")
+_QUANTILES = (0.05, 0.25, 0.5)
+
+
+class _Ranking:
+    """Dollars by name, as running sums, so that it needs no memory per replication."""
+
+    def __init__(self, *columns: str) -> None:
+        self._columns = columns
+        self._sums: dict[tuple[str, ...], np.ndarray] = defaultdict(lambda: np.zeros(3))
+
+    def add(self, rows: Iterable[tuple[tuple[str, ...], float]]) -> None:
+        own: dict[tuple[str, ...], float] = defaultdict(float)
+        for name, dollars in rows:
+            own[name] += dollars
+        for name, dollars in own.items():
+            self._sums[name] += dollars, dollars**2, 1
+
+    def table(self, count: int, confidence: float) -> pd.DataFrame:
+        rows = [
+            (*name, *mean_from_sums(total, squares, count, confidence), int(seen))
+            for name, (total, squares, seen) in self._sums.items()
+        ]
+        table = pd.DataFrame(
+            rows, columns=[*self._columns, "mean", "ci_low", "ci_high", "replications"]
+        )
+        return table.sort_values("mean", ascending=False, kind="stable", ignore_index=True)
+
+
+class Adequacy:
+    command = "montecarlo"
+
+    def __init__(self, simulator: Simulator) -> None:
+        assert isinstance(simulator.stage.config, MonteCarloConfig)
+        self._simulator, self._config = simulator, simulator.stage.config
+        self._seen = self._underfunded = 0
+
+    def __call__(self, replication: int) -> Record:
+        config = self._config
+        world = self._simulator.world(replication, is_shared=bool(config.releases))
+        tally = world.tally(config.agents, config.auction.release)
+        summary, holders, curve = tally.summary(), tally.holders(), []
+        for release in sorted(set(config.releases)):
+            own = (
+                summary
+                if release == config.auction.release
+                else world.tally(config.agents, release).summary()
+            )
+            curve.append([release, *(own[key] for key in _CURVE)])
+        profits = dict(zip(holders["holder"], holders["profit"], strict=True))
+        return {
+            "summary": summary,
+            "causes": tally.causes().to_numpy().tolist(),
+            "profits": profits,
+            "curve": curve,
+        }
+
+    def is_enough(self, record: Record) -> bool:
+        self._seen += 1
+        self._underfunded += record["summary"]["funding_ratio"] < 1
+        if (
+            self._config.precision is None
+            or self._seen < _FEWEST_TO_STOP
+            or self._seen % _CHECK_EVERY
+        ):
+            return False
+        _, low, high = proportion(self._underfunded, self._seen, self._config.confidence)
+        return (high - low) / 2 <= self._config.precision
+
+    def replay_overrides(self) -> list[str]:
+        return []
+
+    def _estimates(self, table: pd.DataFrame) -> dict[str, Any]:
+        level, tail, count = self._config.confidence, self._config.tail, len(table)
+        ratio = table["funding_ratio"].to_numpy()
+        found = {
+            "probability_underfunded": proportion(int((ratio < 1).sum()), count, level),
+            "probability_shortfall": proportion(
+                int((table["shortfall_hours"] > 0).sum()), count, level
+            ),
+            "funding_ratio": mean(ratio, level).within(0, 1),
+            **{f"funding_ratio_p{100 * q:02.0f}": quantile(ratio, q, level) for q in _QUANTILES},
+            **{name: mean(table[name].to_numpy(float), level) for name in _MEANS},
+        }
+        for name, values in (
+            ("shortfall", table["shortfall"]),
+            ("deficit", table["unpaid"] + table["uplift"]),
+        ):
+            found[f"expected_{name}"] = mean(values.to_numpy(), level).within(0)
+            found[f"{name}_var"] = quantile(values.to_numpy(), tail, level)
+            found[f"{name}_cvar"] = tail_mean(values.to_numpy(), tail, level)
+        summary: dict[str, Any] = {name: estimate._asdict() for name, estimate in found.items()}
+        if self._config.precision is not None:
+            _, low, high = found["probability_underfunded"]
+            summary["precision_reached"] = (high - low) / 2 <= self._config.precision
+        return summary
+
+    def _release_curve(self, rows: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, Any]]:
+        level, points = self._config.confidence, []
+        for release, own in rows.groupby("release"):
+            point = proportion(int((own["funding_ratio"] >= 1).sum()), len(own), level).columns(
+                "fully_funded"
+            )
+            for name in _CURVE:
+                point |= mean(own[name].to_numpy(), level).within(*_CURVE[name]).columns(name)
+            points.append({"release": release, **point})
+        curve, target = pd.DataFrame(points), self._config.target
+        found: dict[str, Any] = {"target": target}
+        for key, column in (
+            ("largest_release", "fully_funded"),
+            ("largest_release_with_confidence", "fully_funded_ci_low"),
+        ):
+            found[key] = max(curve["release"][curve[column] >= target], default=None)
+        return curve, found
+
+    def sum_up(self, records: Iterable[tuple[int, Record]]) -> Results:
+        causes, constraints, profits = (
+            _Ranking("cause"),
+            _Ranking("branch", "contingency"),
+            _Ranking("holder"),
+        )
+        rows, curve = [], []
+        for replication, record in records:
+            rows.append((replication, *record["summary"].values()))
+            columns = ["replication", *record["summary"]]
+            curve += [(replication, *point) for point in record["curve"]]
+            causes.add(((cause,), dollars) for cause, _, _, dollars in record["causes"])
+            constraints.add(
+                ((branch, case), dollars)
+                for _, branch, case, dollars in record["causes"]
+                if branch and dollars > 0
+            )
+            profits.add(((holder,), dollars) for holder, dollars in record["profits"].items())
+        table = pd.DataFrame(rows, columns=columns).astype({"share_to_load": float})
+        rankings = {"causes": causes, "constraints": constraints, "profits": profits}
+        tables = {
+            "replications": table,
+            **{
+                name: own.table(len(table), self._config.confidence)
+                for name, own in rankings.items()
+            },
+        }
+        summary = {"awards": self._config.awards, **self._estimates(table)}
+        if curve:
+            tables["release_replications"] = pd.DataFrame(
+                curve, columns=["replication", "release", *_CURVE]
+            )
+            tables["release_curve"], found = self._release_curve(tables["release_replications"])
+            summary |= found
+        return Results(summary, tables)

@@ -1,0 +1,107 @@
+"""Strategies on the same random worlds: each alone against a fixed field, and head to head."""
+
+import json
+from collections.abc import Iterable
+from itertools import permutations
+
+import numpy as np
+import pandas as pd
+
+from ...markets.errors import InputError
+from ..config import CompareConfig
+from ..participants import configured
+from ..simulate import Simulator
+from ..store import Results
+from .estimates import mean, tail_mean
+from .runner import Record
+
+ALONE, TOGETHER = "alone", "head to head"
+_KEPT = ["profit", "drawdown", "peak_collateral", "fill_rate", "variance_removed", "defaulted"]
+
+
+class Comparison:
+    command = "compare"
+
+    def __init__(self, simulator: Simulator) -> None:
+        assert isinstance(simulator.stage.config, CompareConfig)
+        self._simulator, self._config = simulator, simulator.stage.config
+        self._names = [own.name for own in configured(self._config.strategies, "strategies")]
+        if not self._names or not simulator.stage.sittings:
+            raise InputError("a comparison needs at least one strategy and one auction")
+        self._baseline = self._config.baseline or self._names[0]
+        if self._baseline not in self._names:
+            raise InputError(
+                f"baseline must be one of {', '.join(self._names)}, not {self._baseline!r}"
+            )
+
+    def __call__(self, replication: int) -> Record:
+        config, world = self._config, self._simulator.world(replication, is_shared=True)
+        field = {f"field {name}": settings for name, settings in config.agents.items()}
+        line_ups = [(ALONE, [name], field) for name in self._names] + [(TOGETHER, self._names, {})]
+        rows = []
+        for mode, names, others in line_ups:
+            agents = {**others, **{name: config.strategies[name] for name in names}}
+            holders = world.tally(agents, config.auction.release).holders().set_index("holder")
+            rows += [[mode, name, *holders.loc[name, _KEPT].astype(float)] for name in names]
+        return {"rows": rows}
+
+    def is_enough(self, record: Record) -> bool:
+        return False
+
+    def replay_overrides(self) -> list[str]:
+        """Replay with every strategy in the field."""
+        return [
+            f"++agents.{name}.{key}={json.dumps(value)}"
+            for name in self._names
+            for key, value in self._config.strategies[name].items()
+        ]
+
+    def _strategies(self, rows: pd.DataFrame) -> pd.DataFrame:
+        level, found = self._config.confidence, []
+        baseline = rows["profit"][rows["strategy"] == self._baseline].to_numpy()
+        for name, own in rows.groupby("strategy", sort=False):
+            profit, collateral = own["profit"].to_numpy(), own["peak_collateral"].mean()
+            found.append(
+                {
+                    "strategy": name,
+                    **dict(
+                        zip(("mean_profit", "ci_low", "ci_high"), mean(profit, level), strict=True)
+                    ),
+                    **mean(profit - baseline, level).columns("difference"),
+                    "cvar": -tail_mean(-profit, self._config.tail, level).estimate,
+                    "drawdown": own["drawdown"].mean(),
+                    "return_on_collateral": profit.mean() / collateral
+                    if collateral > 0
+                    else np.nan,
+                    "fill_rate": own["fill_rate"].mean(),
+                    "variance_removed": own["variance_removed"].mean(),
+                    "default_rate": own["defaulted"].mean(),
+                }
+            )
+        return pd.DataFrame(found).sort_values(
+            "mean_profit", ascending=False, kind="stable", ignore_index=True
+        )
+
+    def sum_up(self, records: Iterable[tuple[int, Record]]) -> Results:
+        rows = pd.DataFrame(
+            [(replication, *row) for replication, record in records for row in record["rows"]],
+            columns=["replication", "mode", "strategy", *_KEPT],
+        ).astype(dict.fromkeys(_KEPT, float))
+        profit = {key: own.to_numpy() for key, own in rows.groupby(["mode", "strategy"])["profit"]}
+        pairs = [
+            (mode, a, b, *mean(profit[mode, a] - profit[mode, b], self._config.confidence))
+            for mode in (ALONE, TOGETHER)
+            for a, b in permutations(self._names, 2)
+        ]
+        tables = {
+            "strategies": self._strategies(rows[rows["mode"] == ALONE]),
+            "head_to_head": self._strategies(rows[rows["mode"] == TOGETHER]),
+            "differences": pd.DataFrame(
+                pairs, columns=["mode", "strategy", "less", "difference", "ci_low", "ci_high"]
+            ),
+            "replications": rows,
+        }
+        best = (
+            tables["strategies"].iloc[0][["strategy", "mean_profit", "ci_low", "ci_high"]].to_dict()
+        )
+        return Results({"baseline": self._baseline, "best": best}, tables)

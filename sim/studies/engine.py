@@ -1,0 +1,135 @@
+"""Runs replications on local processes or on a Dask cluster, through one executor interface.
+
+Each task carries the whole study, with its inputs already read, so workers need no shared disk.
+"""
+
+import hashlib
+import os
+import pickle
+import threading
+import time
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any
+
+from ...markets.errors import InputError
+
+Work = Callable[[int], dict[str, Any]]
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+_ATTEMPTS = 3  # of a replication whose process dies
+_CONNECT_SECONDS = 10
+
+_loaded: dict[bytes, Work] = {}
+_turn = threading.Lock()  # Ipopt's linear solver must not run on two threads of one process
+
+
+def _replicate(packed: bytes, replication: int) -> dict[str, Any]:
+    """Run in a worker. `packed` comes from the process that started the study, never from a file."""
+    with _turn:
+        key = hashlib.sha256(packed).digest()
+        if key not in _loaded:
+            _loaded.clear()
+            _loaded[key] = pickle.loads(packed)
+        try:
+            return _loaded[key](replication)
+        except Exception as error:
+            return {"error": f"{type(error).__name__}: {error}"}
+
+
+def _leave_with(parent: int) -> None:
+    """Make a worker end when its study is killed."""
+
+    def watch() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    threading.Thread(target=watch, daemon=True).start()
+
+
+class Engine(ExitStack):
+    """`modules` are the user's own strategy files, which a cluster's workers are sent."""
+
+    def __init__(self, workers: int | None, scheduler: str | None, modules: Iterable[Path]) -> None:
+        super().__init__()
+        self._workers, self._client = workers, None
+        if scheduler:
+            self._connect(scheduler, modules)
+        self._executor = self._new_executor()
+        self.callback(self._stop)
+
+    def _connect(self, scheduler: str, modules: Iterable[Path]) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise InputError("scheduler= needs Dask: install ftrsim's extra `cluster`") from None
+        try:
+            self._client = self.enter_context(
+                Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+            )
+        except (OSError, ValueError) as error:
+            raise InputError(f"no Dask scheduler answers at {scheduler}: {error}") from None
+        for path in modules:
+            self._client.upload_file(str(path))
+
+    def _new_executor(self) -> Executor:
+        if self._client:
+            return self._client.get_executor(pure=False)
+        from joblib.externals.loky import ProcessPoolExecutor, cpu_count
+
+        self._workers = self._workers or cpu_count()
+        return ProcessPoolExecutor(
+            self._workers, initializer=_leave_with, initargs=(os.getpid(),), env=_ONE_THREAD
+        )
+
+    def _stop(self) -> None:
+        if not self._client:
+            self._executor.shutdown(wait=True, kill_workers=True)  # type: ignore[call-arg]
+
+    def _room(self) -> int:
+        """Return how many tasks to keep submitted."""
+        if self._client and not self._workers:
+            return 2 * max(1, len(self._client.nthreads()))
+        return (self._workers or 1) * (1 if self._client else 2)
+
+    def run(self, work: Work, replications: Iterable[int]) -> Iterator[tuple[int, dict[str, Any]]]:
+        """Yield each replication's record as it ends; a failed one's holds its `error`."""
+        packed, waiting = pickle.dumps(work), iter(replications)
+        running: dict[Future, tuple[int, int]] = {}
+        again: list[tuple[int, int]] = []
+        while True:
+            # After a crash the suspects run one at a time, so that only the culprit fails.
+            room = (
+                1 if again or any(attempt > 1 for _, attempt in running.values()) else self._room()
+            )
+            while (
+                len(running) < room
+                and (task := again.pop() if again else (next(waiting, -1), 1))[0] >= 0
+            ):
+                running[self._submit(packed, task[0])] = task
+            if not running:
+                return
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                replication, attempt = running.pop(future)
+                try:
+                    record = future.result()
+                except Exception as error:
+                    if isinstance(error, BrokenExecutor) and attempt < _ATTEMPTS:
+                        again.append((replication, attempt + 1))
+                        continue
+                    record = {
+                        "error": f"{type(error).__name__}: {str(error).splitlines()[0] if str(error) else 'the worker was lost'}"
+                    }
+                yield replication, record
+
+    def _submit(self, packed: bytes, replication: int) -> Future:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            try:
+                return self._executor.submit(_replicate, packed, replication)
+            except BrokenExecutor:
+                self._executor = self._new_executor()
+                return self._executor.submit(_replicate, packed, replication)

@@ -1,0 +1,71 @@
+"""Estimates from independent replications, each with a confidence interval."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import bdtr, ndtri, stdtrit
+
+from ...markets.columns import Floats
+
+
+class Estimate(NamedTuple):
+    """An end that the sample is too small to give is NaN."""
+
+    estimate: float
+    ci_low: float
+    ci_high: float
+
+    def within(self, low: float, high: float = np.inf) -> "Estimate":
+        """Cut the interval to the values that the quantity can take."""
+        return Estimate(*np.clip(self, low, high).tolist())
+
+    def columns(self, name: str) -> dict[str, float]:
+        return dict(zip((name, f"{name}_ci_low", f"{name}_ci_high"), self, strict=True))
+
+
+def proportion(count: int, total: int, confidence: float) -> Estimate:
+    """Wilson's interval, which keeps its coverage near 0 and 1."""
+    z, share = float(ndtri(0.5 + confidence / 2)), count / total
+    centre = (count + z * z / 2) / (total + z * z)
+    half = z * (count * (1 - share) + z * z / 4) ** 0.5 / (total + z * z)
+    return Estimate(
+        share,
+        max(0.0, centre - half) if count else 0.0,
+        min(1.0, centre + half) if count < total else 1.0,
+    )
+
+
+def mean_from_sums(total: float, squares: float, count: int, confidence: float) -> Estimate:
+    """Student's interval."""
+    centre = total / count
+    variance = max(0.0, squares - total * centre) / (count - 1) if count > 1 else np.nan
+    half = stdtrit(count - 1, 0.5 + confidence / 2) * np.sqrt(variance / count)
+    return Estimate(float(centre), float(centre - half), float(centre + half))
+
+
+def mean(values: Floats, confidence: float) -> Estimate:
+    shifted = values - values[0]  # keeps the sum of squares from cancelling
+    found = mean_from_sums(shifted.sum(), shifted @ shifted, len(values), confidence)
+    return Estimate(*(float(part + values[0]) for part in found))
+
+
+def quantile(values: Floats, level: float, confidence: float) -> Estimate:
+    """The interval lies between two order statistics, so it needs no model of the distribution."""
+    ordered, count = np.sort(values), len(values)
+    at_most = bdtr(np.arange(count), count, level)  # the chance of so few values below the quantile
+    low = np.searchsorted(at_most, (1 - confidence) / 2, "right") - 1
+    high = np.searchsorted(at_most, (1 + confidence) / 2)
+    padded = np.append(ordered, np.nan)
+    return Estimate(
+        float(np.quantile(values, level, method="inverted_cdf")),
+        float(padded[low]),
+        float(padded[high]),
+    )
+
+
+def tail_mean(values: Floats, level: float, confidence: float) -> Estimate:
+    """CVaR, the mean of the largest 1 − level of the values, with its large-sample interval."""
+    edge = np.quantile(values, level, method="inverted_cdf")
+    found = mean(edge + (values - edge).clip(0) / (1 - level), confidence)
+    has_tail = len(values) * (1 - level) >= 2 - 1e-9
+    return found if has_tail else Estimate(found.estimate, np.nan, np.nan)

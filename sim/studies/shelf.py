@@ -1,0 +1,157 @@
+"""A study's finished replications on disk, and the check that they belong to this study."""
+
+import hashlib
+import json
+import sys
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from ...markets.errors import InputError, name_some
+from ...scenarios.build import table_path
+from ...scenarios.cases import locate
+from ..config import StudyConfig
+from ..participants import import_named
+from ..store import FORMAT_VERSION, plain, write_atomically
+
+IDENTITY = "study.json"
+# These change how many replications run, where, or how they are summed up; never any one of them.
+_FREE_KEYS = (
+    "replications",
+    "workers",
+    "scheduler",
+    "output_dir",
+    "output",
+    "confidence",
+    "tail",
+    "precision",
+    "target",
+    "baseline",
+)
+
+
+def _flat(settings: Any, path: str = "") -> dict[str, Any]:
+    if not isinstance(settings, Mapping) or not settings:
+        return {path: settings}
+    return {
+        key: value
+        for name, part in settings.items()
+        for key, value in _flat(part, f"{path}.{name}".lstrip(".")).items()
+    }
+
+
+def own_modules(config: StudyConfig) -> list[Path]:
+    """Return the single-file modules of the user's that the config names."""
+    names = [
+        v for k, v in _flat(asdict(config)).items() if v and k.endswith(("._target_", "dam.extend"))
+    ]
+    modules = {sys.modules[import_named(name, name).__module__] for name in names}
+    return sorted(
+        Path(module.__file__) for module in modules if module.__file__ and not module.__package__
+    )
+
+
+def _input_files(config: StudyConfig) -> dict[str, Path]:
+    tables = [
+        *config.scenario.files(),
+        *({config.dam.contingencies, config.auction.contingencies} - {"none", "all"}),
+    ]
+    files = {name: table_path(name) for name in tables} | {
+        path.name: path for path in own_modules(config)
+    }
+    case = config.scenario.case
+    if case != "texas2000" and (path := locate(case)).is_dir():
+        # The series lie beside SourceData, which may itself be the folder named.
+        root = path.parent if (path / "bus.csv").exists() and path.name == "SourceData" else path
+        parts = [
+            p
+            for p in root.rglob("*.csv")
+            if {"SourceData", "timeseries_data_files"} & set(p.parts) or p.parent == root
+        ]
+        files |= {
+            f"{case}/{p.relative_to(root).as_posix()}": p
+            for p in parts
+            if "REAL_TIME" not in p.name
+        }
+    elif case != "texas2000":
+        files[case] = path
+    return files
+
+
+def identity(command: str, config: StudyConfig) -> dict[str, Any]:
+    settings = {key: value for key, value in asdict(config).items() if key not in _FREE_KEYS}
+    digests = {}
+    for name, path in sorted(_input_files(config).items()):
+        with path.open("rb") as file:
+            digests[name] = hashlib.file_digest(file, "sha256").hexdigest()
+    made_by = {"command": command, "ftrsim version": version("ftrsim")}
+    return plain(
+        {"format_version": FORMAT_VERSION, "config": made_by | _flat(settings), "inputs": digests}
+    )
+
+
+class Shelf:
+    def __init__(self, directory: str | Path, study: dict[str, Any]) -> None:
+        self._directory, self._study = Path(directory), study
+        self._folder = self._directory / "replications"
+        if (self._directory / IDENTITY).exists() and any(self._folder.glob("*.json")):
+            self._check(self._load(self._directory / IDENTITY))
+        elif any(self._folder.glob("*.json")):
+            raise InputError(
+                f"{directory} holds replications but no {IDENTITY}; choose another output_dir"
+            )
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            write_atomically(self._directory / IDENTITY, json.dumps(study, indent=2) + "\n")
+        except OSError as error:
+            raise InputError(f"cannot write results to {directory}: {error.strerror}") from None
+
+    @staticmethod
+    def _load(path: Path) -> dict[str, Any]:
+        try:
+            record = json.loads(path.read_text(encoding="utf-8"))
+            if record["format_version"] > FORMAT_VERSION:
+                raise InputError(f"{path} is from a newer ftrsim; upgrade to resume it")
+        except InputError:
+            raise
+        except (ValueError, KeyError, TypeError):
+            raise InputError(f"{path} is damaged; delete it to compute it again") from None
+        return record
+
+    def _check(self, stored: dict[str, Any]) -> None:
+        changes = []
+        for part, says in (
+            ("config", "{key} was {old}, not {new}"),
+            ("inputs", "the file {key} has changed"),
+        ):
+            old, new = stored.get(part, {}), self._study[part]
+            changes += [
+                says.format(key=key, old=old.get(key), new=new.get(key))
+                for key in old | new
+                if old.get(key) != new.get(key)
+            ]
+        if changes:
+            raise InputError(
+                f"{self._directory} holds another study ({name_some(changes, 3)}); choose another output_dir"
+            )
+
+    def _path(self, replication: int) -> Path:
+        return self._folder / f"{replication:06}.json"
+
+    def put(self, replication: int, record: dict[str, Any]) -> None:
+        write_atomically(
+            self._path(replication), json.dumps(plain({"format_version": FORMAT_VERSION, **record}))
+        )
+
+    def clear(self, count: int) -> None:
+        """Drop records that hold only errors, so that a corrected study can use the folder."""
+        for replication in range(count):
+            self._path(replication).unlink()
+
+    def get(self, replication: int) -> dict[str, Any] | None:
+        return self._load(path) if (path := self._path(replication)).exists() else None
+
+    def records(self, count: int) -> Iterator[tuple[int, dict[str, Any]]]:
+        return ((replication, self._load(self._path(replication))) for replication in range(count))
