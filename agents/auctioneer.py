@@ -67,13 +67,6 @@ def _probes(rights: Rights) -> Bids:
     return Bids.of(**rights.changed(mw=0.0, holder="").columns())
 
 
-def _rows(awards: Awards, rows: slice) -> Awards:
-    arrays = {
-        name: part[rows] for name, part in vars(awards).items() if isinstance(part, np.ndarray)
-    }
-    return replace(awards, **arrays)
-
-
 class Auctioneer:
     def __init__(
         self,
@@ -89,12 +82,12 @@ class Auctioneer:
             streams,
         )
         self._network = rules.auction.network
-        empty = (
-            Bids.empty()
-            .to_frame(self._network.points)
-            .assign(round="", awarded_mw=0.0, clearing_price=0.0)
-        )
-        self._past_bids = {participant.name: empty for participant in participants}
+        outcome = {
+            "round": Bids.empty().id,
+            "awarded_mw": np.zeros(0),
+            "clearing_price": np.zeros(0),
+        }
+        self._past: tuple[Bids, dict[str, np.ndarray]] = Bids.empty(), outcome
         self._marked_loss: dict[str, float] = {}
         self._arrs: dict[np.datetime64, Rights] = {}
         self._is_limited = any(np.isfinite(own.credit_limit) for own in participants)
@@ -129,7 +122,7 @@ class Auctioneer:
             notices=opening.view.notices.copy(),
             holdings=holdings,
             hours_left=hours[is_own],
-            past_bids=self._past_bids[own.name].copy(),
+            past_bids=self._past_bids(own.name),
             credit=credit,
             random=self._streams(f"agent {own.name} {opening.view.round}"),
         )
@@ -212,7 +205,7 @@ class Auctioneer:
             self._marked_loss[holder] = mark_to_auction(
                 mwh[is_own], marked.price[is_own], mark[is_own]
             )
-        awards = _rows(cleared, slice(len(bids)))
+        awards = replace(cleared, **{k: v[: len(bids)] for k, v in cleared.by_bid().items()})
         self._remember(name, bids, awards)
         mw, sign = awards.awarded_mw, np.where(bids.is_sale, -1, 1)
         price = awards.clearing_price * (1 + awards.compensation_mw / np.where(mw > 0, mw, 1))
@@ -232,12 +225,17 @@ class Auctioneer:
             arrs.changed(price=arr_price),
         )
 
-    def _remember(self, name: str, bids: Bids, awards: Awards) -> None:
-        table = bids.to_frame(self._network.points).assign(
-            round=name, awarded_mw=awards.awarded_mw, clearing_price=awards.clearing_price
+    def _past_bids(self, holder: str) -> pd.DataFrame:
+        bids, outcome = self._past
+        rows = bids.holder == holder
+        return bids.take(rows).to_frame(
+            self._network.points, **{k: v[rows] for k, v in outcome.items()}
         )
-        for holder in dict.fromkeys(bids.holder):
-            earlier = [self._past_bids[holder]] if len(self._past_bids[holder]) else []
-            self._past_bids[holder] = pd.concat(
-                [*earlier, table[bids.holder == holder]], ignore_index=True
-            )
+
+    def _remember(self, name: str, bids: Bids, awards: Awards) -> None:
+        earlier, outcome = self._past
+        new = (np.full(len(bids), name, dtype=object), awards.awarded_mw, awards.clearing_price)
+        outcome = {
+            key: np.append(outcome[key], values) for key, values in zip(outcome, new, strict=True)
+        }
+        self._past = Bids.concat([earlier, bids]), outcome

@@ -1,6 +1,7 @@
 """Financial transmission rights, the bids for them, and what they are owed."""
 
 from dataclasses import dataclass, fields
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -47,8 +48,8 @@ class Rights(Columns):
         groups = pd.Series(self.mw).groupby(keys).indices.values()
         return {(self.start[k[0]], self.end[k[0]], self.hour_class[k[0]]): k for k in groups}
 
-    def to_frame(self, points: pd.Index) -> pd.DataFrame:
-        """Return the rights as users write them, with the pricing points' names."""
+    def to_frame(self, points: pd.Index, **more: Any) -> pd.DataFrame:
+        """Return the rights as users write them, with the pricing points' names and more columns."""
         return pd.DataFrame(
             {
                 "id": self.id,
@@ -62,6 +63,7 @@ class Rights(Columns):
                 "start": self.start,
                 "end": self.end,
                 "backs_contract": self.backs_contract,
+                **more,
             }
         )
 
@@ -79,9 +81,9 @@ class Bids(Rights):
     def as_rights(self) -> Rights:
         return Rights(**{spec.name: getattr(self, spec.name) for spec in fields(Rights)})
 
-    def to_frame(self, points: pd.Index) -> pd.DataFrame:
+    def to_frame(self, points: pd.Index, **more: Any) -> pd.DataFrame:
         side = np.where(self.is_sale, "sell", "buy")
-        return super().to_frame(points).assign(side=side, step=self.step)
+        return super().to_frame(points, side=side, step=self.step, **more)
 
 
 def path_values(rights: Rights, congestion: Floats) -> Floats:

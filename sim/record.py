@@ -1,6 +1,6 @@
 """The tables of one run. Hourly ones stream to Parquet, so memory does not grow with the hours."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +11,7 @@ import pyarrow.parquet as pq
 
 from ..agents.iso import Hours, Settled
 from ..agents.protocol import History
-from ..markets.auction.terms import Awards
+from ..markets.auction.terms import Awards, award_table
 from ..markets.dam.loop_flow import scheduled_flows
 from ..markets.grid.limits import constraint_labels
 from ..markets.rights import Bids, Rights
@@ -149,40 +149,44 @@ class Recorder(Tally):
         for stream in self._streams.values():
             stream.close()
 
-    def _round_tables(self) -> Iterator[dict[str, pd.DataFrame]]:
-        points, none = self._run.stage.network.points, Bids.empty()
-        blank = (
-            "",
-            none,
-            Awards.none(self._run.stage.auction_rules().auction, none),
-            Rights.empty(),
+    def _round_tables(self) -> dict[str, pd.DataFrame]:
+        run, rounds, points = self._run, self.rounds, self._run.stage.network.points
+        awards = [
+            Awards.none(run.stage.auction_rules().auction, Bids.empty()),
+            *(r.awards for r in rounds),
+        ]
+        outcome = {
+            key: np.concatenate([own.by_bid()[key] for own in awards]) for key in awards[0].by_bid()
+        }
+        bids, arrs = Bids.concat([r.bids for r in rounds]), Rights.concat([r.arrs for r in rounds])
+
+        def names(counts: list[int]) -> np.ndarray:
+            return np.array([r.name for r in rounds], dtype=object).repeat(counts)
+
+        outcome["round"] = names([len(r.bids) for r in rounds])
+        won = award_table(bids, points, **outcome).query("awarded_mw > 0")
+        rights = run.registry.rights
+        earned = pd.Series(rights.mw * run.registry.earned).groupby(rights.id).sum()
+        constraints = pd.concat(
+            [own.constraints for own in awards[1:] or awards], ignore_index=True
         )
-        for name, bids, awards, arrs in [
-            (r.name, r.bids, r.awards, r.arrs) for r in self.rounds
-        ] or [blank]:
-            tables = {
-                "bids": bids.to_frame(points).assign(
-                    awarded_mw=awards.awarded_mw, clearing_price=awards.clearing_price
-                ),
-                "awards": awards.to_frame(bids, points).query("awarded_mw > 0"),
-                "auction_constraints": awards.constraints,
-                "arrs": arrs.to_frame(points)[
-                    ["id", "source", "sink", "mw", "price", "holder", "start", "end"]
-                ],
-            }
-            yield {key: table.assign(round=name) for key, table in tables.items()}
+        unused = ["hedge_type", "hour_class", "backs_contract"]
+        return {
+            "bids": bids.to_frame(
+                points, **{key: outcome[key] for key in ("round", "awarded_mw", "clearing_price")}
+            ),
+            "awards": won.assign(target_payment=earned.reindex(won["id"]).to_numpy()),
+            "auction_constraints": constraints.assign(
+                round=names([len(r.awards.constraints) for r in rounds])
+            ),
+            "arrs": arrs.to_frame(points, round=names([len(r.arrs) for r in rounds])).drop(
+                columns=unused
+            ),
+        }
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return the tables that are not hourly."""
         run, network = self._run, self._run.stage.network
-        by_round = list(self._round_tables())
-        tables = {
-            name: pd.concat([own[name] for own in by_round], ignore_index=True)
-            for name in by_round[0]
-        }
-        rights = run.registry.rights
-        earned = pd.Series(rights.mw * run.registry.earned).groupby(rights.id).sum()
-        tables["awards"]["target_payment"] = earned.reindex(tables["awards"]["id"]).to_numpy()
         columns = [
             "round",
             "time",
@@ -207,7 +211,7 @@ class Recorder(Tally):
         ]
         buses, branches = network.buses, network.branches
         return {
-            **tables,
+            **self._round_tables(),
             "rounds": pd.DataFrame(rounds, columns=columns),
             "events": event_table(run.stage, run.events),
             "holders": self.holders(),

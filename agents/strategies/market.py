@@ -127,5 +127,8 @@ class Budgeted:
         scale = min(
             1.0, desk.budget_left(self.budget) / (cost or 1), view.credit / (least_collateral or 1)
         )
-        scaled = [replace(b, mw=scale * np.sum(b.mw)) if b.side == "buy" else b for b in bids]
-        return [bid for bid in scaled if np.sum(bid.mw) >= SMALLEST_MW]
+        if scale == 1:
+            return bids
+        buys = zip((bid for bid in bids if bid.side == "buy"), (scale * mw).tolist(), strict=True)
+        sales = [bid for bid in bids if bid.side == "sell"]
+        return [replace(bid, mw=own) for bid, own in buys if own >= SMALLEST_MW] + sales

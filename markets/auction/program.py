@@ -15,7 +15,6 @@ from ..errors import SolveError
 from ..solvers.highs import LinearModel
 from .book import Book
 from .cuts import Cuts, SliceGrid
-from .estimate import estimate
 
 SIFT_FROM_BIDS = 2500  # below this, the whole LP is quicker than an estimate
 _BIDS_PER_ROW = 4
@@ -34,6 +33,8 @@ class Program:
         self._columns = np.zeros(0, dtype=np.int64)
         likely, self._margin, count = self.cuts, np.zeros(len(self.upper)), len(self.upper)
         if count >= SIFT_FROM_BIDS:
+            from .estimate import estimate  # SciPy's optimisers are slow to import
+
             likely, self._margin = estimate(book, grids)
             count = _BIDS_PER_ROW * sum(len(own.keys) for own in likely) + 200
         self._fixed = self.upper * (self._margin > 0)  # the model's columns are changes to this

@@ -75,18 +75,8 @@ class Awards:
         table = constraint_table(auction, "", "", np.zeros((0, 3), np.int64), *[empty] * 4)
         return cls(zeros, zeros, zeros, zeros, zeros, 0.0, table, Certificate(0.0, 0.0))
 
-    def to_frame(self, bids: Bids, points: pd.Index) -> pd.DataFrame:
-        """Return one row per bid, with the steps of a curve added up."""
-        table = bids.to_frame(points).drop(columns=["mw", "price", "step"])
-        table.insert(3, "awarded_mw", self.awarded_mw)
-        table.insert(4, "clearing_price", self.clearing_price)
-        table.insert(5, "cost", self.cost)
-        table = table.assign(hours=self.hours, compensation_mw=self.compensation_mw)
-        if not (is_later_step := table["id"].duplicated()).any():
-            return table
-        added = ["awarded_mw", "cost", "compensation_mw"]
-        table[added] = table.groupby("id")[added].transform("sum")
-        return table[~is_later_step].reset_index(drop=True)
+    def by_bid(self) -> dict[str, Floats]:
+        return {name: part for name, part in vars(self).items() if isinstance(part, np.ndarray)}
 
     @property
     def revenue(self) -> float:
@@ -116,3 +106,15 @@ def constraint_table(
             "raised_mw": raised,
         }
     )
+
+
+def award_table(bids: Bids, points: pd.Index, **by_bid: np.ndarray) -> pd.DataFrame:
+    """Return one row per bid, with the steps of a curve added up; see `Awards.by_bid`."""
+    table = bids.to_frame(points, **by_bid).drop(columns=["mw", "price", "step"])
+    first = ["id", "source", "sink", "awarded_mw", "clearing_price", "cost"]
+    table = table[[*first, *table.columns.drop(first)]]
+    if not (is_later_step := table["id"].duplicated()).any():
+        return table
+    added = ["awarded_mw", "cost", "compensation_mw"]
+    table[added] = table.groupby("id")[added].transform("sum")
+    return table[~is_later_step].reset_index(drop=True)

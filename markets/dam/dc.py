@@ -122,14 +122,14 @@ class DcMarket:
                 causes.insert(0, f"{mw[at].sum():.6g} MW of {what} (bus {name_some(buses[at], 4)})")
         return "at best, " + name_some(causes, 4)
 
-    def _solve_known_rows(self, problem: Problem) -> Dispatch:
+    def _solve_known_rows(self, problem: Problem, guess: Dispatch | None = None) -> Dispatch:
         if self._is_quadratic or len(problem.islands) > MOST_BINDING // 4 or not problem.cost.size:
             dispatch, is_solved = (
                 Dispatch.blank(problem, len(self._rows)),
                 np.zeros(len(problem), bool),
             )
         else:
-            dispatch, is_solved = clear_by_merit_order(problem, self._rows)
+            dispatch, is_solved = clear_by_merit_order(problem, self._rows, guess)
         if self._penalties and is_solved.any():
             is_solved &= self._within_penalties(problem, dispatch)
             is_solved &= dispatch.shadow_price.sum(axis=1) <= self._penalties.overload
@@ -137,14 +137,16 @@ class DcMarket:
             dispatch.updated(hour, self._solve_hour(problem.take(hour)))
         return dispatch
 
-    def _solve(self, problem: Problem, topology: Topology) -> tuple[Dispatch, Floats]:
+    def _solve(
+        self, problem: Problem, topology: Topology, guess: Dispatch | None = None
+    ) -> tuple[Dispatch, Floats]:
         """Return the optimum under all limits, and its flows."""
-        dispatch = self._solve_known_rows(problem)
+        dispatch = self._solve_known_rows(problem, guess)
         flow = topology.flows(problem.net_of_losses(dispatch.injection_mw(problem)))
         hours = np.arange(len(problem))
         while len(hours := hours[self._rows.add_violated(flow[hours])]):
             part = problem.take(hours)
-            again = self._solve_known_rows(part)
+            again = self._solve_known_rows(part, dispatch.take(hours))
             flow[hours] = topology.flows(part.net_of_losses(again.injection_mw(part)))
             dispatch = dispatch.updated(hours, again)
         return dispatch, flow
@@ -166,7 +168,7 @@ class DcMarket:
                     linearise(topology, problem.islands, point[hours])
                 ).items():
                     getattr(losses, name)[hours] = values
-            again, flow[hours] = self._solve(problem.take(hours), topology)
+            again, flow[hours] = self._solve(problem.take(hours), topology, dispatch.take(hours))
             dispatch = dispatch.updated(hours, again)
             move = flow[hours] - point[hours]
             turns[hours, 0] += (move * last_move[hours]) @ resistance < 0

@@ -92,6 +92,9 @@ class Dispatch:
         widths = (*problem.to_buses.shape, len(problem.islands), rows)
         return cls(*(np.zeros((len(problem), width)) for width in widths))
 
+    def take(self, hours: Ints) -> "Dispatch":
+        return Dispatch(*(values[hours] for values in vars(self).values()))
+
     def updated(self, hours: Ints, part: "Dispatch") -> "Dispatch":
         """Overwrite some hours, in place except that the rows may have grown."""
         grown = part.shadow_price.shape[1] - self.shadow_price.shape[1]

@@ -26,7 +26,7 @@ def linearise(topology: Topology, islands: Floats, flow_mw: Floats) -> Losses:
     slope = loss_coefficients(topology) * flow_mw
     lost = slope * flow_mw
     # The tiny even share keeps the proportions defined on an island that loses nothing.
-    at_buses = (abs(topology.incidence).T @ lost.T).T + 1e-12
+    at_buses = (topology.touching @ lost.T).T + 1e-12
     share = at_buses / (at_buses @ islands.T @ islands)
     factor = topology.shift_factors(2 * slope)
     delivery = 1 - factor + (factor * share) @ islands.T @ islands

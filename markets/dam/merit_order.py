@@ -16,32 +16,78 @@ MOST_BINDING = 24  # balances and limits in one hour
 _MOST_STEPS = 80
 _SMALLEST_PIVOT = 1e-7
 _UNBOUNDED = 1e15
+_TIED_PRICE = 1e-10
 _FEASIBLE_MW = VIOLATION_MW / 10
+
+
+def _guessed_basis(problem: Problem, guess: Dispatch | None) -> tuple[Bools, Bools]:
+    """Return the rows that bind and the offers at the margin, in the hours where they pair off."""
+    if guess is None:
+        nothing = np.zeros((len(problem), 0), dtype=bool)
+        return nothing, nothing
+    binds = guess.shadow_price > 0
+    is_marginal = (guess.x > VIOLATION_MW) & (guess.x < problem.width_mw - VIOLATION_MW)
+    pairs_off = is_marginal.sum(axis=1) == binds.sum(axis=1) + len(problem.islands)
+    return binds & pairs_off[:, None], is_marginal & pairs_off[:, None]
 
 
 class _Tableau:
     """The unfinished hours. Columns are the offers, then one slack for each tableau row."""
 
-    def __init__(self, problem: Problem) -> None:
+    def __init__(self, problem: Problem, rows: Rows, guess: Dispatch | None) -> None:
         count, self.offers = problem.cost.shape
-        islands = len(problem.islands)
-        slack = np.zeros((count, islands))
-        self.hour = np.arange(count)
-        self.width = np.hstack([problem.width_mw, slack])
-        self.reduced_cost = np.hstack([problem.cost, slack])
+        islands, self.hour = len(problem.islands), np.arange(count)
+        binds, is_marginal = _guessed_basis(problem, guess)
+        hour, row = np.nonzero(binds)
+        slot = islands + binds.cumsum(axis=1)[hour, row] - 1
+        size = slot.max(initial=islands - 1) + 1
+        self.lazy_row = np.full((count, size), -1)  # by slack column
+        self.lazy_row[hour, slot] = row
+        self.is_free = (self.lazy_row < 0) & (np.arange(size) >= islands)  # by tableau row
+        self.body, total = np.zeros((count, size, self.offers + size)), np.zeros((count, size))
+        places = [((slice(None), k), *problem.balance(k)) for k in range(islands)]
+        if len(hour):
+            places.append(
+                ((hour, slot), problem.with_losses(rows.factors[row], hour), rows.room_mw[row])
+            )
+        for (at, k), weights, room in places:
+            self.body[at, k, : self.offers] = problem.on_columns(weights)
+            total[at, k] = room - np.vecdot(weights, problem.fixed_mw[at])
+        self.body[:, :, self.offers :] = np.eye(size) * ~self.is_free[:, None]
+        self.basic = np.tile(self.offers + np.arange(size), (count, 1))
+        self.reduced_cost = np.concatenate([problem.cost, np.zeros((count, size))], axis=1)
+        slack_width = np.tile(_UNBOUNDED * (np.arange(size) >= islands), (count, 1))
+        self.width = np.concatenate([problem.width_mw, slack_width], axis=1)
+        is_full = self.reduced_cost < 0
+        if guess is not None:
+            total = self._enter(is_marginal, total)
+            is_full[:, : self.offers] = guess.x > problem.width_mw / 2
+            is_full = np.where(
+                np.abs(self.reduced_cost) > _TIED_PRICE, self.reduced_cost < 0, is_full
+            )
+            is_full[:, self.offers :] = False
         # The way each column can move: +1 up from zero, −1 down from its width, 0 not at all.
-        self.side = np.where(self.reduced_cost < 0, -1.0, 1.0) * (self.width > 0)
+        self.side = np.where(is_full, -1.0, 1.0) * (self.width > 0)
+        self.side[self.hour[:, None], self.basic] = 0
         self.x = self.width * (self.side < 0)
-        self.basic = np.tile(self.offers + np.arange(islands), (count, 1))
-        self.lazy_row = np.full((count, islands), -1)  # by slack column
-        self.is_free = np.zeros((count, islands), dtype=bool)  # by tableau row
-        self.body = np.zeros((count, islands, self.offers + islands))
-        injection = problem.fixed_mw + problem.at_buses(self.x[:, : self.offers])
-        for k in range(islands):
-            weights, total = problem.balance(k)
-            self.body[:, k, : self.offers] = problem.on_columns(weights)
-            self.body[:, k, self.offers + k] = 1
-            self.x[:, self.offers + k] = total - np.einsum("hb,hb->h", weights, injection)
+        self.x[self.hour[:, None], self.basic] = total - (self.body @ self.x[:, :, None])[:, :, 0]
+
+    def _enter(self, is_marginal: Bools, total: Floats) -> Floats:
+        """Make the marginal offers basic, in the hours where no shadow price then turns negative."""
+        each, unit = self.hour[:, None], np.eye(total.shape[1])
+        basic = self.basic.copy()
+        basic[~self.is_free & is_marginal.any(axis=1)[:, None]] = np.nonzero(is_marginal)[1]
+        matrix = (
+            np.take_along_axis(self.body, basic[:, None], axis=2) + unit * self.is_free[:, None]
+        )
+        is_sound = np.abs(np.linalg.det(matrix)) > _SMALLEST_PIVOT
+        inverse = np.linalg.inv(np.where(is_sound[:, None, None], matrix, unit))
+        dual = self.reduced_cost[each, basic][:, None] @ inverse
+        is_sound &= ((dual[:, 0] <= 0) | (self.lazy_row < 0)).all(axis=1)
+        inverse[~is_sound], dual[~is_sound], self.basic[is_sound] = unit, 0, basic[is_sound]
+        self.reduced_cost -= (dual @ self.body)[:, 0]
+        self.body = inverse @ self.body
+        return (inverse @ total[:, :, None])[:, :, 0]
 
     def keep(self, hours: Bools) -> None:
         for name, values in vars(self).items():
@@ -127,10 +173,15 @@ class _Tableau:
         result.shadow_price[hour[h], lazy_row[h, k]] = dual[h, k]
 
 
-def clear_by_merit_order(problem: Problem, rows: Rows) -> tuple[Dispatch, Bools]:
-    """Return the optimum with hard limits, and the hours in which it was found."""
+def clear_by_merit_order(
+    problem: Problem, rows: Rows, guess: Dispatch | None = None
+) -> tuple[Dispatch, Bools]:
+    """Return the optimum with hard limits, and the hours in which it was found.
+
+    `guess` is the solution of a similar problem, to start from.
+    """
     result, is_solved = Dispatch.blank(problem, len(rows)), np.zeros(len(problem), dtype=bool)
-    table = _Tableau(problem)
+    table = _Tableau(problem, rows, guess)
     is_alive = np.ones(len(problem), dtype=bool)
     for _ in range(_MOST_STEPS):
         at = np.flatnonzero(is_alive & (np.abs(table.excess()).max(axis=1) <= _FEASIBLE_MW))

@@ -20,7 +20,8 @@ def cost_slopes(limits: FlowLimits, cleared: Clearing, branches: Ints) -> Floats
     rerouted = limits.topology.branch_transfers(branches)
     rerouted[np.arange(len(branches)), branches] -= 1
     flow = cleared.flow_mw[binding.hour][:, branches]
-    for k, branch in enumerate(branches):  # after a contingency the branch carries another flow
+    # After a contingency the branch carries another flow.
+    for k, branch in enumerate(branches if limits.security.contingencies else ()):
         after = limits.weights(np.full(len(binding), branch), binding.contingency)
         flow[:, k] = (after * cleared.flow_mw[binding.hour]).sum(axis=1)
     return (binding.shadow_price * binding.direction) @ (weights @ rerouted.T * flow)

@@ -141,6 +141,10 @@ class FlowLimits:
         """
         m = len(self.topology.branches)
         plain = np.flatnonzero(monitor < m)
+        if len(plain) == len(monitor) and (contingency == BASE).all():
+            return sparse.csr_array(
+                (np.ones(len(plain)), monitor, np.arange(len(plain) + 1)), (len(plain), m)
+            )
         rows, cols, values = [plain], [monitor[plain]], [np.ones(len(plain))]
         for row in np.flatnonzero(monitor >= m):
             interface = self.security.interfaces[monitor[row] - m]

@@ -78,6 +78,11 @@ class Topology:
             (np.tile([1.0, -1.0], m), ends, 2 * np.arange(m + 1)), shape=(m, len(self._free))
         )
 
+    @cached_property
+    def touching(self) -> sparse.csr_array:
+        """Buses by branches: 1 at either end."""
+        return abs(self.incidence).T.tocsr()
+
     def angles(self, injection_mw: Floats) -> Floats:
         """Return the angles in radians that the injections alone cause."""
         return self._lu.solve((injection_mw * self._free).T).T

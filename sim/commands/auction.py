@@ -6,7 +6,7 @@ from typing import Any, Literal
 
 from ...markets.auction.ac import AcRules, clear_ac
 from ...markets.auction.dc import clear_dc
-from ...markets.auction.terms import Auction
+from ...markets.auction.terms import Auction, award_table
 from ...markets.errors import InputError
 from ...markets.hours import MARKETS, HourClasses
 from ...markets.rights import Rights
@@ -70,7 +70,10 @@ def clear_auction(
     }
     return Results(
         summary,
-        {"awards": awards.to_frame(offered, network.points), "constraints": awards.constraints},
+        {
+            "awards": award_table(offered, network.points, **awards.by_bid()),
+            "constraints": awards.constraints,
+        },
     )
 
 

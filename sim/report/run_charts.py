@@ -57,9 +57,7 @@ def _funding(results: Results) -> Chart:
             "marker": {"color": RED, "line": {"width": 0}},
         }
     )
-    caption = (
-        "Shortfall adds up the hours in which target payments exceeded rent, before any true-up."
-    )
+    caption = "Shortfall is counted hour by hour, before any true-up."
     return Chart(
         "Rent against payments",
         caption,
@@ -129,8 +127,17 @@ def _prices_against_value(awards: pd.DataFrame) -> Spec:
                 "marker": {"size": numbers(size, 1), "opacity": 0.6},
             }
         )
+    # The first view leaves out the few small awards that a price spike would let set the scale.
+    both = awards[["clearing_price", "value"]]
+    low, high = np.quantile(
+        both, [0.002, 0.998], axis=0, weights=awards["mwh"], method="inverted_cdf"
+    )
+    view = [low.min() - (margin := 0.1 * (high.max() - low.min()) + 0.01), high.max() + margin]
     return spec(
-        traces, axis("auction price, $/MWh"), axis("realised value, $/MWh"), showlegend=True
+        traces,
+        axis("auction price, $/MWh", range=view),
+        axis("realised value, $/MWh", range=view),
+        showlegend=True,
     )
 
 
@@ -166,7 +173,7 @@ def run_charts(results: Results) -> Iterator[tuple[str, Chart]]:
         )
     bought = results["awards"].query("side == 'buy' and hours > 0")
     if len(bought):
-        caption = "Each award, sized by MWh. Those above the line were owed more than they cost."
+        caption = "Awards by MWh; above the line they gained. Double-click to see outliers."
         yield (
             "auction",
             Chart("Auction prices against realised value", caption, _prices_against_value(bought)),
