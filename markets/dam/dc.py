@@ -53,11 +53,14 @@ class DcMarket:
         self._solvers = [
             HourlySolver(penalties, relief) for relief in (False, True)[: 1 + bool(penalties)]
         ]
+        self._nominal = Topology(network) if self._security.contingencies else None
         self._current: FlowLimits | None = None
         self._recent = lru_cache(_RECENT_BYTES // DENSE_BYTES)(self._build_limits)
 
     def _build_limits(self, state: GridState) -> FlowLimits:
-        return FlowLimits(Topology(self._network, state), self._security, angle_limits=True)
+        return FlowLimits(
+            Topology(self._network, state, self._nominal), self._security, angle_limits=True
+        )
 
     def limits(self, state: GridState) -> FlowLimits:
         if self._current is not None and self._current.topology.state == state:

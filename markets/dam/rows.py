@@ -63,6 +63,7 @@ class Rows:
     def __init__(self) -> None:
         self.keys = np.zeros((0, 3), dtype=np.int64)  # monitor, contingency, direction
         self.version = 0  # changes whenever existing rows do; adding rows leaves it alone
+        self.is_tight = np.zeros(0, dtype=bool)  # in the last hour that was solved by itself
         self._last_bound = np.zeros(0, dtype=np.int64)
         self._limits: FlowLimits | None = None
         self._clock = 0
@@ -86,6 +87,7 @@ class Rows:
         is_crowded = len(self) > _ALWAYS_KEPT and idle.mean() > 0.5
         if is_crowded:
             self.keys, self._last_bound = self.keys[~idle], self._last_bound[~idle]
+            self.is_tight = self.is_tight[~idle]
         if is_crowded or limits is not self._limits:
             self._limits = limits
             self.factors, self.limit_mw, self.room_mw = self._describe(self.keys)
@@ -118,5 +120,6 @@ class Rows:
                 np.append(self.limit_mw, limit),
                 np.append(self.room_mw, room),
             )
+            self.is_tight = np.append(self.is_tight, np.ones(len(new), dtype=bool))
             self._last_bound = np.append(self._last_bound, np.full(len(new), self._clock))
         return broken

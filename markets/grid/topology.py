@@ -13,6 +13,7 @@ from .network import Branches, GridState, Network
 
 # Up to this size the whole shift-factor matrix is kept: a product beats a triangular solve.
 DENSE_BYTES = 2_000_000
+COUPLING_BYTES = 200_000_000
 
 
 def _susceptance(network: Network, branches: Branches) -> Floats:
@@ -31,11 +32,14 @@ def _susceptance(network: Network, branches: Branches) -> Floats:
 class Topology:
     """The linear map from injections to branch flows. Buses or branches are the last axis.
 
-    Each island's reference bus takes up whatever its injections leave unbalanced.
+    Each island's reference bus takes up whatever its injections leave unbalanced. Given the
+    `nominal` topology, a mid-sized grid's outage factors are low-rank updates of that one's.
     """
 
-    def __init__(self, network: Network, state: GridState | None = None) -> None:
-        self.network = network
+    def __init__(
+        self, network: Network, state: GridState | None = None, nominal: "Topology | None" = None
+    ) -> None:
+        self.network, self._nominal = network, nominal
         self.state = state or GridState()
         self.branches = branches = self.state.branches(network)
         self.susceptance = _susceptance(network, branches)
@@ -124,7 +128,31 @@ class Topology:
         i, j = self.branches.from_bus[branches], self.branches.to_bus[branches]
         if self._dense is not None:
             return self._dense[i] - self._dense[j]
+        if self._nominal is not None and 8 * len(self.branches) ** 2 <= COUPLING_BYTES:
+            couplings, changed, update = self._low_rank
+            return (
+                couplings[branches] - couplings[np.ix_(branches, changed)] @ update
+            ) * self.susceptance
         return self.transfer_flows(self.incidence[branches].toarray())
+
+    @cached_property
+    def _couplings(self) -> Floats:
+        """Branches by branches: the angle across one for a MW sent between the other's ends."""
+        parts = np.array_split(np.arange(len(self.branches)), len(self.branches) // 64 + 1)
+        return np.vstack(
+            [(self.incidence @ self.angles(self.incidence[k].toarray()).T).T for k in parts]
+        )
+
+    @cached_property
+    def _low_rank(self) -> tuple[Floats, Ints, Floats]:
+        """Woodbury's identity. Outages that island the grid make it singular but consistent."""
+        assert self._nominal is not None
+        couplings, change = self._nominal._couplings, self.susceptance - self._nominal.susceptance
+        changed = np.flatnonzero(change)
+        scaled = change[changed, None] * couplings[changed]
+        vectors, sizes, back = np.linalg.svd(np.eye(len(changed)) + scaled[:, changed])
+        rank = len(changed) - (len(self.references) - len(self._nominal.references))
+        return couplings, changed, (back[:rank].T / sizes[:rank]) @ vectors[:, :rank].T @ scaled
 
     @cached_property
     def is_bridge(self) -> Bools:

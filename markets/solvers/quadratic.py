@@ -6,7 +6,7 @@ step needs only a Cholesky factor as large as the number of rows, so Mehrotra's 
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
+from scipy.linalg.lapack import dpotrf, dpotrs
 
 from ..columns import Floats
 from .highs import LinearModel, Solution
@@ -63,10 +63,12 @@ def _interior_point(
         normal = scaled @ scaled.T
         normal.flat[:: len(y) + 1] *= 1 + 1e-14
         normal.flat[:: len(y) + 1] += np.append(np.full(equalities, 1e-12), weight[n:])
-        factor, target = cho_factor(normal, check_finite=False), -dual
+        (factor, failure), target = dpotrf(normal), -dual
+        if failure:
+            break
         for is_corrector in (False, True):
             pull = net(target) - dual_error
-            dy = cho_solve(factor, primal_error - forward(weight * pull), check_finite=False)
+            dy = dpotrs(factor, primal_error - forward(weight * pull))[0]
             dx = weight * (pull + back(dy))
             d_gap = np.concatenate([dx, -dx[capped]])
             d_dual = target - ratio * d_gap
@@ -128,11 +130,8 @@ def solve_separable(
         matrix[rows][:, columns],
         high[rows],
     )
-    try:
-        with np.errstate(all="ignore"):
-            found = _interior_point(*parts, equalities) if len(columns) else None
-    except LinAlgError:
-        found = None
+    with np.errstate(all="ignore"):
+        found = _interior_point(*parts, equalities) if len(columns) else None
     if found is None:
         return _in_blocks(cost, quadratic, width, matrix, high, equalities)
     x, duals = np.zeros(len(cost)), np.zeros(len(high))

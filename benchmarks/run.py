@@ -1,0 +1,47 @@
+"""Run the benchmarks: all of them, or those named. Exits with status 1 if a target is missed."""
+
+import os
+import sys
+
+for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # one core for every contender
+    os.environ.setdefault(variable, "1")
+
+
+def main(names: list[str]) -> int:
+    import ac_hour
+    import auctions
+    import clearing
+    import harness
+    import public_cases
+    import scaling
+    import settlement
+
+    every = [
+        clearing.year,
+        clearing.default_run,
+        clearing.secure_month,
+        clearing.texas_week,
+        ac_hour.ac_hour,
+        auctions.auctions,
+        settlement.fairness,
+        settlement.portfolio,
+        settlement.real_prices,
+        scaling.hours,
+        scaling.rights,
+        scaling.replications,
+        clearing.year_as_one_lp,
+        public_cases.pglib,
+        public_cases.read_cases,
+    ]
+    known = {benchmark.__name__: benchmark for benchmark in every}
+    if set(names) - set(known):
+        sys.exit(f"choose from {', '.join(known)}")
+    for name in names or known:
+        print(f"\n{name}: {known[name].__doc__}", flush=True)
+        known[name]()
+    print("\nMissed: " + "; ".join(harness.misses) if harness.misses else "\nEvery target was met.")
+    return int(bool(harness.misses))
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))
