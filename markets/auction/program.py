@@ -17,7 +17,7 @@ from .book import Book
 from .cuts import Cuts, SliceGrid
 
 SIFT_FROM_BIDS = 2500  # below this, the whole LP is quicker than an estimate
-_BIDS_PER_ROW = 4
+_BIDS_PER_ROW, _SPARE_BIDS = 4, 200
 _ANGLE_UNIT = 1e-3  # radians; keeps the angles' coefficients near 1
 _MARGIN = 1e-9
 
@@ -36,7 +36,7 @@ class Program:
             from .estimate import estimate  # SciPy's optimisers are slow to import
 
             likely, self._margin = estimate(book, grids)
-            count = _BIDS_PER_ROW * sum(len(own.keys) for own in likely) + 200
+            count = _BIDS_PER_ROW * sum(len(own.keys) for own in likely) + _SPARE_BIDS
         self._fixed = self.upper * (self._margin > 0)  # the model's columns are changes to this
         self._add_grids()
         self._add_columns(self._nearest(count))

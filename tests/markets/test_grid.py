@@ -67,3 +67,16 @@ def test_a_series_capacitor_may_have_negative_reactance():
 def test_a_branch_that_makes_flows_undefined_is_refused_by_name(x, message):
     with pytest.raises(InputError, match=message):
         Topology(grid([(1, 2, 0.1, 99), (1, 2, x, 99)], [0, 10]))
+
+
+@given(seeds)
+def test_low_rank_updates_equal_a_new_factorisation_even_when_the_grid_splits(seed):
+    rng = np.random.default_rng(seed)
+    network = random_grid(rng, buses=10)
+    out = tuple(rng.choice(len(network.branches), 7, replace=False))
+    state = GridState(branches_out=out, reactance_scale=((0, 0.6), (5, 1.4)))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(topology_module, "DENSE_BYTES", 0)
+        updated, fresh = Topology(network, state, Topology(network)), Topology(network, state)
+    live = np.flatnonzero(fresh.conducts)
+    assert updated.branch_transfers(live) == pytest.approx(fresh.branch_transfers(live), abs=1e-8)

@@ -1,0 +1,146 @@
+import numpy as np
+import pandas as pd
+import pytest
+from grids import seeds
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from ftrsim.markets import Network, Rights, target_payments
+from ftrsim.markets.grid.network import Branches, Buses
+from ftrsim.markets.settlement.decomposition import NodalPrices, ReferenceRule, decompose, payment_range
+from ftrsim.scenarios.cases import DATA
+from ftrsim.sim import clear_day_ahead, run
+
+FAIR = ReferenceRule("max-min")
+TABLE_2 = {
+    "1": [5680.34, 5207.19, 404.46, 1334.75, -304.42],
+    "uniform": [5624.68, 5189.87, 408.52, 1330.73, -303.40],
+    "load": [5571.91, 5173.44, 412.37, 1326.92, -302.43],
+    "max-min": [5515.75, 5155.96, 416.47, 1322.87, -301.40],
+}
+
+
+def market(lmp, delivery, surplus=1e9, island=None):
+    """Prices with even load, and withdrawals that leave the given merchandising surplus."""
+    lmp, n = np.array([lmp], float), len(lmp)
+    withdrawal = np.ones((1, n)) * surplus / lmp.sum()
+    prices = NodalPrices(lmp, np.array([delivery], float), np.ones((1, n)), withdrawal, np.array(island or [0] * n))
+    return Network(Buses(id=np.arange(n) + 1), Branches.empty()), prices
+
+
+def random_case(rng, count=6, options=True):
+    source = rng.integers(5, size=count)
+    rights = Rights.of(
+        id=np.arange(count),
+        source=source,
+        sink=(source + rng.integers(1, 5, count)) % 5,
+        mw=rng.uniform(1, 50, count),
+        is_option=(rng.random(count) < 0.2) & options & (np.arange(count) > 0),
+        holder=rng.choice(["a", "b", "c"], count),
+    )
+    lmp, delivery = rng.uniform(15, 40, 5), rng.uniform(0.93, 1.07, 5)
+    usual = target_payments(rights, lmp - lmp.mean() * delivery).sum()
+    return *market(lmp, delivery, usual + rng.uniform(-5, 60)), rights
+
+
+def paid(network, prices, rights, rule=FAIR):
+    return target_payments(rights, decompose(prices, network, rule, rights).congestion)[0]
+
+
+def ranked(rights, payments, rank_by):
+    own = pd.Series(payments[~rights.is_option])
+    return np.sort(own.groupby(rights.holder[~rights.is_option]).sum() if rank_by == "holder" else own)
+
+
+def is_no_worse(ours, theirs, tolerance):
+    differs = np.flatnonzero(np.abs(ours - theirs) > tolerance)
+    return not len(differs) or ours[differs[0]] > theirs[differs[0]]
+
+
+@pytest.mark.parametrize("reference", TABLE_2)
+def test_the_five_bus_payments_are_those_of_table_2(reference):
+    hour = clear_day_ahead("pjm5", model="ac", ftrs=DATA / "pjm5_ftrs.csv", reference=reference)
+    assert hour["prices"]["lmp"].tolist() == pytest.approx([15.79, 24.04, 27.11, 35, 10], abs=0.01)
+    assert hour["payments"]["payment"].tolist() == pytest.approx(TABLE_2[reference], rel=0.0025)
+    assert reference != "max-min" or hour["prices"]["slack_weight"].tolist() == pytest.approx([0, 0, 0, 1, 0])
+
+
+def test_all_seven_columns_of_table_5_hold():
+    table, mw = run(["experiment=fair_decomposition"])["ieee30"], pd.read_csv(DATA / "ieee30_ftrs.csv")["mw"]
+    for case in "ABCDEFG":
+        assert ((table[case] - table[f"{case} paper"]).abs() / mw).max() <= 0.025
+    assert table["D"][[9, 23]].tolist() == pytest.approx([0, 0], abs=1e-9)
+
+
+@given(seeds, st.sampled_from(["ftr", "holder"]))
+@settings(max_examples=60)
+def test_no_slack_weights_are_fairer_than_the_exact_ones(seed, rank_by):
+    rng = np.random.default_rng(seed)
+    network, prices, rights = random_case(rng)
+    parts = decompose(prices, network, ReferenceRule("max-min", rank_by), rights)
+    lmp, delivery, surplus = prices.lmp[0], prices.delivery[0], np.vdot(prices.lmp, prices.withdrawal_mw)
+    weights = np.vstack([np.eye(5), rng.dirichlet(np.full(5, 0.2), 400)])
+    tried = target_payments(rights, lmp - (weights @ lmp / (weights @ delivery))[:, None] * delivery)
+    ours, direction = target_payments(rights, parts.congestion)[0], np.sign(lmp[rights.sink] - lmp[rights.source]) * ~rights.is_option
+    wrong, our_wrong = (np.maximum(-direction * p, 0).sum(axis=-1) for p in (tried, ours))
+    over, our_over = (np.maximum(p.sum(axis=-1) - surplus, 0) for p in (tried, ours))
+    assert our_wrong <= wrong.min() + 1e-7
+    assert parts.breaks_direction[0] == (our_wrong > 1e-7)
+    assert our_over <= over[wrong == 0].min(initial=np.inf) + 1e-6
+    assert parts.exceeds_budget[0] == (our_over > 1e-6)
+    for other in tried[(wrong == 0) & (over == 0)]:
+        assert is_no_worse(ranked(rights, ours, rank_by), ranked(rights, other, rank_by), 1e-7)
+
+
+@given(seeds)
+@settings(max_examples=12)
+def test_the_papers_algorithm_is_never_fairer_and_comes_close(seed):
+    network, prices, rights = random_case(np.random.default_rng(seed))
+    exact, iterative = (paid(network, prices, rights, ReferenceRule("max-min", method=m)) for m in ("exact", "iterative"))
+    assert is_no_worse(ranked(rights, exact, "ftr"), ranked(rights, iterative, "ftr"), 1e-3)
+    assert iterative == pytest.approx(exact, abs=0.02)
+
+
+@given(seeds, st.sampled_from(["load", "uniform", "3", "max-min", "max-total"]))
+def test_components_sum_to_the_lmp_and_follow_the_papers_definitions(seed, reference):
+    network, prices, rights = random_case(np.random.default_rng(seed))
+    parts = decompose(prices, network, ReferenceRule(reference), rights)
+    assert parts.energy + parts.loss + parts.congestion == pytest.approx(prices.lmp, abs=1e-8)
+    assert parts.energy == pytest.approx(np.vdot(parts.weights, prices.lmp))
+    assert (parts.weights.sum(), np.vdot(parts.weights, parts.congestion)) == pytest.approx((1, 0), abs=1e-8)
+    least, greatest = payment_range(prices, network, rights)
+    payments = target_payments(rights, parts.congestion)
+    assert ((least - 1e-7 <= payments) & (payments <= greatest + 1e-7)).all()
+
+
+def test_ties_and_lossless_markets_keep_the_load_weighted_reference():
+    rights = Rights.of(id=["a"], source=0, sink=1, mw=10)
+    for delivery in ([1, 1, 1], [1, 1, 1.05]):
+        network, prices = market([10, 20, 60], delivery)
+        assert decompose(prices, network, FAIR, rights).weights[0] == pytest.approx([1 / 3] * 3)
+
+
+def test_splitting_a_right_games_the_ranking_by_ftr_but_not_by_holder():
+    network, prices = market([10, 20, 21, 30], [1, 1.05, 0.95, 1])
+    whole = Rights.of(id=["a", "b"], source=0, sink=[1, 2], mw=[10, 10], holder=["a", "b"])
+    split = whole.take([0, 1, 1, 1, 1]).changed(mw=[10, 2.5, 2.5, 2.5, 2.5])
+    assert paid(network, prices, split)[1:].sum() > paid(network, prices, whole)[1] + 5
+    by_holder = ReferenceRule("max-min", "holder")
+    assert paid(network, prices, split, by_holder)[1:].sum() == pytest.approx(paid(network, prices, whole, by_holder)[1])
+
+
+def test_directions_can_be_limited_to_rights_that_back_a_contract():
+    network, prices = market([10, 20, 20.5, 40], [1, 1, 1.04, 0.9])
+    rights = Rights.of(id=["a", "b"], source=[1, 2], sink=[2, 0], mw=[1, 5])
+    only_contracts = ReferenceRule("max-min", directions="contracts")
+    assert paid(network, prices, rights)[0] == pytest.approx(0, abs=1e-9)
+    assert paid(network, prices, rights, only_contracts)[0] < -1
+    assert paid(network, prices, rights.changed(backs_contract=[True, False]), only_contracts)[0] == pytest.approx(0, abs=1e-9)
+
+
+def test_each_island_has_its_own_reference():
+    left, right = ([10, 20, 35], [1, 1.05, 0.95]), ([50, 90], [1, 0.9])
+    rights = Rights.of(id=["a", "b"], source=[0, 3], sink=[1, 4], mw=10)
+    together = paid(*market(left[0] + right[0], left[1] + right[1], island=[0, 0, 0, 1, 1]), rights)
+    alone = [paid(*market(*part), rights.take([0]))[0] for part in (left, right)]
+    assert together == pytest.approx(alone)
