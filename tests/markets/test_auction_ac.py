@@ -20,8 +20,12 @@ def test_the_fourteen_bus_auctions_reach_their_known_optima(model, objective, aw
     table = found["awards"]
     assert found.summary["objective"] >= objective * (1 - 1e-4)
     assert table["awarded_mw"].tolist() == pytest.approx(awards, abs=0.01)
-    assert (table["compensation_mw"] / table["awarded_mw"]).to_numpy() == pytest.approx(compensation, abs=5e-5)
-    assert table["cost"].to_numpy() == pytest.approx((table["clearing_price"] * (table["awarded_mw"] + table["compensation_mw"])).to_numpy())
+    assert (table["compensation_mw"] / table["awarded_mw"]).to_numpy() == pytest.approx(
+        compensation, abs=5e-5
+    )
+    assert table["cost"].to_numpy() == pytest.approx(
+        (table["clearing_price"] * (table["awarded_mw"] + table["compensation_mw"])).to_numpy()
+    )
     assert found.summary["worst_violation_mw"] < 1e-3
     assert abs(found.summary["duality_gap"]) < 1e-6
 
@@ -36,7 +40,10 @@ def test_a_price_is_what_one_more_held_mw_on_its_path_costs_the_auction():
 
 
 def test_more_starts_are_never_worse():
-    one, many = (clear_auction("auction14", BIDS, model="ac", release=0.5, starts=n).summary["objective"] for n in (1, 4))
+    one, many = (
+        clear_auction("auction14", BIDS, model="ac", release=0.5, starts=n).summary["objective"]
+        for n in (1, 4)
+    )
     assert many >= one
 
 

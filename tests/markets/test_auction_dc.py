@@ -22,16 +22,26 @@ from ftrsim.scenarios.cases import DATA
 from ftrsim.sim import clear_auction
 
 LINE = grid([(1, 2, 0.1, 100)], [0, 0])
-JULY, AUGUST, QUARTER = ("2025-07-01", "2025-07-31"), ("2025-08-01", "2025-08-31"), ("2025-07-01", "2025-09-30")
+JULY, AUGUST, QUARTER = (
+    ("2025-07-01", "2025-07-31"),
+    ("2025-08-01", "2025-08-31"),
+    ("2025-07-01", "2025-09-30"),
+)
 
 
 def on_line(mw, price, **columns):
-    return Bids.of(**{"id": np.arange(len(mw)), "source": 0, "sink": 1, "mw": mw, "price": price, **columns})
+    return Bids.of(
+        **{"id": np.arange(len(mw)), "source": 0, "sink": 1, "mw": mw, "price": price, **columns}
+    )
 
 
 def random_bids(rng, points, count, dated=True):
     source = rng.integers(points, size=count)
-    start, end = np.array([JULY, AUGUST, QUARTER])[rng.integers(3, size=count)].T if dated else ("NaT", "NaT")
+    start, end = (
+        np.array([JULY, AUGUST, QUARTER])[rng.integers(3, size=count)].T
+        if dated
+        else ("NaT", "NaT")
+    )
     return Bids.of(
         id=np.arange(count),
         source=source,
@@ -47,29 +57,60 @@ def random_bids(rng, points, count, dated=True):
 
 def random_auction(rng):
     """Options, sales, a hub, classes, overlapping terms, N-1, a double outage and an interface."""
-    network = replace(random_grid(rng, 6), hubs=Hubs(hub=["hub"] * 3, bus=[0, 2, 4], weight=[1, 2, 3]))
+    network = replace(
+        random_grid(rng, 6), hubs=Hubs(hub=["hub"] * 3, bus=[0, 2, 4], weight=[1, 2, 3])
+    )
     pair = Contingency("pair", tuple(rng.choice(len(network.branches), 2, replace=False)))
-    security = Security((*single_outages(network), pair), (Interface("cut", (0, 1), (1.0, -1.0), -50, 70),))
+    security = Security(
+        (*single_outages(network), pair), (Interface("cut", (0, 1), (1.0, -1.0), -50, 70),)
+    )
     held = random_bids(rng, 7, 4).as_rights()
     held = held.changed(mw=held.mw / 2)
     sales = Bids.of(**held.changed(id="sale" + held.id, mw=held.mw * 0.8).columns(), is_sale=True)
-    return Auction(network, security, held, release=0.8), Bids.concat([random_bids(rng, 7, 12), sales])
+    return Auction(network, security, held, release=0.8), Bids.concat(
+        [random_bids(rng, 7, 12), sales]
+    )
 
 
 def plain_lp(auction, bids):
     """Return each bid's hours, and rows and limits for every distinct hour, case and direction."""
     network, classes = auction.network, auction.hour_classes
-    times, both = classes.hours(*np.array(QUARTER, "datetime64[D]")), Rights.concat([bids.as_rights(), auction.held])
+    times, both = (
+        classes.hours(*np.array(QUARTER, "datetime64[D]")),
+        Rights.concat([bids.as_rights(), auction.held]),
+    )
     weights, n = network.point_weights.toarray(), len(network.buses)
-    cases = [()] + [c.branches for c in auction.security.contingencies if not Topology(network).splits(c.branches)]
-    in_force, sign, rows, room = both.in_force(times, classes), np.where(bids.is_sale, -1, 1), [], []
+    cases = [()] + [
+        c.branches
+        for c in auction.security.contingencies
+        if not Topology(network).splits(c.branches)
+    ]
+    in_force, sign, rows, room = (
+        both.in_force(times, classes),
+        np.where(bids.is_sale, -1, 1),
+        [],
+        [],
+    )
     for out in cases:
         shift = plain_flows(network, np.zeros(n), out)
-        flows = np.array([plain_flows(network, weights[a] - weights[b], out) - shift for a, b in zip(both.source, both.sink, strict=True)]).T
+        flows = np.array(
+            [
+                plain_flows(network, weights[a] - weights[b], out) - shift
+                for a, b in zip(both.source, both.sink, strict=True)
+            ]
+        ).T
         for way in (1, -1):
-            limit, d, own = network.branches.emergency_mw if out else network.branches.rating_mw, flows, shift
+            limit, d, own = (
+                network.branches.emergency_mw if out else network.branches.rating_mw,
+                flows,
+                shift,
+            )
             if not out:
-                limit, d, own = np.append(limit, 70 if way > 0 else 50), np.vstack([d, d[0] - d[1]]), np.append(own, own[0] - own[1])
+                limit, d, own = (
+                    np.append(limit, 70 if way > 0 else 50),
+                    np.vstack([d, d[0] - d[1]]),
+                    np.append(own, own[0] - own[1]),
+                )
             loads = np.where(both.is_option, np.maximum(way * d, 0), way * d)
             for active in np.unique(in_force, axis=0):
                 rows.append((loads * active)[:, : len(bids)] * sign)
@@ -82,15 +123,24 @@ def test_the_three_bus_auction_clears_as_published():
     found = clear_auction("auction3", DATA / "auction3_bids.csv")
     assert found["awards"]["awarded_mw"].tolist() == pytest.approx([55, 75, 65])
     assert found["awards"]["clearing_price"].tolist() == pytest.approx([7000, 3500, 3500])
-    assert (found.summary["objective"], found.summary["revenue"]) == pytest.approx((1_510_000, 875_000))
+    assert (found.summary["objective"], found.summary["revenue"]) == pytest.approx(
+        (1_510_000, 875_000)
+    )
 
 
 def test_the_fourteen_bus_auction_has_its_known_optimum_under_both_susceptances():
-    series, usual = (clear_auction("auction14", DATA / "auction14_bids.csv", susceptance=s) for s in ("series", None))
-    assert series["awards"]["awarded_mw"].tolist() == pytest.approx([125.46, 125, 9.98, 95, 85, 90, 53.86, 45], abs=0.005)
+    series, usual = (
+        clear_auction("auction14", DATA / "auction14_bids.csv", susceptance=s)
+        for s in ("series", None)
+    )
+    assert series["awards"]["awarded_mw"].tolist() == pytest.approx(
+        [125.46, 125, 9.98, 95, 85, 90, 53.86, 45], abs=0.005
+    )
     prices = [6500, 6431.5, 5000, 5656.4, 156.6, 5041.1, 5900, 1707.8]
     assert series["awards"]["clearing_price"].tolist() == pytest.approx(prices, abs=0.05)
-    assert (series.summary["objective"], usual.summary["objective"]) == pytest.approx((4_919_151.01, 4_925_614.91), abs=0.01)
+    assert (series.summary["objective"], usual.summary["objective"]) == pytest.approx(
+        (4_919_151.01, 4_925_614.91), abs=0.01
+    )
 
 
 @given(seeds, st.booleans())
@@ -102,7 +152,9 @@ def test_the_objective_equals_a_plain_lp_and_every_award_agrees_with_its_price(s
         patch.setattr(program, "_BIDS_PER_ROW", 0)
         awards = clear_dc(auction, bids)
     (hours, rows, room), sign = plain_lp(auction, bids), np.where(bids.is_sale, -1, 1)
-    best = linprog(-sign * bids.price * hours, rows, room, bounds=np.column_stack([0 * bids.mw, bids.mw]))
+    best = linprog(
+        -sign * bids.price * hours, rows, room, bounds=np.column_stack([0 * bids.mw, bids.mw])
+    )
     assert awards.objective == pytest.approx(-best.fun, rel=1e-7)
     assert (rows @ awards.awarded_mw <= room + 1e-5).all()
     margin = sign * (bids.price - awards.clearing_price)
@@ -116,23 +168,34 @@ def test_the_objective_equals_a_plain_lp_and_every_award_agrees_with_its_price(s
 def test_the_certificate_exposes_a_solver_that_is_wrong(monkeypatch):
     solve = program.Program.solve
     monkeypatch.setattr(program.Program, "solve", lambda self: 1.1 * solve(self))
-    assert clear_dc(Auction(LINE), on_line([150], [5])).certificate.worst_violation_mw == pytest.approx(10)
+    assert clear_dc(
+        Auction(LINE), on_line([150], [5])
+    ).certificate.worst_violation_mw == pytest.approx(10)
     monkeypatch.setattr(program.Program, "solve", lambda self: 0.8 * solve(self))
-    assert clear_dc(Auction(LINE), on_line([150], [5])).certificate.duality_gap == pytest.approx(0.25)
+    assert clear_dc(Auction(LINE), on_line([150], [5])).certificate.duality_gap == pytest.approx(
+        0.25
+    )
 
 
 @given(seeds, st.sampled_from([0.1, 5.0]))
 def test_rounded_awards_stay_feasible_and_never_win_against_their_price(seed, step):
     auction, bids = random_auction(np.random.default_rng(seed))
-    awards, (_, rows, room) = clear_dc(replace(auction, step_mw=step), bids), plain_lp(auction, bids)
+    awards, (_, rows, room) = (
+        clear_dc(replace(auction, step_mw=step), bids),
+        plain_lp(auction, bids),
+    )
     assert awards.awarded_mw / step == pytest.approx((awards.awarded_mw / step).round(), abs=1e-9)
     assert (rows @ awards.awarded_mw <= room + 1e-5).all()
-    assert not awards.awarded_mw[np.where(bids.is_sale, -1, 1) * (bids.price - awards.clearing_price) < -1e-6].any()
+    assert not awards.awarded_mw[
+        np.where(bids.is_sale, -1, 1) * (bids.price - awards.clearing_price) < -1e-6
+    ].any()
 
 
 def test_rounding_down_counterflow_cuts_the_flow_that_relied_on_it():
     network = grid([(1, 2, 0.1, 100.5)], [0, 0])
-    awards = clear_dc(Auction(network, step_mw=1), on_line([110, 50], [5, -1], source=[0, 1], sink=[1, 0]))
+    awards = clear_dc(
+        Auction(network, step_mw=1), on_line([110, 50], [5, -1], source=[0, 1], sink=[1, 0])
+    )
     assert awards.awarded_mw.tolist() == [109, 9]
 
 
@@ -150,10 +213,16 @@ def test_row_order_changes_nothing(seed):
 def test_rent_covers_feasible_awards_in_every_hour_while_the_grid_is_unchanged(seed, is_secure):
     rng = np.random.default_rng(seed)
     network = random_grid(rng)
-    security, bids, units = Security(single_outages(network) * is_secure), random_bids(rng, 7, 25, False), random_offers(rng, network)
+    security, bids, units = (
+        Security(single_outages(network) * is_secure),
+        random_bids(rng, 7, 25, False),
+        random_offers(rng, network),
+    )
     rights = bids.as_rights().changed(mw=clear_dc(Auction(network, security), bids).awarded_mw)
     capacity = np.tile(units.generators.max_mw, (24, 1))
-    day = DcMarket(network, units, security).clear(Conditions(rng.uniform(0, 85, (24, 7)), capacity > 0, capacity))
+    day = DcMarket(network, units, security).clear(
+        Conditions(rng.uniform(0, 85, (24, 7)), capacity > 0, capacity)
+    )
     assert (target_payments(rights, day.lmp).sum(axis=1) <= day.merchandising_surplus + 1e-5).all()
 
 
@@ -172,7 +241,9 @@ def test_an_obligation_gives_counterflow_and_an_option_does_not():
 
 
 def test_a_limit_that_held_rights_exceed_is_raised_and_reported():
-    awards = clear_dc(Auction(LINE, held=Rights.of(id=["a"], source=0, sink=1, mw=120)), on_line([10], [5]))
+    awards = clear_dc(
+        Auction(LINE, held=Rights.of(id=["a"], source=0, sink=1, mw=120)), on_line([10], [5])
+    )
     assert awards.awarded_mw.tolist() == [0]
     assert awards.constraints[["limit_mw", "raised_mw"]].to_numpy().tolist() == [[120, 20]]
 
@@ -180,23 +251,35 @@ def test_a_limit_that_held_rights_exceed_is_raised_and_reported():
 def test_a_quarter_gets_one_award_under_its_tightest_month():
     outage = GridState(rating_scale=((0, 0.3),))
     spans = np.array([JULY, AUGUST, ("2025-09-01", "2025-09-30")], "datetime64[D]")
-    periods = tuple(Period(*span, state=state) for span, state in zip(spans, (GridState(), outage, GridState()), strict=True))
+    periods = tuple(
+        Period(*span, state=state)
+        for span, state in zip(spans, (GridState(), outage, GridState()), strict=True)
+    )
     bids = on_line([80, 500], [5, 1], start=[QUARTER[0], JULY[0]], end=[QUARTER[1], JULY[1]])
     assert clear_dc(Auction(LINE, periods=periods), bids).awarded_mw.tolist() == [30, 70]
 
 
 def test_a_credit_limit_binds_without_setting_the_price():
     collateral = Collateral(np.array([10.0, 10.0]), {"thin": 250.0})
-    awards = clear_dc(Auction(LINE, collateral=collateral), on_line([100, 100], [9, 2], holder=["thin", "deep"]))
+    awards = clear_dc(
+        Auction(LINE, collateral=collateral), on_line([100, 100], [9, 2], holder=["thin", "deep"])
+    )
     assert awards.awarded_mw == pytest.approx([25, 75])
     assert awards.clearing_price == pytest.approx([2, 2])
 
 
 def test_only_what_is_held_can_be_sold():
     held = Rights.of(id=["a"], source=0, sink=1, mw=30, holder="ann", hour_class="on_peak")
-    for holder, mw, hour_class in (("bob", 5, "on_peak"), ("ann", 31, "on_peak"), ("ann", 5, "24h")):
+    for holder, mw, hour_class in (
+        ("bob", 5, "on_peak"),
+        ("ann", 31, "on_peak"),
+        ("ann", 5, "24h"),
+    ):
         with pytest.raises(InputError, match="offer 0 sells"):
-            clear_dc(Auction(LINE, held=held), on_line([mw], [1], holder=holder, hour_class=hour_class, is_sale=True))
+            clear_dc(
+                Auction(LINE, held=held),
+                on_line([mw], [1], holder=holder, hour_class=hour_class, is_sale=True),
+            )
 
 
 def test_a_bid_across_two_grids_is_refused_by_name():
@@ -207,18 +290,36 @@ def test_a_bid_across_two_grids_is_refused_by_name():
 
 def test_arrs_are_cut_to_fit_and_nobody_is_dropped():
     network = grid([(1, 2, 0.1, 100), (2, 3, 0.1, np.inf)], [0] * 3)
-    granted = revenue_rights.allocate(Auction(network), Rights.of(id=["a", "b"], source=0, sink=[1, 2], mw=[120, 80]))
+    granted = revenue_rights.allocate(
+        Auction(network), Rights.of(id=["a", "b"], source=0, sink=[1, 2], mw=[120, 80])
+    )
     assert granted.mw == pytest.approx([60, 40])
 
 
 def test_the_calendar_orders_rounds_and_cuts_terms_to_the_horizon():
     annual = Series("annual", "year", ["quarter"], [Round(40, 0.5), Round(30, 1)])
-    found = sittings(Calendar(auctions=[Series(), annual]), np.datetime64("2020-01-10"), np.datetime64("2020-04-15"))
-    assert [own.name for own in found[:4]] == ["annual 2020-01 round 1", "annual 2020-01 round 2", "monthly 2020-01", "monthly 2020-02"]
-    terms = [("2020-01-10", "2020-04-15"), ("2020-01-10", "2020-03-31"), ("2020-04-01", "2020-04-15")]
+    found = sittings(
+        Calendar(auctions=[Series(), annual]),
+        np.datetime64("2020-01-10"),
+        np.datetime64("2020-04-15"),
+    )
+    assert [own.name for own in found[:4]] == [
+        "annual 2020-01 round 1",
+        "annual 2020-01 round 2",
+        "monthly 2020-01",
+        "monthly 2020-02",
+    ]
+    terms = [
+        ("2020-01-10", "2020-04-15"),
+        ("2020-01-10", "2020-03-31"),
+        ("2020-04-01", "2020-04-15"),
+    ]
     assert [tuple(map(str, term)) for term in found[0].terms] == terms
 
 
 def test_undated_classes_count_by_their_share_of_the_week():
-    awards = clear_dc(Auction(LINE, hour_classes=HourClasses()), on_line([150, 150], [7, 3], hour_class=["on_peak", "off_peak"]))
+    awards = clear_dc(
+        Auction(LINE, hour_classes=HourClasses()),
+        on_line([150, 150], [7, 3], hour_class=["on_peak", "off_peak"]),
+    )
     assert awards.objective == pytest.approx(100 * (7 * 80 + 3 * 88) / 168)

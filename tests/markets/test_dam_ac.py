@@ -48,22 +48,34 @@ def test_lmps_are_the_cost_of_one_more_mw():
     case = load_case("pjm5")
 
     def clear(change):  # reactive load stays put
-        network = replace(case.network, buses=case.network.buses.changed(load_mw=case.network.buses.load_mw + change))
+        network = replace(
+            case.network,
+            buses=case.network.buses.changed(load_mw=case.network.buses.load_mw + change),
+        )
         return clear_day_ahead(replace(case, network=network), model="ac")
 
-    slopes = [(clear(e).summary["production_cost"] - clear(-e).summary["production_cost"]) / 0.2 for e in 0.1 * np.eye(5)]
+    slopes = [
+        (clear(e).summary["production_cost"] - clear(-e).summary["production_cost"]) / 0.2
+        for e in 0.1 * np.eye(5)
+    ]
     assert clear(0)["prices"]["lmp"].to_numpy() == pytest.approx(slopes, abs=5e-3)
 
 
 def test_delivery_factors_agree_with_finite_differences_of_a_power_flow():
     network = load_case("pglib:case14_ieee").network
     grid, rng, n = Admittances.of(network, GridState()), np.random.default_rng(0), 14
-    holds, start = np.isin(np.arange(n), [0, 1, 2, 5, 7]), np.append(rng.normal(0, 0.05, n), rng.uniform(0.98, 1.04, n))
+    holds, start = (
+        np.isin(np.arange(n), [0, 1, 2, 5, 7]),
+        np.append(rng.normal(0, 0.05, n), rng.uniform(0.98, 1.04, n)),
+    )
     free = np.append(np.arange(n) > 0, ~holds)
 
     def injections(x):
         ends = grid.flows(x[n:] * np.exp(1j * x[:n]))
-        return np.append(np.bincount(grid.near, ends.real), np.bincount(grid.near, ends.imag) - network.buses.shunt_mvar / 100 * x[n:] ** 2)
+        return np.append(
+            np.bincount(grid.near, ends.real),
+            np.bincount(grid.near, ends.imag) - network.buses.shunt_mvar / 100 * x[n:] ** 2,
+        )
 
     def at_reference(change):
         def whole(part):
@@ -71,42 +83,63 @@ def test_delivery_factors_agree_with_finite_differences_of_a_power_flow():
             x[free] = part
             return x
 
-        solved = fsolve(lambda part: (injections(whole(part)) - injections(start) - change)[free], start[free], xtol=1e-11)
+        solved = fsolve(
+            lambda part: (injections(whole(part)) - injections(start) - change)[free],
+            start[free],
+            xtol=1e-11,
+        )
         return injections(whole(solved))[0]
 
     expected = [(at_reference(-e) - at_reference(e)) / 2e-4 for e in 1e-4 * np.eye(2 * n)[1:n]]
-    assert grid.delivery_factors(start[n:] * np.exp(1j * start[:n]), holds)[1:] == pytest.approx(expected, abs=1e-6)
+    assert grid.delivery_factors(start[n:] * np.exp(1j * start[:n]), holds)[1:] == pytest.approx(
+        expected, abs=1e-6
+    )
 
 
 def test_outages_and_tcscs_on_a_kept_model_equal_a_grid_built_that_way(pjm5):
     network, offers, hour = pjm5
-    market, state = AcMarket(network, offers), GridState(branches_out=(1,), reactance_scale=((0, 0.7),), rating_scale=((5, 1.2),))
+    market, state = (
+        AcMarket(network, offers),
+        GridState(branches_out=(1,), reactance_scale=((0, 0.7),), rating_scale=((5, 1.2),)),
+    )
     market.clear(hour)
-    rebuilt = AcMarket(replace(network, branches=state.branches(network).take([0, 2, 3, 4, 5])), offers).clear(hour)
+    rebuilt = AcMarket(
+        replace(network, branches=state.branches(network).take([0, 2, 3, 4, 5])), offers
+    ).clear(hour)
     assert market.clear(hour, state).lmp == pytest.approx(rebuilt.lmp, abs=1e-3)
 
 
 def test_an_island_without_generation_sheds_its_load(pjm5):
     network, offers, hour = pjm5
-    cleared = AcMarket(network, offers, penalties=Penalties()).clear(hour, GridState(branches_out=(0, 3)))
+    cleared = AcMarket(network, offers, penalties=Penalties()).clear(
+        hour, GridState(branches_out=(0, 3))
+    )
     assert not cleared.fallback[0]
     assert cleared.unserved_mw[0] == pytest.approx(300, abs=1e-3)
 
 
 def test_links_and_interfaces_keep_their_limits(pjm5):
     network, offers, hour = pjm5
-    network = replace(network, links=Links(id=["dc"], from_bus=4, to_bus=3, min_mw=0, max_mw=25, loss_share=0.04))
+    network = replace(
+        network, links=Links(id=["dc"], from_bus=4, to_bus=3, min_mw=0, max_mw=25, loss_share=0.04)
+    )
     security = Security(interfaces=(Interface("west", (0, 1), (1.0, 1.0), max_mw=400),))
     cleared = AcMarket(network, offers, security).clear(hour)
-    assert (cleared.link_mw[0, 0], cleared.flow_mw[0, :2].sum()) == pytest.approx((25, 400), abs=1e-3)
-    assert cleared.link_rent[0] == pytest.approx(24 * cleared.lmp[0, 3] - 25 * cleared.lmp[0, 4], abs=0.01)
+    assert (cleared.link_mw[0, 0], cleared.flow_mw[0, :2].sum()) == pytest.approx(
+        (25, 400), abs=1e-3
+    )
+    assert cleared.link_rent[0] == pytest.approx(
+        24 * cleared.lmp[0, 3] - 25 * cleared.lmp[0, 4], abs=0.01
+    )
 
 
 def test_a_user_can_add_a_pyomo_constraint():
     def cap_bus_5(model, network, offers):
         model.cap = pyo.Constraint(expr=model.output[4] <= 300 / network.base_mva)
 
-    assert clear_day_ahead("pjm5", model="ac", extend=cap_bus_5)["dispatch"]["mw"][4] == pytest.approx(300, abs=1e-3)
+    assert clear_day_ahead("pjm5", model="ac", extend=cap_bus_5)["dispatch"]["mw"][
+        4
+    ] == pytest.approx(300, abs=1e-3)
 
 
 def test_an_hour_that_does_not_converge_is_cleared_as_dc_and_flagged(pjm5):

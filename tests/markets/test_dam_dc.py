@@ -45,7 +45,14 @@ def plain_cost(network, units, load, outages):
         rows += [factors, -factors]
         room += [limit - fixed, limit + fixed]
     bounds = [(0, mw) for mw in units.generators.max_mw]
-    return linprog(units.blocks.price, np.vstack(rows), np.concatenate(room), np.ones((1, n)), [load.sum()], bounds).fun
+    return linprog(
+        units.blocks.price,
+        np.vstack(rows),
+        np.concatenate(room),
+        np.ones((1, n)),
+        [load.sum()],
+        bounds,
+    ).fun
 
 
 @pytest.mark.parametrize("slack", range(3))
@@ -59,19 +66,23 @@ def test_the_triangle_has_the_same_prices_for_any_slack_bus(slack):
 
 
 @pytest.mark.parametrize(
-    ("is_secure", "cost", "rent"), [(False, 351_707_497.76, 22_878_059), (True, 361_885_758.43, 61_884_446)]
+    ("is_secure", "cost", "rent"),
+    [(False, 351_707_497.76, 22_878_059), (True, 361_885_758.43, 61_884_446)],
 )
 def test_a_year_of_rts_gmlc_has_its_known_cost_and_rent(is_secure, cost, rent):
     scenario = build_scenario(ScenarioSettings(), Horizon())
     network, available = scenario.case.network, scenario.availability.at(slice(None))
-    market = DcMarket(network, scenario.case.offers, Security(single_outages(network) * is_secure), Penalties())
+    market = DcMarket(
+        network, scenario.case.offers, Security(single_outages(network) * is_secure), Penalties()
+    )
     year = market.clear(Conditions(scenario.load.at(slice(None)), available >= 0, available))
     assert year.production_cost.sum() == pytest.approx(cost, rel=1e-6)
     assert year.merchandising_surplus.sum() == pytest.approx(rent, rel=0.01)
 
 
 @pytest.mark.parametrize(
-    ("case", "cost", "lmp"), [("case9", 5216.027, 24.0442), ("case30pwl", 5732.8, 44), ("case118", 125_947.881, None)]
+    ("case", "cost", "lmp"),
+    [("case9", 5216.027, 24.0442), ("case30pwl", 5732.8, 44), ("case118", 125_947.881, None)],
 )
 def test_public_cases_cost_what_pypower_finds(case, cost, lmp):
     hour = clear_day_ahead(f"matpower:{case}")
@@ -104,7 +115,9 @@ def test_lmps_are_the_cost_of_one_more_mw(seed, is_quadratic):
     network = random_grid(rng)
     units = random_offers(rng, network, is_quadratic)
     load = network.buses.load_mw + 1e-3 * np.vstack([np.zeros(7), np.eye(7), -np.eye(7)])
-    cleared = DcMarket(network, units, Security(single_outages(network))).clear(hours_of(load, units))
+    cleared = DcMarket(network, units, Security(single_outages(network))).clear(
+        hours_of(load, units)
+    )
     cost = cleared.production_cost
     assert cleared.lmp[0] == pytest.approx((cost[1:8] - cost[8:]) / 2e-3, abs=1e-3)
 
@@ -123,7 +136,9 @@ def test_the_quadratic_fallback_finds_the_same_optimum(seed):
 
 
 def test_blocks_approach_a_quadratic_cost_from_above():
-    exact, few, many = (clear_day_ahead("matpower:case9", blocks=n).summary["production_cost"] for n in (0, 3, 200))
+    exact, few, many = (
+        clear_day_ahead("matpower:case9", blocks=n).summary["production_cost"] for n in (0, 3, 200)
+    )
     assert exact < many < exact + 0.2 < few
 
 
@@ -133,12 +148,16 @@ def test_with_losses_lmps_and_delivery_factors_agree_with_finite_differences(see
     network = random_grid(rng)
     units = offers([(bus, 300, rng.uniform(10, 30)) for bus in range(1, 8)], quadratic=0.05)
     load = network.buses.load_mw + 0.05 * np.vstack([np.zeros(7), np.eye(7), -np.eye(7)])
-    cleared = DcMarket(network, units, losses=LossIteration(200, 1e-14)).clear(hours_of(load, units))
+    cleared = DcMarket(network, units, losses=LossIteration(200, 1e-14)).clear(
+        hours_of(load, units)
+    )
     cost, flow, r = cleared.production_cost, cleared.flow_mw[:1], network.branches.resistance / 100
     assert cleared.losses_mw[0] == pytest.approx(flow[0] ** 2 @ r, rel=1e-5)
     assert cleared.lmp[0] == pytest.approx((cost[1:8] - cost[8:]) / 0.1, rel=5e-3)
     losses = linearise(Topology(network), np.ones((1, 7)), flow)
-    moves = [plain_flows(network, e - losses.share[0]) - plain_flows(network, 0 * e) for e in np.eye(7)]
+    moves = [
+        plain_flows(network, e - losses.share[0]) - plain_flows(network, 0 * e) for e in np.eye(7)
+    ]
     slopes = [((flow[0] + move) ** 2 - (flow[0] - move) ** 2) @ r / 2 for move in moves]
     assert 1 - losses.delivery[0] == pytest.approx(slopes, abs=1e-9)
 
@@ -165,7 +184,9 @@ def test_two_units_that_losses_would_swap_for_ever_settle_on_one_price():
 
 
 def test_price_responsive_demand_buys_until_the_price_reaches_its_value():
-    units = Generators(id=["supply", "demand"], bus=[0, 1], min_mw=[0, -100], max_mw=[500, 0], base_cost=[0, -4500])
+    units = Generators(
+        id=["supply", "demand"], bus=[0, 1], min_mw=[0, -100], max_mw=[500, 0], base_cost=[0, -4500]
+    )
     blocks = Blocks(generator=[0, 1], start_mw=[0, -100], width_mw=[500, 100], price=[10, 45])
     hour = clear(grid([(1, 2, 0.1, 80)], [0, 20]), Offers(units, blocks))
     assert hour.dispatch_mw[0] == pytest.approx([80, -60])
@@ -195,7 +216,10 @@ def test_an_unavoidable_overload_is_priced_in_a_simulation_and_named_otherwise()
 
 
 def test_output_that_must_run_is_spilled_at_the_surplus_price():
-    units = Offers(Generators(id=["a"], bus=0, min_mw=50, max_mw=50), Blocks(generator=[0], start_mw=50, width_mw=0, price=5))
+    units = Offers(
+        Generators(id=["a"], bus=0, min_mw=50, max_mw=50),
+        Blocks(generator=[0], start_mw=50, width_mw=0, price=5),
+    )
     hour = clear(grid([(1, 2, 0.1, 80)], [0, 30]), units, penalties=Penalties())
     assert (hour.surplus_mw[0], hour.lmp[0, 1]) == pytest.approx((20, -500))
 
@@ -204,7 +228,9 @@ def test_an_hvdc_link_earns_its_own_rent_and_loses_its_share():
     link = Links(id=["dc"], from_bus=0, to_bus=1, min_mw=0, max_mw=40, loss_mw=1, loss_share=0.05)
     hour = clear(replace(grid([(1, 2, 0.1, 50)], [0, 150]), links=link), TWO_UNITS)
     assert hour.dispatch_mw[0] == pytest.approx([90, 63])
-    assert (hour.merchandising_surplus[0], hour.link_rent[0]) == pytest.approx((1000, 37 * 30 - 400))
+    assert (hour.merchandising_surplus[0], hour.link_rent[0]) == pytest.approx(
+        (1000, 37 * 30 - 400)
+    )
 
 
 def test_an_interface_limits_the_sum_of_its_branches():
@@ -221,6 +247,9 @@ def test_the_tcsc_controllers_slope_is_that_of_the_cost(seed):
     units, security = random_offers(rng, network), Security(single_outages(network))
     branch, market = int(rng.integers(len(network.branches))), DcMarket(network, units, security)
     hour = market.clear(Conditions.nominal(network, units))
-    up, down = (clear(network, units, GridState(reactance_scale=((branch, 1 + e),)), security=security) for e in (1e-5, -1e-5))
+    up, down = (
+        clear(network, units, GridState(reactance_scale=((branch, 1 + e),)), security=security)
+        for e in (1e-5, -1e-5)
+    )
     slope = cost_slopes(market.limits(GridState()), hour, np.array([branch]))
     assert slope == pytest.approx((up.production_cost - down.production_cost) / 2e-5, abs=0.02)

@@ -7,7 +7,12 @@ from hypothesis import strategies as st
 
 from ftrsim.markets import Network, Rights, target_payments
 from ftrsim.markets.grid.network import Branches, Buses
-from ftrsim.markets.settlement.decomposition import NodalPrices, ReferenceRule, decompose, payment_range
+from ftrsim.markets.settlement.decomposition import (
+    NodalPrices,
+    ReferenceRule,
+    decompose,
+    payment_range,
+)
 from ftrsim.scenarios.cases import DATA
 from ftrsim.sim import clear_day_ahead, run
 
@@ -24,7 +29,9 @@ def market(lmp, delivery, surplus=1e9, island=None):
     """Prices with even load, and withdrawals that leave the given merchandising surplus."""
     lmp, n = np.array([lmp], float), len(lmp)
     withdrawal = np.ones((1, n)) * surplus / lmp.sum()
-    prices = NodalPrices(lmp, np.array([delivery], float), np.ones((1, n)), withdrawal, np.array(island or [0] * n))
+    prices = NodalPrices(
+        lmp, np.array([delivery], float), np.ones((1, n)), withdrawal, np.array(island or [0] * n)
+    )
     return Network(Buses(id=np.arange(n) + 1), Branches.empty()), prices
 
 
@@ -49,7 +56,9 @@ def paid(network, prices, rights, rule=FAIR):
 
 def ranked(rights, payments, rank_by):
     own = pd.Series(payments[~rights.is_option])
-    return np.sort(own.groupby(rights.holder[~rights.is_option]).sum() if rank_by == "holder" else own)
+    return np.sort(
+        own.groupby(rights.holder[~rights.is_option]).sum() if rank_by == "holder" else own
+    )
 
 
 def is_no_worse(ours, theirs, tolerance):
@@ -62,11 +71,16 @@ def test_the_five_bus_payments_are_those_of_table_2(reference):
     hour = clear_day_ahead("pjm5", model="ac", ftrs=DATA / "pjm5_ftrs.csv", reference=reference)
     assert hour["prices"]["lmp"].tolist() == pytest.approx([15.79, 24.04, 27.11, 35, 10], abs=0.01)
     assert hour["payments"]["payment"].tolist() == pytest.approx(TABLE_2[reference], rel=0.0025)
-    assert reference != "max-min" or hour["prices"]["slack_weight"].tolist() == pytest.approx([0, 0, 0, 1, 0])
+    assert reference != "max-min" or hour["prices"]["slack_weight"].tolist() == pytest.approx(
+        [0, 0, 0, 1, 0]
+    )
 
 
 def test_all_seven_columns_of_table_5_hold():
-    table, mw = run(["experiment=fair_decomposition"])["ieee30"], pd.read_csv(DATA / "ieee30_ftrs.csv")["mw"]
+    table, mw = (
+        run(["experiment=fair_decomposition"])["ieee30"],
+        pd.read_csv(DATA / "ieee30_ftrs.csv")["mw"],
+    )
     for case in "ABCDEFG":
         assert ((table[case] - table[f"{case} paper"]).abs() / mw).max() <= 0.025
     assert table["D"][[9, 23]].tolist() == pytest.approx([0, 0], abs=1e-9)
@@ -78,10 +92,19 @@ def test_no_slack_weights_are_fairer_than_the_exact_ones(seed, rank_by):
     rng = np.random.default_rng(seed)
     network, prices, rights = random_case(rng)
     parts = decompose(prices, network, ReferenceRule("max-min", rank_by), rights)
-    lmp, delivery, surplus = prices.lmp[0], prices.delivery[0], np.vdot(prices.lmp, prices.withdrawal_mw)
+    lmp, delivery, surplus = (
+        prices.lmp[0],
+        prices.delivery[0],
+        np.vdot(prices.lmp, prices.withdrawal_mw),
+    )
     weights = np.vstack([np.eye(5), rng.dirichlet(np.full(5, 0.2), 400)])
-    tried = target_payments(rights, lmp - (weights @ lmp / (weights @ delivery))[:, None] * delivery)
-    ours, direction = target_payments(rights, parts.congestion)[0], np.sign(lmp[rights.sink] - lmp[rights.source]) * ~rights.is_option
+    tried = target_payments(
+        rights, lmp - (weights @ lmp / (weights @ delivery))[:, None] * delivery
+    )
+    ours, direction = (
+        target_payments(rights, parts.congestion)[0],
+        np.sign(lmp[rights.sink] - lmp[rights.source]) * ~rights.is_option,
+    )
     wrong, our_wrong = (np.maximum(-direction * p, 0).sum(axis=-1) for p in (tried, ours))
     over, our_over = (np.maximum(p.sum(axis=-1) - surplus, 0) for p in (tried, ours))
     assert our_wrong <= wrong.min() + 1e-7
@@ -96,7 +119,10 @@ def test_no_slack_weights_are_fairer_than_the_exact_ones(seed, rank_by):
 @settings(max_examples=12)
 def test_the_papers_algorithm_is_never_fairer_and_comes_close(seed):
     network, prices, rights = random_case(np.random.default_rng(seed))
-    exact, iterative = (paid(network, prices, rights, ReferenceRule("max-min", method=m)) for m in ("exact", "iterative"))
+    exact, iterative = (
+        paid(network, prices, rights, ReferenceRule("max-min", method=m))
+        for m in ("exact", "iterative")
+    )
     assert is_no_worse(ranked(rights, exact, "ftr"), ranked(rights, iterative, "ftr"), 1e-3)
     assert iterative == pytest.approx(exact, abs=0.02)
 
@@ -107,7 +133,9 @@ def test_components_sum_to_the_lmp_and_follow_the_papers_definitions(seed, refer
     parts = decompose(prices, network, ReferenceRule(reference), rights)
     assert parts.energy + parts.loss + parts.congestion == pytest.approx(prices.lmp, abs=1e-8)
     assert parts.energy == pytest.approx(np.vdot(parts.weights, prices.lmp))
-    assert (parts.weights.sum(), np.vdot(parts.weights, parts.congestion)) == pytest.approx((1, 0), abs=1e-8)
+    assert (parts.weights.sum(), np.vdot(parts.weights, parts.congestion)) == pytest.approx(
+        (1, 0), abs=1e-8
+    )
     least, greatest = payment_range(prices, network, rights)
     payments = target_payments(rights, parts.congestion)
     assert ((least - 1e-7 <= payments) & (payments <= greatest + 1e-7)).all()
@@ -126,7 +154,9 @@ def test_splitting_a_right_games_the_ranking_by_ftr_but_not_by_holder():
     split = whole.take([0, 1, 1, 1, 1]).changed(mw=[10, 2.5, 2.5, 2.5, 2.5])
     assert paid(network, prices, split)[1:].sum() > paid(network, prices, whole)[1] + 5
     by_holder = ReferenceRule("max-min", "holder")
-    assert paid(network, prices, split, by_holder)[1:].sum() == pytest.approx(paid(network, prices, whole, by_holder)[1])
+    assert paid(network, prices, split, by_holder)[1:].sum() == pytest.approx(
+        paid(network, prices, whole, by_holder)[1]
+    )
 
 
 def test_directions_can_be_limited_to_rights_that_back_a_contract():
@@ -135,7 +165,9 @@ def test_directions_can_be_limited_to_rights_that_back_a_contract():
     only_contracts = ReferenceRule("max-min", directions="contracts")
     assert paid(network, prices, rights)[0] == pytest.approx(0, abs=1e-9)
     assert paid(network, prices, rights, only_contracts)[0] < -1
-    assert paid(network, prices, rights.changed(backs_contract=[True, False]), only_contracts)[0] == pytest.approx(0, abs=1e-9)
+    assert paid(network, prices, rights.changed(backs_contract=[True, False]), only_contracts)[
+        0
+    ] == pytest.approx(0, abs=1e-9)
 
 
 def test_each_island_has_its_own_reference():

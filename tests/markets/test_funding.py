@@ -10,21 +10,34 @@ from ftrsim.markets.auction.credit import CreditRules, mark_to_auction
 from ftrsim.markets.settlement.funding import RULES, ConstraintUse, withhold
 
 # Ann is owed 600 and owes 200; Bob is owed 400; Cy owes 100. Rent is 500, so 200 is missing.
-POSITIVE, NEGATIVE, RENT = np.array([[600.0, 400, 0]]), np.array([[-200.0, 0, -100]]), np.array([500.0])
+POSITIVE, NEGATIVE, RENT = (
+    np.array([[600.0, 400, 0]]),
+    np.array([[-200.0, 0, -100]]),
+    np.array([500.0]),
+)
 # The first constraint earns 100 and owes 300, net of Cy's counterflow. The second breaks even.
-USE = ConstraintUse(np.array([0, 0]), np.array([100.0, 400]), np.array([[100.0, 300, -100], [300, 100, 0]]))
+USE = ConstraintUse(
+    np.array([0, 0]), np.array([100.0, 400]), np.array([[100.0, 300, -100], [300, 100, 0]])
+)
 NOW, TIMES = pd.Timestamp("2020-02-01", tz="UTC"), np.array(["2020-01-01"], "datetime64[s]")
 NONE = np.zeros(3)
 
 
 def settle(treasury, rent, target, withheld):
     paid = np.array([target], float) - withheld
-    treasury.settle_hours(TIMES, np.array([float(rent)]), np.zeros(1), np.zeros(1), paid, np.array([withheld], float))
+    treasury.settle_hours(
+        TIMES, np.array([float(rent)]), np.zeros(1), np.zeros(1), paid, np.array([withheld], float)
+    )
 
 
 @pytest.mark.parametrize(
     ("rule", "expected"),
-    [("pro_rata", [120, 80, 0]), ("netted", [100, 100, 0]), ("by_constraint", [50, 150, 0]), ("full", [0, 0, 0])],
+    [
+        ("pro_rata", [120, 80, 0]),
+        ("netted", [100, 100, 0]),
+        ("by_constraint", [50, 150, 0]),
+        ("full", [0, 0, 0]),
+    ],
 )
 def test_each_rule_shares_a_shortfall_as_worked_by_hand(rule, expected):
     assert withhold(rule, POSITIVE, NEGATIVE, RENT, USE)[0] == pytest.approx(expected)
@@ -32,7 +45,9 @@ def test_each_rule_shares_a_shortfall_as_worked_by_hand(rule, expected):
 
 def test_by_constraint_one_constraints_surplus_does_not_cover_another():
     use = ConstraintUse(USE.hour, np.array([100.0, 900]), USE.owed)
-    assert withhold("by_constraint", POSITIVE, NEGATIVE, np.array([1000.0]), use)[0] == pytest.approx([50, 150, 0])
+    assert withhold("by_constraint", POSITIVE, NEGATIVE, np.array([1000.0]), use)[
+        0
+    ] == pytest.approx([50, 150, 0])
 
 
 def test_surplus_makes_the_month_whole_first_then_the_year_and_load_gets_the_rest():
@@ -70,25 +85,48 @@ def test_a_shared_loss_can_topple_another_and_then_falls_on_load():
 
 
 def test_collateral_covers_the_price_over_a_cautious_past_value_with_a_floor():
-    needed = CreditRules(floor=0.1, haircut=0.25).per_mwh(np.array([5.0, 1, -2]), np.array([4.0, 4, -4]))
+    needed = CreditRules(floor=0.1, haircut=0.25).per_mwh(
+        np.array([5.0, 1, -2]), np.array([4.0, 4, -4])
+    )
     assert needed == pytest.approx([2, 0.1, 3])
     assert mark_to_auction(np.array([100.0, 50]), np.array([5.0, 1]), np.array([3.0, 2])) == 150
 
 
 @given(seeds, st.sampled_from(RULES))
 def test_every_rule_conserves_money_and_empties_the_funds(seed, rule):
-    rng, treasury = np.random.default_rng(seed), Treasury(["ann", "bob", "cy"], np.array([np.inf, 300, 50]))
+    rng, treasury = (
+        np.random.default_rng(seed),
+        Treasury(["ann", "bob", "cy"], np.array([np.inf, 300, 50])),
+    )
     rent_total = 0
     for _ in range(3):
-        positive, negative, rent = rng.uniform(0, 100, (5, 3)), -rng.uniform(0, 70, (5, 3)), rng.uniform(-20, 120, 5)
-        withheld = withhold(rule, positive, negative, rent, ConstraintUse(np.arange(5), rent, positive + negative))
+        positive, negative, rent = (
+            rng.uniform(0, 100, (5, 3)),
+            -rng.uniform(0, 70, (5, 3)),
+            rng.uniform(-20, 120, 5),
+        )
+        withheld = withhold(
+            rule, positive, negative, rent, ConstraintUse(np.arange(5), rent, positive + negative)
+        )
         assert ((withheld >= 0) & (withheld <= positive + 1e-9)).all()
-        treasury.settle_hours(TIMES.repeat(5), rent, np.zeros(5), np.zeros(5), positive + negative - withheld, withheld)
-        treasury.close_month(NOW, rng.uniform(-20, 150, 3), rng.uniform(-10, 90, 3), rng.uniform(0, 9, 3))
+        treasury.settle_hours(
+            TIMES.repeat(5),
+            rent,
+            np.zeros(5),
+            np.zeros(5),
+            positive + negative - withheld,
+            withheld,
+        )
+        treasury.close_month(
+            NOW, rng.uniform(-20, 150, 3), rng.uniform(-10, 90, 3), rng.uniform(0, 9, 3)
+        )
         rent_total += rent.sum()
     treasury.close_year(NOW)
     entries = pd.DataFrame(treasury.ledger.drain())
     balances = entries.groupby("account")["amount"].sum()
     assert (entries.groupby("entry")["amount"].sum() == 0).all()
-    assert balances.reindex(["congestion_fund", "balancing", "auction_fund", "uplift"]).abs().max() < 1e-6
+    assert (
+        balances.reindex(["congestion_fund", "balancing", "auction_fund", "uplift"]).abs().max()
+        < 1e-6
+    )
     assert treasury.balances.sum() + balances.get("load", 0) == pytest.approx(rent_total)

@@ -34,7 +34,10 @@ def matpower_text(lines, loads, units):
     def table(name, rows):
         return f"mpc.{name} = [\n" + "".join(" ".join(map(str, r)) + ";\n" for r in rows) + "];\n"
 
-    buses = [(k, 3 if k == 1 else 1, mw, 0, 0, 0, 1, 1, 0, 230, 1, 1.1, 0.9) for k, mw in enumerate(loads, 1)]
+    buses = [
+        (k, 3 if k == 1 else 1, mw, 0, 0, 0, 1, 1, 0, 230, 1, 1.1, 0.9)
+        for k, mw in enumerate(loads, 1)
+    ]
     return (
         "function mpc = small\nmpc.version = '2';\nmpc.baseMVA = 100;\n"
         + table("bus", buses)
@@ -48,7 +51,9 @@ def matpower_text(lines, loads, units):
 # an hour, and $1,000 with one circuit out.
 TWO_CIRCUITS = matpower_text([(1, 2, 0.1, 50)] * 2, [0, 150], [(1, 500, 10), (2, 500, 30)])
 # Equal triangle, 1-3 limited to 80 MW: LMPs are 10, 30 and 50.
-TRIANGLE = matpower_text([(1, 2, 0.1, 0), (2, 3, 0.1, 0), (1, 3, 0.1, 80)], [0, 0, 150], [(1, 500, 10), (2, 500, 30)])
+TRIANGLE = matpower_text(
+    [(1, 2, 0.1, 0), (2, 3, 0.1, 0), (1, 3, 0.1, 80)], [0, 0, 150], [(1, 500, 10), (2, 500, 30)]
+)
 
 
 def small_market(case, bids, hours=4):

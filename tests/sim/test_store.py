@@ -1,0 +1,90 @@
+import json
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from running import write
+
+from ftrsim.markets import InputError
+from ftrsim.sim import Results, figures, load_results
+
+STORED = Path(__file__).parent / "format_1"
+TEXTS = [
+    "=cmd()",
+    "+1+1",
+    "-2+3",
+    "@SUM(A1)",
+    "'quoted",
+    "-5",
+    "007",
+    "NA",
+    "",
+    'a,b\n"c"',
+    "Société",
+]
+
+
+def test_text_stays_text_in_a_spreadsheet_and_comes_back_unchanged():
+    table = pd.DataFrame(
+        {
+            "holder": TEXTS,
+            "mw": [np.nan, *np.linspace(-1, 1 / 3, 10)],
+            "time": pd.Timestamp("2020-01-01", tz="UTC"),
+        }
+    )
+    Results({"ratio": np.nan}, {"table": table}).save("out")
+    written = pd.read_csv("out/table.csv", dtype=str, keep_default_na=False)["holder"]
+    assert written[:6].tolist() == ["'=cmd()", "'+1+1", "'-2+3", "'@SUM(A1)", "''quoted", "-5"]
+    found = load_results("out")
+    pd.testing.assert_frame_equal(found["table"], table, check_dtype=False, check_exact=True)
+    assert found.summary == {"format_version": 1, "ratio": None}
+
+
+def test_a_new_result_moves_what_it_would_replace_and_touches_nothing_else():
+    Path("out").mkdir()
+    write("out/notes.txt", "mine"), write("out/b.csv", "also mine")
+    for number, name in enumerate("abb"):
+        Results({"number": number}, {name: pd.DataFrame({"x": [number]})}).save("out")
+    assert [
+        load_results(folder).summary["number"]
+        for folder in ("out/earlier/1", "out/earlier/2", "out")
+    ] == [0, 1, 2]
+    assert (Path("out/notes.txt").read_text(), Path("out/earlier/1/b.csv").read_text()) == (
+        "mine",
+        "also mine",
+    )
+    assert list(load_results("out").tables) == ["b"]
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"format_version": 2}, "upgrade ftrsim"),
+        ({"files": ["../x.csv"]}, "outside its folder"),
+        ({"files": ["gone.csv"]}, "missing or damaged"),
+    ],
+)
+def test_a_store_that_cannot_be_read_whole_is_refused(change, message):
+    Results({}, {}).save("out")
+    write("out/summary.json", json.dumps(json.loads(Path("out/summary.json").read_text()) | change))
+    with pytest.raises(InputError, match=message):
+        load_results("out")
+
+
+@pytest.mark.parametrize(
+    ("command", "table", "column", "total"),
+    [
+        ("run", "hours", "congestion_rent", 119_036.36),
+        ("montecarlo", "replications", "congestion_rent", 238_072.73),
+        ("compare", "replications", "replication", 4),
+    ],
+)
+def test_results_stored_in_format_1_open_whole(command, table, column, total):
+    """These folders were written by the first release. They are never regenerated."""
+    found = load_results(STORED / command)
+    assert set(found.tables) == {
+        path.stem for path in (STORED / command).iterdir() if path.suffix in (".csv", ".parquet")
+    }
+    assert found[table][column].sum() == pytest.approx(total)
+    assert "profit" in figures(found)
