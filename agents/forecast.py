@@ -46,7 +46,7 @@ def _class_means(classes: Ints, charges: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class ChargeForecast:
-    """Constraints are rows of `keys`: monitor, contingency and direction, as in `History.binding`."""
+    """Constraints are rows of `keys`: monitor, contingency, direction, as in `History.binding`."""
 
     keys: Ints
     classes: Ints  # by past hour

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ..markets.columns import Floats
+from ..markets.columns import Floats, add_up
 from ..markets.dam.clearing import Clearing, Conditions, DayAheadMarket
 from ..markets.grid.network import GridState, Network
 from ..markets.rights import Rights, path_values
@@ -153,7 +153,7 @@ class Iso:
         self.treasury.close_month(
             time,
             registry.by_holder(mwh * registry.rights.price),
-            np.bincount(holder, arr_value, len(registry.holders)),
+            add_up(holder, arr_value, len(registry.holders)),
             registry.by_holder(mwh).clip(0),
         )
         self._billed_to = hour

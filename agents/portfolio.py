@@ -84,7 +84,7 @@ def _candidates(
         for branch in (request.branch, *request.outages * with_outages):
             for bus in (branches.from_bus[branch], branches.to_bus[branch]):
                 found.add(nearest_pricing_bus(topology, bus, own, is_priced))
-    return np.array(sorted(found - {None}), dtype=np.int64)
+    return np.array(sorted(bus for bus in found if bus is not None), dtype=np.int64)
 
 
 def _spanning(topology: Topology, factors: Floats, buses: Ints) -> tuple[Ints, Floats]:
@@ -111,11 +111,12 @@ def sparsest_portfolio(
     network, held = topology.network, held or Rights.empty()
     if held.is_option.any():
         raise InputError(
-            f"held right {name_some(held.id[held.is_option])} is an option, which induces no fixed flow"
+            f"held right {name_some(held.id[held.is_option])} is an option, with no fixed flow"
         )
     factors, asked = request_factors(topology, requests), np.array([r.mw for r in requests])
     already, scale = factors @ (held.mw @ path_injections(network, held)), np.abs(asked)
-    is_priced = np.isin(np.arange(len(network.buses)), pricing_buses) | (pricing_buses is None)
+    every = np.arange(len(network.buses))
+    is_priced = np.isin(every, every if pricing_buses is None else pricing_buses)
     wanted, buses = asked - already, np.zeros(0, dtype=np.int64)
     for with_outages in (False, True, None):  # ever wider sets of buses, until one will do
         if with_outages is None:

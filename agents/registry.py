@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..markets.columns import Floats, Ints
+from ..markets.columns import Floats, Ints, add_up
 from ..markets.hours import HourClasses
 from ..markets.rights import Rights
 
@@ -99,4 +99,4 @@ class Registry:
         self.earned += by_term[self._term, self.positions.of_right]
 
     def by_holder(self, by_right: Floats) -> Floats:
-        return np.bincount(self.holder, by_right, len(self.holders))
+        return add_up(self.holder, by_right, len(self.holders))

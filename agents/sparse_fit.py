@@ -56,7 +56,8 @@ def _fit(matrix: Floats, target: Floats, support: list[int]) -> Floats:
 
 def matching_pursuit(matrix: Floats, target: Floats) -> Floats:
     """Orthogonal matching pursuit: add the path that best matches what is left, and refit."""
-    norms, support = np.linalg.norm(matrix, axis=0), []
+    norms = np.linalg.norm(matrix, axis=0)
+    support: list[int] = []
     mw, left = np.zeros(matrix.shape[1]), target
     while np.abs(left).max(initial=0) > FIT_MW / 10 and len(support) < min(matrix.shape):
         score = np.abs(left @ matrix) / norms.clip(_FAINT)

@@ -3,11 +3,10 @@
 from dataclasses import replace
 
 import numpy as np
-from harness import Timing, compare, measure, timed
-
 from ftrsim.markets.dam.ac import AcMarket
 from ftrsim.markets.dam.clearing import Conditions
 from ftrsim.scenarios.cases import load_case, locate
+from harness import Timing, compare, measure, timed
 
 LOAD_SCALES = (0.98, 0.96, 0.99)  # the hours after one at the case's own load
 
@@ -34,7 +33,8 @@ def with_pypower(name: str) -> Timing:
 
     frames, costs = CaseFrames(str(locate(name))), []
     tables = {
-        key: getattr(frames, key).to_numpy(float) for key in ("bus", "gen", "branch", "gencost")
+        key: getattr(frames, key).to_numpy(float, copy=True)
+        for key in ("bus", "gen", "branch", "gencost")
     }
     tables["gen"] = np.pad(tables["gen"], ((0, 0), (0, 21 - tables["gen"].shape[1])))
     tables["branch"][tables["branch"][:, 5] == 0, 5] = 9900  # its way to say "no limit"

@@ -1,9 +1,6 @@
 """Auctions of ISO size against the textbook LP."""
 
 import numpy as np
-from harness import Timing, compare, measure, require, show, timed
-from scipy import sparse
-
 from ftrsim.markets.auction.dc import clear_dc
 from ftrsim.markets.auction.terms import Auction
 from ftrsim.markets.dam.rows import worst_violations
@@ -13,6 +10,8 @@ from ftrsim.markets.grid.topology import Topology
 from ftrsim.markets.rights import Bids
 from ftrsim.markets.solvers.highs import LinearModel
 from ftrsim.scenarios import load_case
+from harness import Timing, compare, measure, require, show, timed
+from scipy import sparse
 
 # Case, bids, contingencies, and the objective found by an independent model.
 INSTANCES = (

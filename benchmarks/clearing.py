@@ -9,8 +9,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from harness import Timing, compare, measure, require, show, timed
-
 from ftrsim.markets.dam.clearing import Conditions
 from ftrsim.markets.dam.dc import DcMarket
 from ftrsim.markets.grid.limits import FlowLimits
@@ -19,6 +17,7 @@ from ftrsim.markets.grid.topology import Topology
 from ftrsim.scenarios.build import build_scenario
 from ftrsim.scenarios.scenario import Scenario
 from ftrsim.scenarios.settings import Horizon, ScenarioSettings
+from harness import Timing, compare, measure, require, show, timed
 
 YEAR, MONTH, WEEK = 8784, 744, 168
 # PyPSA is quickest on these many hours at a time; the year as one LP is three times slower.
@@ -172,7 +171,6 @@ def with_egret(hours: list[int]) -> Timing:
     """Each hour starts from the base limits that bound before; Egret cannot carry N-1 rows."""
     from egret.data.model_data import ModelData
     from egret.models.scopf import solve_scopf
-
     from pyomo.environ import SolverFactory
     from pyomo.opt import OptSolver
 

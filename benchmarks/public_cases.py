@@ -4,12 +4,11 @@ import logging
 import re
 
 import numpy as np
-from harness import require, timed
-
 from ftrsim.markets import InputError, SolveError
 from ftrsim.scenarios import load_case
 from ftrsim.scenarios.cases import package_folder, public_cases
 from ftrsim.sim import clear_day_ahead
+from harness import require, timed
 
 MOST_BUSES, TOLERANCE = 3000, 1e-4
 
@@ -37,7 +36,8 @@ def pglib() -> None:
                 except SolveError:
                     found = np.nan
             misses += (is_miss := not abs(found / float(cost) - 1) <= TOLERANCE)
-            line += f"{model} {found / float(cost) - 1:9.1e} {'MISS' if is_miss else '':<4}{timing.seconds:6.1f} s   "
+            line += f"{model} {found / float(cost) - 1:9.1e} {'MISS' * is_miss:<4}"
+            line += f"{timing.seconds:6.1f} s   "
         print(line, flush=True)
     require(f"of {2 * len(rows)} costs that miss PGLib's", misses, at_most=0)
 
@@ -94,7 +94,5 @@ def read_cases() -> None:
                 converted += (has_units := "QD]) / 1e3" in text)
                 is_right = _is_converted(case, path) if has_units else not _differs(case, path)
             wrong += [name] * (not is_right)
-        print(
-            f"  {library}: {len(cases)} cases, {converted} converted from kW or ohms; misread: {wrong or 'none'}"
-        )
+        print(f"  {library}: {len(cases)} cases, {converted} converted from kW; misread: {wrong}")
         require(f"{library} cases refused or misread", len(wrong) + len(refused), at_most=0)

@@ -6,8 +6,6 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from harness import Timing, measure, require, show, timed
-
 from ftrsim.agents.portfolio import Request, sparsest_portfolio
 from ftrsim.markets.grid.topology import Topology
 from ftrsim.markets.rights import Rights, target_payments
@@ -16,6 +14,7 @@ from ftrsim.scenarios.cases import DATA, load_case
 from ftrsim.scenarios.readers.market_tables import read_rights
 from ftrsim.sim import settle
 from ftrsim.sim.papers import thirty_bus_prices
+from harness import Timing, measure, require, show, timed
 
 PEGASE = "pglib:case13659_pegase"
 

@@ -16,6 +16,11 @@ Dates = NDArray[np.datetime64]
 DATE = "datetime64[D]"
 
 
+def add_up(place: Ints, values: Any, size: int) -> Floats:
+    """Return the sum of the values at each of `size` places."""
+    return np.bincount(place, values, size).astype(float, copy=False)
+
+
 def column(dtype: Any, default: Any = MISSING) -> Any:
     """Declare a column of a `Columns` table. The dtype `str` holds users' labels."""
     return field(default=default, metadata={"dtype": dtype})

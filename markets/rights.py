@@ -49,7 +49,7 @@ class Rights(Columns):
         return {(self.start[k[0]], self.end[k[0]], self.hour_class[k[0]]): k for k in groups}
 
     def to_frame(self, points: pd.Index, **more: Any) -> pd.DataFrame:
-        """Return the rights as users write them, with the pricing points' names and more columns."""
+        """Return the rights as users write them, with points' names and any more columns."""
         return pd.DataFrame(
             {
                 "id": self.id,

@@ -33,7 +33,8 @@ def changes_grid(event: Event) -> bool:
 def grid_state(events: Iterable[Event]) -> GridState:
     """Return the grid with these events in force. Of two TCSC settings the later listed holds."""
     out: dict[str, set[int]] = {"branch": set(), "link": set()}
-    reactance, rating = {}, {}
+    reactance: dict[int, float] = {}
+    rating: dict[int, float] = {}
     for event in filter(changes_grid, events):
         if event.kind == "outage":
             out[event.element].add(event.position)
@@ -41,9 +42,8 @@ def grid_state(events: Iterable[Event]) -> GridState:
             reactance[event.position] = event.value
         else:
             rating[event.position] = min(event.value, rating.get(event.position, 1.0))
-    return GridState(
-        *(tuple(sorted(part)) for part in (*out.values(), reactance.items(), rating.items()))
-    )
+    branches, links = (tuple(sorted(out[element])) for element in ("branch", "link"))
+    return GridState(branches, links, *(tuple(sorted(own.items())) for own in (reactance, rating)))
 
 
 def _rates(scenario: Scenario, forced: Forced) -> OutageRates:
@@ -145,11 +145,9 @@ def _scripted(scenario: Scenario, times: pd.DatetimeIndex, item: Scripted, key: 
         raise InputError(
             f"{key}: an event of kind {item.kind} names one {' or '.join(_ELEMENTS[item.kind])}"
         )
-    low, high = _VALUES.get(item.kind, (None, None))
-    if (item.value is None) != (low is None) or (
-        item.value is not None and not low <= item.value <= high
-    ):
-        wanted = "takes no value" if low is None else f"needs a value from {low:g} to {high:g}"
+    low, high = _VALUES.get(item.kind, (0, -1))  # an outage takes no value at all
+    if not (item.kind == "outage" if item.value is None else low <= item.value <= high):
+        wanted = f"needs a value from {low:g} to {high:g}" if low < high else "takes no value"
         raise InputError(f"{key}: an event of kind {item.kind} {wanted}")
     if item.start.isascii() and item.start.isdigit():
         start = int(item.start)

@@ -28,9 +28,9 @@ def event_table(stage: Stage, events: list[Event]) -> pd.DataFrame:
     return pd.DataFrame(
         {
             "event": np.arange(len(events)),
-            "kind": pd.array([e.kind for e in events], "str"),
-            "element": pd.array([e.element for e in events], "str"),
-            "id": pd.array([case.ids(e.element)[e.position] for e in events], "str"),
+            "kind": np.array([e.kind for e in events], dtype=object),
+            "element": np.array([e.element for e in events], dtype=object),
+            "id": np.array([case.ids(e.element)[e.position] for e in events], dtype=object),
             "start": start,
             "end": end,
             "value": np.array([np.nan if e.kind == "outage" else e.value for e in events]),
@@ -103,7 +103,7 @@ class Announcer:
             for month in spans(*sitting.terms[0], 1)
         )
         opening = Opening(view, hour, periods)
-        # ARRs go with the longest term. Each round values the part of them that it adds to the release.
+        # ARRs go with the longest term. Each round values the part that it adds to the release.
         levels = np.maximum.accumulate([0, *(own.release * self._release for own in series.rounds)])
         longest = max(stage.config.calendar.auctions, key=lambda own: MONTHS[own.term])
         if stage.config.arr.enabled and series is longest and levels[-1]:

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from difflib import get_close_matches
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import hydra
 from hydra.core.config_store import ConfigStore
@@ -27,6 +27,13 @@ from .config import CompareConfig, MonteCarloConfig, RunConfig
 
 _SCHEMAS = {"run": RunConfig, "montecarlo": MonteCarloConfig, "compare": CompareConfig}
 _MODULE = "ftrsim.conf"
+# What conf/ tells Hydra, for a config of the user's own that does not.
+_QUIET = (
+    "hydra.run.dir=.",
+    "hydra.output_subdir=null",
+    "hydra/job_logging=none",
+    "hydra/hydra_logging=none",
+)
 for _name, _schema in _SCHEMAS.items():
     ConfigStore.instance().store(f"{_name}_schema", _schema)
 
@@ -45,7 +52,7 @@ class Invocation:
 def _explain(error: BaseException) -> str:
     """Return the line of a Hydra error that names the cause."""
     head = str(error).strip().splitlines()[0] if str(error).strip() else type(error).__name__
-    while isinstance(
+    while not getattr(error, "full_key", None) and isinstance(
         cause := error.__cause__ or error.__context__, OmegaConfBaseException | YAMLError
     ):
         error = cause
@@ -81,7 +88,9 @@ def _spelled(arguments: Sequence[str]) -> list[str]:
     return [re.sub(r"^\+(?=experiment=)", "", argument) for argument in arguments]
 
 
-def _checked(raw: DictConfig) -> Any:
+def _checked(command: str, raw: DictConfig) -> Any:
+    if OmegaConf.get_type(raw) is not _SCHEMAS[command]:  # a stored config, by --config-name
+        raw = cast(DictConfig, OmegaConf.merge(_SCHEMAS[command], raw))
     config = OmegaConf.to_object(raw)
     check(config)
     return config
@@ -91,14 +100,16 @@ def compose(command: str, overrides: Sequence[str]) -> Invocation:
     if isinstance(overrides, str):
         overrides = overrides.split()
     with _plain_errors(), hydra.initialize_config_module(_MODULE, version_base="1.3"):
-        return Invocation(_checked(hydra.compose(command, _spelled(overrides))), tuple(overrides))
+        return Invocation(
+            _checked(command, hydra.compose(command, _spelled(overrides))), tuple(overrides)
+        )
 
 
 def launch(command: str, arguments: Sequence[str], task: Callable[[Invocation], None]) -> None:
     """Run `task` as a Hydra app: once, or for each job of a sweep in a numbered subfolder."""
 
     def run_one(raw: DictConfig) -> None:
-        config, hydra_config = _checked(raw), HydraConfig.get()
+        config, hydra_config = _checked(command, raw), HydraConfig.get()
         if hydra_config.mode == RunMode.MULTIRUN:
             config.output_dir = os.path.relpath(hydra_config.runtime.output_dir)
         folders = [
@@ -119,9 +130,15 @@ def launch(command: str, arguments: Sequence[str], task: Callable[[Invocation], 
                 raise
             refusals.append(error)
 
+    arguments = _spelled(arguments)
+    if any(argument.startswith(("--config-name", "-cn")) for argument in arguments):
+        at = next(
+            (k for k, own in enumerate(arguments) if re.match(r"[^-].*=", own)), len(arguments)
+        )
+        arguments[at:at] = _QUIET
     argv, setting = sys.argv, os.environ.get("HYDRA_FULL_ERROR")
     # Without this Hydra prints a traceback and exits with status 1.
-    sys.argv, os.environ["HYDRA_FULL_ERROR"] = [f"ftrsim {command}", *_spelled(arguments)], "1"
+    sys.argv, os.environ["HYDRA_FULL_ERROR"] = [f"ftrsim {command}", *arguments], "1"
     try:
         with _plain_errors():
             hydra.main(f"pkg://{_MODULE}", command, version_base="1.3")(job)()

@@ -56,7 +56,8 @@ def _loop_flow() -> Found:
         }
         tables[name] = title, _beside("loop_flow", name, computed)
     return tables, [
-        "Table VIII's flows are 0.11 MW off. Table IX's last row has 107.73 for 172.73, which spoils its total."
+        "Table VIII's flows are 0.11 MW off.",
+        "Table IX's last row has 107.73 for 172.73, which spoils its total.",
     ]
 
 
@@ -83,7 +84,8 @@ def _ac_auctions() -> Found:
         }
         tables[name] = title, _beside("ac_auctions", name, computed)
     return tables, [
-        "The paper's 14-bus network is not quite the IEEE one, and its AC results are poorer local optima.",
+        "The paper's 14-bus network is not quite the IEEE one.",
+        "Its AC results are poorer local optima.",
         "Its 3-bus resistances are not published, so its 3-bus AC cases cannot be repeated.",
     ]
 
@@ -160,7 +162,8 @@ def _portfolio() -> Found:
         "tolerance": ("Total MW as the band widens (Table IV)", pd.DataFrame(band)),
     }
     return tables, [
-        "The paper's PJM data is not public. The positions are its own, on RTS-GMLC's branches; only the shares compare."
+        "The paper's PJM data is not public.",
+        "The positions are its own, on RTS-GMLC's branches; only the shares compare.",
     ]
 
 

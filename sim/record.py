@@ -23,7 +23,7 @@ _ROWS_HELD = 200_000
 
 
 class _Stream:
-    """One Parquet file. With `items`, each hour has a row per item, and columns are hours by items."""
+    """One Parquet file. With `items`, each hour has a row per item: columns are hours by items."""
 
     def __init__(self, path: Path, items: tuple[str, Any] | None = None) -> None:
         self._path, self._items = path, items

@@ -17,6 +17,9 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
+from pyarrow import csv as arrow_csv
 
 from ..markets.errors import InputError
 
@@ -24,10 +27,13 @@ FORMAT_VERSION = 1
 SUMMARY = "summary.json"
 REPORT = "report.html"
 CONFIG = "config.yaml"
+_KINDS = {"M": "time", "f": "float", "i": "int", "u": "int", "b": "bool"}
+_LARGE_ROWS = 20_000
 
 # A spreadsheet runs a cell that starts like this, unless it is a plain number. Such text gets a
 # leading apostrophe; so does text that has one already, which keeps the step reversible.
-_FORMULA = re.compile(r"(?![-+]?\d+(\.\d+)?$)[=+\-@\t\r']")
+_RISKY = r"^[=+\-@\t\r']"
+_FORMULA = re.compile(r"(?![-+]?\d+(\.\d+)?$)" + _RISKY)
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,14 +74,12 @@ def write_atomically(path: Path, text: str) -> None:
     partial.replace(path)
 
 
-def _guard(text: Any) -> Any:
-    return "'" + text if isinstance(text, str) and _FORMULA.match(text) else text
+def _guard(text: str) -> str:
+    return "'" + text if _FORMULA.match(text) else text
 
 
 def _kind(values: pd.Series) -> str:
-    if pd.api.types.is_datetime64_any_dtype(values):
-        return "time"
-    return "number" if pd.api.types.is_numeric_dtype(values) else "text"
+    return _KINDS.get(values.dtype.kind, "text")
 
 
 class ResultFolder:
@@ -103,12 +107,15 @@ class ResultFolder:
 
     def write_csv(self, name: str, table: pd.DataFrame) -> None:
         self._columns[name] = kinds = {str(c): _kind(table[c]) for c in table}
-        guarded = {}
         for column in (c for c, kind in kinds.items() if kind == "text"):
-            risky = {text: _guard(text) for text in table[column].unique() if _guard(text) != text}
-            if risky:
-                guarded[column] = table[column].astype(object).map(_guard)
-        table.assign(**guarded).to_csv(self.staging / f"{name}.csv", index=False)
+            texts = pa.array(table[column].astype("string"))
+            if pc.any(pc.match_substring_regex(texts, _RISKY)).as_py():
+                table = table.assign(**{column: table[column].map(_guard, na_action="ignore")})
+        path = self.staging / f"{name}.csv"
+        if len(table) < _LARGE_ROWS or "time" in kinds.values():
+            table.to_csv(path, index=False)
+        else:  # ten times faster, but it quotes all text and spells times its own way
+            arrow_csv.write_csv(pa.Table.from_pandas(table, preserve_index=False), path)
 
     def commit(self, summary: dict[str, Any]) -> None:
         """Publish everything staged, under this summary."""
@@ -161,7 +168,7 @@ def _read_csv(path: Path, kinds: dict[str, str]) -> pd.DataFrame:
     text = [column for column, kind in kinds.items() if kind == "text"]
     table = pd.read_csv(
         path,
-        dtype=dict.fromkeys(text, str),
+        dtype={c: "str" if kind in ("text", "time") else kind for c, kind in kinds.items()},
         keep_default_na=False,
         na_values={column: [""] for column in kinds if column not in text},
         float_precision="round_trip",

@@ -10,7 +10,7 @@ from ..agents.auctioneer import RoundResult
 from ..agents.bidding import blame
 from ..agents.iso import Hours, Settled
 from ..agents.protocol import History
-from ..markets.columns import Floats
+from ..markets.columns import Floats, add_up
 from ..markets.dam.loop_flow import spring_washer
 from ..markets.grid.limits import contingency_names, monitor_names
 from ..markets.settlement import ledger
@@ -37,7 +37,7 @@ def hourly_figures(run: Replication, hours: Hours, settled: Settled) -> dict[str
         "losses_mw": cleared.losses_mw,
         "unserved_mw": cleared.unserved_mw,
         "surplus_mw": cleared.surplus_mw,
-        "overload_mw": np.bincount(
+        "overload_mw": add_up(
             binding.hour, (binding.flow_mw - binding.limit_mw).round(3).clip(0), count
         )
         + 0.0,
@@ -66,9 +66,7 @@ class Tally:
         own["peak_collateral"] = np.maximum(own["peak_collateral"], collateral)
         holder = pd.Index(self._run.registry.holders, dtype=object).get_indexer(bids.holder)
         for name, mw in (("bid_mwh", bids.mw), ("won_mwh", result.awards.awarded_mw)):
-            own[name] += np.bincount(
-                holder, mw * result.awards.hours * ~bids.is_sale, len(collateral)
-            )
+            own[name] += add_up(holder, mw * result.awards.hours * ~bids.is_sale, len(collateral))
 
     def on_hours(self, hours: Hours, settled: Settled, active: list[int]) -> None:
         self.figures = hourly_figures(self._run, hours, settled)
@@ -144,7 +142,7 @@ class Tally:
         bare, hedged = self._exposure.var(axis=0), (self._exposure - self._paid).var(axis=0)
         return pd.DataFrame(
             {
-                "holder": pd.array(self._run.registry.holders, "str"),
+                "holder": np.array(self._run.registry.holders, dtype=object),
                 "profit": treasury.balances,
                 "target_payments": own["target"],
                 "paid": self._moved("payment", "month true-up", "year true-up"),

@@ -60,5 +60,6 @@ def show_figures(summary: Mapping[str, Any], *keys: str) -> None:
 def say_failures(summary: Mapping[str, Any]) -> None:
     if summary["failed"]:
         say(
-            f"\n{summary['failed']} replications failed and are not in these figures; failures.csv has each one's error and how to replay it."
+            f"\n{summary['failed']} replications failed and are not in these figures; "
+            "failures.csv has each one's error and how to replay it."
         )

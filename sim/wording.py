@@ -21,7 +21,7 @@ def cell(name: str, value: Any) -> str:
         return f"{value:.2g}"
     if any(word in name for word in _SHARES):
         return f"{value:.2%}" if "ratio" in name else f"{value:.1%}"
-    return f"{value:,.0f}" if abs(value) >= 1e5 else f"{round(float(value), 2) + 0.0:,.2f}"
+    return f"{value:,.0f}" if abs(float(value)) >= 1e4 else f"{round(float(value), 2) + 0.0:,.2f}"
 
 
 def dollars(value: float) -> str:
@@ -46,13 +46,17 @@ def run_finding(summary: Mapping[str, Any]) -> str:
         if hours
         else "no hour fell short"
     )
-    return f"Rights were {verdict}: {rent} of congestion rent stood against {dollars(owed)} owed, and {short}."
+    return (
+        f"Rights were {verdict}: {rent} of congestion rent stood against {dollars(owed)} owed, "
+        f"and {short}."
+    )
 
 
 def study_finding(summary: Mapping[str, Any]) -> str:
     risk, short = summary["probability_underfunded"], summary["expected_shortfall"]
     return (
-        f"Rights ended underfunded in {risk['estimate']:.0%} of {summary['replications']:,} replications "
+        f"Rights ended underfunded in {risk['estimate']:.0%} of "
+        f"{summary['replications']:,} replications "
         f"({summary['confidence']:.0%} interval {risk['ci_low']:.0%} to {risk['ci_high']:.0%}); "
         f"hourly shortfalls averaged {dollars(short['estimate'])} a replication before true-up."
     )
@@ -63,8 +67,12 @@ def release_finding(summary: Mapping[str, Any]) -> str:
     best, sure = summary["largest_release"], summary["largest_release_with_confidence"]
     if best is None:
         return f"No release that was tried is {goal}."
-    proof = f"up to {sure:.0%}" if sure is not None else "for none"
-    return f"The largest release that is {goal} is {best:.0%}; the whole interval meets that target {proof}."
+    proof = (
+        "more replications are needed to be sure of any"
+        if sure is None
+        else f"allowing for sampling error, it is {sure:.0%}"
+    )
+    return f"The largest release that is {goal} is {best:.0%}; {proof}."
 
 
 def comparison_finding(summary: Mapping[str, Any]) -> str:
@@ -72,7 +80,8 @@ def comparison_finding(summary: Mapping[str, Any]) -> str:
     spread = (
         ""
         if best["ci_low"] is None or math.isnan(best["ci_low"])
-        else f" ({summary['confidence']:.0%} interval {dollars(best['ci_low'])} to {dollars(best['ci_high'])})"
+        else f" ({summary['confidence']:.0%} interval "
+        f"{dollars(best['ci_low'])} to {dollars(best['ci_high'])})"
     )
     return (
         f"Alone against the field, {best['strategy']} earned most over {summary['replications']:,} "

@@ -41,7 +41,7 @@ class Replay:
         )
         self.was_offered |= is_due
         curves: dict[str, list[int]] = {}
-        for k in np.flatnonzero(is_due & (left > 1e-6)):
+        for k in np.flatnonzero(is_due & (left > 1e-6)).tolist():
             curves.setdefault(bids.id[k], []).append(k)
         self._last = np.array([k for steps in curves.values() for k in steps], dtype=np.int64)
         for name, steps in curves.items():

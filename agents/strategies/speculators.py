@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...markets.checks import within
+from ...markets.columns import DATE
 from ...markets.rights import Rights
 from ..protocol import Bid, MarketView
 from .market import Budgeted, Desk
@@ -63,10 +64,8 @@ class Learner(SpreadSpeculator):
             return None
         believed = (bids["price"] / bids["round"].map(self._shades)).to_numpy()
         total = np.pad(history.congestion.cumsum(axis=0), ((1, 0), (0, 0)))
-        first, after = (
-            np.searchsorted(history.dates, bids[c].to_numpy("datetime64[D]"), s)
-            for c, s in (("start", "left"), ("end", "right"))
-        )
+        first = np.searchsorted(history.dates, bids["start"].to_numpy(DATE))
+        after = np.searchsorted(history.dates, bids["end"].to_numpy(DATE), "right")
         source, sink = (view.network.points.get_indexer(bids[c]) for c in ("source", "sink"))
         earned = (
             total[after, sink] - total[after, source] - total[first, sink] + total[first, source]

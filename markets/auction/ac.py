@@ -127,7 +127,7 @@ class _AcAuction:
                 )
         if not results:
             raise SolveError(
-                f"the AC auction was not solved: Ipopt ended with {model.status}; more starts may help"
+                f"the AC auction was not solved: Ipopt ended with {model.status}; try more starts"
             )
         return max(results, key=lambda awards: awards.objective)
 
@@ -162,10 +162,8 @@ class _AcAuction:
             [self._rated, np.full(len(mean), BASE), np.where(mean.real < 0, -1, 1)]
         )
         shown = (price > _NOISE * 10 * self._unit) | (raised > limit + 1e-9)
-        parts = (keys, price / part.hours, np.abs(mean), limit, raised)
-        table = constraint_table(
-            self._auction, part.period, part.hour_class, *(p[shown] for p in parts)
-        )
+        parts = (values[shown] for values in (price / part.hours, np.abs(mean), limit, raised))
+        table = constraint_table(self._auction, part.period, part.hour_class, keys[shown], *parts)
         return (
             table,
             max(np.abs(mismatch).max(), (np.abs(mean) - raised).max(initial=0)),

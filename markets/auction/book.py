@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..columns import Floats, Ints
+from ..columns import Floats, Ints, add_up
 from ..rights import Bids, Rights
 from .slices import Slice, hours_covered
 from .terms import Collateral
@@ -64,7 +64,7 @@ class Book:
         return self.sign * self.products.price * self.hours
 
     def total(self, bid_mw: Floats) -> Floats:
-        return np.bincount(self.column, bid_mw, len(self.sign))
+        return add_up(self.column, bid_mw, len(self.sign))
 
     def share_out(self, mw: Floats, bid_mw: Floats) -> Floats:
         total = np.where(self.products.mw > 0, self.products.mw, 1)

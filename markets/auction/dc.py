@@ -32,7 +32,8 @@ def limits_by_state(
         if cut.any():
             source, sink = network.points[[bids.source[cut][0], bids.sink[cut][0]]]
             raise InputError(
-                f"bid {name_some(bids.id[cut])} runs between separate grids, from {source} to {sink}"
+                f"bid {name_some(bids.id[cut])} runs between separate grids, "
+                f"from {source} to {sink}"
             )
     return found
 

@@ -66,7 +66,7 @@ class OptionFlows:
 
 @dataclass(frozen=True, eq=False)
 class Overloads:
-    """Constraints as (monitor, contingency, direction), the worst of each monitor and kind first."""
+    """Constraints as (monitor, contingency, direction), the worst first."""
 
     keys: Ints
     excess_mw: Floats

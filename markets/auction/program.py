@@ -146,10 +146,8 @@ class Program:
             mw = np.where(mw > 1e-9, np.minimum(mw, self.upper), 0)
             self.shadow_prices = [duals[rows].clip(0) for rows in self._rows]
             self.credit_prices = duals[self._starts[-1] :][: len(self._book.credit_limit)].clip(0)
-            self.charge = sum(
-                g.charge(*own)
-                for g, *own in zip(self._grids, self.cuts, self.shadow_prices, strict=True)
-            )
+            priced = zip(self._grids, self.cuts, self.shadow_prices, strict=True)
+            self.charge = np.sum([grid.charge(cuts, own) for grid, cuts, own in priced], axis=0)
             self._margin = (
                 self._book.value - self.charge - self.credit_prices @ self._book.credit_use
             )

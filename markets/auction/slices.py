@@ -67,7 +67,7 @@ def cut_slices(auction: Auction, bids: Bids) -> list[Slice]:
     if outside.any():
         raise InputError(f"bid {name_some(bids.id[outside])} covers dates that are not on sale")
     merged: dict[object, list[int]] = {}
-    for k in np.flatnonzero(bid_in.any(axis=1)):
+    for k in np.flatnonzero(bid_in.any(axis=1)).tolist():
         own = periods[period[first[k]]]
         merged.setdefault(
             (own.state, own.release, bid_in[k].tobytes(), held_in[k].tobytes()), []
@@ -92,7 +92,7 @@ def cut_slices(auction: Auction, bids: Bids) -> list[Slice]:
 
 
 def hours_covered(slices: list[Slice], bids: Bids) -> Floats:
-    return sum((part.hours * part.bids for part in slices), np.zeros(len(bids)))
+    return np.sum([np.zeros(len(bids)), *(part.hours * part.bids for part in slices)], axis=0)
 
 
 def check_sales(auction: Auction, bids: Bids, slices: list[Slice]) -> None:
@@ -108,9 +108,8 @@ def check_sales(auction: Auction, bids: Bids, slices: list[Slice]) -> None:
         short = selling & (left[position[len(held) :]] < -_SALE_TOLERANCE_MW)
         if short.any():
             holder, mw = bids.holder[short][0], -left[position[len(held) :]][short][0]
+            when = f"{part.hour_class} {part.period}".strip()
             raise InputError(
                 f"offer {name_some(pd.unique(bids.id[short]))} sells {mw:g} MW more than "
-                f"{holder or 'its holder'} has on that path ({part.hour_class} {part.period})".replace(
-                    " )", ")"
-                )
+                f"{holder or 'its holder'} has on that path ({when})"
             )

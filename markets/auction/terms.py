@@ -1,6 +1,7 @@
 """What an auction puts on sale, and what comes of it."""
 
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -75,7 +76,7 @@ class Awards:
         table = constraint_table(auction, "", "", np.zeros((0, 3), np.int64), *[empty] * 4)
         return cls(zeros, zeros, zeros, zeros, zeros, 0.0, table, Certificate(0.0, 0.0))
 
-    def by_bid(self) -> dict[str, Floats]:
+    def by_bid(self) -> dict[str, Any]:
         return {name: part for name, part in vars(self).items() if isinstance(part, np.ndarray)}
 
     @property

@@ -100,7 +100,7 @@ class DcMarket:
             return np.ones(len(problem), dtype=bool)
         lmp = dispatch.lmp(problem, self._rows.factors)
         sheds = (lmp > self._penalties.unserved + BINDING_PRICE) & (problem.load_mw > 0)
-        return ~(sheds | (lmp < -self._penalties.surplus - BINDING_PRICE)).any(axis=1)
+        return (sheds | (lmp < -self._penalties.surplus - BINDING_PRICE)).sum(axis=1) == 0
 
     def _solve_hour(self, hour: Problem) -> Dispatch:
         for solver in self._solvers:

@@ -6,6 +6,8 @@ hour takes its steps together in NumPy, which costs far less than one solver cal
 An hour that is infeasible or needs too many steps is left to HiGHS.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..columns import Bools, Floats, Ints
@@ -45,7 +47,9 @@ class _Tableau:
         self.lazy_row[hour, slot] = row
         self.is_free = (self.lazy_row < 0) & (np.arange(size) >= islands)  # by tableau row
         self.body, total = np.zeros((count, size, self.offers + size)), np.zeros((count, size))
-        places = [((slice(None), k), *problem.balance(k)) for k in range(islands)]
+        places: list[tuple[Any, Floats, Floats]] = [
+            ((slice(None), k), *problem.balance(k)) for k in range(islands)
+        ]
         if len(hour):
             places.append(
                 ((hour, slot), problem.with_losses(rows.factors[row], hour), rows.room_mw[row])
@@ -73,10 +77,10 @@ class _Tableau:
         self.x[self.hour[:, None], self.basic] = total - (self.body @ self.x[:, :, None])[:, :, 0]
 
     def _enter(self, is_marginal: Bools, total: Floats) -> Floats:
-        """Make the marginal offers basic, in the hours where no shadow price then turns negative."""
+        """Make the marginal offers basic, in hours where no shadow price then turns negative."""
         each, unit = self.hour[:, None], np.eye(total.shape[1])
         basic = self.basic.copy()
-        basic[~self.is_free & is_marginal.any(axis=1)[:, None]] = np.nonzero(is_marginal)[1]
+        basic[~self.is_free & is_marginal.any(axis=1, keepdims=True)] = np.nonzero(is_marginal)[1]
         matrix = (
             np.take_along_axis(self.body, basic[:, None], axis=2) + unit * self.is_free[:, None]
         )

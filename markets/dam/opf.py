@@ -1,4 +1,6 @@
-"""The AC optimal power flow in Pyomo, per unit. What changes by the hour is a parameter or a bound."""
+"""The AC optimal power flow in Pyomo, per unit. What varies by hour is a parameter or a bound."""
+
+from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
@@ -99,7 +101,7 @@ def _add_balances(m: pyo.ConcreteModel, network: Network, offers: Offers) -> Non
 def _add_limits(m: pyo.ConcreteModel, network: Network, security: Security) -> None:
     count, ends = len(network.branches), rated_ends(network).tolist()
 
-    def overload(monitor: int) -> object:
+    def overload(monitor: int) -> Any:
         return m.overload[monitor] if len(m.overload) else 0
 
     # Divided by twice the rating, the row's slope at the limit is 1 and its dual a price per MVA.

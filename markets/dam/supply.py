@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..columns import Floats
+from ..columns import Floats, add_up
 from ..grid.network import GridState, Network
 from ..offers import Offers
 from .clearing import Conditions
@@ -79,5 +79,5 @@ def link_injections(network: Network) -> sparse.csr_array:
 def link_ranges(network: Network, state: GridState) -> tuple[Floats, Floats, Floats]:
     """Return each link's least and greatest MW, and each bus's share of links' fixed losses."""
     links, is_on = network.links, state.links_in_service(network)
-    fixed_loss = np.bincount(links.to_bus, links.loss_mw * is_on, len(network.buses))
+    fixed_loss = add_up(links.to_bus, links.loss_mw * is_on, len(network.buses))
     return links.min_mw * is_on, links.max_mw * is_on, fixed_loss

@@ -187,4 +187,4 @@ class FlowLimits:
         kept = np.eye(size) - np.take_along_axis(transfers, own, axis=2)
         factors = transfers / kept if size == 1 else np.linalg.solve(kept, transfers)
         np.put_along_axis(factors, own, -np.eye(size), axis=2)
-        return OutageBlock(np.array(contingencies), outaged, factors)
+        return OutageBlock(np.array(contingencies), outaged, np.asarray(factors, float))

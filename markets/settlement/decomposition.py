@@ -1,6 +1,6 @@
 """LMPs split into energy, loss and congestion, for any choice of slack weights."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -45,6 +45,9 @@ class NodalPrices:
     load_mw: Floats
     withdrawal_mw: Floats
     island: Ints
+
+    def take(self, hours: Ints | slice) -> "NodalPrices":
+        return replace(self, **{k: v[hours] for k, v in vars(self).items() if k != "island"})
 
     def islands(self) -> list[Ints | slice]:
         count = self.island.max() + 1
@@ -98,7 +101,10 @@ def _claims(
 ) -> Claims:
     """A right that reaches beyond the island is paid at the chosen κ but has no say in it."""
     if not isinstance(buses, slice):
-        inside = network.at_points(np.isin(np.arange(len(prices.island)), buses) * 1.0) > 1 - NOISE
+        inside = (
+            network.at_points(np.isin(np.arange(len(prices.island)), buses).astype(float))
+            > 1 - NOISE
+        )
         mw = mw * (inside[rights.source] & inside[rights.sink])
     lmp, delivery = network.at_points(prices.lmp), network.at_points(prices.delivery)
     payments = Lines(
@@ -108,7 +114,7 @@ def _claims(
     withdrawal = prices.withdrawal_mw[:, buses]
     surplus = np.vecdot(prices.lmp[:, buses], withdrawal)[:, None]
     loss_surplus = np.vecdot(prices.delivery[:, buses], withdrawal)[:, None]
-    directed = {"all": True, "contracts": rights.backs_contract, "none": False}[rule.directions]
+    directed = rights.backs_contract if rule.directions == "contracts" else rule.directions == "all"
     return Claims(
         payments,
         rights.is_option,
@@ -136,7 +142,7 @@ def _optimise(
         if not has_choice.any():
             continue
         hours = slice(None) if has_choice.all() else np.flatnonzero(has_choice)
-        part = NodalPrices(*(v[hours] for v in list(vars(prices).values())[:4]), prices.island)
+        part = prices.take(hours)
         lmp, delivery, own = part.lmp[:, buses], part.delivery[:, buses], weights[hours][:, buses]
         claims = _claims(part, buses, network, rights, mw[hours], rule)
         usual = np.vecdot(own, lmp) / np.vecdot(own, delivery)
@@ -147,7 +153,7 @@ def _optimise(
         if rule.method == "iterative":
             from .iterative import iterate_weights
 
-            for hour in np.flatnonzero(~choice.breaks_direction & ~choice.exceeds_budget):
+            for hour in np.flatnonzero(~choice.breaks_direction & ~choice.exceeds_budget).tolist():
                 found = iterate_weights(claims, hour, lmp[hour], delivery[hour])
                 own[hour] = own[hour] if found is None else found
         changed = weights[hours]

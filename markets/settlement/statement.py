@@ -35,6 +35,18 @@ def groups(rights: Rights, times: pd.DatetimeIndex, classes: HourClasses) -> Ite
         yield Group(members, due[is_due], times.get_indexer(due[is_due]))
 
 
+def _totals(rights: Rights, prices: Floats) -> tuple[Ints, Floats]:
+    """Return each right's priced hours and payment. An obligation's payment is linear in the
+    prices, so only options, and rights with gaps, are worked hour by hour."""
+    hours, paid = np.full(len(rights), len(prices)), target_payments(rights, prices.sum(axis=0))
+    hourly = np.flatnonzero(rights.is_option | np.isnan(paid))
+    for part in np.array_split(hourly, len(hourly) * len(prices) // _CELLS + 1):
+        payments = target_payments(rights.take(part), prices)
+        is_priced = ~np.isnan(payments)
+        hours[part], paid[part] = is_priced.sum(axis=0), payments.sum(axis=0, where=is_priced)
+    return hours, paid
+
+
 def monthly_payments(
     rights: Rights, congestion: Floats, times: pd.DatetimeIndex, classes: HourClasses
 ) -> pd.DataFrame:
@@ -43,32 +55,13 @@ def monthly_payments(
     months = classes.dates(times).astype("datetime64[M]")
     parts = [(np.zeros(0, np.int64), months[:0], np.zeros(0, np.int64), np.zeros(0))]
     for group in groups(rights, times, classes):
-        rows = group.rows[group.rows >= 0]
+        rows, members = group.rows[group.rows >= 0], rights.take(group.rights)
+        nodes, place = np.unique(np.append(members.source, members.sink), return_inverse=True)
+        members = members.changed(source=place[: len(members)], sink=place[len(members) :])
         for month in np.unique(months[rows]):
-            own = rows[months[rows] == month]
-            ends = np.concatenate([rights.source[group.rights], rights.sink[group.rights]])
-            nodes, place = np.unique(ends, return_inverse=True)
-            prices = congestion.T[np.ix_(nodes, own)].T  # each node's hours stay side by side
-            source, sink = place.reshape(2, -1)
-            members, step = (
-                rights.take(group.rights).changed(source=source, sink=sink),
-                _CELLS // len(own),
-            )
-            is_whole = not np.isnan(prices).any()
-            for k in range(0, len(members), step):
-                paid, at = (
-                    target_payments(members.take(slice(k, k + step)), prices),
-                    group.rights[k : k + step],
-                )
-                hours = np.full(len(at), len(own)) if is_whole else (~np.isnan(paid)).sum(axis=0)
-                parts.append(
-                    (
-                        at,
-                        np.full(len(at), month),
-                        hours,
-                        paid.sum(axis=0) if is_whole else np.nansum(paid, axis=0),
-                    )
-                )
+            # Indexed through the transpose, each node's hours stay side by side in memory.
+            prices = congestion.T[nodes].take(rows[months[rows] == month], axis=1).T
+            parts.append((group.rights, np.full(len(members), month), *_totals(members, prices)))
     right, month, hours, payment = map(np.concatenate, zip(*parts, strict=True))
     known, which = np.unique(month, return_inverse=True)
     table = pd.DataFrame(

@@ -37,7 +37,7 @@ def _full(values: Any, count: int) -> Floats:
 
 class LinearModel:
     def __init__(self, **options: Any) -> None:
-        self._highs = highspy.Highs()
+        self._highs: Any = highspy.Highs()
         self.configure(output_flag=False, **options)
 
     def configure(self, **options: Any) -> None:

@@ -63,7 +63,8 @@ def read_pandapower(network: Any) -> Case:
     if has_costs:
         tables["gencost"] = ppc["gencost"]
     case = case_from_tables("the pandapower network", tables)
-    bus_ids, merged = {}, {}
+    bus_ids: dict[int, str] = {}
+    merged = {}
     for index in net.bus.index[net.bus.in_service]:
         position = int(net._pd2ppc_lookups["bus"][index])
         if position in bus_ids:

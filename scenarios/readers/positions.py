@@ -19,20 +19,22 @@ from .table import Table
 from .text import ReadOptions
 
 _PRICES = ("mw", "price", "option_price")
-_DATED = {"source": "", "sink": "", "mw": "", "start": "StartDate", "end": "EndDate"}
+_DATED = {"source": "Source", "sink": "Sink", "mw": "MW", "start": "StartDate", "end": "EndDate"}
 _ERCOT = Layout(
     "ERCOT auction results",
     {**_DATED, "id": "CRR_ID", "hour_class": "TimeOfUse", "price": "ShadowPricePerMWH"},
-    {"holder": "AccountHolder", "hedge_type": "", "side": "BidType", "marker": "CRRType"},
+    {"holder": "AccountHolder", "hedge_type": "Hedge Type", "side": "BidType"},
     _PRICES,
     "ignore",
+    own_names=False,
 )
 _MISO = Layout(
     "MISO auction results",
-    {**_DATED, "id": "FTRID", "price": "ClearingPrice", "holder": "MarketParticipant", "round": ""},
-    {"hedge_type": "", "side": "Type", "hour_class": "Class", "category": ""},
+    {**_DATED, "id": "FTRID", "price": "ClearingPrice", "holder": "MarketParticipant"},
+    {"hedge_type": "Hedge Type", "side": "Type", "hour_class": "Class"},
     _PRICES,
     "ignore",
+    own_names=False,
 )
 _PJM = Layout(
     "PJM auction results",
@@ -51,10 +53,11 @@ _PJM = Layout(
         "sink_id": "Sink PNODEID",
         "holder": "Participant",
         "side": "Trade Type",
-        "hedge_type": "",
+        "hedge_type": "Hedge Type",
     },
     _PRICES,
     "ignore",
+    own_names=False,
 )
 _MARKET_OF = {_ERCOT.name: "ercot", _MISO.name: "miso", _PJM.name: "pjm"}
 _NEEDS_PERIOD = "gives no dates; name the period of the auction with --start and --end"
@@ -62,7 +65,7 @@ _DAY = np.timedelta64(1, "D")
 
 
 def _pjm_period(text: str, start: np.datetime64, end: np.datetime64) -> Dates | None:
-    """Return the dates of a period type such as All, JUL, JUL 2025 or Q2 (PJM's year opens in June)."""
+    """Return the dates of a period such as All, JUL, JUL 2025 or Q2 (Q1 opens in June)."""
     found = re.fullmatch(r"([a-z]+|q[1-4])(\d{4})?", squash(text))
     name = found[1] if found else ""
     is_quarter = bool(re.fullmatch(r"q\d", name))
@@ -101,7 +104,7 @@ def _dates(table: Table, start: np.datetime64, end: np.datetime64) -> tuple[Date
 def _nodes(table: Table, column: str, prices: Prices, allow_missing: bool) -> Ints:
     table.refuse(table.is_blank(column), column, "needs a node")
     found = np.full(len(table), -1)
-    for name in (f"{column}_id", column):
+    for name in (name for name in (f"{column}_id", column) if name in table):
         codes, texts = table.distinct(name)
         found = np.where(found < 0, prices.find(texts)[codes], found)
     table.refuse(found == -2, column, "names several nodes of the price files; give its id")

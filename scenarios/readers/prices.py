@@ -72,7 +72,7 @@ def _by_hour_ending(table: Table, market: str, is_repeat: Bools) -> Ints:
         for hour in range(1, 25)
     }
     endings[24] += "|00:00|0:00|00:00:00|1 day, 0:00:00"  # as spreadsheets rewrite 24:00
-    ending = table.choice("ending", endings).astype(np.int32)
+    ending = table.choice("ending", {np.int32(hour - 1): own for hour, own in endings.items()})
     table.refuse(table.is_blank("time"), "time", "needs a date")
     day, days = table.moments("time", _order(table))
     zone = MARKETS[market].timezone
@@ -81,9 +81,14 @@ def _by_hour_ending(table: Table, market: str, is_repeat: Bools) -> Ints:
     )
     # Of the hour that spring skips, the later reading is the one that ends at 03:00.
     starts = np.where(starts[..., :1] > starts[..., 1:], starts[..., 1:], starts).astype(np.int32)
-    repeats = (starts[..., 0] != starts[..., 1])[day, ending - 1]
-    table.refuse(is_repeat & ~repeats, "ending", "is marked as repeated, but no clock changes then")
-    return starts[day, ending - 1, is_repeat.astype(np.int8)]
+    first, second = starts.reshape(-1, 2).T
+    slot = 24 * day + ending
+    hours = first.take(slot)
+    if is_repeat.any():
+        problem = "is marked as repeated, but no clock changes then"
+        table.refuse(is_repeat & (first == second).take(slot), "ending", problem)
+        hours[is_repeat] = second[slot[is_repeat]]
+    return hours
 
 
 def _pjm(table: Table) -> _Rows:
@@ -166,7 +171,7 @@ def _layout(name: str, required: str, optional: str = "") -> Layout:
         {pair.split("=")[0].strip(): pair.split("=")[-1] for pair in text.split(",") if pair}
         for text in (required, optional)
     ]
-    return Layout(name, *columns, ("price", *_MISO_HOURS), "ignore", own_names=False)
+    return Layout(name, columns[0], columns[1], ("price", *_MISO_HOURS), "ignore", own_names=False)
 
 
 _GRIDSTATUS = "time=Interval Start"
@@ -183,7 +188,8 @@ _READERS: list[tuple[Layout, Callable[[Table], _Rows]]] = [
     (
         _layout(
             "ERCOT",
-            "time=DeliveryDate, ending=HourEnding, node=SettlementPoint, price=SettlementPointPrice",
+            "time=DeliveryDate, ending=HourEnding, node=SettlementPoint, "
+            "price=SettlementPointPrice",
             "repeat=DSTFlag|Repeated Hour Flag",
         ),
         _ercot,
@@ -199,7 +205,8 @@ _READERS: list[tuple[Layout, Callable[[Table], _Rows]]] = [
     (
         _layout(
             "NYISO",
-            "time=Time Stamp, node=Name, price=Marginal Cost Congestion|Marginal Cost Congestion MWH",
+            "time=Time Stamp, node=Name, "
+            "price=Marginal Cost Congestion|Marginal Cost Congestion MWH",
             "alias=PTID, clock=Time Zone",
         ),
         _nyiso,
@@ -241,7 +248,7 @@ class _Grid:
     def __init__(self) -> None:
         self.nodes: dict[str, int] = {}
         self.aliases: dict[str, int] = {}
-        self.parts: list[tuple[Path, Ints, Ints, Ints, Floats]] = []
+        self.parts: list[tuple[Path, np.ndarray, Ints, np.ndarray, Floats]] = []
 
     def add(self, rows: _Rows) -> None:
         table = rows.table
@@ -270,24 +277,32 @@ class _Grid:
         row_of = (present.cumsum() - 1).astype(np.int32)
         times = pd.to_datetime(np.flatnonzero(present) + first, unit="h", utc=True)
         nodes = pd.Index(list(self.nodes), dtype=object)
-        congestion = np.full((len(nodes), len(times)), np.nan).T
+        cells, given = np.full(len(nodes) * len(times), np.nan), 0
+
+        def places(hour: Ints, node: Ints) -> Ints:
+            return node * np.int64(len(times)) + row_of.take(hour - first)
+
         for _, _, hour, node, price in self.parts:
-            at, known = np.broadcast_arrays(row_of[hour - first], node), ~np.isnan(price)
-            congestion[at[0][known], at[1][known]] = price[known]
+            known = ~np.isnan(price)
+            given += int(np.count_nonzero(known))
+            at = slice(None) if known.all() else known
+            cells[places(hour, node)[at]] = price[at]
         clashes = []
-        for path, rows, hour, node, price in self.parts:
-            at = np.broadcast_arrays(row_of[hour - first], node)
-            differs = np.abs(congestion[at[0], at[1]] - price) > SAME_PRICE
-            clashes.append((at[0][differs], at[1][differs]))
+        has_duplicates = given > np.count_nonzero(~np.isnan(cells))
+        for path, rows, hour, node, price in self.parts if has_duplicates else ():
+            differs = np.abs(cells[places(hour, node)] - price) > SAME_PRICE
+            clashes.append(places(hour, node)[differs])
             if differs.any() and not allow_conflicts:
-                when = times[clashes[-1][0][:4]].tz_convert(MARKETS[markets[0]].timezone)
-                named = [f"{n} at {t}" for n, t in zip(nodes[clashes[-1][1]], when, strict=False)]
+                where, when = np.divmod(clashes[-1][:4], len(times))
+                local = times[when].tz_convert(MARKETS[markets[0]].timezone)
+                named = name_some(f"{n} at {t}" for n, t in zip(nodes[where], local, strict=True))
                 raise InputError(
-                    f"{path}, row {rows[differs.any(axis=1)][0]}: {differs.sum():,} prices conflict "
-                    f"with later rows or files: {name_some(named)}"
+                    f"{path}, row {rows[differs.any(axis=1)][0]}: {differs.sum():,} prices "
+                    f"conflict with later rows or files: {named}"
                 )
         for clash in clashes:
-            congestion[clash] = np.nan
+            cells[clash] = np.nan
+        congestion = cells.reshape(len(nodes), len(times)).T
         aliases = {k: v for k, v in self.aliases.items() if k and k not in self.nodes}
         by_alias = pd.Series(list(aliases.values()), pd.Index(list(aliases), dtype=object), int)
         return Prices(markets, times, nodes, by_alias, congestion)
@@ -310,7 +325,8 @@ def read_prices(
         rows = next(read for layout, read in _READERS if layout is table.layout)(table)
         if not set(markets) & set(rows.markets):
             raise InputError(
-                f"{table.path} holds prices of {' or '.join(rows.markets)}, not {' or '.join(markets)}"
+                f"{table.path} holds prices of {' or '.join(rows.markets)}, "
+                f"not {' or '.join(markets)}"
             )
         markets = tuple(name for name in markets if name in rows.markets)
         grid.add(rows)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...markets.columns import Floats, Ints
+from ...markets.columns import Floats, Ints, add_up
 from ...markets.errors import name_some
 from ...markets.grid.network import Branches, Buses, Links, Network
 from ...markets.offers import Generators, Offers
@@ -28,7 +28,7 @@ def _capacity(table: pd.DataFrame, name: str) -> Floats:
 def _buses(n: Any) -> Buses:
     def total(table: pd.DataFrame, values: Any) -> Floats:
         at = n.buses.index.get_indexer(table.bus)
-        return np.bincount(at, np.nan_to_num(values) * table.active, len(n.buses))
+        return add_up(at, np.nan_to_num(values) * table.active, len(n.buses))
 
     loads, shunts, has_band = n.loads, n.shunt_impedances, np.isfinite(n.buses.v_mag_pu_max)
     return Buses.of(
@@ -109,9 +109,8 @@ def _left_out(n: Any) -> list[str]:
     return [f"not represented: {k} {name_some(v, 3)}" for k, v in found.items() if len(v)]
 
 
-def read_pypsa(network: Any) -> Case:
-    n = network.copy()
-    n.calculate_dependent_values()
+def read_pypsa(n: Any) -> Case:
+    n.calculate_dependent_values()  # fills in per-unit columns, as any PyPSA solve would
     prefix = "T" * bool(len(n.lines.index.intersection(n.transformers.index)))
     branches = Branches.concat(
         [_branches(n, "Line", n.lines, ""), _branches(n, "Transformer", n.transformers, prefix)]

@@ -41,6 +41,7 @@ _FILES = {
     ),
     "timeseries_pointers": ("Simulation,Category,Object,Parameter,Data File", "Scaling Factor"),
 }
+_NUMBERS = ("MW Load", "lat", "X", "R", "PMax MW", "Output_pct_1", "Fuel Price $/MMBTU")
 _SERIES = Layout(
     "a day-ahead series", dict.fromkeys(("Year", "Month", "Day", "Period"), ""), others="series"
 )
@@ -71,7 +72,7 @@ class RtsFolder:
 
     def _table(self, name: str) -> Table:
         required, optional = (dict.fromkeys(names.split(","), "") for names in _FILES[name])
-        layout = Layout(f"{name}.csv", required, optional, (*required, *optional), "ignore")
+        layout = Layout(f"{name}.csv", required, optional, _NUMBERS, "ignore")
         return Table(_find(self._source, f"{name}.csv"), layout, self._options)
 
     def _ends(self, table: Table) -> dict[str, object]:
@@ -126,7 +127,7 @@ class RtsFolder:
         gen.refuse(~used[:, 0], "HR_incr_1", "leaves a thermal unit without an offer")
         end = share * capacity[:, None]
         width = np.diff(end, prepend=0, axis=1)
-        gen.refuse((used & (width < 0)).any(axis=1), "Output_pct_1", "starts shares that fall")
+        gen.refuse((used & (width < 0)).sum(axis=1) > 0, "Output_pct_1", "starts shares that fall")
         fuels = [fuel.lower() for fuel in gen.text("Fuel", "")]
         generators = Generators.of(
             id=gen.ids("GEN UID"),

@@ -3,10 +3,11 @@
 import csv
 import io
 from collections.abc import Iterator
+from contextlib import suppress
 from datetime import datetime, time
 from itertools import islice
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -18,11 +19,14 @@ from ...markets.errors import InputError
 from .limits import MAX_CASE_BYTES, MAX_TABLE_BYTES, check_file
 from .text import ReadOptions, find_encoding, undecodable
 
-Source = str | Path | pd.DataFrame
+Source: TypeAlias = str | Path | pd.DataFrame
+# Columns by position, and whether their texts repeat enough to be worth a dictionary.
+Wanted = dict[int, bool]
 
 HEAD_ROWS = 60  # the header must come within these
 _HEAD_CHARACTERS = 2_000_000
-_BLOCK_BYTES = 1 << 24
+_BLOCK_BYTES = 1 << 23
+_CODED = pa.dictionary(pa.int32(), pa.string())
 _WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
@@ -32,7 +36,7 @@ class Sheet(Protocol):
     head: list[list[str]]
     separator: str  # empty for a workbook
 
-    def columns(self, header: int, wanted: list[int]) -> tuple[list[pa.ChunkedArray], Ints]:
+    def columns(self, header: int, wanted: Wanted) -> tuple[list[pa.ChunkedArray], Ints]:
         """Return the wanted columns below row `header` (from 0), and each row's number."""
 
 
@@ -44,7 +48,7 @@ def _cell(value: Any) -> str:
     return str(value)
 
 
-def _pick(rows: list[list[str]], wanted: list[int]) -> list[pa.Array]:
+def _pick(rows: list[list[str]], wanted: Wanted) -> list[pa.Array]:
     return [pa.array([row[k] if k < len(row) else "" for row in rows], pa.string()) for k in wanted]
 
 
@@ -55,7 +59,7 @@ class _Worksheet:
         self._rows = [[_cell(value) for value in row] for row in rows]
         self.head = self._rows[:HEAD_ROWS]
 
-    def columns(self, header: int, wanted: list[int]) -> tuple[list[pa.ChunkedArray], Ints]:
+    def columns(self, header: int, wanted: Wanted) -> tuple[list[pa.ChunkedArray], Ints]:
         columns = [pa.chunked_array([c]) for c in _pick(self._rows[header + 1 :], wanted)]
         return columns, np.arange(header + 2, len(self._rows) + 1)
 
@@ -67,7 +71,7 @@ class _Frame:
         self._frame = frame.reset_index() if any(frame.index.names) else frame
         self.head = [[str(name) for name in self._frame.columns]]
 
-    def columns(self, header: int, wanted: list[int]) -> tuple[list[pa.ChunkedArray], Ints]:
+    def columns(self, header: int, wanted: Wanted) -> tuple[list[pa.ChunkedArray], Ints]:
         picked = (self._frame.iloc[:, k] for k in wanted)
         texts = [
             pa.array(cells.astype("str").where(cells.notna(), "").tolist(), pa.string())
@@ -89,39 +93,45 @@ class _Delimited:
         except csv.Error:
             pass  # with the wrong separator a line can look like one endless cell
 
-    def columns(self, header: int, wanted: list[int]) -> tuple[list[pa.ChunkedArray], Ints]:
+    def columns(self, header: int, wanted: Wanted) -> tuple[list[pa.ChunkedArray], Ints]:
         names = [str(k) for k in range(len(self.head[header]))]
+        # The careful way reads the header as a row, since Arrow refuses a file without rows.
+        skipped = self._lines_read[header - 1] if header else 0
         ragged: dict[int, str] = {}
 
         def keep_for_later(row: arrow_csv.InvalidRow) -> str:
             ragged[row.number] = row.text
             return "skip"
 
-        # The header is read as a row and dropped, since Arrow refuses a file without rows.
-        skipped = self._lines_read[header - 1] if header else 0
-        encoding = "utf8" if self._encoding.startswith("utf-8") else self._encoding
-        try:
-            table = arrow_csv.read_csv(
+        def read(is_careful: bool) -> pa.Table:
+            """Only on one thread does Arrow know the numbers of rows of the wrong length."""
+            encoding = "utf8" if self._encoding.startswith("utf-8") else self._encoding
+            types = {names[k]: _CODED if repeats else pa.string() for k, repeats in wanted.items()}
+            return arrow_csv.read_csv(
                 self._source(),
                 arrow_csv.ReadOptions(
-                    use_threads=False,
+                    use_threads=not is_careful,
                     block_size=_BLOCK_BYTES,
-                    skip_rows=skipped,
+                    skip_rows=skipped if is_careful else self._lines_read[header],
                     column_names=names,
                     encoding=encoding,
                 ),
                 arrow_csv.ParseOptions(
                     delimiter=self.separator,
-                    newlines_in_values=True,
+                    newlines_in_values=is_careful,
                     ignore_empty_lines=False,
-                    invalid_row_handler=keep_for_later,
+                    invalid_row_handler=keep_for_later if is_careful else None,
                 ),
-                arrow_csv.ConvertOptions(
-                    include_columns=[names[k] for k in wanted],
-                    column_types=dict.fromkeys(names, pa.string()),
-                ),
+                arrow_csv.ConvertOptions(include_columns=list(types), column_types=types),
             )
-            rows = np.arange(table.num_rows + len(ragged)) + skipped + 1
+
+        try:
+            if self._path.stat().st_size > _BLOCK_BYTES and self._encoding.startswith("utf-8"):
+                with suppress(pa.ArrowInvalid):
+                    table, first = read(is_careful=False), self._lines_read[header] + 1
+                    return table.columns, np.arange(first, first + table.num_rows, dtype=np.int32)
+            table = read(is_careful=True)
+            rows = np.arange(skipped + 1, skipped + 1 + table.num_rows + len(ragged))
             if ragged:
                 table = self._with_ragged(table, ragged, rows, len(names), wanted)
         except UnicodeError:
@@ -136,7 +146,7 @@ class _Delimited:
         return pa.OSFile(str(self._path))
 
     def _with_ragged(
-        self, table: pa.Table, ragged: dict[int, str], rows: Ints, width: int, wanted: list[int]
+        self, table: pa.Table, ragged: dict[int, str], rows: Ints, width: int, wanted: Wanted
     ) -> pa.Table:
         """Put back the rows that are short, or long by empty cells only."""
         cells = [next(csv.reader([text], delimiter=self.separator), []) for text in ragged.values()]
@@ -146,7 +156,7 @@ class _Delimited:
                     f"{self._path}, row {number}: {len(row)} cells under a header of {width}; "
                     f"put quotes round any value that holds {self.separator!r}"
                 )
-        late = pa.table(_pick(cells, wanted), names=table.column_names)
+        late = pa.table(_pick(cells, wanted), names=table.column_names).cast(table.schema)
         is_late = np.isin(rows, list(ragged))
         order = np.argsort(np.concatenate([rows[~is_late], rows[is_late]]), kind="stable")
         return pa.concat_tables([table, late]).take(order)

@@ -12,11 +12,10 @@ from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.compute as pc
 
 from ...markets.columns import DATE, Bools, Dates, Floats, Ints, Labels
 from ...markets.errors import InputError, name_some
+from .cells import Cells
 from .dates import parse_moment, utc_hours
 from .layout import Layout, find_header, squash
 from .limits import MAX_MAGNITUDE
@@ -25,14 +24,6 @@ from .sheets import Source, label
 from .text import ReadOptions
 
 log = logging.getLogger(__name__)
-
-_INVISIBLE = " \t\r\n\xa0\u200b\u202f\ufeff\x1a"
-# Cells that can show a decimal mark; 1,234 and 1.234 cannot.
-_HAS_MARK = r"[.,]"
-_UNDECIDED = r"^\D*[1-9]\d{0,2}[.,]\d{3}\D*$"
-_CLUES_TRIED = 200
-# Our own CSV files put an apostrophe before text that a spreadsheet would run.
-_GUARD = re.compile(r"^'(?=[=+\-@'])")
 
 
 def name_key(name: str) -> str:
@@ -48,7 +39,9 @@ def match_names(names: Sequence[str], known: pd.Index) -> Ints:
     if (found < 0).any():
         keys = pd.Series(np.arange(len(known)), [name_key(name) for name in known])
         loose = keys[~keys.index.duplicated(keep=False)].to_dict()
-        found[found < 0] = [loose.get(name_key(names[k]), -1) for k in np.flatnonzero(found < 0)]
+        found[found < 0] = [
+            loose.get(name_key(names[k]), -1) for k in np.flatnonzero(found < 0).tolist()
+        ]
     return found
 
 
@@ -79,11 +72,11 @@ class Table:
         if unknown and self.layout.others == "note":
             log.warning("%s: ignored column %s", path, name_some(unknown))
         self._headings = {name: cells[k] for name, k in positions.items()}
-        wanted = sorted(set(positions.values()))
+        numeric = {positions[name] for name in self._number_columns if name in positions}
+        wanted = {k: k not in numeric for k in sorted(positions.values())}
         columns, self.rows = header.sheet.columns(header.row, wanted)
-        for k in range(len(columns)):  # one at a time, to hold one spare copy at most
-            columns[k] = pc.utf8_trim(columns[k], _INVISIBLE)
-        self._columns = {name: columns[wanted.index(k)] for name, k in positions.items()}
+        by_position = dict(zip(wanted, map(Cells, columns), strict=True))
+        self._columns = {name: by_position[k] for name, k in positions.items()}
         self._keep(~self._all_cells_equal(dict.fromkeys(positions, "")))
         self._keep(~self._all_cells_equal(self._headings))
 
@@ -91,12 +84,12 @@ class Table:
         same = np.ones(len(self), dtype=bool)
         for name, value in values.items():
             if same.any():
-                same &= pc.equal(self._columns[name], value).to_numpy()
+                same &= self._columns[name].equal(value)
         return same
 
     def _keep(self, rows: Bools) -> None:
         if not rows.all():
-            self._columns = {name: cells.filter(rows) for name, cells in self._columns.items()}
+            self._columns = {name: cells.where(rows) for name, cells in self._columns.items()}
             self.rows = self.rows[rows]
 
     def where(self, rows: Bools) -> "Table":
@@ -111,7 +104,7 @@ class Table:
         return column in self._columns
 
     def fail(self, row: int, column: str, problem: str) -> NoReturn:
-        value = self._columns[column][row].as_py()
+        value = self._columns[column].at(row)
         shown = repr(value[:60]) if value else "an empty cell"
         raise InputError(
             f"{self.path}, row {self.rows[row]}, column {self._headings[column]}: {shown} {problem}"
@@ -125,11 +118,9 @@ class Table:
 
     def distinct(self, column: str) -> tuple[Ints, list[str]]:
         """Return each row's position among the column's distinct texts, and those texts."""
-        if column not in self or not len(self):
-            return np.zeros(len(self), dtype=np.int32), [""] if len(self) else []
-        encoded = pc.dictionary_encode(self._columns[column]).combine_chunks()
-        texts = encoded.dictionary.to_pylist()
-        return encoded.indices.to_numpy(), [_GUARD.sub("", t) if "'" in t else t for t in texts]
+        if column in self:
+            return self._columns[column].distinct
+        return np.zeros(len(self), dtype=np.int32), [""] if len(self) else []
 
     def is_blank(self, column: str) -> Bools:
         return self._all_cells_equal({column: ""}) if column in self else np.ones(len(self), bool)
@@ -152,8 +143,9 @@ class Table:
         found = [known.get(squash(text)) if text else default for text in texts]
         allowed = ", ".join(texts.split("|")[0] for texts in meanings.values())
         unknown = np.array([meaning is None for meaning in found], dtype=bool)
-        self.refuse(unknown[codes], column, f"is not one of {allowed}")
-        return np.array(found, dtype=np.array(list(meanings)).dtype)[codes]
+        if unknown.any():
+            self.refuse(unknown[codes], column, f"is not one of {allowed}")
+        return np.array(found, dtype=np.array(list(meanings)).dtype).take(codes)
 
     def yes_or_no(self, column: str, default: bool) -> Bools:
         return self.choice(column, {True: "yes|y|true|1", False: "no|n|false|0"}, default)
@@ -170,34 +162,31 @@ class Table:
         """The file's decimal mark, or None if no cell shows it."""
         if self.options.decimal:
             return self.options.decimal
-        for name in (name for name in (*self.layout.numbers, *self.series) if name in self):
-            for chunk in self._columns[name].chunks:
-                marked = chunk.filter(pc.match_substring_regex(chunk, _HAS_MARK))
-                clues = marked.filter(pc.invert(pc.match_substring_regex(marked, _UNDECIDED)))
-                for text in clues[:_CLUES_TRIED].to_pylist():
-                    if mark := decimal_shown(text):
-                        return mark
-        return None
+        present = (self._columns[name] for name in self._number_columns if name in self)
+        marks = (decimal_shown(text) for cells in present for text in cells.decimal_clues())
+        return next(filter(None, marks), None)
+
+    @property
+    def _number_columns(self) -> list[str]:
+        return [*self.layout.numbers, *self.series]
 
     def numbers(self, column: str, default: float | None = None, blank: str = "") -> Floats:
         """Return finite numbers. Empty cells, and those that read `blank`, take the default."""
         if column in self and (self._decimal == "point" or self._points_are_decimal):
-            try:
-                values = pc.cast(self._columns[column], pa.float64()).to_numpy()
-                if (np.abs(values) <= MAX_MAGNITUDE).all():
-                    return values
-            except pa.ArrowInvalid:
-                pass
+            values = self._columns[column].plain_numbers()
+            if values is not None and np.abs(values).max(initial=0) <= MAX_MAGNITUDE:
+                return values
         codes, texts = self.distinct(column)
         mark = self._decimal or "point"
         values = np.array([parse_number(text, mark) for text in texts], dtype=float)
         if self._decimal is None:
             other = np.array([parse_number(text, "comma") for text in texts], dtype=float)
-            unclear = (np.abs(values - other) > 0) & [
-                "," in text or not self._points_are_decimal for text in texts
-            ]
+            is_open = np.array(
+                ["," in t or not self._points_are_decimal for t in texts], dtype=bool
+            )
+            unclear = (np.abs(values - other) > 0) & is_open
             advice = "has a decimal mark or a thousands separator; say --decimal point or comma"
-            self.refuse(unclear.astype(bool)[codes], column, advice)
+            self.refuse(unclear[codes], column, advice)
         is_default = np.isin(texts, ["", blank]) & (default is not None)
         problem = "is not a number" + (" with a decimal comma" if mark == "comma" else "")
         self.refuse((np.isnan(values) & ~is_default)[codes], column, problem)

@@ -83,9 +83,7 @@ def _show(results: Results) -> None:
     )
     show_table(results["awards"].iloc[:, :6], most=10)
     if raised := results.summary["raised_limits"]:
-        say(
-            f"Held rights or phase shifters already exceed {raised} limits, which were raised to their flow."
-        )
+        say(f"Held rights or phase shifters exceed {raised} limits, now raised to their flow.")
     say_skipped(results.summary)
 
 

@@ -134,8 +134,8 @@ def figures(results: Results | str | Path) -> Mapping[str, Any]:
 
 def render(directory: str | Path) -> str:
     page, plotly = _page(directory), find_spec("plotly")
-    assert plotly is not None and plotly.origin is not None
-    script = (Path(plotly.origin).parent / "package_data" / "plotly.min.js").read_text(
+    assert plotly is not None
+    script = (Path(str(plotly.origin)).parent / "package_data" / "plotly.min.js").read_text(
         encoding="utf-8"
     )
     tables = {

@@ -72,9 +72,9 @@ def _funding(results: Results) -> Chart:
 
 def _durations(constraints: pd.DataFrame) -> Spec:
     names = constraint_names(constraints)
-    prices, traces = constraints["shadow_price"].groupby(names), []
-    for name in prices.sum().nlargest(_MOST_CURVES).index:
-        curve = -np.sort(-prices.get_group(name).to_numpy())
+    prices, traces = constraints["shadow_price"], []
+    for name in prices.groupby(names).sum().nlargest(_MOST_CURVES).index:
+        curve = -np.sort(-prices[names == name].to_numpy())
         at = np.unique(np.linspace(0, len(curve) - 1, 400).astype(int))
         traces.append(
             {

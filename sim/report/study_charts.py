@@ -140,7 +140,7 @@ def adequacy_charts(results: Results) -> Iterator[tuple[str, Chart]]:
     summary, table = results.summary, results["replications"]
     interval = f"{summary['confidence']:.0%} intervals"
     if "release_curve" in results.tables:
-        caption = f"Each release on the same worlds, with {interval}. The dotted line is the risk that the target allows."
+        caption = f"Each release on the same worlds, with {interval}. Dotted: the target."
         yield (
             "release",
             Chart(

@@ -27,7 +27,7 @@ _turn = threading.Lock()  # Ipopt's linear solver must not run on two threads of
 
 
 def _replicate(packed: bytes, replication: int) -> dict[str, Any]:
-    """Run in a worker. `packed` comes from the process that started the study, never from a file."""
+    """Run in a worker. `packed` comes from the study's own process, never from a file."""
     with _turn:
         key = hashlib.sha256(packed).digest()
         if key not in _loaded:
@@ -55,7 +55,8 @@ class Engine(ExitStack):
 
     def __init__(self, workers: int | None, scheduler: str | None, modules: Iterable[Path]) -> None:
         super().__init__()
-        self._workers, self._client = workers, None
+        self._workers = workers
+        self._client: Any = None
         if scheduler:
             self._connect(scheduler, modules)
         self._executor = self._new_executor()
@@ -120,9 +121,8 @@ class Engine(ExitStack):
                     if isinstance(error, BrokenExecutor) and attempt < _ATTEMPTS:
                         again.append((replication, attempt + 1))
                         continue
-                    record = {
-                        "error": f"{type(error).__name__}: {str(error).splitlines()[0] if str(error) else 'the worker was lost'}"
-                    }
+                    reason = str(error).partition("\n")[0] or "the worker was lost"
+                    record = {"error": f"{type(error).__name__}: {reason}"}
                 yield replication, record
 
     def _submit(self, packed: bytes, replication: int) -> Future:

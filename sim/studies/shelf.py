@@ -134,7 +134,8 @@ class Shelf:
             ]
         if changes:
             raise InputError(
-                f"{self._directory} holds another study ({name_some(changes, 3)}); choose another output_dir"
+                f"{self._directory} holds another study ({name_some(changes, 3)}); "
+                "choose another output_dir"
             )
 
     def _path(self, replication: int) -> Path:

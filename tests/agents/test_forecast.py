@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-
 from ftrsim.agents import ChargeForecast, History
 from ftrsim.agents.strategies.cvar import best_mix
 from ftrsim.markets.dam.clearing import Binding

@@ -3,11 +3,6 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 import pytest
-from grids import grid, plain_flows, random_grid, random_offers, seeds
-from hypothesis import given, settings
-from hypothesis import strategies as st
-from running import TRIANGLE, ftrsim, write
-
 from ftrsim.agents.portfolio import Request, request_factors, sparsest_portfolio
 from ftrsim.markets import InputError, Rights, SolveError, target_payments
 from ftrsim.markets.dam.clearing import Conditions
@@ -15,6 +10,10 @@ from ftrsim.markets.dam.dc import DcMarket
 from ftrsim.markets.grid.security import Security, single_outages
 from ftrsim.markets.grid.topology import Topology
 from ftrsim.sim import build_portfolio, load_results
+from grids import grid, plain_flows, random_grid, random_offers, seeds
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from running import TRIANGLE, ftrsim, write
 
 
 def induced(network, rights, branch, outages):

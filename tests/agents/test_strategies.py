@@ -1,8 +1,7 @@
 import pandas as pd
 import pytest
-from running import QUIET, TWO_CIRCUITS, ftrsim, small_market, write
-
 from ftrsim.sim import run
+from running import QUIET, TWO_CIRCUITS, ftrsim, small_market, write
 
 CLASSES = [
     "LoadHedger",
@@ -62,14 +61,14 @@ def test_speculators_sell_and_the_learner_moves_its_shading(quarter):
 
 def test_every_strategy_keeps_within_its_budget_and_its_credit():
     limits = [
-        f"+agents.{name}.{key}" for name in CLASSES for key in ("budget=20000", "credit_limit=3000")
+        f"+agents.{name}.{key}" for name in CLASSES for key in ("budget=20000", "credit_limit=300")
     ]
     found = run([*EVERY, *limits, *QUARTER, "horizon.hours=744", "calendar=single", "events=none"])
     bids = found["bids"]
     committed = (bids["mw"] * bids["price"].abs() * 744).groupby(bids["holder"]).sum()
     assert set(committed.index) == set(CLASSES)
     assert (committed <= 20_000 + 1e-6).all()
-    assert 1000 < found["holders"]["peak_collateral"].max() <= 3000 + 1e-6
+    assert 100 < found["holders"]["peak_collateral"].max() <= 300 + 1e-6
 
 
 def test_a_runs_bids_replay_to_the_same_awards(quarter):

@@ -1,6 +1,5 @@
 import pandas as pd
 import pytest
-
 from ftrsim.markets import InputError
 from ftrsim.scenarios.cases import DATA
 from ftrsim.sim import clear_auction

@@ -2,11 +2,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from grids import grid, plain_flows, random_grid, random_offers, seeds
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy.optimize import linprog
-
 from ftrsim.markets import HourClasses, InputError, Rights, target_payments
 from ftrsim.markets.auction import program, revenue_rights
 from ftrsim.markets.auction.calendar import Calendar, Round, Series, sittings
@@ -20,6 +15,10 @@ from ftrsim.markets.grid.topology import Topology
 from ftrsim.markets.rights import Bids
 from ftrsim.scenarios.cases import DATA
 from ftrsim.sim import clear_auction
+from grids import grid, plain_flows, random_grid, random_offers, seeds
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import linprog
 
 LINE = grid([(1, 2, 0.1, 100)], [0, 0])
 JULY, AUGUST, QUARTER = (

@@ -3,8 +3,6 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from scipy.optimize import fsolve
-
 from ftrsim.markets import InputError, SolveError
 from ftrsim.markets.dam.ac import AcMarket
 from ftrsim.markets.dam.clearing import Conditions, Penalties
@@ -13,6 +11,7 @@ from ftrsim.markets.grid.network import GridState, Links
 from ftrsim.markets.grid.security import Interface, Security
 from ftrsim.scenarios import load_case
 from ftrsim.sim import clear_day_ahead
+from scipy.optimize import fsolve
 
 
 @pytest.fixture(scope="module")

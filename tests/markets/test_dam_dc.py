@@ -2,11 +2,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from grids import grid, offers, plain_flows, random_grid, random_offers, seeds, triangle
-from hypothesis import given
-from hypothesis import strategies as st
-from scipy.optimize import linprog
-
 from ftrsim.markets import SolveError
 from ftrsim.markets.dam import merit_order
 from ftrsim.markets.dam.clearing import Conditions, Penalties
@@ -21,6 +16,10 @@ from ftrsim.markets.solvers import quadratic
 from ftrsim.scenarios.build import build_scenario
 from ftrsim.scenarios.settings import Horizon, ScenarioSettings
 from ftrsim.sim import clear_day_ahead
+from grids import grid, offers, plain_flows, random_grid, random_offers, seeds, triangle
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.optimize import linprog
 
 TWO_UNITS = offers([(1, 500, 10), (2, 500, 30)])
 

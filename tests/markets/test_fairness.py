@@ -1,10 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from grids import seeds
-from hypothesis import given, settings
-from hypothesis import strategies as st
-
 from ftrsim.markets import Network, Rights, target_payments
 from ftrsim.markets.grid.network import Branches, Buses
 from ftrsim.markets.settlement.decomposition import (
@@ -15,6 +11,9 @@ from ftrsim.markets.settlement.decomposition import (
 )
 from ftrsim.scenarios.cases import DATA
 from ftrsim.sim import clear_day_ahead, run
+from grids import seeds
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 FAIR = ReferenceRule("max-min")
 TABLE_2 = {

@@ -1,13 +1,12 @@
 import numpy as np
 import pandas as pd
 import pytest
-from grids import seeds
-from hypothesis import given
-from hypothesis import strategies as st
-
 from ftrsim.agents.treasury import Treasury
 from ftrsim.markets.auction.credit import CreditRules, mark_to_auction
 from ftrsim.markets.settlement.funding import RULES, ConstraintUse, withhold
+from grids import seeds
+from hypothesis import given
+from hypothesis import strategies as st
 
 # Ann is owed 600 and owes 200; Bob is owed 400; Cy owes 100. Rent is 500, so 200 is missing.
 POSITIVE, NEGATIVE, RENT = (

@@ -2,14 +2,13 @@ import shutil
 
 import numpy as np
 import pytest
-from running import TRIANGLE, write
-
 from ftrsim.markets import InputError
 from ftrsim.markets.grid.topology import Topology
 from ftrsim.scenarios import ReadOptions, load_case
-from ftrsim.scenarios.readers.rts_gmlc import RtsFolder
 from ftrsim.scenarios.cases import locate, package_folder
+from ftrsim.scenarios.readers.rts_gmlc import RtsFolder
 from ftrsim.sim import clear_day_ahead
+from running import TRIANGLE, write
 
 SAMPLES = package_folder("matpower") / "lib" / "t"
 
@@ -165,10 +164,10 @@ def test_matpowers_full_raw_sample_is_read_with_its_omissions_named():
 
 
 def test_a_pypower_dict_is_a_case():
-    row = [1, 0, 0, 0, 0, 1, 1, 0, 230, 1, 1.1, 0.9]
+    row = [0, 0, 0, 1, 1, 0, 230, 1, 1.1, 0.9]
     case = {
         "baseMVA": 100,
-        "bus": np.array([[1, *row], [2, *row]]) + [[0] * 13, [0, 0, 40] + [0] * 10],
+        "bus": np.array([[1, 3, 0, *row], [2, 1, 40, *row]]),
         "gen": [[1, 0, 0, 9, -9, 1, 100, 1, 99, 0]],
         "branch": [[1, 2, 0, 0.1, 0, 0, 0, 0, 0, 0, 1]],
         "gencost": [[2, 0, 0, 2, 7, 0]],
@@ -209,11 +208,9 @@ def test_a_pandapower_network_clears_as_pandapower_clears_it():
         pp.create_transformer_from_parameters(
             net, bus, 30, 200, 220, 110, 0.3, 12, 0, 0, max_loading_percent=100
         )
-    pp.create_load(net, 40, 150, controllable=False)
+    pp.create_load(net, 40, 150)
     pp.create_poly_cost(net, pp.create_ext_grid(net, 10, min_p_mw=0, max_p_mw=500), "ext_grid", 10)
-    pp.create_poly_cost(
-        net, pp.create_gen(net, 20, 0, min_p_mw=0, max_p_mw=500, controllable=True), "gen", 30
-    )
+    pp.create_poly_cost(net, pp.create_gen(net, 20, 0, min_p_mw=0, max_p_mw=500), "gen", 30)
     hour, case = clear_day_ahead(net), load_case(net)
     pp.rundcopp(net)
     assert hour.summary["production_cost"] == pytest.approx(net.res_cost, rel=1e-5)

@@ -1,13 +1,13 @@
 import io
+import re
 
 import pandas as pd
 import price_files
 import pytest
-from price_files import LAYOUTS
-from running import ftrsim, write
-
 from ftrsim.markets import InputError
 from ftrsim.sim import load_results, settle
+from price_files import LAYOUTS
+from running import ftrsim, write
 
 DAYS = [("2025-07-15", 24, 300), ("2025-03-09", 23, 276), ("2025-11-02", 25, 325)]
 TUESDAY = "2025-07-15"
@@ -221,13 +221,8 @@ def test_files_of_two_markets_and_real_time_prices_are_refused():
 
 @pytest.mark.parametrize("market", LAYOUTS)
 def test_a_price_file_saved_by_a_european_spreadsheet_settles_the_same(market):
-    text = (
-        LAYOUTS[market](TUESDAY)
-        .replace(",", ";")
-        .replace(".", ",")
-        .replace("07/15/2025", "15.07.2025")
-        .replace("\n", "\r\n")
-    )
+    text = LAYOUTS[market](TUESDAY).replace(",", ";").replace(".", ",").replace("\n", "\r\n")
+    text = re.sub(r"07/(1\d)/2025", r"\1.07.2025", text)
     with open("prices.csv", "wb") as file:
         file.write(("Preise\r\n\r\n" + text.lower()).encode("utf-16"))
     assert settle(position(), "prices.csv").summary["payment"] == 600

@@ -5,14 +5,13 @@ from pathlib import Path
 import pandas as pd
 import price_files
 import pytest
-from running import TRIANGLE, write
-
 from ftrsim.markets import InputError
 from ftrsim.scenarios import ReadOptions, load_case
 from ftrsim.scenarios.cases import package_folder
 from ftrsim.scenarios.readers import limits, market_tables, sheets
 from ftrsim.scenarios.readers.market_tables import read_bids
 from ftrsim.sim import settle
+from running import TRIANGLE, write
 
 NETWORK = load_case("auction3").network
 CLEAN = (

@@ -1,8 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-from running import TRIANGLE, write
-
 from ftrsim.markets import InputError
 from ftrsim.scenarios.build import build_scenario, horizon_rows
 from ftrsim.scenarios.randomness import Streams
@@ -16,6 +14,7 @@ from ftrsim.scenarios.settings import (
 )
 from ftrsim.scenarios.world import World
 from ftrsim.sim import run
+from running import TRIANGLE, write
 
 
 @pytest.fixture(scope="module")
@@ -30,11 +29,11 @@ def draw(scenario, settings, replication=0, hours=None):
 
 def test_forced_outages_come_at_the_datas_own_rates(rts):
     rates, settings = rts.outage_rates, EventSettings(forced=Forced(1, 1))
-    events = [event for k in range(30) for event in draw(rts, settings, k).events]
-    for element, tolerance in (("branch", 0.12), ("generator", 0.04)):
+    events = [event for k in range(200) for event in draw(rts, settings, k).events]
+    for element, tolerance in (("branch", 0.1), ("generator", 0.02)):
         own = rates.take(rates.element == element)
         expected = (
-            30 * 8784 * (own.mean_down_hours / (own.mean_up_hours + own.mean_down_hours)).sum()
+            200 * 8784 * (own.mean_down_hours / (own.mean_up_hours + own.mean_down_hours)).sum()
         )
         assert sum(
             min(e.end, 8784) - e.start for e in events if e.element == element

@@ -6,10 +6,9 @@ from pathlib import Path
 
 import pandas as pd
 import pytest
-from running import QUIET, TRIANGLE, TWO_CIRCUITS, ftrsim, matpower_text, small_market, write
-
 from ftrsim.markets import InputError
 from ftrsim.sim import Results, load_results
+from running import QUIET, TRIANGLE, TWO_CIRCUITS, ftrsim, matpower_text, small_market, write
 
 FTRSIM = str(Path(sys.executable).with_name("ftrsim"))
 BIDS = "id,source,sink,mw,price\nb,1,3,200,5\n"

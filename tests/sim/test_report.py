@@ -5,9 +5,8 @@ import subprocess
 from pathlib import Path
 
 import pytest
-from running import TWO_CIRCUITS, ftrsim, small_market
-
 from ftrsim.sim import figures, load_results
+from running import TWO_CIRCUITS, ftrsim, small_market
 
 SCRIPT = "<script>document.title='ran'</script><img src=x>"
 BIDS = f'id,source,sink,mw,price,holder\na,1,2,60,5,"{SCRIPT}"\nb,1,2,60,4,=cmd()\n'

@@ -1,9 +1,8 @@
 import pandas as pd
 import pytest
-from running import QUIET, TWO_CIRCUITS, matpower_text, small_market, write
-
 from ftrsim.markets.settlement.funding import RULES
 from ftrsim.sim import run
+from running import QUIET, TWO_CIRCUITS, matpower_text, small_market, write
 
 ALL_OF_IT = "id,source,sink,mw,price,holder\nb,1,2,200,5,ann\n"
 STORMY = ["horizon.hours=1000", "events.forced.branches=15", "events.derates.per_year=150", *QUIET]

@@ -4,10 +4,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from running import write
-
 from ftrsim.markets import InputError
 from ftrsim.sim import Results, figures, load_results
+from running import write
 
 STORED = Path(__file__).parent / "format_1"
 TEXTS = [

@@ -10,9 +10,6 @@ from pathlib import Path
 import numpy as np
 import pytest
 from distributed import Client
-from running import QUIET, TWO_CIRCUITS, ftrsim, small_market, write
-from scipy import stats
-
 from ftrsim.markets import InputError
 from ftrsim.scenarios.randomness import Streams
 from ftrsim.sim import compare, load_results, montecarlo
@@ -21,6 +18,8 @@ from ftrsim.sim.simulate import Simulator
 from ftrsim.sim.stage import Stage
 from ftrsim.sim.studies import estimates
 from ftrsim.sim.studies.adequacy import Adequacy
+from running import QUIET, TWO_CIRCUITS, ftrsim, small_market, write
+from scipy import stats
 
 BIN = Path(sys.executable).parent
 # Circuit 2 is up for 9 hours and down for 3 on average. Six hours are all fully funded only if it

@@ -1,0 +1,48 @@
+# Each target sets up what it needs, in an environment of its own inside this folder.
+PYTHON ?= python3
+PIP = -m pip install --quiet --disable-pip-version-check
+INSTALLS = pyproject.toml constraints.txt
+
+.PHONY: run test check bench clean
+
+run: .venv/run-installed
+	.venv/bin/ftrsim run $(ARGS)
+
+# pandapower needs pandas 2, so it and a second pass over the readers use a folder of their own.
+test: .venv/dev-installed .venv/pandas2/installed
+	.venv/bin/pytest -q -n auto --dist worksteal $(ARGS)
+	PYTHONPATH=$(CURDIR)/.venv/pandas2 .venv/bin/pytest -q -n auto -k "pandapower or test_settle or test_store or loop4"
+
+# mypy and import-linter do not follow the mapping of folders to ftrsim.*, so they read a build.
+check: .venv/dev-installed
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
+	rm -rf build
+	.venv/bin/python $(PIP) --no-deps --target build/check .
+	for folder in agents conf markets scenarios sim; do diff -rq -x __pycache__ $$folder build/check/ftrsim/$$folder || exit 1; done
+	cd build/check && ../../.venv/bin/mypy --config-file ../../pyproject.toml -p ftrsim
+	cd build/check && ../../.venv/bin/lint-imports ../../pyproject.toml
+
+bench: .venv-bench/installed
+	.venv-bench/bin/python benchmarks/run.py $(ARGS)
+
+clean:
+	rm -rf .venv .venv-bench build ftrsim.egg-info
+
+.venv/run-installed: $(INSTALLS)
+	$(PYTHON) -m venv .venv
+	.venv/bin/python $(PIP) -c constraints.txt -e .
+	touch $@
+
+.venv/dev-installed: .venv/run-installed
+	.venv/bin/python $(PIP) -c constraints.txt -e ".[dev]"
+	touch $@
+
+.venv/pandas2/installed: | .venv/run-installed
+	.venv/bin/python $(PIP) --no-warn-conflicts --upgrade --target .venv/pandas2 pandapower==3.5.6 pandas==2.3.3
+	touch $@
+
+.venv-bench/installed: $(INSTALLS) benchmarks/requirements.txt
+	$(PYTHON) -m venv .venv-bench
+	.venv-bench/bin/python $(PIP) -c constraints.txt -r benchmarks/requirements.txt -e ".[cases]"
+	touch $@

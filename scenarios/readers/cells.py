@@ -1,0 +1,70 @@
+"""One column of text, trimmed. Work on it is done once per distinct text where that pays."""
+
+import re
+from collections.abc import Iterator
+from functools import cached_property
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from ...markets.columns import Bools, Floats, Ints
+
+_INVISIBLE = " \t\r\n\xa0\u200b\u202f\ufeff\x1a"
+# Our own CSV files put an apostrophe before text that a spreadsheet would run.
+_GUARD = re.compile(r"^'(?=[=+\-@'])")
+_UNDECIDED = r"^\D*[1-9]\d{0,2}[.,]\d{3}\D*$"  # 1,234 and 1.234 show no decimal mark
+_CLUE_ROWS, _CLUES_TRIED = 20_000, 200
+
+
+class Cells:
+    def __init__(self, cells: pa.ChunkedArray) -> None:
+        self._cells = cells
+
+    def where(self, rows: Bools) -> "Cells":
+        return Cells(self._cells.filter(rows))
+
+    def at(self, row: int) -> str:
+        return self._cells[row].as_py().strip(_INVISIBLE)
+
+    @cached_property
+    def distinct(self) -> tuple[Ints, list[str]]:
+        """Each row's position among the distinct texts, and those texts."""
+        if not len(self._cells):
+            return np.zeros(0, dtype=np.int32), []
+        coded = pc.dictionary_encode(self._cells).combine_chunks()
+        codes, is_used = coded.indices.to_numpy(), np.zeros(len(coded.dictionary), dtype=bool)
+        is_used[codes] = True
+        trimmed = pc.dictionary_encode(pc.utf8_trim(coded.dictionary.filter(is_used), _INVISIBLE))
+        if len(trimmed.dictionary) < len(is_used):
+            renumbered = np.zeros(len(is_used), dtype=np.int32)
+            renumbered[is_used] = trimmed.indices.to_numpy()
+            codes = renumbered.take(codes)
+        texts = [_GUARD.sub("", t) if "'" in t else t for t in trimmed.dictionary.to_pylist()]
+        return codes, texts
+
+    def equal(self, text: str) -> Bools:
+        if not pa.types.is_dictionary(self._cells.type):
+            return pc.equal(pc.utf8_trim(self._cells, _INVISIBLE), text).to_numpy()
+        codes, texts = self.distinct
+        return codes == texts.index(text) if text in texts else np.zeros(len(codes), dtype=bool)
+
+    def plain_numbers(self) -> Floats | None:
+        """Return the values if every cell is spelled as a program would spell it."""
+        for is_trimmed in (False, True):
+            try:
+                cells = self._cells
+                if is_trimmed:
+                    cells = pc.utf8_trim(cells.cast(pa.string()), _INVISIBLE)
+                return cells.cast(pa.float64()).to_numpy()
+            except pa.ArrowInvalid:
+                continue
+        return None
+
+    def decimal_clues(self) -> Iterator[str]:
+        """Yield cells that may show which decimal mark the file uses."""
+        for start in range(0, len(self._cells), _CLUE_ROWS):
+            cells = self._cells.slice(start, _CLUE_ROWS)
+            marked = cells.filter(pc.match_substring_regex(cells, "[.,]"))
+            clues = marked.filter(pc.invert(pc.match_substring_regex(marked, _UNDECIDED)))
+            yield from (text.strip(_INVISIBLE) for text in clues[:_CLUES_TRIED].to_pylist())
