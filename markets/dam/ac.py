@@ -55,7 +55,11 @@ class AcMarket:
         self._rated, self._angled = opf.rated_ends(network), opf.angle_limited(network)
         self._per_mw = opf.DOLLARS / network.base_mva
         self._penalties = penalties
-        self._stand_in = DcMarket(network, offers, security, penalties, LossIteration())
+        # The usual DC model cannot take a branch that has resistance alone.
+        is_usual = network.branches.reactance[network.branches.in_service].all()
+        dc = replace(network, susceptance="matpower" if is_usual else "series")
+        self._lossless = DcMarket(dc, offers, security, penalties or Penalties())
+        self._stand_in = DcMarket(dc, offers, security, penalties, LossIteration())
         self._unit_buses = placement(offers.generators.bus, len(network.buses))
         self._block_units = placement(offers.blocks.generator, len(offers.generators))
         self._link_buses = link_injections(network)
@@ -67,7 +71,7 @@ class AcMarket:
         return Clearing.concat([self._clear_hour(hour, grid) for hour in hours])
 
     def limits(self, state: GridState) -> FlowLimits:
-        return self._stand_in.limits(state)
+        return self._lossless.limits(state)
 
     def _set_grid(self, state: GridState) -> Admittances:
         from ..grid.polar import set_grid
@@ -124,10 +128,20 @@ class AcMarket:
             (runs & (units.max_mvar > units.min_mvar)) @ self._unit_buses > 0
         )
 
+    def _solve_cold(self, hour: Conditions, grid: Admittances) -> bool:
+        """Start from the DC market's angles: from flat ones, phase shifters can stall Ipopt."""
+        flow, topology = (
+            self._lossless.clear(hour, grid.state).flow_mw[0],
+            self.limits(grid.state).topology,
+        )
+        injection = (flow + topology.susceptance * topology.shift_rad) @ topology.incidence
+        self._model.start(self._m.angle, topology.angles(injection))
+        return self._model.solve()
+
     def _clear_hour(self, hour: Conditions, grid: Admittances) -> Clearing:
         supply = Supply.of(self._offers, hour)
         self._set_hour(hour, supply, grid)
-        if self._model.solve(warm=True) or self._model.solve():
+        if self._model.solve_warm() or self._solve_cold(hour, grid):
             cleared = self._read(hour, supply, grid)
             if (cleared.delivery > 0).all() or not self._penalties:
                 return cleared

@@ -137,15 +137,22 @@ class NonlinearModel:
             )
         return self._solvers[is_warm]
 
-    def solve(self, warm: bool = False) -> bool:
+    def solve(self) -> bool:
         """Return whether a local optimum was found. If not, the last one stays in place."""
-        solver, given = self._solver(warm and bool(self._last)), dict(self._input)
-        if warm and self._last:
-            given.update(x0=self._last["x"], lam_x0=self._last["lam_x"], lam_g0=self._last["lam_g"])
-        found = solver(**given)
+        return self._run(self._solver(is_warm=False), {})
+
+    def solve_warm(self) -> bool:
+        """Solve from the last optimum and its multipliers, if there is one."""
+        last = self._last
+        return bool(last) and self._run(
+            self._solver(is_warm=True),
+            {"x0": last["x"], "lam_x0": last["lam_x"], "lam_g0": last["lam_g"]},
+        )
+
+    def _run(self, solver: Any, start: dict[str, Floats]) -> bool:
+        found = solver(**{**self._input, **start})
         statistics = solver.stats()
         self.status = statistics["return_status"].replace("_", " ").lower()
-        self.iterations = statistics["iter_count"]
         if statistics["success"]:
             self._last = {name: found[name].full().ravel() for name in ("x", "f", "lam_x", "lam_g")}
         return statistics["success"]

@@ -14,15 +14,27 @@ _INVISIBLE = " \t\r\n\xa0\u200b\u202f\ufeff\x1a"
 # Our own CSV files put an apostrophe before text that a spreadsheet would run.
 _GUARD = re.compile(r"^'(?=[=+\-@'])")
 _UNDECIDED = r"^\D*[1-9]\d{0,2}[.,]\d{3}\D*$"  # 1,234 and 1.234 show no decimal mark
+_CACHED_ROWS = 32_768
 _CLUE_ROWS, _CLUES_TRIED = 20_000, 200
 
 
+def spread(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
+    """Return values[codes], without NumPy's widened copy of millions of codes."""
+    found = np.empty(len(codes), values.dtype)
+    for start in range(0, len(codes), _CACHED_ROWS):
+        part = slice(start, start + _CACHED_ROWS)
+        values.take(codes[part], out=found[part], mode="wrap")
+    return found
+
+
 class Cells:
-    def __init__(self, cells: pa.ChunkedArray) -> None:
+    def __init__(self, cells: pa.ChunkedArray, is_part: bool = False) -> None:
         self._cells = cells
+        # A dictionary outlives the rows that were cut from its column.
+        self._is_part = is_part or len(cells) < _CACHED_ROWS or bool(cells.chunk(0).offset)
 
     def where(self, rows: Bools) -> "Cells":
-        return Cells(self._cells.filter(rows))
+        return Cells(self._cells.filter(rows), is_part=True)
 
     def at(self, row: int) -> str:
         return self._cells[row].as_py().strip(_INVISIBLE)
@@ -33,13 +45,15 @@ class Cells:
         if not len(self._cells):
             return np.zeros(0, dtype=np.int32), []
         coded = pc.dictionary_encode(self._cells).combine_chunks()
-        codes, is_used = coded.indices.to_numpy(), np.zeros(len(coded.dictionary), dtype=bool)
-        is_used[codes] = True
+        codes = coded.indices.to_numpy()
+        is_used = np.full(len(coded.dictionary), not self._is_part)
+        if self._is_part:
+            is_used[codes] = True
         trimmed = pc.dictionary_encode(pc.utf8_trim(coded.dictionary.filter(is_used), _INVISIBLE))
         if len(trimmed.dictionary) < len(is_used):
             renumbered = np.zeros(len(is_used), dtype=np.int32)
             renumbered[is_used] = trimmed.indices.to_numpy()
-            codes = renumbered.take(codes)
+            codes = spread(renumbered, codes)
         texts = [_GUARD.sub("", t) if "'" in t else t for t in trimmed.dictionary.to_pylist()]
         return codes, texts
 

@@ -11,6 +11,7 @@ import pandas as pd
 from ...markets.columns import Bools, Floats, Ints
 from ...markets.errors import InputError, name_some
 from ...markets.hours import MARKETS
+from .cells import spread
 from .dates import parse_moment, utc_hours
 from .layout import Layout, squash
 from .limits import MAX_HOURS, check_count
@@ -19,6 +20,7 @@ from .table import Table, match_names
 from .text import ReadOptions
 
 SAME_PRICE = 1e-6  # $/MWh by which duplicates may differ
+_ROWS_AT_ONCE = 32_768
 _MISO_HOURS = [f"HE {hour}" for hour in range(1, 25)]
 
 
@@ -83,7 +85,7 @@ def _by_hour_ending(table: Table, market: str, is_repeat: Bools) -> Ints:
     starts = np.where(starts[..., :1] > starts[..., 1:], starts[..., 1:], starts).astype(np.int32)
     first, second = starts.reshape(-1, 2).T
     slot = 24 * day + ending
-    hours = first.take(slot)
+    hours = spread(first, slot)
     if is_repeat.any():
         problem = "is marked as repeated, but no clock changes then"
         table.refuse(is_repeat & (first == second).take(slot), "ending", problem)
@@ -256,7 +258,9 @@ class _Grid:
             raise InputError(f"{table.path} holds no congestion prices")
         table.refuse(table.is_blank("node"), "node", "needs a node")
         codes, names = table.distinct("node")
-        node = np.array([self.nodes.setdefault(n, len(self.nodes)) for n in names], np.int32)[codes]
+        node = spread(
+            np.array([self.nodes.setdefault(n, len(self.nodes)) for n in names], np.int32), codes
+        )
         if "alias" in table:
             codes, names = table.distinct("alias")
             for pair in pd.unique(codes.astype(np.int64) << 32 | node).tolist():
@@ -264,7 +268,13 @@ class _Grid:
                 if self.aliases.setdefault(name, position) != position:
                     self.aliases[name] = -2
         self.parts.append(
-            (table.path, table.rows.astype(np.int32), rows.hour, node[:, None], rows.price)
+            (
+                table.path,
+                table.rows.astype(np.int32, copy=False),
+                rows.hour,
+                node[:, None],
+                rows.price,
+            )
         )
 
     def prices(self, markets: tuple[str, ...], allow_conflicts: bool) -> Prices:
@@ -273,20 +283,20 @@ class _Grid:
         check_count("the price files", count, MAX_HOURS, "hours")
         present = np.zeros(count, dtype=bool)
         for _, _, hour, _, _ in self.parts:
-            present[hour - first] = True
+            present[pd.unique(hour.ravel()) - first] = True
         row_of = (present.cumsum() - 1).astype(np.int32)
         times = pd.to_datetime(np.flatnonzero(present) + first, unit="h", utc=True)
         nodes = pd.Index(list(self.nodes), dtype=object)
         cells, given = np.full(len(nodes) * len(times), np.nan), 0
 
         def places(hour: Ints, node: Ints) -> Ints:
-            return node * np.int64(len(times)) + row_of.take(hour - first)
+            return node * np.int64(len(times)) + row_of[hour - first]
 
         for _, _, hour, node, price in self.parts:
-            known = ~np.isnan(price)
-            given += int(np.count_nonzero(known))
-            at = slice(None) if known.all() else known
-            cells[places(hour, node)[at]] = price[at]
+            for part in (slice(k, k + _ROWS_AT_ONCE) for k in range(0, len(price), _ROWS_AT_ONCE)):
+                known = ~np.isnan(price[part])
+                given += int(np.count_nonzero(known))
+                cells[places(hour[part], node[part])[known]] = price[part][known]
         clashes = []
         has_duplicates = given > np.count_nonzero(~np.isnan(cells))
         for path, rows, hour, node, price in self.parts if has_duplicates else ():

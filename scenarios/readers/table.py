@@ -15,7 +15,7 @@ import pandas as pd
 
 from ...markets.columns import DATE, Bools, Dates, Floats, Ints, Labels
 from ...markets.errors import InputError, name_some
-from .cells import Cells
+from .cells import Cells, spread
 from .dates import parse_moment, utc_hours
 from .layout import Layout, find_header, squash
 from .limits import MAX_MAGNITUDE
@@ -145,7 +145,7 @@ class Table:
         unknown = np.array([meaning is None for meaning in found], dtype=bool)
         if unknown.any():
             self.refuse(unknown[codes], column, f"is not one of {allowed}")
-        return np.array(found, dtype=np.array(list(meanings)).dtype).take(codes)
+        return spread(np.array(found, dtype=np.array(list(meanings)).dtype), codes)
 
     def yes_or_no(self, column: str, default: bool) -> Bools:
         return self.choice(column, {True: "yes|y|true|1", False: "no|n|false|0"}, default)
@@ -238,7 +238,7 @@ class Table:
         codes, texts = self.distinct(column)
         found = [parse_moment(text, order) for text in texts]
         bad = np.array([bool(t) and m is None for t, m in zip(texts, found, strict=True)], bool)
-        self.refuse(bad[codes], column, "is not a date" + " (day first)" * (order == "dmy"))
+        self.refuse(spread(bad, codes), column, "is not a date" + " (day first)" * (order == "dmy"))
         return codes, found
 
     def dates(self, column: str, order: str) -> Dates:
@@ -253,8 +253,10 @@ class Table:
         days = [":" not in text for text in self.distinct(column)[1]] if end_of_day else repeat(0)
         pairs = [utc_hours(m + timedelta(d), zone) for m, d in zip(found, days, strict=False) if m]
         first, second = np.array(pairs).reshape(-1, 2).T
-        self.refuse((first > second)[codes], column, f"is skipped by the clock change in {zone}")
-        self.refuse((first % 1 > 0)[codes], column, "is not on the hour")
+        self.refuse(
+            spread(first > second, codes), column, f"is skipped by the clock change in {zone}"
+        )
+        self.refuse(spread(first % 1 > 0, codes), column, "is not on the hour")
         return codes, first.astype(np.int32), second.astype(np.int32)
 
     def hours(
@@ -270,9 +272,10 @@ class Table:
         `is_repeat` marks rows that mean the second pass of the hour that autumn repeats.
         """
         codes, first, second = self._clock_hours(column, order, zone, end_of_day)
-        return (
-            first[codes] if is_repeat is None else np.where(is_repeat, second[codes], first[codes])
-        )
+        hours = spread(first, codes)
+        if is_repeat is not None:
+            hours[is_repeat] = second[codes[is_repeat]]
+        return hours
 
     def is_repeat(self, column: str, order: str, zone: str, series: Ints) -> Bools:
         """Mark each series' second row for autumn's repeated hour, where nothing else marks it."""
