@@ -68,7 +68,7 @@ class Announcer:
             and e.end > start
             and e.end - e.start >= 24 * days
         ]
-        if due and self._islands(grid_state(due)) > (whole := self._islands(GridState())):
+        if due and self._islands(grid_state(due)) > (whole := self._stage.network.island.max()):
             kept: list[Event] = []
             for event in sorted(due, key=lambda e: e.start - e.end):
                 kept += [event] * int(self._islands(grid_state([*kept, event])) == whole)

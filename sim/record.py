@@ -19,7 +19,7 @@ from .announce import event_table
 from .clock import Replication
 from .tally import Tally
 
-_ROWS_HELD = 200_000
+_ROWS_HELD = 50_000
 
 
 class _Stream:

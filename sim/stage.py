@@ -15,7 +15,7 @@ from ..markets.auction.credit import CreditRules
 from ..markets.auction.dc import clear_dc
 from ..markets.auction.terms import Auction
 from ..markets.columns import Ints
-from ..markets.dam.ac import AcMarket
+from ..markets.dam.ac import AcMarket, refuse_contingencies
 from ..markets.dam.clearing import Conditions, DayAheadMarket, Penalties
 from ..markets.dam.dc import DcMarket
 from ..markets.dam.losses import LossIteration
@@ -83,6 +83,8 @@ class Stage:
             )
         if config.auction.model != "dc":
             refuse_unsupported(replace(self._auction, held=self.held), self.bids)
+        if config.dam.model == "ac":
+            refuse_contingencies(self.dam_security)
         if config.dam.extend and config.dam.model != "ac":
             raise InputError("dam.extend adds to the AC model, so it needs dam=ac")
         given_events(scenario, config.events, self.rows)

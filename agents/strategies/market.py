@@ -78,9 +78,10 @@ class Desk:
         self, paths: Rights, mw: Floats | float, price: Floats, side: str = "buy"
     ) -> Iterator[Bid]:
         points, sizes = self.view.network.points.to_numpy(), np.broadcast_to(mw, len(paths))
-        for k in np.flatnonzero(
-            (sizes >= SMALLEST_MW) & (paths.source != paths.sink) & (self.hours > 0)
-        ):
+        is_path = (paths.source != paths.sink) & ~self.view.network.separates(
+            paths.source, paths.sink
+        )
+        for k in np.flatnonzero((sizes >= SMALLEST_MW) & is_path & (self.hours > 0)):
             yield Bid(
                 points[paths.source[k]],
                 points[paths.sink[k]],

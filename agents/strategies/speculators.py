@@ -91,7 +91,7 @@ class Learner(SpreadSpeculator):
 
 @dataclass
 class RandomBidder(Budgeted):
-    """Bids on random paths at random prices around zero, on the scale of past spreads."""
+    """Buys random paths, and offers what it holds, at random prices around zero."""
 
     paths: int = within(20, 1, 10_000)
     mw: float = within(25.0)
@@ -104,3 +104,6 @@ class RandomBidder(Budgeted):
         yield from desk.bids(
             paths, random.uniform(0, self.mw, len(paths)), random.normal(0, scale, len(paths))
         )
+        held = desk.held()
+        offers = held.mw * random.random(len(held)), random.normal(0, scale, len(held))
+        yield from desk.bids(held, *offers, "sell")

@@ -1,6 +1,6 @@
 """The AC auctions: model 1, where the slack bus covers losses, and model 2, where rights do."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -12,9 +12,8 @@ from ..grid.ac import Admittances
 from ..grid.limits import BASE
 from ..rights import Bids
 from .book import Book
-from .dc import limits_by_state
 from .feasibility import path_injections
-from .slices import Slice, check_sales, cut_slices
+from .slices import Slice, check_paths, check_sales, cut_slices
 from .terms import Auction, Awards, Certificate, constraint_table
 
 _NOISE = 1e-6  # of a per-unit award, or of a price relative to the highest bid
@@ -119,7 +118,7 @@ class _AcAuction:
         results, random = [], np.random.default_rng(0)
         for _ in range(self._rules.starts):
             if model.solve():
-                results.append(self._read(bids))
+                results.append((model.objective, self._read(bids)))
             model.start(self._m.award, upper * random.random(len(upper)))
             for block in self._m.part.values():
                 model.start(
@@ -129,7 +128,7 @@ class _AcAuction:
             raise SolveError(
                 f"the AC auction was not solved: Ipopt ended with {model.status}; try more starts"
             )
-        return max(results, key=lambda awards: awards.objective)
+        return max(results, key=lambda result: result[0])[1]
 
     def _read_slice(self, k: int, mw: Floats) -> tuple[pd.DataFrame, float, float]:
         """Return the slice's constraints and, recomputed from its voltages, its worst violation
@@ -179,7 +178,6 @@ class _AcAuction:
             np.where(mw > book.products.mw - _NOISE * self._base, book.products.mw, mw),
         )
         charge, share, loss_cost, penalty = np.zeros((4, len(mw)))
-        held_penalty = 0.0
         for k, (block, part, active) in enumerate(
             zip(self._m.part.values(), self._slices, book.active, strict=True)
         ):
@@ -192,11 +190,10 @@ class _AcAuction:
             share[active] += own * part.hours
             loss_cost[active] += own * (self._penalty[k] - price[source])
             penalty[active] += own * self._penalty[k]
-            held_penalty += own * self._penalty[k] * self._auction.held.mw[part.held].sum()
         tables, violations, gaps = zip(
             *(self._read_slice(k, mw) for k in range(len(self._slices))), strict=True
         )
-        objective = float((book.value - book.sign * penalty) @ mw - held_penalty)
+        objective = float((book.value - book.sign * penalty) @ mw)
         margin, limited = (
             book.value - book.sign * (charge + loss_cost),
             book.credit_use[book.credit_use.any(axis=1)],
@@ -228,9 +225,8 @@ def clear_ac(auction: Auction, bids: Bids, rules: AcRules | None = None) -> Awar
     if not slices:
         return Awards.none(auction, bids)
     check_sales(auction, bids, slices)
-    limits_by_state(
-        replace(auction, network=replace(auction.network, susceptance="series")), slices, bids
-    )
+    islands = [Admittances.of(auction.network, part.state).island for part in slices]
+    check_paths(auction, bids, slices, islands)
     return _AcAuction(
         auction, Book.of(bids, slices, auction.collateral), slices, rules or AcRules()
     ).clear(bids)

@@ -4,38 +4,16 @@ import numpy as np
 import pandas as pd
 
 from ..columns import Floats, Ints
-from ..errors import InputError, name_some
 from ..grid.limits import FlowLimits
-from ..grid.network import GridState
 from ..grid.topology import Topology
 from ..rights import Bids
 from .book import Book
 from .cuts import SliceGrid
 from .program import Program
-from .slices import Slice, check_sales, cut_slices
+from .slices import check_paths, check_sales, cut_slices
 from .terms import Auction, Awards, Certificate, constraint_table
 
 _BINDING_PRICE = 1e-9
-
-
-def limits_by_state(
-    auction: Auction, slices: list[Slice], bids: Bids
-) -> dict[GridState, FlowLimits]:
-    """Return each slice's limits, refusing bids between separate grids."""
-    network, found = auction.network, {}
-    for state in dict.fromkeys(part.state for part in slices):
-        found[state] = FlowLimits(Topology(network, state), auction.security)
-    for part in slices:
-        cut = (
-            part.bids & found[part.state].topology.separates(bids.source, bids.sink) & (bids.mw > 0)
-        )
-        if cut.any():
-            source, sink = network.points[[bids.source[cut][0], bids.sink[cut][0]]]
-            raise InputError(
-                f"bid {name_some(bids.id[cut])} runs between separate grids, "
-                f"from {source} to {sink}"
-            )
-    return found
 
 
 def _round_down(mw: Floats, step: float) -> Floats:
@@ -75,7 +53,10 @@ def clear_dc(auction: Auction, bids: Bids) -> Awards:
     if not slices:
         return Awards.none(auction, bids)
     check_sales(auction, bids, slices)
-    limits, book = limits_by_state(auction, slices, bids), Book.of(bids, slices, auction.collateral)
+    states = dict.fromkeys(part.state for part in slices)
+    limits = {own: FlowLimits(Topology(auction.network, own), auction.security) for own in states}
+    check_paths(auction, bids, slices, [limits[part.state].topology.island for part in slices])
+    book = Book.of(bids, slices, auction.collateral)
     grids = [
         SliceGrid(limits[part.state], part, book, active, auction.held)
         for part, active in zip(slices, book.active, strict=True)

@@ -17,6 +17,7 @@ def allocate(auction: Auction, requests: Rights) -> Rights:
     Each request is a bid whose price falls as it fills. That spreads a cut over all who load a
     full line, roughly as a least-squares proration would, instead of dropping one of them.
     """
+    requests = requests.take(~auction.network.separates(requests.source, requests.sink))
     rows = np.arange(len(requests)).repeat(_TRANCHES)
     tranche = np.tile(np.arange(_TRANCHES), len(requests))
     columns = {**requests.take(rows).columns(), "mw": requests.mw[rows] / _TRANCHES}

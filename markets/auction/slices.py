@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..columns import Bools, Dates, Floats
+from ..columns import Bools, Dates, Floats, Ints
 from ..errors import InputError, name_some
 from ..grid.network import GridState
 from ..rights import Bids, Rights
@@ -93,6 +93,19 @@ def cut_slices(auction: Auction, bids: Bids) -> list[Slice]:
 
 def hours_covered(slices: list[Slice], bids: Bids) -> Floats:
     return np.sum([np.zeros(len(bids)), *(part.hours * part.bids for part in slices)], axis=0)
+
+
+def check_paths(auction: Auction, bids: Bids, slices: list[Slice], islands: list[Ints]) -> None:
+    """Refuse bids between separate grids, given each slice's island of every bus."""
+    network = auction.network
+    for part, island in zip(slices, islands, strict=True):
+        cut = part.bids & (bids.mw > 0) & network.separates(bids.source, bids.sink, island)
+        if cut.any():
+            source, sink = network.points[[bids.source[cut][0], bids.sink[cut][0]]]
+            raise InputError(
+                f"bid {name_some(bids.id[cut])} runs between separate grids, "
+                f"from {source} to {sink}"
+            )
 
 
 def check_sales(auction: Auction, bids: Bids, slices: list[Slice]) -> None:

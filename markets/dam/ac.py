@@ -24,6 +24,11 @@ _BINDING_PRICE, _RELIEF_MW = 1e-3, 1e-4
 _IPOPT = {"tol": 1e-7, "mu_strategy": "adaptive"}
 
 
+def refuse_contingencies(security: Security) -> None:
+    if security.contingencies:
+        raise InputError("the AC day-ahead market takes no contingencies; use a DC model")
+
+
 class AcMarket:
     """A full polar optimal power flow. With `penalties`, an hour that Ipopt cannot solve warm
     or cold is cleared as DC with losses and flagged; without them it is an error.
@@ -46,8 +51,7 @@ class AcMarket:
         from . import opf
 
         self._network, self._offers, self._security = network, offers, security or Security()
-        if self._security.contingencies:
-            raise InputError("the AC day-ahead market takes no contingencies; use a DC model")
+        refuse_contingencies(self._security)
         self._m = opf.build_opf(network, offers, self._security, penalties)
         if extend:
             extend(self._m, network, offers)

@@ -9,6 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from ..columns import Bools, Columns, Floats, Ints, Labels, column
+from .islands import find_islands
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -100,6 +101,21 @@ class Network:
         weight = np.concatenate([np.ones(n), hubs.weight])
         weight /= np.bincount(point, weight)[point]
         return sparse.csr_array((weight, (point, bus)), shape=(len(self.points), n))
+
+    @cached_property
+    def island(self) -> Ints:
+        """Each bus's island when nothing is out."""
+        live = self.branches.take(self.branches.in_service)
+        return find_islands(len(self.buses), live.from_bus, live.to_bus)
+
+    def separates(self, source: Ints, sink: Ints, island: Ints | None = None) -> Bools:
+        """Say which paths between pricing points would move power from one island to another."""
+        island = self.island if island is None else island
+        if not island.any():
+            return np.zeros(len(source), dtype=bool)
+        members = sparse.csr_array((np.ones(len(island)), island, np.arange(len(island) + 1)))
+        shares = self.point_weights @ members
+        return abs(shares[source] - shares[sink]).sum(axis=1) > 1e-9
 
     def at_points(self, by_bus: Floats) -> Floats:
         """Extend prices or shift factors (buses on the last axis) to all pricing points."""

@@ -163,16 +163,6 @@ class Topology:
         )
         return is_bridge
 
-    def separates(self, source: Ints, sink: Ints) -> Bools:
-        """Say which paths between pricing points would move power from one island to another."""
-        if len(self.references) == 1:
-            return np.zeros(len(source), dtype=bool)
-        buses = len(self.island)
-        shares = self.network.point_weights @ sparse.csr_array(
-            (np.ones(buses), self.island, np.arange(buses + 1))
-        )
-        return abs(shares[source] - shares[sink]).sum(axis=1) > 1e-9
-
     def splits(self, outages: tuple[int, ...]) -> bool:
         """Say whether losing these branches together would split an island."""
         if len(outages) == 1:

@@ -53,7 +53,7 @@ class Loading:
         monitor, case = keys // cases, keys % cases - 1
         weights, (low, high) = limits.weights(monitor, case), limits.bounds(monitor, case)
         factors = topology.network.at_points(topology.shift_factors(weights))
-        is_cut = topology.separates(rights.source, rights.sink)
+        is_cut = topology.network.separates(rights.source, rights.sink, topology.island)
         paths = (factors[:, rights.source] - factors[:, rights.sink]) * ~is_cut
         is_skipped = np.array([c != BASE and limits.is_skipped(c) for c in case.tolist()], bool)
         return cls(

@@ -89,7 +89,7 @@ def product_columns(table: Table, classes: HourClasses) -> dict[str, Any]:
     offered = f"is not one of this market's classes ({', '.join(classes.names)})"
     table.refuse(~np.isin(hour_class, classes.names), "hour_class", offered)
     return {
-        "holder": table.text("holder", ""),
+        "holder": table.names("holder", ""),
         "is_option": table.choice("hedge_type", _HEDGE_TYPES, False),
         "hour_class": hour_class,
         "backs_contract": table.yes_or_no("backs_contract", False),
@@ -163,7 +163,7 @@ def read_contingencies(
     branch = _branches(table, network)
     return tuple(
         Contingency(name, tuple(branch[rows].tolist()))
-        for name, rows in _grouped(table.text("contingency")).items()
+        for name, rows in _grouped(table.names("contingency")).items()
     )
 
 
@@ -172,7 +172,7 @@ def read_interfaces(
 ) -> tuple[Interface, ...]:
     """Read interfaces, one row per branch. Limits stand on any one row of each, or on all."""
     table = Table(path, _INTERFACES, options)
-    names, branch = table.text("interface"), _branches(table, network)
+    names, branch = table.names("interface"), _branches(table, network)
     table.refuse(np.isin(names, network.branches.id), "interface", "is a branch's id")
     limits = {}
     for column in ("min_mw", "max_mw"):
@@ -193,7 +193,7 @@ def read_interfaces(
 def with_hubs(path: Source, network: Network, options: ReadOptions | None = None) -> Network:
     """Return the network with a table's hubs and zones among its pricing points."""
     table = Table(path, _HUBS, options)
-    names, weight = table.text("hub"), table.amounts("weight", 1)
+    names, weight = table.names("hub"), table.amounts("weight", 1)
     table.refuse(np.isin(names, network.points), "hub", "is already a pricing point's name")
     total = pd.Series(weight).groupby(names).transform("sum").to_numpy()
     table.refuse(total == 0, "hub", "has no weight at all")

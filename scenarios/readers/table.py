@@ -4,6 +4,7 @@ the file, row, column and value."""
 import copy
 import logging
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -28,7 +29,7 @@ log = logging.getLogger(__name__)
 
 def name_key(name: str) -> str:
     """Reduce a name to what survives retyping: no letter case, spacing, leading zeros or ".0"."""
-    name = " ".join(name.casefold().split())
+    name = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).removesuffix(".")
     whole = re.fullmatch(r"0*(\d+?)([.,]0+)?", name, re.A)
     return whole[1] if whole else name
 
@@ -68,6 +69,10 @@ class Table:
             twice = max(self.series, key=self.series.count)
             raise InputError(f"{path}, row {header.row + 1}: column {twice!r} appears twice")
         positions.update(zip(self.series, others, strict=False))
+        rows = header.sheet.head[header.row + 1 :]
+        for k in (k for k, cell in enumerate(cells) if self.series and not cell):
+            if any(k < len(row) and row[k].strip() for row in rows) and k > min(positions.values()):
+                raise InputError(f"{path}, row {header.row + 1}: column {k + 1} has no name")
         unknown = [cells[k] for k in others if cells[k] not in self.layout.expected]
         if unknown and self.layout.others == "note":
             log.warning("%s: ignored column %s", path, name_some(unknown))
@@ -130,6 +135,12 @@ class Table:
             self.refuse(self.is_blank(column), column, "needs a value")
         codes, texts = self.distinct(column)
         return np.array([text or default for text in texts], dtype=object)[codes]
+
+    def names(self, column: str, default: str | None = None) -> Labels:
+        """Return names that gather rows into groups, each in its first spelling."""
+        codes, spellings = pd.factorize(self.text(column, default))
+        first: dict[str, str] = {}
+        return np.array([first.setdefault(name_key(s), s) for s in spellings], dtype=object)[codes]
 
     def ids(self, column: str) -> Labels:
         ids = self.text(column)

@@ -2,6 +2,7 @@
 
 import codecs
 import logging
+import re
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -51,17 +52,17 @@ def _first_non_utf8(path: Path) -> bytes | None:
     return decoder.getstate()[0] or None
 
 
-def _code_page(sample: bytes) -> str:
-    """Guess a legacy code page. Short Western text fits many, so Windows-1252 goes first."""
-    from charset_normalizer import from_bytes
-
+def _code_page(path: Path, sample: bytes) -> str:
+    """Return Windows-1252 for text that looks Western. Anything else is the user's to name."""
     lines = b"\n".join(line for line in sample.splitlines() if not line.isascii())
-    has_foreign_words = any(
-        all(byte > 127 for byte in lines[i : i + 3]) for i in range(min(len(lines) - 2, 10_000))
-    )
-    undefined_in_1252 = any(byte in lines for byte in b"\x81\x8d\x8f\x90\x9d")
-    best = from_bytes(lines).best() if has_foreign_words or undefined_in_1252 else None
-    return best.encoding if best else "cp1252"
+    if re.search(rb"[\xc2\xc3][\x80-\xbf]", lines):
+        raise InputError(f"{path} mixes UTF-8 with other bytes; save it again, or say --encoding")
+    if re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", lines):
+        from charset_normalizer import from_bytes
+
+        hint = f" (perhaps {best.encoding})" if (best := from_bytes(lines).best()) else ""
+        raise InputError(f"{path} is not Unicode; name its code page with --encoding{hint}")
+    return "cp1252"
 
 
 def find_encoding(path: Path, options: ReadOptions) -> str:
@@ -78,7 +79,7 @@ def find_encoding(path: Path, options: ReadOptions) -> str:
         return "utf-8"
     if options.encoding:
         return options.encoding
-    guess = _code_page(sample)
+    guess = _code_page(path, sample)
     log.warning("%s is not UTF-8 and was read as %s; --encoding names another", path, guess)
     return guess
 

@@ -107,6 +107,9 @@ def test_a_guessed_code_page_and_an_ignored_column_are_mentioned(caplog):
     )
     assert read(text.encode("cp1251"), encoding="cp1251")["holder"][0] == "Энергосбыт"
     assert "ignored column hedge typ" in caplog.text
+    for unclear in (text.encode("cp1251"), CLEAN.encode() + b"c,1,2,1,1,\xe9\n"):
+        with pytest.raises(InputError, match="--encoding"):
+            read(unclear)
     read(CLEAN.encode("cp1252"))
     assert "read as cp1252" in caplog.text
 
@@ -140,6 +143,12 @@ def test_steps_of_a_bid_curve_share_an_id_and_a_product():
     assert read(text)["step"].tolist() == [1, 2]
     with pytest.raises(InputError, match=r"row 3.*steps differ"):
         read(text.replace("3,10,4", "2,10,4"))
+
+
+def test_rows_whose_names_differ_only_as_retyped_form_one_contingency():
+    write("cases.csv", "contingency,branch\nNorth  Tie,1\nnorth tie,2\nsouth,3\n")
+    found = market_tables.read_contingencies("cases.csv", NETWORK)
+    assert [(own.name, own.branches) for own in found] == [("North  Tie", (0, 1)), ("south", (2,))]
 
 
 def test_inputs_past_the_limits_are_refused(monkeypatch):

@@ -91,6 +91,7 @@ def test_wide_and_long_series_give_the_same_hours_across_a_clock_change():
     ("load", "message"),
     [
         ("time,3\n2025-01-01 00:00,1\n2025-01-01 02:00,1\n", "no value for 3 at 2025-01-01 01:00"),
+        ("time,,3\n2025-01-01 00:00,1,1\n", "column 2 has no name"),
         ("time,7\n2025-01-01 00:00,1\n", "7 is not a bus"),
         ("time,3,total\n2025-01-01 00:00,1,1\n", "more than one series covers bus 3"),
         ("time,3\n2025-03-09 02:00,1\n", "row 2, column time.*skipped by the clock change"),
