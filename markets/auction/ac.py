@@ -17,7 +17,8 @@ from .slices import Slice, check_paths, check_sales, cut_slices
 from .terms import Auction, Awards, Certificate, constraint_table
 
 _NOISE = 1e-6  # of a per-unit award, or of a price relative to the highest bid
-_HEADROOM = 1e-6  # per unit squared, above a raised limit: an interior method needs an interior
+_SPARE_STARTS = 3  # tried only while none has succeeded
+_HEADROOM = 2e-3  # of a raised limit's square: an interior-point method needs an interior
 
 
 @dataclass(frozen=True)
@@ -89,8 +90,8 @@ class _AcAuction:
             else grid.references
         )
 
-    def _fit_held_rights(self) -> None:
-        """Raise the limits that the held rights cannot keep even with nothing awarded."""
+    def _fit_fixed_flows(self) -> None:
+        """Raise the limits that held rights, shifters or taps break even with nothing awarded."""
         model, blocks = self._model, list(self._m.part.values())
         model.bound(self._m.award, 0, 0)
         for block in blocks:
@@ -99,9 +100,8 @@ class _AcAuction:
         is_solved = model.solve()
         for k, block in enumerate(blocks):
             excess = model.values(block.excess) if is_solved else np.zeros(len(self._rated))
-            self._squared[k] = self._squared[k] + np.where(
-                excess > _HEADROOM, excess + _HEADROOM, 0
-            )
+            raised = (self._squared[k] + excess) * (1 + _HEADROOM) + _NOISE
+            self._squared[k] = np.where(excess > _NOISE, raised, self._squared[k].clip(_NOISE))
             model.bound(block.excess, 0, 0)
             model.bound(block.limit, -np.inf, self._squared[k])
         model.set(self._m.loss_weight, 1)
@@ -112,11 +112,12 @@ class _AcAuction:
             self._book.products.mw / self._base,
             self._auction.network.buses,
         )
-        if len(self._auction.held) or self._auction.network.branches.shift_deg.any():
-            self._fit_held_rights()
+        self._fit_fixed_flows()
         model.bound(self._m.award, 0, upper)
         results, random = [], np.random.default_rng(0)
-        for _ in range(self._rules.starts):
+        for start in range(self._rules.starts + _SPARE_STARTS):
+            if results and start >= self._rules.starts:
+                break
             if model.solve():
                 results.append((model.objective, self._read(bids)))
             model.start(self._m.award, upper * random.random(len(upper)))

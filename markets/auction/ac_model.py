@@ -59,7 +59,7 @@ def _add_slice(
         rule=lambda b, i: (1 + b.share) * sent[i] - taken[i] - b.p_out[i] == 0,
     )
     rated = np.flatnonzero(np.isfinite(network.branches.rating_mw)).tolist()
-    block.excess = pyo.Var(rated, bounds=(0, 0), initialize=0.0)  # opened to fit the held rights
+    block.excess = pyo.Var(rated, bounds=(0, 0), initialize=0.0)  # opened to fit the fixed flows
     block.limit = pyo.Constraint(  # (4c), (6), squared
         rated,
         rule=lambda b, k: (

@@ -10,7 +10,7 @@ import pandas as pd
 
 BLUE, ORANGE, GREEN, RED, GREY = "#2563a8", "#e08a1e", "#2e8b6a", "#c53b3b", "#9aa3ad"
 PALETTE = [BLUE, ORANGE, GREEN, "#8a5fb0", RED, "#3aa6b9", "#8c6d46", "#d46fa0", GREY]
-_MOST_BARS, _LONGEST_LABEL = 12, 40
+_MOST_BARS, _LONGEST_LABEL, _MOST_POINTS = 12, 40, 500
 
 Spec = dict[str, Any]
 
@@ -37,6 +37,11 @@ def numbers(values: Any, digits: int = 2) -> list[float | None]:
         None if np.isnan(value) else value
         for value in np.round(np.asarray(values, float), digits).tolist()
     ]
+
+
+def some_of(count: int) -> np.ndarray:
+    """Return evenly spaced positions, few enough to keep a page small."""
+    return np.unique(np.linspace(0, count - 1, _MOST_POINTS).astype(int))
 
 
 def spec(traces: list[Spec], x: Spec, y: Spec, **layout: Any) -> Spec:

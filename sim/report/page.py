@@ -21,8 +21,9 @@ from ..wording import (
     study_finding,
 )
 from .charts import Chart
+from .comparison_charts import comparison_charts
 from .run_charts import TABLES, run_charts
-from .study_charts import adequacy_charts, comparison_charts
+from .study_charts import adequacy_charts
 
 _MOST_ROWS = 50
 

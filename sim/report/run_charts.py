@@ -19,6 +19,7 @@ from .charts import (
     constraint_names,
     money,
     numbers,
+    some_of,
     spec,
     text,
 )
@@ -75,7 +76,7 @@ def _durations(constraints: pd.DataFrame) -> Spec:
     prices, traces = constraints["shadow_price"], []
     for name in prices.groupby(names).sum().nlargest(_MOST_CURVES).index:
         curve = -np.sort(-prices[names == name].to_numpy())
-        at = np.unique(np.linspace(0, len(curve) - 1, 400).astype(int))
+        at = some_of(len(curve))
         traces.append(
             {
                 "type": "scatter",

@@ -1,4 +1,4 @@
-"""The charts of a Monte Carlo study, and of a comparison of strategies."""
+"""The charts of a Monte Carlo study."""
 
 from collections.abc import Iterator
 
@@ -20,20 +20,13 @@ from .charts import (
     error_bars,
     money,
     numbers,
-    rows_axis,
+    some_of,
     spec,
-    text,
 )
-
-_MOST_POINTS = 500
-
-
-def _some(count: int) -> np.ndarray:
-    return np.unique(np.linspace(0, count - 1, _MOST_POINTS).astype(int))
 
 
 def _exceedance(table: pd.DataFrame) -> Spec:
-    at, traces = _some(len(table)), []
+    at, traces = some_of(len(table)), []
     for name, values, colour in (
         ("shortfall before true-up", table["shortfall"], ORANGE),
         ("deficit after true-up", table["unpaid"] + table["uplift"], RED),
@@ -84,7 +77,7 @@ def _ratios(ratio: pd.Series) -> Spec:
 
 
 def _convergence(ratio: pd.Series, confidence: float) -> Spec:
-    at, failures = _some(len(ratio)), (ratio < 1).cumsum().to_numpy()
+    at, failures = some_of(len(ratio)), (ratio < 1).cumsum().to_numpy()
     share, low, high = np.array([proportion(failures[k], k + 1, confidence) for k in at]).T
     line = {"type": "scatter", "mode": "lines", "x": (at + 1).tolist()}
     traces = [
@@ -197,91 +190,3 @@ def adequacy_charts(results: Results) -> Iterator[tuple[str, Chart]]:
                 bars(results["profits"], "holder", "mean", "$ a replication"),
             ),
         )
-
-
-def _by_mode(results: Results, value: str, low: str, high: str) -> Spec:
-    order, traces = results["strategies"]["strategy"], []
-    for name, table, colour, shift in (
-        ("alone against the field", "strategies", BLUE, -0.15),
-        ("head to head", "head_to_head", ORANGE, 0.15),
-    ):
-        own = results[table].set_index("strategy").loc[order]
-        traces.append(
-            {
-                "type": "scatter",
-                "mode": "markers",
-                "name": name,
-                "x": numbers(own[value], 0),
-                "y": numbers(np.arange(len(own)) + shift),
-                "hoverinfo": "x+name",
-                "marker": {"color": colour, "size": 9},
-                "error_x": error_bars(own[value], own[low], own[high]) | {"color": colour},
-            }
-        )
-    return spec(traces, money("$ a replication"), rows_axis(text(order)))
-
-
-def comparison_charts(results: Results) -> Iterator[tuple[str, Chart]]:
-    summary, table = results.summary, results["strategies"]
-    interval = f"{summary['confidence']:.0%} intervals"
-    yield (
-        "profit",
-        Chart(
-            "Mean profit",
-            f"With {interval}.",
-            _by_mode(results, "mean_profit", "ci_low", "ci_high"),
-        ),
-    )
-    caption = f"Profit less that of {summary['baseline']} on the same world, with {interval}."
-    yield (
-        "differences",
-        Chart(
-            "Paired differences",
-            caption,
-            _by_mode(results, "difference", "difference_ci_low", "difference_ci_high"),
-        ),
-    )
-    alone = results["replications"].query("mode == 'alone'").groupby("strategy")["profit"]
-    boxes = [
-        {
-            "type": "box",
-            "orientation": "h",
-            "y0": k,
-            "x": numbers(np.sort(own)[_some(len(own))], 0),
-            "marker": {"color": BLUE},
-            "boxpoints": "outliers",
-        }
-        for k, own in enumerate(map(alone.get_group, table["strategy"]))
-    ]
-    yield (
-        "distribution",
-        Chart(
-            "Profit by replication",
-            "Alone against the field.",
-            spec(boxes, money(), rows_axis(text(table["strategy"]))),
-        ),
-    )
-    points = {
-        "type": "scatter",
-        "mode": "markers+text",
-        "x": numbers(table["drawdown"], 0),
-        "y": numbers(table["mean_profit"], 0),
-    }
-    labels = {
-        "text": text(table["strategy"]),
-        "textposition": [("top center", "bottom center")[k % 2] for k in range(len(table))],
-        "cliponaxis": False,
-    }
-    marks = (
-        points
-        | labels
-        | {"marker": {"color": BLUE, "size": 9}, "textfont": {"color": "#57606a", "size": 11}}
-    )
-    yield (
-        "risk",
-        Chart(
-            "Profit against drawdown",
-            "Alone against the field.",
-            spec([marks], money("mean of the deepest drawdown"), money("mean profit")),
-        ),
-    )

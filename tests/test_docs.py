@@ -1,0 +1,104 @@
+"""Runs the manual: each page's files, commands and code, in order, in an empty folder."""
+
+import re
+import shlex
+import subprocess
+import sys
+from dataclasses import fields, is_dataclass
+from importlib import import_module
+from pathlib import Path
+
+import pytest
+from ftrsim.sim.config import CompareConfig, MonteCarloConfig, RunConfig
+from running import ftrsim
+
+ROOT = Path(__file__).parents[1]
+PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.M | re.S)
+
+
+def blocks(page):
+    return BLOCK.findall(PAGES[page].read_text(encoding="utf-8"))
+
+
+def shortened(arguments):
+    """Cut a year to a day and a study to two replications; all else runs as written."""
+    text = " ".join(arguments)
+    if arguments[0] in ("montecarlo", "compare"):
+        return [*arguments, "horizon.hours=24", "replications=2", "workers=1"]
+    if arguments[0] == "run" and not re.search(
+        r"scenario|experiment=|--cfg|--config-name|hours=\d\d?\b", text
+    ):
+        return [*arguments, "horizon.hours=24"] if "-m" not in arguments else arguments
+    return arguments
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if any(kind in ("sh", "python") for kind, _, _ in blocks(page))]
+)
+def test_every_command_and_code_block_runs(page):
+    ran = 0
+    for kind, title, body in blocks(page):
+        if title:
+            Path(title).parent.mkdir(parents=True, exist_ok=True)
+            Path(title).write_text(body, encoding="utf-8")
+        elif kind == "python":
+            subprocess.run([sys.executable, "-c", body], check=True, capture_output=True)
+            ran += 1
+        for line in body.splitlines() if kind == "sh" else ():
+            if line.startswith("ftrsim "):
+                outcome = ftrsim(*shortened(shlex.split(line, comments=True)[1:]))
+                assert outcome.status == 0, (line, outcome.err)
+                ran += 1
+    assert ran
+
+
+def test_the_strategy_example_is_short_and_trades_from_outside_the_checkout():
+    source = next(body for _, title, body in blocks("strategies.md") if title == "my_strategy.py")
+    Path("my_strategy.py").write_text(source)
+    overrides = [
+        "+agents.momentum._target_=my_strategy.Momentum",
+        "agents=none",
+        "horizon.hours=168",
+        "output_dir=out",
+    ]
+    subprocess.run(
+        [Path(sys.executable).with_name("ftrsim"), "run", *overrides],
+        check=True,
+        capture_output=True,
+    )
+    assert source.count("\n") < 30
+    assert "momentum" in Path("out/awards.csv").read_text()
+
+
+def keys(settings):
+    for spec in fields(settings):
+        value = getattr(settings, spec.name)
+        yield from keys(value) if is_dataclass(value) else [spec.name]
+
+
+def test_the_references_name_every_config_key_and_public_name():
+    config, python = (
+        PAGES[page].read_text(encoding="utf-8") for page in ("config.md", "python.md")
+    )
+    for schema in (RunConfig, MonteCarloConfig, CompareConfig):
+        assert [key for key in keys(schema()) if not re.search(rf"[`.]{key}`", config)] == []
+    for package in ("sim", "scenarios", "markets", "agents"):
+        module = import_module(f"ftrsim.{package}")
+        assert [
+            name for name in module.__all__ if f"`{name}" not in python or not getattr(module, name)
+        ] == []
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_links_lead_somewhere(page):
+    for path, anchor in re.findall(
+        r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", PAGES[page].read_text(encoding="utf-8")
+    ):
+        target = PAGES[page].parent / path
+        assert target.exists()
+        if anchor:
+            assert anchor in [
+                own.lower().replace(" ", "-")
+                for own in re.findall(r"^#+ (.+)", target.read_text(encoding="utf-8"), re.M)
+            ]
