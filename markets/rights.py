@@ -8,7 +8,7 @@ import pandas as pd
 
 from .columns import DATE, Bools, Columns, Dates, Floats, Ints, Labels, column
 from .errors import InputError, name_some
-from .hours import ALL_HOURS, HourClasses
+from .hours import ALL_HOURS
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,9 +38,6 @@ class Rights(Columns):
             )
         in_class = np.column_stack(list(class_masks.values()))[:, which]
         return in_class & ~(dates[:, None] < self.start) & ~(dates[:, None] > self.end)
-
-    def in_force(self, times: pd.DatetimeIndex, classes: HourClasses) -> Bools:
-        return self.covers(classes.dates(times), classes.masks(times))
 
     def by_term(self) -> dict[tuple[np.datetime64, np.datetime64, str], Ints]:
         """Return the rows that share each start, end and hour class."""

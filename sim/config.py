@@ -4,19 +4,13 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..markets.auction.calendar import Calendar
+from ..markets.auction.credit import CreditRules
 from ..markets.checks import one_of, within
+from ..markets.dam.clearing import Penalties
 from ..markets.settlement.funding import RULES
 from ..scenarios.settings import EventSettings, Horizon, ScenarioSettings
 
 PAPERS = ("loop_flow", "ac_auctions", "fair_decomposition", "portfolio")
-
-
-@dataclass
-class PenaltySettings:
-    unserved: float = within(2000.0, 0.001, 1e7)
-    surplus: float = within(500.0, 0.001, 1e7)
-    overload: float = within(1000.0, 0.001, 1e7)
-    reactive: float = within(50.0, 0.001, 1e7)
 
 
 @dataclass
@@ -26,7 +20,7 @@ class DamSettings:
     blocks: int = within(0, 0, 1000)  # per quadratic cost; 0 solves it exactly
     loss_passes: int = within(3, 1, 1000)
     loss_tolerance_mw: float = within(0.2)
-    penalties: PenaltySettings = field(default_factory=PenaltySettings)
+    penalties: Penalties = field(default_factory=Penalties)
     extend: str | None = None  # module.function that adds to the AC model
 
 
@@ -56,12 +50,6 @@ class ArrSettings:
 
 
 @dataclass
-class CreditSettings:
-    floor: float = within(0.10)
-    haircut: float = within(0.25, 0, 10)
-
-
-@dataclass
 class HistorySettings:
     warmup_days: int = within(48, 0, 364)  # but no more than the horizon's days, or 4
     days: int = within(366, 32, 3660)  # how much of the past the participants see
@@ -86,7 +74,7 @@ class MarketConfig:
     calendar: Calendar = field(default_factory=Calendar)
     settlement: SettlementSettings = field(default_factory=SettlementSettings)
     arr: ArrSettings = field(default_factory=ArrSettings)
-    credit: CreditSettings = field(default_factory=CreditSettings)
+    credit: CreditRules = field(default_factory=CreditRules)
     history: HistorySettings = field(default_factory=HistorySettings)
     agents: dict[str, Any] = field(default_factory=dict)
     # "fixed": every replication holds the awards, and has the planned outages, of one base world.

@@ -1,7 +1,7 @@
 """All that a config fixes before any random draw: the scenario, its markets and its calendar."""
 
 from collections.abc import Callable
-from dataclasses import asdict, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -11,12 +11,11 @@ from ..agents.bidding import blame
 from ..agents.registry import Timeline
 from ..markets.auction.ac import AcRules, clear_ac, refuse_unsupported
 from ..markets.auction.calendar import sittings
-from ..markets.auction.credit import CreditRules
 from ..markets.auction.dc import clear_dc
 from ..markets.auction.terms import Auction
 from ..markets.columns import Ints
 from ..markets.dam.ac import AcMarket, refuse_contingencies
-from ..markets.dam.clearing import Conditions, DayAheadMarket, Penalties
+from ..markets.dam.clearing import Conditions, DayAheadMarket
 from ..markets.dam.dc import DcMarket
 from ..markets.dam.losses import LossIteration
 from ..markets.errors import InputError
@@ -93,9 +92,7 @@ class Stage:
     def dc_market(self, has_losses: bool) -> DcMarket:
         dam = self.config.dam
         losses = LossIteration(dam.loss_passes, dam.loss_tolerance_mw) if has_losses else None
-        return DcMarket(
-            self.network, self.offers, self.dam_security, Penalties(**asdict(dam.penalties)), losses
-        )
+        return DcMarket(self.network, self.offers, self.dam_security, dam.penalties, losses)
 
     def market(self) -> DayAheadMarket:
         """Return a new market, so that no replication depends on those before it."""
@@ -103,9 +100,7 @@ class Stage:
         if dam.model != "ac":
             return self.dc_market(dam.model == "dc_losses")
         extend = partial(_guarded, import_named(dam.extend, "dam.extend")) if dam.extend else None
-        return AcMarket(
-            self.network, self.offers, self.dam_security, Penalties(**asdict(dam.penalties)), extend
-        )
+        return AcMarket(self.network, self.offers, self.dam_security, dam.penalties, extend)
 
     def auction_rules(self) -> AuctionRules:
         own: AuctionSettings = self.config.auction
@@ -114,7 +109,7 @@ class Stage:
         return AuctionRules(
             self._auction,
             clear,
-            CreditRules(**asdict(self.config.credit)),
+            self.config.credit,
             self.config.arr.self_schedule,
         )
 

@@ -28,6 +28,7 @@ SUMMARY = "summary.json"
 REPORT = "report.html"
 CONFIG = "config.yaml"
 _KINDS = {"M": "time", "f": "float", "i": "int", "u": "int", "b": "bool"}
+_TYPES = {"float": pa.float64(), "int": pa.int64(), "bool": pa.bool_()}
 _LARGE_ROWS = 20_000
 
 # A spreadsheet runs a cell that starts like this, unless it is a plain number. Such text gets a
@@ -165,14 +166,12 @@ def read_summary(directory: str | Path) -> dict[str, Any]:
 
 
 def _read_csv(path: Path, kinds: dict[str, str]) -> pd.DataFrame:
-    text = [column for column, kind in kinds.items() if kind == "text"]
-    table = pd.read_csv(
+    types = {column: _TYPES.get(kind, pa.string()) for column, kind in kinds.items()}
+    table = arrow_csv.read_csv(
         path,
-        dtype={c: "str" if kind in ("text", "time") else kind for c, kind in kinds.items()},
-        keep_default_na=False,
-        na_values={column: [""] for column in kinds if column not in text},
-        float_precision="round_trip",
-    )
+        parse_options=arrow_csv.ParseOptions(newlines_in_values=True),
+        convert_options=arrow_csv.ConvertOptions(column_types=types),
+    ).to_pandas()
     for column, kind in kinds.items():
         if kind == "text":
             table[column] = table[column].str.removeprefix("'")

@@ -4,13 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..checks import within
 from ..columns import Floats
 
 
-@dataclass(frozen=True)
+@dataclass
 class CreditRules:
-    floor: float = 0.10  # $/MWh of collateral that every right needs
-    haircut: float = 0.25  # the share by which a path's past value is moved against its holder
+    floor: float = within(0.10)  # $/MWh of collateral that every right needs
+    haircut: float = within(0.25, 0, 10)  # moves a path's past value against its holder
 
     def per_mwh(self, price: Floats, past_value: Floats) -> Floats:
         """Return the collateral for a right bought at `price`: what it would lose at a cautious

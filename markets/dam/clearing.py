@@ -5,22 +5,24 @@ from typing import Protocol
 
 import numpy as np
 
+from ..checks import within
 from ..columns import Bools, Columns, Floats, Ints, column
 from ..grid.limits import FlowLimits
 from ..grid.network import GridState, Network
 from ..offers import Offers
 
+_PENALTY_RANGE = 0.001, 1e7
 BINDING_PRICE = 1e-6  # $/MWh: a smaller shadow price is numerical noise
 
 
-@dataclass(frozen=True)
+@dataclass
 class Penalties:
     """Prices in $/MWh at which a market gives way, so that every hour clears."""
 
-    unserved: float = 2000.0
-    surplus: float = 500.0
-    overload: float = 1000.0
-    reactive: float = 50.0  # $/MVArh, in the AC market
+    unserved: float = within(2000.0, *_PENALTY_RANGE)
+    surplus: float = within(500.0, *_PENALTY_RANGE)
+    overload: float = within(1000.0, *_PENALTY_RANGE)
+    reactive: float = within(50.0, *_PENALTY_RANGE)  # $/MVArh, in the AC market
 
 
 @dataclass(frozen=True, eq=False)

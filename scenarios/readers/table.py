@@ -195,7 +195,7 @@ class Table:
             is_open = np.array(
                 ["," in t or not self._points_are_decimal for t in texts], dtype=bool
             )
-            unclear = (np.abs(values - other) > 0) & is_open
+            unclear = ((values < other) | (values > other)) & is_open
             advice = "has a decimal mark or a thousands separator; say --decimal point or comma"
             self.refuse(unclear[codes], column, advice)
         is_default = np.isin(texts, ["", blank]) & (default is not None)

@@ -85,7 +85,7 @@ def plain_lp(auction, bids):
         if not Topology(network).splits(c.branches)
     ]
     in_force, sign, rows, room = (
-        both.in_force(times, classes),
+        both.covers(classes.dates(times), classes.masks(times)),
         np.where(bids.is_sale, -1, 1),
         [],
         [],
