@@ -114,6 +114,11 @@ class Replication:
         self._active: set[int] = set()
         self._slopes = np.zeros(len(stage.tcsc_branches))
         self._env = simpy.Environment()
+        self._processes: list[Process] = []
+
+    def _start(self, process: Process) -> simpy.Process:
+        self._processes.append(process)
+        return self._env.process(process)
 
     def _until(self, hour: int, phase: Phase) -> simpy.Event:
         return self._env.timeout(hour * len(Phase) + phase - self._env.now)
@@ -150,7 +155,7 @@ class Replication:
                 self.events.append(
                     Event("tcsc", "branch", branch, hour, hour + settings.every_hours, value)
                 )
-                self._env.process(self._grid_event(len(self.events) - 1))
+                self._start(self._grid_event(len(self.events) - 1))
 
     def _auctions(self, observer: Observer) -> Process:
         """Rounds that fall due before the first hour are held at it, in their order."""
@@ -216,14 +221,17 @@ class Replication:
         env, cleared = self._env, simpy.Store(self._env)
         for number, event in enumerate(self.events):
             if changes_grid(event):
-                env.process(self._grid_event(number))
+                self._start(self._grid_event(number))
         if len(self.stage.tcsc_branches):
-            env.process(self._tcsc_control())
-        env.process(self._auctions(observer))
-        env.process(self._day_ahead(cleared))
-        env.process(self._settlement(cleared, observer))
+            self._start(self._tcsc_control())
+        self._start(self._auctions(observer))
+        self._start(self._day_ahead(cleared))
+        self._start(self._settlement(cleared, observer))
         try:
-            env.run(env.process(self._closes(observer)))
+            env.run(self._start(self._closes(observer)))
         except Exception as copy:  # SimPy raises a copy, with the real one as its cause
             error = copy.__cause__ or copy
             raise error from error.__cause__
+        finally:  # a waiting process would keep the whole replication in memory
+            for process in self._processes:
+                process.close()

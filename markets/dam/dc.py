@@ -1,7 +1,7 @@
 """The DC day-ahead market, lossless or with marginal losses."""
 
 from dataclasses import replace
-from functools import lru_cache
+from functools import lru_cache, partial
 
 import numpy as np
 from scipy import sparse
@@ -26,6 +26,12 @@ _BATCH_CELLS = 100_000  # hours times columns cleared together: about what a cac
 _HOURLY_BATCH = 12  # hours that share one search for violations, when solved one by one
 _RECENT_BYTES = 100_000_000  # of small grids' recent states, which events often return to
 _DIAGNOSIS = Penalties(unserved=1e6, surplus=1e6, overload=1e5)
+
+
+def _limits(
+    network: Network, security: Security, nominal: Topology | None, state: GridState
+) -> FlowLimits:
+    return FlowLimits(Topology(network, state, nominal), security, angle_limits=True)
 
 
 class DcMarket:
@@ -53,20 +59,16 @@ class DcMarket:
         self._solvers = [
             HourlySolver(penalties, relief) for relief in (False, True)[: 1 + bool(penalties)]
         ]
-        self._nominal = Topology(network) if self._security.contingencies else None
         self._current: FlowLimits | None = None
-        self._recent = lru_cache(_RECENT_BYTES // DENSE_BYTES)(self._build_limits)
-
-    def _build_limits(self, state: GridState) -> FlowLimits:
-        return FlowLimits(
-            Topology(self._network, state, self._nominal), self._security, angle_limits=True
-        )
+        nominal = Topology(network) if self._security.contingencies else None
+        is_small = 8 * len(network.branches) ** 2 <= DENSE_BYTES
+        build = partial(_limits, network, self._security, nominal)
+        self._recent = lru_cache(is_small * _RECENT_BYTES // DENSE_BYTES)(build)
 
     def limits(self, state: GridState) -> FlowLimits:
         if self._current is not None and self._current.topology.state == state:
             return self._current
-        is_small = 8 * len(self._network.branches) ** 2 <= DENSE_BYTES
-        return self._recent(state) if is_small else self._build_limits(state)
+        return self._recent(state)
 
     def clear(self, conditions: Conditions, state: GridState | None = None) -> Clearing:
         self._current = limits = self.limits(state or GridState())
