@@ -10,7 +10,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 
-from .wording import cell
+from .wording import cell, cells
 
 _WIDTH_WHEN_PIPED = 200
 
@@ -44,8 +44,8 @@ def show_table(frame: pd.DataFrame, title: str = "", most: int = 40) -> None:
         table.add_column(
             str(name).replace("_", " "), justify="right" if is_number else "left", overflow="fold"
         )
-    for row in frame.head(most).itertuples(index=False):
-        table.add_row(*(cell(str(name), value) for name, value in zip(frame, row, strict=True)))
+    for row in cells(frame.head(most)):
+        table.add_row(*row)
     say(f"\n{title}" if title else "")
     _console().print(table)
     if len(frame) > most:

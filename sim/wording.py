@@ -5,12 +5,15 @@ from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any
 
+import pandas as pd
+
+_WHOLE_DOLLARS = 1e5
 _SHARES = ("ratio", "share", "rate", "removed", "probability", "return_on", "release", "funded")
 _SMALL = ("gap", "violation", "residual")
 
 
-def cell(name: str, value: Any) -> str:
-    """Return a value as text, in the form that its column's name calls for."""
+def cell(name: str, value: Any, largest: float = 0.0) -> str:
+    """Return a value as text, in the form that its column's name and largest value call for."""
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     if isinstance(value, bool) or not isinstance(value, Real):
@@ -21,7 +24,17 @@ def cell(name: str, value: Any) -> str:
         return f"{value:.2g}"
     if any(word in name for word in _SHARES):
         return f"{value:.2%}" if "ratio" in name else f"{value:.1%}"
-    return f"{value:,.0f}" if abs(float(value)) >= 1e4 else f"{round(float(value), 2) + 0.0:,.2f}"
+    digits = 0 if max(abs(float(value)), largest) >= _WHOLE_DOLLARS else 2
+    return f"{round(float(value), digits) + 0.0:,.{digits}f}"
+
+
+def cells(table: pd.DataFrame) -> list[list[str]]:
+    # A paper's table mixes MW and dollars in one column, so each of its values stands alone.
+    largest = {} if "quantity" in table else table.select_dtypes(float).abs().max()
+    return [
+        [cell(name, value, largest.get(name, 0.0)) for name, value in zip(table, row, strict=True)]
+        for row in table.itertuples(index=False)
+    ]
 
 
 def dollars(value: float) -> str:

@@ -13,6 +13,7 @@ from ...markets.errors import InputError
 from ..store import Results, load_results, read_summary
 from ..wording import (
     cell,
+    cells,
     comparison_finding,
     dollars,
     estimate_rows,
@@ -142,10 +143,7 @@ def render(directory: str | Path) -> str:
     tables = {
         title: {
             "names": [str(name).replace("_", " ") for name in table],
-            "rows": [
-                [cell(*pair) for pair in zip(table, row, strict=True)]
-                for row in table.head(_MOST_ROWS).itertuples(index=False)
-            ],
+            "rows": cells(table.head(_MOST_ROWS)),
             "more": max(0, len(table) - _MOST_ROWS),
         }
         for title, table in page.tables.items()

@@ -131,9 +131,9 @@ def _prices_against_value(awards: pd.DataFrame) -> Spec:
     # The first view leaves out the few small awards that a price spike would let set the scale.
     both = awards[["clearing_price", "value"]]
     low, high = np.quantile(
-        both, [0.002, 0.998], axis=0, weights=awards["mwh"], method="inverted_cdf"
+        both, [0.01, 0.99], axis=0, weights=awards["mwh"], method="inverted_cdf"
     )
-    view = [low.min() - (margin := 0.1 * (high.max() - low.min()) + 0.01), high.max() + margin]
+    view = [low.min() - (margin := 0.25 * (high.max() - low.min()) + 0.01), high.max() + margin]
     return spec(
         traces,
         axis("auction price, $/MWh", range=view),

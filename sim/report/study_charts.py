@@ -51,7 +51,7 @@ def _exceedance(table: pd.DataFrame) -> Spec:
 
 def _ratios(ratio: pd.Series) -> Spec:
     short = ratio[ratio < 1]
-    counts, edges = np.histogram(short, 20, (min(ratio.min(), 0.999), 1))
+    counts, edges = np.histogram(short, 20, (min(ratio.min(), 0.99), 1))
     width = float(edges[1] - edges[0])
     traces = [
         {
@@ -72,7 +72,10 @@ def _ratios(ratio: pd.Series) -> Spec:
         },
     ]
     return spec(
-        traces, axis("funding ratio", tickformat=".2~%"), axis("replications"), barmode="overlay"
+        traces,
+        axis("funding ratio", tickformat=".2~%", range=[edges[0], 1 + 1.5 * width]),
+        axis("replications"),
+        barmode="overlay",
     )
 
 
