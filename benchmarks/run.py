@@ -3,8 +3,7 @@
 import os
 import sys
 
-for variable in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"):  # one core for every contender
-    os.environ.setdefault(variable, "1")
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for every contender
 
 
 def main(names: list[str]) -> int:
