@@ -114,7 +114,8 @@ class _AcAuction:
         )
         self._fit_fixed_flows()
         model.bound(self._m.award, 0, upper)
-        results, random = [], np.random.default_rng(0)
+        results: list[tuple[float, Awards]] = []
+        random = np.random.default_rng(0)
         for start in range(self._rules.starts + _SPARE_STARTS):
             if results and start >= self._rules.starts:
                 break
