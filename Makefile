@@ -38,7 +38,7 @@ clean:
 	.venv/bin/python $(PIP) -c constraints.txt -e ".[dev]"
 	touch $@
 
-.venv/pandas2/installed: | .venv/run-installed
+.venv/pandas2/installed: | .venv/dev-installed
 	.venv/bin/python $(PIP) --no-warn-conflicts --upgrade --target .venv/pandas2 pandapower==3.5.6 pandas==2.3.3
 	touch $@
 

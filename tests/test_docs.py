@@ -46,7 +46,10 @@ def test_every_command_and_code_block_runs(page):
             subprocess.run([sys.executable, "-c", body], check=True, capture_output=True)
             ran += 1
         for line in body.splitlines() if kind == "sh" else ():
-            if line.startswith("ftrsim "):
+            if line == "ftrsim --help":
+                with pytest.raises(SystemExit, match=r"^0$"):
+                    ftrsim("--help")
+            elif line.startswith("ftrsim "):
                 outcome = ftrsim(*shortened(shlex.split(line, comments=True)[1:]))
                 assert outcome.status == 0, (line, outcome.err)
                 ran += 1
