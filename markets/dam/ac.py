@@ -21,6 +21,8 @@ from .supply import Supply, link_injections, link_ranges, placement
 
 # An interior-point solution is not exact: less than these is no price and no relief.
 _BINDING_PRICE, _RELIEF_MW = 1e-3, 1e-4
+# A limit with more room than this share of its rating, or this angle, stays out of warm solves.
+_NEAR_RATING, _NEAR_RAD = 0.2, 0.1
 _IPOPT = {"tol": 1e-7, "mu_strategy": "adaptive"}
 
 
@@ -87,10 +89,12 @@ class AcMarket:
         set_grid(model, m, self._grid)
         self._rating_mw = np.tile(branches.rating_mw, 2)[self._rated]
         model.set(m.rating, self._rating_mw / base)
+        model.defer(m.thermal, _NEAR_RATING * self._rating_mw / base)
         angled = branches.take(self._angled)
         low = np.where(angled.in_service, angled.min_angle_deg, -np.inf)
         high = np.where(angled.in_service, angled.max_angle_deg, np.inf)
         model.bound(m.angle_limit, np.radians(low), np.radians(high))
+        model.defer(m.angle_limit, _NEAR_RAD)
         self._interface_mw = np.ravel([(i.max_mw, -i.min_mw) for i in self._security.interfaces])
         model.bound(m.interface, -np.inf, self._interface_mw / base)
         low, high, self._link_loss = link_ranges(network, state)

@@ -6,6 +6,7 @@ parameters and bounds are set as arrays, and each solve can start from the last.
 
 import operator
 from collections.abc import Iterable
+from functools import cached_property
 from typing import Any
 
 import casadi
@@ -23,6 +24,12 @@ _OPERATIONS = (
     (nodes.NegationExpression, operator.neg),
     (nodes.AbsExpression, casadi.fabs),
 )
+_CASADI = {
+    "print_time": False,
+    "calc_lam_p": False,
+    "no_nlp_grad": True,
+    "show_eval_warnings": False,
+}
 _QUIET = {"print_level": 0, "sb": "yes", "max_iter": 600}
 # Near the last optimum the barrier can start small and the point need not be pushed inside.
 _WARM = {
@@ -31,6 +38,10 @@ _WARM = {
     "warm_start_bound_push": 1e-6,
     "warm_start_mult_bound_push": 1e-6,
     "max_iter": 120,
+    # These give up safeguards for speed: if a warm solve fails, a cold one follows.
+    "fast_step_computation": "yes",
+    "mumps_permuting_scaling": 0,
+    "mumps_pivot_order": 0,
 }
 
 
@@ -98,7 +109,8 @@ class NonlinearModel:
             "ubg": _limits((row.ub for row in rows), np.inf),
         }
         self._options = {**_QUIET, **options}
-        self._solvers: dict[bool, Any] = {}
+        self._margin, self._is_carried = np.full(len(rows), np.inf), np.zeros(len(rows), bool)
+        self._warm: Any = None
         self._last: dict[str, Floats] = {}
         self.status = "not solved"
 
@@ -120,42 +132,70 @@ class NonlinearModel:
         self._input["lb" + kind][self._at(component)] = low
         self._input["ub" + kind][self._at(component)] = high
 
-    def _solver(self, is_warm: bool) -> Any:
-        if is_warm not in self._solvers:
-            settings = {"print_time": False, "calc_lam_p": False, "show_eval_warnings": False}
-            if is_warm:  # the derivatives are the slow part to build
-                cold = self._solver(False)
-                for option, name in (
-                    ("grad_f", "grad_f"),
-                    ("jac_g", "jac_g"),
-                    ("hess_lag", "hess_l"),
-                ):
-                    settings[option] = cold.get_function(f"nlp_{name}")
-            options = {**self._options, **(_WARM if is_warm else {})}
-            self._solvers[is_warm] = casadi.nlpsol(
-                "model", "ipopt", self._problem, {**settings, "ipopt": options}
-            )
-        return self._solvers[is_warm]
+    def defer(self, constraint: pyo.Constraint, margin: Any) -> None:
+        """Leave each row out of warm solves until an optimum comes within `margin` of its bound."""
+        self._margin[self._at(constraint)] = margin
+
+    @cached_property
+    def _cold(self) -> Any:
+        return casadi.nlpsol("cold", "ipopt", self._problem, {**_CASADI, "ipopt": self._options})
+
+    def _warm_solver(self, rows: list[int]) -> Any:
+        """Pick these rows from the cold solver's derivatives, which are the slow part to build."""
+        part = self._cold.get_function
+        x, p = (casadi.MX.sym(name, self._problem[name].numel()) for name in "xp")
+        weight, duals = casadi.MX.sym("weight"), casadi.MX.sym("duals", len(rows))
+        every_dual = casadi.MX.zeros(len(self._margin))
+        every_dual[rows] = duals
+        jacobian = [values[rows, :] for values in part("nlp_jac_g")(x, p)]
+        hessian = part("nlp_hess_l")(x, p, weight, every_dual)
+        settings = {
+            "grad_f": part("nlp_grad_f"),
+            "jac_g": casadi.Function("jac_g", [x, p], jacobian),
+            "hess_lag": casadi.Function("hess_lag", [x, p, weight, duals], [hessian]),
+            "ipopt": {**self._options, **_WARM},
+        }
+        problem = {"x": x, "p": p, "f": part("nlp_f")(x, p), "g": part("nlp_g")(x, p)[rows, :]}
+        return casadi.nlpsol("warm", "ipopt", problem, {**_CASADI, **settings})
+
+    def _room(self, x: Floats) -> Floats:
+        """Return how far each row lies inside its bounds."""
+        value = self._cold.get_function("nlp_g")(x, self._input["p"]).full().ravel()
+        room = np.minimum(value - self._input["lbg"], self._input["ubg"] - value)
+        return np.where(np.isnan(room), -np.inf, room)
 
     def solve(self) -> bool:
         """Return whether a local optimum was found. If not, the last one stays in place."""
-        return self._run(self._solver(is_warm=False), {})
+        found = self._run(self._cold, self._input)
+        self._last = found or self._last
+        return bool(found)
 
     def solve_warm(self) -> bool:
         """Solve from the last optimum and its multipliers, if there is one."""
-        last = self._last
-        return bool(last) and self._run(
-            self._solver(is_warm=True),
-            {"x0": last["x"], "lam_x0": last["lam_x"], "lam_g0": last["lam_g"]},
-        )
+        if not (found := self._last):
+            return False
+        room = self._room(found["x"])
+        while True:
+            if self._warm is None or (room < self._margin / 2)[~self._is_carried].any():
+                self._is_carried |= room <= self._margin
+                self._warm = self._warm_solver(np.flatnonzero(self._is_carried).tolist())
+            rows = self._is_carried
+            start = {"x0": found["x"], "lam_x0": found["lam_x"], "lam_g0": found["lam_g"][rows]}
+            bounds = {side: self._input[side][rows] for side in ("lbg", "ubg")}
+            if not (found := self._run(self._warm, {**self._input, **bounds, **start})):
+                return False
+            duals, found["lam_g"] = found["lam_g"], np.zeros(len(rows))
+            found["lam_g"][rows], room = duals, self._room(found["x"])
+            if not (room[~rows] < 0).any():
+                self._last = found
+                return True
 
-    def _run(self, solver: Any, start: dict[str, Floats]) -> bool:
-        found = solver(**{**self._input, **start})
-        statistics = solver.stats()
+    def _run(self, solver: Any, given: dict[str, Floats]) -> dict[str, Floats]:
+        """Return the optimum, or nothing."""
+        found, statistics = solver(**given), solver.stats()
         self.status = statistics["return_status"].replace("_", " ").lower()
-        if statistics["success"]:
-            self._last = {name: found[name].full().ravel() for name in ("x", "f", "lam_x", "lam_g")}
-        return statistics["success"]
+        names = ("x", "f", "lam_x", "lam_g") if statistics["success"] else ()
+        return {name: found[name].full().ravel() for name in names}
 
     @property
     def objective(self) -> float:

@@ -108,6 +108,19 @@ def test_outages_and_tcscs_on_a_kept_model_equal_a_grid_built_that_way(pjm5):
     assert market.clear(hour, state).lmp == pytest.approx(rebuilt.lmp, abs=1e-3)
 
 
+@pytest.mark.parametrize("name", ["case30_ieee", "case14_ieee__sad"])
+def test_limits_that_were_far_off_an_hour_ago_still_bind(name):
+    case = load_case(f"pglib:{name}")
+    peak = Conditions.nominal(case.network, case.offers)
+    market = AcMarket(case.network, case.offers)
+    for _ in range(2):
+        market.clear(replace(peak, load_mw=0.3 * peak.load_mw))
+    warm, cold = market.clear(peak), AcMarket(case.network, case.offers).clear(peak)
+    assert np.ptp(cold.lmp) > 10  # far more than losses explain
+    assert warm.lmp == pytest.approx(cold.lmp, abs=1e-2)
+    assert warm.binding.shadow_price == pytest.approx(cold.binding.shadow_price, abs=1e-2)
+
+
 def test_an_island_without_generation_sheds_its_load(pjm5):
     network, offers, hour = pjm5
     cleared = AcMarket(network, offers, penalties=Penalties()).clear(
