@@ -9,51 +9,58 @@ from ..markets.grid.network import Network
 from ..markets.offers import Generators
 from .protocol import History
 
-_HOURLY = ("dates", "congestion", "load_mw", "dispatch_mw", "renewable_mw", "branches_out")
-
-
-def join(parts: list[History]) -> History:
-    """Return consecutive stretches as one, read-only."""
-    starts = np.cumsum([0, *(len(part.times) for part in parts)])
-    binding = Binding.concat([part.binding for part in parts])
-    offsets = starts[:-1].repeat([len(part.binding) for part in parts])
-    hourly = {name: np.concatenate([getattr(part, name) for part in parts]) for name in _HOURLY}
-    for values in hourly.values():
-        values.flags.writeable = False
-    times: pd.DatetimeIndex = parts[0].times.append([part.times for part in parts[1:]])
-    return History(times=times, binding=binding.changed(hour=binding.hour + offsets), **hourly)
-
-
-def last_hours(history: History, count: int) -> History:
-    first = max(0, len(history.times) - count)
-    binding = history.binding.take(history.binding.hour >= first)
-    hourly = {name: getattr(history, name)[first:] for name in _HOURLY}
-    return History(
-        times=history.times[first:], binding=binding.changed(hour=binding.hour - first), **hourly
-    )
+_SPARE = 1.25  # the arrays' length over the hours kept, so that they seldom move
 
 
 class Archive:
-    """Keeps the latest `hours` of results, so that memory does not grow with the horizon."""
+    """Keeps the latest `hours` of results, so that memory does not grow with the horizon.
 
-    def __init__(self, hours: int, network: Network, generators: Generators) -> None:
-        self._hours = hours
-        nothing = History(
-            times=pd.DatetimeIndex([], tz="UTC"),
-            dates=np.array([], DATE),
-            congestion=np.zeros((0, len(network.points))),
-            load_mw=np.zeros((0, len(network.buses))),
-            dispatch_mw=np.zeros((0, len(generators))),
-            renewable_mw=np.zeros(0),
-            branches_out=np.zeros(0, np.int64),
-            binding=Binding.empty(),
-        )
-        self._parts = [nothing]
+    Rows are only ever appended to its arrays, so a history once read is a view that stays true.
+    `expected` is how many hours will be added in all.
+    """
+
+    def __init__(self, hours: int, expected: int, network: Network, generators: Generators) -> None:
+        self._hours, self._expected = hours, expected
+        self._rows: dict[str, np.ndarray] = {
+            "dates": np.array([], DATE),
+            "congestion": np.zeros((0, len(network.points))),
+            "load_mw": np.zeros((0, len(network.buses))),
+            "dispatch_mw": np.zeros((0, len(generators))),
+            "renewable_mw": np.zeros(0),
+            "branches_out": np.zeros(0, np.int64),
+        }
+        self._used = 0
+        self._times, self._binding = [pd.DatetimeIndex([], tz="UTC")], [Binding.empty()]
+
+    def _make_room(self, count: int) -> None:
+        past = self.read()
+        self._times, self._binding, self._used = [past.times], [past.binding], len(past.times)
+        size = self._used + max(count, min(self._expected, _SPARE * self._hours - self._used))
+        for name, old in self._rows.items():
+            self._rows[name] = np.zeros((int(size), *old.shape[1:]), old.dtype)
+            self._rows[name][: self._used] = getattr(past, name)
 
     def add(self, part: History) -> None:
-        self._parts.append(part)
+        count = len(part.times)
+        if self._used + count > len(self._rows["dates"]):
+            self._make_room(count)
+        for name, values in self._rows.items():
+            values[self._used : self._used + count] = getattr(part, name)
+        self._times.append(part.times)
+        self._binding.append(part.binding.changed(hour=part.binding.hour + self._used))
+        self._used, self._expected = self._used + count, self._expected - count
 
-    def read(self) -> History:
-        if len(self._parts) > 1:
-            self._parts = [last_hours(join(self._parts), self._hours)]
-        return self._parts[0]
+    def read(self, hours: int | None = None) -> History:
+        """Return the latest hours, read-only: this many, or all that are kept."""
+        self._times = [self._times[0].append(self._times[1:])]
+        self._binding = [binding := Binding.concat(self._binding)]
+        first = max(0, self._used - min(self._hours, hours or self._hours))
+        hourly = {name: values[first : self._used] for name, values in self._rows.items()}
+        for view in hourly.values():
+            view.flags.writeable = False
+        binding = binding.take(binding.hour >= first)
+        return History(
+            times=self._times[0][first:],
+            binding=binding.changed(hour=binding.hour - first),
+            **hourly,
+        )

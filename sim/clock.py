@@ -14,7 +14,7 @@ import pandas as pd
 import simpy
 
 from ..agents.auctioneer import Auctioneer, Participant, RoundResult, arr_holders
-from ..agents.history import Archive, last_hours
+from ..agents.history import Archive
 from ..agents.iso import Hours, Iso, Settled
 from ..agents.protocol import History
 from ..agents.registry import Registry
@@ -107,7 +107,10 @@ class Replication:
         )
         self._auctioneer = Auctioneer(stage.auction_rules(), participants, self.registry, streams)
         self._announcer = Announcer(stage, world.events, release)
-        self._archive = Archive(24 * config.history.days, stage.network, stage.offers.generators)
+        expected = self._hours + sum(len(part.times) for part in warm_up)
+        self._archive = Archive(
+            24 * config.history.days, expected, stage.network, stage.offers.generators
+        )
         for part in warm_up:
             self._archive.add(part)
         self.events = list(world.events)  # TCSC settings join as they are made
@@ -214,7 +217,7 @@ class Replication:
             if number % 12 == 0 or hour == self._hours:
                 yield self._until(hour, Phase.YEAR_CLOSE)
                 self.treasury.close_year(self._time(hour))
-            observer.on_month(hour, last_hours(self._archive.read(), hour - opened))
+            observer.on_month(hour, self._archive.read(hour - opened))
             opened = hour
 
     def run(self, observer: Observer) -> None:

@@ -23,13 +23,8 @@ _WARNINGS = {
 }
 
 
-def _execute(invocation: Invocation, is_shown: bool) -> Path:
+def _simulate(invocation: Invocation, is_shown: bool) -> None:
     config: RunConfig = invocation.config
-    if config.paper:
-        from ..papers import paper_tables
-
-        paper_tables(config.paper).save(config.output_dir)
-        return Path(config.output_dir)
     stage = Stage(config)
     with (
         ResultFolder(config.output_dir) as folder,
@@ -50,9 +45,19 @@ def _execute(invocation: Invocation, is_shown: bool) -> Path:
         about.update(reference=config.settlement.reference, funding=config.settlement.funding)
         about.update(seed=config.seed, replication=config.replication)
         folder.commit({**about, **recorder.summary()})
-    if config.output.report:
-        write_report(folder.directory)
-    return folder.directory
+
+
+def _execute(invocation: Invocation, is_shown: bool) -> Path:
+    config: RunConfig = invocation.config
+    if config.paper:
+        from ..papers import paper_tables
+
+        paper_tables(config.paper).save(config.output_dir)
+    else:
+        _simulate(invocation, is_shown)
+        if config.output.report:
+            write_report(config.output_dir)
+    return Path(config.output_dir)
 
 
 def run(overrides: Sequence[str] = ()) -> Results:
