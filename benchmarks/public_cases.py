@@ -2,15 +2,32 @@
 
 import logging
 import re
+from dataclasses import replace
 
 import numpy as np
 from ftrsim.markets import InputError, SolveError
-from ftrsim.scenarios import load_case
+from ftrsim.scenarios import Case, load_case
 from ftrsim.scenarios.cases import package_folder, public_cases
 from ftrsim.sim import clear_day_ahead
 from harness import require, timed
 
 MOST_BUSES, TOLERANCE = 3000, 1e-4
+
+
+def _as_pglib_solved_it(case: Case) -> Case:
+    """PowerModels turns round a branch that opposes a parallel one, scaling its impedance by tap².
+    That leaves the AC model alone, but not the DC one, which then drops the tap."""
+    branches, seen = case.network.branches, set()
+    scale = np.ones(len(branches))
+    for k, ends in enumerate(zip(branches.from_bus, branches.to_bus, strict=True)):
+        if ends[::-1] in seen:
+            scale[k] = branches.tap[k] ** 2
+        else:
+            seen.add(ends)
+    branches = branches.changed(
+        reactance=branches.reactance * scale, resistance=branches.resistance * scale
+    )
+    return replace(case, network=replace(case.network, branches=branches))
 
 
 def pglib() -> None:
@@ -26,13 +43,14 @@ def pglib() -> None:
     ]
     misses = 0
     for name, _, *published in rows:
-        line = f"  {name:<20}"
-        for model, cost in zip(("dc", "ac"), published, strict=True):
+        line, case = f"  {name:<20}", load_case(f"pglib:{name}")
+        cases = {"dc": _as_pglib_solved_it(case), "ac": case}
+        for (model, own), cost in zip(cases.items(), published, strict=True):
             with timed() as timing:
                 try:
-                    found = clear_day_ahead(
-                        f"pglib:{name}", model=model, susceptance="series"
-                    ).summary["production_cost"]
+                    found = clear_day_ahead(own, model=model, susceptance="series").summary[
+                        "production_cost"
+                    ]
                 except SolveError:
                     found = np.nan
             misses += (is_miss := not abs(found / float(cost) - 1) <= TOLERANCE)

@@ -23,12 +23,10 @@ def _grows(what: str, small: Timing, large: Timing, memory: float | None) -> Non
 
 
 def hours() -> None:
-    """The default run over a tenth of the year, and all of it"""
-    _grows(
-        "hours",
-        *(measure(command, "run", f"horizon.hours={count}") for count in (878, 8780)),
-        memory=1.2,
-    )
+    """The default run over a tenth of the year and all of it; five buses over one year and ten"""
+    for overrides, part in (((), 878), (("scenario=pjm5", "dam=dc"), 8760)):
+        runs = [(*overrides, f"horizon.hours={count}") for count in (part, 10 * part)]
+        _grows("hours", *(measure(command, "run", *own) for own in runs), memory=1.2)
 
 
 def rights() -> None:
