@@ -112,9 +112,10 @@ def check_sales(auction: Auction, bids: Bids, slices: list[Slice]) -> None:
     """Refuse offers that, together, exceed what their holder has on that path at any time."""
     if not bids.is_sale.any():
         return
-    held, names = auction.held, ("holder", "source", "sink", "is_option")
-    columns = [np.concatenate([getattr(held, name), getattr(bids, name)]) for name in names]
-    position = pd.MultiIndex.from_arrays(columns).factorize()[0]
+    held, points = auction.held, len(auction.network.points)
+    both = Rights.concat([held, bids.as_rights()])
+    path = (both.source * points + both.sink) * 2 + both.is_option
+    position = pd.factorize(path * len(both) + pd.factorize(both.holder)[0])[0]
     for part in slices:
         selling = part.bids & bids.is_sale
         left = np.bincount(position, np.concatenate([held.mw * part.held, -bids.mw * selling]))

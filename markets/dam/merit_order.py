@@ -141,14 +141,15 @@ class _Tableau:
         marginal = order[each, rank]
         is_used_up = np.empty_like(helps)
         is_used_up[each[:, None], order] = np.arange(order.shape[1]) < rank[:, None]
-        move = is_used_up * self.side * self.width
+        turned = is_used_up * self.side
+        move = turned * self.width
         rest = need - np.where(rank > 0, relief[each, rank - 1], 0)
         move[each, marginal] = (
             self.side[each, marginal] * rest / (effect[each, marginal] + ~is_curable)
         )
         self.x += move
         self.x[each[:, None], self.basic] -= (self.body @ move[:, :, None])[:, :, 0]
-        np.negative(self.side, out=self.side, where=is_used_up)
+        self.side -= 2 * turned
         leaving = self.basic[each, k]
         self.side[each, leaving] = -sign * (self.width[each, leaving] > 0)
         self.side[each, marginal] = 0
