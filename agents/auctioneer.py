@@ -75,12 +75,10 @@ class Auctioneer:
         registry: Registry,
         streams: Callable[[str], np.random.Generator],
     ) -> None:
-        self._rules, self._participants, self._registry, self._streams = (
-            rules,
-            participants,
-            registry,
-            streams,
-        )
+        self._rules = rules
+        self._participants = participants
+        self._registry = registry
+        self._streams = streams
         self._network = rules.auction.network
         outcome = {
             "round": Bids.empty().id,
@@ -179,11 +177,9 @@ class Auctioneer:
             timeline.hours(self._registry.rights, opening.hour) > 0
         )
         auction = replace(rules.auction, periods=opening.periods, held=current)
-        (bids, credit), arrs, marked = (
-            self._gather(auction, opening, balances),
-            self._arr_tranche(auction, opening),
-            self._to_mark(opening),
-        )
+        bids, credit = self._gather(auction, opening, balances)
+        arrs = self._arr_tranche(auction, opening)
+        marked = self._to_mark(opening)
         taken = arrs.changed(mw=arrs.mw * rules.self_schedule, backs_contract=True)
         every = Bids.concat([bids, _probes(arrs), _probes(marked)])
         collateral = (

@@ -34,12 +34,10 @@ def _rows(bid: Bid, number: int, view: MarketView, points: dict[str, int]) -> li
     ):
         if getattr(bid, name) not in allowed:
             raise ValueError(f"this auction takes no {name} but {', '.join(allowed)}")
-    source, sink, term, whole = (
-        str(bid.source),
-        str(bid.sink),
-        bid.term or view.terms[0],
-        view.terms[0],
-    )
+    source = str(bid.source)
+    sink = str(bid.sink)
+    term = bid.term or view.terms[0]
+    whole = view.terms[0]
     if source not in points or sink not in points or source == sink:
         raise ValueError("its source and sink must be two different pricing points")
     if not isinstance(term, Term) or not whole.start <= term.start <= term.end <= whole.end:

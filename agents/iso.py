@@ -67,12 +67,10 @@ class Iso:
         reference: ReferenceRule,
         funding: str,
     ) -> None:
-        self.network, self.market, self.registry, self.treasury = (
-            network,
-            market,
-            registry,
-            treasury,
-        )
+        self.network = network
+        self.market = market
+        self.registry = registry
+        self.treasury = treasury
         self._reference, self._funding = reference, funding
         self._times = registry.timeline.times.tz_localize(None).to_numpy()
         self._billed_to = 0
@@ -97,16 +95,12 @@ class Iso:
 
     def settle(self, hours: Hours, undone: Sequence[GridState]) -> Settled:
         """Pay the rights for these hours. `undone` is as `attribution.attribute` describes it."""
-        network, registry, cleared, prices = (
-            self.network,
-            self.registry,
-            hours.cleared,
-            hours.prices,
-        )
-        paths, mw = (
-            registry.positions.paths,
-            registry.position_mw(hours.span.start, hours.span.stop),
-        )
+        network = self.network
+        registry = self.registry
+        cleared = hours.cleared
+        prices = hours.prices
+        paths = registry.positions.paths
+        mw = registry.position_mw(hours.span.start, hours.span.stop)
         owners = np.eye(len(registry.holders))[registry.positions.holder]
         components = decompose(prices, network, self._reference, paths, mw)
         congestion = network.at_points(components.congestion)

@@ -13,10 +13,8 @@ LOAD_SCALES = (0.98, 0.96, 0.99)  # the hours after one at the case's own load
 
 def with_ftrsim(name: str) -> Timing:
     case = load_case(name)
-    market, hour = (
-        AcMarket(case.network, case.offers),
-        Conditions.nominal(case.network, case.offers),
-    )
+    market = AcMarket(case.network, case.offers)
+    hour = Conditions.nominal(case.network, case.offers)
     market.clear(hour)
     market.clear(hour)  # builds the warm solver
     with timed() as timing:

@@ -57,10 +57,8 @@ def textbook(options: dict, *instance: object) -> Timing:
     auction, bids = seeded_auction(*instance)
     with timed() as timing:
         grid, count = Topology(auction.network), len(bids)
-        limits, flows = (
-            FlowLimits(grid, auction.security),
-            grid.incidence * grid.susceptance[:, None],
-        )
+        limits = FlowLimits(grid, auction.security)
+        flows = grid.incidence * grid.susceptance[:, None]
         points, model = auction.network.point_weights, LinearModel(**options)
         injections = (points[bids.source] - points[bids.sink]).T.tocsr()
         reach = np.where(np.isin(np.arange(len(grid.island)), grid.references), 0, np.inf)

@@ -64,11 +64,9 @@ def with_pypsa(hours: int, is_secure: bool, step: int) -> Timing:
     import pypsa
 
     scenario = _scenario("rts_gmlc", is_secure)
-    network, offers, given = (
-        scenario.case.network,
-        scenario.case.offers,
-        _conditions(scenario, slice(hours)),
-    )
+    network = scenario.case.network
+    offers = scenario.case.offers
+    given = _conditions(scenario, slice(hours))
     bus, lines, links = network.buses.id, network.branches, network.links
     blocks = offers.blocks.take(offers.blocks.width_mw > 0)
     names = [f"block {k}" for k in range(len(blocks))]
@@ -234,10 +232,8 @@ def year() -> None:
 
 def year_as_one_lp() -> None:
     """The same against PyPSA's usual way, the whole year in one LP (needs 10 GB)"""
-    ours, peer = (
-        measure(with_ftrsim, "rts_gmlc", YEAR, False),
-        measure(with_pypsa, YEAR, False, YEAR),
-    )
+    ours = measure(with_ftrsim, "rts_gmlc", YEAR, False)
+    peer = measure(with_pypsa, YEAR, False, YEAR)
     compare(ours, "PyPSA in one LP", peer, times=100)
     require("share of its peak", ours.peak_mb / peer.peak_mb, at_most=0.1)
 

@@ -94,10 +94,8 @@ def portfolio() -> None:
 def write_files(folder: Path, layout: str, nodes: int, count: int) -> Timing:
     """Write July 2025's prices in PJM's wide layout or ERCOT's narrow one, and positions."""
     random, names = np.random.default_rng(0), [f"NODE_{k:05}" for k in range(nodes)]
-    ends, congestion = (
-        random.integers(nodes, size=(2, count)),
-        random.normal(0, 5, (744, nodes)).round(2),
-    )
+    ends = random.integers(nodes, size=(2, count))
+    congestion = random.normal(0, 5, (744, nodes)).round(2)
     with (folder / "prices.csv").open("w") as file:
         for hour, prices in enumerate(congestion.tolist()):
             local = pd.Timestamp("2025-07-01") + pd.Timedelta(hours=hour)
@@ -158,10 +156,8 @@ def real_prices() -> None:
             measure(write_files, Path(name), layout, 1000, 10_000)
             tenth = measure(settle_files, Path(name), best_of=2)
             expected = measure(write_files, Path(name), layout, 10_000, 100_000).answer
-            ours, peer = (
-                measure(settle_files, Path(name), best_of=2),
-                measure(read_csv, Path(name), best_of=2),
-            )
+            ours = measure(settle_files, Path(name), best_of=2)
+            peer = measure(read_csv, Path(name), best_of=2)
         show("ftrsim settle", ours)
         show("pandas.read_csv on the prices", peer)
         require("difference from a direct sum", abs(ours.answer / expected - 1), at_most=1e-9)

@@ -104,12 +104,10 @@ def with_zones(network: Network) -> Network:
 
 def _with_responsive_demand(scenario: Scenario, share: float, price: float) -> Scenario:
     """Let a share of each load drop out at a price: the same as an offer to supply it."""
-    buses, offers, load, old = (
-        scenario.case.network.buses,
-        scenario.case.offers,
-        scenario.load,
-        scenario.availability,
-    )
+    buses = scenario.case.network.buses
+    offers = scenario.case.offers
+    load = scenario.load
+    old = scenario.availability
     at = np.flatnonzero((load.fixed > 0) | (load.weights.sum(axis=0) > 0))
     peak = share * (load.fixed + load.series.max(axis=0) @ load.weights)[at]
     units = Generators.of(

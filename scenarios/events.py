@@ -68,10 +68,8 @@ def _forced(
 ) -> Iterator[Event]:
     """Each element is a two-state Markov chain by the hour, starting in its steady state."""
     rates = rates.take(np.isfinite(rates.mean_up_hours) & (multiplier > 0))
-    fails, mends = (
-        (multiplier / rates.mean_up_hours).clip(1e-15, 1),
-        (1 / rates.mean_down_hours).clip(max=1),
-    )
+    fails = (multiplier / rates.mean_up_hours).clip(1e-15, 1)
+    mends = (1 / rates.mean_down_hours).clip(max=1)
     start = (random.random(len(rates)) >= fails / (fails + mends)) * random.geometric(fails)
     while (start < hours).any():
         end = start + random.geometric(mends)

@@ -113,18 +113,14 @@ class World:
     def conditions(self, start: int, stop: int) -> Conditions:
         scenario, hours = self.scenario, slice(start, stop)
         units = scenario.case.offers.generators
-        load, available = (
-            scenario.load.at(self._rows[0][hours]),
-            scenario.availability.at(self._rows[1][hours]),
-        )
+        load = scenario.load.at(self._rows[0][hours])
+        available = scenario.availability.at(self._rows[1][hours])
         if self._load is not None:
             load *= self._load[hours][:, self._area]
         if self._renewables is not None:
             available[:, self.is_renewable] *= self._renewables[hours][:, self._weather]
-        available, online = (
-            np.minimum(available, units.max_mw),
-            np.tile(units.in_service, (len(load), 1)),
-        )
+        available = np.minimum(available, units.max_mw)
+        online = np.tile(units.in_service, (len(load), 1))
         for k in np.flatnonzero((self._spans[:, 0] < stop) & (self._spans[:, 1] > start)):
             event = self._local[k]
             at = slice(max(event.start - start, 0), event.end - start), event.position

@@ -73,12 +73,10 @@ class Replication:
         release: float,
         awards: list[RoundResult] | None = None,
     ) -> None:
-        self.stage, self.world, self.participants, self._streams = (
-            stage,
-            world,
-            participants,
-            streams,
-        )
+        self.stage = stage
+        self.world = world
+        self.participants = participants
+        self._streams = streams
         self._awards, self._hours, config = awards, len(world.times), stage.config
         limits = {own.name: own.credit_limit for own in participants}
         loads = (
@@ -90,10 +88,8 @@ class Replication:
             raise InputError(
                 "two participants have the same name; rename an agent or a holder of bids"
             )
-        self.load_holders, holders = (
-            loads,
-            list(dict.fromkeys([*limits, *stage.held.holder, *loads])),
-        )
+        self.load_holders = loads
+        holders = list(dict.fromkeys([*limits, *stage.held.holder, *loads]))
         self.registry = Registry(stage.timeline, holders)
         self.registry.add(stage.held)
         self.treasury = Treasury(holders, np.array([limits.get(name, np.inf) for name in holders]))

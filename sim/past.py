@@ -37,19 +37,15 @@ def warm_up(stage: Stage, streams: Streams) -> list[History]:
     if not days:
         return []
     world = World.warm_up(stage.scenario, config.events, stage.rows, days, streams.under("warm-up"))
-    market, events = (
-        stage.dc_market(config.dam.model != "dc"),
-        list(filter(changes_grid, world.events)),
-    )
+    market = stage.dc_market(config.dam.model != "dc")
+    events = list(filter(changes_grid, world.events))
     turns = np.clip(
         [0, 24 * days, *(hour for e in events for hour in (e.start, e.end))], 0, 24 * days
     )
     parts = []
     for start, stop in pairwise(np.unique(turns).tolist()):
-        state, conditions = (
-            grid_state(e for e in events if e.start <= start < e.end),
-            world.conditions(start, stop),
-        )
+        state = grid_state(e for e in events if e.start <= start < e.end)
+        conditions = world.conditions(start, stop)
         hours = Hours(start, conditions, state, market.clear(conditions, state))
         congestion = decompose(hours.prices, stage.network, ReferenceRule("load")).congestion
         parts.append(publish(stage, world, hours, stage.network.at_points(congestion)))

@@ -46,10 +46,8 @@ class _Stream:
         if self._items:
             name, labels = self._items
             codes = np.tile(np.arange(len(labels), dtype=np.int32), len(time))
-            time, arrays[name] = (
-                time.repeat(len(labels)),
-                pa.DictionaryArray.from_arrays(codes, pa.array(labels, pa.string())),
-            )
+            time = time.repeat(len(labels))
+            arrays[name] = pa.DictionaryArray.from_arrays(codes, pa.array(labels, pa.string()))
         for name, values in columns.items():
             arrays[name] = pa.array(values, pa.string() if values.dtype == object else None)
         table = pa.table({"time": pa.array(time, pa.timestamp("ms", "UTC")), **arrays})

@@ -45,11 +45,9 @@ def dollars(value: float) -> str:
 
 
 def run_finding(summary: Mapping[str, Any]) -> str:
-    rent, owed, hours = (
-        dollars(summary["congestion_rent"]),
-        summary["target_payments"],
-        summary["shortfall_hours"],
-    )
+    rent = dollars(summary["congestion_rent"])
+    owed = summary["target_payments"]
+    hours = summary["shortfall_hours"]
     if not owed and not hours:
         return f"No right was owed anything; congestion rent came to {rent}."
     is_whole = summary["funding_ratio"] >= 1

@@ -77,11 +77,9 @@ class LoadHedger(Hedger):
     def trades(
         self, history: History, network: Network, generators: Generators
     ) -> tuple[Ints, Ints, Floats]:
-        sources, sinks, mw = (
-            [np.zeros(0, np.int64)],
-            [np.zeros(0, np.int64)],
-            [history.load_mw[:, :0]],
-        )
+        sources = [np.zeros(0, np.int64)]
+        sinks = [np.zeros(0, np.int64)]
+        mw = [history.load_mw[:, :0]]
         for zone in map(str, self.zones or zones(network)):
             if zone not in self._contracts:  # signed once, on the first history seen
                 self._contracts[zone] = suppliers(history, network, generators, zone)

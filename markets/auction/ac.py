@@ -52,10 +52,8 @@ class _AcAuction:
 
         self._auction, self._book, self._slices, self._rules = auction, book, slices, rules
         network = auction.network
-        self._base, self._rated = (
-            network.base_mva,
-            np.flatnonzero(np.isfinite(network.branches.rating_mw)),
-        )
+        self._base = network.base_mva
+        self._rated = np.flatnonzero(np.isfinite(network.branches.rating_mw))
         self._penalty = np.array(
             [part.hours * rules.loss_penalty * rules.allocate_losses for part in slices]
         )
@@ -107,11 +105,9 @@ class _AcAuction:
         model.set(self._m.loss_weight, 1)
 
     def clear(self, bids: Bids) -> Awards:
-        model, upper, buses = (
-            self._model,
-            self._book.products.mw / self._base,
-            self._auction.network.buses,
-        )
+        model = self._model
+        upper = self._book.products.mw / self._base
+        buses = self._auction.network.buses
         self._fit_fixed_flows()
         model.bound(self._m.award, 0, upper)
         results: list[tuple[float, Awards]] = []
@@ -136,11 +132,9 @@ class _AcAuction:
         """Return the slice's constraints and, recomputed from its voltages, its worst violation
         in MW and its limits' share of the complementarity gap."""
         model, block, grid, part = self._model, self._m.part[k], self._grids[k], self._slices[k]
-        network, held, active = (
-            self._auction.network,
-            self._auction.held.take(part.held),
-            self._book.active[k],
-        )
+        network = self._auction.network
+        held = self._auction.held.take(part.held)
+        active = self._book.active[k]
         voltage = model.values(block.voltage) * np.exp(1j * model.values(block.angle))
         ends = grid.flows(voltage) * self._base
         mean = (np.subtract(*ends.reshape(2, -1)) / 2)[self._rated]
@@ -183,10 +177,8 @@ class _AcAuction:
         for k, (block, part, active) in enumerate(
             zip(self._m.part.values(), self._slices, book.active, strict=True)
         ):
-            price, own = (
-                network.at_points(-model.duals(block.balance) * self._unit),
-                model.values(block.share).item(),
-            )
+            price = network.at_points(-model.duals(block.balance) * self._unit)
+            own = model.values(block.share).item()
             source, sink = book.products.source[active], book.products.sink[active]
             charge[active] += price[sink] - price[source]  # (9)
             share[active] += own * part.hours
@@ -196,10 +188,8 @@ class _AcAuction:
             *(self._read_slice(k, mw) for k in range(len(self._slices))), strict=True
         )
         objective = float((book.value - book.sign * penalty) @ mw)
-        margin, limited = (
-            book.value - book.sign * (charge + loss_cost),
-            book.credit_use[book.credit_use.any(axis=1)],
-        )
+        margin = book.value - book.sign * (charge + loss_cost)
+        limited = book.credit_use[book.credit_use.any(axis=1)]
         margin -= (
             model.duals(self._m.credit)
             * self._unit

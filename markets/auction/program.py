@@ -102,10 +102,8 @@ class Program:
     def _add_cuts(self, k: int, cuts: Cuts) -> None:
         if not len(cuts.keys):
             return
-        angles, options = (
-            cuts.on_angles[:, self._free[k]].tocoo(),
-            self._on_columns(k, cuts, self._columns),
-        )
+        angles = cuts.on_angles[:, self._free[k]].tocoo()
+        options = self._on_columns(k, cuts, self._columns)
         columns = np.append(angles.col + self._starts[k], options.col + self._starts[-1])
         entries = (
             np.append(angles.data * _ANGLE_UNIT, options.data),
@@ -115,10 +113,8 @@ class Program:
         self._rows[k] = np.append(
             self._rows[k], self._model.add_rows(-np.inf, self._room(k, cuts), matrix)
         )
-        self.cuts[k], self._tightening[k] = (
-            self.cuts[k].joined(cuts),
-            np.pad(self._tightening[k], (0, len(cuts.keys))),
-        )
+        self.cuts[k] = self.cuts[k].joined(cuts)
+        self._tightening[k] = np.pad(self._tightening[k], (0, len(cuts.keys)))
 
     def _add_broken(self, mw: Floats, contingencies: bool, is_exact: bool) -> bool:
         before = self._model.row_count

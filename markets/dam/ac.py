@@ -138,10 +138,8 @@ class AcMarket:
 
     def _solve_cold(self, hour: Conditions, grid: Admittances) -> bool:
         """Start from the DC market's angles: from flat ones, phase shifters can stall Ipopt."""
-        flow, topology = (
-            self._lossless.clear(hour, grid.state).flow_mw[0],
-            self.limits(grid.state).topology,
-        )
+        flow = self._lossless.clear(hour, grid.state).flow_mw[0]
+        topology = self.limits(grid.state).topology
         injection = (flow + topology.susceptance * topology.shift_rad) @ topology.incidence
         self._model.start(self._m.angle, topology.angles(injection))
         return self._model.solve()
@@ -164,10 +162,8 @@ class AcMarket:
         voltage = model.values(m.voltage) * np.exp(1j * model.values(m.angle))
         block_mw, link_mw = model.values(m.block)[None] * base, model.values(m.link)[None] * base
         output = supply.floor_mw + block_mw @ self._block_units
-        generation, by_links = (
-            output @ self._unit_buses,
-            link_mw @ self._link_buses - self._link_loss,
-        )
+        generation = output @ self._unit_buses
+        by_links = link_mw @ self._link_buses - self._link_loss
         relief = np.zeros(len(voltage))
         if self._penalties:
             relief = (model.values(m.unserved) - model.values(m.surplus)) * base

@@ -129,10 +129,8 @@ class DcMarket:
 
     def _solve_known_rows(self, problem: Problem, guess: Dispatch | None = None) -> Dispatch:
         if self._is_quadratic or len(problem.islands) > MOST_BINDING // 4 or not problem.cost.size:
-            dispatch, is_solved = (
-                Dispatch.blank(problem, len(self._rows)),
-                np.zeros(len(problem), bool),
-            )
+            dispatch = Dispatch.blank(problem, len(self._rows))
+            is_solved = np.zeros(len(problem), bool)
         else:
             dispatch, is_solved = clear_by_merit_order(problem, self._rows, guess)
         if self._penalties and is_solved.any():

@@ -31,10 +31,8 @@ class HourlySolver:
         return entries * (np.abs(entries) > _NEGLIGIBLE_FACTOR)
 
     def _columns(self, hour: Problem, overloads: int) -> tuple[Floats, Floats]:
-        prices, load = (
-            self._penalties or Penalties(),
-            hour.load_mw[0, : hour.load_mw.size * self._relief],
-        )
+        prices = self._penalties or Penalties()
+        load = hour.load_mw[0, : hour.load_mw.size * self._relief]
         costs = np.repeat(
             [prices.unserved, prices.surplus, prices.overload], [len(load), len(load), overloads]
         )

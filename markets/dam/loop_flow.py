@@ -39,19 +39,15 @@ def spring_washer(
 ) -> Bools:
     """Flag hours in which a limit on a loop binds and some price lies outside the range of the
     marginal offers. Prices are compared net of losses."""
-    flags, binding, branches = (
-        np.zeros(len(conditions), dtype=bool),
-        cleared.binding,
-        topology.branches,
-    )
+    flags = np.zeros(len(conditions), dtype=bool)
+    binding = cleared.binding
+    branches = topology.branches
     binding = binding.take(binding.monitor < len(branches))
     binding = binding.take(~topology.is_bridge[binding.monitor]) if len(binding) else binding
     for island in np.unique(at := cleared.island[branches.from_bus[binding.monitor]]):
         hours, blocks = np.unique(binding.hour[at == island]), offers.blocks
-        bus, output = (
-            offers.generators.bus[blocks.generator],
-            cleared.dispatch_mw[hours][:, blocks.generator],
-        )
+        bus = offers.generators.bus[blocks.generator]
+        output = cleared.dispatch_mw[hours][:, blocks.generator]
         top = np.minimum(
             blocks.start_mw + blocks.width_mw, conditions.available_mw[hours][:, blocks.generator]
         )

@@ -33,11 +33,9 @@ def _add_supply(m: pyo.ConcreteModel, network: Network, offers: Offers) -> None:
     units, blocks = offers.generators, range(len(offers.blocks))
     owned, base = members(offers.blocks.generator, len(units)), network.base_mva
     m.block = pyo.Var(blocks, initialize=0.0)
-    m.floor, m.price, m.quadratic = (
-        _parameter(range(len(units))),
-        _parameter(blocks),
-        _parameter(blocks),
-    )
+    m.floor = _parameter(range(len(units)))
+    m.price = _parameter(blocks)
+    m.quadratic = _parameter(blocks)
     m.output = pyo.Expression(
         range(len(units)), rule=lambda m, g: m.floor[g] + sum(m.block[k] for k in owned[g])
     )

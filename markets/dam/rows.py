@@ -112,14 +112,10 @@ class Rows:
             broken[[h for h, _ in unseen]] = True
             new = np.array(list(dict.fromkeys(key for _, key in unseen))[:MOST_NEW_ROWS])
             factors, limit, room = self._describe(new)
-            self.keys, self.factors = (
-                np.vstack([self.keys, new]),
-                np.vstack([self.factors, factors]),
-            )
-            self.limit_mw, self.room_mw = (
-                np.append(self.limit_mw, limit),
-                np.append(self.room_mw, room),
-            )
+            self.keys = np.vstack([self.keys, new])
+            self.factors = np.vstack([self.factors, factors])
+            self.limit_mw = np.append(self.limit_mw, limit)
+            self.room_mw = np.append(self.room_mw, room)
             self.is_tight = np.append(self.is_tight, np.ones(len(new), dtype=bool))
             self._last_bound = np.append(self._last_bound, np.full(len(new), self._clock))
         return broken

@@ -103,11 +103,9 @@ def clear_day_ahead(
     prices = NodalPrices(
         cleared.lmp, cleared.delivery, hour.load_mw, cleared.withdrawal_mw, cleared.island
     )
-    parts, binding, bus = (
-        decompose(prices, network, rule, rights),
-        cleared.binding,
-        network.buses.id,
-    )
+    parts = decompose(prices, network, rule, rights)
+    binding = cleared.binding
+    bus = network.buses.id
     flow, scheduled = cleared.flow_mw[0], scheduled_flows(limits.topology, cleared.flow_mw)[0]
     branches, links, units = network.branches, network.links, offers.generators
     columns: dict[str, dict[str, Any]] = {

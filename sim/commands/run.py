@@ -77,10 +77,8 @@ def _job(invocation: Invocation) -> None:
         say("\n" + "\n".join(results.summary["notes"]))
     else:
         results = load_results(directory, ["holders", "causes"])
-        summary, causes = (
-            results.summary,
-            results["causes"].groupby("cause", as_index=False)["dollars"].sum(),
-        )
+        summary = results.summary
+        causes = results["causes"].groupby("cause", as_index=False)["dollars"].sum()
         say(run_finding(summary) + "\n")
         show_figures(
             summary,

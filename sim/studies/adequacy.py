@@ -131,11 +131,9 @@ class Adequacy:
         return curve, found
 
     def sum_up(self, records: Iterable[tuple[int, Record]]) -> Results:
-        causes, constraints, profits = (
-            _Ranking("cause"),
-            _Ranking("branch", "contingency"),
-            _Ranking("holder"),
-        )
+        causes = _Ranking("cause")
+        constraints = _Ranking("branch", "contingency")
+        profits = _Ranking("holder")
         rows, curve = [], []
         for replication, record in records:
             rows.append((replication, *record["summary"].values()))

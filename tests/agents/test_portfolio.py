@@ -28,10 +28,8 @@ def random_requests(rng, count, paths=8):
     """Requests that some set of rights is known to meet."""
     network = random_grid(rng, 9)
     topology, (source, sink) = Topology(network), rng.integers(9, size=(2, paths))
-    known, requests = (
-        Rights.of(id=np.arange(paths), source=source, sink=sink, mw=rng.uniform(5, 50, paths)),
-        [],
-    )
+    known = Rights.of(id=np.arange(paths), source=source, sink=sink, mw=rng.uniform(5, 50, paths))
+    requests = []
     for branch in rng.choice(len(network.branches), count, replace=False).tolist():
         outages = tuple(rng.choice(len(network.branches), rng.integers(3), replace=False).tolist())
         outages = () if outages and topology.splits(outages) else outages

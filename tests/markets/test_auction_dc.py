@@ -21,11 +21,9 @@ from hypothesis import strategies as st
 from scipy.optimize import linprog
 
 LINE = grid([(1, 2, 0.1, 100)], [0, 0])
-JULY, AUGUST, QUARTER = (
-    ("2025-07-01", "2025-07-31"),
-    ("2025-08-01", "2025-08-31"),
-    ("2025-07-01", "2025-09-30"),
-)
+JULY = ("2025-07-01", "2025-07-31")
+AUGUST = ("2025-08-01", "2025-08-31")
+QUARTER = ("2025-07-01", "2025-09-30")
 
 
 def on_line(mw, price, **columns):
@@ -74,22 +72,18 @@ def random_auction(rng):
 def plain_lp(auction, bids):
     """Return each bid's hours, and rows and limits for every distinct hour, case and direction."""
     network, classes = auction.network, auction.hour_classes
-    times, both = (
-        classes.hours(*np.array(QUARTER, "datetime64[D]")),
-        Rights.concat([bids.as_rights(), auction.held]),
-    )
+    times = classes.hours(*np.array(QUARTER, "datetime64[D]"))
+    both = Rights.concat([bids.as_rights(), auction.held])
     weights, n = network.point_weights.toarray(), len(network.buses)
     cases = [()] + [
         c.branches
         for c in auction.security.contingencies
         if not Topology(network).splits(c.branches)
     ]
-    in_force, sign, rows, room = (
-        both.covers(classes.dates(times), classes.masks(times)),
-        np.where(bids.is_sale, -1, 1),
-        [],
-        [],
-    )
+    in_force = both.covers(classes.dates(times), classes.masks(times))
+    sign = np.where(bids.is_sale, -1, 1)
+    rows = []
+    room = []
     for out in cases:
         shift = plain_flows(network, np.zeros(n), out)
         flows = np.array(
@@ -99,17 +93,13 @@ def plain_lp(auction, bids):
             ]
         ).T
         for way in (1, -1):
-            limit, d, own = (
-                network.branches.emergency_mw if out else network.branches.rating_mw,
-                flows,
-                shift,
-            )
+            limit = network.branches.emergency_mw if out else network.branches.rating_mw
+            d = flows
+            own = shift
             if not out:
-                limit, d, own = (
-                    np.append(limit, 70 if way > 0 else 50),
-                    np.vstack([d, d[0] - d[1]]),
-                    np.append(own, own[0] - own[1]),
-                )
+                limit = np.append(limit, 70 if way > 0 else 50)
+                d = np.vstack([d, d[0] - d[1]])
+                own = np.append(own, own[0] - own[1])
             loads = np.where(both.is_option, np.maximum(way * d, 0), way * d)
             for active in np.unique(in_force, axis=0):
                 rows.append((loads * active)[:, : len(bids)] * sign)
@@ -179,10 +169,8 @@ def test_the_certificate_exposes_a_solver_that_is_wrong(monkeypatch):
 @given(seeds, st.sampled_from([0.1, 5.0]))
 def test_rounded_awards_stay_feasible_and_never_win_against_their_price(seed, step):
     auction, bids = random_auction(np.random.default_rng(seed))
-    awards, (_, rows, room) = (
-        clear_dc(replace(auction, step_mw=step), bids),
-        plain_lp(auction, bids),
-    )
+    awards = clear_dc(replace(auction, step_mw=step), bids)
+    _, rows, room = plain_lp(auction, bids)
     assert awards.awarded_mw / step == pytest.approx((awards.awarded_mw / step).round(), abs=1e-9)
     assert (rows @ awards.awarded_mw <= room + 1e-5).all()
     assert not awards.awarded_mw[
@@ -212,11 +200,9 @@ def test_row_order_changes_nothing(seed):
 def test_rent_covers_feasible_awards_in_every_hour_while_the_grid_is_unchanged(seed, is_secure):
     rng = np.random.default_rng(seed)
     network = random_grid(rng)
-    security, bids, units = (
-        Security(single_outages(network) * is_secure),
-        random_bids(rng, 7, 25, False),
-        random_offers(rng, network),
-    )
+    security = Security(single_outages(network) * is_secure)
+    bids = random_bids(rng, 7, 25, False)
+    units = random_offers(rng, network)
     rights = bids.as_rights().changed(mw=clear_dc(Auction(network, security), bids).awarded_mw)
     capacity = np.tile(units.generators.max_mw, (24, 1))
     day = DcMarket(network, units, security).clear(

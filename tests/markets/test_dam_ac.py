@@ -63,10 +63,8 @@ def test_lmps_are_the_cost_of_one_more_mw():
 def test_delivery_factors_agree_with_finite_differences_of_a_power_flow():
     network = load_case("pglib:case14_ieee").network
     grid, rng, n = Admittances.of(network, GridState()), np.random.default_rng(0), 14
-    holds, start = (
-        np.isin(np.arange(n), [0, 1, 2, 5, 7]),
-        np.append(rng.normal(0, 0.05, n), rng.uniform(0.98, 1.04, n)),
-    )
+    holds = np.isin(np.arange(n), [0, 1, 2, 5, 7])
+    start = np.append(rng.normal(0, 0.05, n), rng.uniform(0.98, 1.04, n))
     free = np.append(np.arange(n) > 0, ~holds)
 
     def injections(x):
@@ -97,10 +95,8 @@ def test_delivery_factors_agree_with_finite_differences_of_a_power_flow():
 
 def test_outages_and_tcscs_on_a_kept_model_equal_a_grid_built_that_way(pjm5):
     network, offers, hour = pjm5
-    market, state = (
-        AcMarket(network, offers),
-        GridState(branches_out=(1,), reactance_scale=((0, 0.7),), rating_scale=((5, 1.2),)),
-    )
+    market = AcMarket(network, offers)
+    state = GridState(branches_out=(1,), reactance_scale=((0, 0.7),), rating_scale=((5, 1.2),))
     market.clear(hour)
     rebuilt = AcMarket(
         replace(network, branches=state.branches(network).take([0, 2, 3, 4, 5])), offers

@@ -76,10 +76,8 @@ def test_the_five_bus_payments_are_those_of_table_2(reference):
 
 
 def test_all_seven_columns_of_table_5_hold():
-    table, mw = (
-        run(["experiment=fair_decomposition"])["ieee30"],
-        pd.read_csv(DATA / "ieee30_ftrs.csv")["mw"],
-    )
+    table = run(["experiment=fair_decomposition"])["ieee30"]
+    mw = pd.read_csv(DATA / "ieee30_ftrs.csv")["mw"]
     for case in "ABCDEFG":
         assert ((table[case] - table[f"{case} paper"]).abs() / mw).max() <= 0.025
     assert table["D"][[9, 23]].tolist() == pytest.approx([0, 0], abs=1e-9)
@@ -91,19 +89,15 @@ def test_no_slack_weights_are_fairer_than_the_exact_ones(seed, rank_by):
     rng = np.random.default_rng(seed)
     network, prices, rights = random_case(rng)
     parts = decompose(prices, network, ReferenceRule("max-min", rank_by), rights)
-    lmp, delivery, surplus = (
-        prices.lmp[0],
-        prices.delivery[0],
-        np.vdot(prices.lmp, prices.withdrawal_mw),
-    )
+    lmp = prices.lmp[0]
+    delivery = prices.delivery[0]
+    surplus = np.vdot(prices.lmp, prices.withdrawal_mw)
     weights = np.vstack([np.eye(5), rng.dirichlet(np.full(5, 0.2), 400)])
     tried = target_payments(
         rights, lmp - (weights @ lmp / (weights @ delivery))[:, None] * delivery
     )
-    ours, direction = (
-        target_payments(rights, parts.congestion)[0],
-        np.sign(lmp[rights.sink] - lmp[rights.source]) * ~rights.is_option,
-    )
+    ours = target_payments(rights, parts.congestion)[0]
+    direction = np.sign(lmp[rights.sink] - lmp[rights.source]) * ~rights.is_option
     wrong, our_wrong = (np.maximum(-direction * p, 0).sum(axis=-1) for p in (tried, ours))
     over, our_over = (np.maximum(p.sum(axis=-1) - surplus, 0) for p in (tried, ours))
     assert our_wrong <= wrong.min() + 1e-7

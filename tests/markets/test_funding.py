@@ -9,11 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 # Ann is owed 600 and owes 200; Bob is owed 400; Cy owes 100. Rent is 500, so 200 is missing.
-POSITIVE, NEGATIVE, RENT = (
-    np.array([[600.0, 400, 0]]),
-    np.array([[-200.0, 0, -100]]),
-    np.array([500.0]),
-)
+POSITIVE = np.array([[600.0, 400, 0]])
+NEGATIVE = np.array([[-200.0, 0, -100]])
+RENT = np.array([500.0])
 # The first constraint earns 100 and owes 300, net of Cy's counterflow. The second breaks even.
 USE = ConstraintUse(
     np.array([0, 0]), np.array([100.0, 400]), np.array([[100.0, 300, -100], [300, 100, 0]])
@@ -93,17 +91,13 @@ def test_collateral_covers_the_price_over_a_cautious_past_value_with_a_floor():
 
 @given(seeds, st.sampled_from(RULES))
 def test_every_rule_conserves_money_and_empties_the_funds(seed, rule):
-    rng, treasury = (
-        np.random.default_rng(seed),
-        Treasury(["ann", "bob", "cy"], np.array([np.inf, 300, 50])),
-    )
+    rng = np.random.default_rng(seed)
+    treasury = Treasury(["ann", "bob", "cy"], np.array([np.inf, 300, 50]))
     rent_total = 0
     for _ in range(3):
-        positive, negative, rent = (
-            rng.uniform(0, 100, (5, 3)),
-            -rng.uniform(0, 70, (5, 3)),
-            rng.uniform(-20, 120, 5),
-        )
+        positive = rng.uniform(0, 100, (5, 3))
+        negative = -rng.uniform(0, 70, (5, 3))
+        rent = rng.uniform(-20, 120, 5)
         withheld = withhold(
             rule, positive, negative, rent, ConstraintUse(np.arange(5), rent, positive + negative)
         )

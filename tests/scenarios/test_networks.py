@@ -183,10 +183,8 @@ def test_an_rts_folder_is_read_whatever_the_case_of_its_paths():
         file.seek(0)
         file.write(text)
     scenario = RtsFolder(locate("mine"), ReadOptions()).scenario()
-    unit, rates = (
-        list(scenario.case.offers.generators.id).index("122_HYDRO_1"),
-        scenario.outage_rates,
-    )
+    unit = list(scenario.case.offers.generators.id).index("122_HYDRO_1")
+    rates = scenario.outage_rates
     assert scenario.availability.at(slice(1))[0, unit] == 4.2
     assert scenario.load.at(slice(1)).sum() == pytest.approx(
         985.0197922 + 1102.675901 + 1249.636191

@@ -257,12 +257,10 @@ def test_adding_an_agent_changes_no_outage_and_no_price(stormy):
 
 
 def test_the_stored_tables_agree_with_each_other(stormy):
-    ledger, hours, prices, summary = (
-        stormy["ledger"],
-        stormy["hours"].set_index("time"),
-        stormy["prices"],
-        stormy.summary,
-    )
+    ledger = stormy["ledger"]
+    hours = stormy["hours"].set_index("time")
+    prices = stormy["prices"]
+    summary = stormy.summary
     assert (ledger.groupby("entry")["amount"].sum() == 0).all()
     balances = ledger.groupby("account")["amount"].sum()
     assert balances["holder:" + stormy["holders"]["holder"]].to_numpy() == pytest.approx(

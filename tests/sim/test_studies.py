@@ -43,12 +43,10 @@ def wait_for(folder, count, process):
 
 
 def test_the_estimate_agrees_with_the_closed_form_and_its_intervals_cover_it_over_seeds():
-    simulator, covered, shares, shortfalls = (
-        Simulator(Stage(compose("montecarlo", [*fragile(), "awards=fixed"]).config)),
-        [],
-        [],
-        [],
-    )
+    simulator = Simulator(Stage(compose("montecarlo", [*fragile(), "awards=fixed"]).config))
+    covered = []
+    shares = []
+    shortfalls = []
     for seed in range(40):
         simulator.stage.config.seed = seed
         study = Adequacy(simulator)
