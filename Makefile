@@ -1,6 +1,7 @@
 # Each target sets up what it needs, in an environment of its own inside this folder.
 PYTHON ?= python3
-PIP = -m pip install --quiet --disable-pip-version-check
+# Compiling every module of every package would double the time of an install.
+PIP = -m pip install --quiet --disable-pip-version-check --no-compile
 INSTALLS = pyproject.toml constraints.txt
 
 .PHONY: run test check bench clean

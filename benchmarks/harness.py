@@ -4,13 +4,16 @@ import logging
 import multiprocessing
 import os
 import resource
+import subprocess
 import sys
+import tempfile
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import psutil
@@ -34,6 +37,15 @@ def timed() -> Iterator[Timing]:
     timing.seconds = time.perf_counter() - start
 
 
+def command(*arguments: str) -> Timing:
+    """Time a whole `ftrsim` process."""
+    with tempfile.TemporaryDirectory() as folder, timed() as timing:
+        subprocess.run(
+            [Path(sys.executable).with_name("ftrsim"), *arguments], cwd=folder, check=True
+        )
+    return timing
+
+
 def _run(work: Callable[..., Timing], *arguments: Any) -> Timing:
     logging.disable(logging.WARNING)
     warnings.simplefilter("ignore")
@@ -50,8 +62,8 @@ def _run(work: Callable[..., Timing], *arguments: Any) -> Timing:
 def measure(work: Callable[..., Timing], *arguments: Any, best_of: int = 1) -> Timing:
     """Return the fastest of some runs of `work`, with its process's peak memory."""
     timings = []
-    for _ in range(best_of):
-        with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+    for _ in range(best_of):  # a process spawned from this one would inherit its peak memory
+        with ProcessPoolExecutor(1, multiprocessing.get_context("forkserver")) as pool:
             timings.append(pool.submit(_run, work, *arguments).result())
     return min(timings, key=lambda timing: timing.seconds)
 

@@ -10,10 +10,12 @@ def main(names: list[str]) -> int:
     import ac_hour
     import auctions
     import clearing
+    import fairness
     import harness
+    import portfolio
     import public_cases
+    import real_prices
     import scaling
-    import settlement
 
     every = [
         clearing.year,
@@ -22,9 +24,9 @@ def main(names: list[str]) -> int:
         clearing.texas_week,
         ac_hour.ac_hour,
         auctions.auctions,
-        settlement.fairness,
-        settlement.portfolio,
-        settlement.real_prices,
+        fairness.fairness,
+        portfolio.portfolio,
+        real_prices.real_prices,
         scaling.hours,
         scaling.rights,
         scaling.replications,

@@ -5,9 +5,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from clearing import command
 from ftrsim.scenarios import load_case
-from harness import Timing, measure, require, show
+from harness import Timing, command, measure, require, show
 
 
 def _grows(what: str, small: Timing, large: Timing, memory: float | None) -> None:

@@ -1,94 +1,12 @@
-"""Fair settlement, portfolios, and settling real positions."""
+"""Settling real positions against reading their price file."""
 
 import tempfile
-import timeit
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-from ftrsim.agents.portfolio import Request, sparsest_portfolio
-from ftrsim.markets.grid.topology import Topology
-from ftrsim.markets.rights import Rights, target_payments
-from ftrsim.markets.settlement.decomposition import ReferenceRule, decompose
-from ftrsim.scenarios.cases import DATA, load_case
-from ftrsim.scenarios.readers.market_tables import read_rights
 from ftrsim.sim import settle
-from ftrsim.sim.papers import thirty_bus_prices
 from harness import Timing, measure, require, show, timed
-
-PEGASE = "pglib:case13659_pegase"
-
-
-def _quickest(work: object, repeat: int = 30) -> float:
-    return min(timeit.repeat(work, number=1, repeat=repeat))
-
-
-def fair_hour(count: int, method: str) -> Timing:
-    """Settle the paper's 27 rights, or `count` random ones, on its 30 buses."""
-    (network, prices), random = thirty_bus_prices(), np.random.default_rng(0)
-    rights = read_rights(DATA / "ieee30_ftrs.csv", network)
-    if count:
-        source, sink = random.integers(30, size=(2, count))
-        rights = Rights.of(
-            id=np.arange(count), source=source, sink=sink, mw=random.uniform(1, 25, count)
-        )
-    if method == "sort":
-        return Timing(_quickest(lambda: np.sort(target_payments(rights, prices.lmp))))
-    rule = ReferenceRule("max-min", method=method)
-
-    def pay() -> float:
-        return float(
-            target_payments(rights, decompose(prices, network, rule, rights).congestion).sum()
-        )
-
-    return Timing(_quickest(pay, 2 if method == "iterative" else 30), pay())
-
-
-def fairness() -> None:
-    """Max-min fair settlement of one hour"""
-    ours, once = measure(fair_hour, 100_000, "exact"), measure(fair_hour, 100_000, "sort")
-    show("100,000 rights", ours)
-    show("computing and sorting their payments once", once)
-    require("times as long as that", ours.seconds / once.seconds, at_most=10)
-    exact, iterative = measure(fair_hour, 0, "exact"), measure(fair_hour, 0, "iterative")
-    show("the paper's 27 rights, exact", exact)
-    show("the paper's algorithm", iterative)
-    require(
-        "difference from the paper's algorithm",
-        abs(exact.answer / iterative.answer - 1),
-        at_most=1e-5,
-    )
-    require(
-        "times faster than the paper's algorithm", iterative.seconds / exact.seconds, at_least=1000
-    )
-
-
-def read_and_build(constraints: int) -> Timing:
-    random = np.random.default_rng(0)
-    with timed() as timing:
-        topology = Topology(load_case(PEGASE).network)
-        if constraints:
-            branches, meshed, requests = topology.branches, np.flatnonzero(~topology.is_bridge), []
-            for k, branch in enumerate(random.choice(meshed, constraints, replace=False).tolist()):
-                beside = meshed[
-                    (branches.from_bus[meshed] == branches.from_bus[branch]) & (meshed != branch)
-                ]
-                outages = [c for c in beside.tolist() if not topology.splits((c, branch))] or [
-                    int(random.choice(meshed))
-                ]
-                requests.append(Request(branch, 10.0 * (k % 5), (outages[0],)))
-            timing.answer = float(sparsest_portfolio(topology, requests).residual_mw.max())
-    return timing
-
-
-def portfolio() -> None:
-    """A portfolio for 50 constraints with contingencies on 13,659 buses"""
-    whole, reading = measure(read_and_build, 50, best_of=3), measure(read_and_build, 0, best_of=3)
-    show("reading, factorising and building", whole)
-    show("reading and factorising alone", reading)
-    require("times as long as reading and factorising", whole.seconds / reading.seconds, at_most=3)
-    require("MW of residual", whole.answer, at_most=1e-6)
-    require("MB of the portfolio", whole.peak_mb, at_most=1000)
 
 
 def write_files(folder: Path, layout: str, nodes: int, count: int) -> Timing:
