@@ -1,7 +1,6 @@
 # Each target sets up what it needs, in an environment of its own inside this folder.
 PYTHON ?= python3
-# Compiling every module of every package would double the time of an install.
-PIP = -m pip install --quiet --disable-pip-version-check --no-compile
+PIP = -m pip install --quiet --disable-pip-version-check
 INSTALLS = pyproject.toml constraints.txt
 
 .PHONY: run test check bench clean
