@@ -4,13 +4,12 @@ import re
 import shlex
 import subprocess
 import sys
-from dataclasses import fields, is_dataclass
 from importlib import import_module
 from pathlib import Path
 
 import pytest
 from ftrsim.sim.config import CompareConfig, MonteCarloConfig, RunConfig
-from running import ftrsim
+from running import config_keys, ftrsim
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
@@ -74,18 +73,13 @@ def test_the_strategy_example_is_short_and_trades_from_outside_the_checkout():
     assert "momentum" in Path("out/awards.csv").read_text()
 
 
-def keys(settings):
-    for spec in fields(settings):
-        value = getattr(settings, spec.name)
-        yield from keys(value) if is_dataclass(value) else [spec.name]
-
-
 def test_the_references_name_every_config_key_and_public_name():
     config, python = (
         PAGES[page].read_text(encoding="utf-8") for page in ("config.md", "python.md")
     )
     for schema in (RunConfig, MonteCarloConfig, CompareConfig):
-        assert [key for key in keys(schema()) if not re.search(rf"[`.]{key}`", config)] == []
+        keys = [key.rpartition(".")[2] for key in config_keys(schema())]
+        assert [key for key in keys if not re.search(rf"[`.]{key}`", config)] == []
     for package in ("sim", "scenarios", "markets", "agents"):
         module = import_module(f"ftrsim.{package}")
         assert [

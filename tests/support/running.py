@@ -2,7 +2,7 @@
 
 import io
 from contextlib import redirect_stderr, redirect_stdout
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, is_dataclass
 
 from ftrsim.sim.cli import main
 
@@ -20,6 +20,12 @@ def ftrsim(*arguments):
     with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()) as err:
         status = main([str(argument) for argument in arguments])
     return Outcome(status, out.getvalue(), err.getvalue())
+
+
+def config_keys(settings, path=""):
+    for spec in fields(settings):
+        value, name = getattr(settings, spec.name), path + spec.name
+        yield from config_keys(value, f"{name}.") if is_dataclass(value) else [name]
 
 
 def write(path, text):
