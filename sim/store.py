@@ -182,16 +182,21 @@ def _read_csv(path: Path, kinds: dict[str, str]) -> pd.DataFrame:
 
 def load_results(directory: str | Path, tables: list[str] | None = None) -> Results:
     """Read a result folder of any command: all of its tables, or those named."""
+    return load_parts(directory, dict.fromkeys(tables or ()))
+
+
+def load_parts(directory: str | Path, tables: dict[str, list[str] | None]) -> Results:
+    """Read the tables named, or all if none is. Of an hourly table, read the columns listed."""
     summary, found = read_summary(directory), {}
     kinds = summary.pop("columns", {})
     for path in (Path(directory) / name for name in summary.pop("files")):
         if path.suffix not in (".csv", ".parquet") or (tables and path.stem not in tables):
             continue
         try:
-            is_csv = path.suffix == ".csv"
-            found[path.stem] = (
-                _read_csv(path, kinds[path.stem]) if is_csv else pd.read_parquet(path)
-            )
+            if path.suffix == ".csv":
+                found[path.stem] = _read_csv(path, kinds[path.stem])
+            else:
+                found[path.stem] = pd.read_parquet(path, columns=tables.get(path.stem))
         except (OSError, ValueError, KeyError) as error:
             raise InputError(f"{path} is missing or damaged: {error}") from None
     return Results(summary, found)

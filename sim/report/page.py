@@ -10,7 +10,7 @@ import pandas as pd
 from jinja2 import Environment
 
 from ...markets.errors import InputError
-from ..store import Results, load_results, read_summary
+from ..store import Results, load_parts, read_summary
 from ..wording import (
     cell,
     cells,
@@ -116,7 +116,7 @@ def _page(source: Results | str | Path) -> _Page:
     results = (
         source
         if isinstance(source, Results)
-        else load_results(source, TABLES if command == "run" else None)
+        else load_parts(source, TABLES if command == "run" else {})
     )
     try:
         return builders[command](results)

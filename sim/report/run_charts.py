@@ -25,7 +25,11 @@ from .charts import (
 )
 from .network_map import network_map
 
-TABLES = ["hours", "causes", "buses", "branches", "constraints", "awards", "holders"]
+TABLES: dict[str, list[str] | None] = {
+    "hours": ["time", "congestion_rent", "target_payments", "shortfall"],
+    "constraints": ["branch", "contingency", "shadow_price", "limit_mw"],
+    **dict.fromkeys(("causes", "buses", "branches", "awards", "holders")),
+}
 _HOURLY_UP_TO, _MOST_CURVES, _MOST_POINTS = 24 * 14, 6, 3000
 
 
