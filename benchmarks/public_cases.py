@@ -67,7 +67,7 @@ def pglib() -> None:
             misses += not is_met
             line += "" if is_met else "MISS   "
         print(line, flush=True)
-    require(f"of {2 * len(rows)} costs that miss PGLib's", misses, at_most=0)
+    require(f"of {2 * len(rows)} costs that miss PGLib's unexplained", misses, at_most=0)
 
 
 def _differs(case: object, path: object) -> bool:

@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 from scipy import sparse
 
 from ..markets.errors import InputError
@@ -136,6 +137,7 @@ def build_scenario(settings: ScenarioSettings, horizon: Horizon) -> Scenario:
     except (KeyError, ValueError, OSError):
         raise InputError(f"scenario.timezone {settings.timezone!r} is not a time zone") from None
     (scenario, has_hours), options = _base(settings, horizon), read_options(settings)
+    pa.default_memory_pool().release_unused()  # what parsing the series took
     if settings.timezone and settings.timezone != scenario.timezone:
         first = scenario.times[0].tz_convert(scenario.timezone).tz_localize(None)
         start = parse_hour(str(first), settings.timezone, "scenario.timezone")

@@ -123,6 +123,8 @@ class _Delimited:
                     invalid_row_handler=keep_for_later if is_careful else None,
                 ),
                 arrow_csv.ConvertOptions(include_columns=list(types), column_types=types),
+                # Arrow's own pool is quicker on large files, but keeps what small ones free.
+                memory_pool=pa.system_memory_pool() if is_careful else None,
             )
 
         try:
