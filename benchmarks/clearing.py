@@ -23,11 +23,7 @@ def year() -> None:
     """RTS-GMLC's 8,784 hours, lossless"""
     ours = measure(with_ftrsim, "rts_gmlc", YEAR, False, best_of=3)
     compare(ours, "PyPSA", _pypsa_year(), times=100)
-    peer = _pypsa_year()
-    print(f"  share of PyPSA's peak: {ours.peak_mb / peer.peak_mb:.3f}")
-    print(f"  held before the work: {ours.start_mb:.0f} MB and {peer.start_mb:.0f} MB")
-    added = (ours.peak_mb - ours.start_mb) / (peer.peak_mb - peer.start_mb)
-    require("share of the memory that PyPSA's work adds", added, at_most=0.1)
+    require("share of PyPSA's peak memory", ours.peak_mb / _pypsa_year().peak_mb, at_most=0.1)
 
 
 def year_as_one_lp() -> None:

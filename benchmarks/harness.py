@@ -16,8 +16,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import psutil
-
 misses: list[str] = []
 
 
@@ -26,13 +24,11 @@ class Timing:
     seconds: float = 0.0
     answer: Any = None
     peak_mb: float = 0.0
-    start_mb: float = 0.0  # held when the timed work began: libraries and inputs
 
 
 @contextmanager
 def timed() -> Iterator[Timing]:
-    timing = Timing(start_mb=psutil.Process().memory_info().rss / 1e6)
-    start = time.perf_counter()
+    timing, start = Timing(), time.perf_counter()
     yield timing
     timing.seconds = time.perf_counter() - start
 

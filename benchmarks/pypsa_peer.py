@@ -62,6 +62,6 @@ def with_pypsa(hours: int, is_secure: bool, step: int) -> Timing:
             else:
                 n.optimize(n.snapshots[start : start + step], **PYPSA_SETTINGS)
             timing.answer += n.objective
-            del n.model  # or finished models pile up, to four times the memory
+            del n.model  # or finished models pile up, to more than twice the memory
             gc.collect()
     return timing
