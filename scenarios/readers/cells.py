@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 
 import numpy as np
@@ -20,10 +21,26 @@ _CLUE_ROWS, _CLUES_TRIED = 20_000, 200
 
 def spread(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
     """Return values[codes], without NumPy's widened copy of millions of codes."""
+    if values.dtype == bool and not values.any():  # as most flags and faults are
+        return np.zeros(len(codes), values.dtype)
     found = np.empty(len(codes), values.dtype)
     for start in range(0, len(codes), _CACHED_ROWS):
         part = slice(start, start + _CACHED_ROWS)
-        values.take(codes[part], out=found[part], mode="wrap")
+        values.take(codes[part], out=found[part], mode="clip")
+    return found
+
+
+def _floats(cells: pa.ChunkedArray) -> Floats:
+    """Parse a long column's chunks side by side; Arrow's own cast takes one at a time."""
+    if cells.num_chunks < 2:
+        return cells.cast(pa.float64()).to_numpy()
+    found, starts = np.empty(len(cells)), np.cumsum([0, *map(len, cells.chunks)])
+
+    def parse(chunk: pa.Array, start: int) -> None:
+        found[start : start + len(chunk)] = chunk.cast(pa.float64()).to_numpy()
+
+    with ThreadPoolExecutor(pa.cpu_count()) as pool:
+        list(pool.map(parse, cells.chunks, starts))
     return found
 
 
@@ -70,7 +87,7 @@ class Cells:
                 cells = self._cells
                 if is_trimmed:
                     cells = pc.utf8_trim(cells.cast(pa.string()), _INVISIBLE)
-                return cells.cast(pa.float64()).to_numpy()
+                return _floats(cells)
             except pa.ArrowInvalid:
                 continue
         return None

@@ -77,7 +77,8 @@ class _Grid:
         check_count("the price files", count, MAX_HOURS, "hours")
         present = np.zeros(count, dtype=bool)
         for _, _, hour, _, _ in self.parts:
-            present[pd.unique(hour.ravel()) - first] = True
+            hours = hour.ravel()  # mostly in long runs
+            present[hours[np.append(True, hours[1:] != hours[:-1])] - first] = True
         row_of = (present.cumsum() - 1).astype(np.int32)
         times = pd.to_datetime(np.flatnonzero(present) + first, unit="h", utc=True)
         nodes = pd.Index(list(self.nodes), dtype=object)
@@ -88,11 +89,12 @@ class _Grid:
 
         for _, _, hour, node, price in self.parts:
             for part in (slice(k, k + _ROWS_AT_ONCE) for k in range(0, len(price), _ROWS_AT_ONCE)):
-                known = ~np.isnan(price[part])
-                given += int(np.count_nonzero(known))
-                cells[places(hour[part], node[part])[known]] = price[part][known]
+                at, values = places(hour[part], node[part]), price[part]
+                if (is_blank := np.isnan(values)).any():
+                    at, values = at[~is_blank], values[~is_blank]
+                cells[at], given = values, given + values.size
         clashes = []
-        has_duplicates = given > np.count_nonzero(~np.isnan(cells))
+        has_duplicates = given > len(cells) - np.count_nonzero(np.isnan(cells))
         for path, rows, hour, node, price in self.parts if has_duplicates else ():
             differs = np.abs(cells[places(hour, node)] - price) > SAME_PRICE
             clashes.append(places(hour, node)[differs])

@@ -111,7 +111,7 @@ class _Delimited:
                 self._source(),
                 arrow_csv.ReadOptions(
                     use_threads=not is_careful,
-                    block_size=_BLOCK_BYTES,
+                    block_size=_BLOCK_BYTES if is_careful else _BLOCK_BYTES // 2,
                     skip_rows=skipped if is_careful else self._lines_read[header],
                     column_names=names,
                     encoding=encoding,

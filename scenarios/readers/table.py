@@ -185,7 +185,10 @@ class Table:
         """Return finite numbers. Empty cells, and those that read `blank`, take the default."""
         if column in self and (self._decimal == "point" or self._points_are_decimal):
             values = self._columns[column].plain_numbers()
-            if values is not None and np.abs(values).max(initial=0) <= MAX_MAGNITUDE:
+            if (
+                values is not None
+                and max(values.max(initial=0), -values.min(initial=0)) <= MAX_MAGNITUDE
+            ):
                 return values
         codes, texts = self.distinct(column)
         mark = self._decimal or "point"
