@@ -1,6 +1,8 @@
 # Each target sets up what it needs, in an environment of its own inside this folder.
 PYTHON ?= python3
 PIP = -m pip install --quiet --disable-pip-version-check
+# pip compiles on one core; this uses all, skips packages' own tests, and like pip ignores failures.
+COMPILE = .venv/bin/python -W ignore -m compileall -qq -j0 -x '/tests/' .venv/lib || true
 INSTALLS = pyproject.toml constraints.txt
 
 .PHONY: run test check bench clean
@@ -31,11 +33,13 @@ clean:
 
 .venv/run-installed: $(INSTALLS)
 	$(PYTHON) -m venv .venv
-	.venv/bin/python $(PIP) -c constraints.txt -e .
+	.venv/bin/python $(PIP) --no-compile -c constraints.txt -e .
+	$(COMPILE)
 	touch $@
 
 .venv/dev-installed: .venv/run-installed
-	.venv/bin/python $(PIP) -c constraints.txt -e ".[dev]"
+	.venv/bin/python $(PIP) --no-compile -c constraints.txt -e ".[dev]"
+	$(COMPILE)
 	touch $@
 
 .venv/pandas2/installed: | .venv/dev-installed
