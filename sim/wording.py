@@ -114,7 +114,8 @@ def estimate_rows(summary: Mapping[str, Any]) -> list[dict[str, str]]:
         "deficit_cvar": f"{tail} CVaR of the deficit ($)",
         "auction_revenue": "auction revenue ($)",
     }
+    largest = summary["auction_revenue"]["estimate"]  # so that all dollars show the same digits
     return [
-        {"figure": text, **{k: cell(key, v) for k, v in summary[key].items()}}
+        {"figure": text, **{k: cell(key, v, largest) for k, v in summary[key].items()}}
         for key, text in names.items()
     ]
