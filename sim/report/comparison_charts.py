@@ -98,11 +98,12 @@ def comparison_charts(results: Results) -> Iterator[tuple[str, Chart]]:
         | labels
         | {"marker": {"color": BLUE, "size": 9}, "textfont": {"color": "#57606a", "size": 11}}
     )
+    reach = {"range": [0, 1.15 * float(table["drawdown"].max()) or 1]}  # room for the last label
     yield (
         "risk",
         Chart(
             "Profit against drawdown",
             "Alone against the field.",
-            spec([marks], money("mean of the deepest drawdown"), money("mean profit")),
+            spec([marks], money("mean of the deepest drawdown") | reach, money("mean profit")),
         ),
     )
