@@ -1,5 +1,6 @@
 """PyPSA network objects. PyPSA itself is never imported: the object brings what is needed."""
 
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,23 @@ from .costs import free_offers
 from .matpower import UNLIMITED_MW
 
 _BASE_MVA = 100.0  # PyPSA's per-unit values are on 1 MVA
-_READ = ("buses", "lines", "transformers", "links", "generators", "loads", "shunt_impedances")
+_UNITS, _BRANCHES = ("generators", "links"), ("lines", "transformers")
+# Settings without a counterpart here: their tables, and the values at which they do nothing.
+_UNREAD: dict[str, tuple[tuple[str, ...], dict[str, float]]] = {
+    "commitment of": (_UNITS, {"committable": False}),
+    "maintenance of": (_UNITS, {"maintainable": False}),
+    "fixed dispatch of": (_UNITS, {"p_set": np.nan}),
+    "energy limits of": (_UNITS, {"e_sum_min": -np.inf, "e_sum_max": np.inf}),
+    "ramp limits of": (_UNITS, {"ramp_limit_up": np.nan, "ramp_limit_down": np.nan}),
+    "generators whose sign is not 1": (("generators",), {"sign": 1}),
+    "costs of links": (("links",), {"marginal_cost": 0, "marginal_cost_quadratic": 0}),
+    "delay of links": (("links",), {"delay": 0}),
+    "tap side 1 of": (_BRANCHES, {"tap_side": 0}),
+    "optimised phase shift of": (_BRANCHES, {"phase_shift_min": 0, "phase_shift_max": 0}),
+    "angle limits of": (_BRANCHES, {"v_ang_min": -np.inf, "v_ang_max": np.inf}),
+    "conductance of": (_BRANCHES, {"g": 0}),
+    "expansion of": (_UNITS + _BRANCHES, {"p_nom_extendable": False, "s_nom_extendable": False}),
+}
 
 
 def _first_snapshot(n: Any, component: str, attribute: str) -> Floats:
@@ -50,6 +67,7 @@ def _ends(n: Any, table: pd.DataFrame) -> dict[str, Ints]:
 
 
 def _branches(n: Any, component: str, table: pd.DataFrame, prefix: str) -> Branches:
+    is_shifted_by_snapshot = "phase_shift" in getattr(n, f"{component.lower()}s_t")
     return Branches.of(
         id=[prefix + str(name) for name in table.index],
         **_ends(n, table),
@@ -57,7 +75,9 @@ def _branches(n: Any, component: str, table: pd.DataFrame, prefix: str) -> Branc
         resistance=table.r_pu * _BASE_MVA,
         charging=table.b_pu / _BASE_MVA,
         tap=table.get("tap_ratio", 1.0),
-        shift_deg=table.get("phase_shift", 0.0),
+        shift_deg=_first_snapshot(n, component, "phase_shift")
+        if is_shifted_by_snapshot
+        else table.get("phase_shift", 0.0),
         rating_mw=table.s_nom * _first_snapshot(n, component, "s_max_pu"),
         in_service=table.active & (table.s_nom > 0),
     )
@@ -84,25 +104,28 @@ def _offers(n: Any) -> Offers:
     )
 
 
+def _set(n: Any, tables: tuple[str, ...], idle: dict[str, float]) -> list[str]:
+    """Return what has one of these settings, fixed or by snapshot. Older PyPSA lacks some."""
+    names = []
+    for table, (attribute, value) in product(tables, idle.items()):
+        fixed, varying = getattr(n, table), getattr(n, f"{table}_t")
+        if attribute in fixed:
+            rows = pd.concat([fixed[[attribute]].T, varying.get(attribute)])
+            names += list(rows.columns[(rows.notna() & (rows != value)).any()])
+    return list(dict.fromkeys(names))
+
+
 def _left_out(n: Any) -> list[str]:
-    units, links = n.generators, n.links
-    extra_ends = links.filter(regex=r"^bus([2-9]|\d\d)$").fillna("").ne("").any(axis=1)
+    extra_ends = n.links.filter(regex=r"^bus([2-9]|\d\d)$").fillna("").ne("").any(axis=1)
     found = {
         "storage units": n.storage_units.index,
         "stores": n.stores.index,
+        "processes": getattr(n, "processes", pd.DataFrame()).index,
         "global constraints": n.global_constraints.index,
-        "commitment of": units.index[units.committable],
-        "ramp limits of": units.index[units.ramp_limit_up.notna() | units.ramp_limit_down.notna()],
-        "generators whose sign is not 1": units.index[units.sign != 1],
-        "costs of links": links.index[links.marginal_cost != 0],
-        "further ends of links": links.index[extra_ends],
-        "tap side 1 of": n.transformers.index[n.transformers.tap_side == 1],
-        "conductance of lines": n.lines.index[n.lines.g != 0],
-        "expansion of": [
-            name
-            for component in _READ
-            for name, row in getattr(n, component).filter(like="_extendable").iterrows()
-            if row.any()
+        **{what: _set(n, *setting) for what, setting in _UNREAD.items()},
+        "further ends of links": n.links.index[extra_ends],
+        "branches whose s_nom is 0": [
+            name for table in _BRANCHES for name in getattr(n, table).query("s_nom == 0").index
         ],
         "snapshots after the first": n.snapshots[1:],
     }
