@@ -67,6 +67,9 @@ def _positions(path: str | Path, names: list[str], known: list[str], what: str) 
     if (found < 0).any():
         unknown = name_some(np.array(names)[found < 0])
         raise InputError(f"{path}: {unknown} is not {what} of the case")
+    if (twice := pd.Index(found).duplicated(keep=False)).any():
+        spellings = name_some(np.array(names)[found == found[twice.argmax()]])
+        raise InputError(f"{path}: {spellings} name the same thing; keep one series")
     return found
 
 

@@ -103,6 +103,11 @@ def test_a_faulty_series_is_refused_by_name(load, message):
         own_scenario(load=load)
 
 
+def test_two_spellings_of_one_generator_are_refused_and_not_added_up():
+    with pytest.raises(InputError, match="1, 01 name the same thing"):
+        own_scenario(availability="time,1,2,01\n2025-01-01 00:00,100,100,100\n")
+
+
 def test_a_users_own_tables_all_reach_the_simulation():
     times = pd.date_range("2025-06-02", periods=4, freq="h")
     tables = {
