@@ -15,8 +15,20 @@ from ...markets.grid.network import Hubs
 from ..scenario import Case
 from .matpower import case_from_tables
 
-_UNREPRESENTED = ("tcsc", "svc", "ssc", "vsc", "line_dc", "asymmetric_load", "asymmetric_sgen")
-_EXTRA_COLUMNS = {"branch_g": "branch conductance", "branch_x_asym": "asymmetric impedances"}
+_UNREPRESENTED = (
+    "tcsc",
+    "svc",
+    "ssc",
+    "vsc",
+    "line_dc",
+    "asymmetric_load",
+    "asymmetric_sgen",
+    "controller",
+)
+_EXTRA_COLUMNS = {
+    "branch conductance": {"branch_g"},
+    "asymmetric impedances": {f"branch_{part}_asym" for part in "rxgb"},
+}
 
 
 def _branch_ids(net: Any, is_kept: Any) -> list[str]:
@@ -45,6 +57,8 @@ def read_pandapower(network: Any) -> Case:
     net = copy.deepcopy(network)
     has_costs = bool(len(net.poly_cost) + len(net.pwl_cost))
     notes = [f"not represented: {name}" for name in _UNREPRESENTED if len(net.get(name, ()))]
+    if net.load.filter(regex="^const_[zi]_").any(axis=None):
+        notes.append("not represented: voltage dependence of loads")
     if len(net.dcline):
         notes.append(f"not represented: dcline {name_some(net.dcline.index)}")
         net.dcline = net.dcline.iloc[:0]
@@ -54,7 +68,9 @@ def read_pandapower(network: Any) -> Case:
         ppc = to_ppc(net, init="flat", mode="opf" if has_costs else "pf", check_connectivity=False)
     except Exception as error:
         raise InputError(f"pandapower cannot convert this network: {error}") from None
-    notes += [f"not represented: {what}" for key, what in _EXTRA_COLUMNS.items() if key in ppc]
+    notes += [
+        f"not represented: {what}" for what, keys in _EXTRA_COLUMNS.items() if keys & set(ppc)
+    ]
     ppc["branch"] = branch = np.real(ppc["branch"]).copy()
     branch[:, 5] = np.nan_to_num(branch[:, 5])
     branch[:, 6:8] = 0  # pandapower fills ratings B and C with placeholders

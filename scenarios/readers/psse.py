@@ -82,6 +82,7 @@ class _Raw:
         self.tables: dict[str, list[list[float]]] = {"gen": [], "branch": []}
         self.lines: dict[str, list[int]] = {"bus": [], "gen": [], "branch": []}
         self.ids: dict[str, list[str]] = {"bus": [], "gen": [], "branch": []}
+        self._left_out: dict[str, bool] = {}
 
     def _next(self) -> _Record:
         record = next(self._records, None)
@@ -125,6 +126,8 @@ class _Raw:
             bus[_PD] += sum(map(record.number, (5, 7, 9))) - (record.number(14) if own else 0)
             bus[_QD] += record.number(6) + record.number(8) - record.number(10)
             bus[_QD] -= record.number(15) if own else 0
+            if any(map(record.number, (7, 8, 9, 10))):
+                self._left_out["voltage dependence of loads"] = True
 
     def _add_shunt(self, bus: list[float], mw: float, mvar: float) -> None:
         bus[_GS] += mw
@@ -236,13 +239,13 @@ class _Raw:
                     read(record)
         is_old = self.version < 31
         kinds = iter((*_LATER_30, *_LATER_ALL) if is_old else (*_LATER_31, *_LATER_ALL, *_LAST_31))
-        kind, left_out = next(kinds), {}
+        kind = next(kinds)
         for record in self._records:
             if record.fields == ["0"]:
                 kind = next(kinds, "")
             elif kind and record.fields and record.text(0).upper() != "Q":
-                left_out[kind] = True
-        return list(left_out)
+                self._left_out[kind] = True
+        return list(self._left_out)
 
 
 def read_raw(path: Path, options: ReadOptions) -> Case:

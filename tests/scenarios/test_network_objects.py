@@ -29,6 +29,15 @@ def test_a_pandapower_network_clears_as_pandapower_clears_it():
     )
     assert hour["constraints"]["branch"].tolist() == ["line7"]
     assert list(case.network.points) == ["10", "20", "30", "40"]
+    assert case.notes == ()
+    net.load["const_z_p_percent"] = 50.0
+    pp.create_impedance(net, 10, 20, 0.01, 0.3, 100, rtf_pu=0.05)
+    pp.control.ConstControl(net, "load", "p_mw", 0)
+    assert load_case(net).notes == (
+        "not represented: controller",
+        "not represented: voltage dependence of loads",
+        "not represented: asymmetric impedances",
+    )
 
 
 @pytest.fixture

@@ -152,7 +152,10 @@ def test_each_raw_version_gives_the_grid_worked_by_hand(version):
     assert (set(branches.rating_mw), set(branches.emergency_mw)) == ({90}, {99})
     assert case.network.buses.load_mw.tolist() == [0, 0, 150, 0]
     assert (case.offers.generators.min_mw[0], case.offers.generators.max_mw[0]) == (10, 400)
-    assert case.notes == ("not represented: two-terminal DC lines",)
+    assert case.notes == (
+        "not represented: voltage dependence of loads",
+        "not represented: two-terminal DC lines",
+    )
     with pytest.raises(InputError, match="hold no costs"):
         clear_day_ahead(case)
 
