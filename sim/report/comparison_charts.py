@@ -82,28 +82,28 @@ def comparison_charts(results: Results) -> Iterator[tuple[str, Chart]]:
             spec(boxes, money(), rows_axis(text(table["strategy"]))),
         ),
     )
-    points = {
-        "type": "scatter",
-        "mode": "markers+text",
-        "x": numbers(table["drawdown"], 0),
-        "y": numbers(table["mean_profit"], 0),
-    }
-    labels = {
-        "text": text(table["strategy"]),
-        "textposition": [("top center", "bottom center")[k % 2] for k in range(len(table))],
-        "cliponaxis": False,
-    }
-    marks = (
-        points
-        | labels
-        | {"marker": {"color": BLUE, "size": 9}, "textfont": {"color": "#57606a", "size": 11}}
-    )
-    reach = {"range": [0, 1.15 * float(table["drawdown"].max()) or 1]}  # room for the last label
+    points = [
+        {
+            "type": "scatter",
+            "mode": "markers",
+            "name": name,
+            "x": [x],
+            "y": [y],
+            "marker": {"size": 11},
+        }
+        for name, x, y in zip(
+            text(table["strategy"]),
+            numbers(table["drawdown"], 0),
+            numbers(table["mean_profit"], 0),
+            strict=True,
+        )
+    ]
+    across = money("mean of the deepest drawdown") | {"rangemode": "tozero"}
     yield (
         "risk",
         Chart(
             "Profit against drawdown",
             "Alone against the field.",
-            spec([marks], money("mean of the deepest drawdown") | reach, money("mean profit")),
+            spec(points, across, money("mean profit")),
         ),
     )
