@@ -54,9 +54,12 @@ def replications() -> None:
         *(measure(command, *study, f"replications={count}") for count in (10, 100)),
         memory=1.2,
     )
-    one, two = (
-        measure(command, "montecarlo", "replications=16", f"workers={count}") for count in (1, 2)
-    )
-    show("16 years on one worker", one)
-    show("on two", two)
-    require("times faster on two workers", one.seconds / two.seconds, at_least=1.7)
+    ratios = []
+    for _ in range(5):  # in pairs, because a shared machine's speed drifts from minute to minute
+        one, two = (
+            measure(command, "montecarlo", "replications=16", f"workers={n}") for n in (1, 2)
+        )
+        show("16 years on one worker", one)
+        show("on two", two)
+        ratios.append(one.seconds / two.seconds)
+    require("times faster on two workers, median", float(np.median(ratios)), at_least=1.7)
