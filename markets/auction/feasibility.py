@@ -145,17 +145,17 @@ class FeasibilityTest:
             + VIOLATION_MW
         )
         for block in limits.outage_blocks() if contingencies else ():
-            after = block.flows_after(centre)
-            around = block.radius_after(radius) if options.any() else np.zeros((1, len(centre)))
-            near = np.flatnonzero(
-                (np.abs(after) + around if options.any() else np.abs(after)).max(axis=0) > limit
-            )
+            near = block.may_exceed(np.abs(centre) + radius, limit)
+            after = block.flows_after(centre, near)
+            around = block.radius_after(radius, near) if options.any() else np.zeros((1, len(near)))
+            is_over = (np.abs(after) + around).max(axis=0) > limit[near]
+            near, after, around = near[is_over], after[:, is_over], around[:, is_over]
             fixed = block.flows_after(self._fixed[0], near)
             for way in (1, -1):
                 floor = (
                     np.maximum(limit[near], way * fixed + VIOLATION_MW) if raised else limit[near]
                 )
-                excess = way * after[:, near] + around[:, near] - floor
+                excess = way * after + around - floor
                 if not (is_exact and len(options)):
                     excess *= np.arange(len(excess))[:, None] == excess.argmax(axis=0)
                 c, m = np.nonzero(excess > 0)

@@ -40,9 +40,19 @@ class OutageBlock:
         after += flow_mw[branches]
         return after
 
-    def radius_after(self, radius_mw: Floats) -> Floats:
+    def radius_after(self, radius_mw: Floats, branches: Ints | slice = slice(None)) -> Floats:
         """Return how far those flows can stray if each base-case flow strays by its radius."""
-        return radius_mw + np.einsum("ckl,ck->cl", np.abs(self.factors), radius_mw[self.outaged])
+        sizes = np.abs(self.factors[:, :, branches])
+        return radius_mw[branches] + np.einsum("ckl,ck->cl", sizes, radius_mw[self.outaged])
+
+    @cached_property
+    def _largest(self) -> Floats:
+        return np.maximum(self.factors.max(axis=(0, 1)), -self.factors.min(axis=(0, 1)))
+
+    def may_exceed(self, size_mw: Floats, limit_mw: Floats) -> Ints:
+        """Return a superset of the branches that base-case flows up to these sizes can overload."""
+        lost_mw = size_mw[self.outaged].sum(axis=1).max()
+        return np.flatnonzero(size_mw + self._largest * lost_mw > limit_mw)
 
 
 def monitor_names(network: Network, security: Security) -> Labels:
@@ -152,8 +162,7 @@ class FlowLimits:
             cols.append(np.array(interface.branches))
             values.append(np.array(interface.weights))
         wanted = [c for c in np.unique(contingency).tolist() if c != BASE and c in self.enforced]
-        for group in self._groups(wanted):
-            block = self._outage_block(group)
+        for block in self._blocks_with(wanted):
             at = np.flatnonzero(np.isin(contingency, block.contingencies))
             c = np.searchsorted(block.contingencies, contingency[at])
             rows.append(np.repeat(at, block.outaged.shape[1]))
@@ -169,6 +178,15 @@ class FlowLimits:
             if number * BLOCK_BYTES < CACHE_BYTES:
                 self._blocks[number] = block
             yield block
+
+    def _blocks_with(self, contingencies: list[int]) -> Iterator[OutageBlock]:
+        """Yield blocks that between them hold each contingency once, kept ones if they can."""
+        left = set(contingencies)
+        for block in self._blocks.values():
+            if not left.isdisjoint(own := block.contingencies.tolist()):
+                left.difference_update(own)
+                yield block
+        yield from map(self._outage_block, self._groups(sorted(left)))
 
     def _groups(self, contingencies: list[int]) -> Iterator[list[int]]:
         by_size: dict[int, list[int]] = {}

@@ -65,8 +65,8 @@ class Topology:
             (np.append(values, np.ones(len(pins))), (np.append(rows, pins), np.append(cols, pins))),
             shape=(len(free), len(free)),
         )
-        try:
-            self._lu = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01)
+        try:  # relaxed supernodes would double the factors' size with zeros
+            self._lu = splu(matrix, permc_spec="MMD_AT_PLUS_A", diag_pivot_thresh=0.01, relax=1)
         except RuntimeError:
             raise InputError(
                 "the DC power flow has no solution: the negative reactance of branch "
@@ -96,8 +96,10 @@ class Topology:
         if self._dense is not None:
             return injection_mw @ self._dense
         angle = self.angles(injection_mw)
-        spread = angle[..., self.branches.from_bus] - angle[..., self.branches.to_bus]
-        return spread * self.susceptance
+        flow = angle.take(self.branches.from_bus, axis=-1)
+        flow -= angle.take(self.branches.to_bus, axis=-1)
+        flow *= self.susceptance
+        return flow
 
     @cached_property
     def shift_rad(self) -> Floats:
