@@ -90,5 +90,6 @@ def auctions() -> None:
         )
         require("MB of the auction", ours.peak_mb, at_most=2000)
         tuned = {"presolve": "off", "simplex_dual_edge_weight_strategy": 1}
-        show("that LP without presolve, on Devex pricing", measure(textbook, tuned, *instance))
+        peer = measure(textbook, tuned, *instance, best_of=2)
+        compare(ours, "that LP without presolve, on Devex", peer, times=10)
         show("ftrsim with a tenth of the bids options", measure(with_ftrsim, *instance, 0.1))

@@ -23,7 +23,7 @@ _STAGES = (
     (0.04, True),
     (0.02, False),
 )
-_STEPS, _PROBES = 60, 12
+_STEPS, _PROBES = 30, 12
 
 
 class _SmoothDual:
@@ -62,8 +62,9 @@ class _SmoothDual:
         ) * self.scale
 
 
-def estimate(book: Book, grids: list[SliceGrid]) -> tuple[list[Cuts], Floats]:
-    """Return each slice's likely binding rows, and each column's margin in $ per MW."""
+def estimate(book: Book, grids: list[SliceGrid]) -> tuple[list[Cuts], Floats, Floats]:
+    """Return each slice's likely binding rows; the prices of those rows and then of the credit
+    limits; and each column's margin in $ per MW."""
     typical = book.hours.clip(min=1e-9) * (np.abs(book.products.price).mean() or 1.0)
     cuts = [grid.cuts(np.zeros((0, 3), dtype=np.int64)) for grid in grids]
     duals = [*(np.zeros(0) for _ in grids), np.zeros(len(book.credit_limit))]
@@ -91,4 +92,4 @@ def estimate(book: Book, grids: list[SliceGrid]) -> tuple[list[Cuts], Floats]:
         mw = dual.fill(margin) * book.products.mw
         for k, own in enumerate(duals[:-1]):
             cuts[k], duals[k] = cuts[k].take(np.flatnonzero(own > 0)), own[own > 0]
-    return cuts, margin
+    return cuts, np.concatenate(duals), margin

@@ -32,16 +32,22 @@ class Program:
         self._tightening = [np.zeros(0) for _ in grids]
         self._columns = np.zeros(0, dtype=np.int64)
         likely, self._margin, count = self.cuts, np.zeros(len(self.upper)), len(self.upper)
+        prices = np.zeros(len(book.credit_limit))
         if count >= SIFT_FROM_BIDS:
             from .estimate import estimate  # SciPy's optimisers are slow to import
 
-            likely, self._margin = estimate(book, grids)
+            likely, prices, self._margin = estimate(book, grids)
             count = _BIDS_PER_ROW * sum(len(own.keys) for own in likely) + _SPARE_BIDS
         self._fixed = self.upper * (self._margin > 0)  # the model's columns are changes to this
         self._add_grids()
         self._add_columns(self._nearest(count))
         for k, own in enumerate(likely):
             self._add_cuts(k, own)
+        if prices.any():
+            credit = self._starts[-1] + np.arange(len(book.credit_limit))
+            rows = np.concatenate([*self._rows, credit])
+            priced = np.flatnonzero(prices > 0)[np.argsort(rows[prices > 0])]
+            self._model.start_from_prices(rows[priced], prices[priced] / self._scale)
 
     def _add_grids(self) -> None:
         model, book = self._model, self._book

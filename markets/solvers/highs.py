@@ -91,6 +91,35 @@ class LinearModel:
         basis.valid, basis.alien = True, False
         self._highs.setBasis(basis)
 
+    def start_from_prices(self, rows: Ints, prices: Floats) -> None:
+        """Find a starting basis from guesses at the positive shadow prices of some ≤ rows.
+
+        HiGHS cannot start from duals. So a copy of the LP gets a slack column in each row, and
+        the priced rows are added to its costs: the optimum is the same, but zero duals, where
+        the dual simplex begins, now stand for the guesses.
+        """
+        twin, count, columns = LinearModel(), len(rows), self.column_count
+        lp, status = self._highs.getLp(), highspy.HighsBasisStatus
+        _, starts, indices, values = self._highs.getRowsEntries(count, rows)
+        entries = sparse.csr_array(
+            (values, indices, np.append(starts, len(values))), (count, columns)
+        )
+        lp.col_cost_, bound = lp.col_cost_ + prices @ entries, np.array(lp.row_upper_)[rows]
+        twin._highs.passOptions(self._highs.getOptions())
+        twin._highs.passModel(lp)
+        twin._highs.setBasis(self._highs.getBasis())
+        twin.set_row_bounds(rows, bound, bound)
+        twin.add_columns(prices, 0, np.inf, sparse.eye_array(self.row_count, format="csr")[rows])
+        twin._highs.run()
+        if not (basis := twin._highs.getBasis()).valid:
+            return
+        of_columns, of_rows = basis.col_status, basis.row_status
+        for row, slack in zip(rows.tolist(), of_columns[columns:], strict=True):
+            is_loose = status.kBasic in (slack, of_rows[row])
+            of_rows[row] = status.kBasic if is_loose else status.kUpper
+        basis.col_status, basis.row_status = of_columns[:columns], of_rows
+        self._highs.setBasis(basis)
+
     def solve(self) -> Solution | None:
         """Return the optimum, or None if the model is infeasible."""
         highs = self._highs

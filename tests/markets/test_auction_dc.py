@@ -253,6 +253,27 @@ def test_a_credit_limit_binds_without_setting_the_price():
     assert awards.clearing_price == pytest.approx([2, 2])
 
 
+@given(seeds)
+def test_a_sifted_auction_with_credit_limits_equals_a_plain_lp(seed):
+    rng = np.random.default_rng(seed)
+    auction, bids = random_auction(rng)
+    per_mw = rng.uniform(1, 9, len(bids)) * ~bids.is_sale
+    limits = {holder: rng.uniform(0, 300) for holder in sorted(set(bids.holder))}
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(program, "SIFT_FROM_BIDS", 0)
+        patch.setattr(program, "_SPARE_BIDS", 1)
+        awards = clear_dc(replace(auction, collateral=Collateral(per_mw, limits)), bids)
+    hours, rows, room = plain_lp(auction, bids)
+    best = linprog(
+        np.where(bids.is_sale, 1, -1) * bids.price * hours,
+        np.vstack([rows, *(per_mw * (bids.holder == holder) for holder in limits)]),
+        np.append(room, list(limits.values())),
+        bounds=np.column_stack([0 * bids.mw, bids.mw]),
+    )
+    assert awards.objective == pytest.approx(-best.fun, rel=1e-7)
+    assert abs(awards.certificate.duality_gap) < 1e-8
+
+
 def test_only_what_is_held_can_be_sold():
     held = Rights.of(id=["a"], source=0, sink=1, mw=30, holder="ann", hour_class="on_peak")
     for holder, mw, hour_class in (
