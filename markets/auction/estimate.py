@@ -63,8 +63,8 @@ class _SmoothDual:
 
 
 def estimate(book: Book, grids: list[SliceGrid]) -> tuple[list[Cuts], Floats, Floats]:
-    """Return each slice's likely binding rows; the prices of those rows and then of the credit
-    limits; and each column's margin in $ per MW."""
+    """Return each slice's likely binding rows; the prices of the credit limits and then of those
+    rows; and each column's margin in $ per MW."""
     typical = book.hours.clip(min=1e-9) * (np.abs(book.products.price).mean() or 1.0)
     cuts = [grid.cuts(np.zeros((0, 3), dtype=np.int64)) for grid in grids]
     duals = [*(np.zeros(0) for _ in grids), np.zeros(len(book.credit_limit))]
@@ -92,4 +92,4 @@ def estimate(book: Book, grids: list[SliceGrid]) -> tuple[list[Cuts], Floats, Fl
         mw = dual.fill(margin) * book.products.mw
         for k, own in enumerate(duals[:-1]):
             cuts[k], duals[k] = cuts[k].take(np.flatnonzero(own > 0)), own[own > 0]
-    return cuts, np.concatenate(duals), margin
+    return cuts, np.concatenate([duals[-1], *duals[:-1]]), margin

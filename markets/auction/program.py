@@ -32,7 +32,7 @@ class Program:
         self._tightening = [np.zeros(0) for _ in grids]
         self._columns = np.zeros(0, dtype=np.int64)
         likely, self._margin, count = self.cuts, np.zeros(len(self.upper)), len(self.upper)
-        prices = np.zeros(len(book.credit_limit))
+        prices = np.zeros(0)  # of the rows after the buses' balances, in the model's order
         if count >= SIFT_FROM_BIDS:
             from .estimate import estimate  # SciPy's optimisers are slow to import
 
@@ -43,11 +43,8 @@ class Program:
         self._add_columns(self._nearest(count))
         for k, own in enumerate(likely):
             self._add_cuts(k, own)
-        if prices.any():
-            credit = self._starts[-1] + np.arange(len(book.credit_limit))
-            rows = np.concatenate([*self._rows, credit])
-            priced = np.flatnonzero(prices > 0)[np.argsort(rows[prices > 0])]
-            self._model.start_from_prices(rows[priced], prices[priced] / self._scale)
+        if len(priced := np.flatnonzero(prices > 0)):
+            self._model.start_from_prices(self._starts[-1] + priced, prices[priced] / self._scale)
 
     def _add_grids(self) -> None:
         model, book = self._model, self._book

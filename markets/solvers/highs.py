@@ -92,7 +92,7 @@ class LinearModel:
         self._highs.setBasis(basis)
 
     def start_from_prices(self, rows: Ints, prices: Floats) -> None:
-        """Find a starting basis from guesses at the positive shadow prices of some ≤ rows.
+        """Find a starting basis from guesses at the positive prices of ascending ≤ rows.
 
         HiGHS cannot start from duals. So a copy of the LP gets a slack column in each row, and
         the priced rows are added to its costs: the optimum is the same, but zero duals, where
