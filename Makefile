@@ -5,7 +5,7 @@ PIP = -m pip install --quiet --disable-pip-version-check
 COMPILE = .venv/bin/python -W ignore -m compileall -qq -j0 -x '/tests/' .venv/lib || true
 INSTALLS = pyproject.toml constraints.txt
 
-.PHONY: run test check bench clean
+.PHONY: run test lowest check bench clean
 
 run: .venv/run-installed
 	.venv/bin/ftrsim run $(ARGS)
@@ -14,6 +14,10 @@ run: .venv/run-installed
 test: .venv/dev-installed .venv/pandas2/installed
 	.venv/bin/pytest -q -n auto --dist worksteal $(ARGS)
 	PYTHONPATH=$(CURDIR)/.venv/pandas2 .venv/bin/pytest -q -n auto -k "pandapower or test_settle or test_store or loop4"
+
+# The tests again, with every dependency at the lower bound that pyproject.toml gives it.
+lowest: .venv-lowest/installed
+	.venv-lowest/bin/pytest -q -n auto --dist worksteal $(ARGS)
 
 # mypy and import-linter do not follow the mapping of folders to ftrsim.*, so they read a build.
 check: .venv/dev-installed
@@ -29,7 +33,7 @@ bench: .venv-bench/installed
 	.venv-bench/bin/python benchmarks/run.py $(ARGS)
 
 clean:
-	rm -rf .venv .venv-bench build ftrsim.egg-info
+	rm -rf .venv .venv-bench .venv-lowest build ftrsim.egg-info
 
 .venv/run-installed: $(INSTALLS)
 	$(PYTHON) -m venv .venv
@@ -44,6 +48,12 @@ clean:
 
 .venv/pandas2/installed: | .venv/dev-installed
 	.venv/bin/python $(PIP) --no-warn-conflicts --upgrade --target .venv/pandas2 pandapower==3.5.6 pandas==2.3.3
+	touch $@
+
+.venv-lowest/installed: pyproject.toml tests/support/lower_bounds.py
+	$(PYTHON) -m venv --clear .venv-lowest
+	$(PYTHON) tests/support/lower_bounds.py > .venv-lowest/bounds.txt
+	.venv-lowest/bin/python $(PIP) -c .venv-lowest/bounds.txt -e ".[cases,cluster]" hypothesis openpyxl pypsa pytest pytest-xdist
 	touch $@
 
 .venv-bench/installed: $(INSTALLS) benchmarks/requirements.txt

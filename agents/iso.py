@@ -43,7 +43,8 @@ class Hours:
 class Settled:
     components: Components
     congestion: Floats  # hours by pricing points
-    rent: Floats  # by hour, as are the next two
+    rent: Floats  # by hour, as are the next three
+    reference_transfer: Floats  # the rent less that at the load-weighted reference
     loss_surplus: Floats
     shortfall: Floats
     positive: Floats  # hours by holders, as are the next three: target payments of each sign
@@ -120,23 +121,36 @@ class Iso:
         self.treasury.settle_hours(
             self._times[hours.span], rent, loss_surplus, cleared.link_rent, paid, withheld
         )
+
+        by_load = decompose(prices, network, replace(self._reference, reference="load")).congestion
+        targets_by_load = mw * path_values(paths, network.at_points(by_load))
+        gain = (targets - targets_by_load) @ owners
+        transfer = rent - np.vecdot(by_load, cleared.withdrawal_mw)
+
         shortfall = (targets.sum(axis=1) - rent).clip(0)
         charges = attribute(
-            shortfall, cleared.binding, paths, mw, targets, self.market.limits, hours.state, undone
-        )
-        by_load = decompose(prices, network, replace(self._reference, reference="load")).congestion
-        gain = (targets - mw * path_values(paths, network.at_points(by_load))) @ owners
-        return Settled(
-            components,
-            congestion,
-            rent,
-            loss_surplus,
             shortfall,
-            positive,
-            negative,
-            withheld,
-            gain,
-            charges,
+            cleared.binding,
+            paths,
+            mw,
+            targets_by_load,
+            gain.sum(axis=1) - transfer,
+            self.market.limits,
+            hours.state,
+            undone,
+        )
+        return Settled(
+            components=components,
+            congestion=congestion,
+            rent=rent,
+            reference_transfer=transfer,
+            loss_surplus=loss_surplus,
+            shortfall=shortfall,
+            positive=positive,
+            negative=negative,
+            withheld=withheld,
+            reference_gain=gain,
+            charges=charges,
         )
 
     def close_month(self, hour: int, time: pd.Timestamp) -> None:

@@ -20,6 +20,7 @@ class Treasury:
         self._arr_claims, self._activity_mwh = np.zeros((2, len(holders)))
         self.has_defaulted = np.zeros(len(holders), dtype=bool)
         self.unpaid = np.zeros(len(holders) + 1)  # what closed years never made good
+        self.arr_unpaid = np.zeros(len(holders))  # ARR value that their revenue did not cover
         self._borne = np.zeros((len(holders), len(holders) + 1))  # of each defaulter's loss
 
     @property
@@ -102,6 +103,7 @@ class Treasury:
     def close_year(self, time: pd.Timestamp) -> None:
         """Make the year whole. Load gets what is left of every fund, and bears the uplift."""
         self.unpaid += self._true_up(time, "year true-up", self._year_claims)
+        self.arr_unpaid += self._arr_claims
         self._year_claims[:], self._arr_claims[:] = 0, 0
         self._share_defaults(time)
         for account in (accounts.BALANCING, accounts.AUCTION_FUND, accounts.UPLIFT):

@@ -7,6 +7,7 @@ from ..markets.auction.calendar import Calendar
 from ..markets.auction.credit import CreditRules
 from ..markets.checks import one_of, within
 from ..markets.dam.clearing import Penalties
+from ..markets.settlement.decomposition import RANKINGS
 from ..markets.settlement.funding import RULES
 from ..scenarios.settings import EventSettings, Horizon, ScenarioSettings
 
@@ -38,7 +39,7 @@ class AuctionSettings:
 class SettlementSettings:
     reference: str = "max-min"
     funding: str = one_of(*RULES)
-    rank_by: str = one_of("ftr", "holder")
+    rank_by: str = one_of(*RANKINGS)
     directions: str = one_of("all", "contracts", "none")
     method: str = one_of("exact", "iterative")
 

@@ -29,6 +29,8 @@ def hourly_figures(run: Replication, hours: Hours, settled: Settled) -> dict[str
         "load_mw": hours.conditions.load_mw.sum(axis=1),
         "production_cost": cleared.production_cost,
         "congestion_rent": settled.rent,
+        "reference_transfer": settled.reference_transfer,
+        "penalty_rent": np.where(cleared.penalty_priced, settled.rent, 0.0),
         "link_rent": cleared.link_rent,
         "loss_surplus": settled.loss_surplus,
         "target_payments": settled.target.sum(axis=1),
@@ -43,6 +45,7 @@ def hourly_figures(run: Replication, hours: Hours, settled: Settled) -> dict[str
         + 0.0,
         "islanded": np.full(count, cleared.island.max() > 0),
         "fallback": cleared.fallback,
+        "penalty_priced": cleared.penalty_priced,
         "spring_washer": spring_washer(topology, run.stage.offers, hours.conditions, cleared),
         "breaks_direction": settled.components.breaks_direction,
         "exceeds_rent": settled.components.exceeds_budget,
@@ -148,6 +151,7 @@ class Tally:
                 "paid": self._moved("payment", "month true-up", "year true-up"),
                 "cost": 0.0 - self._moved("auction"),
                 "arr_credits": self._moved("auction revenue rights"),
+                "arr_unpaid": treasury.arr_unpaid,
                 "default_transfers": self._moved("default"),
                 "unpaid": treasury.unpaid[:-1],
                 "reference_gain": own["reference_gain"],
@@ -166,7 +170,14 @@ class Tally:
         returned = books.balances[ledger.LOAD] - totals["loss_surplus"]
         returned += sum(books.balances[ledger.account_of(name)] for name in run.load_holders)
         rent = totals["congestion_rent"]
-        flags = ("islanded", "fallback", "spring_washer", "breaks_direction", "exceeds_rent")
+        flags = (
+            "islanded",
+            "fallback",
+            "penalty_priced",
+            "spring_washer",
+            "breaks_direction",
+            "exceeds_rent",
+        )
         found = {
             "production_cost": totals["production_cost"],
             "congestion_rent": rent,
@@ -179,6 +190,9 @@ class Tally:
             "unpaid": treasury.unpaid[:-1].sum(),
             "uplift": treasury.unpaid[-1],
             "share_to_load": returned / rent if rent > SHORT_DOLLARS else np.nan,
+            "arr_unpaid": treasury.arr_unpaid.sum(),
+            "reference_transfer": totals["reference_transfer"],
+            "penalty_rent": totals["penalty_rent"],
             "link_rent": totals["link_rent"],
             "loss_surplus": totals["loss_surplus"],
             **{

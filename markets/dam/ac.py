@@ -173,6 +173,8 @@ class AcMarket:
             is_traded = traded(hour.load_mw, generation, by_links)
             price_idle_islands(lmp, is_traded, grid.island, network, self._offers, supply)
         withdrawal, flow = hour.load_mw - relief - generation - by_links, grid.flows(voltage) * base
+        others = (model.values(given) for given in (m.overload, m.mvar_short, m.mvar_over))
+        gave_way = relief.any() or any((pu * base > _RELIEF_MW).any() for pu in others)
         return Clearing(
             lmp=lmp,
             delivery=grid.delivery_factors(voltage, self._holds_voltage)[None],
@@ -185,6 +187,7 @@ class AcMarket:
             losses_mw=-(withdrawal + by_links).sum(axis=1),
             unserved_mw=relief.clip(min=0).sum(keepdims=True),
             surplus_mw=-relief.clip(max=0).sum(keepdims=True),
+            penalty_priced=np.array([gave_way]),
             fallback=np.zeros(1, dtype=bool),
             island=grid.island,
             binding=self._binding(flow),

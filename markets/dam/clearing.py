@@ -83,6 +83,7 @@ class Clearing:
     losses_mw: Floats  # by hour
     unserved_mw: Floats  # by hour
     surplus_mw: Floats  # by hour
+    penalty_priced: Bools  # by hour: the market gave way somewhere, so a penalty set prices
     fallback: Bools  # by hour: AC did not converge, and DC with losses stood in
     island: Ints  # by bus
     binding: Binding

@@ -203,6 +203,9 @@ class DcMarket:
             is_traded = traded(problem.load_mw, generation, by_links)
             price_idle_islands(lmp, is_traded, topology.island, self._network, self._offers, supply)
         withdrawal = problem.load_mw - dispatch.relief_mw - generation - by_links
+        binding = self._binding(problem, dispatch)
+        gave_way = (np.abs(dispatch.relief_mw) > VIOLATION_MW).any(axis=1)
+        gave_way[binding.hour[binding.flow_mw > binding.limit_mw]] = True
         return Clearing(
             lmp=lmp,
             delivery=problem.losses.delivery if problem.losses else np.ones_like(lmp),
@@ -215,9 +218,10 @@ class DcMarket:
             losses_mw=-(withdrawal + by_links).sum(axis=1).round(9),
             unserved_mw=dispatch.relief_mw.clip(min=0).sum(axis=1),
             surplus_mw=-dispatch.relief_mw.clip(max=0).sum(axis=1),
+            penalty_priced=gave_way,
             fallback=np.zeros(len(lmp), dtype=bool),
             island=topology.island,
-            binding=self._binding(problem, dispatch),
+            binding=binding,
         )
 
     def _binding(self, problem: Problem, dispatch: Dispatch) -> Binding:

@@ -6,6 +6,9 @@ the flow that the auction reserves for them; what they are really paid falls sho
 the difference is a line of its own. A positive term is an oversold constraint. It is shared among
 the events in force by how far the overload would fall if each alone were undone. What would
 remain with all of them undone lies in the auction's own model.
+
+All of that is reckoned at the load-weighted reference. What another reference adds to the
+payments, less what it adds to the rent, is a cause of its own.
 """
 
 from collections.abc import Callable, Sequence
@@ -20,8 +23,14 @@ from ..grid.network import GridState
 from ..rights import Rights
 
 # Causes other than events, which are numbered from 0.
-REMAINDERS = ("auction model", "unsold capacity", "options", "losses and AC effects")
-AUCTION_MODEL, UNSOLD, OPTIONS, LOSSES = range(-len(REMAINDERS), 0)
+REMAINDERS = (
+    "choice of reference",
+    "auction model",
+    "unsold capacity",
+    "options",
+    "losses and AC effects",
+)
+REFERENCE, AUCTION_MODEL, UNSOLD, OPTIONS, LOSSES = range(-len(REMAINDERS), 0)
 ROUNDING_DOLLARS = 1e-6
 _OVERLOAD_MW = 1e-5
 
@@ -95,13 +104,15 @@ def attribute(
     rights: Rights,
     mw: Floats,
     targets: Floats,
+    by_reference: Floats,
     limits_in: Callable[[GridState], FlowLimits],
     state: GridState,
     undone: Sequence[GridState],
 ) -> Charges:
     """Return charges that sum to each hour's shortfall.
 
-    `mw` and `targets` are hours by rights: the MW in force and the target payments.
+    `mw` and `targets` are hours by rights: the MW in force, and the target payments at the
+    load-weighted reference. `by_reference` is what the chosen one adds to each hour's shortfall.
     `undone` is the grid with each event undone in turn, and last with all of them undone.
     """
     hours = np.flatnonzero(shortfall > ROUNDING_DOLLARS)
@@ -113,7 +124,10 @@ def attribute(
     overload = now.reserved_mw(rights, mw[bound.hour]) - bound.flow_mw
     is_over = overload > _OVERLOAD_MW
     terms = Charges.of(hour=bound.hour, cause=UNSOLD, dollars=price * overload, binding=rows)
-    parts = [terms.take(~is_over)]
+    parts = [
+        terms.take(~is_over),
+        Charges.of(hour=hours, cause=REFERENCE, dollars=by_reference[hours]),
+    ]
     if is_over.any():
         over = bound.take(is_over)
         others = [Loading.of(limits_in(other), over, rights) for other in undone]

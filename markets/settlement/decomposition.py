@@ -14,6 +14,7 @@ from .fairness import NOISE, Claims, choose_kappa
 
 GOALS = ("max-min", "max-total")
 NAMED_REFERENCES = ("load", "uniform", *GOALS)
+RANKINGS = ("ftr", "holder", "mw")
 
 
 @dataclass(frozen=True)
@@ -21,7 +22,7 @@ class ReferenceRule:
     """How the slack weights are chosen. All but `reference` matter to the two goals only."""
 
     reference: str = "load"  # one of NAMED_REFERENCES, or a bus's id
-    rank_by: str = "ftr"  # or "holder"
+    rank_by: str = "ftr"  # one of RANKINGS
     directions: str = "all"  # the rights under (16) and (17): "all", "contracts" or "none"
     method: str = "exact"  # or "iterative"
     # What (15) lets the payments add up to: the merchandising "surplus", as in the paper, or
@@ -34,6 +35,8 @@ class ReferenceRule:
             raise InputError(f"reference {self.reference!r} is neither a bus nor one of {choices}")
         if self.method == "iterative" and self.reference != "max-min":
             raise InputError(f"the iterative method finds max-min, not {self.reference}")
+        if self.method == "iterative" and self.rank_by == "mw":
+            raise InputError("the iterative method is the paper's, which does not rank by mw")
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,6 +120,7 @@ def _claims(
     directed = rights.backs_contract if rule.directions == "contracts" else rule.directions == "all"
     return Claims(
         payments,
+        mw,
         rights.is_option,
         ~rights.is_option & directed,
         pd.factorize(rights.holder)[0] if rule.rank_by == "holder" else None,
@@ -146,7 +150,7 @@ def _optimise(
         lmp, delivery, own = part.lmp[:, buses], part.delivery[:, buses], weights[hours][:, buses]
         claims = _claims(part, buses, network, rights, mw[hours], rule)
         usual = np.vecdot(own, lmp) / np.vecdot(own, delivery)
-        choice = choose_kappa(claims, low[hours], high[hours], usual, rule.reference)
+        choice = choose_kappa(claims, low[hours], high[hours], usual, rule.reference, rule.rank_by)
         own = np.where(
             (choice.kappa == usual)[:, None], own, _weights_for(choice.kappa, lmp, delivery)
         )

@@ -4,6 +4,8 @@ Whatever the slack weights α, congestion = lmp − κ·delivery with κ = (α·
 each obligation's payment is a line in κ, the paper's constraints (15)-(17) cut an interval, and
 the fair point is the highest point of the lowest line. A flat line cannot change the
 lexicographic order, and without flat lines that point is unique.
+
+The budget (15) comes first: the directions (16) and (17) are kept only as far as it allows.
 """
 
 from dataclasses import dataclass
@@ -12,6 +14,7 @@ import numpy as np
 
 from ..columns import Bools, Floats, Ints
 from .convex import Lines, first_at_or_below_zero, minimise
+from .worst_paid import raise_worst_paid
 
 NOISE = 1e-9  # a smaller difference of prices or delivery factors, times MW, is none
 SLACK_DOLLARS = 1e-7
@@ -22,6 +25,7 @@ class Claims:
     """One island's rights in some hours. A right not in force has a payment line of zero."""
 
     payments: Lines  # hours by rights, before an option's floor
+    mw: Floats  # hours by rights; a sale is negative
     is_option: Bools
     is_directed: Bools  # the obligations that (16) and (17) apply to
     holder: Ints | None  # numbers the holders, to rank them in place of single rights
@@ -46,8 +50,8 @@ class Claims:
 @dataclass(frozen=True, eq=False)
 class Choice:
     kappa: Floats
-    breaks_direction: Bools  # no κ meets (16) and (17)
-    exceeds_budget: Bools  # no κ meets (15) with them
+    breaks_direction: Bools  # κ misses (16) or (17)
+    exceeds_budget: Bools  # no κ meets (15)
 
 
 def _keep_directions(claims: Claims, low: Floats, high: Floats) -> tuple[Floats, Floats, Bools]:
@@ -98,14 +102,22 @@ def _keep_budget(total: _Total, low: Floats, high: Floats) -> tuple[Floats, Floa
     return np.minimum(floor, ceiling), ceiling, ~fits
 
 
-def choose_kappa(claims: Claims, low: Floats, high: Floats, usual: Floats, goal: str) -> Choice:
+def choose_kappa(
+    claims: Claims, low: Floats, high: Floats, usual: Floats, goal: str, rank_by: str
+) -> Choice:
     """Return the κ in [low, high] that serves `goal`: "max-min" or "max-total".
 
     Ties go to the feasible κ nearest to `usual`.
     """
-    low, high, breaks_direction = _keep_directions(claims, low, high)
-    total = _Total(claims)
+    total, spread = _Total(claims), high - low
     low, high, exceeds_budget = _keep_budget(total, low, high)
+    if goal == "max-min" and rank_by == "mw":
+        kappa = raise_worst_paid(
+            claims.payments, claims.mw, claims.is_option, (low, high), usual, spread
+        )
+        _, _, breaks_direction = _keep_directions(claims, kappa, kappa)
+        return Choice(kappa, breaks_direction, exceeds_budget)
+    low, high, breaks_direction = _keep_directions(claims, low, high)
     kappa = np.minimum(np.maximum(usual, low), high)
     if goal == "max-total":
         gain = total.paid(high)[0] - total.paid(low)[0]

@@ -20,6 +20,7 @@ from ...markets.offers import Offers
 from ...markets.rights import Rights, target_payments
 from ...markets.settlement.decomposition import (
     GOALS,
+    RANKINGS,
     Components,
     NodalPrices,
     ReferenceRule,
@@ -77,7 +78,7 @@ def clear_day_ahead(
     `extend(model, network, offers)` may add Pyomo constraints to the AC model.
     """
     require("model", model, *MODELS)
-    require("rank_by", rank_by, "ftr", "holder")
+    require("rank_by", rank_by, *RANKINGS)
     require("directions", directions, "all", "contracts", "none")
     require("method", method, "exact", "iterative")
     require_range("blocks", blocks, 0, 1000)
@@ -186,7 +187,7 @@ def main(arguments: Sequence[str]) -> None:
         metavar="load|uniform|max-min|max-total|BUS",
         help="the slack weights; default: load",
     )
-    parser.add_argument("--rank-by", choices=("ftr", "holder"), help="what max-min ranks")
+    parser.add_argument("--rank-by", choices=RANKINGS, help="what max-min ranks")
     parser.add_argument(
         "--directions",
         choices=("all", "contracts", "none"),
