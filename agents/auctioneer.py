@@ -55,6 +55,7 @@ class RoundResult:
     awards: Awards
     rights: Rights  # new ones, at what they cost per MWh; sales are negative
     arrs: Rights  # the MW valued in this round, at its prices
+    self_scheduled: Rights  # those of `rights` that load took in place of ARRs
 
 
 def arr_holders(network: Network) -> dict[str, str]:
@@ -65,6 +66,11 @@ def arr_holders(network: Network) -> dict[str, str]:
 def _probes(rights: Rights) -> Bids:
     """Return bids for no MW, which only ask for these paths' prices."""
     return Bids.of(**rights.changed(mw=0.0, holder="").columns())
+
+
+def _at_arr_release(auction: Auction, opening: Opening) -> Auction:
+    periods = tuple(replace(period, release=opening.arr_release) for period in opening.periods)
+    return replace(auction, periods=periods)
 
 
 class Auctioneer:
@@ -139,14 +145,20 @@ class Auctioneer:
                     for zone, holder in arr_holders(self._network).items()
                 ]
             )
-            periods = tuple(
-                replace(period, release=opening.arr_release) for period in opening.periods
-            )
             self._arrs[term.start] = revenue_rights.allocate(
-                replace(auction, periods=periods), requests
+                _at_arr_release(auction, opening), requests
             )
         arrs = self._arrs[term.start]
         return arrs.changed(id=f"ARR {view.round} " + arrs.id, mw=arrs.mw * opening.arr_share)
+
+    def _self_schedule(self, auction: Auction, opening: Opening, arrs: Rights) -> Rights:
+        """Return the ARRs that load takes as FTRs, cut where earlier rounds sold their room."""
+        asked = arrs.changed(mw=arrs.mw * self._rules.self_schedule, backs_contract=True)
+        if not asked.mw.any():
+            return asked
+        granted = revenue_rights.allocate(_at_arr_release(auction, opening), asked)
+        mw = pd.Series(granted.mw, granted.id).reindex(asked.id, fill_value=0.0)
+        return asked.changed(mw=mw.to_numpy())
 
     def _gather(
         self, auction: Auction, opening: Opening, balances: dict[str, float]
@@ -180,7 +192,7 @@ class Auctioneer:
         bids, credit = self._gather(auction, opening, balances)
         arrs = self._arr_tranche(auction, opening)
         marked = self._to_mark(opening)
-        taken = arrs.changed(mw=arrs.mw * rules.self_schedule, backs_contract=True)
+        taken = self._self_schedule(auction, opening, arrs)
         every = Bids.concat([bids, _probes(arrs), _probes(marked)])
         collateral = (
             Collateral(self._collateral_per_mw(every, opening) * ~every.is_sale, credit)
@@ -204,9 +216,10 @@ class Auctioneer:
         awards = replace(cleared, **{k: v[: len(bids)] for k, v in cleared.by_bid().items()})
         self._remember(name, bids, awards)
         mw, sign = awards.awarded_mw, np.where(bids.is_sale, -1, 1)
-        price = awards.clearing_price * (1 + awards.compensation_mw / np.where(mw > 0, mw, 1))
+        price = awards.clearing_price
+        self_scheduled = taken.changed(price=arr_price).take(taken.mw > 0)
         rights = Rights.concat(
-            [bids.as_rights().changed(mw=sign * mw, price=price), taken.changed(price=arr_price)]
+            [bids.as_rights().changed(mw=sign * mw, price=price), self_scheduled]
         )
         # The horizon may end within a day; only the hours simulated are billed.
         awards = replace(
@@ -219,6 +232,7 @@ class Auctioneer:
             awards,
             rights.take(rights.mw != 0),
             arrs.changed(price=arr_price),
+            self_scheduled,
         )
 
     def _past_bids(self, holder: str) -> pd.DataFrame:

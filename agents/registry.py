@@ -89,6 +89,13 @@ class Registry:
         mw = self._in_force(start, stop) @ self._mw
         return mw * (np.abs(mw) > _NO_MW)
 
+    def opening_mw(self, times: pd.DatetimeIndex) -> Floats:
+        """Return hours by positions: what the rights of the first day would cover at any times."""
+        kind, first, after = self._terms
+        in_class = np.column_stack(list(self.timeline.classes.masks(times).values()))
+        mw = (in_class[:, kind] & (first == 0) & (after > 0)) @ self._mw
+        return mw * (np.abs(mw) > _NO_MW)
+
     def cost(self, start: int, stop: int) -> Floats:
         """Return hours by holders: what the rights in force cost at their auction prices."""
         return self._in_force(start, stop) @ self._cost

@@ -13,18 +13,17 @@ from ..markets.errors import InputError
 from ..markets.grid.network import Hubs, Network
 from ..markets.grid.security import Security, single_outages
 from ..markets.offers import Blocks, Generators, Offers
-from .cases import DATA, load_case, locate
+from .cases import DATA, load_case, locate, rts_gmlc_folder
 from .readers.dates import parse_moment, utc_hours
 from .readers.market_tables import read_contingencies, read_interfaces, with_hubs
 from .readers.rts_gmlc import RtsFolder
 from .readers.schedules import read_availability, read_load, read_outage_rates, read_outages
 from .readers.sheets import Source
 from .readers.text import ReadOptions
-from .scenario import Profile, Scenario
+from .scenario import RESPONSIVE, Profile, Scenario
 from .settings import Horizon, ScenarioSettings
 from .texas import texas_scenario
 
-RESPONSIVE = "responsive demand"
 _DEFAULT_START = "2020-01-01"
 
 
@@ -50,7 +49,14 @@ def _base(settings: ScenarioSettings, horizon: Horizon) -> tuple[Scenario, bool]
     if settings.case == "texas2000":
         return texas_scenario(), True
     if (path := locate(settings.case)).is_dir():
-        return RtsFolder(path, options).scenario(), True
+        scenario = RtsFolder(path, options).scenario()
+        if path == rts_gmlc_folder():
+            scenario = replace(
+                scenario,
+                load=replace(scenario.load, is_climate=True),
+                availability=replace(scenario.availability, is_climate=True),
+            )
+        return scenario, True
     case, zone = load_case(path, options=options), settings.timezone or "UTC"
     start = parse_hour(horizon.start or _DEFAULT_START, zone, "horizon.start")
     times = pd.date_range(start, periods=horizon.hours or settings.hours, freq="h")
@@ -127,8 +133,14 @@ def _with_responsive_demand(scenario: Scenario, share: float, price: float) -> S
         np.append(old.fixed, share * load.fixed[at]),
         np.hstack([old.series, load.series]),
         sparse.block_diag([old.weights, share * load.weights[:, at]], "csr"),
+        np.concatenate([np.broadcast_to(p.is_climate, p.series.shape[1]) for p in (old, load)]),
     )
-    return replace(scenario, case=replace(scenario.case, offers=offers), availability=availability)
+    return replace(
+        scenario,
+        case=replace(scenario.case, offers=offers),
+        availability=availability,
+        responsive_share=share,
+    )
 
 
 def build_scenario(settings: ScenarioSettings, horizon: Horizon) -> Scenario:

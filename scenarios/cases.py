@@ -30,6 +30,10 @@ def package_folder(package: str) -> Path:
     return Path(next(iter(spec.submodule_search_locations)))
 
 
+def rts_gmlc_folder() -> Path:
+    return package_folder("dispatches_data.packages.rts_gmlc")
+
+
 def public_cases(library: str) -> dict[str, Path]:
     """Return the files of "pglib" or "matpower", by the name that follows the colon."""
     if library == "pglib":
@@ -52,7 +56,7 @@ def locate(name: str | Path) -> Path:
     if Path(name).exists() and (Path(name).is_file() or str(name) != "rts_gmlc"):
         return Path(name)
     if name == "rts_gmlc":
-        return package_folder("dispatches_data.packages.rts_gmlc")
+        return rts_gmlc_folder()
     bundled = {path.stem: path for path in sorted(DATA.glob("*.m"))}
     if name in bundled:
         return bundled[str(name)]

@@ -9,10 +9,10 @@ import pandas as pd
 from ..markets.errors import InputError
 from ..markets.grid.network import GridState
 from ..markets.grid.topology import Topology
-from .build import RESPONSIVE, parse_hour
+from .build import parse_hour
 from .randomness import Streams
 from .readers.table import match_names
-from .scenario import Case, Event, OutageRates, Scenario
+from .scenario import RESPONSIVE, Case, Event, OutageRates, Scenario
 from .settings import TCSC_RANGE, Derates, EventSettings, Forced, Planned, Scripted
 
 HOURS_A_YEAR = 8760

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ..markets.columns import Columns, Floats, Ints, Labels, column
+from ..markets.columns import Bools, Columns, Floats, Ints, Labels, column
 from ..markets.errors import InputError
 from ..markets.grid.network import Buses, Network
 from ..markets.grid.security import Security
-from ..markets.offers import Offers
+from ..markets.offers import Generators, Offers
+
+RESPONSIVE = "responsive demand"  # the fuel of the units that stand for load which drops out
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,6 +56,8 @@ class Profile:
     fixed: Floats
     series: Floats  # hours by series
     weights: sparse.csr_array  # series by buses or units
+    # For all series, or by series: participants know its seasons in advance, as a climate.
+    is_climate: Bools | bool = False
 
     @classmethod
     def constant(cls, mw: Floats, hours: int) -> "Profile":
@@ -118,3 +122,11 @@ class Scenario:
     # Its contingencies, if any, are what `contingencies=all` means on this scenario.
     security: Security = field(default_factory=Security)
     events: tuple[Event, ...] = ()  # the user's outage schedule
+    responsive_share: float = 0.0
+
+    def published_generators(self) -> Generators:
+        """Return the units as participants see them. Responsive demand's real capacity would
+        give away the peak load to come, so it shows its share of the case's own load."""
+        units, buses = self.case.offers.generators, self.case.network.buses
+        nominal = self.responsive_share * buses.load_mw[units.bus].clip(0)
+        return units.changed(max_mw=np.where(units.fuel == RESPONSIVE, nominal, units.max_mw))

@@ -85,7 +85,7 @@ class World:
 
         They are the scenario's real past if it has that many days of it. If not, they are dated
         whole years before days spread over the horizon, and each takes its load from one random
-        day of that season and its wind and sun from another.
+        day of that season and its wind and sun from another. So `scenario` must be a foreseen one.
         """
         first, hour = int(rows[0]), np.arange(24)
         if first >= 24 * days:
@@ -103,9 +103,8 @@ class World:
             ago = 24 * (offset[:, None] - 364) + hour  # 52 weeks keep the weekdays
             times = scenario.times[first] + pd.to_timedelta(ago.ravel(), unit="h")
             near = offset + streams("days").integers(-_NEARBY_DAYS, _NEARBY_DAYS + 1, (2, days))
-            load, weather = (first + 24 * near[:, :, None] + hour).reshape(2, -1) % len(
-                scenario.times
-            )
+            whole_days = len(scenario.times) // 24 * 24 or len(scenario.times)
+            load, weather = (first + 24 * near[:, :, None] + hour).reshape(2, -1) % whole_days
             sources = load, weather
         events = draw_events(scenario, settings, times, streams, streams)
         return cls(scenario, settings, times, sources, events, streams)

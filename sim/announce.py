@@ -87,7 +87,7 @@ class Announcer:
             if stage.config.auction.model == "dc"
             else ("obligation",),
             network=stage.network,
-            generators=stage.offers.generators,
+            generators=stage.scenario.published_generators(),
             security=stage.dam_security,
             hour_classes=stage.timeline.classes,
             history=history,

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 import simpy
 
-from ..agents.auctioneer import Auctioneer, Participant, RoundResult, arr_holders
+from ..agents.auctioneer import Auctioneer, Opening, Participant, RoundResult, arr_holders
 from ..agents.history import Archive
 from ..agents.iso import Hours, Iso, Settled
 from ..agents.protocol import History
@@ -72,6 +72,7 @@ class Replication:
         streams: Streams,
         release: float,
         awards: list[RoundResult] | None = None,
+        is_mock: bool = False,
     ) -> None:
         self.stage = stage
         self.world = world
@@ -101,7 +102,9 @@ class Replication:
             stage.reference,
             config.settlement.funding,
         )
-        self._auctioneer = Auctioneer(stage.auction_rules(), participants, self.registry, streams)
+        self._auctioneer = Auctioneer(
+            stage.auction_rules(is_mock), participants, self.registry, streams
+        )
         self._announcer = Announcer(stage, world.events, release)
         expected = self._hours + sum(len(part.times) for part in warm_up)
         self._archive = Archive(
@@ -156,26 +159,30 @@ class Replication:
                 )
                 self._start(self._grid_event(len(self.events) - 1))
 
+    def _hold_round(self, number: int, hour: int) -> tuple[RoundResult, Opening]:
+        opening = self._announcer.opening(self.stage.sittings[number], hour, self._archive.read())
+        standing = zip(
+            self.registry.holders, self.treasury.balances, self.treasury.has_defaulted, strict=True
+        )
+        balances = {name: balance for name, balance, has_defaulted in standing if not has_defaulted}
+        result = self._awards[number] if self._awards else self._auctioneer.hold(opening, balances)
+        self.iso.register(result)
+        return result, opening
+
+    def hold_opening_rounds(self) -> None:
+        """For a mock auction: hold the rounds that sell the first day, and nothing else."""
+        for number, sitting in enumerate(self.stage.sittings):
+            if sitting.terms[0][0] == self.stage.timeline.dates[0]:
+                self._hold_round(number, 0)
+
     def _auctions(self, observer: Observer) -> Process:
         """Rounds that fall due before the first hour are held at it, in their order."""
-        for k, sitting in enumerate(self.stage.sittings):
+        for number, sitting in enumerate(self.stage.sittings):
             hour = self.stage.timeline.hour_of(sitting.date)
             yield self._until(hour, Phase.AUCTION)
-            if not self.participants:
-                continue
-            opening = self._announcer.opening(sitting, hour, self._archive.read())
-            standing = zip(
-                self.registry.holders,
-                self.treasury.balances,
-                self.treasury.has_defaulted,
-                strict=True,
-            )
-            balances = {
-                name: balance for name, balance, has_defaulted in standing if not has_defaulted
-            }
-            result = self._awards[k] if self._awards else self._auctioneer.hold(opening, balances)
-            self.iso.register(result)
-            observer.on_round(result, self._auctioneer.collateral(opening))
+            if self.participants:
+                result, opening = self._hold_round(number, hour)
+                observer.on_round(result, self._auctioneer.collateral(opening))
 
     def _day_ahead(self, cleared: simpy.Store) -> Process:
         hour = 0

@@ -6,8 +6,9 @@ import numpy as np
 
 from ..agents.iso import Hours
 from ..agents.protocol import History
+from ..agents.registry import Registry
 from ..markets.columns import Floats
-from ..markets.settlement.decomposition import ReferenceRule, decompose
+from ..markets.settlement.decomposition import GOALS, decompose
 from ..scenarios.events import changes_grid, grid_state
 from ..scenarios.randomness import Streams
 from ..scenarios.world import World
@@ -30,23 +31,44 @@ def publish(stage: Stage, world: World, hours: Hours, congestion: Floats) -> His
     )
 
 
-def warm_up(stage: Stage, streams: Streams) -> list[History]:
-    """Clear the days before the horizon as DC, with no rights held and TCSCs nominal."""
-    config = stage.config
-    days = min(config.history.warmup_days, max(_FEWEST_DAYS, len(stage.rows) // 24))
-    if not days:
-        return []
-    world = World.warm_up(stage.scenario, config.events, stage.rows, days, streams.under("warm-up"))
-    market = stage.dc_market(config.dam.model != "dc")
-    events = list(filter(changes_grid, world.events))
-    turns = np.clip(
-        [0, 24 * days, *(hour for e in events for hour in (e.start, e.end))], 0, 24 * days
-    )
-    parts = []
-    for start, stop in pairwise(np.unique(turns).tolist()):
-        state = grid_state(e for e in events if e.start <= start < e.end)
-        conditions = world.conditions(start, stop)
-        hours = Hours(start, conditions, state, market.clear(conditions, state))
-        congestion = decompose(hours.prices, stage.network, ReferenceRule("load")).congestion
-        parts.append(publish(stage, world, hours, stage.network.at_points(congestion)))
-    return parts
+class WarmUp:
+    """The days before the horizon, cleared as DC with TCSCs nominal."""
+
+    def __init__(self, stage: Stage, streams: Streams) -> None:
+        config, self._stage = stage.config, stage
+        self._batches: list[Hours] = []
+        days = min(config.history.warmup_days, max(_FEWEST_DAYS, len(stage.rows) // 24))
+        if not days:
+            return
+        self._world = world = World.warm_up(
+            stage.foresight.scenario, config.events, stage.rows, days, streams.under("warm-up")
+        )
+        market = stage.dc_market(config.dam.model != "dc")
+        events = list(filter(changes_grid, world.events))
+        turns = np.clip(
+            [0, 24 * days, *(hour for e in events for hour in (e.start, e.end))], 0, 24 * days
+        )
+        for start, stop in pairwise(np.unique(turns).tolist()):
+            state = grid_state(e for e in events if e.start <= start < e.end)
+            conditions = world.conditions(start, stop)
+            self._batches.append(Hours(start, conditions, state, market.clear(conditions, state)))
+
+    @property
+    def depends_on_rights(self) -> bool:
+        """Say whether the rights held would move these hours' congestion prices."""
+        has_losses = self._stage.config.dam.model != "dc"
+        return bool(self._batches) and has_losses and self._stage.reference.reference in GOALS
+
+    def history(self, register: Registry | None = None) -> list[History]:
+        """Split the prices at the run's own reference, as if the rights that `register` holds on
+        the horizon's first day had been held every day."""
+        stage, parts = self._stage, []
+        for hours in self._batches:
+            paths, mw = None, None
+            if register is not None:
+                paths = register.positions.paths
+                mw = register.opening_mw(self._world.times[hours.span])
+            split = decompose(hours.prices, stage.network, stage.reference, paths, mw)
+            congestion = stage.network.at_points(split.congestion)
+            parts.append(publish(stage, self._world, hours, congestion))
+        return parts

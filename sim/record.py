@@ -11,11 +11,10 @@ import pyarrow.parquet as pq
 
 from ..agents.iso import Hours, Settled
 from ..agents.protocol import History
-from ..markets.auction.terms import Awards, award_table
 from ..markets.dam.loop_flow import scheduled_flows
 from ..markets.grid.limits import constraint_labels
-from ..markets.rights import Bids, Rights
 from .announce import event_table
+from .auction_tables import auction_tables
 from .clock import Replication
 from .tally import Tally
 
@@ -147,70 +146,12 @@ class Recorder(Tally):
         for stream in self._streams.values():
             stream.close()
 
-    def _round_tables(self) -> dict[str, pd.DataFrame]:
-        run, rounds, points = self._run, self.rounds, self._run.stage.network.points
-        awards = [
-            Awards.none(run.stage.auction_rules().auction, Bids.empty()),
-            *(r.awards for r in rounds),
-        ]
-        outcome = {
-            key: np.concatenate([own.by_bid()[key] for own in awards]) for key in awards[0].by_bid()
-        }
-        bids, arrs = Bids.concat([r.bids for r in rounds]), Rights.concat([r.arrs for r in rounds])
-
-        def names(counts: list[int]) -> np.ndarray:
-            return np.array([r.name for r in rounds], dtype=object).repeat(counts)
-
-        outcome["round"] = names([len(r.bids) for r in rounds])
-        won = award_table(bids, points, **outcome).query("awarded_mw > 0")
-        rights = run.registry.rights
-        earned = pd.Series(rights.mw * run.registry.earned).groupby(rights.id).sum()
-        constraints = pd.concat(
-            [own.constraints for own in awards[1:] or awards], ignore_index=True
-        )
-        unused = ["hedge_type", "hour_class", "backs_contract"]
-        return {
-            "bids": bids.to_frame(
-                points, **{key: outcome[key] for key in ("round", "awarded_mw", "clearing_price")}
-            ),
-            "awards": won.assign(target_payment=earned.reindex(won["id"]).to_numpy()),
-            "auction_constraints": constraints.assign(
-                round=names([len(r.awards.constraints) for r in rounds])
-            ),
-            "arrs": arrs.to_frame(points, round=names([len(r.arrs) for r in rounds])).drop(
-                columns=unused
-            ),
-        }
-
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return the tables that are not hourly."""
         run, network = self._run, self._run.stage.network
-        columns = [
-            "round",
-            "time",
-            "bids",
-            "awarded_mw",
-            "objective",
-            "revenue",
-            "worst_violation_mw",
-            "duality_gap",
-        ]
-        rounds = [
-            (
-                r.name,
-                r.time,
-                len(r.bids),
-                r.awards.awarded_mw.sum(),
-                r.awards.objective,
-                r.awards.revenue,
-                *vars(r.awards.certificate).values(),
-            )
-            for r in self.rounds
-        ]
         buses, branches = network.buses, network.branches
         return {
-            **self._round_tables(),
-            "rounds": pd.DataFrame(rounds, columns=columns),
+            **auction_tables(run, self.rounds),
             "events": event_table(run.stage, run.events),
             "holders": self.holders(),
             "causes": self.causes(),

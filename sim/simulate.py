@@ -18,7 +18,7 @@ from ..scenarios.randomness import Streams
 from ..scenarios.world import World
 from .clock import Observer, Replication
 from .participants import configured, replaying
-from .past import warm_up
+from .past import WarmUp
 from .stage import Stage
 from .tally import Tally
 
@@ -78,19 +78,37 @@ class Draw:
         self._shared = (self._stage.market(), list[Clearing]()) if is_shared and fits else None
 
     @cached_property
-    def _warm_up(self) -> list[History]:
-        with threadpool_limits(1):
-            return warm_up(self._stage, self._streams)
+    def _warm_up(self) -> WarmUp:
+        return WarmUp(self._stage, self._streams)
 
     def replication(self, agents: Mapping[str, Any], release: float) -> Replication:
         stage = self._stage
-        participants = [*configured(agents), *replaying(stage.bids, stage.bid_rounds)]
         market = _Rerun(*self._shared) if self._shared else stage.market()
         awards = self._simulator.base_awards(agents, release) if self._holds_base else None
-        past = self._warm_up if participants and stage.sittings else []
-        return Replication(
-            stage, self._world, market, past, participants, self._streams, release, awards
-        )
+
+        def set_up(past: list[History], is_mock: bool = False) -> Replication:
+            participants = [*configured(agents), *replaying(stage.bids, stage.bid_rounds)]
+            return Replication(
+                stage,
+                self._world,
+                market,
+                past,
+                participants,
+                self._streams,
+                release,
+                awards,
+                is_mock,
+            )
+
+        if not stage.holds_rounds(agents):
+            return set_up([])
+        with threadpool_limits(1):
+            past = self._warm_up.history()
+            if self._warm_up.depends_on_rights:
+                mock = set_up(past, is_mock=True)
+                mock.hold_opening_rounds()
+                past = self._warm_up.history(mock.registry)
+        return set_up(past)
 
     def play(self, run: Replication, observer: Observer) -> None:
         # One thread is quicker on these small arrays, and sums in the same order everywhere.

@@ -1,8 +1,9 @@
 """All that a config fixes before any random draw: the scenario, its markets and its calendar."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +32,7 @@ from ..scenarios.build import (
     table_path,
 )
 from ..scenarios.events import find, given_events
+from ..scenarios.foresight import foresee
 from ..scenarios.readers.market_tables import BIDS, bids_of, read_rights
 from ..scenarios.readers.table import Table
 from .config import AuctionSettings, MarketConfig
@@ -46,6 +48,7 @@ class Stage:
         self.config, options = config, read_options(config.scenario)
         self.scenario = scenario = build_scenario(config.scenario, config.horizon)
         self.rows = horizon_rows(scenario, config.horizon)
+        self.foresight = foresee(scenario, self.rows)
         self.network = network = scenario.case.network
         self.offers = (
             scenario.case.offers.in_blocks(config.dam.blocks)
@@ -89,6 +92,11 @@ class Stage:
         given_events(scenario, config.events, self.rows)
         self.tcsc_branches = self._site_tcscs()
 
+    def holds_rounds(self, agents: Mapping[str, Any]) -> bool:
+        """A round is held only if somebody may bid in it."""
+        has_agents = any(settings is not None for settings in agents.values())
+        return bool(self.sittings) and (has_agents or len(self.bids) > 0)
+
     def dc_market(self, has_losses: bool) -> DcMarket:
         dam = self.config.dam
         losses = LossIteration(dam.loss_passes, dam.loss_tolerance_mw) if has_losses else None
@@ -102,10 +110,13 @@ class Stage:
         extend = partial(_guarded, import_named(dam.extend, "dam.extend")) if dam.extend else None
         return AcMarket(self.network, self.offers, self.dam_security, dam.penalties, extend)
 
-    def auction_rules(self) -> AuctionRules:
+    def auction_rules(self, is_mock: bool = False) -> AuctionRules:
+        """A mock auction is DC, which is quick and always solves."""
         own: AuctionSettings = self.config.auction
-        rules = AcRules(own.model == "ac_loss_allocating", own.loss_penalty, own.starts)
-        clear = clear_dc if own.model == "dc" else partial(clear_ac, rules=rules)
+        rules = AcRules(
+            own.model == "ac_loss_allocating", own.loss_penalty, own.starts, all_in_price=True
+        )
+        clear = clear_dc if own.model == "dc" or is_mock else partial(clear_ac, rules=rules)
         return AuctionRules(
             self._auction,
             clear,
@@ -115,7 +126,7 @@ class Stage:
 
     def _site_tcscs(self) -> Ints:
         """Return the named branches, then those of loops that earn most rent in sample hours."""
-        settings, scenario = self.config.events.tcsc, self.scenario
+        settings, scenario = self.config.events.tcsc, self.foresight.scenario
         sites = [
             find(scenario.case, "branch", name, "events.tcsc.branches")
             for name in settings.branches

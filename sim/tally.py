@@ -103,7 +103,7 @@ class Tally:
                     np.add.at(
                         self._exposure[:, k],
                         days,
-                        exposure(month, stage.network, stage.offers.generators),
+                        exposure(month, stage.network, stage.scenario.published_generators()),
                     )
                 except Exception as error:
                     raise blame(f"agent {own.name} in its exposure", error) from error

@@ -26,6 +26,9 @@ class AcRules:
     allocate_losses: bool = False
     loss_penalty: float = 10_000.0  # ρ of (7a), $/MWh of compensation
     starts: int = 1  # beyond the flat start, random voltages and awards; the best result wins
+    # The paper bills (9) on award plus compensation, which can exceed the bid. The all-in price
+    # is what one more MW on the path costs the auction, its compensation included.
+    all_in_price: bool = False
 
 
 def refuse_unsupported(auction: Auction, bids: Bids) -> None:
@@ -198,12 +201,18 @@ class _AcAuction:
         gap = sum(gaps) + book.products.mw @ margin.clip(0) - mw @ margin
         hours, awarded = np.where(book.hours > 0, book.hours, 1), book.share_out(mw, bids.mw)
         compensation = awarded * (share / hours)[book.column]
+        billed_mw = awarded + compensation
+        if self._rules.all_in_price:
+            charge, billed_mw = charge + loss_cost, awarded
+            # A marginal winner's price meets its bid only to within Ipopt's tolerance.
+            capped = book.sign * np.minimum(book.sign * charge, book.value)
+            charge = np.where(mw > 0, capped, charge)
         return Awards(
             awarded_mw=awarded,
             clearing_price=(charge / hours)[book.column],
             hours=book.hours[book.column],
             compensation_mw=compensation,
-            cost=(book.sign * charge)[book.column] * (awarded + compensation),
+            cost=(book.sign * charge)[book.column] * billed_mw,
             objective=objective,
             constraints=pd.concat(tables, ignore_index=True),
             certificate=Certificate(float(max(violations)), float(gap / max(1.0, abs(objective)))),

@@ -45,7 +45,7 @@ RIGHTS = Layout(
     {**_PATH, "mw": f"awarded mw|cleared mw|{_MW}"},
     {**_PRODUCT, "price": "clearing price|price|price per mwh"},
     numbers=("mw", "price"),
-    expected=("cost", "hours", "compensation_mw", "round", "target_payment"),
+    expected=("cost", "hours", "compensation_mw", "round", "target_payment", "self_scheduled"),
 )
 _BRANCH = "branch id|line|element"
 _CONTINGENCIES = Layout("contingencies", {"contingency": "name|label|id", "branch": _BRANCH})
