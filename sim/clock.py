@@ -24,6 +24,7 @@ from ..markets.columns import Floats
 from ..markets.dam.clearing import DayAheadMarket
 from ..markets.dam.tcsc import cost_slopes
 from ..markets.errors import InputError
+from ..markets.interrupts import interruptible
 from ..scenarios.events import changes_grid, grid_state
 from ..scenarios.randomness import Streams
 from ..scenarios.scenario import Event
@@ -165,7 +166,10 @@ class Replication:
             self.registry.holders, self.treasury.balances, self.treasury.has_defaulted, strict=True
         )
         balances = {name: balance for name, balance, has_defaulted in standing if not has_defaulted}
-        result = self._awards[number] if self._awards else self._auctioneer.hold(opening, balances)
+        with interruptible():  # a user's strategy may catch everything
+            result = (
+                self._awards[number] if self._awards else self._auctioneer.hold(opening, balances)
+            )
         self.iso.register(result)
         return result, opening
 

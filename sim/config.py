@@ -84,6 +84,9 @@ class MarketConfig:
     output: OutputSettings = field(default_factory=OutputSettings)
     output_dir: str = "outputs/${now:%Y-%m-%d_%H-%M-%S}"
 
+    def all_agents(self) -> dict[str, Any]:
+        return self.agents
+
 
 @dataclass
 class RunConfig(MarketConfig):
@@ -112,3 +115,7 @@ class CompareConfig(StudyConfig):
     replications: int = within(20, 1, 10_000_000)
     strategies: dict[str, Any] = field(default_factory=dict)
     baseline: str | None = None  # for paired differences; by default the first strategy
+
+    def all_agents(self) -> dict[str, Any]:
+        field_agents = {f"field {name}": settings for name, settings in self.agents.items()}
+        return field_agents | self.strategies

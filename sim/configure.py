@@ -1,17 +1,20 @@
 """Hydra, from the command line and from Python, with every mistake turned into one message."""
 
+import argparse
 import os
 import re
 import sys
 import traceback
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, fields, is_dataclass
 from difflib import get_close_matches
 from pathlib import Path
 from typing import Any, cast
 
 import hydra
+from hydra._internal.core_plugins import file_config_source
+from hydra._internal.sources_registry import SourcesRegistry
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
@@ -23,7 +26,9 @@ from yaml import YAMLError
 
 from ..markets.checks import check
 from ..markets.errors import InputError, SolveError
+from .as_typed import FileConfigSource, override_as_typed, part_type
 from .config import CompareConfig, MonteCarloConfig, RunConfig
+from .ownership import SWEEP, locked, refuse_foreign
 
 _SCHEMAS = {"run": RunConfig, "montecarlo": MonteCarloConfig, "compare": CompareConfig}
 _MODULE = "ftrsim.conf"
@@ -45,8 +50,26 @@ class Invocation:
     config: Any
     arguments: tuple[str, ...]  # overrides and flags
 
+    @property
+    def keys(self) -> list[str]:
+        """The keys that the overrides name."""
+        overrides = (argument for argument in self.arguments if not argument.startswith("-"))
+        return [override.lstrip("+~").partition("=")[0] for override in overrides]
+
+    @property
+    def has_dated_folder(self) -> bool:
+        is_dated = re.fullmatch(r"outputs/[\d-]{10}_[\d-]{8}(_\d+)?", self.config.output_dir)
+        return bool(is_dated) and "output_dir" not in self.keys
+
     def yaml(self) -> str:
         return OmegaConf.to_yaml(OmegaConf.structured(self.config))
+
+
+def _unknown_key(key: str, known: list[str]) -> str:
+    if not known:
+        return f"unknown config key {key}; add a new one with +"
+    close = get_close_matches(key.rpartition(".")[2], known, 1)
+    return f"unknown config key {key}" + (f"; did you mean {close[0]}?" if close else "")
 
 
 def _explain(error: BaseException) -> str:
@@ -60,11 +83,7 @@ def _explain(error: BaseException) -> str:
     if isinstance(error, OmegaConfBaseException) and error.full_key:
         keys = getattr(error.object_type, "__dataclass_fields__", {})
         if error.key not in keys and "not in" in lines[0]:
-            close = get_close_matches(str(error.key), keys, 1)
-            hint = (
-                f"; did you mean {close[0]}?" if close else "" if keys else "; add a new one with +"
-            )
-            return f"unknown config key {error.full_key}{hint}"
+            return _unknown_key(error.full_key, list(keys))
         return f"{error.full_key}: {lines[0]}"
     if options := getattr(error, "options", None):
         return f"{re.sub(r'^In .*?: ', '', head)}; choose from {', '.join(options)}"
@@ -75,20 +94,81 @@ def _explain(error: BaseException) -> str:
 def _plain_errors() -> Iterator[None]:
     outer = GlobalHydra.instance().hydra  # a caller's own Hydra app stays as it is
     GlobalHydra.instance().clear()
+    sources = SourcesRegistry.instance().types
+    usual_source = sources.get("file", file_config_source.FileConfigSource)
+    sources["file"] = FileConfigSource
     try:
         yield
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
         raise InputError(_explain(error)) from None
     finally:
         GlobalHydra.instance().hydra = outer
+        sources["file"] = usual_source
 
 
-def _spelled(arguments: Sequence[str]) -> list[str]:
+@contextmanager
+def _help_as_text() -> Iterator[None]:
+    """Hydra 1.3 gives argparse one flag's help as an object, which Python 3.14 refuses."""
+    usual = argparse.ArgumentParser.add_argument
+
+    def add_argument(parser: argparse.ArgumentParser, *names: str, **settings: Any) -> Any:
+        if not isinstance(settings.get("help"), str | None):
+            settings["help"] = "Install or uninstall shell completion"
+        return usual(parser, *names, **settings)
+
+    argparse.ArgumentParser.add_argument = add_argument  # type: ignore[method-assign,assignment]
+    try:
+        yield
+    finally:
+        argparse.ArgumentParser.add_argument = usual  # type: ignore[method-assign]
+
+
+def _is_sweep(arguments: Sequence[str]) -> bool:
+    return any(re.fullmatch(r"-m|--mu[ltirun]*|hydra\.mode=MULTIRUN", a) for a in arguments)
+
+
+def _sweep_folder(command: str, arguments: Sequence[str]) -> ExitStack:
+    """Hold the folder in which Hydra will write a sweep's overview."""
+    with ExitStack() as stack:
+        if _is_sweep(arguments):
+            named = [a for a in arguments if a.lstrip("+").startswith("output_dir=")]
+            try:
+                invocation = compose(command, named[-1:])
+            except InputError:  # it is swept, or leans on other keys; each job holds its own
+                return ExitStack()
+            if not invocation.has_dated_folder:
+                folder = Path(invocation.config.output_dir)
+                stack.enter_context(locked(folder))
+                refuse_foreign(folder, [SWEEP])
+        return stack.pop_all()
+
+
+def _spelled(command: str, arguments: Sequence[str]) -> list[str]:
     """Hydra's users often write +experiment=; here that group is in the defaults already."""
-    return [re.sub(r"^\+(?=experiment=)", "", argument) for argument in arguments]
+    is_sweep = _is_sweep(arguments)
+    return [
+        override_as_typed(re.sub(r"^\+(?=experiment=)", "", argument), _SCHEMAS[command], is_sweep)
+        for argument in arguments
+    ]
+
+
+def _refuse_added_keys(settings: Any, kind: Any, path: str, whole: str) -> None:
+    """With + Hydra adds any key, and nothing reads it, unless a value in `whole` refers to it."""
+    if isinstance(settings, list):
+        for k, item in enumerate(settings):
+            _refuse_added_keys(item, part_type(kind, str(k)), f"{path}{k}.", whole)
+    elif isinstance(settings, dict) and is_dataclass(kind):
+        known = [spec.name for spec in fields(kind)]
+        for key, value in settings.items():
+            if key in known:
+                _refuse_added_keys(value, part_type(kind, key), f"{path}{key}.", whole)
+            elif not re.search(rf"\$\{{{re.escape(f'{path}{key}')}[.\[}}]", whole):
+                raise InputError(_unknown_key(f"{path}{key}", known))
 
 
 def _checked(command: str, raw: DictConfig) -> Any:
+    given = OmegaConf.to_container(raw)
+    _refuse_added_keys(given, _SCHEMAS[command], "", repr(given))
     if OmegaConf.get_type(raw) is not _SCHEMAS[command]:  # a stored config, by --config-name
         raw = cast(DictConfig, OmegaConf.merge(_SCHEMAS[command], raw))
     config = OmegaConf.to_object(raw)
@@ -101,7 +181,8 @@ def compose(command: str, overrides: Sequence[str]) -> Invocation:
         overrides = overrides.split()
     with _plain_errors(), hydra.initialize_config_module(_MODULE, version_base="1.3"):
         return Invocation(
-            _checked(command, hydra.compose(command, _spelled(overrides))), tuple(overrides)
+            _checked(command, hydra.compose(command, _spelled(command, overrides))),
+            tuple(overrides),
         )
 
 
@@ -130,7 +211,7 @@ def launch(command: str, arguments: Sequence[str], task: Callable[[Invocation], 
                 raise
             refusals.append(error)
 
-    arguments = _spelled(arguments)
+    arguments = _spelled(command, arguments)
     if any(argument.startswith(("--config-name", "-cn")) for argument in arguments):
         at = next(
             (k for k, own in enumerate(arguments) if re.match(r"[^-].*=", own)), len(arguments)
@@ -140,7 +221,7 @@ def launch(command: str, arguments: Sequence[str], task: Callable[[Invocation], 
     # Without this Hydra prints a traceback and exits with status 1.
     sys.argv, os.environ["HYDRA_FULL_ERROR"] = [f"ftrsim {command}", *arguments], "1"
     try:
-        with _plain_errors():
+        with _sweep_folder(command, arguments), _plain_errors(), _help_as_text():
             hydra.main(f"pkg://{_MODULE}", command, version_base="1.3")(job)()
             if refusals:
                 raise refusals[0]

@@ -1,6 +1,8 @@
 """Published history: of the hours simulated, and of the warm-up before them."""
 
+from collections.abc import Mapping
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -31,13 +33,22 @@ def publish(stage: Stage, world: World, hours: Hours, congestion: Floats) -> His
     )
 
 
+def _days(stage: Stage) -> int:
+    return min(stage.config.history.warmup_days, max(_FEWEST_DAYS, len(stage.rows) // 24))
+
+
+def warm_up_basis(stage: Stage, agents: Mapping[str, Any]) -> str:
+    """Say what the warm-up takes in place of the series' hours to come, if it needs anything."""
+    return stage.foresight.basis if _days(stage) and stage.holds_rounds(agents) else ""
+
+
 class WarmUp:
     """The days before the horizon, cleared as DC with TCSCs nominal."""
 
     def __init__(self, stage: Stage, streams: Streams) -> None:
         config, self._stage = stage.config, stage
         self._batches: list[Hours] = []
-        days = min(config.history.warmup_days, max(_FEWEST_DAYS, len(stage.rows) // 24))
+        days = _days(stage)
         if not days:
             return
         self._world = world = World.warm_up(

@@ -16,9 +16,20 @@ from ..markets.grid.limits import constraint_labels
 from .announce import event_table
 from .auction_tables import auction_tables
 from .clock import Replication
+from .config import OutputSettings
+from .store import csv_files
 from .tally import Tally
 
 _ROWS_HELD = 50_000
+
+
+def run_files(output: OutputSettings) -> list[str]:
+    """Return the files of a run's tables."""
+    hourly = ["prices", "settlement", "hours", "constraints", "attribution", "ledger"]
+    hourly += [name for name in ("flows", "dispatch") if getattr(output, name)]
+    of_auctions = ["bids", "awards", "held_rights", "auction_constraints", "arrs", "rounds"]
+    others = ["events", "holders", "causes", "buses", "branches"]
+    return [*(f"{name}.parquet" for name in hourly), *csv_files([*of_auctions, *others])]
 
 
 class _Stream:

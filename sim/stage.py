@@ -14,7 +14,6 @@ from ..markets.auction.ac import AcRules, clear_ac, refuse_unsupported
 from ..markets.auction.calendar import sittings
 from ..markets.auction.dc import clear_dc
 from ..markets.auction.terms import Auction
-from ..markets.columns import Ints
 from ..markets.dam.ac import AcMarket, refuse_contingencies
 from ..markets.dam.clearing import Conditions, DayAheadMarket
 from ..markets.dam.dc import DcMarket
@@ -90,7 +89,15 @@ class Stage:
         if config.dam.extend and config.dam.model != "ac":
             raise InputError("dam.extend adds to the AC model, so it needs dam=ac")
         given_events(scenario, config.events, self.rows)
-        self.tcsc_branches = self._site_tcscs()
+        named = [
+            find(scenario.case, "branch", name, "events.tcsc.branches")
+            for name in config.events.tcsc.branches
+        ]
+        if not config.events.tcsc.schedule:
+            raise InputError("events.tcsc.schedule needs at least one setting")
+        found = self._site_tcscs(config.events.tcsc.count, named)
+        self.tcscs_found = len(found)
+        self.tcsc_branches = np.array(list(dict.fromkeys(named + found)), dtype=np.int64)
 
     def holds_rounds(self, agents: Mapping[str, Any]) -> bool:
         """A round is held only if somebody may bid in it."""
@@ -124,38 +131,28 @@ class Stage:
             self.config.arr.self_schedule,
         )
 
-    def _site_tcscs(self) -> Ints:
-        """Return the named branches, then those of loops that earn most rent in sample hours."""
-        settings, scenario = self.config.events.tcsc, self.foresight.scenario
-        sites = [
-            find(scenario.case, "branch", name, "events.tcsc.branches")
-            for name in settings.branches
-        ]
-        if not settings.schedule:
-            raise InputError("events.tcsc.schedule needs at least one setting")
-        if settings.count:
-            step = len(scenario.times) // _PROBE_HOURS
-            hours = np.arange(0, len(scenario.times), step + (step % 24 == 0))[:_PROBE_HOURS]
-            hours = hours if scenario.load.series.size else hours[:1]
-            online = np.tile(self.offers.generators.in_service, (len(hours), 1))
-            market = self.dc_market(has_losses=False)
-            binding = market.clear(
-                Conditions(scenario.load.at(hours), online, scenario.availability.at(hours))
-            ).binding
-            count = len(self.network.branches)
-            rent = np.bincount(binding.monitor, binding.shadow_price * binding.limit_mw, count)[
-                :count
-            ]
-            rent = rent * ~market.limits(GridState()).topology.is_bridge
-            rent[sites] = 0
-            sites += np.argsort(-rent, kind="stable")[
-                : min(settings.count, np.count_nonzero(rent))
-            ].tolist()
-        return np.array(list(dict.fromkeys(sites)), dtype=np.int64)
+    def _site_tcscs(self, count: int, taken: list[int]) -> list[int]:
+        """Return up to `count` more branches of loops, by their rent in sample hours."""
+        if not count:
+            return []
+        scenario = self.foresight.scenario
+        step = len(scenario.times) // _PROBE_HOURS
+        hours = np.arange(0, len(scenario.times), step + (step % 24 == 0))[:_PROBE_HOURS]
+        hours = hours if scenario.load.series.size else hours[:1]
+        online = np.tile(self.offers.generators.in_service, (len(hours), 1))
+        market = self.dc_market(has_losses=False)
+        binding = market.clear(
+            Conditions(scenario.load.at(hours), online, scenario.availability.at(hours))
+        ).binding
+        branches = len(self.network.branches)
+        rent = np.bincount(binding.monitor, binding.shadow_price * binding.limit_mw, branches)
+        rent = rent[:branches] * ~market.limits(GridState()).topology.is_bridge
+        rent[taken] = 0
+        return np.argsort(-rent, kind="stable")[: min(count, np.count_nonzero(rent))].tolist()
 
 
-def _guarded(extend: Callable[..., None], *arguments: object) -> None:
+def _guarded(extend: Callable[..., object], *arguments: object) -> object:
     try:
-        extend(*arguments)
+        return extend(*arguments)
     except Exception as error:
         raise blame("dam.extend", error) from error

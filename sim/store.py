@@ -10,10 +10,12 @@ import os
 import re
 import shutil
 import tempfile
+from collections.abc import Iterable
+from contextlib import ExitStack
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from types import TracebackType
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -22,10 +24,19 @@ import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from ..markets.errors import InputError
+from ..markets.interrupts import interruptible
+from .ownership import (
+    EARLIER,
+    REPORT,
+    STAGING_PREFIX,
+    SUMMARY,
+    digest,
+    is_ours,
+    locked,
+    refuse_foreign,
+)
 
 FORMAT_VERSION = 1
-SUMMARY = "summary.json"
-REPORT = "report.html"
 CONFIG = "config.yaml"
 _KINDS = {"M": "time", "f": "float", "i": "int", "u": "int", "b": "bool"}
 _TYPES = {"float": pa.float64(), "int": pa.int64(), "bool": pa.bool_()}
@@ -49,10 +60,13 @@ class Results:
 
     def save(self, directory: str | Path) -> None:
         """Write the tables as CSV files, with the summary."""
-        with ResultFolder(directory) as folder:
-            for name, table in self.tables.items():
-                folder.write_csv(name, table)
+        with ResultFolder(directory, csv_files(self.tables)) as folder:
+            folder.write_tables(self.tables)
             folder.commit(self.summary)
+
+
+def csv_files(tables: Iterable[str]) -> list[str]:
+    return [f"{name}.csv" for name in tables]
 
 
 def plain(value: Any) -> Any:
@@ -67,7 +81,7 @@ def plain(value: Any) -> Any:
 
 def write_atomically(path: Path, text: str) -> None:
     """Write a file so that it is either whole or absent, even if the process is killed."""
-    partial = path.with_name(f".partial-{os.getpid()}-{path.name}")
+    partial = path.with_name(f"{STAGING_PREFIX}{os.getpid()}-{path.name}")
     with partial.open("w", encoding="utf-8") as file:
         file.write(text)
         file.flush()
@@ -83,30 +97,32 @@ def _kind(values: pd.Series) -> str:
     return _KINDS.get(values.dtype.kind, "text")
 
 
-class ResultFolder:
-    """Stages one result. Leaving the `with` block without `commit` leaves the folder as it was."""
+class ResultFolder(ExitStack):
+    """Holds a folder, and stages one result in it. `names` are the files that the result may have.
 
-    def __init__(self, directory: str | Path) -> None:
-        self.directory = Path(directory)
+    Leaving the `with` block without `commit` leaves the folder as it was.
+    """
+
+    def __init__(self, directory: str | Path, names: Iterable[str]) -> None:
+        super().__init__()
+        self.directory, self._names = Path(directory), [SUMMARY, *names]
         self._columns: dict[str, dict[str, str]] = {}
-        self._is_new = not self.directory.exists()
-        try:
-            self.directory.mkdir(parents=True, exist_ok=True)
-            self.staging = Path(tempfile.mkdtemp(prefix=".partial-", dir=self.directory))
-        except OSError as error:
-            raise InputError(f"cannot write results to {directory}: {error.strerror}") from None
+        with ExitStack() as opening:
+            opening.enter_context(locked(self.directory))
+            self._displaced()
+            self.push(opening.pop_all())
 
-    def __enter__(self) -> Self:
-        return self
+    @cached_property
+    def staging(self) -> Path:
+        path = Path(tempfile.mkdtemp(prefix=STAGING_PREFIX, dir=self.directory))
+        self.callback(shutil.rmtree, path, ignore_errors=True)
+        return path
 
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, _: TracebackType | None
-    ) -> None:
-        shutil.rmtree(self.staging, ignore_errors=True)
-        if self._is_new and not any(self.directory.iterdir()):
-            self.directory.rmdir()
+    def write_tables(self, tables: dict[str, pd.DataFrame]) -> None:
+        for name, table in tables.items():
+            self._write_csv(name, table)
 
-    def write_csv(self, name: str, table: pd.DataFrame) -> None:
+    def _write_csv(self, name: str, table: pd.DataFrame) -> None:
         self._columns[name] = kinds = {str(c): _kind(table[c]) for c in table}
         for column in (c for c, kind in kinds.items() if kind == "text"):
             texts = pa.array(table[column].astype("string"))
@@ -121,27 +137,49 @@ class ResultFolder:
     def commit(self, summary: dict[str, Any]) -> None:
         """Publish everything staged, under this summary."""
         files = sorted(path.name for path in self.staging.iterdir())
-        head = {"format_version": FORMAT_VERSION, **summary}
-        text = json.dumps(plain({**head, "files": files, "columns": self._columns}), indent=2)
+        assert set(files) <= set(self._names), files
+        contents = {
+            "files": files,
+            "columns": self._columns,
+            "sha256": {name: digest(self.staging / name) for name in files},
+        }
+        text = json.dumps(
+            plain({"format_version": FORMAT_VERSION, **summary, **contents}), indent=2
+        )
         (self.staging / SUMMARY).write_text(text + "\n", encoding="utf-8")
-        self._set_aside(files)
-        for name in [*files, SUMMARY]:
-            (self.staging / name).replace(self.directory / name)
-
-    def _set_aside(self, new_files: list[str]) -> None:
         try:
-            old_files = read_summary(self.directory)["files"]
-        except InputError:
-            old_files = []
-        names = dict.fromkeys([SUMMARY, REPORT, *old_files, *new_files])
-        present = [name for name in names if (self.directory / name).exists()]
-        if present:
-            number = 1
-            while (earlier := self.directory / "earlier" / str(number)).exists():
-                number += 1
-            earlier.mkdir(parents=True)
-            for name in present:
-                (self.directory / name).replace(earlier / name)
+            displaced = self._displaced()
+        except InputError as error:  # a file came while the work went on
+            kept = self.staging.with_name(self.staging.name.replace(STAGING_PREFIX, "results-"))
+            self.staging.rename(kept)
+            raise InputError(f"{error}. The new results are in {kept}") from None
+        with interruptible(is_deferred=True):
+            self._set_aside(displaced)
+            for name in [*files, SUMMARY]:
+                (self.staging / name).replace(self.directory / name)
+
+    def _displaced(self) -> list[str]:
+        """Return the files that must make way, the summary first. Refuse any that is not ours."""
+        names = list(self._names)
+        if is_ours(self.directory, SUMMARY):
+            names += read_summary(self.directory)["files"]
+        if is_ours(self.directory, REPORT):
+            names.append(REPORT)
+        refuse_foreign(self.directory, names)
+        present = [name for name in dict.fromkeys(names) if (self.directory / name).exists()]
+        if present and not (self.directory / EARLIER).is_dir():
+            refuse_foreign(self.directory, [EARLIER])
+        return present
+
+    def _set_aside(self, names: list[str]) -> None:
+        if not names:
+            return
+        number = 1
+        while (earlier := self.directory / EARLIER / str(number)).exists():
+            number += 1
+        earlier.mkdir(parents=True)
+        for name in names:
+            (self.directory / name).replace(earlier / name)
 
 
 def read_summary(directory: str | Path) -> dict[str, Any]:
@@ -189,6 +227,7 @@ def load_parts(directory: str | Path, tables: dict[str, list[str] | None]) -> Re
     """Read the tables named, or all if none is. Of an hourly table, read the columns listed."""
     summary, found = read_summary(directory), {}
     kinds = summary.pop("columns", {})
+    summary.pop("sha256", None)
     for path in (Path(directory) / name for name in summary.pop("files")):
         if path.suffix not in (".csv", ".parquet") or (tables and path.stem not in tables):
             continue

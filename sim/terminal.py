@@ -1,6 +1,6 @@
 """Progress bars and tables for the terminal. Users' text is never read as markup."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -63,3 +63,8 @@ def say_failures(summary: Mapping[str, Any]) -> None:
             f"\n{summary['failed']} replications failed and are not in these figures; "
             "failures.csv has each one's error and how to replay it."
         )
+
+
+def say_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        say(f"Note: {note}")

@@ -10,6 +10,14 @@ import pandas as pd
 _WHOLE_DOLLARS = 1e5
 _SHARES = ("ratio", "share", "rate", "removed", "probability", "return_on", "release", "funded")
 _SMALL = ("gap", "violation", "residual")
+_LARGE_SHARE = 0.05  # of the rent: a part this large gets a note
+_COUNTED = {
+    "unserved_mwh": "MWh of load went unserved",
+    "surplus_mwh": "MWh of output had nowhere to go",
+    "overload_mwh": "MWh flowed over limits",
+    "fallback_hours": "AC hours were cleared as DC with losses",
+    "defaults": "participants defaulted",
+}
 
 
 def cell(name: str, value: Any, largest: float = 0.0) -> str:
@@ -61,6 +69,50 @@ def run_finding(summary: Mapping[str, Any]) -> str:
         f"Rights were {verdict}: {rent} of congestion rent stood against {dollars(owed)} owed, "
         f"and {short}."
     )
+
+
+def _money_notes(totals: Mapping[str, float], penalty_hours: str, each: str = "") -> list[str]:
+    """Results of version 1.0 lack these figures."""
+    notes, rent = [], abs(totals.get("congestion_rent", 0.0))
+    penalty, transfer = totals.get("penalty_rent", 0.0), totals.get("reference_transfer", 0.0)
+    if rent >= 0.5 and abs(penalty) >= _LARGE_SHARE * rent:
+        notes.append(
+            f"{penalty_hours} priced by a penalty made {dollars(penalty)}{each}, "
+            f"{abs(penalty) / rent:.0%} of the rent; it depends on dam.penalties."
+        )
+    if rent >= 0.5 and abs(transfer) >= _LARGE_SHARE * rent:
+        way = (
+            "load's loss surplus to the rent" if transfer > 0 else "the rent to load's loss surplus"
+        )
+        notes.append(f"The choice of reference moved {dollars(abs(transfer))}{each} from {way}.")
+    if (unpaid := totals.get("arr_unpaid", 0.0)) >= 0.5:
+        notes.append(f"Auction revenue left {dollars(unpaid)} of the ARRs' value unpaid{each}.")
+    return notes
+
+
+def _warm_up_notes(summary: Mapping[str, Any]) -> list[str]:
+    if not summary.get("warm_up"):
+        return []
+    return [f"The agents' warm-up history drew on {summary['warm_up']}."]
+
+
+def run_notes(summary: Mapping[str, Any]) -> list[str]:
+    """Return what a reader must know before trusting a run's figures."""
+    hours = summary.get("penalty_priced_hours", 0)
+    return [
+        *_money_notes(summary, "1 hour" if hours == 1 else f"{hours:,} hours"),
+        *(f"{summary[key]:,.0f} {text}." for key, text in _COUNTED.items() if summary[key] >= 0.5),
+        *_warm_up_notes(summary),
+    ]
+
+
+def study_notes(summary: Mapping[str, Any]) -> list[str]:
+    means = {
+        key: value["estimate"]
+        for key, value in summary.items()
+        if isinstance(value, Mapping) and "estimate" in value
+    }
+    return [*_money_notes(means, "Hours", " a replication"), *_warm_up_notes(summary)]
 
 
 def study_finding(summary: Mapping[str, Any]) -> str:

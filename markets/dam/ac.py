@@ -47,17 +47,18 @@ class AcMarket:
         offers: Offers,
         security: Security | None = None,
         penalties: Penalties | None = None,
-        extend: Callable[[Any, Network, Offers], None] | None = None,
+        extend: Callable[[Any, Network, Offers], object] | None = None,
     ) -> None:
         from ..solvers.ipopt import NonlinearModel
         from . import opf
+        from .extension import extend_model
 
         self._network, self._offers, self._security = network, offers, security or Security()
         refuse_contingencies(self._security)
         self._m = opf.build_opf(network, offers, self._security, penalties)
         if extend:
-            extend(self._m, network, offers)
-        self._model = NonlinearModel(self._m, **_IPOPT)
+            extend_model(self._m, lambda model: extend(model, network, offers))
+        self._model = NonlinearModel(self._m, keeps_bounds=True, **_IPOPT)
         self._rated, self._angled = opf.rated_ends(network), opf.angle_limited(network)
         self._per_mw = opf.DOLLARS / network.base_mva
         self._penalties = penalties

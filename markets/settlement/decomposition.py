@@ -38,6 +38,19 @@ class ReferenceRule:
         if self.method == "iterative" and self.rank_by == "mw":
             raise InputError("the iterative method is the paper's, which does not rank by mw")
 
+    def idle(self, has_losses: bool) -> dict[str, str]:
+        """Return the settings that cannot act, each with the reason."""
+        choices = ("rank_by", "directions", "method")
+        if self.reference not in GOALS:
+            return dict.fromkeys(choices, f"the reference is {self.reference}, whatever the rights")
+        if not has_losses:
+            return dict.fromkeys(choices, "without losses, every reference pays the same")
+        if self.reference == "max-total":
+            return {"rank_by": "max-total ranks nothing"}
+        if self.rank_by == "mw":
+            return {"directions": "ranking by mw ignores directions"}
+        return {}
+
 
 @dataclass(frozen=True, eq=False)
 class NodalPrices:

@@ -9,9 +9,12 @@ from scipy import sparse
 
 from ..columns import Floats, Ints
 from ..errors import SolveError
+from ..interrupts import interruptible
 
 _STATUS = highspy.HighsModelStatus
 _INFEASIBLE = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible)
+# An LP with fewer entries ends within a moment, so it need not stop to look for Ctrl-C.
+_WATCHED_ENTRIES = 20_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +41,7 @@ def _full(values: Any, count: int) -> Floats:
 class LinearModel:
     def __init__(self, **options: Any) -> None:
         self._highs: Any = highspy.Highs()
+        self._has_integers = False
         self.configure(output_flag=False, **options)
 
     def configure(self, **options: Any) -> None:
@@ -78,6 +82,7 @@ class LinearModel:
     def set_integer(self, columns: Ints) -> None:
         kinds = np.full(len(columns), highspy.HighsVarType.kInteger.value, dtype=np.uint8)
         self._highs.changeColsIntegrality(len(columns), columns, kinds)
+        self._has_integers = True
 
     def suggest(self, x: Floats) -> None:
         """Give a MILP a feasible point to start from."""
@@ -110,7 +115,7 @@ class LinearModel:
         twin._highs.setBasis(self._highs.getBasis())
         twin.set_row_bounds(rows, bound, bound)
         twin.add_columns(prices, 0, np.inf, sparse.eye_array(self.row_count, format="csr")[rows])
-        twin._highs.run()
+        twin._run()
         if not (basis := twin._highs.getBasis()).valid:
             return
         of_columns, of_rows = basis.col_status, basis.row_status
@@ -120,13 +125,32 @@ class LinearModel:
         basis.col_status, basis.row_status = of_columns[:columns], of_rows
         self._highs.setBasis(basis)
 
+    def _run(self) -> None:
+        """Python sees Ctrl-C only while its own code runs, so a long solve calls back into it."""
+        highs = self._highs
+        if not self._has_integers and highs.getNumNz() < _WATCHED_ENTRIES:
+            highs.run()
+            return
+        with interruptible(is_deferred=True) as interrupt:
+
+            def stop_if_asked(event: Any) -> None:
+                if interrupt.has_come:
+                    event.interrupt()
+
+            callback = highs.cbMipInterrupt if self._has_integers else highs.cbSimplexInterrupt
+            callback.subscribe(stop_if_asked)
+            try:
+                highs.run()
+            finally:
+                callback.unsubscribe(stop_if_asked)
+
     def solve(self) -> Solution | None:
         """Return the optimum, or None if the model is infeasible."""
         highs = self._highs
         for is_retry in (False, True):
             if is_retry:  # a stale basis can lead the simplex astray
                 highs.clearSolver()
-            highs.run()
+            self._run()
             status = highs.getModelStatus()
             if status in _INFEASIBLE:
                 return None

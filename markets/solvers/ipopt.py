@@ -4,18 +4,23 @@ The expression tree is translated once, with mutable parameters left symbolic. A
 parameters and bounds are set as arrays, and each solve can start from the last.
 """
 
+import io
 import operator
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import redirect_stderr
 from functools import cached_property
+from itertools import compress
 from typing import Any
 
 import casadi
 import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import numeric_expr as nodes
+from pyomo.core.expr.numvalue import is_constant
 
 from ..columns import Floats, Ints
-from ..errors import InputError
+from ..errors import InputError, name_some
+from ..interrupts import interruptible
 
 _OPERATIONS = (
     (nodes.ProductExpression, operator.mul),
@@ -54,6 +59,8 @@ class _Translator:
             return float(node)
         if (found := self._known.get(id(node))) is not None:
             return found
+        if node.is_variable_type():
+            raise InputError(f"the variable {node.name} is not part of the model")
         if not node.is_expression_type():
             return float(pyo.value(node))
         arguments = [self(argument) for argument in node.args]
@@ -74,17 +81,68 @@ def _limits(values: Iterable[float | None], absent: float) -> Floats:
     return np.array([absent if value is None else value for value in values], dtype=float)
 
 
-class NonlinearModel:
-    """Components are named by the Pyomo objects; values follow their order of indices."""
+def _moving_bounds(item: Any) -> Iterator[Any]:
+    """Yield, as expressions that must not be positive, the bounds that hold mutable parameters."""
+    body = item if item.ctype is pyo.Var else item.body
+    if _moves(item.lower):
+        yield item.lower - body
+    if _moves(item.upper):
+        yield body - item.upper
 
-    def __init__(self, model: pyo.ConcreteModel, **options: Any) -> None:
+
+def _moves(bound: Any) -> bool:
+    return bound is not None and not is_constant(bound)
+
+
+def _declared_bounds(item: Any) -> tuple[float, float]:
+    """Return what a variable or row is held to. A bound that moves is a row of its own."""
+    if item.ctype is pyo.Var and item.fixed:
+        if item.value is None:
+            raise InputError(f"{item.name} is fixed, but has no value")
+        return item.value, item.value
+    if not _is_active(item):
+        return -np.inf, np.inf
+    return (
+        -np.inf if item.lower is None or _moves(item.lower) else item.lb,
+        np.inf if item.upper is None or _moves(item.upper) else item.ub,
+    )
+
+
+def _is_active(item: Any) -> bool:
+    while item is not None and item.active:
+        item = item.parent_block()
+    return item is None
+
+
+class NonlinearModel:
+    """Components are named by the Pyomo objects; values follow their order of indices.
+
+    With `keeps_bounds`, `bound` only narrows the bounds that a variable has in the model.
+    """
+
+    @interruptible()
+    def __init__(
+        self, model: pyo.ConcreteModel, keeps_bounds: bool = False, **options: Any
+    ) -> None:
         variables = list(model.component_data_objects(pyo.Var))
         parameters = [
             p for c in model.component_objects(pyo.Param) if c.mutable for p in c.values()
         ]
-        rows = list(model.component_data_objects(pyo.Constraint, active=True))
-        if any(not variable.is_continuous() for variable in variables):
-            raise InputError("Ipopt models take continuous variables only")
+        rows = list(model.component_data_objects(pyo.Constraint))
+        if whole := [v.name for v in variables if not v.is_continuous() and not v.fixed]:
+            raise InputError(f"Ipopt takes continuous variables only, unlike {name_some(whole)}")
+        self._is_active = np.array([_is_active(row) for row in rows], dtype=bool)
+        bounded = [*(v for v in variables if not v.fixed), *compress(rows, self._is_active)]
+        moving = [excess for item in bounded for excess in _moving_bounds(item)]
+        bodies = [
+            row.body if is_on else 0.0 for row, is_on in zip(rows, self._is_active, strict=True)
+        ]
+        self._declared = np.reshape([_declared_bounds(v) for v in variables], (-1, 2)).T.astype(
+            float
+        )
+        row_bounds = [*map(_declared_bounds, rows), *[(-np.inf, 0.0)] * len(moving)]
+        row_low, row_high = np.reshape(row_bounds, (-1, 2)).T.astype(float)
+        self._keeps_bounds, self._variables = keeps_bounds, variables
         self._position = {
             id(c): k for group in (variables, parameters, rows) for k, c in enumerate(group)
         }
@@ -98,18 +156,18 @@ class NonlinearModel:
             "x": x,
             "p": p,
             "f": casadi.SX(self._sense * translate(objective.expr)),
-            "g": casadi.vertcat(casadi.SX(0, 1), *(translate(row.body) for row in rows)),
+            "g": casadi.vertcat(casadi.SX(0, 1), *map(translate, [*bodies, *moving])),
         }
         self._input = {
             "x0": _limits((v.value for v in variables), 0),
             "p": _limits((p.value for p in parameters), 0),
-            "lbx": _limits((v.value if v.fixed else v.lb for v in variables), -np.inf),
-            "ubx": _limits((v.value if v.fixed else v.ub for v in variables), np.inf),
-            "lbg": _limits((row.lb for row in rows), -np.inf),
-            "ubg": _limits((row.ub for row in rows), np.inf),
+            "lbx": self._declared[0].copy(),
+            "ubx": self._declared[1].copy(),
+            "lbg": row_low,
+            "ubg": row_high,
         }
         self._options = {**_QUIET, **options}
-        self._margin, self._is_carried = np.full(len(rows), np.inf), np.zeros(len(rows), bool)
+        self._margin, self._is_carried = np.full(len(row_low), np.inf), np.zeros(len(row_low), bool)
         self._warm: Any = None
         self._last: dict[str, Floats] = {}
         self.status = "not solved"
@@ -128,9 +186,17 @@ class NonlinearModel:
         self._input["x0"][self._at(variable)] = values
 
     def bound(self, component: pyo.Var | pyo.Constraint, low: Any, high: Any) -> None:
-        kind = "x" if component.ctype is pyo.Var else "g"
-        self._input["lb" + kind][self._at(component)] = low
-        self._input["ub" + kind][self._at(component)] = high
+        at = self._at(component)
+        if component.ctype is pyo.Constraint:
+            self._input["lbg"][at] = np.where(self._is_active[at], low, -np.inf)
+            self._input["ubg"][at] = np.where(self._is_active[at], high, np.inf)
+            return
+        if self._keeps_bounds:
+            low, high = (
+                np.maximum(low, self._declared[0, at]),
+                np.minimum(high, self._declared[1, at]),
+            )
+        self._input["lbx"][at], self._input["ubx"][at] = low, high
 
     def defer(self, constraint: pyo.Constraint, margin: Any) -> None:
         """Leave each row out of warm solves until an optimum comes within `margin` of its bound."""
@@ -164,12 +230,14 @@ class NonlinearModel:
         room = np.minimum(value - self._input["lbg"], self._input["ubg"] - value)
         return np.where(np.isnan(room), -np.inf, room)
 
+    @interruptible()
     def solve(self) -> bool:
         """Return whether a local optimum was found. If not, the last one stays in place."""
         found = self._run(self._cold, self._input)
         self._last = found or self._last
         return bool(found)
 
+    @interruptible()
     def solve_warm(self) -> bool:
         """Solve from the last optimum and its multipliers, if there is one."""
         if not (found := self._last):
@@ -192,7 +260,13 @@ class NonlinearModel:
 
     def _run(self, solver: Any, given: dict[str, Floats]) -> dict[str, Floats]:
         """Return the optimum, or nothing."""
-        found, statistics = solver(**given), solver.stats()
+        if len(crossed := np.flatnonzero(given["lbx"] > given["ubx"])):
+            names = name_some(self._variables[k].name for k in crossed)
+            self.status = f"infeasible bounds on {names}"
+            return {}
+        # CasADi writes warnings of its own when Ctrl-C reaches it.
+        with interruptible(), redirect_stderr(io.StringIO()):
+            found, statistics = solver(**given), solver.stats()
         self.status = statistics["return_status"].replace("_", " ").lower()
         names = ("x", "f", "lam_x", "lam_g") if statistics["success"] else ()
         return {name: found[name].full().ravel() for name in names}

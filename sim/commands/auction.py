@@ -1,13 +1,16 @@
 """`ftrsim auction`: one round."""
 
+import logging
 from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any, Literal
 
+import numpy as np
+
 from ...markets.auction.ac import AcRules, clear_ac
 from ...markets.auction.dc import clear_dc
 from ...markets.auction.terms import Auction, award_table
-from ...markets.errors import InputError
+from ...markets.errors import InputError, name_some
 from ...markets.hours import MARKETS, HourClasses
 from ...markets.rights import Rights
 from ...scenarios.cases import load_case
@@ -18,7 +21,10 @@ from ..store import Results
 from ..terminal import say, show_figures, show_table
 from .options import CASE_HELP, Parser, grid_with, require, require_range, say_skipped
 
+log = logging.getLogger(__name__)
+
 MODELS = ("dc", "ac", "ac-loss-allocating")
+_BILLING_TOLERANCE = 1e-6
 
 
 def clear_auction(
@@ -49,6 +55,8 @@ def clear_auction(
         require_range(name, value, low, high)
     if starts > 1 and model == "dc":
         raise InputError("starts applies to the AC auctions; the DC optimum is global")
+    if loss_penalty != AcRules().loss_penalty and model != "ac-loss-allocating":
+        log.warning("loss penalty has no effect: only ac-loss-allocating allocates losses")
     case, classes = load_case(case, susceptance, options), HourClasses.of_market(market)
     network, security = grid_with(case.network, hubs, contingencies, interfaces, options)
     offered = read_bids(bids, network, classes, options)
@@ -56,6 +64,13 @@ def clear_auction(
     auction = Auction(network, security, rights, release, hour_classes=classes, step_mw=step)
     rules = AcRules(model == "ac-loss-allocating", loss_penalty, starts)
     awards = clear_dc(auction, offered) if model == "dc" else clear_ac(auction, offered, rules)
+    bid_cost = np.where(offered.is_sale, -1, 1) * offered.price * awards.awarded_mw * awards.hours
+    is_above = awards.cost > bid_cost + _BILLING_TOLERANCE * (np.abs(bid_cost) + 1)
+    if rules.allocate_losses and is_above.any():
+        log.warning(
+            "billed for their compensation, as in the paper, these pay more than they bid: %s",
+            name_some(dict.fromkeys(offered.id[is_above])),
+        )
     summary = {
         "command": "auction",
         "case": case.name,
@@ -107,4 +122,4 @@ def main(arguments: Sequence[str]) -> None:
         "--step", type=float, metavar="MW", help="round awards to multiples of this"
     )
     parser.add_argument("--market", choices=MARKETS, help="whose hour classes apply; default: pjm")
-    parser.call(clear_auction, arguments, _show)
+    parser.call(clear_auction, arguments, _show, lambda _: ("awards", "constraints"))

@@ -6,8 +6,8 @@ from ..configure import Invocation, compose, launch
 from ..store import Results
 from ..studies.comparison import Comparison
 from ..studies.runner import run_study
-from ..terminal import say, say_failures, show_table
-from ..wording import comparison_finding
+from ..terminal import say, say_failures, say_notes, show_table
+from ..wording import comparison_finding, study_notes
 
 _SHOWN = [
     "strategy",
@@ -30,6 +30,7 @@ def _job(invocation: Invocation) -> None:
     say(comparison_finding(results.summary))
     show_table(results["strategies"][_SHOWN], "Each alone against the field")
     show_table(results["head_to_head"][_SHOWN], "Head to head")
+    say_notes(study_notes(results.summary))
     say_failures(results.summary)
     say(f"\nResults are in {invocation.config.output_dir}")
 

@@ -91,6 +91,11 @@ def clear_day_ahead(
         raise InputError(
             "extend needs the AC model" if extend else f"reference {reference} needs --ftrs"
         )
+    for name, reason in rule.idle(has_losses=model != "dc").items():
+        if getattr(rule, name) != getattr(ReferenceRule(), name):
+            log.warning("%s has no effect: %s", name, reason)
+    if blocks and not case.offers.blocks.quadratic.any():
+        log.warning("blocks has no effect: the case has no quadratic cost")
     rights = None if ftrs is None else read_rights(ftrs, network, options=options)
     market: DayAheadMarket = (
         AcMarket(network, offers, security, extend=extend)
@@ -160,6 +165,11 @@ def clear_day_ahead(
     return Results(summary, tables)
 
 
+def _tables(flags: dict[str, Any]) -> list[str]:
+    tables = ["prices", "flows", "dispatch", "links", "constraints"]
+    return [*tables, "payments"] if "ftrs" in flags else tables
+
+
 def _show(results: Results) -> None:
     show_figures(
         results.summary, "production_cost", "congestion_rent", "losses_mw", "spring_washer"
@@ -194,4 +204,4 @@ def main(arguments: Sequence[str]) -> None:
         help="the rights whose payment must follow their LMP difference",
     )
     parser.add_argument("--method", choices=("exact", "iterative"), help="how max-min is found")
-    parser.call(clear_day_ahead, arguments, _show)
+    parser.call(clear_day_ahead, arguments, _show, _tables)

@@ -8,8 +8,8 @@ from ..configure import Invocation, compose, launch
 from ..store import Results
 from ..studies.adequacy import Adequacy
 from ..studies.runner import run_study
-from ..terminal import say, say_failures, show_table
-from ..wording import estimate_rows, release_finding, study_finding
+from ..terminal import say, say_failures, say_notes, show_table
+from ..wording import estimate_rows, release_finding, study_finding, study_notes
 
 
 def montecarlo(overrides: Sequence[str] = ()) -> Results:
@@ -26,6 +26,7 @@ def _job(invocation: Invocation) -> None:
     if "release_curve" in results.tables:
         columns = ["release", "fully_funded", "fully_funded_ci_low", "auction_revenue", "shortfall"]
         show_table(results["release_curve"][columns], release_finding(results.summary))
+    say_notes(study_notes(results.summary))
     say_failures(results.summary)
     say(f"\nResults are in {invocation.config.output_dir}")
 

@@ -11,7 +11,7 @@ from ...scenarios.build import choose_security
 from ...scenarios.readers.market_tables import read_interfaces, with_hubs
 from ...scenarios.readers.sheets import Source
 from ...scenarios.readers.text import ReadOptions
-from ..store import Results
+from ..store import ResultFolder, Results, csv_files
 from ..terminal import say
 
 CASE_HELP = "a .m or .raw file, an RTS-GMLC folder, or a name: rts_gmlc, pglib:NAME, matpower:NAME"
@@ -47,7 +47,9 @@ class Parser(argparse.ArgumentParser):
         function: Callable[..., Results],
         arguments: Sequence[str],
         show: Callable[[Results], None],
+        tables: Callable[[dict[str, Any]], Sequence[str]],
     ) -> None:
+        """`tables` names the tables that the function returns for the flags given."""
         self.add_argument("--out", required=True, metavar="DIR", help="the folder for the results")
         reading = self.add_argument_group("what a file may leave open")
         reading.add_argument("--date-order", choices=("mdy", "dmy"), help="for 03/04/2025")
@@ -58,8 +60,10 @@ class Parser(argparse.ArgumentParser):
             *(given.pop(name, None) for name in ("date_order", "decimal", "encoding"))
         )
         out = given.pop("out")
-        results = function(**given, options=options)
-        results.save(out)
+        with ResultFolder(out, csv_files(tables(given))) as folder:
+            results = function(**given, options=options)
+            folder.write_tables(results.tables)
+            folder.commit(results.summary)
         show(results)
         say(f"\nResults are in {out}")
 

@@ -89,4 +89,4 @@ def main(arguments: Sequence[str]) -> None:
         help="the buses that may be traded, in a column `bus`; default: all",
     )
     parser.add_grid(with_security=False)
-    parser.call(build_portfolio, arguments, _show)
+    parser.call(build_portfolio, arguments, _show, lambda _: ("portfolio", "flows"))

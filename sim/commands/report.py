@@ -4,15 +4,17 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..report.page import render
-from ..store import REPORT, write_atomically
+from ..ownership import REPORT, locked
+from ..report.page import save_report
+from ..store import read_summary
 
 
 def write_report(directory: str | Path) -> Path:
     """Write report.html into the folder of a run, a study or a comparison, and return its path."""
-    path, page = Path(directory) / REPORT, render(directory)
-    write_atomically(path, page)
-    return path
+    read_summary(directory)  # before the lock makes a folder that is not there
+    with locked(Path(directory)):
+        save_report(Path(directory))
+    return Path(directory) / REPORT
 
 
 def main(arguments: Sequence[str]) -> None:

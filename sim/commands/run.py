@@ -2,49 +2,62 @@
 
 from collections.abc import Sequence
 from contextlib import closing
+from itertools import count
 from pathlib import Path
 
 from ..config import RunConfig
 from ..configure import Invocation, compose, launch
-from ..record import Recorder
+from ..idle_settings import name_idle_for_paper, name_idle_settings
+from ..ownership import REPORT, FolderInUse
+from ..past import warm_up_basis
+from ..record import Recorder, run_files
+from ..report.page import save_report
 from ..simulate import Simulator
 from ..stage import Stage
 from ..store import CONFIG, ResultFolder, Results, load_results
-from ..terminal import progress, say, show_figures, show_table
-from ..wording import run_finding
-from .report import write_report
-
-_WARNINGS = {
-    "unserved_mwh": "MWh of load went unserved",
-    "surplus_mwh": "MWh of output had nowhere to go",
-    "overload_mwh": "MWh flowed over limits",
-    "fallback_hours": "AC hours were cleared as DC with losses",
-    "defaults": "participants defaulted",
-}
+from ..terminal import progress, say, say_notes, show_figures, show_table
+from ..wording import run_finding, run_notes
 
 
-def _simulate(invocation: Invocation, is_shown: bool) -> None:
+def _hold_folder(invocation: Invocation) -> ResultFolder:
+    """Runs that start in the same second, and name no folder, each get one of their own."""
+    config: RunConfig = invocation.config
+    names = [CONFIG, *run_files(config.output)]
+    if config.output.report:
+        names.append(REPORT)
+    asked, numbers = config.output_dir, count(2)
+    while True:
+        try:
+            return ResultFolder(config.output_dir, names)
+        except FolderInUse:
+            if not invocation.has_dated_folder:
+                raise
+            config.output_dir = f"{asked}_{next(numbers)}"
+
+
+def _simulate(invocation: Invocation, folder: ResultFolder, is_shown: bool) -> None:
     config: RunConfig = invocation.config
     stage = Stage(config)
-    with (
-        ResultFolder(config.output_dir) as folder,
-        progress("hours", len(stage.rows), is_shown) as advance,
-    ):
+    idle = name_idle_settings(stage, invocation.keys)
+    with progress("hours", len(stage.rows), is_shown) as advance:
         draw = Simulator(stage).world(config.replication)
         replication = draw.replication(config.agents, config.auction.release)
         with closing(Recorder(replication, folder.staging, advance)) as recorder:
             draw.play(replication, recorder)
-        for name, table in recorder.tables().items():
-            folder.write_csv(name, table)
-        (folder.staging / CONFIG).write_text(invocation.yaml(), encoding="utf-8")
-        about: dict[str, object] = {
-            "command": "run",
-            "case": stage.scenario.case.name,
-            "timezone": stage.scenario.timezone,
-        }
-        about.update(reference=config.settlement.reference, funding=config.settlement.funding)
-        about.update(seed=config.seed, replication=config.replication)
-        folder.commit({**about, **recorder.summary()})
+    folder.write_tables(recorder.tables())
+    (folder.staging / CONFIG).write_text(invocation.yaml(), encoding="utf-8")
+    about = {
+        "command": "run",
+        "case": stage.scenario.case.name,
+        "timezone": stage.scenario.timezone,
+        "reference": config.settlement.reference,
+        "funding": config.settlement.funding,
+        "seed": config.seed,
+        "replication": config.replication,
+        "warm_up": warm_up_basis(stage, config.agents),
+        "idle_settings": idle,
+    }
+    folder.commit({**about, **recorder.summary()})
 
 
 def _execute(invocation: Invocation, is_shown: bool) -> Path:
@@ -52,11 +65,13 @@ def _execute(invocation: Invocation, is_shown: bool) -> Path:
     if config.paper:
         from ..papers import paper_tables
 
+        name_idle_for_paper(invocation.keys)
         paper_tables(config.paper).save(config.output_dir)
     else:
-        _simulate(invocation, is_shown)
-        if config.output.report:
-            write_report(config.output_dir)
+        with _hold_folder(invocation) as folder:
+            _simulate(invocation, folder, is_shown)
+            if config.output.report:
+                save_report(folder.directory)
     return Path(config.output_dir)
 
 
@@ -97,9 +112,7 @@ def _job(invocation: Invocation) -> None:
                 .nlargest(3, "dollars")
                 .rename(columns={"cause": "largest causes of shortfall"})
             )
-        for key, text in _WARNINGS.items():
-            if summary[key] >= 0.5:
-                say(f"Note: {summary[key]:,.0f} {text}.")
+        say_notes(run_notes(summary))
     say(f"\nResults are in {directory}")
 
 

@@ -19,6 +19,7 @@ from ..store import Results
 from ..terminal import say, show_figures, show_table
 from .options import Parser, require
 
+_TABLES = ("payments", "right_months", "holders", "months")
 _MONEY = ["payment", "cost", "profit"]
 
 
@@ -158,4 +159,4 @@ def main(arguments: Sequence[str]) -> None:
     parser.add_argument(
         "--covered-hours", action="store_true", help="settle only the hours that have prices"
     )
-    parser.call(settle, arguments, _show)
+    parser.call(settle, arguments, _show, lambda _: _TABLES)

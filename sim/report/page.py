@@ -1,7 +1,7 @@
 """The report: one HTML file that carries its own charts and needs no network."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -10,7 +10,8 @@ import pandas as pd
 from jinja2 import Environment
 
 from ...markets.errors import InputError
-from ..store import Results, load_parts, read_summary
+from ..ownership import REPORT, refuse_foreign
+from ..store import Results, load_parts, read_summary, write_atomically
 from ..wording import (
     cell,
     cells,
@@ -19,7 +20,9 @@ from ..wording import (
     estimate_rows,
     release_finding,
     run_finding,
+    run_notes,
     study_finding,
+    study_notes,
 )
 from .charts import Chart
 from .comparison_charts import comparison_charts
@@ -35,7 +38,12 @@ class _Page:
     findings: list[str]
     tiles: dict[str, str]
     charts: dict[str, Chart]
-    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    tables: dict[str, pd.DataFrame]
+    notes: list[str]
+
+
+def _idle_notes(summary: Mapping[str, Any]) -> list[str]:
+    return [f"{line}." for line in summary.get("idle_settings", ())]
 
 
 def _run(results: Results) -> _Page:
@@ -47,19 +55,20 @@ def _run(results: Results) -> _Page:
         "Auction revenue": dollars(own["auction_revenue"]),
         "Rent returned to load": cell("share", own["share_to_load"]) or "no rent",
     }
-    holders = results["holders"][
+    holders = results["holders"].filter(
         [
             "holder",
             "profit",
             "paid",
             "cost",
             "arr_credits",
+            "arr_unpaid",
             "unpaid",
             "reference_gain",
             "fill_rate",
             "variance_removed",
         ]
-    ]
+    )
     counts = {key: own[key] for key in own if key.endswith(("_hours", "_mwh")) or key == "defaults"}
     tables = {"Holders": holders, "The day-ahead market": pd.DataFrame([counts])}
     return _Page(
@@ -68,6 +77,7 @@ def _run(results: Results) -> _Page:
         tiles,
         dict(run_charts(results)),
         tables,
+        [*run_notes(own), *_idle_notes(own)],
     )
 
 
@@ -85,7 +95,14 @@ def _montecarlo(results: Results) -> _Page:
         findings.append(release_finding(own))
         tables["Releases"] = results["release_curve"].filter(regex="^(?!.*_ci_)|^fully")
     title = f"Revenue adequacy on {own['case']}, {own['hours']:,} hours a replication"
-    return _Page(title, findings, tiles, dict(adequacy_charts(results)), tables)
+    return _Page(
+        title,
+        findings,
+        tiles,
+        dict(adequacy_charts(results)),
+        tables,
+        [*study_notes(own), *_idle_notes(own)],
+    )
 
 
 def _compare(results: Results) -> _Page:
@@ -101,7 +118,14 @@ def _compare(results: Results) -> _Page:
         "Head to head": results["head_to_head"],
     }
     title = f"Strategies on {own['case']}, {own['hours']:,} hours a replication"
-    return _Page(title, [comparison_finding(own)], tiles, dict(comparison_charts(results)), tables)
+    return _Page(
+        title,
+        [comparison_finding(own)],
+        tiles,
+        dict(comparison_charts(results)),
+        tables,
+        [*study_notes(own), *_idle_notes(own)],
+    )
 
 
 def _page(source: Results | str | Path) -> _Page:
@@ -158,3 +182,10 @@ def render(directory: str | Path) -> str:
         plotly=script,
         specs={name: chart.spec for name, chart in page.charts.items()},
     )
+
+
+def save_report(directory: Path) -> None:
+    """The caller holds the folder's lock."""
+    page = render(directory)
+    refuse_foreign(directory, [REPORT])
+    write_atomically(directory / REPORT, page)

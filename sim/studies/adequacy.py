@@ -15,7 +15,15 @@ from .runner import Record
 
 _FEWEST_TO_STOP, _CHECK_EVERY = 30, 10
 _CURVE = {"funding_ratio": (0, 1), "shortfall": (0, np.inf), "auction_revenue": (-np.inf, np.inf)}
-_MEANS = ("congestion_rent", "auction_revenue", "target_payments", "shortfall_hours")
+_MEANS = (
+    "congestion_rent",
+    "auction_revenue",
+    "target_payments",
+    "shortfall_hours",
+    "reference_transfer",
+    "penalty_rent",
+    "arr_unpaid",
+)
 _QUANTILES = (0.05, 0.25, 0.5)
 
 
@@ -51,6 +59,11 @@ class Adequacy:
         assert isinstance(simulator.stage.config, MonteCarloConfig)
         self._simulator, self._config = simulator, simulator.stage.config
         self._seen = self._underfunded = 0
+
+    @staticmethod
+    def tables(config: MonteCarloConfig) -> list[str]:
+        curve = ["release_replications", "release_curve"] if config.releases else []
+        return ["replications", "causes", "constraints", "profits", *curve]
 
     def __call__(self, replication: int) -> Record:
         config = self._config

@@ -34,6 +34,10 @@ class Comparison:
                 f"baseline must be one of {', '.join(self._names)}, not {self._baseline!r}"
             )
 
+    @staticmethod
+    def tables(config: CompareConfig) -> list[str]:
+        return ["strategies", "head_to_head", "differences", "replications"]
+
     def __call__(self, replication: int) -> Record:
         config, world = self._config, self._simulator.world(replication, is_shared=True)
         field = {f"field {name}": settings for name, settings in config.agents.items()}

@@ -6,6 +6,7 @@ Each task carries the whole study, with its inputs already read, so workers need
 import hashlib
 import os
 import pickle
+import signal
 import threading
 import time
 import warnings
@@ -40,7 +41,8 @@ def _replicate(packed: bytes, replication: int) -> dict[str, Any]:
 
 
 def _leave_with(parent: int) -> None:
-    """Make a worker end when its study is killed."""
+    """Make a worker end when its study is killed. Ctrl-C is for the study, which stops it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
     def watch() -> None:
         while os.getppid() == parent:

@@ -7,13 +7,16 @@ from typing import Any, Protocol
 import pandas as pd
 
 from ...markets.errors import InputError, SolveError
-from ..commands.report import write_report
 from ..config import MarketConfig
 from ..configure import Invocation
+from ..idle_settings import name_idle_settings
+from ..ownership import REPORT
 from ..participants import configured
+from ..past import warm_up_basis
+from ..report.page import save_report
 from ..simulate import Simulator
 from ..stage import Stage
-from ..store import CONFIG, ResultFolder, Results
+from ..store import CONFIG, ResultFolder, Results, csv_files
 from ..terminal import progress
 from .engine import Engine
 from .shelf import Shelf, identity, own_modules
@@ -25,6 +28,10 @@ class Study(Protocol):
     command: str
 
     def __init__(self, simulator: Simulator) -> None: ...
+
+    @staticmethod
+    def tables(config: Any) -> list[str]:
+        """Name the tables that `sum_up` returns."""
 
     def __call__(self, replication: int) -> Record:
         """Simulate one replication, in a worker, and return what is kept of it."""
@@ -91,11 +98,12 @@ def _fill(shelf: Shelf, study: Study, config: Any, is_shown: bool) -> int:
     return counted
 
 
-def run_study(kind: type[Study], invocation: Invocation, is_shown: bool) -> Results:
+def _conduct(kind: type[Study], invocation: Invocation, is_shown: bool) -> Results:
     config = invocation.config
     configured(config.agents)
     stage = Stage(config)
     study = kind(Simulator(stage))
+    idle = name_idle_settings(stage, invocation.keys)
     shelf = Shelf(config.output_dir, identity(study.command, config))
     count = _fill(shelf, study, config, is_shown)
     failures = [
@@ -117,6 +125,8 @@ def run_study(kind: type[Study], invocation: Invocation, is_shown: bool) -> Resu
         "case": stage.scenario.case.name,
         "hours": len(stage.rows),
         "seed": config.seed,
+        "warm_up": warm_up_basis(stage, config.all_agents()),
+        "idle_settings": idle,
     }
     counts = {
         "replications": count - len(failures),
@@ -128,12 +138,19 @@ def run_study(kind: type[Study], invocation: Invocation, is_shown: bool) -> Resu
         **found.tables,
         "failures": pd.DataFrame(failures, columns=["replication", "seed", "error", "replay"]),
     }
-    results = Results({**about, **counts, **found.summary}, tables)
-    with ResultFolder(config.output_dir) as folder:
-        for name, table in tables.items():
-            folder.write_csv(name, table)
+    return Results({**about, **counts, **found.summary}, tables)
+
+
+def run_study(kind: type[Study], invocation: Invocation, is_shown: bool) -> Results:
+    config = invocation.config
+    names = [CONFIG, *csv_files([*kind.tables(config), "failures"])]
+    if config.output.report:
+        names.append(REPORT)
+    with ResultFolder(config.output_dir, names) as folder:
+        results = _conduct(kind, invocation, is_shown)
+        folder.write_tables(results.tables)
         (folder.staging / CONFIG).write_text(invocation.yaml(), encoding="utf-8")
         folder.commit(results.summary)
-    if config.output.report:
-        write_report(config.output_dir)
+        if config.output.report:
+            save_report(folder.directory)
     return results

@@ -1,6 +1,5 @@
 """A study's finished replications on disk, and the check that they belong to this study."""
 
-import hashlib
 import json
 import sys
 from collections.abc import Iterator, Mapping
@@ -13,10 +12,10 @@ from ...markets.errors import InputError, name_some
 from ...scenarios.build import table_path
 from ...scenarios.cases import locate
 from ..config import StudyConfig
+from ..ownership import STUDY, digest, refuse_foreign
 from ..participants import import_named
 from ..store import FORMAT_VERSION, plain, write_atomically
 
-IDENTITY = "study.json"
 # These change how many replications run, where, or how they are summed up; never any one of them.
 _FREE_KEYS = (
     "replications",
@@ -42,14 +41,23 @@ def _flat(settings: Any, path: str = "") -> dict[str, Any]:
     }
 
 
-def own_modules(config: StudyConfig) -> list[Path]:
-    """Return the single-file modules of the user's that the config names."""
+def _users_modules(config: StudyConfig) -> dict[str, Path]:
+    """Return the files of the user's modules that the config names, by the modules' names."""
     names = [
         v for k, v in _flat(asdict(config)).items() if v and k.endswith(("._target_", "dam.extend"))
     ]
     modules = {sys.modules[import_named(name, name).__module__] for name in names}
+    return {
+        module.__name__: Path(file)
+        for module in modules
+        if (file := getattr(module, "__file__", None)) and not module.__name__.startswith("ftrsim.")
+    }
+
+
+def own_modules(config: StudyConfig) -> list[Path]:
+    """Return those of the user's modules that are in no package."""
     return sorted(
-        Path(module.__file__) for module in modules if module.__file__ and not module.__package__
+        path for name, path in _users_modules(config).items() if not sys.modules[name].__package__
     )
 
 
@@ -59,7 +67,7 @@ def _input_files(config: StudyConfig) -> dict[str, Path]:
         *({config.dam.contingencies, config.auction.contingencies} - {"none", "all"}),
     ]
     files = {name: table_path(name) for name in tables} | {
-        path.name: path for path in own_modules(config)
+        f"{name}.py": path for name, path in _users_modules(config).items()
     }
     case = config.scenario.case
     if case != "texas2000" and (path := locate(case)).is_dir():
@@ -82,10 +90,7 @@ def _input_files(config: StudyConfig) -> dict[str, Path]:
 
 def identity(command: str, config: StudyConfig) -> dict[str, Any]:
     settings = {key: value for key, value in asdict(config).items() if key not in _FREE_KEYS}
-    digests = {}
-    for name, path in sorted(_input_files(config).items()):
-        with path.open("rb") as file:
-            digests[name] = hashlib.file_digest(file, "sha256").hexdigest()
+    digests = {name: digest(path) for name, path in sorted(_input_files(config).items())}
     made_by = {"command": command, "ftrsim version": version("ftrsim")}
     return plain(
         {"format_version": FORMAT_VERSION, "config": made_by | _flat(settings), "inputs": digests}
@@ -93,18 +98,23 @@ def identity(command: str, config: StudyConfig) -> dict[str, Any]:
 
 
 class Shelf:
+    """The caller holds the folder's lock."""
+
     def __init__(self, directory: str | Path, study: dict[str, Any]) -> None:
         self._directory, self._study = Path(directory), study
         self._folder = self._directory / "replications"
-        if (self._directory / IDENTITY).exists() and any(self._folder.glob("*.json")):
-            self._check(self._load(self._directory / IDENTITY))
+        refuse_foreign(self._directory, [STUDY])
+        if not self._folder.is_dir():
+            refuse_foreign(self._directory, [self._folder.name])
+        if (self._directory / STUDY).exists() and any(self._folder.glob("*.json")):
+            self._check(self._load(self._directory / STUDY))
         elif any(self._folder.glob("*.json")):
             raise InputError(
-                f"{directory} holds replications but no {IDENTITY}; choose another output_dir"
+                f"{directory} holds replications but no {STUDY}; choose another output_dir"
             )
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
-            write_atomically(self._directory / IDENTITY, json.dumps(study, indent=2) + "\n")
+            write_atomically(self._directory / STUDY, json.dumps(study, indent=2) + "\n")
         except OSError as error:
             raise InputError(f"cannot write results to {directory}: {error.strerror}") from None
 
