@@ -149,7 +149,7 @@ def _why_idle(stage: Stage, event: Event) -> str:
         return f"on a {event.element} that the case has out of service"
     if event.kind == "derate" and event.element == "branch":
         branch = network.branches.take([event.position])
-        if np.isinf([branch.rating_mw, branch.emergency_mw]).all():
+        if not np.isfinite([branch.rating_mw, branch.emergency_mw]).any():
             return "on a branch that has no rating"
     is_dc_tcsc = event.kind == "tcsc" and stage.config.dam.model != "ac"
     if is_dc_tcsc and Topology(network).is_bridge[event.position]:

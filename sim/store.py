@@ -36,6 +36,8 @@ from .ownership import (
     refuse_foreign,
 )
 
+# As in pyproject.toml. An editable install's metadata lags behind its code, and would mix studies.
+VERSION = "1.1.0"
 FORMAT_VERSION = 1
 CONFIG = "config.yaml"
 _KINDS = {"M": "time", "f": "float", "i": "int", "u": "int", "b": "bool"}

@@ -3,6 +3,7 @@
 import inspect
 import io
 import re
+import tomllib
 from contextlib import redirect_stdout, suppress
 from importlib import import_module
 from importlib.resources import files
@@ -10,6 +11,7 @@ from pathlib import Path
 
 from ftrsim.sim.cli import main
 from ftrsim.sim.config import CompareConfig, MonteCarloConfig, RunConfig
+from ftrsim.sim.store import VERSION
 from running import config_keys
 
 
@@ -42,3 +44,8 @@ def test_every_released_name_argument_flag_key_and_option_is_still_offered():
     lines = Path(__file__).with_name("released.txt").read_text().splitlines()
     for owner, names in (line.split(": ") for line in lines):
         assert set(names.split()) <= set(now[owner]), owner
+
+
+def test_studies_are_stamped_with_the_packages_version():
+    project = tomllib.loads((Path(__file__).parents[1] / "pyproject.toml").read_text())["project"]
+    assert project["version"] == VERSION

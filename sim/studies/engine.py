@@ -4,6 +4,7 @@ Each task carries the whole study, with its inputs already read, so workers need
 """
 
 import hashlib
+import multiprocessing
 import os
 import pickle
 import signal
@@ -43,6 +44,9 @@ def _replicate(packed: bytes, replication: int) -> dict[str, Any]:
 def _leave_with(parent: int) -> None:
     """Make a worker end when its study is killed. Ctrl-C is for the study, which stops it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    if os.name == "posix":
+        # Pyomo makes a process lock. Under any other method that outlives a worker that is stopped.
+        multiprocessing.set_start_method("fork", force=True)
 
     def watch() -> None:
         while os.getppid() == parent:

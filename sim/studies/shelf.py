@@ -4,7 +4,6 @@ import json
 import sys
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict
-from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +13,7 @@ from ...scenarios.cases import locate
 from ..config import StudyConfig
 from ..ownership import STUDY, digest, refuse_foreign
 from ..participants import import_named
-from ..store import FORMAT_VERSION, plain, write_atomically
+from ..store import FORMAT_VERSION, VERSION, plain, write_atomically
 
 # These change how many replications run, where, or how they are summed up; never any one of them.
 _FREE_KEYS = (
@@ -91,7 +90,7 @@ def _input_files(config: StudyConfig) -> dict[str, Path]:
 def identity(command: str, config: StudyConfig) -> dict[str, Any]:
     settings = {key: value for key, value in asdict(config).items() if key not in _FREE_KEYS}
     digests = {name: digest(path) for name, path in sorted(_input_files(config).items())}
-    made_by = {"command": command, "ftrsim version": version("ftrsim")}
+    made_by = {"command": command, "ftrsim version": VERSION}
     return plain(
         {"format_version": FORMAT_VERSION, "config": made_by | _flat(settings), "inputs": digests}
     )

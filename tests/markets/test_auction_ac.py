@@ -1,7 +1,10 @@
 import pandas as pd
 import pytest
 from ftrsim.markets import InputError
-from ftrsim.scenarios.cases import DATA
+from ftrsim.markets.auction.ac import AcRules, clear_ac
+from ftrsim.markets.auction.terms import Auction
+from ftrsim.scenarios.cases import DATA, load_case
+from ftrsim.scenarios.readers.market_tables import read_bids
 from ftrsim.sim import clear_auction
 
 BIDS = pd.read_csv(DATA / "auction14_bids.csv")
@@ -36,6 +39,24 @@ def test_a_price_is_what_one_more_held_mw_on_its_path_costs_the_auction():
 
     price = clear_auction("auction14", BIDS, model="ac")["awards"]["clearing_price"][3]
     assert (objective(0) - objective(0.1)) / 0.1 == pytest.approx(price, rel=2e-3)
+
+
+def test_a_simulations_all_in_price_is_what_one_more_held_mw_costs_with_its_compensation():
+    network = load_case("auction14").network
+    bids, rules = read_bids(BIDS, network), AcRules(allocate_losses=True, all_in_price=True)
+
+    def cleared(mw):
+        held = bids.as_rights().take([3]).changed(mw=mw)
+        return clear_ac(Auction(network, held=held), bids, rules)
+
+    before, after = cleared(0), cleared(0.1)
+    held_penalty = 10_000 * after.compensation_mw[3] / after.awarded_mw[3]
+    marginal_cost = (before.objective - after.objective) / 0.1 + held_penalty
+    assert before.clearing_price[3] == pytest.approx(marginal_cost, rel=2e-3)
+    assert before.clearing_price[3] < bids.price[3] - 100
+    is_marginal = before.awarded_mw < bids.mw
+    assert before.clearing_price[is_marginal] == pytest.approx(bids.price[is_marginal], rel=1e-6)
+    assert before.cost == pytest.approx(before.clearing_price * before.awarded_mw)
 
 
 def test_more_starts_are_never_worse():

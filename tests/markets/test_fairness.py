@@ -100,9 +100,9 @@ def test_no_slack_weights_are_fairer_than_the_exact_ones(seed, rank_by):
     direction = np.sign(lmp[rights.sink] - lmp[rights.source]) * ~rights.is_option
     wrong, our_wrong = (np.maximum(-direction * p, 0).sum(axis=-1) for p in (tried, ours))
     over, our_over = (np.maximum(p.sum(axis=-1) - surplus, 0) for p in (tried, ours))
-    assert our_wrong <= wrong.min() + 1e-7
+    assert our_over <= over.min() + 1e-6
     assert parts.breaks_direction[0] == (our_wrong > 1e-7)
-    assert our_over <= over[wrong == 0].min(initial=np.inf) + 1e-6
+    assert our_wrong <= wrong[over == 0].min(initial=np.inf) + 1e-7
     assert parts.exceeds_budget[0] == (our_over > 1e-6)
     for other in tried[(wrong == 0) & (over == 0)]:
         assert is_no_worse(ranked(rights, ours, rank_by), ranked(rights, other, rank_by), 1e-7)
@@ -132,6 +132,52 @@ def test_components_sum_to_the_lmp_and_follow_the_papers_definitions(seed, refer
     least, greatest = payment_range(prices, network, rights)
     payments = target_payments(rights, parts.congestion)
     assert ((least - 1e-7 <= payments) & (payments <= greatest + 1e-7)).all()
+
+
+def mean_of_worst_tenth(rights, payments):
+    """By cutting every obligation into tenths of a MW."""
+    pieces = np.abs(10 * rights.mw).round().astype(int) * ~rights.is_option
+    per_mw = np.sort((payments / np.abs(rights.mw)).repeat(pieces))
+    return per_mw[: len(per_mw) // 10].mean()
+
+
+@given(seeds)
+@settings(max_examples=40)
+def test_ranked_by_mw_no_reference_within_the_budget_pays_the_worst_tenth_more(seed):
+    rng = np.random.default_rng(seed)
+    network, prices, rights = random_case(rng)
+    rights = rights.changed(mw=np.ceil(rights.mw) * np.where(np.arange(6) == 0, -1, 1))
+    ours = paid(network, prices, rights, ReferenceRule("max-min", "mw"))
+    lmp, delivery = prices.lmp[0], prices.delivery[0]
+    kappas = np.linspace((lmp / delivery).min(), (lmp / delivery).max(), 300)
+    tried = target_payments(rights, lmp - kappas[:, None] * delivery)
+    over = (tried.sum(axis=1) - np.vdot(lmp, prices.withdrawal_mw)).clip(0)
+    assert ours.sum() - np.vdot(lmp, prices.withdrawal_mw) <= over.min() + 1e-6
+    # The most that the pull towards the load-weighted reference can cost.
+    share = np.abs(rights.mw[~rights.is_option]).sum() / np.abs(rights.mw).sum()
+    pull = 1.5e-4 * np.ptp(kappas) / share
+    for other in tried[over == 0]:
+        assert mean_of_worst_tenth(rights, ours) >= mean_of_worst_tenth(rights, other) - pull
+
+
+def test_ranked_by_mw_a_tiny_right_cannot_tip_a_flat_ranking():
+    """The worst-paid right joins two buses with equal losses, so no reference changes its pay."""
+    network, prices = market([10, 11, 40, 25], [1, 1, 1.06, 0.95])
+    rights = Rights.of(id=list("abc"), source=[0, 0, 2], sink=[1, 2, 3], mw=[100, 100, 0.001])
+    alone, gamed = (
+        paid(network, prices, held, ReferenceRule("max-min", "mw"))[1]
+        for held in (rights.take([0, 1]), rights)
+    )
+    assert gamed == pytest.approx(alone)
+
+
+def test_the_budget_comes_before_the_directions():
+    """The second right keeps its direction up to κ = 12.5, but the two fit $97 only from 20."""
+    network, prices = market([10, 20, 20.5, 40], [1, 1, 1.04, 1], surplus=97)
+    rights = Rights.of(id=["a", "b"], source=[0, 1], sink=[1, 2], mw=[10, 10])
+    parts = decompose(prices, network, FAIR, rights)
+    assert target_payments(rights, parts.congestion)[0] == pytest.approx([100, -3], abs=1e-5)
+    assert (parts.breaks_direction[0], parts.exceeds_budget[0]) == (True, False)
 
 
 def test_ties_and_lossless_markets_keep_the_load_weighted_reference():

@@ -8,9 +8,17 @@ import pandas as pd
 import pytest
 from ftrsim.markets import InputError
 from ftrsim.sim import Results, load_results
-from running import QUIET, TRIANGLE, TWO_CIRCUITS, ftrsim, matpower_text, small_market, write
+from running import (
+    FTRSIM,
+    QUIET,
+    TRIANGLE,
+    TWO_CIRCUITS,
+    ftrsim,
+    matpower_text,
+    small_market,
+    write,
+)
 
-FTRSIM = str(Path(sys.executable).with_name("ftrsim"))
 BIDS = "id,source,sink,mw,price\nb,1,3,200,5\n"
 
 
@@ -18,7 +26,7 @@ def snapshot(folder):
     return {
         path: path.read_bytes()
         for path in Path(folder).rglob("*")
-        if path.is_file() and ".partial" not in str(path)
+        if path.is_file() and ".partial" not in str(path) and path.suffix != ".lock"
     }
 
 

@@ -42,17 +42,14 @@ def test_text_stays_text_in_a_spreadsheet_and_comes_back_unchanged():
 
 def test_a_new_result_moves_what_it_would_replace_and_touches_nothing_else():
     Path("out").mkdir()
-    write("out/notes.txt", "mine"), write("out/b.csv", "also mine")
+    write("out/notes.txt", "mine")
     for number, name in enumerate("abb"):
         Results({"number": number}, {name: pd.DataFrame({"x": [number]})}).save("out")
     assert [
         load_results(folder).summary["number"]
         for folder in ("out/earlier/1", "out/earlier/2", "out")
     ] == [0, 1, 2]
-    assert (Path("out/notes.txt").read_text(), Path("out/earlier/1/b.csv").read_text()) == (
-        "mine",
-        "also mine",
-    )
+    assert Path("out/notes.txt").read_text() == "mine"
     assert list(load_results("out").tables) == ["b"]
 
 

@@ -3,7 +3,6 @@ import signal
 import socket
 import subprocess
 import sys
-import time
 from contextlib import ExitStack
 from pathlib import Path
 
@@ -18,7 +17,7 @@ from ftrsim.sim.simulate import Simulator
 from ftrsim.sim.stage import Stage
 from ftrsim.sim.studies import estimates
 from ftrsim.sim.studies.adequacy import Adequacy
-from running import QUIET, TWO_CIRCUITS, ftrsim, small_market, write
+from running import QUIET, TWO_CIRCUITS, ftrsim, small_market, wait_until, write
 from scipy import stats
 
 BIN = Path(sys.executable).parent
@@ -35,11 +34,7 @@ def fragile():
 
 
 def wait_for(folder, count, process):
-    deadline = time.monotonic() + 120
-    while len(list(Path(folder).glob("replications/0*.json"))) < count:
-        assert process.poll() is None
-        assert time.monotonic() < deadline
-        time.sleep(0.02)
+    wait_until(lambda: len(list(Path(folder).glob("replications/0*.json"))) >= count, process)
 
 
 def test_the_estimate_agrees_with_the_closed_form_and_its_intervals_cover_it_over_seeds():

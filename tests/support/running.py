@@ -1,11 +1,15 @@
 """Running the product as a user does."""
 
 import io
+import sys
+import time
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass, fields, is_dataclass
+from pathlib import Path
 
 from ftrsim.sim.cli import main
 
+FTRSIM = str(Path(sys.executable).with_name("ftrsim"))
 QUIET = ["output.report=false"]
 
 
@@ -20,6 +24,14 @@ def ftrsim(*arguments):
     with redirect_stdout(io.StringIO()) as out, redirect_stderr(io.StringIO()) as err:
         status = main([str(argument) for argument in arguments])
     return Outcome(status, out.getvalue(), err.getvalue())
+
+
+def wait_until(is_ready, process):
+    deadline = time.monotonic() + 120
+    while not is_ready():
+        assert process.poll() is None
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
 
 
 def config_keys(settings, path=""):
