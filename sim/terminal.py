@@ -18,10 +18,11 @@ _WIDTH_WHEN_PIPED = 200
 @contextmanager
 def progress(label: str, total: int, is_shown: bool) -> Iterator[Callable[[int], None]]:
     console = Console(stderr=True)
+    if not (is_shown and console.is_terminal):
+        yield lambda done: None
+        return
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(
-        *columns, console=console, transient=True, disable=not (is_shown and console.is_terminal)
-    ) as bar:
+    with Progress(*columns, console=console, transient=True) as bar:
         task = bar.add_task(label, total=total)
         yield lambda done: bar.advance(task, done)
 

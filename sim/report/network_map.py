@@ -13,7 +13,8 @@ _PIVOTS, _MOST_MARKED = 30, 8
 
 def _layout(count: int, start: Ints, end: Ints) -> Floats:
     """Place buses so that distance follows the number of branches between them (pivot MDS)."""
-    graph = sparse.csr_array((np.ones(len(start)), (start, end)), shape=(count, count))
+    ends = start.astype(np.int32), end.astype(np.int32)  # SciPy 1.14 takes no wider indices
+    graph = sparse.csr_array((np.ones(len(start)), ends), shape=(count, count))
     pivots = np.linspace(0, count - 1, min(count, _PIVOTS)).astype(int)
     hops = csgraph.shortest_path(graph, directed=False, unweighted=True, indices=pivots).T
     squared = np.where(np.isfinite(hops), hops, hops[np.isfinite(hops)].max() + 2) ** 2

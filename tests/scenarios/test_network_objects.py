@@ -55,6 +55,8 @@ def n():
 
 @pytest.mark.parametrize("shift", ["none", "fixed", "by snapshot"])
 def test_a_pypsa_network_clears_as_pypsa_clears_it(n, shift):
+    if shift != "none" and "phase_shift" not in n.transformers_t:
+        pytest.skip("this PyPSA's optimiser has no phase shifts")
     if shift == "fixed":
         n.transformers.loc["ac", "phase_shift"] = 1.0
     elif shift == "by snapshot":
