@@ -157,7 +157,7 @@ def yaml_as_typed(text: str) -> str:
     for node in sorted(names, key=lambda node: -node.end_mark.index):
         if not re.fullmatch(r"[\w.:+-]*\w\.?", node.value):
             continue  # no number or truth value looks like this
-        value = OmegaConf.create(f"key: {node.value}")["key"]
+        value = OmegaConf.create(f"key: {node.value}").key
         if value is not None and str(value) != node.value:
             end = node.end_mark.index
             text = f"{text[: end - len(node.value)]}'{node.value}'{text[end:]}"

@@ -204,7 +204,7 @@ class DcMarket:
             price_idle_islands(lmp, is_traded, topology.island, self._network, self._offers, supply)
         withdrawal = problem.load_mw - dispatch.relief_mw - generation - by_links
         binding = self._binding(problem, dispatch)
-        gave_way = (np.abs(dispatch.relief_mw) > VIOLATION_MW).any(axis=1)
+        gave_way = np.abs(dispatch.relief_mw).max(axis=1) > VIOLATION_MW
         gave_way[binding.hour[binding.flow_mw > binding.limit_mw]] = True
         return Clearing(
             lmp=lmp,

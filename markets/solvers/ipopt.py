@@ -261,8 +261,8 @@ class NonlinearModel:
     def _run(self, solver: Any, given: dict[str, Floats]) -> dict[str, Floats]:
         """Return the optimum, or nothing."""
         if len(crossed := np.flatnonzero(given["lbx"] > given["ubx"])):
-            names = name_some(self._variables[k].name for k in crossed)
-            self.status = f"infeasible bounds on {names}"
+            culprits = name_some(self._variables[k].name for k in crossed)
+            self.status = f"infeasible bounds on {culprits}"
             return {}
         # CasADi writes warnings of its own when Ctrl-C reaches it.
         with interruptible(), redirect_stderr(io.StringIO()):
