@@ -6,6 +6,7 @@ change the grid, so they reach it through the hours' conditions and need not sto
 """
 
 from collections.abc import Generator
+from contextlib import suppress
 from enum import IntEnum
 from typing import Any, Protocol
 
@@ -23,7 +24,7 @@ from ..markets.auction.calendar import spans
 from ..markets.columns import Floats
 from ..markets.dam.clearing import DayAheadMarket
 from ..markets.dam.tcsc import cost_slopes
-from ..markets.errors import InputError
+from ..markets.errors import InputError, SolveError
 from ..markets.interrupts import interruptible
 from ..scenarios.events import changes_grid, grid_state
 from ..scenarios.randomness import Streams
@@ -174,10 +175,15 @@ class Replication:
         return result, opening
 
     def hold_opening_rounds(self) -> None:
-        """For a mock auction: hold the rounds that sell the first day, and nothing else."""
-        for number, sitting in enumerate(self.stage.sittings):
-            if sitting.terms[0][0] == self.stage.timeline.dates[0]:
-                self._hold_round(number, 0)
+        """For a mock auction: hold the rounds that sell the first day, and nothing else.
+
+        It ends at a round that fails, as one may that sells what only the real rounds award.
+        A real mistake is reported by the real round.
+        """
+        with suppress(InputError, SolveError):
+            for number, sitting in enumerate(self.stage.sittings):
+                if sitting.terms[0][0] == self.stage.timeline.dates[0]:
+                    self._hold_round(number, 0)
 
     def _auctions(self, observer: Observer) -> Process:
         """Rounds that fall due before the first hour are held at it, in their order."""

@@ -6,7 +6,7 @@ import re
 import sys
 import traceback
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, fields, is_dataclass
 from difflib import get_close_matches
 from pathlib import Path
@@ -18,6 +18,7 @@ from hydra._internal.sources_registry import SourcesRegistry
 from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
@@ -127,20 +128,31 @@ def _is_sweep(arguments: Sequence[str]) -> bool:
     return any(re.fullmatch(r"-m|--mu[ltirun]*|hydra\.mode=MULTIRUN", a) for a in arguments)
 
 
-def _sweep_folder(command: str, arguments: Sequence[str]) -> ExitStack:
-    """Hold the folder in which Hydra will write a sweep's overview."""
-    with ExitStack() as stack:
-        if _is_sweep(arguments):
-            named = [a for a in arguments if a.lstrip("+").startswith("output_dir=")]
-            try:
-                invocation = compose(command, named[-1:])
-            except InputError:  # it is swept, or leans on other keys; each job holds its own
-                return ExitStack()
-            if not invocation.has_dated_folder:
-                folder = Path(invocation.config.output_dir)
-                stack.enter_context(locked(folder))
-                refuse_foreign(folder, [SWEEP])
-        return stack.pop_all()
+def _sweep_folder(command: str, arguments: Sequence[str]) -> Path | None:
+    """Return the folder in which Hydra will write a sweep's overview, unless it is a new one."""
+    overrides = [argument for argument in arguments if re.match(r"[^-].*=", argument)]
+    unswept = [
+        override.input_line or ""
+        for override in OverridesParser.create().parse_overrides(overrides)
+        if not override.is_sweep_override()
+    ]
+    named = [override for override in unswept if override.lstrip("+").startswith("output_dir=")]
+    for tried in (unswept, named):  # the first fails on an option from the user's own folder
+        with suppress(InputError):
+            invocation = compose(command, tried)
+            return None if invocation.has_dated_folder else Path(invocation.config.output_dir)
+    return None
+
+
+@contextmanager
+def _holding_sweep_folder(command: str, arguments: Sequence[str]) -> Iterator[None]:
+    folder = _sweep_folder(command, arguments) if _is_sweep(arguments) else None
+    if folder is None:
+        yield
+        return
+    with locked(folder):
+        refuse_foreign(folder, [SWEEP])
+        yield
 
 
 def _spelled(command: str, arguments: Sequence[str]) -> list[str]:
@@ -221,7 +233,7 @@ def launch(command: str, arguments: Sequence[str], task: Callable[[Invocation], 
     # Without this Hydra prints a traceback and exits with status 1.
     sys.argv, os.environ["HYDRA_FULL_ERROR"] = [f"ftrsim {command}", *arguments], "1"
     try:
-        with _sweep_folder(command, arguments), _plain_errors(), _help_as_text():
+        with _plain_errors(), _holding_sweep_folder(command, arguments), _help_as_text():
             hydra.main(f"pkg://{_MODULE}", command, version_base="1.3")(job)()
             if refusals:
                 raise refusals[0]

@@ -14,7 +14,7 @@ from ..scenarios.readers.market_tables import read_rights
 from .commands.auction import clear_auction
 from .commands.dam import clear_day_ahead
 from .commands.portfolio import build_portfolio
-from .store import Results
+from .store import ResultFolder, csv_files
 
 Found = tuple[dict[str, tuple[str, pd.DataFrame]], list[str]]
 
@@ -167,18 +167,18 @@ def _portfolio() -> Found:
     ]
 
 
-def paper_tables(paper: str) -> Results:
-    compute = {
-        "loop_flow": _loop_flow,
-        "ac_auctions": _ac_auctions,
-        "fair_decomposition": _fair_decomposition,
-        "portfolio": _portfolio,
-    }
-    tables, notes = compute[paper]()
-    summary = {
-        "command": "paper",
-        "paper": paper,
-        "titles": {name: title for name, (title, _) in tables.items()},
-        "notes": notes,
-    }
-    return Results(summary, {name: table for name, (_, table) in tables.items()})
+_PAPERS = {
+    "loop_flow": (_loop_flow, ("unconstrained", "constrained", "tcsc_09", "tcsc_05")),
+    "ac_auctions": (_ac_auctions, ("dc3", "dc14", "model1", "model2")),
+    "fair_decomposition": (_fair_decomposition, ("pjm5", "ieee30")),
+    "portfolio": (_portfolio, ("request", "portfolio", "tolerance")),
+}
+
+
+def store_paper_tables(paper: str, directory: str) -> None:
+    compute, names = _PAPERS[paper]
+    with ResultFolder(directory, csv_files(names)) as folder:
+        tables, notes = compute()
+        folder.write_tables({name: table for name, (_, table) in tables.items()})
+        titles = {name: title for name, (title, _) in tables.items()}
+        folder.commit({"command": "paper", "paper": paper, "titles": titles, "notes": notes})

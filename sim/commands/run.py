@@ -63,10 +63,10 @@ def _simulate(invocation: Invocation, folder: ResultFolder, is_shown: bool) -> N
 def _execute(invocation: Invocation, is_shown: bool) -> Path:
     config: RunConfig = invocation.config
     if config.paper:
-        from ..papers import paper_tables
+        from ..papers import store_paper_tables
 
         name_idle_for_paper(invocation.keys)
-        paper_tables(config.paper).save(config.output_dir)
+        store_paper_tables(config.paper, config.output_dir)
     else:
         with _hold_folder(invocation) as folder:
             _simulate(invocation, folder, is_shown)

@@ -115,6 +115,13 @@ def test_a_users_report_and_sweep_overview_stay():
         assert ftrsim("run", "-m", *LOOP, "seed=1,2", "output.report=false").status == 0
 
 
+def test_a_sweeps_overview_is_guarded_when_its_folder_is_named_by_another_key():
+    Path("out7").mkdir()
+    write("out7/multirun.yaml", "mine")
+    refused = ftrsim("run", "-m", *LOOP, "output_dir=out${seed}", "seed=7", "replication=0,1")
+    assert (refused.status, Path("out7/multirun.yaml").read_text()) == (2, "mine")
+
+
 def test_a_file_that_appears_during_the_work_stays_and_so_do_the_results():
     write(
         "litter.py",

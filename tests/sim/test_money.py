@@ -218,3 +218,18 @@ def test_every_model_flags_the_hours_in_which_it_gave_way(model, event):
     overrides = ["scenario=pjm5", "horizon.hours=2", f"dam={model}", "dam.penalties.overload=200"]
     hours = run([*overrides, f"events.script=[{{{event},start:1}}]", *QUIET])["hours"]
     assert hours["penalty_priced"].tolist() == [False, True]
+
+
+def test_a_bid_that_only_the_mock_auction_refuses_does_not_stop_the_run():
+    write(
+        "shy.py",
+        "from ftrsim.agents import Bid\n"
+        "class Shy:\n"
+        "    calls = 0\n"
+        "    def bid(self, view):\n"
+        "        Shy.calls += 1\n"
+        "        return [Bid('1', '4', 1, 500, side='sell' if Shy.calls == 1 else 'buy')]\n",
+    )
+    overrides = ["scenario=pjm5", "calendar=single", "agents=none", "horizon.hours=24"]
+    results = run([*overrides, "+agents.shy._target_=shy.Shy", *QUIET])
+    assert results["awards"]["awarded_mw"].tolist() == pytest.approx([1])
