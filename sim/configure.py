@@ -19,6 +19,7 @@ from hydra.core.config_store import ConfigStore
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import ChoiceSweep
 from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
@@ -29,7 +30,7 @@ from ..markets.checks import check
 from ..markets.errors import InputError, SolveError
 from .as_typed import FileConfigSource, override_as_typed, part_type
 from .config import CompareConfig, MonteCarloConfig, RunConfig
-from .ownership import SWEEP, locked, refuse_foreign
+from .ownership import SUMMARY, SWEEP, locked, refuse_foreign
 
 _SCHEMAS = {"run": RunConfig, "montecarlo": MonteCarloConfig, "compare": CompareConfig}
 _MODULE = "ftrsim.conf"
@@ -128,30 +129,37 @@ def _is_sweep(arguments: Sequence[str]) -> bool:
     return any(re.fullmatch(r"-m|--mu[ltirun]*|hydra\.mode=MULTIRUN", a) for a in arguments)
 
 
-def _sweep_folder(command: str, arguments: Sequence[str]) -> Path | None:
-    """Return the folder in which Hydra will write a sweep's overview, unless it is a new one."""
-    overrides = [argument for argument in arguments if re.match(r"[^-].*=", argument)]
-    unswept = [
-        override.input_line or ""
-        for override in OverridesParser.create().parse_overrides(overrides)
-        if not override.is_sweep_override()
-    ]
-    named = [override for override in unswept if override.lstrip("+").startswith("output_dir=")]
+def _sweep_plan(command: str, arguments: Sequence[str]) -> tuple[Invocation | None, int]:
+    """Return the config that a sweep's jobs share, if it can be known, and their number."""
+    texts = [argument for argument in arguments if re.match(r"[^-].*=", argument)]
+    overrides = OverridesParser.create().parse_overrides(texts)
+    unswept, jobs = [], 1
+    for text, override in zip(texts, overrides, strict=True):
+        if not override.is_sweep_override():
+            unswept.append(text)
+        elif override.is_range_sweep() or isinstance(override.value(), ChoiceSweep):
+            jobs *= len(list(override.sweep_string_iterator()))
+    named = [text for text in unswept if text.lstrip("+").startswith("output_dir=")]
     for tried in (unswept, named):  # the first fails on an option from the user's own folder
         with suppress(InputError):
-            invocation = compose(command, tried)
-            return None if invocation.has_dated_folder else Path(invocation.config.output_dir)
-    return None
+            return compose(command, tried), jobs
+    return None, jobs
 
 
 @contextmanager
-def _holding_sweep_folder(command: str, arguments: Sequence[str]) -> Iterator[None]:
-    folder = _sweep_folder(command, arguments) if _is_sweep(arguments) else None
-    if folder is None:
+def _holding_sweep_folder(
+    command: str, arguments: Sequence[str], files: Callable[[Any], list[str]]
+) -> Iterator[None]:
+    """Hold the folder of a sweep's overview, and look in its jobs' folders before any starts."""
+    shared, jobs = _sweep_plan(command, arguments) if _is_sweep(arguments) else (None, 0)
+    if shared is None or shared.has_dated_folder:
         yield
         return
+    folder = Path(shared.config.output_dir)
     with locked(folder):
         refuse_foreign(folder, [SWEEP])
+        for job in range(jobs):
+            refuse_foreign(folder / str(job), [SUMMARY, *files(shared.config)])
         yield
 
 
@@ -198,8 +206,16 @@ def compose(command: str, overrides: Sequence[str]) -> Invocation:
         )
 
 
-def launch(command: str, arguments: Sequence[str], task: Callable[[Invocation], None]) -> None:
-    """Run `task` as a Hydra app: once, or for each job of a sweep in a numbered subfolder."""
+def launch(
+    command: str,
+    arguments: Sequence[str],
+    task: Callable[[Invocation], None],
+    files: Callable[[Any], list[str]],
+) -> None:
+    """Run `task` as a Hydra app: once, or for each job of a sweep in a numbered subfolder.
+
+    `files` names the files that the task writes for a config.
+    """
 
     def run_one(raw: DictConfig) -> None:
         config, hydra_config = _checked(command, raw), HydraConfig.get()
@@ -233,7 +249,7 @@ def launch(command: str, arguments: Sequence[str], task: Callable[[Invocation], 
     # Without this Hydra prints a traceback and exits with status 1.
     sys.argv, os.environ["HYDRA_FULL_ERROR"] = [f"ftrsim {command}", *arguments], "1"
     try:
-        with _plain_errors(), _holding_sweep_folder(command, arguments), _help_as_text():
+        with _plain_errors(), _holding_sweep_folder(command, arguments, files), _help_as_text():
             hydra.main(f"pkg://{_MODULE}", command, version_base="1.3")(job)()
             if refusals:
                 raise refusals[0]

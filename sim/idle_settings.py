@@ -4,13 +4,15 @@ They are named and not refused: in a sweep, a setting may act in some jobs only.
 """
 
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from operator import attrgetter
+from typing import Any
 
 import numpy as np
 
 from ..markets.errors import name_some
 from ..markets.grid.topology import Topology
+from ..markets.offers import Generators
 from ..scenarios.events import given_events
 from ..scenarios.scenario import Event
 from ..scenarios.world import FUELS, RENEWABLES
@@ -178,11 +180,22 @@ def _idle_items(stage: Stage) -> Iterator[str]:
         )
     if len(idle := stage.held.id[stage.timeline.hours(stage.held) == 0]):
         yield f"scenario.held: right {name_some(idle)} covers no hour of the horizon"
+    if len(idle := stage.bids.id[stage.timeline.hours(stage.bids) == 0]):
+        yield f"scenario.bids: bid {name_some(dict.fromkeys(idle))} covers no hour of the horizon"
     if stage.tcscs_found < settings.tcsc.count:
         yield (
             f"events.tcsc.count is {settings.tcsc.count}, but only {stage.tcscs_found} could be "
             "sited: no other branch of a loop is congested in the sample hours"
         )
+
+
+def _idle_fuels(agents: Mapping[str, Any], generators: Generators) -> Iterator[str]:
+    for name, settings in agents.items():
+        if not settings or not str(settings.get("_target_")).startswith("ftrsim."):
+            continue
+        if unburnt := [fuel for fuel in settings.get("fuels", ()) if fuel not in generators.fuel]:
+            burnt = name_some(sorted(set(generators.fuel) - {""}), 12) or "not given"
+            yield f"agent {name}: no unit burns {name_some(unburnt)}; the case's fuels are {burnt}"
 
 
 def name_idle_settings(stage: Stage, typed: Sequence[str]) -> list[str]:
@@ -200,6 +213,7 @@ def name_idle_settings(stage: Stage, typed: Sequence[str]) -> list[str]:
         for keys, reason in find(stage):
             lines += [f"{key} has no effect: {reason}" for key in keys.split() if is_set(key)]
     lines += _idle_items(stage)
+    lines += _idle_fuels(config.all_agents(), stage.offers.generators)
     for line in lines:
         log.warning("%s", line)
     return lines

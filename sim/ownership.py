@@ -29,6 +29,7 @@ _MARKS = {
     SWEEP: (b"hydra:", b"  sweep:", b"ftrsim "),
 }
 _HEAD_BYTES = 4096
+_SEAL = "<!-- ftrsim sha256 {} -->\n"  # a report's first line, with the digest of the rest
 
 
 class FolderInUse(InputError):
@@ -67,6 +68,16 @@ def digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def sealed(page: str) -> str:
+    return _SEAL.format(hashlib.sha256(page.encode()).hexdigest()) + page
+
+
+def has_seal(report: Path) -> bool:
+    """Reports of version 1.0 have none, so nobody can tell whether they were changed."""
+    with report.open("rb") as file:
+        return _SEAL.partition("{")[0].encode() in file.read(_HEAD_BYTES)
+
+
 def _summary_at(path: Path) -> dict[str, Any]:
     """Return the summary there, or nothing if the file is not one of ftrsim's."""
     try:
@@ -83,6 +94,9 @@ def is_ours(directory: Path, name: str) -> bool:
         return False
     if name == SUMMARY:
         return bool(_summary_at(path))
+    if name == REPORT and has_seal(path):
+        text = path.read_bytes().decode(errors="replace")
+        return text == sealed(text.partition("\n")[2])
     if name in _MARKS:
         with path.open("rb") as file:
             head = file.read(_HEAD_BYTES)

@@ -1,6 +1,7 @@
 """Published history: of the hours simulated, and of the warm-up before them."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any
 
@@ -74,12 +75,15 @@ class WarmUp:
         """Split the prices at the run's own reference, as if the rights that `register` holds on
         the horizon's first day had been held every day."""
         stage, parts = self._stage, []
+        rule = replace(
+            stage.reference, method="exact"
+        )  # the same answer, thousands of times sooner
         for hours in self._batches:
             paths, mw = None, None
             if register is not None:
                 paths = register.positions.paths
                 mw = register.opening_mw(self._world.times[hours.span])
-            split = decompose(hours.prices, stage.network, stage.reference, paths, mw)
+            split = decompose(hours.prices, stage.network, rule, paths, mw)
             congestion = stage.network.at_points(split.congestion)
             parts.append(publish(stage, self._world, hours, congestion))
         return parts

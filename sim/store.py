@@ -84,7 +84,7 @@ def plain(value: Any) -> Any:
 def write_atomically(path: Path, text: str) -> None:
     """Write a file so that it is either whole or absent, even if the process is killed."""
     partial = path.with_name(f"{STAGING_PREFIX}{os.getpid()}-{path.name}")
-    with partial.open("w", encoding="utf-8") as file:
+    with partial.open("w", encoding="utf-8", newline="") as file:
         file.write(text)
         file.flush()
         os.fsync(file.fileno())
@@ -116,7 +116,8 @@ class ResultFolder(ExitStack):
 
     @cached_property
     def staging(self) -> Path:
-        path = Path(tempfile.mkdtemp(prefix=STAGING_PREFIX, dir=self.directory))
+        # Arrow and pandas take a relative path with a colon for a URL, and expand a leading ~.
+        path = Path(tempfile.mkdtemp(prefix=STAGING_PREFIX, dir=self.directory.absolute()))
         self.callback(shutil.rmtree, path, ignore_errors=True)
         return path
 
@@ -156,7 +157,7 @@ class ResultFolder(ExitStack):
             self.staging.rename(kept)
             raise InputError(f"{error}. The new results are in {kept}") from None
         with interruptible(is_deferred=True):
-            self._set_aside(displaced)
+            set_aside(self.directory, displaced)
             for name in [*files, SUMMARY]:
                 (self.staging / name).replace(self.directory / name)
 
@@ -173,15 +174,17 @@ class ResultFolder(ExitStack):
             refuse_foreign(self.directory, [EARLIER])
         return present
 
-    def _set_aside(self, names: list[str]) -> None:
-        if not names:
-            return
-        number = 1
-        while (earlier := self.directory / EARLIER / str(number)).exists():
-            number += 1
-        earlier.mkdir(parents=True)
-        for name in names:
-            (self.directory / name).replace(earlier / name)
+
+def set_aside(directory: Path, names: list[str]) -> None:
+    """Move these files to the next free folder under earlier/."""
+    if not names:
+        return
+    number = 1
+    while (earlier := directory / EARLIER / str(number)).exists():
+        number += 1
+    earlier.mkdir(parents=True)
+    for name in names:
+        (directory / name).replace(earlier / name)
 
 
 def read_summary(directory: str | Path) -> dict[str, Any]:
@@ -235,9 +238,9 @@ def load_parts(directory: str | Path, tables: dict[str, list[str] | None]) -> Re
             continue
         try:
             if path.suffix == ".csv":
-                found[path.stem] = _read_csv(path, kinds[path.stem])
+                found[path.stem] = _read_csv(path.absolute(), kinds[path.stem])
             else:
-                found[path.stem] = pd.read_parquet(path, columns=tables.get(path.stem))
+                found[path.stem] = pd.read_parquet(path.absolute(), columns=tables.get(path.stem))
         except (OSError, ValueError, KeyError) as error:
             raise InputError(f"{path} is missing or damaged: {error}") from None
     return Results(summary, found)

@@ -5,10 +5,11 @@ its own components. So those must stay as they were built.
 """
 
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from typing import Any
 
 import pyomo.environ as pyo
+from pyomo.core.expr.relational_expr import RelationalExpression
 
 from ..errors import InputError, name_some
 
@@ -74,15 +75,45 @@ def _refuse_additions(model: pyo.ConcreteModel) -> None:
         raise InputError(f"the objective {objectives[0]} must be a cost to minimise, to give LMPs")
 
 
+def _refuse_empty_parameters(model: pyo.ConcreteModel) -> None:
+    for parameter in model.component_objects(pyo.Param):
+        if not parameter.mutable:
+            continue
+        for item in parameter.values() if parameter.is_indexed() else [parameter]:
+            if item(exception=False) is None:
+                raise InputError(f"the parameter {item.name} has no value")
+
+
+def _refuse_returned(returned: object, model: pyo.ConcreteModel) -> None:
+    if isinstance(returned, pyo.ConcreteModel) and returned is not model:
+        raise InputError("it returned another model; change the one that it is given")
+    is_loose = isinstance(returned, pyo.Component) and returned.model() is not model
+    if is_loose or isinstance(returned, Generator | RelationalExpression):
+        raise InputError("what it returns or yields is not read; set it on the model instead")
+
+
+def _call(extend: Callable[[pyo.ConcreteModel], object], model: pyo.ConcreteModel) -> object:
+    try:
+        return extend(model)
+    except (AttributeError, InputError) as error:
+        cause = error.__cause__ or error
+        if isinstance(cause, AttributeError) and "Expression" in str(cause):
+            raise InputError(
+                f"extend: {cause}. model.output, model.p and model.q are expressions, not "
+                "variables; to fix or bound one, add a constraint"
+            ) from None
+        raise
+
+
 def extend_model(model: pyo.ConcreteModel, extend: Callable[[pyo.ConcreteModel], object]) -> None:
     kinds = (pyo.Var, pyo.Param, pyo.Expression, pyo.Constraint)
     built = {component.name: component for component in model.component_objects(kinds)}
     contents = {name: [_content(item) for item in part.values()] for name, part in built.items()}
-    returned = extend(model)
+    returned = _call(extend, model)
     try:
-        if isinstance(returned, pyo.ConcreteModel) and returned is not model:
-            raise InputError("it returned another model; change the one that it is given")
+        _refuse_returned(returned, model)
         _refuse_changes(model, built, contents)
         _refuse_additions(model)
+        _refuse_empty_parameters(model)
     except InputError as error:
         raise InputError(f"extend: {error}") from None

@@ -4,7 +4,8 @@ Their mean payment per MW is concave in κ, so bisection on its slope finds the 
 
 Where that mean is flat, the smallest right would tip κ from one end of its range to the other.
 So leaving the load-weighted κ has a small cost, which grows with the distance. κ then moves
-continuously with every right's MW.
+continuously with every right's MW. And a right below the smallest lot that ISOs sell counts for
+less than its MW, or it would weigh heavily where obligations are few.
 """
 
 import numpy as np
@@ -16,6 +17,7 @@ WORST_SHARE = 0.1
 # The gain in $/MWh, for each $/MWh of κ, that it takes to leave the load-weighted κ; twice as much
 # carries κ across its whole range. Delivery factors differ by a hundred times more.
 LEAST_GAIN = 1e-4
+LOT_MW = 0.1
 _HALVINGS = 40  # leaves 1e-12 of the range
 
 
@@ -45,6 +47,7 @@ def raise_worst_paid(
     mw = np.abs(mw[:, is_ranked])  # a sale is a right on the opposite path
     divisor = np.where(mw > 0, mw, 1)
     per_mw = Lines(payments.level[:, is_ranked] / divisor, payments.slope[:, is_ranked] / divisor)
+    mw = mw * np.minimum(mw / LOT_MW, 1)
     worst_mw = WORST_SHARE * mw.sum(axis=1)
 
     low, high = interval

@@ -145,7 +145,7 @@ class _Delimited:
     def _source(self) -> pa.NativeFile:
         if self._path.stat().st_size < _BLOCK_BYTES and self._encoding.startswith("utf-8"):
             return pa.BufferReader(self._path.read_bytes().rstrip(b"\x1a") + b"\n")
-        return pa.OSFile(str(self._path))
+        return pa.OSFile(str(self._path.absolute()))
 
     def _with_ragged(
         self, table: pa.Table, ragged: dict[int, str], rows: Ints, width: int, wanted: Wanted

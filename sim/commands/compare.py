@@ -1,11 +1,12 @@
 """`ftrsim compare`: strategies on the same random worlds."""
 
 from collections.abc import Sequence
+from functools import partial
 
 from ..configure import Invocation, compose, launch
 from ..store import Results
 from ..studies.comparison import Comparison
-from ..studies.runner import run_study
+from ..studies.runner import run_study, study_files
 from ..terminal import say, say_failures, say_notes, show_table
 from ..wording import comparison_finding, study_notes
 
@@ -36,4 +37,4 @@ def _job(invocation: Invocation) -> None:
 
 
 def main(arguments: Sequence[str]) -> None:
-    launch("compare", arguments, _job)
+    launch("compare", arguments, _job, partial(study_files, Comparison))

@@ -1,13 +1,14 @@
 """`ftrsim montecarlo`: revenue adequacy over many replications."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import pandas as pd
 
 from ..configure import Invocation, compose, launch
 from ..store import Results
 from ..studies.adequacy import Adequacy
-from ..studies.runner import run_study
+from ..studies.runner import run_study, study_files
 from ..terminal import say, say_failures, say_notes, show_table
 from ..wording import estimate_rows, release_finding, study_finding, study_notes
 
@@ -32,4 +33,4 @@ def _job(invocation: Invocation) -> None:
 
 
 def main(arguments: Sequence[str]) -> None:
-    launch("montecarlo", arguments, _job)
+    launch("montecarlo", arguments, _job, partial(study_files, Adequacy))

@@ -19,16 +19,18 @@ from ..terminal import progress, say, say_notes, show_figures, show_table
 from ..wording import run_finding, run_notes
 
 
+def _files(config: RunConfig) -> list[str]:
+    names = [CONFIG, *run_files(config.output)]
+    return [*names, REPORT] if config.output.report else names
+
+
 def _hold_folder(invocation: Invocation) -> ResultFolder:
     """Runs that start in the same second, and name no folder, each get one of their own."""
     config: RunConfig = invocation.config
-    names = [CONFIG, *run_files(config.output)]
-    if config.output.report:
-        names.append(REPORT)
     asked, numbers = config.output_dir, count(2)
     while True:
         try:
-            return ResultFolder(config.output_dir, names)
+            return ResultFolder(config.output_dir, _files(config))
         except FolderInUse:
             if not invocation.has_dated_folder:
                 raise
@@ -117,4 +119,4 @@ def _job(invocation: Invocation) -> None:
 
 
 def main(arguments: Sequence[str]) -> None:
-    launch("run", arguments, _job)
+    launch("run", arguments, _job, _files)

@@ -10,8 +10,8 @@ import pandas as pd
 from jinja2 import Environment
 
 from ...markets.errors import InputError
-from ..ownership import REPORT, refuse_foreign
-from ..store import Results, load_parts, read_summary, write_atomically
+from ..ownership import REPORT, has_seal, refuse_foreign, sealed
+from ..store import Results, load_parts, read_summary, set_aside, write_atomically
 from ..wording import (
     cell,
     cells,
@@ -188,4 +188,6 @@ def save_report(directory: Path) -> None:
     """The caller holds the folder's lock."""
     page = render(directory)
     refuse_foreign(directory, [REPORT])
-    write_atomically(directory / REPORT, page)
+    if (directory / REPORT).exists() and not has_seal(directory / REPORT):
+        set_aside(directory, [REPORT])
+    write_atomically(directory / REPORT, sealed(page))

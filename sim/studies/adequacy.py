@@ -118,7 +118,7 @@ class Adequacy:
         ):
             found[f"expected_{name}"] = mean(values.to_numpy(), level).within(0)
             found[f"{name}_var"] = quantile(values.to_numpy(), tail, level)
-            found[f"{name}_cvar"] = tail_mean(values.to_numpy(), tail, level)
+            found[f"{name}_cvar"] = tail_mean(values.to_numpy(), tail, level).within(0)
         summary: dict[str, Any] = {name: estimate._asdict() for name, estimate in found.items()}
         if self._config.precision is not None:
             _, low, high = found["probability_underfunded"]

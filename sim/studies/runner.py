@@ -7,7 +7,7 @@ from typing import Any, Protocol
 import pandas as pd
 
 from ...markets.errors import InputError, SolveError
-from ..config import MarketConfig
+from ..config import MarketConfig, StudyConfig
 from ..configure import Invocation
 from ..idle_settings import name_idle_settings
 from ..ownership import REPORT
@@ -141,12 +141,14 @@ def _conduct(kind: type[Study], invocation: Invocation, is_shown: bool) -> Resul
     return Results({**about, **counts, **found.summary}, tables)
 
 
+def study_files(kind: type[Study], config: StudyConfig) -> list[str]:
+    names = [CONFIG, *csv_files([*kind.tables(config), "failures"])]
+    return [*names, REPORT] if config.output.report else names
+
+
 def run_study(kind: type[Study], invocation: Invocation, is_shown: bool) -> Results:
     config = invocation.config
-    names = [CONFIG, *csv_files([*kind.tables(config), "failures"])]
-    if config.output.report:
-        names.append(REPORT)
-    with ResultFolder(config.output_dir, names) as folder:
+    with ResultFolder(config.output_dir, study_files(kind, config)) as folder:
         results = _conduct(kind, invocation, is_shown)
         folder.write_tables(results.tables)
         (folder.staging / CONFIG).write_text(invocation.yaml(), encoding="utf-8")

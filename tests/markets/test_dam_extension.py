@@ -76,6 +76,13 @@ def test_a_value_beyond_the_units_range_is_infeasible_by_name():
     [
         ("m.tax = pyo.Objective(expr=m.output[4])", "one active objective, and has objective, tax"),
         ("m.objective.deactivate()", "has none"),
+        ("m.output[2].fix(1.5)", "expressions, not variables"),
+        ("m.p[0].domain = pyo.NonNegativeReals", "expressions, not variables"),
+        (
+            "m.k = pyo.Param(mutable=True); m.c = pyo.Constraint(expr=m.p[0] <= m.k)",
+            "k has no value",
+        ),
+        ("m.k = pyo.Param([1], mutable=True); m.block[0].setub(m.k[1])", "k.1. has no value"),
         ("m.objective.sense = pyo.maximize", "a cost to minimise"),
         ("m.on = pyo.Var(domain=pyo.Binary)", "continuous variables only, unlike on"),
         ("m.rating[0] = 1.5", r"rating\[0\] is set each hour"),
@@ -97,6 +104,19 @@ def test_a_value_beyond_the_units_range_is_infeasible_by_name():
 def test_what_would_not_be_honoured_is_refused_by_name(code, message):
     with pytest.raises(InputError, match=message):
         cleared(code)
+
+
+@pytest.mark.parametrize(
+    "extend",
+    [
+        lambda m, *_: m.output[0] <= 1,
+        lambda m, *_: pyo.Constraint(expr=m.output[0] <= 1),
+        lambda m, *_: (yield m.output[0] <= 1),
+    ],
+)
+def test_a_constraint_that_is_only_returned_is_refused(extend):
+    with pytest.raises(InputError, match="set it on the model"):
+        clear_day_ahead("pjm5", model="ac", extend=extend)
 
 
 def test_a_second_objective_is_one_message_on_the_command_line():

@@ -171,6 +171,22 @@ def test_ranked_by_mw_a_tiny_right_cannot_tip_a_flat_ranking():
     assert gamed == pytest.approx(alone)
 
 
+def test_ranked_by_mw_a_tiny_right_cannot_move_an_option_through_a_small_obligation():
+    network, prices = market([10, 11, 40, 25], [1, 1.004, 1.06, 0.95])
+    rights = Rights.of(
+        id=list("abc"),
+        source=[0, 0, 2],
+        sink=[2, 1, 3],
+        mw=[50, 2, 0.001],
+        is_option=[True, False, False],
+    )
+    alone, gamed = (
+        paid(network, prices, held, ReferenceRule("max-min", "mw"))[:2]
+        for held in (rights.take([0, 1]), rights)
+    )
+    assert gamed == pytest.approx(alone, rel=2e-4)
+
+
 def test_the_budget_comes_before_the_directions():
     """The second right keeps its direction up to κ = 12.5, but the two fit $97 only from 20."""
     network, prices = market([10, 20, 20.5, 40], [1, 1, 1.04, 1], surplus=97)

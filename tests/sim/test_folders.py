@@ -3,6 +3,7 @@
 import json
 import shutil
 import subprocess
+import sys
 from pathlib import Path
 
 import pandas as pd
@@ -113,6 +114,33 @@ def test_a_users_report_and_sweep_overview_stay():
     Path("out/multirun.yaml").unlink()
     for _ in range(2):
         assert ftrsim("run", "-m", *LOOP, "seed=1,2", "output.report=false").status == 0
+
+
+def test_a_report_is_rewritten_only_if_nobody_has_changed_it():
+    assert ftrsim("run", *LOOP, "output.report=true").status == 0
+    assert ftrsim("report", "out").status == 0
+    report = Path("out/report.html")
+    report.write_bytes(report.read_bytes() + b"my note")
+    assert ftrsim("report", "out").status == 2
+    assert report.read_bytes().endswith(b"my note")
+    report.write_bytes(report.read_bytes().partition(b"\n")[2])  # as version 1.0 wrote it
+    assert ftrsim("report", "out").status == 0
+    assert Path("out/earlier/1/report.html").read_bytes().endswith(b"my note")
+
+
+def test_a_sweep_looks_in_every_jobs_folder_before_its_first_job():
+    Path("out/1").mkdir(parents=True)
+    write("out/1/bids.csv", "mine")
+    refused = ftrsim("run", "-m", *LOOP, "seed=1,2")
+    assert (refused.status, Path("out/0").exists()) == (2, False)
+    assert "bids.csv" in refused.err
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="Windows allows no colon in a name")
+@pytest.mark.parametrize("name", ["run-10:30", "s3:bucket", "~root"])
+def test_a_folder_is_never_taken_for_an_address(name):
+    assert ftrsim("run", *LOOP, f"output_dir={name}").status == 0
+    assert len(load_results(name)["hours"]) == 4
 
 
 def test_a_sweeps_overview_is_guarded_when_its_folder_is_named_by_another_key():

@@ -164,6 +164,8 @@ def test_an_added_key_that_another_refers_to_is_kept():
         ("scenario.outages=outages.csv", "1 of 2 rows have no effect, being outside"),
         ("scenario.outages=outages.csv events=none", "events.schedule is false"),
         ("scenario.held=held.csv", "right old covers no hour"),
+        ("scenario.bids=old_bids.csv", "bid old covers no hour"),
+        ("+agents.generator_hedger.fuels=[wnid]", "no unit burns wnid"),
     ],
 )
 def test_a_setting_that_cannot_act_is_named(overrides, message, caplog):
@@ -173,6 +175,7 @@ def test_a_setting_that_cannot_act_is_named(overrides, message, caplog):
         "element,id,start,end\nbranch,1,2020-01-01,2020-01-02\nbranch,2,2021-01-01,2021-01-02\n",
     )
     write("held.csv", "id,source,sink,mw,start,end\nold,1,2,5,2019-01-01,2019-12-31\n")
+    write("old_bids.csv", "id,source,sink,mw,price,start,end\nold,1,2,5,1,2019-01-01,2019-12-31\n")
     market = [
         f"scenario.case={write('case.m', TRIANGLE)}",
         "horizon.hours=4",
