@@ -96,6 +96,6 @@ def test_links_lead_somewhere(page):
         assert target.exists()
         if anchor:
             assert anchor in [
-                own.lower().replace(" ", "-")
+                own.lower().replace(" ", "-").replace(".", "")
                 for own in re.findall(r"^#+ (.+)", target.read_text(encoding="utf-8"), re.M)
             ]
