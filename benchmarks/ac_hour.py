@@ -3,9 +3,9 @@
 from dataclasses import replace
 
 import numpy as np
-from ftrsim.markets.dam.ac import AcMarket
+from ftrsim.markets.dam.ac.market import AcMarket
 from ftrsim.markets.dam.clearing import Conditions
-from ftrsim.scenarios.cases import load_case, locate
+from ftrsim.scenarios.grids.cases import load_case, locate
 from harness import Timing, compare, measure, timed
 
 LOAD_SCALES = (0.98, 0.96, 0.99)  # the hours after one at the case's own load

@@ -3,7 +3,7 @@
 import numpy as np
 from ftrsim.markets.auction.dc import clear_dc
 from ftrsim.markets.auction.terms import Auction
-from ftrsim.markets.dam.rows import worst_violations
+from ftrsim.markets.dam.dc.lazy_limits import worst_violations
 from ftrsim.markets.grid.limits import FlowLimits
 from ftrsim.markets.grid.security import Contingency, Security
 from ftrsim.markets.grid.topology import Topology

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 from ftrsim.markets.dam.clearing import Conditions
-from ftrsim.markets.dam.dc import DcMarket
+from ftrsim.markets.dam.dc.market import DcMarket
 from ftrsim.markets.grid.limits import FlowLimits
 from ftrsim.markets.grid.security import Security, single_outages
 from ftrsim.markets.grid.topology import Topology

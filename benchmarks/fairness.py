@@ -5,9 +5,9 @@ import timeit
 import numpy as np
 from ftrsim.markets.rights import Rights, target_payments
 from ftrsim.markets.settlement.decomposition import ReferenceRule, decompose
-from ftrsim.scenarios.cases import DATA
-from ftrsim.scenarios.readers.market_tables import read_rights
-from ftrsim.sim.papers import thirty_bus_prices
+from ftrsim.scenarios.grids.cases import DATA
+from ftrsim.scenarios.rights_tables import read_rights
+from ftrsim.sim.studies.papers import thirty_bus_prices
 from harness import Timing, measure, require, show
 
 

@@ -1,9 +1,9 @@
 """A portfolio on a grid of the paper's size."""
 
 import numpy as np
-from ftrsim.agents.portfolio import Request, sparsest_portfolio
+from ftrsim.agents.portfolio.construction import Request, sparsest_portfolio
 from ftrsim.markets.grid.topology import Topology
-from ftrsim.scenarios.cases import load_case
+from ftrsim.scenarios.grids.cases import load_case
 from harness import Timing, measure, require, show, timed
 
 PEGASE = "pglib:case13659_pegase"

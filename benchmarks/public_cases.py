@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from ftrsim.markets import InputError, SolveError
 from ftrsim.scenarios import Case, load_case
-from ftrsim.scenarios.cases import package_folder, public_cases
+from ftrsim.scenarios.grids.cases import package_folder, public_cases
 from ftrsim.sim import clear_day_ahead
 from harness import require, timed
 

@@ -13,16 +13,16 @@ from ..markets.errors import InputError
 from ..markets.grid.network import Hubs, Network
 from ..markets.grid.security import Security, single_outages
 from ..markets.offers import Blocks, Generators, Offers
-from .cases import DATA, load_case, locate, rts_gmlc_folder
-from .readers.dates import parse_moment, utc_hours
-from .readers.market_tables import read_contingencies, read_interfaces, with_hubs
-from .readers.rts_gmlc import RtsFolder
-from .readers.schedules import read_availability, read_load, read_outage_rates, read_outages
-from .readers.sheets import Source
-from .readers.text import ReadOptions
+from .grids.cases import DATA, load_case, locate, rts_gmlc_folder
+from .grids.rts_gmlc import RtsFolder
+from .grids.texas import texas_scenario
+from .rights_tables import read_contingencies, read_interfaces, with_hubs
 from .scenario import RESPONSIVE, Profile, Scenario
+from .schedules import read_availability, read_load, read_outage_rates, read_outages
 from .settings import Horizon, ScenarioSettings
-from .texas import texas_scenario
+from .tables.dates import parse_moment, utc_hours
+from .tables.sheets import Source
+from .tables.text import ReadOptions
 
 _DEFAULT_START = "2020-01-01"
 

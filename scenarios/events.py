@@ -11,9 +11,9 @@ from ..markets.grid.network import GridState
 from ..markets.grid.topology import Topology
 from .build import parse_hour
 from .randomness import Streams
-from .readers.table import match_names
 from .scenario import RESPONSIVE, Case, Event, OutageRates, Scenario
 from .settings import TCSC_RANGE, Derates, EventSettings, Forced, Planned, Scripted
+from .tables.table import match_names
 
 HOURS_A_YEAR = 8760
 _MAINTENANCE_MONTHS = (3, 4, 5, 10, 11)

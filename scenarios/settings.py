@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from ..markets.checks import one_of, within
-from .readers.limits import MAX_HOURS
+from .tables.limits import MAX_HOURS
 
 TCSC_RANGE = 0.5, 1.5  # times the branch's own reactance
 

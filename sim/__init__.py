@@ -17,16 +17,16 @@ if TYPE_CHECKING:
     from .commands.run import run
     from .commands.settle import settle
     from .report.page import figures
-    from .store import Results, load_results
+    from .results.store import Results, load_results
 
 _HOMES = {
-    "Results": "store",
+    "Results": "results.store",
     "build_portfolio": "commands.portfolio",
     "clear_auction": "commands.auction",
     "clear_day_ahead": "commands.dam",
     "compare": "commands.compare",
     "figures": "report.page",
-    "load_results": "store",
+    "load_results": "results.store",
     "montecarlo": "commands.montecarlo",
     "run": "commands.run",
     "settle": "commands.settle",

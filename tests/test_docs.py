@@ -8,7 +8,7 @@ from importlib import import_module
 from pathlib import Path
 
 import pytest
-from ftrsim.sim.config import CompareConfig, MonteCarloConfig, RunConfig
+from ftrsim.sim.config.schema import CompareConfig, MonteCarloConfig, RunConfig
 from running import config_keys, ftrsim
 
 ROOT = Path(__file__).parents[1]

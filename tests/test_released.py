@@ -9,9 +9,9 @@ from importlib import import_module
 from importlib.resources import files
 from pathlib import Path
 
-from ftrsim.sim.cli import main
-from ftrsim.sim.config import CompareConfig, MonteCarloConfig, RunConfig
-from ftrsim.sim.store import VERSION
+from ftrsim.sim.commands.main import main
+from ftrsim.sim.config.schema import CompareConfig, MonteCarloConfig, RunConfig
+from ftrsim.sim.results.store import VERSION
 from running import config_keys
 
 

@@ -1,1 +1,1 @@
-"""The bidding strategies that ship with ftrsim, one class each."""
+"""The participants: the protocol that they follow, and the strategies that ship."""

@@ -11,11 +11,11 @@ from ...markets.columns import Floats
 from ...markets.grid.limits import BASE
 from ...markets.grid.topology import Topology
 from ...markets.rights import Rights
-from ..forecast import DO_NOT_CARE, SPECIFIED, ChargeForecast
-from ..portfolio import Request, request_factors, sparsest_portfolio
-from ..protocol import Bid
+from ..portfolio.construction import Request, request_factors, sparsest_portfolio
+from ..portfolio.forecast import DO_NOT_CARE, SPECIFIED, ChargeForecast
 from .hedgers import LoadHedger
-from .market import Budgeted, Desk
+from .outlook import Budgeted, Desk
+from .protocol import Bid
 
 # A constraint this close to a mix of dearer ones would need huge offsetting rights to set apart.
 _DISTINCT = 0.1

@@ -10,8 +10,8 @@ from ...markets.checks import within
 from ...markets.columns import Floats
 from ...markets.rights import Rights, path_values
 from ...markets.solvers.highs import LinearModel
-from ..protocol import Bid
-from .market import Budgeted, Desk
+from .outlook import Budgeted, Desk
+from .protocol import Bid
 from .speculators import widest_spreads
 
 _SAMPLE_DAYS = 7

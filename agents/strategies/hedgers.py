@@ -10,9 +10,9 @@ from ...markets.columns import Floats, Ints
 from ...markets.grid.network import Network
 from ...markets.offers import Generators
 from ...markets.rights import Rights
-from ..contracts import suppliers, zone_buses, zones
-from ..protocol import Bid, History, MarketView
-from .market import Budgeted, Desk
+from .contracts import suppliers, zone_buses, zones
+from .outlook import Budgeted, Desk
+from .protocol import Bid, History, MarketView
 
 _SURPLUS = 1.25  # a hedger sells once it holds this many times what it needs
 

@@ -8,8 +8,8 @@ import numpy as np
 from ...markets.checks import within
 from ...markets.columns import DATE
 from ...markets.rights import Rights
-from ..protocol import Bid, MarketView
-from .market import Budgeted, Desk
+from .outlook import Budgeted, Desk
+from .protocol import Bid, MarketView
 
 _SMALLEST_SPREAD = 0.01
 # The learner supposes that a winning bid lifts the price this share of the way to its own.

@@ -9,7 +9,7 @@ from ..grid.topology import Topology
 from ..rights import Bids
 from .book import Book
 from .cuts import SliceGrid
-from .program import Program
+from .lp import Program
 from .slices import check_paths, check_sales, cut_slices
 from .terms import Auction, Awards, Certificate, constraint_table
 

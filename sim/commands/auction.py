@@ -13,13 +13,13 @@ from ...markets.auction.terms import Auction, award_table
 from ...markets.errors import InputError, name_some
 from ...markets.hours import MARKETS, HourClasses
 from ...markets.rights import Rights
-from ...scenarios.cases import load_case
-from ...scenarios.readers.market_tables import read_bids, read_rights
-from ...scenarios.readers.sheets import Source
-from ...scenarios.readers.text import ReadOptions
-from ..store import Results
-from ..terminal import say, show_figures, show_table
-from .options import CASE_HELP, Parser, grid_with, require, require_range, say_skipped
+from ...scenarios.grids.cases import load_case
+from ...scenarios.rights_tables import read_bids, read_rights
+from ...scenarios.tables.sheets import Source
+from ...scenarios.tables.text import ReadOptions
+from ..report.terminal import say, show_figures, show_table
+from ..results.store import Results
+from .flags import CASE_HELP, Parser, grid_with, require, require_range, say_skipped
 
 log = logging.getLogger(__name__)
 

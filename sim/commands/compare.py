@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from functools import partial
 
-from ..configure import Invocation, compose, launch
-from ..store import Results
+from ..config.composition import Invocation, compose, launch
+from ..report.findings import comparison_finding, study_notes
+from ..report.terminal import say, say_failures, say_notes, show_table
+from ..results.store import Results
 from ..studies.comparison import Comparison
 from ..studies.runner import run_study, study_files
-from ..terminal import say, say_failures, say_notes, show_table
-from ..wording import comparison_finding, study_notes
 
 _SHOWN = [
     "strategy",

@@ -7,11 +7,11 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from ...markets.dam.ac import AcMarket
+from ...markets.dam.ac.market import AcMarket
 from ...markets.dam.clearing import Conditions, DayAheadMarket
-from ...markets.dam.dc import DcMarket
+from ...markets.dam.dc.losses import LossIteration
+from ...markets.dam.dc.market import DcMarket
 from ...markets.dam.loop_flow import scheduled_flows, spring_washer
-from ...markets.dam.losses import LossIteration
 from ...markets.errors import InputError
 from ...markets.grid.limits import constraint_labels
 from ...markets.grid.network import GridState, Network
@@ -27,13 +27,13 @@ from ...markets.settlement.decomposition import (
     decompose,
     payment_range,
 )
-from ...scenarios.cases import load_case
-from ...scenarios.readers.market_tables import read_rights
-from ...scenarios.readers.sheets import Source
-from ...scenarios.readers.text import ReadOptions
-from ..store import Results
-from ..terminal import show_figures, show_table
-from .options import CASE_HELP, Parser, grid_with, require, require_range, say_skipped
+from ...scenarios.grids.cases import load_case
+from ...scenarios.rights_tables import read_rights
+from ...scenarios.tables.sheets import Source
+from ...scenarios.tables.text import ReadOptions
+from ..report.terminal import show_figures, show_table
+from ..results.store import Results
+from .flags import CASE_HELP, Parser, grid_with, require, require_range, say_skipped
 
 log = logging.getLogger(__name__)
 

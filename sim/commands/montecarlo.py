@@ -5,12 +5,12 @@ from functools import partial
 
 import pandas as pd
 
-from ..configure import Invocation, compose, launch
-from ..store import Results
+from ..config.composition import Invocation, compose, launch
+from ..report.findings import estimate_rows, release_finding, study_finding, study_notes
+from ..report.terminal import say, say_failures, say_notes, show_table
+from ..results.store import Results
 from ..studies.adequacy import Adequacy
 from ..studies.runner import run_study, study_files
-from ..terminal import say, say_failures, say_notes, show_table
-from ..wording import estimate_rows, release_finding, study_finding, study_notes
 
 
 def montecarlo(overrides: Sequence[str] = ()) -> Results:

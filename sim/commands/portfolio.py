@@ -5,16 +5,16 @@ from typing import Any, Literal
 
 import pandas as pd
 
-from ...agents.portfolio import Request, sparsest_portfolio
+from ...agents.portfolio.construction import Request, sparsest_portfolio
 from ...markets.errors import InputError
 from ...markets.grid.topology import Topology
-from ...scenarios.cases import load_case
-from ...scenarios.readers.market_tables import read_pricing_buses, read_requests, read_rights
-from ...scenarios.readers.sheets import Source, label
-from ...scenarios.readers.text import ReadOptions
-from ..store import Results
-from ..terminal import say, show_figures, show_table
-from .options import CASE_HELP, Parser, grid_with
+from ...scenarios.grids.cases import load_case
+from ...scenarios.rights_tables import read_pricing_buses, read_requests, read_rights
+from ...scenarios.tables.sheets import Source, label
+from ...scenarios.tables.text import ReadOptions
+from ..report.terminal import say, show_figures, show_table
+from ..results.store import Results
+from .flags import CASE_HELP, Parser, grid_with
 
 
 def build_portfolio(

@@ -4,9 +4,9 @@ import argparse
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..ownership import REPORT, locked
 from ..report.page import save_report
-from ..store import read_summary
+from ..results.file_guard import REPORT, locked
+from ..results.store import read_summary
 
 
 def write_report(directory: str | Path) -> Path:

@@ -5,18 +5,18 @@ from contextlib import closing
 from itertools import count
 from pathlib import Path
 
-from ..config import RunConfig
-from ..configure import Invocation, compose, launch
-from ..idle_settings import name_idle_for_paper, name_idle_settings
-from ..ownership import REPORT, FolderInUse
-from ..past import warm_up_basis
-from ..record import Recorder, run_files
+from ..config.composition import Invocation, compose, launch
+from ..config.schema import RunConfig
+from ..engine.idle_settings import name_idle_for_paper, name_idle_settings
+from ..engine.setup import Stage
+from ..engine.simulator import Simulator
+from ..engine.warm_up import warm_up_basis
+from ..report.findings import run_finding, run_notes
 from ..report.page import save_report
-from ..simulate import Simulator
-from ..stage import Stage
-from ..store import CONFIG, ResultFolder, Results, load_results
-from ..terminal import progress, say, say_notes, show_figures, show_table
-from ..wording import run_finding, run_notes
+from ..report.terminal import progress, say, say_notes, show_figures, show_table
+from ..results.file_guard import REPORT, FolderInUse
+from ..results.recorder import Recorder, run_files
+from ..results.store import CONFIG, ResultFolder, Results, load_results
 
 
 def _files(config: RunConfig) -> list[str]:
@@ -65,7 +65,7 @@ def _simulate(invocation: Invocation, folder: ResultFolder, is_shown: bool) -> N
 def _execute(invocation: Invocation, is_shown: bool) -> Path:
     config: RunConfig = invocation.config
     if config.paper:
-        from ..papers import store_paper_tables
+        from ..studies.papers import store_paper_tables
 
         name_idle_for_paper(invocation.keys)
         store_paper_tables(config.paper, config.output_dir)

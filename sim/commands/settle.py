@@ -10,14 +10,14 @@ from ...markets.errors import InputError, name_some
 from ...markets.hours import MARKETS, HourClasses
 from ...markets.rights import Rights
 from ...markets.settlement.statement import groups, monthly_payments
-from ...scenarios.readers.dates import parse_moment
-from ...scenarios.readers.positions import PositionsFile
-from ...scenarios.readers.prices import Prices, read_prices
-from ...scenarios.readers.sheets import Source
-from ...scenarios.readers.text import ReadOptions
-from ..store import Results
-from ..terminal import say, show_figures, show_table
-from .options import Parser, require
+from ...scenarios.iso_files.positions import PositionsFile
+from ...scenarios.iso_files.prices import Prices, read_prices
+from ...scenarios.tables.dates import parse_moment
+from ...scenarios.tables.sheets import Source
+from ...scenarios.tables.text import ReadOptions
+from ..report.terminal import say, show_figures, show_table
+from ..results.store import Results
+from .flags import Parser, require
 
 _TABLES = ("payments", "right_months", "holders", "months")
 _MONEY = ["payment", "cost", "profit"]

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..store import Results
+from ..results.store import Results
 from .charts import (
     BLUE,
     ORANGE,

@@ -10,9 +10,11 @@ import pandas as pd
 from jinja2 import Environment
 
 from ...markets.errors import InputError
-from ..ownership import REPORT, has_seal, refuse_foreign, sealed
-from ..store import Results, load_parts, read_summary, set_aside, write_atomically
-from ..wording import (
+from ..results.file_guard import REPORT, has_seal, refuse_foreign, sealed
+from ..results.store import Results, load_parts, read_summary, set_aside, write_atomically
+from .charts import Chart
+from .comparison_charts import comparison_charts
+from .findings import (
     cell,
     cells,
     comparison_finding,
@@ -24,8 +26,6 @@ from ..wording import (
     study_finding,
     study_notes,
 )
-from .charts import Chart
-from .comparison_charts import comparison_charts
 from .run_charts import TABLES, run_charts
 from .study_charts import adequacy_charts
 

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
-from ..store import Results
+from ..results.store import Results
 from ..studies.estimates import proportion
 from .charts import (
     BLUE,

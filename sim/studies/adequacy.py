@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ..config import MonteCarloConfig
-from ..simulate import Simulator
-from ..store import Results
+from ..config.schema import MonteCarloConfig
+from ..engine.simulator import Simulator
+from ..results.store import Results
 from .estimates import mean, mean_from_sums, proportion, quantile, tail_mean
 from .runner import Record
 

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from ...markets.errors import InputError
-from ..config import CompareConfig
-from ..participants import configured
-from ..simulate import Simulator
-from ..store import Results
+from ..config.schema import CompareConfig
+from ..engine.participants import configured
+from ..engine.simulator import Simulator
+from ..results.store import Results
 from .estimates import mean, tail_mean
 from .runner import Record
 

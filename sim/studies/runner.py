@@ -7,19 +7,19 @@ from typing import Any, Protocol
 import pandas as pd
 
 from ...markets.errors import InputError, SolveError
-from ..config import MarketConfig, StudyConfig
-from ..configure import Invocation
-from ..idle_settings import name_idle_settings
-from ..ownership import REPORT
-from ..participants import configured
-from ..past import warm_up_basis
+from ..config.composition import Invocation
+from ..config.schema import MarketConfig, StudyConfig
+from ..engine.idle_settings import name_idle_settings
+from ..engine.participants import configured
+from ..engine.setup import Stage
+from ..engine.simulator import Simulator
+from ..engine.warm_up import warm_up_basis
 from ..report.page import save_report
-from ..simulate import Simulator
-from ..stage import Stage
-from ..store import CONFIG, ResultFolder, Results, csv_files
-from ..terminal import progress
-from .engine import Engine
-from .shelf import Shelf, identity, own_modules
+from ..report.terminal import progress
+from ..results.file_guard import REPORT
+from ..results.store import CONFIG, ResultFolder, Results, csv_files
+from .checkpoints import Shelf, identity, own_modules
+from .workers import Engine
 
 Record = dict[str, Any]
 

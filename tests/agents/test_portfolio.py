@@ -3,10 +3,10 @@ from itertools import combinations
 import numpy as np
 import pandas as pd
 import pytest
-from ftrsim.agents.portfolio import Request, request_factors, sparsest_portfolio
+from ftrsim.agents.portfolio.construction import Request, request_factors, sparsest_portfolio
 from ftrsim.markets import InputError, Rights, SolveError, target_payments
 from ftrsim.markets.dam.clearing import Conditions
-from ftrsim.markets.dam.dc import DcMarket
+from ftrsim.markets.dam.dc.market import DcMarket
 from ftrsim.markets.grid.security import Security, single_outages
 from ftrsim.markets.grid.topology import Topology
 from ftrsim.sim import build_portfolio, load_results

@@ -3,8 +3,8 @@ import pytest
 from ftrsim.markets import InputError
 from ftrsim.markets.auction.ac import AcRules, clear_ac
 from ftrsim.markets.auction.terms import Auction
-from ftrsim.scenarios.cases import DATA, load_case
-from ftrsim.scenarios.readers.market_tables import read_bids
+from ftrsim.scenarios.grids.cases import DATA, load_case
+from ftrsim.scenarios.rights_tables import read_bids
 from ftrsim.sim import clear_auction
 
 BIDS = pd.read_csv(DATA / "auction14_bids.csv")

@@ -3,17 +3,18 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from ftrsim.markets import HourClasses, InputError, Rights, target_payments
-from ftrsim.markets.auction import program, revenue_rights
+from ftrsim.markets.auction import lp as program
+from ftrsim.markets.auction import revenue_rights
 from ftrsim.markets.auction.calendar import Calendar, Round, Series, sittings
 from ftrsim.markets.auction.dc import clear_dc
 from ftrsim.markets.auction.terms import Auction, Collateral, Period
 from ftrsim.markets.dam.clearing import Conditions
-from ftrsim.markets.dam.dc import DcMarket
+from ftrsim.markets.dam.dc.market import DcMarket
 from ftrsim.markets.grid.network import GridState, Hubs
 from ftrsim.markets.grid.security import Contingency, Interface, Security, single_outages
 from ftrsim.markets.grid.topology import Topology
 from ftrsim.markets.rights import Bids
-from ftrsim.scenarios.cases import DATA
+from ftrsim.scenarios.grids.cases import DATA
 from ftrsim.sim import clear_auction
 from grids import grid, plain_flows, random_grid, random_offers, seeds
 from hypothesis import given

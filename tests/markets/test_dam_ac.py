@@ -4,7 +4,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from ftrsim.markets import InputError, SolveError
-from ftrsim.markets.dam.ac import AcMarket
+from ftrsim.markets.dam.ac.market import AcMarket
 from ftrsim.markets.dam.clearing import Conditions, Penalties
 from ftrsim.markets.grid.ac import Admittances
 from ftrsim.markets.grid.network import GridState, Links

@@ -3,10 +3,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from ftrsim.markets import SolveError
-from ftrsim.markets.dam import merit_order
 from ftrsim.markets.dam.clearing import Conditions, Penalties
-from ftrsim.markets.dam.dc import DcMarket
-from ftrsim.markets.dam.losses import LossIteration, linearise
+from ftrsim.markets.dam.dc import dual_simplex as merit_order
+from ftrsim.markets.dam.dc.losses import LossIteration, linearise
+from ftrsim.markets.dam.dc.market import DcMarket
 from ftrsim.markets.dam.tcsc import cost_slopes
 from ftrsim.markets.grid.network import GridState, Links
 from ftrsim.markets.grid.security import Interface, Security, single_outages

@@ -9,7 +9,7 @@ from ftrsim.markets.settlement.decomposition import (
     decompose,
     payment_range,
 )
-from ftrsim.scenarios.cases import DATA
+from ftrsim.scenarios.grids.cases import DATA
 from ftrsim.sim import clear_day_ahead, run
 from grids import seeds
 from hypothesis import given, settings

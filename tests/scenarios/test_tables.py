@@ -7,9 +7,10 @@ import price_files
 import pytest
 from ftrsim.markets import InputError
 from ftrsim.scenarios import ReadOptions, load_case
-from ftrsim.scenarios.cases import package_folder
-from ftrsim.scenarios.readers import limits, market_tables, sheets
-from ftrsim.scenarios.readers.market_tables import read_bids
+from ftrsim.scenarios import rights_tables as market_tables
+from ftrsim.scenarios.grids.cases import package_folder
+from ftrsim.scenarios.rights_tables import read_bids
+from ftrsim.scenarios.tables import limits, sheets
 from ftrsim.sim import settle
 from running import TRIANGLE, write
 

@@ -10,7 +10,7 @@ import pandas as pd
 import pytest
 from ftrsim.markets import InputError
 from ftrsim.sim import Results, load_results, montecarlo
-from ftrsim.sim.ownership import locked
+from ftrsim.sim.results.file_guard import locked
 from running import FTRSIM, TRIANGLE, ftrsim, wait_until, write
 
 STORED = Path(__file__).parent / "format_1"

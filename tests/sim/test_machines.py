@@ -8,7 +8,7 @@ import sys
 from pathlib import Path
 
 import pytest
-from ftrsim.sim.cli import COMMANDS, main
+from ftrsim.sim.commands.main import COMMANDS, main
 from running import FTRSIM, QUIET, ftrsim, wait_until, write
 
 # Sends Ctrl-C a moment after a solver's own code has been entered, so that it arrives inside.

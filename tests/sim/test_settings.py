@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from ftrsim.markets import InputError
 from ftrsim.sim import clear_auction, clear_day_ahead, load_results, run
-from ftrsim.sim.configure import compose
+from ftrsim.sim.config.composition import compose
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from running import QUIET, TRIANGLE, ftrsim, write

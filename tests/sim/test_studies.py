@@ -12,9 +12,9 @@ from distributed import Client
 from ftrsim.markets import InputError
 from ftrsim.scenarios.randomness import Streams
 from ftrsim.sim import compare, load_results, montecarlo
-from ftrsim.sim.configure import compose
-from ftrsim.sim.simulate import Simulator
-from ftrsim.sim.stage import Stage
+from ftrsim.sim.config.composition import compose
+from ftrsim.sim.engine.setup import Stage
+from ftrsim.sim.engine.simulator import Simulator
 from ftrsim.sim.studies import estimates
 from ftrsim.sim.studies.adequacy import Adequacy
 from running import QUIET, TWO_CIRCUITS, ftrsim, small_market, wait_until, write

@@ -1,0 +1,95 @@
+"""Asks a participant for its bids, and checks them as an ISO's bid portal would."""
+
+import math
+import traceback
+from numbers import Real
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...markets.errors import InputError
+from ...markets.rights import Bids
+from ..strategies.protocol import Bid, MarketView, Strategy, Term
+
+_LARGEST = 1e9
+
+
+def _steps(values: Any, what: str) -> list[float]:
+    steps = list(values) if isinstance(values, tuple | list | np.ndarray) else [values]
+    if not steps or not all(
+        isinstance(v, Real) and math.isfinite(v) and abs(float(v)) < _LARGEST for v in steps
+    ):
+        raise ValueError(f"its {what} is not a finite number")
+    return [float(value) for value in steps]
+
+
+def _rows(bid: Bid, number: int, view: MarketView, points: dict[str, int]) -> list[dict[str, Any]]:
+    if not isinstance(bid, Bid):
+        raise ValueError("it is not a Bid")
+    for name, allowed in (
+        ("hedge_type", view.hedge_types),
+        ("side", ("buy", "sell")),
+        ("hour_class", view.hour_classes.names),
+    ):
+        if getattr(bid, name) not in allowed:
+            raise ValueError(f"this auction takes no {name} but {', '.join(allowed)}")
+    source = str(bid.source)
+    sink = str(bid.sink)
+    term = bid.term or view.terms[0]
+    whole = view.terms[0]
+    if source not in points or sink not in points or source == sink:
+        raise ValueError("its source and sink must be two different pricing points")
+    if not isinstance(term, Term) or not whole.start <= term.start <= term.end <= whole.end:
+        raise ValueError(f"its term is not within {whole.start} to {whole.end}")
+    mw, price = _steps(bid.mw, "mw"), _steps(bid.price, "price")
+    if len(mw) != len(price) or min(mw) < 0:
+        raise ValueError("it needs one price for each MW, and no negative MW")
+    shared = {
+        "id": f"{view.name} {view.round} {number + 1 if bid.id is None else bid.id}",
+        "source": points[source],
+        "sink": points[sink],
+        "holder": view.name,
+        "is_option": bid.hedge_type == "option",
+        "is_sale": bid.side == "sell",
+        "hour_class": bid.hour_class,
+        "backs_contract": bool(bid.backs_contract),
+        "start": term.start,
+        "end": term.end,
+    }
+    return [
+        {**shared, "mw": m, "price": p, "step": k + 1}
+        for k, (m, p) in enumerate(zip(mw, price, strict=True))
+    ]
+
+
+def blame(who: str, error: Exception) -> InputError:
+    """Return a participant's exception as one line that says where it came from."""
+    place = traceback.extract_tb(error.__traceback__)[-1]
+    return InputError(
+        f"{who}: {type(error).__name__}: {error} ({Path(place.filename).name}, line {place.lineno})"
+    )
+
+
+def collect_bids(strategy: Strategy, view: MarketView) -> Bids:
+    who = f"agent {view.name} in round {view.round}"
+    try:
+        bids = list(strategy.bid(view) or ())
+    except Exception as error:
+        raise blame(who, error) from error
+    points, rows = {name: k for k, name in enumerate(view.network.points)}, []
+    for number, bid in enumerate(bids):
+        try:
+            rows += _rows(bid, number, view, points)
+        except (ValueError, TypeError) as problem:
+            what = (
+                f"{bid.mw} MW from {bid.source} to {bid.sink}"
+                if isinstance(bid, Bid)
+                else repr(bid)[:60]
+            )
+            raise InputError(f"{who}: bid {number + 1} ({what}) is invalid: {problem}") from None
+    if len({(row["id"], row["step"]) for row in rows}) < len(rows):
+        raise InputError(f"{who}: two bids have the same id")
+    return (
+        Bids.of(**{name: [row[name] for row in rows] for name in rows[0]}) if rows else Bids.empty()
+    )

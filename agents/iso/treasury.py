@@ -1,0 +1,112 @@
+"""The ISO's money: hourly funding, monthly bills, true-ups and defaults, all through the ledger."""
+
+import numpy as np
+import pandas as pd
+
+from ...markets.auction.credit import share_default
+from ...markets.columns import Floats
+from ...markets.settlement import ledger as accounts
+from ...markets.settlement.funding import make_whole
+from ...markets.settlement.ledger import Ledger, account_of
+
+
+class Treasury:
+    """Arrays are by holder. Claims on the balancing account add the uplift account at the end."""
+
+    def __init__(self, holders: list[str], collateral: Floats) -> None:
+        self.ledger, self.holders, self._collateral = Ledger(), holders, collateral
+        self._accounts = [account_of(holder) for holder in holders]
+        self._month_claims, self._year_claims = np.zeros((2, len(holders) + 1))
+        self._arr_claims, self._activity_mwh = np.zeros((2, len(holders)))
+        self.has_defaulted = np.zeros(len(holders), dtype=bool)
+        self.unpaid = np.zeros(len(holders) + 1)  # what closed years never made good
+        self.arr_unpaid = np.zeros(len(holders))  # ARR value that their revenue did not cover
+        self._borne = np.zeros((len(holders), len(holders) + 1))  # of each defaulter's loss
+
+    @property
+    def balances(self) -> Floats:
+        return np.array([self.ledger.balances[account] for account in self._accounts])
+
+    def settle_hours(
+        self,
+        times: np.ndarray,
+        rent: Floats,
+        loss_surplus: Floats,
+        link_rent: Floats,
+        paid: Floats,
+        withheld: Floats,
+    ) -> None:
+        post = self.ledger.post
+        post(times, "congestion rent", accounts.ENERGY_MARKET, accounts.CONGESTION_FUND, rent)
+        post(times, "loss surplus", accounts.ENERGY_MARKET, accounts.LOAD, loss_surplus)
+        post(times, "link rent", accounts.ENERGY_MARKET, accounts.LINK_OWNERS, link_rent)
+        for account, dollars in zip(self._accounts, paid.T, strict=True):
+            post(times, "payment", accounts.CONGESTION_FUND, account, dollars)
+        left = rent - paid.sum(axis=1)
+        left[np.abs(left) < 1e-9] = 0
+        post(times, "surplus", accounts.CONGESTION_FUND, accounts.BALANCING, left.clip(min=0))
+        post(times, "uplift", accounts.UPLIFT, accounts.CONGESTION_FUND, -left.clip(max=0))
+        self._month_claims += np.append(withheld.sum(axis=0), -left.clip(max=0).sum())
+
+    def _true_up(self, time: pd.Timestamp, kind: str, claims: Floats) -> Floats:
+        """Pay claims from the balancing account, and return what is still owed."""
+        paid = make_whole(claims, self.ledger.balances[accounts.BALANCING])
+        self.ledger.pay_each(
+            time, kind, accounts.BALANCING, [*self._accounts, accounts.UPLIFT], paid
+        )
+        return claims - paid
+
+    def _pay_arrs(self, time: pd.Timestamp) -> None:
+        owed = self._arr_claims.clip(min=0)
+        charged = self._arr_claims - owed  # an ARR of negative value is a bill
+        paid = charged + make_whole(
+            owed, self.ledger.balances[accounts.AUCTION_FUND] - charged.sum()
+        )
+        self.ledger.pay_each(
+            time, "auction revenue rights", accounts.AUCTION_FUND, self._accounts, paid
+        )
+        self._arr_claims -= paid
+
+    def _share_defaults(self, time: pd.Timestamp) -> None:
+        """Hold each defaulter's loss at its collateral. Its rights run on, at the others' risk."""
+        settled = np.zeros(len(self.holders), dtype=bool)
+        while True:
+            self.has_defaulted |= self.balances < -self._collateral - 1e-6
+            due = np.flatnonzero(self.has_defaulted & ~settled)
+            if not len(due):
+                return
+            for k in due:
+                gap = -self._collateral[k] - self.balances[k]
+                if gap > 0:
+                    shares = share_default(gap, self._activity_mwh * ~self.has_defaulted)
+                    shares = np.append(shares, 0 if shares.any() else gap)
+                else:  # later gains go back to those who bore the loss and still stand
+                    shares = -make_whole(
+                        self._borne[k] * np.append(~self.has_defaulted, True), -gap
+                    )
+                self._borne[k] += shares
+                self.ledger.pay_each(
+                    time, "default", self._accounts[k], [*self._accounts, accounts.LOAD], -shares
+                )
+            settled[due] = True
+
+    def close_month(self, time: pd.Timestamp, cost: Floats, arr_value: Floats, mwh: Floats) -> None:
+        """Bill the rights for the hours delivered, pay the ARRs, and make the month whole."""
+        self.ledger.pay_each(time, "auction", accounts.AUCTION_FUND, self._accounts, -cost)
+        self._arr_claims += arr_value
+        self._activity_mwh += mwh
+        self._pay_arrs(time)
+        self._year_claims += self._true_up(time, "month true-up", self._month_claims)
+        self._month_claims[:] = 0
+        self._share_defaults(time)
+
+    def close_year(self, time: pd.Timestamp) -> None:
+        """Make the year whole. Load gets what is left of every fund, and bears the uplift."""
+        self.unpaid += self._true_up(time, "year true-up", self._year_claims)
+        self.arr_unpaid += self._arr_claims
+        self._year_claims[:], self._arr_claims[:] = 0, 0
+        self._share_defaults(time)
+        for account in (accounts.BALANCING, accounts.AUCTION_FUND, accounts.UPLIFT):
+            self.ledger.pay(
+                time, f"close {account}", account, accounts.LOAD, self.ledger.balances[account]
+            )

@@ -1,0 +1,1 @@
+"""Forecasts of constraints, and the fewest rights that take positions on them."""

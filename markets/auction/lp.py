@@ -1,0 +1,184 @@
+"""The auction's LP, solved exactly while holding only the rows and bids that matter.
+
+    maximise   value·x   over 0 ≤ x ≤ mw
+    subject to B·angles = the obligations' injections, in each slice          (1b) of the paper
+               each limit found broken so far (`Cuts`), and the credit limits  (1c)
+
+A bid outside the model stays fully in or out until the prices say that it should move.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from ..columns import Floats, Ints
+from ..errors import SolveError
+from ..solvers.highs import LinearModel
+from .book import Book
+from .cuts import Cuts, SliceGrid
+
+SIFT_FROM_BIDS = 2500  # below this, the whole LP is quicker than an estimate
+_BIDS_PER_ROW, _SPARE_BIDS = 4, 200
+_ANGLE_UNIT = 1e-3  # radians; keeps the angles' coefficients near 1
+_MARGIN = 1e-9
+
+
+class Program:
+    def __init__(self, book: Book, grids: list[SliceGrid]) -> None:
+        self._book, self._grids, self.upper = book, grids, book.products.mw
+        self._model = LinearModel(presolve="off", simplex_dual_edge_weight_strategy=1)
+        self._scale = max(book.hours.max(initial=0), 1e-9)  # keeps costs near $/MWh
+        self.cuts = [grid.cuts(np.zeros((0, 3), dtype=np.int64)) for grid in grids]
+        self._rows = [np.zeros(0, dtype=np.int64) for _ in grids]
+        self._tightening = [np.zeros(0) for _ in grids]
+        self._columns = np.zeros(0, dtype=np.int64)
+        likely, self._margin, count = self.cuts, np.zeros(len(self.upper)), len(self.upper)
+        prices = np.zeros(0)  # of the rows after the buses' balances, in the model's order
+        if count >= SIFT_FROM_BIDS:
+            from .price_estimate import estimate
+
+            likely, prices, self._margin = estimate(book, grids)
+            count = _BIDS_PER_ROW * sum(len(own.keys) for own in likely) + _SPARE_BIDS
+        self._fixed = self.upper * (self._margin > 0)  # the model's columns are changes to this
+        self._add_grids()
+        self._add_columns(self._nearest(count))
+        for k, own in enumerate(likely):
+            self._add_cuts(k, own)
+        if len(priced := np.flatnonzero(prices > 0)):
+            self._model.start_from_prices(self._starts[-1] + priced, prices[priced] / self._scale)
+
+    def _add_grids(self) -> None:
+        model, book = self._model, self._book
+        self._free = [
+            np.setdiff1d(np.arange(len(g.topology.island)), g.topology.references)
+            for g in self._grids
+        ]
+        pairs = list(zip(self._grids, self._free, strict=True))
+        self._starts = np.cumsum([0, *map(len, self._free)])
+        self._entries = sparse.hstack(
+            [*(-g.injections[:, f] for g, f in pairs), sparse.csr_array(book.credit_use.T)], "csr"
+        )
+        susceptance = sparse.block_diag(
+            [(g.topology.incidence.T @ g.angle_flows).tocsr()[f][:, f] for g, f in pairs]
+        )
+        taken, angles = self._fixed @ self._entries, self._starts[-1]
+        model.add_columns(np.zeros(angles), -np.inf, np.inf)
+        model.add_rows(-taken[:angles], -taken[:angles], susceptance * _ANGLE_UNIT)
+        model.start_with_all_columns_basic()
+        model.add_rows(
+            -np.inf, book.credit_limit - taken[angles:], np.zeros((len(book.credit_limit), 0))
+        )
+
+    def _nearest(self, count: int) -> Ints:
+        distance = np.where(
+            self.upper > 0, np.abs(self._margin) / self._book.hours.clip(1e-9), np.inf
+        )
+        distance[self._columns] = np.inf
+        return np.sort(
+            np.argsort(distance, kind="stable")[: min(count, np.isfinite(distance).sum())]
+        )
+
+    def _on_columns(self, k: int, cuts: Cuts, columns: Ints) -> sparse.coo_array:
+        """Return rows by columns: the options' entries."""
+        _, own, at = np.intersect1d(self._grids[k].options, columns, return_indices=True)
+        entries = cuts.on_options[:, own]
+        row, option = np.nonzero(np.abs(entries) > 1e-11)
+        return sparse.coo_array(
+            (entries[row, option], (row, at[option])), (len(entries), len(columns))
+        )
+
+    def _add_columns(self, columns: Ints) -> None:
+        entries = self._entries[columns]
+        entries.resize((len(columns), self._model.row_count))
+        for k, (cuts, rows) in enumerate(zip(self.cuts, self._rows, strict=True)):
+            if cuts.on_options.size:
+                own = self._on_columns(k, cuts, columns)
+                entries += sparse.csr_array((own.data, (own.col, rows[own.row])), entries.shape)
+        fixed, cost = self._fixed[columns], -self._book.value[columns] / self._scale
+        self._model.add_columns(cost, -fixed, self.upper[columns] - fixed, entries)
+        self._columns = np.append(self._columns, columns)
+
+    def _room(self, k: int, cuts: Cuts, tightening: Floats | float = 0.0) -> Floats:
+        return (cuts.room_mw - tightening).clip(0) - cuts.on_options @ self._fixed[
+            self._grids[k].options
+        ]
+
+    def _add_cuts(self, k: int, cuts: Cuts) -> None:
+        if not len(cuts.keys):
+            return
+        angles = cuts.on_angles[:, self._free[k]].tocoo()
+        options = self._on_columns(k, cuts, self._columns)
+        columns = np.append(angles.col + self._starts[k], options.col + self._starts[-1])
+        entries = (
+            np.append(angles.data * _ANGLE_UNIT, options.data),
+            (np.append(angles.row, options.row), columns),
+        )
+        matrix = sparse.csr_array(entries, (len(cuts.keys), self._model.column_count))
+        self._rows[k] = np.append(
+            self._rows[k], self._model.add_rows(-np.inf, self._room(k, cuts), matrix)
+        )
+        self.cuts[k] = self.cuts[k].joined(cuts)
+        self._tightening[k] = np.pad(self._tightening[k], (0, len(cuts.keys)))
+
+    def _add_broken(self, mw: Floats, contingencies: bool, is_exact: bool) -> bool:
+        before = self._model.row_count
+        for k, grid in enumerate(self._grids):
+            new = self.cuts[k].without(
+                grid.test.overloads(grid.signed(mw), contingencies, is_exact).keys
+            )
+            if len(new):
+                self._add_cuts(k, grid.cuts(new))
+        return self._model.row_count > before
+
+    def solve(self) -> Floats:
+        """Return each column's MW, and set `shadow_prices`, `credit_prices` and `charge` in $."""
+        is_large = len(self.upper) >= SIFT_FROM_BIDS
+        while True:
+            found = self._model.solve()
+            if found is None:  # the bids that were fixed as winners cannot all win
+                wider = self._nearest(len(self._columns) // 2 + 1)
+                if not len(wider):
+                    raise SolveError("the auction's LP was reported infeasible, which it cannot be")
+                self._add_columns(wider)
+                continue
+            mw, duals = self._fixed.copy(), -found.row_duals * self._scale
+            mw[self._columns] += found.x[self._starts[-1] :]
+            mw = np.where(mw > 1e-9, np.minimum(mw, self.upper), 0)
+            self.shadow_prices = [duals[rows].clip(0) for rows in self._rows]
+            self.credit_prices = duals[self._starts[-1] :][: len(self._book.credit_limit)].clip(0)
+            priced = zip(self._grids, self.cuts, self.shadow_prices, strict=True)
+            self.charge = np.sum([grid.charge(cuts, own) for grid, cuts, own in priced], axis=0)
+            self._margin = (
+                self._book.value - self.charge - self.credit_prices @ self._book.credit_use
+            )
+            wants_to_move = (
+                np.where(self._fixed > 0, -1, 1) * self._margin > _MARGIN * self._scale
+            ) & (self.upper > 0)
+            wants_to_move[self._columns] = False
+            if wants_to_move.any():
+                self._add_columns(np.flatnonzero(wants_to_move))
+            has_options = is_large and self._book.products.is_option.any()
+            is_broken = (has_options and self._add_broken(mw, True, False)) or self._add_broken(
+                mw, True, True
+            )
+            if not is_broken and not wants_to_move.any():
+                return mw
+
+    def restrict(self, upper: Floats, share: float) -> bool:
+        """If these awards break a limit, make them the bids' caps and tighten what they break.
+
+        Returns whether they broke any.
+        """
+        is_broken = self._add_broken(upper, True, True)
+        for k, (grid, cuts) in enumerate(zip(self._grids, self.cuts, strict=True)):
+            excess = grid.use(cuts, upper) - cuts.room_mw
+            is_broken |= bool((excess > 1e-6).any())
+            self._tightening[k] += share * excess.clip(0)
+            self._model.set_row_bounds(
+                self._rows[k], -np.inf, self._room(k, cuts, self._tightening[k])
+            )
+        self.upper, fixed = upper, self._fixed[self._columns]
+        self._model.set_bounds(
+            self._starts[-1] + np.arange(len(fixed)), -fixed, upper[self._columns] - fixed
+        )
+        self._add_columns(np.setdiff1d(np.flatnonzero(upper < self._fixed - 1e-9), self._columns))
+        return is_broken

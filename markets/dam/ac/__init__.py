@@ -1,0 +1,1 @@
+"""The AC day-ahead market: an optimal power flow in Pyomo, solved on Ipopt."""

@@ -1,0 +1,220 @@
+"""The AC day-ahead market: built once, then warm-started from hour to hour."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ...columns import Floats
+from ...errors import InputError, SolveError
+from ...grid.ac import Admittances
+from ...grid.limits import BASE, FlowLimits
+from ...grid.network import GridState, Network
+from ...grid.security import Security
+from ...offers import Offers
+from ..clearing import Binding, Clearing, Conditions, Penalties
+from ..dc.losses import LossIteration
+from ..dc.market import DcMarket
+from ..idle_islands import price_idle_islands, traded
+from ..supply import Supply, link_injections, link_ranges, placement
+
+# An interior-point solution is not exact: less than these is no price and no relief.
+_BINDING_PRICE, _RELIEF_MW = 1e-3, 1e-4
+# A limit with more room than this share of its rating, or this angle, stays out of warm solves.
+_NEAR_RATING, _NEAR_RAD = 0.2, 0.1
+_IPOPT = {"tol": 1e-7, "mu_strategy": "adaptive"}
+
+
+def refuse_contingencies(security: Security) -> None:
+    if security.contingencies:
+        raise InputError("the AC day-ahead market takes no contingencies; use a DC model")
+
+
+class AcMarket:
+    """A full polar optimal power flow. With `penalties`, an hour that Ipopt cannot solve warm
+    or cold is cleared as DC with losses and flagged; without them it is an error.
+
+    `extend(model, network, offers)` may add Pyomo components to the model before it is compiled.
+    It can use `model.output[unit]`, `model.reactive[unit]`, `model.voltage[bus]`,
+    `model.angle[bus]`, and `model.p[branch]` and `model.q[branch]` at the from end, all per unit
+    and indexed by position.
+    """
+
+    def __init__(
+        self,
+        network: Network,
+        offers: Offers,
+        security: Security | None = None,
+        penalties: Penalties | None = None,
+        extend: Callable[[Any, Network, Offers], object] | None = None,
+    ) -> None:
+        from ...solvers.ipopt import NonlinearModel
+        from . import opf
+        from .extension import extend_model
+
+        self._network, self._offers, self._security = network, offers, security or Security()
+        refuse_contingencies(self._security)
+        self._m = opf.build_opf(network, offers, self._security, penalties)
+        if extend:
+            extend_model(self._m, lambda model: extend(model, network, offers))
+        self._model = NonlinearModel(self._m, keeps_bounds=True, **_IPOPT)
+        self._rated, self._angled = opf.rated_ends(network), opf.angle_limited(network)
+        self._per_mw = opf.DOLLARS / network.base_mva
+        self._penalties = penalties
+        # The usual DC model cannot take a branch that has resistance alone.
+        is_usual = network.branches.reactance[network.branches.in_service].all()
+        dc = replace(network, susceptance="matpower" if is_usual else "series")
+        self._lossless = DcMarket(dc, offers, security, penalties or Penalties())
+        self._stand_in = DcMarket(dc, offers, security, penalties, LossIteration())
+        self._unit_buses = placement(offers.generators.bus, len(network.buses))
+        self._block_units = placement(offers.blocks.generator, len(offers.generators))
+        self._link_buses = link_injections(network)
+        self._grid: Admittances | None = None
+
+    def clear(self, conditions: Conditions, state: GridState | None = None) -> Clearing:
+        grid = self._set_grid(state or GridState())
+        hours = (conditions.take(slice(h, h + 1)) for h in range(len(conditions)))
+        return Clearing.concat([self._clear_hour(hour, grid) for hour in hours])
+
+    def limits(self, state: GridState) -> FlowLimits:
+        return self._lossless.limits(state)
+
+    def _set_grid(self, state: GridState) -> Admittances:
+        from ...grid.polar import set_grid
+
+        if self._grid is not None and self._grid.state == state:
+            return self._grid
+        model, m, network, base = self._model, self._m, self._network, self._network.base_mva
+        self._grid, branches = Admittances.of(network, state), state.branches(network)
+        set_grid(model, m, self._grid)
+        self._rating_mw = np.tile(branches.rating_mw, 2)[self._rated]
+        model.set(m.rating, self._rating_mw / base)
+        model.defer(m.thermal, _NEAR_RATING * self._rating_mw / base)
+        angled = branches.take(self._angled)
+        low = np.where(angled.in_service, angled.min_angle_deg, -np.inf)
+        high = np.where(angled.in_service, angled.max_angle_deg, np.inf)
+        model.bound(m.angle_limit, np.radians(low), np.radians(high))
+        model.defer(m.angle_limit, _NEAR_RAD)
+        self._interface_mw = np.ravel([(i.max_mw, -i.min_mw) for i in self._security.interfaces])
+        model.bound(m.interface, -np.inf, self._interface_mw / base)
+        low, high, self._link_loss = link_ranges(network, state)
+        model.bound(m.link, low / base, high / base)
+        links, is_on = network.links, np.tile(state.links_in_service(network), 2)
+        low = np.where(is_on, np.append(links.from_min_mvar, links.to_min_mvar), 0)
+        high = np.where(is_on, np.append(links.from_max_mvar, links.to_max_mvar), 0)
+        model.bound(m.link_reactive, low / base, high / base)
+        self._link_ends = np.append(links.from_bus, links.to_bus)[is_on]
+        return self._grid
+
+    def _set_hour(self, hour: Conditions, supply: Supply, grid: Admittances) -> None:
+        """Load one hour into the model. An island with nothing to do is left out of it."""
+        model, m, buses, base = self._model, self._m, self._network.buses, self._network.base_mva
+        units, online, load = self._offers.generators, hour.online[0], hour.load_mw[0]
+        model.set(m.floor, supply.floor_mw[0] / base)
+        model.set(m.price, supply.price[0])
+        model.set(m.quadratic, supply.quadratic[0])
+        is_used = np.abs(load) + np.abs(supply.floor_mw[0]) @ self._unit_buses > 0
+        is_used[self._link_ends] = True
+        is_idle = (np.bincount(grid.island, is_used) == 0)[grid.island]
+        runs = online & ~is_idle[units.bus]
+        width = supply.width_mw[0] * runs[self._offers.blocks.generator] / base
+        model.bound(m.block, 0, width)
+        model.start(m.block, np.minimum(width / 2, 10))
+        model.bound(
+            m.reactive, *(np.where(runs, q, 0) / base for q in (units.min_mvar, units.max_mvar))
+        )
+        scale = np.divide(load, buses.load_mw, np.ones(len(load)), where=buses.load_mw != 0)
+        slack = np.where(is_idle, np.inf, 0)
+        for row, mw in (
+            (m.real_balance, load + self._link_loss),
+            (m.reactive_balance, buses.load_mvar * scale),
+        ):
+            model.bound(row, mw / base - slack, mw / base + slack)
+        if self._penalties:
+            model.bound(m.unserved, 0, load.clip(0) / base)
+        self._holds_voltage = is_idle | (
+            (runs & (units.max_mvar > units.min_mvar)) @ self._unit_buses > 0
+        )
+
+    def _solve_cold(self, hour: Conditions, grid: Admittances) -> bool:
+        """Start from the DC market's angles: from flat ones, phase shifters can stall Ipopt."""
+        flow = self._lossless.clear(hour, grid.state).flow_mw[0]
+        topology = self.limits(grid.state).topology
+        injection = (flow + topology.susceptance * topology.shift_rad) @ topology.incidence
+        self._model.start(self._m.angle, topology.angles(injection))
+        return self._model.solve()
+
+    def _clear_hour(self, hour: Conditions, grid: Admittances) -> Clearing:
+        supply = Supply.of(self._offers, hour)
+        self._set_hour(hour, supply, grid)
+        if self._model.solve_warm() or self._solve_cold(hour, grid):
+            cleared = self._read(hour, supply, grid)
+            if (cleared.delivery > 0).all() or not self._penalties:
+                return cleared
+        if not self._penalties:
+            raise SolveError(
+                f"the AC day-ahead market was not solved: Ipopt ended with {self._model.status}"
+            )
+        return replace(self._stand_in.clear(hour, grid.state), fallback=np.ones(1, dtype=bool))
+
+    def _read(self, hour: Conditions, supply: Supply, grid: Admittances) -> Clearing:
+        model, m, network, base = self._model, self._m, self._network, self._network.base_mva
+        voltage = model.values(m.voltage) * np.exp(1j * model.values(m.angle))
+        block_mw, link_mw = model.values(m.block)[None] * base, model.values(m.link)[None] * base
+        output = supply.floor_mw + block_mw @ self._block_units
+        generation = output @ self._unit_buses
+        by_links = link_mw @ self._link_buses - self._link_loss
+        relief = np.zeros(len(voltage))
+        if self._penalties:
+            relief = (model.values(m.unserved) - model.values(m.surplus)) * base
+            relief *= np.abs(relief) > _RELIEF_MW
+        lmp = model.duals(m.real_balance)[None] * self._per_mw
+        if len(grid.references) > 1:
+            is_traded = traded(hour.load_mw, generation, by_links)
+            price_idle_islands(lmp, is_traded, grid.island, network, self._offers, supply)
+        withdrawal, flow = hour.load_mw - relief - generation - by_links, grid.flows(voltage) * base
+        others = (model.values(given) for given in (m.overload, m.mvar_short, m.mvar_over))
+        gave_way = relief.any() or any((pu * base > _RELIEF_MW).any() for pu in others)
+        return Clearing(
+            lmp=lmp,
+            delivery=grid.delivery_factors(voltage, self._holds_voltage)[None],
+            withdrawal_mw=withdrawal,
+            dispatch_mw=output,
+            flow_mw=flow.real[None, : len(network.branches)],
+            link_mw=link_mw,
+            production_cost=supply.cost(block_mw),
+            link_rent=np.vecdot(lmp, by_links),
+            losses_mw=-(withdrawal + by_links).sum(axis=1),
+            unserved_mw=relief.clip(min=0).sum(keepdims=True),
+            surplus_mw=-relief.clip(max=0).sum(keepdims=True),
+            penalty_priced=np.array([gave_way]),
+            fallback=np.zeros(1, dtype=bool),
+            island=grid.island,
+            binding=self._binding(flow),
+        )
+
+    def _binding(self, flow: Any) -> Binding:
+        """A branch's two ends count as one constraint, along its real flow."""
+        model, m, count = self._model, self._m, len(self._network.branches)
+        branch = self._rated[: len(self._rated) // 2]
+        interfaces = self._security.interfaces
+        sums = np.array([flow.real[list(i.branches)] @ i.weights for i in interfaces])
+        ways = np.tile([1, -1], len(interfaces))
+        prices: Floats = np.append(
+            model.duals(m.thermal).reshape(2, -1).sum(axis=0), model.duals(m.interface)
+        )
+        found = Binding.of(
+            hour=np.zeros(len(prices)),
+            monitor=np.append(branch, count + np.arange(len(interfaces)).repeat(2)),
+            contingency=BASE,
+            direction=np.append(
+                np.where(flow.real[branch] >= flow.real[count + branch], 1, -1), ways
+            ),
+            shadow_price=-prices * self._per_mw,
+            flow_mw=np.append(
+                np.abs(flow).reshape(2, -1).max(axis=0)[branch], sums.repeat(2) * ways
+            ),
+            limit_mw=np.append(self._rating_mw[: len(branch)], self._interface_mw),
+        )
+        return found.take(found.shadow_price > _BINDING_PRICE)

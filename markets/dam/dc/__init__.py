@@ -1,0 +1,1 @@
+"""The DC day-ahead market, lossless or with marginal losses, and its two solvers."""

@@ -1,0 +1,116 @@
+"""The DC dispatch problem of some hours, in the form that its solvers share.
+
+    minimise    cost·x + quadratic·x²              over 0 ≤ x ≤ width
+    subject to  delivery·p = loss_offset           on each island        (dual: energy price)
+                factors·(p − losses) ≤ room        on each lazy row      (dual: shadow price)
+
+where p = fixed + x @ to_buses is each bus's net injection. An island's losses are the sum of its
+injections, drawn at its buses in the proportions `loss_share` (Litvinov et al., 2004).
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from ...columns import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Losses:
+    """Losses, linearised at an operating point."""
+
+    delivery: Floats  # hours by buses
+    offset_mw: Floats  # hours by islands
+    share: Floats  # hours by buses; sums to 1 on each island
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    to_buses: sparse.csr_array  # columns by buses
+    from_buses: sparse.csr_array  # its transpose, kept because transposing is slow
+    islands: Floats  # islands by buses, 1 or 0
+    cost: Floats  # this and the next two: hours by columns
+    quadratic: Floats | None
+    width_mw: Floats
+    fixed_mw: Floats  # hours by buses, as is the next
+    load_mw: Floats
+    losses: Losses | None = None
+
+    def __len__(self) -> int:
+        return len(self.cost)
+
+    def take(self, hours: Ints | slice) -> "Problem":
+        return replace(
+            self,
+            cost=self.cost[hours],
+            quadratic=None if self.quadratic is None else self.quadratic[hours],
+            width_mw=self.width_mw[hours],
+            fixed_mw=self.fixed_mw[hours],
+            load_mw=self.load_mw[hours],
+            losses=self.losses and Losses(*(part[hours] for part in vars(self.losses).values())),
+        )
+
+    def at_buses(self, x: Floats) -> Floats:
+        return (self.from_buses @ x.T).T
+
+    def on_columns(self, by_bus: Floats) -> Floats:
+        return (self.to_buses @ by_bus.T).T
+
+    def balance(self, island: int) -> tuple[Floats, Floats]:
+        """Return one island's balance in each hour: weights on injections, and their sum."""
+        members = self.islands[island]
+        if self.losses is None:
+            return np.broadcast_to(members, self.fixed_mw.shape), np.zeros(len(self))
+        return members * self.losses.delivery, self.losses.offset_mw[:, island]
+
+    def net_of_losses(self, injection_mw: Floats, hours: Ints | slice = slice(None)) -> Floats:
+        if self.losses is None:
+            return injection_mw
+        return injection_mw - self.losses.share[hours] * (
+            injection_mw @ self.islands.T @ self.islands
+        )
+
+    def with_losses(self, factors: Floats, hours: Ints | slice = slice(None)) -> Floats:
+        """Turn factors on injections net of losses into factors on the injections themselves."""
+        if self.losses is None:
+            return factors
+        return factors - (factors * self.losses.share[hours]) @ self.islands.T @ self.islands
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatch:
+    """A solution, filled in hour by hour."""
+
+    x: Floats
+    relief_mw: Floats  # hours by buses: unserved load, or minus surplus energy
+    energy_price: Floats  # hours by islands
+    shadow_price: Floats  # hours by lazy rows
+
+    @classmethod
+    def blank(cls, problem: Problem, rows: int) -> "Dispatch":
+        widths = (*problem.to_buses.shape, len(problem.islands), rows)
+        return cls(*(np.zeros((len(problem), width)) for width in widths))
+
+    def take(self, hours: Ints) -> "Dispatch":
+        return Dispatch(*(values[hours] for values in vars(self).values()))
+
+    def updated(self, hours: Ints, part: "Dispatch") -> "Dispatch":
+        """Overwrite some hours, in place except that the rows may have grown."""
+        grown = part.shadow_price.shape[1] - self.shadow_price.shape[1]
+        whole = (
+            replace(self, shadow_price=np.pad(self.shadow_price, ((0, 0), (0, grown))))
+            if grown
+            else self
+        )
+        for name, values in vars(part).items():
+            getattr(whole, name)[hours] = values
+        return whole
+
+    def injection_mw(self, problem: Problem) -> Floats:
+        return problem.fixed_mw + problem.at_buses(self.x) + self.relief_mw
+
+    def lmp(self, problem: Problem, factors: Floats) -> Floats:
+        energy = self.energy_price @ problem.islands
+        delivered = energy * problem.losses.delivery if problem.losses else energy
+        return delivered - problem.with_losses(self.shadow_price @ factors)

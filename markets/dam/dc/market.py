@@ -1,0 +1,242 @@
+"""The DC day-ahead market, lossless or with marginal losses."""
+
+from dataclasses import replace
+from functools import lru_cache, partial
+
+import numpy as np
+from scipy import sparse
+
+from ...columns import Bools, Floats
+from ...errors import SolveError, name_some
+from ...grid.limits import FlowLimits, constraint_names
+from ...grid.network import GridState, Network
+from ...grid.security import Security
+from ...grid.topology import DENSE_BYTES, Topology
+from ...offers import Offers
+from ..clearing import BINDING_PRICE, Binding, Clearing, Conditions, Penalties
+from ..idle_islands import price_idle_islands, traded
+from ..supply import Supply, TiedBlocks, link_injections, link_ranges, placement
+from .dispatch import Dispatch, Problem
+from .dual_simplex import MOST_BINDING, clear_by_merit_order
+from .hourly import HourlySolver
+from .lazy_limits import VIOLATION_MW, Rows
+from .losses import LossIteration, linearise, loss_coefficients
+
+_BATCH_CELLS = 100_000  # hours times columns cleared together: about what a cache holds
+_HOURLY_BATCH = 12  # hours that share one search for violations, when solved one by one
+_RECENT_BYTES = 100_000_000  # of small grids' recent states, which events often return to
+_DIAGNOSIS = Penalties(unserved=1e6, surplus=1e6, overload=1e5)
+
+
+def _limits(
+    network: Network, security: Security, nominal: Topology | None, state: GridState
+) -> FlowLimits:
+    return FlowLimits(Topology(network, state, nominal), security, angle_limits=True)
+
+
+class DcMarket:
+    """Clears hours at least cost. Without `penalties`, an hour that cannot clear is an error."""
+
+    def __init__(
+        self,
+        network: Network,
+        offers: Offers,
+        security: Security | None = None,
+        penalties: Penalties | None = None,
+        losses: LossIteration | None = None,
+    ) -> None:
+        self._network, self._offers, self._security = network, offers, security or Security()
+        self._penalties, self._losses = penalties, losses
+        self._unit_buses = placement(offers.generators.bus, len(network.buses))
+        self._block_units = placement(offers.blocks.generator, len(offers.generators))
+        self._link_buses = link_injections(network)
+        self._tied = TiedBlocks(offers)
+        block_buses = (self._block_units @ self._unit_buses)[self._tied.first]
+        self._to_buses = sparse.vstack([block_buses, self._link_buses], "csr")
+        self._from_buses = self._to_buses.T.tocsr()
+        self._is_quadratic = bool(offers.blocks.quadratic.any())
+        self._rows = Rows()
+        self._solvers = [
+            HourlySolver(penalties, relief) for relief in (False, True)[: 1 + bool(penalties)]
+        ]
+        self._current: FlowLimits | None = None
+        nominal = Topology(network) if self._security.contingencies else None
+        is_small = 8 * len(network.branches) ** 2 <= DENSE_BYTES
+        build = partial(_limits, network, self._security, nominal)
+        self._recent = lru_cache(is_small * _RECENT_BYTES // DENSE_BYTES)(build)
+
+    def limits(self, state: GridState) -> FlowLimits:
+        if self._current is not None and self._current.topology.state == state:
+            return self._current
+        return self._recent(state)
+
+    def clear(self, conditions: Conditions, state: GridState | None = None) -> Clearing:
+        self._current = limits = self.limits(state or GridState())
+        step = max(1, _BATCH_CELLS // max(self._to_buses.shape))
+        step = min(step, _HOURLY_BATCH) if self._is_quadratic else step
+        starts = range(0, len(conditions), step)
+        return Clearing.concat(
+            [self._clear(conditions.take(slice(k, k + step)), limits) for k in starts]
+        )
+
+    def _problem(self, conditions: Conditions, supply: Supply, topology: Topology) -> Problem:
+        low, high, link_loss = link_ranges(self._network, topology.state)
+        load = conditions.load_mw + self._network.buses.shunt_mw
+        free, first = np.zeros((len(load), len(low))), self._tied.first
+        return Problem(
+            self._to_buses,
+            self._from_buses,
+            islands=(topology.island == np.arange(len(topology.references))[:, None]) * 1.0,
+            cost=np.hstack([supply.price[:, first], free]),
+            quadratic=np.hstack([supply.quadratic[:, first], free]) if self._is_quadratic else None,
+            width_mw=np.hstack([self._tied.total(supply.width_mw), free + high - low]),
+            fixed_mw=supply.floor_mw @ self._unit_buses
+            - load
+            + (low @ self._link_buses - link_loss),
+            load_mw=load,
+        )
+
+    def _within_penalties(self, problem: Problem, dispatch: Dispatch) -> Bools:
+        """Say in which hours no bus would rather shed load or spill energy."""
+        if self._penalties is None:
+            return np.ones(len(problem), dtype=bool)
+        lmp = dispatch.lmp(problem, self._rows.factors)
+        sheds = (lmp > self._penalties.unserved + BINDING_PRICE) & (problem.load_mw > 0)
+        return (sheds | (lmp < -self._penalties.surplus - BINDING_PRICE)).sum(axis=1) == 0
+
+    def _solve_hour(self, hour: Problem) -> Dispatch:
+        for solver in self._solvers:
+            found = solver.solve(hour, self._rows)
+            if found and (solver is self._solvers[-1] or self._within_penalties(hour, found).all()):
+                return found
+        raise SolveError(f"the day-ahead market is infeasible: {self._diagnose(hour)}")
+
+    def _diagnose(self, hour: Problem) -> str:
+        rows, buses = self._rows, self._network.buses.id
+        found = HourlySolver(_DIAGNOSIS, relief=True).solve(replace(hour, quadratic=None), rows)
+        assert found is not None
+        flow = rows.factors @ hour.net_of_losses(found.injection_mw(hour))[0]
+        over, relief = flow - rows.room_mw, found.relief_mw[0]
+        names = constraint_names(self._network, self._security, *rows.keys.T[:2])
+        causes = [
+            f"{names[k]} is {over[k]:.4g} MW over its limit"
+            for k in np.flatnonzero(over > VIOLATION_MW)
+        ]
+        for mw, what in ((relief, "load cannot be served"), (-relief, "output has nowhere to go")):
+            if (at := mw > VIOLATION_MW).any():
+                causes.insert(0, f"{mw[at].sum():.6g} MW of {what} (bus {name_some(buses[at], 4)})")
+        return "at best, " + name_some(causes, 4)
+
+    def _solve_known_rows(self, problem: Problem, guess: Dispatch | None = None) -> Dispatch:
+        if self._is_quadratic or len(problem.islands) > MOST_BINDING // 4 or not problem.cost.size:
+            dispatch = Dispatch.blank(problem, len(self._rows))
+            is_solved = np.zeros(len(problem), bool)
+        else:
+            dispatch, is_solved = clear_by_merit_order(problem, self._rows, guess)
+        if self._penalties and is_solved.any():
+            is_solved &= self._within_penalties(problem, dispatch)
+            is_solved &= dispatch.shadow_price.sum(axis=1) <= self._penalties.overload
+        for hour in np.flatnonzero(~is_solved)[:, None]:
+            dispatch.updated(hour, self._solve_hour(problem.take(hour)))
+        return dispatch
+
+    def _solve(
+        self, problem: Problem, topology: Topology, guess: Dispatch | None = None
+    ) -> tuple[Dispatch, Floats]:
+        """Return the optimum under all limits, and its flows."""
+        dispatch = self._solve_known_rows(problem, guess)
+        flow = topology.flows(problem.net_of_losses(dispatch.injection_mw(problem)))
+        hours = np.arange(len(problem))
+        while len(hours := hours[self._rows.add_violated(flow[hours])]):
+            part = problem.take(hours)
+            again = self._solve_known_rows(part, dispatch.take(hours))
+            flow[hours] = topology.flows(part.net_of_losses(again.injection_mw(part)))
+            dispatch = dispatch.updated(hours, again)
+        return dispatch, flow
+
+    def _solve_with_losses(
+        self, lossless: Problem, topology: Topology, iteration: LossIteration
+    ) -> tuple[Problem, Dispatch, Floats]:
+        """Relinearise with ever shorter steps: a plain iteration can swap two units for ever."""
+        dispatch = self._solve_known_rows(lossless)
+        point = topology.flows(dispatch.injection_mw(lossless))
+        losses = linearise(topology, lossless.islands, point)
+        problem, flow, hours = replace(lossless, losses=losses), point.copy(), np.arange(len(point))
+        turns = np.ones((len(point), 1))
+        last_move = np.zeros_like(point)
+        resistance = loss_coefficients(topology)
+        for number in range(iteration.passes):
+            if number:
+                for name, values in vars(
+                    linearise(topology, problem.islands, point[hours])
+                ).items():
+                    getattr(losses, name)[hours] = values
+            again, flow[hours] = self._solve(problem.take(hours), topology, dispatch.take(hours))
+            dispatch = dispatch.updated(hours, again)
+            move = flow[hours] - point[hours]
+            turns[hours, 0] += (move * last_move[hours]) @ resistance < 0
+            move /= turns[hours]
+            point[hours] += move
+            last_move[hours] = move
+            if not len(hours := hours[move**2 @ resistance > iteration.tolerance_mw]):
+                break
+        return problem, dispatch, flow
+
+    def _clear(self, conditions: Conditions, limits: FlowLimits) -> Clearing:
+        topology, rows, supply = limits.topology, self._rows, Supply.of(self._offers, conditions)
+        rows.start(limits)
+        problem = self._problem(conditions, supply, topology)
+        if self._losses:
+            problem, dispatch, flow = self._solve_with_losses(problem, topology, self._losses)
+        else:
+            dispatch, flow = self._solve(problem, topology)
+        count = len(self._tied.first)
+        block_mw = self._tied.share_out(
+            dispatch.x[:, :count], problem.width_mw[:, :count], supply.width_mw
+        )
+        low, _, link_loss = link_ranges(self._network, topology.state)
+        link_mw = dispatch.x[:, count:] + low
+        by_links = link_mw @ self._link_buses - link_loss
+        output = supply.floor_mw + block_mw @ self._block_units
+        generation, lmp = output @ self._unit_buses, dispatch.lmp(problem, rows.factors)
+        if len(problem.islands) > 1:
+            is_traded = traded(problem.load_mw, generation, by_links)
+            price_idle_islands(lmp, is_traded, topology.island, self._network, self._offers, supply)
+        withdrawal = problem.load_mw - dispatch.relief_mw - generation - by_links
+        binding = self._binding(problem, dispatch)
+        gave_way = np.abs(dispatch.relief_mw).max(axis=1) > VIOLATION_MW
+        gave_way[binding.hour[binding.flow_mw > binding.limit_mw]] = True
+        return Clearing(
+            lmp=lmp,
+            delivery=problem.losses.delivery if problem.losses else np.ones_like(lmp),
+            withdrawal_mw=withdrawal,
+            dispatch_mw=output,
+            flow_mw=flow,
+            link_mw=link_mw,
+            production_cost=supply.cost(block_mw),
+            link_rent=np.einsum("hb,hb->h", lmp, by_links),
+            losses_mw=-(withdrawal + by_links).sum(axis=1).round(9),
+            unserved_mw=dispatch.relief_mw.clip(min=0).sum(axis=1),
+            surplus_mw=-dispatch.relief_mw.clip(max=0).sum(axis=1),
+            penalty_priced=gave_way,
+            fallback=np.zeros(len(lmp), dtype=bool),
+            island=topology.island,
+            binding=binding,
+        )
+
+    def _binding(self, problem: Problem, dispatch: Dispatch) -> Binding:
+        rows = self._rows
+        hour, row = np.nonzero(dispatch.shadow_price > BINDING_PRICE)
+        rows.finish(len(problem), row)
+        net = problem.net_of_losses(dispatch.injection_mw(problem))[hour]
+        over = np.einsum("kb,kb->k", rows.factors[row], net) - rows.room_mw[row]
+        monitor, contingency, direction = rows.keys[row].T
+        return Binding(
+            hour=hour,
+            monitor=monitor,
+            contingency=contingency,
+            direction=direction,
+            shadow_price=dispatch.shadow_price[hour, row],
+            flow_mw=rows.limit_mw[row] + over * (np.abs(over) > VIOLATION_MW),
+            limit_mw=rows.limit_mw[row],
+        )

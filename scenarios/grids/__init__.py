@@ -1,0 +1,1 @@
+"""One reader per network format, and the named cases. Each returns a `Case`."""

@@ -1,0 +1,214 @@
+"""MATPOWER cases, from `.m` files or from PYPOWER's dicts."""
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...markets.columns import Bools, Floats, Ints
+from ...markets.errors import InputError
+from ...markets.grid.network import Branches, Buses, Links, Network
+from ...markets.offers import Generators, Offers
+from ..scenario import Case
+from ..tables.limits import MAX_BUSES, check_count
+from ..tables.text import ReadOptions, read_text
+from .costs import free_offers, read_costs
+from .matlab import read_script
+
+UNLIMITED_MW = 1e6  # stands in for an infinite real-power limit
+_REFERENCE, _ISOLATED = 3, 4
+_COLUMNS = {
+    "bus": "BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN",
+    "gen": "GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN",
+    "branch": "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS",
+    "dcline": "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX "
+    "QMINF QMAXF QMINT QMAXT LOSS0 LOSS1",
+}
+_MAY_BE_INFINITE = ("QM", "PM", "RATE", "MBASE")
+_UNREPRESENTED = {
+    "A": "extra linear constraints",
+    "N": "extra costs",
+    "if.map": "interface limits (give them as an interfaces table)",
+    "reserves.req": "reserve requirements",
+    "dclinecost": "HVDC costs",
+    "storage": "storage",
+    "switch": "switches",
+    "branchdc": "a DC grid",
+    "dcbranch": "a DC grid",
+}
+_FUELS = {"ng": "gas", "dfo": "oil", "rfo": "oil"}
+
+
+class _Rows:
+    """One table of a case, with columns by MATPOWER's names."""
+
+    def __init__(self, name: str, source: str, values: Any, lines: Ints | None) -> None:
+        self._name, self._source, self._lines = name, source, lines
+        self._columns = _COLUMNS.get(name, "").split()
+        try:
+            self.values = np.array(values, dtype=float, ndmin=2)
+        except (TypeError, ValueError):
+            raise InputError(f"{source}: {name} is not a table of numbers") from None
+        if not self.values.size:
+            self.values = np.zeros((0, len(self._columns)))
+        if self.values.ndim > 2 or self.values.shape[1] < len(self._columns):
+            raise InputError(f"{self.place(0)}: {name} needs {len(self._columns)} columns")
+
+    def place(self, row: int) -> str:
+        known = self._lines is not None and row < len(self._lines)
+        at = f"line {self._lines[row]}" if known else f"{self._name} row {row + 1}"  # type: ignore[index]
+        return f"{self._source}, {at}"
+
+    def refuse(self, bad: Bools, column: str, problem: str) -> None:
+        if bad.any():
+            row = int(bad.argmax())
+            value = self.values[row, self._columns.index(column)]
+            raise InputError(f"{self.place(row)}, {self._name} {column}: {value:g} {problem}")
+
+    def __getitem__(self, column: str) -> Floats:
+        values = self.values[:, self._columns.index(column)]
+        bad = np.isnan(values) if column.startswith(_MAY_BE_INFINITE) else ~np.isfinite(values)
+        self.refuse(bad, column, "is not a usable number")
+        return values
+
+    def buses(self, column: str, numbers: pd.Index) -> Ints:
+        found = numbers.get_indexer(self[column])
+        self.refuse(found < 0, column, "is not a bus")
+        return found
+
+    def ids(self) -> Ints:
+        return np.arange(len(self.values)) + 1
+
+
+def _buses(bus: _Rows, live: Bools) -> Buses:
+    number = bus["BUS_I"]
+    bus.refuse((number % 1 != 0) | (np.abs(number) > 1e15), "BUS_I", "is not a whole number")
+    bus.refuse(pd.Index(number).duplicated(), "BUS_I", "appears twice")
+    bus.refuse(bus["VMIN"] > bus["VMAX"], "VMIN", "is above VMAX")
+    return Buses.of(
+        id=number.astype(np.int64),
+        area=[f"{area:.0f}" for area in bus["BUS_AREA"].tolist()],
+        load_mw=bus["PD"] * live,
+        load_mvar=bus["QD"] * live,
+        shunt_mw=bus["GS"] * live,
+        shunt_mvar=bus["BS"] * live,
+        min_voltage_pu=bus["VMIN"],
+        max_voltage_pu=bus["VMAX"],
+        is_reference=bus["BUS_TYPE"] == _REFERENCE,
+    )
+
+
+def _branches(branch: _Rows, numbers: pd.Index, live: Bools) -> Branches:
+    start, end = branch.buses("F_BUS", numbers), branch.buses("T_BUS", numbers)
+    for column in ("RATE_A", "RATE_C", "TAP"):
+        branch.refuse(branch[column] < 0, column, "is negative")
+    low, high = np.zeros((2, len(start)))
+    if branch.values.shape[1] >= 13:
+        low, high = branch.values[:, 11:13].T
+    unlimited = (low == 0) & (high == 0)
+    return Branches.of(
+        id=branch.ids(),
+        from_bus=start,
+        to_bus=end,
+        reactance=branch["BR_X"],
+        resistance=branch["BR_R"],
+        charging=branch["BR_B"],
+        tap=np.where(branch["TAP"] == 0, 1.0, branch["TAP"]),
+        shift_deg=branch["SHIFT"],
+        rating_mw=np.where(branch["RATE_A"] == 0, np.inf, branch["RATE_A"]),
+        emergency_mw=np.where(branch["RATE_C"] == 0, np.nan, branch["RATE_C"]),
+        min_angle_deg=np.where(~unlimited & (low > -360), low, -np.inf),
+        max_angle_deg=np.where(~unlimited & (high < 360), high, np.inf),
+        in_service=(branch["BR_STATUS"] > 0) & live[start] & live[end],
+    )
+
+
+def _links(line: _Rows, numbers: pd.Index, live: Bools) -> Links:
+    start, end = line.buses("F_BUS", numbers), line.buses("T_BUS", numbers)
+    line.refuse(line["PMIN"] > line["PMAX"], "PMIN", "is above PMAX")
+    return Links.of(
+        id=[f"dc{k}" for k in line.ids()],
+        from_bus=start,
+        to_bus=end,
+        min_mw=line["PMIN"].clip(-UNLIMITED_MW),
+        max_mw=line["PMAX"].clip(max=UNLIMITED_MW),
+        loss_mw=line["LOSS0"],
+        loss_share=line["LOSS1"],
+        from_min_mvar=line["QMINF"],
+        from_max_mvar=line["QMAXF"],
+        to_min_mvar=line["QMINT"],
+        to_max_mvar=line["QMAXT"],
+        in_service=(line["BR_STATUS"] > 0) & live[start] & live[end],
+    )
+
+
+def _generators(gen: _Rows, numbers: pd.Index, live: Bools, fuels: Any) -> Generators:
+    bus = gen.buses("GEN_BUS", numbers)
+    in_service = (gen["GEN_STATUS"] > 0) & live[bus]
+    gen.refuse(in_service & (gen["PMIN"] > gen["PMAX"]), "PMIN", "is above PMAX")
+    high = gen["PMAX"].clip(-UNLIMITED_MW, UNLIMITED_MW)
+    has_fuels = isinstance(fuels, list) and len(fuels) == len(bus)
+    return Generators.of(
+        id=gen.ids(),
+        bus=bus,
+        max_mw=high,
+        min_mw=gen["PMIN"].clip(-UNLIMITED_MW, high),
+        min_mvar=gen["QMIN"],
+        max_mvar=gen["QMAX"],
+        fuel=[_FUELS.get(fuel.lower(), fuel.lower()) for fuel in fuels] if has_fuels else "",
+        in_service=in_service,
+    )
+
+
+def _offers(generators: Generators, cost: _Rows, source: str) -> tuple[Offers, str]:
+    count = len(cost.values)
+    try:
+        if count not in (len(generators), 2 * len(generators)):
+            raise InputError(f"{source} has {count} cost rows for {len(generators)} generators")
+        return read_costs(generators, cost.values, cost.place), ""
+    except InputError as problem:
+        return free_offers(generators), str(problem)
+
+
+def case_from_tables(
+    source: str, tables: Mapping[str, Any], lines: Mapping[str, Ints] | None = None
+) -> Case:
+    """Build a case from MATPOWER's tables. `lines` gives each row's line in the file."""
+    for name in ("baseMVA", "bus", "branch"):
+        if name not in tables:
+            raise InputError(f"{source} is not a MATPOWER case of version 2: it has no {name}")
+    base, bus, gen, branch, dcline, cost = (
+        _Rows(name, source, tables.get(name, []), (lines or {}).get(name))
+        for name in ("baseMVA", "bus", "gen", "branch", "dcline", "gencost")
+    )
+    if base.values.size != 1 or not 0 < base.values.item() < np.inf:
+        raise InputError(f"{source}: baseMVA must be one positive number")
+    if not len(bus.values):
+        raise InputError(f"{source} has no buses")
+    check_count(source, len(bus.values), MAX_BUSES, "buses")
+    live = bus["BUS_TYPE"] != _ISOLATED
+    buses, numbers = _buses(bus, live), pd.Index(bus["BUS_I"])
+    network = Network(
+        buses,
+        _branches(branch, numbers, live),
+        _links(dcline, numbers, live),
+        base_mva=base.values.item(),
+    )
+    generators = _generators(gen, numbers, live, tables.get("genfuel"))
+    offers, cost_problem = _offers(generators, cost, source)
+    left_out = [what for key, what in _UNREPRESENTED.items() if np.size(tables.get(key, []))]
+    if len(cost.values) == 2 * len(generators) > 0:
+        left_out.append("reactive power costs")
+    if gen.values[:, 10:16].any():
+        left_out.append("generators' PQ capability curves")
+    notes = [f"not represented: {what}" for what in left_out]
+    if not live.all():
+        notes.append(f"{(~live).sum()} isolated buses (type 4) keep no load, unit or branch")
+    return Case(Path(source).stem, network, offers, cost_problem, tuple(notes))
+
+
+def read_matpower(path: Path, options: ReadOptions) -> Case:
+    script = read_script(str(path), read_text(path, options))
+    return case_from_tables(str(path), script.values, script.lines)

@@ -1,1 +1,0 @@
-"""Readers of users' files. Each returns frozen objects or raises InputError."""

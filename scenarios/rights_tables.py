@@ -1,0 +1,224 @@
+"""Bids, rights, contingencies, interfaces, hubs and portfolio requests, from users' tables."""
+
+import re
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..markets.columns import Bools, Dates, Floats, Ints, Labels
+from ..markets.grid.network import Hubs, Network
+from ..markets.grid.security import Contingency, Interface
+from ..markets.hours import ALL_HOURS, HourClasses
+from ..markets.rights import Bids, Rights
+from .tables.layout import Layout
+from .tables.limits import MAX_BIDS, check_count
+from .tables.sheets import Source
+from .tables.table import Table, match_names
+from .tables.text import ReadOptions
+
+_PATH = {
+    "id": "bid id|ftr id|crr id|right id|position id|contract id|name",
+    "source": "from|source node|source bus|source name|from bus|from node|injection|por",
+    "sink": "to|sink node|sink bus|sink name|to bus|to node|withdrawal|pod",
+}
+_MW = "mw|quantity|qty|volume|megawatts|size|quantity mw"
+_PRODUCT = {
+    "holder": "participant|owner|bidder|account|account holder|market participant|company",
+    "hedge_type": "hedge|type|ftr type",
+    "side": "buy sell|trade type|bid type",
+    "hour_class": "class|class type|time of use|tou|peak type",
+    "start": "start date|begin|begin date|from date|valid from",
+    "end": "end date|to date|valid to",
+    "backs_contract": "contract|bilateral",
+}
+BIDS = Layout(
+    "bids",
+    {**_PATH, "mw": f"{_MW}|bid mw", "price": "bid price|bid|price per mwh"},
+    {**_PRODUCT, "step": "segment", "round": ""},
+    numbers=("mw", "price"),
+    expected=("awarded_mw", "clearing_price"),
+)
+RIGHTS = Layout(
+    "rights",
+    {**_PATH, "mw": f"awarded mw|cleared mw|{_MW}"},
+    {**_PRODUCT, "price": "clearing price|price|price per mwh"},
+    numbers=("mw", "price"),
+    expected=("cost", "hours", "compensation_mw", "round", "target_payment", "self_scheduled"),
+)
+_BRANCH = "branch id|line|element"
+_CONTINGENCIES = Layout("contingencies", {"contingency": "name|label|id", "branch": _BRANCH})
+_INTERFACES = Layout(
+    "interfaces",
+    {"interface": "name", "branch": _BRANCH, "max_mw": "limit|limit mw"},
+    {"weight": "factor", "min_mw": ""},
+    numbers=("max_mw", "min_mw", "weight"),
+)
+_HUBS = Layout("hubs", {"hub": "zone|name", "bus": "node"}, {"weight": "factor"}, ("weight",))
+_REQUESTS = Layout(
+    "a portfolio spec", {"branch": _BRANCH, "mw": _MW}, {"outages": "outage"}, numbers=("mw",)
+)
+_POINTS = Layout("pricing points", {"point": "bus|node|pricing point"}, others="ignore")
+_HEDGE_TYPES = {False: "obligation|obl|ob|ptp obligation", True: "option|opt|op|ptp option"}
+_SIDES = {False: "buy|b|bid|purchase|self scheduled|preaward", True: "sell|s|offer|sale"}
+_HOUR_CLASSES = {
+    ALL_HOURS: "24h|24|24 hour|24 hours|all|all hours|atc|7x24|24x7|baseload",
+    "on_peak": "on_peak|peak|on|peak wd|weekday on peak|wkday on peak|5x16",
+    "off_peak": "off_peak|off",
+    "weekend_on_peak": "weekend_on_peak|peak we|wknd on peak|2x16",
+    "daily_off_peak": "daily_off_peak|7x8",
+}
+
+
+def is_sale(table: Table) -> Bools:
+    return table.choice("side", _SIDES, False)
+
+
+def terms(table: Table, usual_order: str | None = None) -> tuple[Dates, Dates]:
+    order = table.date_order(("start", "end"), usual_order)
+    start, end = table.dates("start", order), table.dates("end", order)
+    table.refuse(end < start, "end", "is before the start")
+    return start, end
+
+
+def product_columns(table: Table, classes: HourClasses) -> dict[str, Any]:
+    """Return the holder, hedge type and hour class of each row."""
+    check_count(table.path, len(table), MAX_BIDS, "rows")
+    hour_class = table.choice("hour_class", _HOUR_CLASSES, ALL_HOURS)
+    offered = f"is not one of this market's classes ({', '.join(classes.names)})"
+    table.refuse(~np.isin(hour_class, classes.names), "hour_class", offered)
+    return {
+        "holder": table.names("holder", ""),
+        "is_option": table.choice("hedge_type", _HEDGE_TYPES, False),
+        "hour_class": hour_class,
+        "backs_contract": table.yes_or_no("backs_contract", False),
+    }
+
+
+def _right_columns(table: Table, network: Network, classes: HourClasses) -> dict[str, Any]:
+    columns = product_columns(table, classes)
+    for end in ("source", "sink"):
+        columns[end] = table.lookup(end, network.points, "a bus, hub or zone of the case")
+    columns["start"], columns["end"] = terms(table)
+    return columns
+
+
+def read_bids(
+    path: Source,
+    network: Network,
+    classes: HourClasses | None = None,
+    options: ReadOptions | None = None,
+) -> Bids:
+    """Read a bids table. Rows that share an id need a `step` each: they form a bid curve."""
+    return bids_of(Table(path, BIDS, options), network, classes or HourClasses.of_market("pjm"))
+
+
+def bids_of(table: Table, network: Network, classes: HourClasses) -> Bids:
+    columns = _right_columns(table, network, classes)
+    table.refuse(columns["source"] == columns["sink"], "sink", "is the same as the source")
+    ids, step = table.text("id"), table.numbers("step", 1)
+    table.refuse(step % 1 != 0, "step", "is not a whole number")
+    steps = pd.DataFrame({"id": ids, "step": step})
+    table.refuse(steps.duplicated().to_numpy(), "id", "is used by an earlier row too")
+    columns["is_sale"] = is_sale(table)
+    products = pd.DataFrame({"id": ids, **columns}).duplicated()
+    differs = (steps["id"].duplicated() & ~products).to_numpy()
+    table.refuse(differs, "id", "is a bid curve whose steps differ in more than MW and price")
+    return Bids.of(
+        id=ids, mw=table.amounts("mw"), price=table.numbers("price"), step=step, **columns
+    )
+
+
+def signed_mw(table: Table) -> Floats:
+    return table.amounts("mw") * np.where(is_sale(table), -1, 1)
+
+
+def read_rights(
+    path: Source,
+    network: Network,
+    classes: HourClasses | None = None,
+    options: ReadOptions | None = None,
+) -> Rights:
+    """Read a rights table, or the awards.csv of an earlier auction."""
+    table = Table(path, RIGHTS, options)
+    columns = _right_columns(table, network, classes or HourClasses.of_market("pjm"))
+    return Rights.of(
+        id=table.ids("id"), mw=signed_mw(table), price=table.numbers("price", 0), **columns
+    )
+
+
+def _branches(table: Table, network: Network) -> Ints:
+    return table.lookup("branch", pd.Index(network.branches.id), "a branch of the case")
+
+
+def _grouped(names: Labels) -> dict[str, Ints]:
+    return dict(pd.Series(names).groupby(names, sort=False).indices)
+
+
+def read_contingencies(
+    path: Source, network: Network, options: ReadOptions | None = None
+) -> tuple[Contingency, ...]:
+    table = Table(path, _CONTINGENCIES, options)
+    branch = _branches(table, network)
+    return tuple(
+        Contingency(name, tuple(branch[rows].tolist()))
+        for name, rows in _grouped(table.names("contingency")).items()
+    )
+
+
+def read_interfaces(
+    path: Source, network: Network, options: ReadOptions | None = None
+) -> tuple[Interface, ...]:
+    """Read interfaces, one row per branch. Limits stand on any one row of each, or on all."""
+    table = Table(path, _INTERFACES, options)
+    names, branch = table.names("interface"), _branches(table, network)
+    table.refuse(np.isin(names, network.branches.id), "interface", "is a branch's id")
+    limits = {}
+    for column in ("min_mw", "max_mw"):
+        given = pd.Series(table.numbers(column, np.nan))
+        limits[column] = first = given.groupby(names).transform("first").to_numpy()
+        table.refuse(np.abs(given.to_numpy() - first) > 0, column, "differs from an earlier row's")
+    low, high = limits["min_mw"], limits["max_mw"]
+    table.refuse(np.isnan(high), "max_mw", "leaves the interface without a limit")
+    table.refuse(high < 0, "max_mw", "is negative")
+    table.refuse(low > 0, "min_mw", "is positive")
+    low, weight = np.where(np.isnan(low), -high, low), table.numbers("weight", 1)
+    return tuple(
+        Interface(name, tuple(branch[k].tolist()), tuple(weight[k]), low[k[0]], high[k[0]])
+        for name, k in _grouped(names).items()
+    )
+
+
+def with_hubs(path: Source, network: Network, options: ReadOptions | None = None) -> Network:
+    """Return the network with a table's hubs and zones among its pricing points."""
+    table = Table(path, _HUBS, options)
+    names, weight = table.names("hub"), table.amounts("weight", 1)
+    table.refuse(np.isin(names, network.points), "hub", "is already a pricing point's name")
+    total = pd.Series(weight).groupby(names).transform("sum").to_numpy()
+    table.refuse(total == 0, "hub", "has no weight at all")
+    bus = table.lookup("bus", pd.Index(network.buses.id), "a bus of the case")
+    return replace(
+        network, hubs=Hubs.concat([network.hubs, Hubs(hub=names, bus=bus, weight=weight)])
+    )
+
+
+def read_pricing_buses(path: Source, network: Network, options: ReadOptions | None) -> Ints:
+    return Table(path, _POINTS, options).lookup("point", pd.Index(network.buses.id), "a bus")
+
+
+def read_requests(
+    path: Source, network: Network, options: ReadOptions | None = None
+) -> list[tuple[int, float, tuple[int, ...], str]]:
+    """Read a portfolio spec: each row's branch, MW, outaged branches, and name for messages."""
+    table = Table(path, _REQUESTS, options)
+    known, outages = pd.Index(network.branches.id), []
+    for row, text in enumerate(table.text("outages", "")):
+        names = [text] if text in known else [name for name in re.split(r"[\s;]+", text) if name]
+        found = match_names(names, known)
+        if (found < 0).any():
+            table.fail(row, "outages", f"names {names[found.argmin()]!r}, which is not a branch")
+        outages.append(tuple(sorted(set(found.tolist()))))
+    labels = [f"row {row}" for row in table.rows]
+    branch, mw = _branches(table, network).tolist(), table.numbers("mw").tolist()
+    return list(zip(branch, mw, outages, labels, strict=True))

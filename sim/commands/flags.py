@@ -1,0 +1,97 @@
+"""Flags, and the reading of grids, that the one-shot commands share."""
+
+import argparse
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
+
+from ...markets.errors import InputError, name_some
+from ...markets.grid.network import Network
+from ...markets.grid.security import Security
+from ...scenarios.build import choose_security
+from ...scenarios.rights_tables import read_interfaces, with_hubs
+from ...scenarios.tables.sheets import Source
+from ...scenarios.tables.text import ReadOptions
+from ..report.terminal import say
+from ..results.store import ResultFolder, Results, csv_files
+
+CASE_HELP = "a .m or .raw file, an RTS-GMLC folder, or a name: rts_gmlc, pglib:NAME, matpower:NAME"
+
+
+class Parser(argparse.ArgumentParser):
+    """A flag that is left out is not passed on, so each default stands once: in the function."""
+
+    def __init__(self, command: str, description: str | None) -> None:
+        first_line = (description or "").split("\n")[0]
+        super().__init__(
+            f"ftrsim {command}", description=first_line, argument_default=argparse.SUPPRESS
+        )
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see {self.prog} --help)")
+
+    def add_grid(self, with_security: bool = True) -> None:
+        self.add_argument(
+            "--susceptance",
+            choices=("matpower", "series"),
+            help="1/(x·tap) with phase shifts (default), or x/(r²+x²)",
+        )
+        self.add_argument("--hubs", metavar="FILE", help="hubs and zones: hub, bus [, weight]")
+        if with_security:
+            self.add_argument("--contingencies", metavar="none|all|FILE", help="default: none")
+            self.add_argument(
+                "--interfaces", metavar="FILE", help="interface, branch, max_mw [, min_mw, weight]"
+            )
+
+    def call(
+        self,
+        function: Callable[..., Results],
+        arguments: Sequence[str],
+        show: Callable[[Results], None],
+        tables: Callable[[dict[str, Any]], Sequence[str]],
+    ) -> None:
+        """`tables` names the tables that the function returns for the flags given."""
+        self.add_argument("--out", required=True, metavar="DIR", help="the folder for the results")
+        reading = self.add_argument_group("what a file may leave open")
+        reading.add_argument("--date-order", choices=("mdy", "dmy"), help="for 03/04/2025")
+        reading.add_argument("--decimal", choices=("point", "comma"), help="for 1,234")
+        reading.add_argument("--encoding", help="the code page of a file that is not Unicode")
+        given = vars(self.parse_args(arguments))
+        options = ReadOptions(
+            *(given.pop(name, None) for name in ("date_order", "decimal", "encoding"))
+        )
+        out = given.pop("out")
+        with ResultFolder(out, csv_files(tables(given))) as folder:
+            results = function(**given, options=options)
+            folder.write_tables(results.tables)
+            folder.commit(results.summary)
+        show(results)
+        say(f"\nResults are in {out}")
+
+
+def require(name: str, value: Any, *choices: str) -> None:
+    if value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+
+
+def require_range(name: str, value: float, low: float, high: float) -> None:
+    if not low <= value <= high:
+        raise InputError(f"{name} must be from {low:g} to {high:g}, not {value:g}")
+
+
+def grid_with(
+    network: Network,
+    hubs: Source | None,
+    contingencies: Source,
+    interfaces: Source | None,
+    options: ReadOptions | None,
+) -> tuple[Network, Security]:
+    given = Security(
+        interfaces=() if interfaces is None else read_interfaces(interfaces, network, options)
+    )
+    security = choose_security(contingencies, network, given, options or ReadOptions())
+    return network if hubs is None else with_hubs(hubs, network, options), security
+
+
+def say_skipped(summary: dict[str, Any]) -> None:
+    if skipped := summary["skipped_contingencies"]:
+        say(f"Skipped, as they would split the grid: contingency {name_some(skipped)}")

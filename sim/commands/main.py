@@ -1,0 +1,72 @@
+"""The `ftrsim` command. It imports only the command that was asked for, so help is instant."""
+
+import argparse
+import codecs
+import io
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+COMMANDS = {
+    "run": "simulate auctions, day-ahead markets and settlement",
+    "montecarlo": "estimate funding risk over many replications",
+    "compare": "compare bidding strategies on the same random worlds",
+    "report": "write report.html from stored results",
+    "dam": "clear one day-ahead hour",
+    "auction": "clear one FTR auction",
+    "portfolio": "build the fewest FTRs that take given positions on constraints",
+    "settle": "settle positions against an ISO's day-ahead prices",
+}
+BAD_INPUT, UNSOLVED, INTERRUPTED = 2, 3, 130
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="ftrsim",
+        usage="ftrsim COMMAND [ARGUMENTS]",
+        description="Simulate markets for financial transmission rights.\n\ncommands:\n"
+        + "\n".join(f"  {name:<12}{text}" for name, text in COMMANDS.items()),
+        epilog="`ftrsim COMMAND --help` describes a command.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    parser.add_argument("command", choices=COMMANDS, metavar="COMMAND", help=argparse.SUPPRESS)
+    return parser
+
+
+def _stand_in(error: UnicodeError) -> tuple[str, int]:
+    """Spell what the console's code page lacks: a minus as a hyphen, all else as an escape."""
+    assert isinstance(error, UnicodeEncodeError)
+    text = error.object[error.start : error.end].replace("−", "-")
+    return text.encode("ascii", "backslashreplace").decode(), error.end
+
+
+def _suit_console() -> None:
+    codecs.register_error("ftrsim", _stand_in)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="ftrsim")
+
+
+def _run(command: str, arguments: Sequence[str]) -> int:
+    from ...markets.errors import InputError, SolveError
+    from ...markets.interrupts import interruptible
+
+    try:
+        with interruptible():
+            import_module(f".{command}", __package__).main(arguments)
+    except (InputError, SolveError, OSError) as error:
+        print(f"ftrsim {command}: {error}", file=sys.stderr)
+        return UNSOLVED if isinstance(error, SolveError) else BAD_INPUT
+    return 0
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    _suit_console()
+    arguments = list(sys.argv[1:] if argv is None else argv)
+    command = _parser().parse_args(arguments[:1]).command
+    try:
+        return _run(command, arguments[1:])
+    except KeyboardInterrupt:
+        print(f"ftrsim {command}: interrupted; earlier results are untouched", file=sys.stderr)
+        return INTERRUPTED

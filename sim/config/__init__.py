@@ -1,0 +1,1 @@
+"""The config: its schema, and how Hydra composes it from groups and overrides."""

@@ -1,0 +1,121 @@
+"""The schema of the config. Hydra checks keys and types against it, and `check` the values."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+from ...markets.auction.calendar import Calendar
+from ...markets.auction.credit import CreditRules
+from ...markets.checks import one_of, within
+from ...markets.dam.clearing import Penalties
+from ...markets.settlement.decomposition import RANKINGS
+from ...markets.settlement.funding import RULES
+from ...scenarios.settings import EventSettings, Horizon, ScenarioSettings
+
+PAPERS = ("loop_flow", "ac_auctions", "fair_decomposition", "portfolio")
+
+
+@dataclass
+class DamSettings:
+    model: str = one_of("dc_losses", "dc", "ac")
+    contingencies: str = "none"  # none, all, or a table
+    blocks: int = within(0, 0, 1000)  # per quadratic cost; 0 solves it exactly
+    loss_passes: int = within(3, 1, 1000)
+    loss_tolerance_mw: float = within(0.2)
+    penalties: Penalties = field(default_factory=Penalties)
+    extend: str | None = None  # module.function that adds to the AC model
+
+
+@dataclass
+class AuctionSettings:
+    model: str = one_of("dc", "ac", "ac_loss_allocating")
+    release: float = within(1.0, 0, 10)  # multiplies every round's release
+    contingencies: str = "none"
+    step_mw: float = within(0.0)
+    loss_penalty: float = within(25.0)
+    starts: int = within(1, 1, 1000)
+
+
+@dataclass
+class SettlementSettings:
+    reference: str = "max-min"
+    funding: str = one_of(*RULES)
+    rank_by: str = one_of(*RANKINGS)
+    directions: str = one_of("all", "contracts", "none")
+    method: str = one_of("exact", "iterative")
+
+
+@dataclass
+class ArrSettings:
+    enabled: bool = True
+    self_schedule: float = within(0.0, 0, 1)
+
+
+@dataclass
+class HistorySettings:
+    warmup_days: int = within(48, 0, 364)  # but no more than the horizon's days, or 4
+    days: int = within(366, 32, 3660)  # how much of the past the participants see
+
+
+@dataclass
+class OutputSettings:
+    flows: bool = False  # this and the next: more hourly tables for `ftrsim run`
+    dispatch: bool = False
+    report: bool = True
+
+
+@dataclass
+class MarketConfig:
+    """What defines a simulated world and its markets."""
+
+    scenario: ScenarioSettings = field(default_factory=ScenarioSettings)
+    horizon: Horizon = field(default_factory=Horizon)
+    events: EventSettings = field(default_factory=EventSettings)
+    dam: DamSettings = field(default_factory=DamSettings)
+    auction: AuctionSettings = field(default_factory=AuctionSettings)
+    calendar: Calendar = field(default_factory=Calendar)
+    settlement: SettlementSettings = field(default_factory=SettlementSettings)
+    arr: ArrSettings = field(default_factory=ArrSettings)
+    credit: CreditRules = field(default_factory=CreditRules)
+    history: HistorySettings = field(default_factory=HistorySettings)
+    agents: dict[str, Any] = field(default_factory=dict)
+    # "fixed": every replication holds the awards, and has the planned outages, of one base world.
+    awards: str = one_of("rerun", "fixed")
+    seed: int = 0
+    output: OutputSettings = field(default_factory=OutputSettings)
+    output_dir: str = "outputs/${now:%Y-%m-%d_%H-%M-%S}"
+
+    def all_agents(self) -> dict[str, Any]:
+        return self.agents
+
+
+@dataclass
+class RunConfig(MarketConfig):
+    replication: int = within(0)
+    paper: str | None = one_of(None, *PAPERS)  # compute that paper's tables instead
+
+
+@dataclass
+class StudyConfig(MarketConfig):
+    replications: int = within(100, 1, 10_000_000)
+    workers: int | None = within(None, 1, 10_000)  # by default, one per core
+    scheduler: str | None = None
+    confidence: float = within(0.95, 0.5, 0.9999)
+    tail: float = within(0.95, 0.5, 0.9999)  # the level of VaR and CVaR
+
+
+@dataclass
+class MonteCarloConfig(StudyConfig):
+    precision: float | None = within(None, 0.0001, 0.5)  # on the probability of underfunding
+    releases: list[float] = within([], 0, 10)
+    target: float = within(0.95, 0, 1)  # the share of replications to be fully funded
+
+
+@dataclass
+class CompareConfig(StudyConfig):
+    replications: int = within(20, 1, 10_000_000)
+    strategies: dict[str, Any] = field(default_factory=dict)
+    baseline: str | None = None  # for paired differences; by default the first strategy
+
+    def all_agents(self) -> dict[str, Any]:
+        field_agents = {f"field {name}": settings for name, settings in self.agents.items()}
+        return field_agents | self.strategies

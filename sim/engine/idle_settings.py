@@ -1,0 +1,225 @@
+"""Finds the settings that cannot act, so that nobody credits a result to one of them.
+
+They are named and not refused: in a sweep, a setting may act in some jobs only.
+"""
+
+import logging
+from collections.abc import Iterator, Mapping, Sequence
+from operator import attrgetter
+from typing import Any
+
+import numpy as np
+
+from ...markets.errors import name_some
+from ...markets.grid.topology import Topology
+from ...markets.offers import Generators
+from ...scenarios.events import given_events
+from ...scenarios.scenario import Event
+from ...scenarios.world import FUELS, RENEWABLES
+from ..config.schema import MonteCarloConfig, StudyConfig
+from .setup import Stage
+
+log = logging.getLogger(__name__)
+
+Idle = tuple[str, str]  # keys, separated by spaces, and why they cannot act
+# The options that ship set these for any scenario, so they count only if they are typed.
+_PRESET = (
+    "scenario.hours",
+    "history.warmup_days",
+    "arr.enabled",
+    "events.noise.renewables",
+    "events.noise.fuel",
+    "events.planned.generators",
+    "output.flows",
+    "output.dispatch",
+)
+
+
+def _day_ahead(stage: Stage) -> Iterator[Idle]:
+    dam = stage.config.dam
+    if dam.model == "dc":
+        yield "dam.loss_passes dam.loss_tolerance_mw", "dam=dc has no losses"
+    if dam.model != "ac":
+        yield "dam.penalties.reactive", "only dam=ac has reactive power"
+    if not stage.scenario.case.offers.blocks.quadratic.any():
+        yield "dam.blocks", "the case has no quadratic cost"
+
+
+def _auctions(stage: Stage) -> Iterator[Idle]:
+    config = stage.config
+    if not stage.holds_rounds(config.all_agents()):
+        keys = (
+            "auction.model auction.release auction.contingencies auction.step_mw "
+            "auction.loss_penalty auction.starts arr.enabled arr.self_schedule credit.floor "
+            "credit.haircut history.warmup_days history.days scenario.bids agents awards"
+        )
+        if isinstance(config, MonteCarloConfig):
+            keys += " releases"
+        yield keys, "nobody bids" if stage.sittings else "the calendar has no round"
+        return
+    if config.auction.model != "ac_loss_allocating":
+        yield "auction.loss_penalty", "only auction=ac_loss_allocating allocates losses"
+    if config.auction.model == "dc":
+        yield "auction.starts", "the DC auction's optimum is global"
+    if not config.arr.enabled:
+        yield "arr.self_schedule", "arr.enabled is false"
+    elif not config.history.warmup_days:
+        yield "arr.self_schedule", "without a warm-up, the first term has no ARRs"
+
+
+def _settlement(stage: Stage) -> Iterator[Idle]:
+    for name, reason in stage.reference.idle(has_losses=stage.config.dam.model != "dc").items():
+        yield f"settlement.{name}", reason
+
+
+def _scenario(stage: Stage) -> Iterator[Idle]:
+    config, scenario = stage.config, stage.scenario
+    if scenario.load.series.size or scenario.availability.series.size:
+        yield "scenario.hours", "the scenario has hours of its own; use horizon.hours"
+    elif config.horizon.hours:
+        yield "scenario.hours", "horizon.hours is set"
+    if "all" not in (config.dam.contingencies, config.auction.contingencies):
+        yield "scenario.contingencies", "neither dam.contingencies nor auction.contingencies is all"
+    if not config.scenario.responsive_share:
+        yield "scenario.responsive_price", "scenario.responsive_share is 0"
+    if not config.events.schedule:
+        yield "scenario.outages", "events.schedule is false, as events=none sets it"
+
+
+def _random_events(stage: Stage) -> Iterator[Idle]:
+    events, scenario = stage.config.events, stage.scenario
+    forced, rates = events.forced, scenario.outage_rates
+    for element, multiplier in (("branch", "branches"), ("generator", "generators")):
+        keys = f"events.forced.{element}_up_hours events.forced.{element}_down_hours"
+        if len(rates):
+            yield keys, "the scenario has outage rates of its own"
+        elif not getattr(forced, multiplier):
+            yield keys, f"events.forced.{multiplier} is 0"
+    if not rates.maintenance_hours.any():
+        yield "events.planned.generators", "the scenario gives no maintenance hours"
+    if not (forced.branches or forced.generators or events.planned.generators):
+        yield "scenario.outage_rates", "no outage is drawn; try events=forced"
+    if not events.planned.branches_per_year:
+        yield "events.planned.median_days", "events.planned.branches_per_year is 0"
+    if not events.derates.per_year:
+        yield "events.derates.mean_hours events.derates.rating", "events.derates.per_year is 0"
+    if not (events.noise.load or events.noise.renewables):
+        yield "events.noise.weather_hours", "load and renewables have no noise"
+    if not events.noise.fuel:
+        yield "events.noise.fuel_hours", "events.noise.fuel is 0"
+    for key, fuels in (("renewables", RENEWABLES), ("fuel", FUELS)):
+        if not np.isin(stage.offers.generators.fuel, fuels).any():
+            yield f"events.noise.{key}", f"no unit's fuel is among {', '.join(fuels)}"
+
+
+def _tcscs(stage: Stage) -> Iterator[Idle]:
+    control = stage.config.events.tcsc.control
+    if not len(stage.tcsc_branches):
+        keys = "events.tcsc.control events.tcsc.every_hours events.tcsc.step events.tcsc.schedule"
+        yield keys, "there is no TCSC"
+        return
+    if control != "relieve":
+        yield "events.tcsc.step", "events.tcsc.control is not relieve"
+    elif stage.config.events.tcsc.every_hours >= len(stage.rows):
+        yield "events.tcsc.step events.tcsc.branches", "the horizon ends before a TCSC's first step"
+    if control != "schedule":
+        yield "events.tcsc.schedule", "events.tcsc.control is not schedule"
+
+
+def _study(stage: Stage) -> Iterator[Idle]:
+    config = stage.config
+    if isinstance(config, StudyConfig):
+        yield "output.flows output.dispatch", "a study stores no hourly tables"
+    if isinstance(config, MonteCarloConfig) and not config.releases:
+        yield "target", "releases is empty"
+
+
+def _why_idle(stage: Stage, event: Event) -> str:
+    """Return why a given event changes nothing, or nothing if it can act."""
+    network, hours = stage.network, len(stage.rows)
+    if event.start >= hours or event.end <= max(event.start, 0):
+        return f"outside the horizon's {hours:,} hours"
+    tables = {
+        "branch": network.branches,
+        "link": network.links,
+        "generator": stage.offers.generators,
+    }
+    if (
+        event.element in tables
+        and not tables[event.element].columns()["in_service"][event.position]
+    ):
+        return f"on a {event.element} that the case has out of service"
+    if event.kind == "derate" and event.element == "branch":
+        branch = network.branches.take([event.position])
+        if not np.isfinite([branch.rating_mw, branch.emergency_mw]).any():
+            return "on a branch that has no rating"
+    is_dc_tcsc = event.kind == "tcsc" and stage.config.dam.model != "ac"
+    if is_dc_tcsc and Topology(network).is_bridge[event.position]:
+        return "on a branch that is in no loop"
+    return ""
+
+
+def _idle_items(stage: Stage) -> Iterator[str]:
+    """Name the events, rights and TCSCs that were asked for and cannot act."""
+    settings, case = stage.config.events, stage.scenario.case
+    events = given_events(stage.scenario, settings, stage.rows)
+    scheduled = len(events) - len(settings.script)
+    by_reason: dict[str, list[str]] = {}
+    for k, event in enumerate(events):
+        if not (reason := _why_idle(stage, event)):
+            continue
+        if k < scheduled:
+            name = f"{event.element} {case.ids(event.element)[event.position]}"
+            by_reason.setdefault(reason, []).append(name)
+        else:
+            yield f"events.script[{k - scheduled}] has no effect: it is {reason}"
+    for reason, names in by_reason.items():
+        yield (
+            f"scenario.outages: {len(names):,} of {scheduled:,} rows have no effect, "
+            f"being {reason} ({name_some(names, 3)})"
+        )
+    if len(idle := stage.held.id[stage.timeline.hours(stage.held) == 0]):
+        yield f"scenario.held: right {name_some(idle)} covers no hour of the horizon"
+    if len(idle := stage.bids.id[stage.timeline.hours(stage.bids) == 0]):
+        yield f"scenario.bids: bid {name_some(dict.fromkeys(idle))} covers no hour of the horizon"
+    if stage.tcscs_found < settings.tcsc.count:
+        yield (
+            f"events.tcsc.count is {settings.tcsc.count}, but only {stage.tcscs_found} could be "
+            "sited: no other branch of a loop is congested in the sample hours"
+        )
+
+
+def _idle_fuels(agents: Mapping[str, Any], generators: Generators) -> Iterator[str]:
+    for name, settings in agents.items():
+        if not settings or not str(settings.get("_target_")).startswith("ftrsim."):
+            continue
+        if unburnt := [fuel for fuel in settings.get("fuels", ()) if fuel not in generators.fuel]:
+            burnt = name_some(sorted(set(generators.fuel) - {""}), 12) or "not given"
+            yield f"agent {name}: no unit burns {name_some(unburnt)}; the case's fuels are {burnt}"
+
+
+def name_idle_settings(stage: Stage, typed: Sequence[str]) -> list[str]:
+    """Warn of each idle setting, and return the warnings. `typed` are the overrides' keys."""
+    config, defaults, lines = stage.config, type(stage.config)(), []
+
+    def is_set(key: str) -> bool:
+        is_typed = any(name == key or name.startswith(f"{key}.") for name in typed)
+        if key == "agents":  # `calendar=none` alone is a plain way to ask for no rights
+            return is_typed and any(config.agents.values())
+        differs = attrgetter(key)(config) != attrgetter(key)(defaults)
+        return differs and (is_typed or key not in _PRESET)
+
+    for find in (_day_ahead, _auctions, _settlement, _scenario, _random_events, _tcscs, _study):
+        for keys, reason in find(stage):
+            lines += [f"{key} has no effect: {reason}" for key in keys.split() if is_set(key)]
+    lines += _idle_items(stage)
+    lines += _idle_fuels(config.all_agents(), stage.offers.generators)
+    for line in lines:
+        log.warning("%s", line)
+    return lines
+
+
+def name_idle_for_paper(typed: Sequence[str]) -> None:
+    for key in typed:
+        if key not in ("experiment", "paper", "output_dir") and not key.startswith("hydra"):
+            log.warning("%s has no effect: a paper's tables have their own inputs", key)

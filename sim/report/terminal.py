@@ -1,0 +1,71 @@
+"""Progress bars and tables for the terminal. Users' text is never read as markup."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+from rich.table import Table
+
+from .findings import cell, cells
+
+_WIDTH_WHEN_PIPED = 200
+
+
+@contextmanager
+def progress(label: str, total: int, is_shown: bool) -> Iterator[Callable[[int], None]]:
+    console = Console(stderr=True)
+    if not (is_shown and console.is_terminal):
+        yield lambda done: None
+        return
+    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*columns, console=console, transient=True) as bar:
+        task = bar.add_task(label, total=total)
+        yield lambda done: bar.advance(task, done)
+
+
+def _console() -> Console:
+    console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = _WIDTH_WHEN_PIPED
+    return console
+
+
+def say(text: str) -> None:
+    _console().print(text, soft_wrap=True)
+
+
+def show_table(frame: pd.DataFrame, title: str = "", most: int = 40) -> None:
+    table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
+    for name in frame:
+        is_number = pd.api.types.is_numeric_dtype(frame[name])
+        table.add_column(
+            str(name).replace("_", " "), justify="right" if is_number else "left", overflow="fold"
+        )
+    for row in cells(frame.head(most)):
+        table.add_row(*row)
+    say(f"\n{title}" if title else "")
+    _console().print(table)
+    if len(frame) > most:
+        say(f"and {len(frame) - most:,} more rows")
+
+
+def show_figures(summary: Mapping[str, Any], *keys: str) -> None:
+    for key in keys:
+        say(f"{key.replace('_', ' '):<20}{cell(key, summary[key]):>16}")
+
+
+def say_failures(summary: Mapping[str, Any]) -> None:
+    if summary["failed"]:
+        say(
+            f"\n{summary['failed']} replications failed and are not in these figures; "
+            "failures.csv has each one's error and how to replay it."
+        )
+
+
+def say_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        say(f"Note: {note}")
