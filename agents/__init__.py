@@ -4,11 +4,12 @@ forecasts of constraints, and portfolio construction.
 The names in `__all__` are public. The modules behind them are not.
 """
 
+from ..markets.dam.history import History
 from .portfolio.forecast import ChargeForecast
 from .strategies.constraints import ConstraintHedger, FocusSpeculator
 from .strategies.cvar import CvarOptimiser
 from .strategies.hedgers import GeneratorHedger, LoadHedger
-from .strategies.protocol import Bid, History, MarketView, Strategy, Term
+from .strategies.protocol import Bid, MarketView, Strategy, Term
 from .strategies.speculators import Learner, RandomBidder, SpreadSpeculator
 
 __all__ = [

@@ -11,17 +11,15 @@ from scipy import sparse
 
 from ..markets.errors import InputError
 from ..markets.grid.network import Hubs, Network
-from ..markets.grid.security import Security, single_outages
 from ..markets.offers import Blocks, Generators, Offers
+from .grid_tables import read_contingencies, read_interfaces, with_hubs
 from .grids.cases import DATA, load_case, locate, rts_gmlc_folder
 from .grids.rts_gmlc import RtsFolder
 from .grids.texas import texas_scenario
-from .rights_tables import read_contingencies, read_interfaces, with_hubs
 from .scenario import RESPONSIVE, Profile, Scenario
 from .schedules import read_availability, read_load, read_outage_rates, read_outages
 from .settings import Horizon, ScenarioSettings
-from .tables.dates import parse_moment, utc_hours
-from .tables.sheets import Source
+from .tables.dates import parse_hour
 from .tables.text import ReadOptions
 
 _DEFAULT_START = "2020-01-01"
@@ -34,13 +32,6 @@ def table_path(name: str) -> Path:
 
 def read_options(settings: ScenarioSettings) -> ReadOptions:
     return ReadOptions(settings.date_order, settings.decimal, settings.encoding)
-
-
-def parse_hour(text: str, zone: str, key: str) -> pd.Timestamp:
-    moment = parse_moment(text, "mdy")
-    if moment is None or moment != parse_moment(text, "dmy") or utc_hours(moment, zone)[0] % 1:
-        raise InputError(f"{key} must be a date such as 2020-07-01, or a whole hour, not {text!r}")
-    return pd.Timestamp(int(utc_hours(moment, zone)[0]), unit="h", tz="UTC")
 
 
 def _base(settings: ScenarioSettings, horizon: Horizon) -> tuple[Scenario, bool]:
@@ -193,27 +184,6 @@ def build_scenario(settings: ScenarioSettings, horizon: Horizon) -> Scenario:
             scenario, settings.responsive_share, settings.responsive_price
         )
     return scenario
-
-
-def choose_security(
-    choice: Source, network: Network, given: Security, options: ReadOptions
-) -> Security:
-    """Return the given interfaces with "none", "all" or a table of contingencies.
-
-    "all" means the given contingencies or, if there are none, every single branch.
-    """
-    if isinstance(choice, str) and choice in ("none", "all"):
-        return replace(
-            given,
-            contingencies=()
-            if choice == "none"
-            else given.contingencies or single_outages(network),
-        )
-    if isinstance(choice, str) and not Path(choice).exists():
-        raise InputError(
-            f"contingencies must be none, all or a table, and {choice} is no such file"
-        )
-    return replace(given, contingencies=read_contingencies(choice, network, options))
 
 
 def horizon_rows(scenario: Scenario, horizon: Horizon) -> np.ndarray:

@@ -9,11 +9,11 @@ import pandas as pd
 from ..markets.errors import InputError
 from ..markets.grid.network import GridState
 from ..markets.grid.topology import Topology
-from .build import parse_hour
 from .randomness import Streams
 from .scenario import RESPONSIVE, Case, Event, OutageRates, Scenario
 from .settings import TCSC_RANGE, Derates, EventSettings, Forced, Planned, Scripted
-from .tables.table import match_names
+from .tables.dates import parse_hour
+from .tables.names import match_names
 
 HOURS_A_YEAR = 8760
 _MAINTENANCE_MONTHS = (3, 4, 5, 10, 11)
@@ -128,7 +128,7 @@ def _derates(
         yield Event("derate", "branch", int(random.choice(choices)), start, end, settings.rating)
 
 
-def find(case: Case, element: str, name: str, key: str) -> int:
+def find_element(case: Case, element: str, name: str, key: str) -> int:
     position = int(match_names([name], pd.Index(case.ids(element)))[0])
     if position < 0:
         raise InputError(f"{key}: {name!r} is not a {element} of the case")
@@ -153,7 +153,7 @@ def _scripted(scenario: Scenario, times: pd.DatetimeIndex, item: Scripted, key: 
         start = (
             parse_hour(item.start, scenario.timezone, f"{key}.start") - times[0]
         ) // pd.Timedelta(hours=1)
-    position = find(scenario.case, named[0], getattr(item, named[0]), key)
+    position = find_element(scenario.case, named[0], getattr(item, named[0]), key)
     end = start + item.hours if item.hours else len(times)
     return Event(item.kind, named[0], position, start, end, item.value or 0.0, item.planned)
 

@@ -15,7 +15,7 @@ _MOST_DAYS = 364  # 52 weeks: the same season and weekday a year before
 
 
 @dataclass(frozen=True, eq=False)
-class Foresight:
+class ExAnte:
     scenario: Scenario  # the same hours, with stand-ins for the series' hours to come
     basis: str  # what the stand-ins are, in words; empty if no series needs any
 
@@ -42,10 +42,10 @@ def _stand_ins(first: int, last: int, hours: int) -> tuple[Ints | None, str]:
     return None, "the case's own load and capacity"  # the first day would be the whole horizon
 
 
-def foresee(scenario: Scenario, rows: Ints) -> Foresight:
+def ex_ante_scenario(scenario: Scenario, rows: Ints) -> ExAnte:
     """`rows` are the hours of the horizon."""
     if not _is_hidden(scenario.load) and not _is_hidden(scenario.availability):
-        return Foresight(scenario, "")
+        return ExAnte(scenario, "")
     first = int(rows[0])
     stand_ins, basis = _stand_ins(first, int(rows[-1]), len(scenario.times))
 
@@ -59,4 +59,4 @@ def foresee(scenario: Scenario, rows: Ints) -> Foresight:
 
     load = without_future(scenario.load, scenario.case.network.buses.load_mw)
     availability = without_future(scenario.availability, scenario.published_generators().max_mw)
-    return Foresight(replace(scenario, load=load, availability=availability), basis)
+    return ExAnte(replace(scenario, load=load, availability=availability), basis)

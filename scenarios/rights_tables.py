@@ -1,21 +1,18 @@
-"""Bids, rights, contingencies, interfaces, hubs and portfolio requests, from users' tables."""
+"""Users' tables of bids and of rights."""
 
-import re
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..markets.columns import Bools, Dates, Floats, Ints, Labels
-from ..markets.grid.network import Hubs, Network
-from ..markets.grid.security import Contingency, Interface
+from ..markets.columns import Bools, Dates, Floats
+from ..markets.grid.network import Network
 from ..markets.hours import ALL_HOURS, HourClasses
 from ..markets.rights import Bids, Rights
 from .tables.layout import Layout
 from .tables.limits import MAX_BIDS, check_count
 from .tables.sheets import Source
-from .tables.table import Table, match_names
+from .tables.table import Table
 from .tables.text import ReadOptions
 
 _PATH = {
@@ -23,7 +20,7 @@ _PATH = {
     "source": "from|source node|source bus|source name|from bus|from node|injection|por",
     "sink": "to|sink node|sink bus|sink name|to bus|to node|withdrawal|pod",
 }
-_MW = "mw|quantity|qty|volume|megawatts|size|quantity mw"
+MW_HEADINGS = "mw|quantity|qty|volume|megawatts|size|quantity mw"
 _PRODUCT = {
     "holder": "participant|owner|bidder|account|account holder|market participant|company",
     "hedge_type": "hedge|type|ftr type",
@@ -35,31 +32,18 @@ _PRODUCT = {
 }
 BIDS = Layout(
     "bids",
-    {**_PATH, "mw": f"{_MW}|bid mw", "price": "bid price|bid|price per mwh"},
+    {**_PATH, "mw": f"{MW_HEADINGS}|bid mw", "price": "bid price|bid|price per mwh"},
     {**_PRODUCT, "step": "segment", "round": ""},
     numbers=("mw", "price"),
     expected=("awarded_mw", "clearing_price"),
 )
 RIGHTS = Layout(
     "rights",
-    {**_PATH, "mw": f"awarded mw|cleared mw|{_MW}"},
+    {**_PATH, "mw": f"awarded mw|cleared mw|{MW_HEADINGS}"},
     {**_PRODUCT, "price": "clearing price|price|price per mwh"},
     numbers=("mw", "price"),
     expected=("cost", "hours", "compensation_mw", "round", "target_payment", "self_scheduled"),
 )
-_BRANCH = "branch id|line|element"
-_CONTINGENCIES = Layout("contingencies", {"contingency": "name|label|id", "branch": _BRANCH})
-_INTERFACES = Layout(
-    "interfaces",
-    {"interface": "name", "branch": _BRANCH, "max_mw": "limit|limit mw"},
-    {"weight": "factor", "min_mw": ""},
-    numbers=("max_mw", "min_mw", "weight"),
-)
-_HUBS = Layout("hubs", {"hub": "zone|name", "bus": "node"}, {"weight": "factor"}, ("weight",))
-_REQUESTS = Layout(
-    "a portfolio spec", {"branch": _BRANCH, "mw": _MW}, {"outages": "outage"}, numbers=("mw",)
-)
-_POINTS = Layout("pricing points", {"point": "bus|node|pricing point"}, others="ignore")
 _HEDGE_TYPES = {False: "obligation|obl|ob|ptp obligation", True: "option|opt|op|ptp option"}
 _SIDES = {False: "buy|b|bid|purchase|self scheduled|preaward", True: "sell|s|offer|sale"}
 _HOUR_CLASSES = {
@@ -146,79 +130,3 @@ def read_rights(
     return Rights.of(
         id=table.ids("id"), mw=signed_mw(table), price=table.numbers("price", 0), **columns
     )
-
-
-def _branches(table: Table, network: Network) -> Ints:
-    return table.lookup("branch", pd.Index(network.branches.id), "a branch of the case")
-
-
-def _grouped(names: Labels) -> dict[str, Ints]:
-    return dict(pd.Series(names).groupby(names, sort=False).indices)
-
-
-def read_contingencies(
-    path: Source, network: Network, options: ReadOptions | None = None
-) -> tuple[Contingency, ...]:
-    table = Table(path, _CONTINGENCIES, options)
-    branch = _branches(table, network)
-    return tuple(
-        Contingency(name, tuple(branch[rows].tolist()))
-        for name, rows in _grouped(table.names("contingency")).items()
-    )
-
-
-def read_interfaces(
-    path: Source, network: Network, options: ReadOptions | None = None
-) -> tuple[Interface, ...]:
-    """Read interfaces, one row per branch. Limits stand on any one row of each, or on all."""
-    table = Table(path, _INTERFACES, options)
-    names, branch = table.names("interface"), _branches(table, network)
-    table.refuse(np.isin(names, network.branches.id), "interface", "is a branch's id")
-    limits = {}
-    for column in ("min_mw", "max_mw"):
-        given = pd.Series(table.numbers(column, np.nan))
-        limits[column] = first = given.groupby(names).transform("first").to_numpy()
-        table.refuse(np.abs(given.to_numpy() - first) > 0, column, "differs from an earlier row's")
-    low, high = limits["min_mw"], limits["max_mw"]
-    table.refuse(np.isnan(high), "max_mw", "leaves the interface without a limit")
-    table.refuse(high < 0, "max_mw", "is negative")
-    table.refuse(low > 0, "min_mw", "is positive")
-    low, weight = np.where(np.isnan(low), -high, low), table.numbers("weight", 1)
-    return tuple(
-        Interface(name, tuple(branch[k].tolist()), tuple(weight[k]), low[k[0]], high[k[0]])
-        for name, k in _grouped(names).items()
-    )
-
-
-def with_hubs(path: Source, network: Network, options: ReadOptions | None = None) -> Network:
-    """Return the network with a table's hubs and zones among its pricing points."""
-    table = Table(path, _HUBS, options)
-    names, weight = table.names("hub"), table.amounts("weight", 1)
-    table.refuse(np.isin(names, network.points), "hub", "is already a pricing point's name")
-    total = pd.Series(weight).groupby(names).transform("sum").to_numpy()
-    table.refuse(total == 0, "hub", "has no weight at all")
-    bus = table.lookup("bus", pd.Index(network.buses.id), "a bus of the case")
-    return replace(
-        network, hubs=Hubs.concat([network.hubs, Hubs(hub=names, bus=bus, weight=weight)])
-    )
-
-
-def read_pricing_buses(path: Source, network: Network, options: ReadOptions | None) -> Ints:
-    return Table(path, _POINTS, options).lookup("point", pd.Index(network.buses.id), "a bus")
-
-
-def read_requests(
-    path: Source, network: Network, options: ReadOptions | None = None
-) -> list[tuple[int, float, tuple[int, ...], str]]:
-    """Read a portfolio spec: each row's branch, MW, outaged branches, and name for messages."""
-    table = Table(path, _REQUESTS, options)
-    known, outages = pd.Index(network.branches.id), []
-    for row, text in enumerate(table.text("outages", "")):
-        names = [text] if text in known else [name for name in re.split(r"[\s;]+", text) if name]
-        found = match_names(names, known)
-        if (found < 0).any():
-            table.fail(row, "outages", f"names {names[found.argmin()]!r}, which is not a branch")
-        outages.append(tuple(sorted(set(found.tolist()))))
-    labels = [f"row {row}" for row in table.rows]
-    branch, mw = _branches(table, network).tolist(), table.numbers("mw").tolist()
-    return list(zip(branch, mw, outages, labels, strict=True))

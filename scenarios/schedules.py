@@ -11,7 +11,8 @@ from ..markets.errors import InputError, name_some
 from .scenario import Case, Event, OutageRates, Profile, area_shares
 from .tables.layout import Layout
 from .tables.limits import MAX_HOURS, check_count
-from .tables.table import Table, match_names
+from .tables.names import match_names
+from .tables.table import Table
 from .tables.text import ReadOptions
 
 _TIME = {"time": "timestamp|datetime|date time|hour beginning|interval start"}

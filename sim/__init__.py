@@ -1,36 +1,32 @@
-"""The clock, the config, the result store, studies, reports and the command line.
+"""The config, the engine, results, studies, reports and the command line.
 
 The names in `__all__` are public; each command has one of these functions behind it. They load
-when first used, so that `ftrsim --help` needs neither pandas nor a solver.
+when first used, so that `ftrsim --help` needs neither pandas nor a solver. A run or a study ends
+with its report, and studies cannot import reports, so the three that do so are joined here.
 """
 
+from collections.abc import Sequence
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from .commands.auction import clear_auction
-    from .commands.compare import compare
-    from .commands.dam import clear_day_ahead
-    from .commands.montecarlo import montecarlo
-    from .commands.portfolio import build_portfolio
-    from .commands.report import write_report
-    from .commands.run import run
-    from .commands.settle import settle
-    from .report.page import figures
+    from .report.page import figures, write_report
     from .results.store import Results, load_results
+    from .studies.hooks import Hooks
+    from .studies.one_shot.auction import clear_auction
+    from .studies.one_shot.day_ahead import clear_day_ahead
+    from .studies.one_shot.portfolio import build_portfolio
+    from .studies.one_shot.settlement import settle
 
 _HOMES = {
     "Results": "results.store",
-    "build_portfolio": "commands.portfolio",
-    "clear_auction": "commands.auction",
-    "clear_day_ahead": "commands.dam",
-    "compare": "commands.compare",
+    "build_portfolio": "studies.one_shot.portfolio",
+    "clear_auction": "studies.one_shot.auction",
+    "clear_day_ahead": "studies.one_shot.day_ahead",
     "figures": "report.page",
     "load_results": "results.store",
-    "montecarlo": "commands.montecarlo",
-    "run": "commands.run",
-    "settle": "commands.settle",
-    "write_report": "commands.report",
+    "settle": "studies.one_shot.settlement",
+    "write_report": "report.page",
 }
 __all__ = [
     "Results",
@@ -51,3 +47,40 @@ def __getattr__(name: str) -> Any:
     if name not in _HOMES:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f".{_HOMES[name]}", __name__), name)
+
+
+def _with_report() -> "Hooks":
+    from .report.page import save_report
+    from .studies.hooks import Hooks
+
+    return Hooks(save_report)
+
+
+def run(overrides: Sequence[str] = ()) -> "Results":
+    """Simulate with these overrides, such as ["dam=dc", "horizon.hours=744"].
+
+    The results are stored in `output_dir`, and returned.
+    """
+    from .config.composition import compose
+    from .results.store import load_results
+    from .studies.single_run import store_run
+
+    return load_results(store_run(compose("run", overrides), _with_report()))
+
+
+def montecarlo(overrides: Sequence[str] = ()) -> "Results":
+    """Run or resume a study in `output_dir`, with overrides such as ["replications=200"]."""
+    from .config.composition import compose
+    from .studies.adequacy import Adequacy
+    from .studies.runner import run_study
+
+    return run_study(Adequacy, compose("montecarlo", overrides), _with_report())
+
+
+def compare(overrides: Sequence[str] = ()) -> "Results":
+    """Run or resume a comparison in `output_dir`, with overrides such as ["replications=30"]."""
+    from .config.composition import compose
+    from .studies.comparison import Comparison
+    from .studies.runner import run_study
+
+    return run_study(Comparison, compose("compare", overrides), _with_report())

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from ftrsim.sim.commands.main import main
 from ftrsim.sim.config.schema import CompareConfig, MonteCarloConfig, RunConfig
-from ftrsim.sim.results.store import VERSION
+from ftrsim.sim.results.summary import VERSION
 from running import config_keys
 
 

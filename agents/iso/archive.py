@@ -5,9 +5,9 @@ import pandas as pd
 
 from ...markets.columns import DATE
 from ...markets.dam.clearing import Binding
+from ...markets.dam.history import History
 from ...markets.grid.network import Network
 from ...markets.offers import Generators
-from ..strategies.protocol import History
 
 _SPARE = 1.25  # the arrays' length over the hours kept, so that they seldom move
 

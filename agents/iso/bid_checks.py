@@ -1,15 +1,14 @@
 """Asks a participant for its bids, and checks them as an ISO's bid portal would."""
 
 import math
-import traceback
 from numbers import Real
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...markets.errors import InputError
 from ...markets.rights import Bids
+from ..strategies.errors import users_error
 from ..strategies.protocol import Bid, MarketView, Strategy, Term
 
 _LARGEST = 1e9
@@ -63,20 +62,12 @@ def _rows(bid: Bid, number: int, view: MarketView, points: dict[str, int]) -> li
     ]
 
 
-def blame(who: str, error: Exception) -> InputError:
-    """Return a participant's exception as one line that says where it came from."""
-    place = traceback.extract_tb(error.__traceback__)[-1]
-    return InputError(
-        f"{who}: {type(error).__name__}: {error} ({Path(place.filename).name}, line {place.lineno})"
-    )
-
-
 def collect_bids(strategy: Strategy, view: MarketView) -> Bids:
     who = f"agent {view.name} in round {view.round}"
     try:
         bids = list(strategy.bid(view) or ())
     except Exception as error:
-        raise blame(who, error) from error
+        raise users_error(who, error) from error
     points, rows = {name: k for k, name in enumerate(view.network.points)}, []
     for number, bid in enumerate(bids):
         try:

@@ -7,39 +7,10 @@ import pandas as pd
 from scipy import sparse
 
 from ...markets.columns import Floats, Ints, add_up
-from ...markets.hours import HourClasses
 from ...markets.rights import Rights
+from .timeline import Timeline
 
 _NO_MW = 1e-7
-
-
-class Timeline:
-    """The simulated hours, with their market dates and classes."""
-
-    def __init__(self, times: pd.DatetimeIndex, classes: HourClasses) -> None:
-        self.times, self.classes = times, classes
-        self.dates, self.masks = classes.dates(times), classes.masks(times)
-        self._names = pd.Index(list(self.masks), dtype=object)
-        self._counts = np.pad(np.cumsum(list(self.masks.values()), axis=1), ((0, 0), (1, 0)))
-
-    def hour_of(self, date: np.datetime64) -> int:
-        """Return the first hour on or after a date."""
-        return int(np.searchsorted(self.dates, date))
-
-    def spans(self, rights: Rights) -> tuple[Ints, Ints, Ints]:
-        """Return each right's class, first hour and the hour after its last."""
-        first = np.where(np.isnat(rights.start), 0, np.searchsorted(self.dates, rights.start))
-        return (
-            self._names.get_indexer(rights.hour_class),
-            first,
-            np.searchsorted(self.dates, rights.end, "right"),
-        )
-
-    def hours(self, rights: Rights, start: int = 0, stop: int | None = None) -> Floats:
-        """Return how many of the hours from `start` up to `stop` each right covers."""
-        kind, first, after = self.spans(rights)
-        first, after = (hour.clip(start, stop) for hour in (first, after))
-        return 1.0 * (self._counts[kind, after] - self._counts[kind, first])
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,7 +60,11 @@ class Registry:
         mw = self._in_force(start, stop) @ self._mw
         return mw * (np.abs(mw) > _NO_MW)
 
-    def opening_mw(self, times: pd.DatetimeIndex) -> Floats:
+    def position_holders(self) -> Floats:
+        """Return positions by holders: 1 where the position is the holder's."""
+        return np.eye(len(self.holders))[self.positions.holder]
+
+    def first_day_mw(self, times: pd.DatetimeIndex) -> Floats:
         """Return hours by positions: what the rights of the first day would cover at any times."""
         kind, first, after = self._terms
         in_class = np.column_stack(list(self.timeline.classes.masks(times).values()))

@@ -7,55 +7,27 @@ import numpy as np
 import pandas as pd
 
 from ...markets.columns import Floats, add_up
-from ...markets.dam.clearing import Clearing, Conditions, DayAheadMarket
+from ...markets.dam.clearing import Conditions, DayAheadMarket
 from ...markets.grid.network import GridState, Network
 from ...markets.rights import Rights, path_values
-from ...markets.settlement.attribution import Charges, Loading, attribute
-from ...markets.settlement.decomposition import Components, NodalPrices, ReferenceRule, decompose
+from ...markets.settlement.attribution import Loading, attribute
+from ...markets.settlement.decomposition import Components, ReferenceRule, decompose
 from ...markets.settlement.funding import ConstraintUse, withhold
-from .auctioneer import RoundResult
+from .hours import ClearedHours, Settlement
 from .registry import Registry
+from .rounds import RoundResult
 from .treasury import Treasury
 
 
 @dataclass(frozen=True, eq=False)
-class Hours:
-    """Consecutive cleared hours on one state of the grid."""
+class _PriceSplit:
+    """Some hours' prices at one reference, and the money that follows from it."""
 
-    start: int
-    conditions: Conditions
-    state: GridState
-    cleared: Clearing
-
-    @property
-    def span(self) -> slice:
-        return slice(self.start, self.start + len(self.conditions))
-
-    @property
-    def prices(self) -> NodalPrices:
-        own = self.cleared
-        return NodalPrices(
-            own.lmp, own.delivery, self.conditions.load_mw, own.withdrawal_mw, own.island
-        )
-
-
-@dataclass(frozen=True, eq=False)
-class Settled:
     components: Components
     congestion: Floats  # hours by pricing points
-    rent: Floats  # by hour, as are the next three
-    reference_transfer: Floats  # the rent less that at the load-weighted reference
-    loss_surplus: Floats
-    shortfall: Floats
-    positive: Floats  # hours by holders, as are the next three: target payments of each sign
-    negative: Floats
-    withheld: Floats
-    reference_gain: Floats  # target payments less those at the load-weighted reference
-    charges: Charges
-
-    @property
-    def target(self) -> Floats:
-        return self.positive + self.negative
+    path_values: Floats  # hours by positions, as is the next
+    targets: Floats
+    rent: Floats  # by hour
 
 
 class Iso:
@@ -81,76 +53,89 @@ class Iso:
         self.registry.add(result.rights)
         self.arrs = Rights.concat([self.arrs, result.arrs])
 
-    def clear(self, start: int, conditions: Conditions, state: GridState) -> Hours:
-        return Hours(start, conditions, state, self.market.clear(conditions, state))
+    def clear(self, start: int, conditions: Conditions, state: GridState) -> ClearedHours:
+        return ClearedHours(start, conditions, state, self.market.clear(conditions, state))
 
-    def _constraint_use(
-        self, hours: Hours, paths: Rights, mw: Floats, owners: Floats
-    ) -> ConstraintUse:
-        binding = hours.cleared.binding
-        loading = Loading.of(self.market.limits(hours.state), binding, paths)
-        owed = binding.shadow_price[:, None] * (loading.path_factors * mw[binding.hour]) @ owners
-        return ConstraintUse(
-            binding.hour, binding.shadow_price * (binding.flow_mw - loading.shifter_mw), owed
-        )
-
-    def settle(self, hours: Hours, undone: Sequence[GridState]) -> Settled:
+    def settle(self, hours: ClearedHours, undone: Sequence[GridState]) -> Settlement:
         """Pay the rights for these hours. `undone` is as `attribution.attribute` describes it."""
-        network = self.network
         registry = self.registry
-        cleared = hours.cleared
-        prices = hours.prices
         paths = registry.positions.paths
         mw = registry.position_mw(hours.span.start, hours.span.stop)
-        owners = np.eye(len(registry.holders))[registry.positions.holder]
-        components = decompose(prices, network, self._reference, paths, mw)
-        congestion = network.at_points(components.congestion)
-        values = path_values(paths, congestion)
-        registry.credit_earnings(hours.start, values)
-        targets = mw * values
-        positive, negative = targets.clip(min=0) @ owners, targets.clip(max=0) @ owners
-        rent = np.vecdot(components.congestion, cleared.withdrawal_mw)
-        use = None
-        if self._funding == "by_constraint":
-            use = self._constraint_use(
-                hours, paths, mw * ~(paths.is_option & (values == 0)), owners
-            )
-        withheld = withhold(self._funding, positive, negative, rent, use)
-        loss_surplus = (cleared.merchandising_surplus - rent).round(6)
-        paid = positive + negative - withheld
+        holders = registry.position_holders()
+
+        split = self._split_prices(hours, self._reference, mw)
+        registry.credit_earnings(hours.start, split.path_values)
+        positive = split.targets.clip(min=0) @ holders
+        negative = split.targets.clip(max=0) @ holders
+        shortfall = (split.targets.sum(axis=1) - split.rent).clip(0)
+
+        use = self._constraint_use(hours, split, mw) if self._funding == "by_constraint" else None
+        withheld = withhold(self._funding, positive, negative, split.rent, use)
+        loss_surplus = (hours.cleared.merchandising_surplus - split.rent).round(6)
         self.treasury.settle_hours(
-            self._times[hours.span], rent, loss_surplus, cleared.link_rent, paid, withheld
+            times=self._times[hours.span],
+            rent=split.rent,
+            loss_surplus=loss_surplus,
+            link_rent=hours.cleared.link_rent,
+            paid=positive + negative - withheld,
+            withheld=withheld,
         )
 
-        by_load = decompose(prices, network, replace(self._reference, reference="load")).congestion
-        targets_by_load = mw * path_values(paths, network.at_points(by_load))
-        gain = (targets - targets_by_load) @ owners
-        transfer = rent - np.vecdot(by_load, cleared.withdrawal_mw)
-
-        shortfall = (targets.sum(axis=1) - rent).clip(0)
+        by_load = self._split_prices(hours, replace(self._reference, reference="load"), mw)
+        reference_gain = (split.targets - by_load.targets) @ holders
+        reference_transfer = split.rent - by_load.rent
         charges = attribute(
-            shortfall,
-            cleared.binding,
-            paths,
-            mw,
-            targets_by_load,
-            gain.sum(axis=1) - transfer,
-            self.market.limits,
-            hours.state,
-            undone,
+            shortfall=shortfall,
+            binding=hours.cleared.binding,
+            rights=paths,
+            mw=mw,
+            targets=by_load.targets,
+            by_reference=reference_gain.sum(axis=1) - reference_transfer,
+            limits_in=self.market.limits,
+            state=hours.state,
+            undone=undone,
         )
-        return Settled(
-            components=components,
-            congestion=congestion,
-            rent=rent,
-            reference_transfer=transfer,
+
+        return Settlement(
+            components=split.components,
+            congestion=split.congestion,
+            rent=split.rent,
+            reference_transfer=reference_transfer,
             loss_surplus=loss_surplus,
             shortfall=shortfall,
             positive=positive,
             negative=negative,
             withheld=withheld,
-            reference_gain=gain,
+            reference_gain=reference_gain,
+            cost=registry.cost(hours.span.start, hours.span.stop),
             charges=charges,
+        )
+
+    def _split_prices(
+        self, hours: ClearedHours, reference: ReferenceRule, mw: Floats
+    ) -> _PriceSplit:
+        paths = self.registry.positions.paths
+        components = decompose(hours.prices, self.network, reference, paths, mw)
+        congestion = self.network.at_points(components.congestion)
+        values = path_values(paths, congestion)
+        return _PriceSplit(
+            components=components,
+            congestion=congestion,
+            path_values=values,
+            targets=mw * values,
+            rent=np.vecdot(components.congestion, hours.cleared.withdrawal_mw),
+        )
+
+    def _constraint_use(self, hours: ClearedHours, split: _PriceSplit, mw: Floats) -> ConstraintUse:
+        binding = hours.cleared.binding
+        paths = self.registry.positions.paths
+        mw = mw * ~(paths.is_option & (split.path_values == 0))  # an unpaid option claims nothing
+        loading = Loading.of(self.market.limits(hours.state), binding, paths)
+        flow_mw = loading.path_factors * mw[binding.hour]
+        return ConstraintUse(
+            hour=binding.hour,
+            rent=binding.shadow_price * (binding.flow_mw - loading.shifter_mw),
+            owed=binding.shadow_price[:, None] * flow_mw @ self.registry.position_holders(),
         )
 
     def close_month(self, hour: int, time: pd.Timestamp) -> None:
@@ -160,8 +145,8 @@ class Iso:
         holder = pd.Index(registry.holders, dtype=object).get_indexer(arrs.holder)
         self.treasury.close_month(
             time,
-            registry.by_holder(mwh * registry.rights.price),
-            add_up(holder, arr_value, len(registry.holders)),
-            registry.by_holder(mwh).clip(0),
+            cost=registry.by_holder(mwh * registry.rights.price),
+            arr_value=add_up(holder, arr_value, len(registry.holders)),
+            mwh=registry.by_holder(mwh).clip(0),
         )
         self._billed_to = hour

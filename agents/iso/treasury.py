@@ -27,6 +27,11 @@ class Treasury:
     def balances(self) -> Floats:
         return np.array([self.ledger.balances[account] for account in self._accounts])
 
+    def standing_balances(self) -> dict[str, float]:
+        """Return the balance of each holder who has not defaulted."""
+        rows = zip(self.holders, self.balances, self.has_defaulted, strict=True)
+        return {holder: balance for holder, balance, has_defaulted in rows if not has_defaulted}
+
     def settle_hours(
         self,
         times: np.ndarray,
@@ -69,10 +74,10 @@ class Treasury:
 
     def _share_defaults(self, time: pd.Timestamp) -> None:
         """Hold each defaulter's loss at its collateral. Its rights run on, at the others' risk."""
-        settled = np.zeros(len(self.holders), dtype=bool)
+        is_shared = np.zeros(len(self.holders), dtype=bool)
         while True:
             self.has_defaulted |= self.balances < -self._collateral - 1e-6
-            due = np.flatnonzero(self.has_defaulted & ~settled)
+            due = np.flatnonzero(self.has_defaulted & ~is_shared)
             if not len(due):
                 return
             for k in due:
@@ -88,7 +93,7 @@ class Treasury:
                 self.ledger.pay_each(
                     time, "default", self._accounts[k], [*self._accounts, accounts.LOAD], -shares
                 )
-            settled[due] = True
+            is_shared[due] = True
 
     def close_month(self, time: pd.Timestamp, cost: Floats, arr_value: Floats, mwh: Floats) -> None:
         """Bill the rights for the hours delivered, pay the ARRs, and make the month whole."""

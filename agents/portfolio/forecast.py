@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...markets.columns import Bools, Dates, Floats, Ints
-from ..strategies.protocol import History
+from ...markets.dam.history import History
 
 SPECIFIED, ZERO, DO_NOT_CARE = "specified", "zero", "do not care"
 _SEASONS, _PATTERNS = 4, 8

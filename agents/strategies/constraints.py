@@ -13,8 +13,9 @@ from ...markets.grid.topology import Topology
 from ...markets.rights import Rights
 from ..portfolio.construction import Request, request_factors, sparsest_portfolio
 from ..portfolio.forecast import DO_NOT_CARE, SPECIFIED, ChargeForecast
+from .budgeted import Budgeted
 from .hedgers import LoadHedger
-from .outlook import Budgeted, Desk
+from .outlook import TermOutlook
 from .protocol import Bid
 
 # A constraint this close to a mix of dearer ones would need huge offsetting rights to set apart.
@@ -22,22 +23,24 @@ _DISTINCT = 0.1
 
 
 @dataclass
-class _Trusting:
+class _ForecastSettings:
     confidence: float = within(0.6, 0, 1)  # the least that accepts a constraint's model
     negligible: float = within(0.05)  # $/MWh of mean charge below which a constraint is ignored
     constraints: int = within(8, 1, 1000)  # the most that it takes a position on, zero included
     tolerance: float = within(0.05, 0, 1)
 
 
-class _Focus:
+class _FocusConstraints:
     """The forecast constraints of a term, and those distinct enough to take positions on."""
 
-    def __init__(self, desk: Desk, settings: _Trusting) -> None:
-        view, self._tolerance = desk.view, settings.tolerance
-        self._desk, self._topology = desk, Topology(view.network, desk.term.state)
-        forecast = ChargeForecast.fit(view.history, desk.in_class)
+    def __init__(self, outlook: TermOutlook, settings: _ForecastSettings) -> None:
+        view, self._tolerance = outlook.view, settings.tolerance
+        self._desk, self._topology = outlook, Topology(view.network, outlook.term.state)
+        forecast = ChargeForecast.fit(view.history, outlook.in_class)
         usual = np.median(view.history.branches_out)
-        expected = forecast.expected(desk.dates, float(len(desk.term.state.branches_out) > usual))
+        expected = forecast.expected(
+            outlook.dates, float(len(outlook.term.state.branches_out) > usual)
+        )
         role = forecast.participation(expected, settings.confidence, settings.negligible)
         self._requests, rows = [], []
         for k in np.lexsort((-expected, role != SPECIFIED)):
@@ -85,7 +88,7 @@ class _Focus:
 
 
 @dataclass
-class FocusSpeculator(_Trusting, Budgeted):
+class FocusSpeculator(_ForecastSettings, Budgeted):
     """Takes `mw` on each constraint whose model it trusts and none on those that it does not.
 
     Each leg is bid at its forecast value less (1 − shade) of its size, so any part of the
@@ -95,27 +98,27 @@ class FocusSpeculator(_Trusting, Budgeted):
     mw: float = within(60.0)
     shade: float = within(0.8, 0, 10)
 
-    def propose(self, desk: Desk) -> Iterator[Bid]:
-        focus = _Focus(desk, self)
+    def propose(self, outlook: TermOutlook) -> Iterator[Bid]:
+        focus = _FocusConstraints(outlook, self)
         legs = focus.plan(self.mw * focus.direction * (focus.role == SPECIFIED))
         value = focus.values(legs)
-        yield from _trade(desk, legs, value - (1 - self.shade) * np.abs(value))
+        yield from _trade(outlook, legs, value - (1 - self.shade) * np.abs(value))
 
 
 @dataclass
-class ConstraintHedger(_Trusting, LoadHedger):
+class ConstraintHedger(_ForecastSettings, LoadHedger):
     """A load hedger that covers its trades' flows on the constraints that matter, trusted or
     not, with the fewest rights, in place of buying each trade's own path."""
 
-    def propose(self, desk: Desk) -> Iterator[Bid]:
-        focus, needs = _Focus(desk, self), self.needs(desk)
-        legs = focus.plan(focus.factors @ (needs.mw @ path_injections(desk.view.network, needs)))
-        yield from _trade(desk, legs, self.worth(focus.values(legs)))
+    def propose(self, outlook: TermOutlook) -> Iterator[Bid]:
+        focus, needs = _FocusConstraints(outlook, self), self.needs(outlook)
+        legs = focus.plan(focus.factors @ (needs.mw @ path_injections(outlook.view.network, needs)))
+        yield from _trade(outlook, legs, self.worth(focus.values(legs)))
 
 
-def _trade(desk: Desk, legs: Rights, price: Floats) -> Iterator[Bid]:
+def _trade(outlook: TermOutlook, legs: Rights, price: Floats) -> Iterator[Bid]:
     """Buy each leg; where the opposite path is held, sell that first, which is the same trade."""
     opposite = legs.changed(source=legs.sink, sink=legs.source)
-    sold = np.minimum(legs.mw, desk.held_mw(opposite))
-    yield from desk.bids(opposite, sold, -price, "sell")
-    yield from desk.bids(legs, legs.mw - sold, price)
+    sold = np.minimum(legs.mw, outlook.held_mw(opposite))
+    yield from outlook.bids(opposite, sold, -price, "sell")
+    yield from outlook.bids(legs, legs.mw - sold, price)

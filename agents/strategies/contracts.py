@@ -3,10 +3,11 @@
 import numpy as np
 
 from ...markets.columns import Floats, Ints
+from ...markets.dam.history import History
 from ...markets.grid.network import Network
 from ...markets.offers import Generators
 from ...markets.rights import Rights
-from .protocol import History, MarketView
+from .protocol import MarketView
 
 MOST_SOURCES = 8
 

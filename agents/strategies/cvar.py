@@ -10,7 +10,8 @@ from ...markets.checks import within
 from ...markets.columns import Floats
 from ...markets.rights import Rights, path_values
 from ...markets.solvers.highs import LinearModel
-from .outlook import Budgeted, Desk
+from .budgeted import Budgeted
+from .outlook import TermOutlook
 from .protocol import Bid
 from .speculators import widest_spreads
 
@@ -56,25 +57,25 @@ class CvarOptimiser(Budgeted):
     level: float = within(0.9, 0, 0.999)
     aversion: float = within(0.2, 0, 1)
 
-    def _samples(self, desk: Desk, paths: Rights) -> tuple[Floats, Floats]:
-        history = desk.view.history
+    def _samples(self, outlook: TermOutlook, paths: Rights) -> tuple[Floats, Floats]:
+        history = outlook.view.history
         week = np.unique(history.dates, return_inverse=True)[1] // _SAMPLE_DAYS
-        weights = (week == np.arange(week.max() + 1)[:, None]) * desk.weights
+        weights = (week == np.arange(week.max() + 1)[:, None]) * outlook.weights
         weights = weights[weights.any(axis=1)]
         chance = weights.sum(axis=1)
         return path_values(paths, weights @ history.congestion / chance[:, None]), chance
 
-    def propose(self, desk: Desk) -> Iterator[Bid]:
-        wide, held = widest_spreads(desk, int(self.paths)), desk.held()
+    def propose(self, outlook: TermOutlook) -> Iterator[Bid]:
+        wide, held = widest_spreads(outlook, int(self.paths)), outlook.held()
         paths = Rights.concat([held, wide, wide.changed(source=wide.sink, sink=wide.source)])
         paths = paths.take(
             np.unique(np.column_stack([paths.source, paths.sink]), axis=0, return_index=True)[1]
         )
-        value, now = desk.values(paths), desk.held_mw(paths)
+        value, now = outlook.values(paths), outlook.held_mw(paths)
         price = value - (1 - self.shade) * np.abs(value)
-        samples, chance = self._samples(desk, paths)
-        cost = np.abs(price) * desk.hours
-        budget, most = desk.budget_left(self.budget) + cost @ now, np.maximum(self.mw, now)
+        samples, chance = self._samples(outlook, paths)
+        cost = np.abs(price) * outlook.hours
+        budget, most = outlook.budget_left(self.budget) + cost @ now, np.maximum(self.mw, now)
         best = best_mix(samples - price, chance, most, cost, budget, self.level, self.aversion)
-        yield from desk.bids(paths, best - now, price)
-        yield from desk.bids(paths, np.minimum(now - best, now), value, "sell")
+        yield from outlook.bids(paths, best - now, price)
+        yield from outlook.bids(paths, np.minimum(now - best, now), value, "sell")

@@ -7,12 +7,14 @@ import numpy as np
 
 from ...markets.checks import one_of, within
 from ...markets.columns import Floats, Ints
+from ...markets.dam.history import History
 from ...markets.grid.network import Network
 from ...markets.offers import Generators
 from ...markets.rights import Rights
+from .budgeted import Budgeted
 from .contracts import suppliers, zone_buses, zones
-from .outlook import Budgeted, Desk
-from .protocol import Bid, History, MarketView
+from .outlook import TermOutlook
+from .protocol import Bid, MarketView
 
 _SURPLUS = 1.25  # a hedger sells once it holds this many times what it needs
 
@@ -37,14 +39,14 @@ class Hedger(Budgeted):
         source, sink, mw = self.trades(history, network, generators)
         return np.vecdot(mw, history.congestion[:, sink] - history.congestion[:, source])
 
-    def needs(self, desk: Desk) -> Rights:
-        view = desk.view
+    def needs(self, outlook: TermOutlook) -> Rights:
+        view = outlook.view
         source, sink, mw = self.trades(view.history, view.network, view.generators)
         return Rights.of(
             id=np.arange(len(source)),
             source=source,
             sink=sink,
-            mw=self.share * desk.expect(mw),
+            mw=self.share * outlook.expect(mw),
             is_option=self.hedge_type == "option" and "option" in view.hedge_types,
             backs_contract=True,
         )
@@ -52,11 +54,13 @@ class Hedger(Budgeted):
     def worth(self, value: Floats) -> Floats:
         return value + self.premium * np.abs(value) + self.margin
 
-    def propose(self, desk: Desk) -> Iterator[Bid]:
-        needs = self.needs(desk)
-        held, value = desk.held_mw(needs), desk.values(needs)
-        yield from desk.bids(needs, needs.mw - held, self.worth(value))
-        yield from desk.bids(needs, (held - needs.mw) * (held > _SURPLUS * needs.mw), value, "sell")
+    def propose(self, outlook: TermOutlook) -> Iterator[Bid]:
+        needs = self.needs(outlook)
+        held, value = outlook.held_mw(needs), outlook.values(needs)
+        yield from outlook.bids(needs, needs.mw - held, self.worth(value))
+        yield from outlook.bids(
+            needs, (held - needs.mw) * (held > _SURPLUS * needs.mw), value, "sell"
+        )
 
 
 @dataclass

@@ -1,12 +1,9 @@
-"""What the strategies share: past values, current holdings, and keeping within one's means."""
+"""What the strategies share: past values, current holdings, and bids made from arrays."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ...markets.auction.credit import CreditRules
-from ...markets.checks import check, within
 from ...markets.columns import Floats
 from ...markets.hours import ALL_HOURS
 from ...markets.rights import Rights, mean_path_values
@@ -16,7 +13,7 @@ SMALLEST_MW = 0.1
 _SEASON_DAYS = 45.0
 
 
-class Desk:
+class TermOutlook:
     """One participant's reading of a round, for its longest term and one hour class."""
 
     def __init__(self, view: MarketView, hour_class: str = ALL_HOURS) -> None:
@@ -99,37 +96,3 @@ class Desk:
             0.0,
             budget - max(0.0, float(holdings.mw * np.abs(holdings.price) @ self.view.hours_left)),
         )
-
-
-@dataclass
-class Budgeted:
-    """A strategy that proposes bids, which are then scaled to what it can afford.
-
-    `budget` caps the $ committed at any time: the remaining cost of its rights, and of its bids
-    if they all won at their own prices. Counterflow, which is paid for, counts by its size.
-    """
-
-    budget: float = within(5e6)
-    hour_class: str = ALL_HOURS
-
-    def __post_init__(self) -> None:
-        check(self)
-
-    def propose(self, desk: Desk) -> Iterator[Bid]:
-        raise NotImplementedError
-
-    def bid(self, view: MarketView) -> list[Bid]:
-        desk = Desk(view, self.hour_class)
-        bids = list(self.propose(desk)) if desk.weights.any() else []
-        mw, price = np.array([(b.mw, b.price) for b in bids if b.side == "buy"]).reshape(-1, 2).T
-        cost = desk.hours * mw @ np.abs(price)
-        # The auction enforces the credit limit exactly; this only avoids bidding far past it.
-        least_collateral = desk.hours * mw.sum() * CreditRules().floor
-        scale = min(
-            1.0, desk.budget_left(self.budget) / (cost or 1), view.credit / (least_collateral or 1)
-        )
-        if scale == 1:
-            return bids
-        buys = zip((bid for bid in bids if bid.side == "buy"), (scale * mw).tolist(), strict=True)
-        sales = [bid for bid in bids if bid.side == "sell"]
-        return [replace(bid, mw=own) for bid, own in buys if own >= SMALLEST_MW] + sales

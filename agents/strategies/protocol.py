@@ -7,8 +7,8 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from ...markets.columns import Dates, Floats, Ints
-from ...markets.dam.clearing import Binding
+from ...markets.columns import Floats
+from ...markets.dam.history import History
 from ...markets.grid.network import GridState, Network
 from ...markets.grid.security import Security
 from ...markets.hours import ALL_HOURS, HourClasses
@@ -44,20 +44,6 @@ class Bid:
     term: Term | None = None
     id: str | None = None  # by default its number; stored after the holder's and the round's names
     backs_contract: bool = False  # the right hedges a bilateral contract on its path
-
-
-@dataclass(frozen=True, eq=False)
-class History:
-    """Published day-ahead results, oldest first, read-only. Warm-up hours may have gaps."""
-
-    times: pd.DatetimeIndex
-    dates: Dates  # each hour's market date
-    congestion: Floats  # hours by pricing points, $/MWh
-    load_mw: Floats  # hours by buses
-    dispatch_mw: Floats  # hours by generators
-    renewable_mw: Floats  # by hour: wind, solar and hydro available
-    branches_out: Ints  # by hour: how many were out
-    binding: Binding  # `hour` counts rows of this history; numbered by `MarketView.security`
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,8 @@ import numpy as np
 from ...markets.checks import within
 from ...markets.columns import DATE
 from ...markets.rights import Rights
-from .outlook import Budgeted, Desk
+from .budgeted import Budgeted
+from .outlook import TermOutlook
 from .protocol import Bid, MarketView
 
 _SMALLEST_SPREAD = 0.01
@@ -16,12 +17,12 @@ _SMALLEST_SPREAD = 0.01
 _PRICE_IMPACT = 0.25
 
 
-def widest_spreads(desk: Desk, count: int) -> Rights:
+def widest_spreads(outlook: TermOutlook, count: int) -> Rights:
     """Return the paths of highest expected value among the cheapest and dearest buses.
 
     Each bus ends a few paths only, or all would start at the single cheapest one.
     """
-    price = desk.expect(desk.view.history.congestion)[: len(desk.view.network.buses)]
+    price = outlook.expect(outlook.view.history.congestion)[: len(outlook.view.network.buses)]
     order, side = np.argsort(price, kind="stable"), int(np.ceil(np.sqrt(2 * count)))
     source, sink = (ends.ravel() for ends in np.meshgrid(order[:side], order[::-1][:side]))
     spread = price[sink] - price[source]
@@ -39,11 +40,13 @@ class SpreadSpeculator(Budgeted):
     shade: float = within(0.8, 0, 10)
     markup: float = within(1.3, 0, 100)
 
-    def propose(self, desk: Desk) -> Iterator[Bid]:
-        paths, held = widest_spreads(desk, int(self.paths)), desk.held()
-        yield from desk.bids(paths, self.mw - desk.held_mw(paths), self.shade * desk.values(paths))
-        value = desk.values(held)
-        yield from desk.bids(held, held.mw, value + (self.markup - 1) * np.abs(value), "sell")
+    def propose(self, outlook: TermOutlook) -> Iterator[Bid]:
+        paths, held = widest_spreads(outlook, int(self.paths)), outlook.held()
+        yield from outlook.bids(
+            paths, self.mw - outlook.held_mw(paths), self.shade * outlook.values(paths)
+        )
+        value = outlook.values(held)
+        yield from outlook.bids(held, held.mw, value + (self.markup - 1) * np.abs(value), "sell")
 
 
 @dataclass
@@ -96,14 +99,14 @@ class RandomBidder(Budgeted):
     paths: int = within(20, 1, 10_000)
     mw: float = within(25.0)
 
-    def propose(self, desk: Desk) -> Iterator[Bid]:
-        random, buses = desk.view.random, len(desk.view.network.buses)
+    def propose(self, outlook: TermOutlook) -> Iterator[Bid]:
+        random, buses = outlook.view.random, len(outlook.view.network.buses)
         source, sink = random.integers(buses, size=(2, int(self.paths)))
         paths = Rights.of(id=np.arange(len(source)), source=source, sink=sink, mw=1.0)
-        scale = np.sqrt(2) * desk.expect(desk.view.history.congestion).std()
-        yield from desk.bids(
+        scale = np.sqrt(2) * outlook.expect(outlook.view.history.congestion).std()
+        yield from outlook.bids(
             paths, random.uniform(0, self.mw, len(paths)), random.normal(0, scale, len(paths))
         )
-        held = desk.held()
+        held = outlook.held()
         offers = held.mw * random.random(len(held)), random.normal(0, scale, len(held))
-        yield from desk.bids(held, *offers, "sell")
+        yield from outlook.bids(held, *offers, "sell")

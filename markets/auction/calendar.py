@@ -39,7 +39,7 @@ class Calendar:
 
 
 @dataclass(frozen=True)
-class Sitting:
+class ScheduledRound:
     """One round of one auction."""
 
     name: str
@@ -58,7 +58,9 @@ def spans(first: np.datetime64, last: np.datetime64, months: int) -> list[Span]:
     ]
 
 
-def sittings(calendar: Calendar, first: np.datetime64, last: np.datetime64) -> list[Sitting]:
+def schedule_rounds(
+    calendar: Calendar, first: np.datetime64, last: np.datetime64
+) -> list[ScheduledRound]:
     """Return every round that sells any of these dates, in the order in which they are held."""
     found, names = [], [series.name for series in calendar.auctions]
     for series in calendar.auctions:
@@ -78,6 +80,8 @@ def sittings(calendar: Calendar, first: np.datetime64, last: np.datetime64) -> l
                 name = f"{series.name} {month}" + (f" round {k + 1}" if len(leads) > 1 else "")
                 terms = tuple(dict.fromkeys([whole, *parts]))
                 found.append(
-                    Sitting(name, whole[0] - own.lead_days * _DAY, terms, own.release, series, k)
+                    ScheduledRound(
+                        name, whole[0] - own.lead_days * _DAY, terms, own.release, series, k
+                    )
                 )
-    return sorted(found, key=lambda sitting: sitting.date)
+    return sorted(found, key=lambda scheduled: scheduled.date)

@@ -9,7 +9,7 @@ from ..grid.topology import Topology
 from ..rights import Bids
 from .book import Book
 from .cuts import SliceGrid
-from .lp import Program
+from .lp import AuctionLp
 from .slices import check_paths, check_sales, cut_slices
 from .terms import Auction, Awards, Certificate, constraint_table
 
@@ -20,7 +20,7 @@ def _round_down(mw: Floats, step: float) -> Floats:
     return (np.floor(mw / step + 1e-7) * step).round(12) if step else mw
 
 
-def _in_steps(program: Program, book: Book, awarded: Floats, step: float) -> Floats:
+def _in_steps(program: AuctionLp, book: Book, awarded: Floats, step: float) -> Floats:
     """Round down. Where that removes needed counterflow, cut other awards and round again.
 
     Awards only ever fall, so this ends, and no bid comes to win against its price.
@@ -61,7 +61,7 @@ def clear_dc(auction: Auction, bids: Bids) -> Awards:
         SliceGrid(limits[part.state], part, book, active, auction.held)
         for part, active in zip(slices, book.active, strict=True)
     ]
-    program = Program(book, grids)
+    program = AuctionLp(book, grids)
     awarded = book.share_out(program.solve(), bids.mw)
     cuts, prices, charge = list(program.cuts), program.shadow_prices, program.charge
     # Any non-negative prices of the rows give an upper bound on the objective.

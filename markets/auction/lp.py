@@ -22,7 +22,7 @@ _ANGLE_UNIT = 1e-3  # radians; keeps the angles' coefficients near 1
 _MARGIN = 1e-9
 
 
-class Program:
+class AuctionLp:
     def __init__(self, book: Book, grids: list[SliceGrid]) -> None:
         self._book, self._grids, self.upper = book, grids, book.products.mw
         self._model = LinearModel(presolve="off", simplex_dual_edge_weight_strategy=1)

@@ -1,14 +1,15 @@
 """What goes into a day-ahead market and what comes out. Hours are the first axis."""
 
 from dataclasses import dataclass, field
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
 from ..checks import within
 from ..columns import Bools, Columns, Floats, Ints, column
-from ..grid.limits import FlowLimits
+from ..grid.limits import FlowLimits, constraint_labels
 from ..grid.network import GridState, Network
+from ..grid.security import Security
 from ..offers import Offers
 
 _PENALTY_RANGE = 0.001, 1e7
@@ -63,6 +64,15 @@ class Binding(Columns):
     shadow_price: Floats = column(float)  # $/MWh, positive
     flow_mw: Floats = column(float)  # above the limit where the overload penalty was paid
     limit_mw: Floats = column(float)
+
+    def table(self, network: Network, security: Security) -> dict[str, Any]:
+        """Return the columns that users see, all but the hour."""
+        return {
+            **constraint_labels(network, security, self.monitor, self.contingency, self.direction),
+            "shadow_price": self.shadow_price,
+            "flow_mw": self.flow_mw,
+            "limit_mw": self.limit_mw,
+        }
 
 
 @dataclass(frozen=True, eq=False)

@@ -42,6 +42,10 @@ class Charges(Columns):
     dollars: Floats = column(float)
     binding: Ints = column(np.int64, -1)  # the row of the binding constraint, if there is one
 
+    def renumbered(self, events: Sequence[int]) -> "Charges":
+        """Return the charges with each event k as `events[k]`. The other causes stay negative."""
+        return self.changed(cause=np.array([*events, *range(-len(REMAINDERS), 0)])[self.cause])
+
 
 @dataclass(frozen=True, eq=False)
 class Loading:

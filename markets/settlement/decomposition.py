@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ..columns import Bools, Floats, Ints
+from ..dam.clearing import Clearing, Conditions
 from ..errors import InputError
 from ..grid.network import Network
 from ..rights import Rights
@@ -61,6 +62,16 @@ class NodalPrices:
     load_mw: Floats
     withdrawal_mw: Floats
     island: Ints
+
+    @classmethod
+    def of(cls, cleared: Clearing, conditions: Conditions) -> "NodalPrices":
+        return cls(
+            lmp=cleared.lmp,
+            delivery=cleared.delivery,
+            load_mw=conditions.load_mw,
+            withdrawal_mw=cleared.withdrawal_mw,
+            island=cleared.island,
+        )
 
     def take(self, hours: Ints | slice) -> "NodalPrices":
         return replace(self, **{k: v[hours] for k, v in vars(self).items() if k != "island"})

@@ -1,4 +1,4 @@
-"""The layouts of the US markets' day-ahead price files, each recognised by its header."""
+"""What the markets' modules share: how a file is described, and steps common to several."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,17 +6,16 @@ from datetime import timedelta
 
 import numpy as np
 
-from ...markets.columns import Bools, Floats, Ints
-from ...markets.errors import InputError
+from ...markets.columns import Bools, Dates, Floats, Ints
 from ...markets.hours import MARKETS
+from ..rights_tables import terms
 from ..tables.cells import spread
-from ..tables.dates import parse_moment, utc_hours
+from ..tables.dates import utc_hours
 from ..tables.layout import Layout, squash
-from ..tables.sheets import Source
 from ..tables.table import Table
-from ..tables.text import ReadOptions
 
-_MISO_HOURS = [f"HE {hour}" for hour in range(1, 25)]
+GivenTerm = tuple[np.datetime64, np.datetime64]  # first and last date; NaT if not given
+NEEDS_TERM = "gives no dates; name the period of the auction with --start and --end"
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,21 +28,62 @@ class PriceRows:
     price: Floats
 
 
-def _order(table: Table, column: str = "time") -> str:
-    return table.date_order([column], usual="mdy")
+@dataclass(frozen=True)
+class PriceLayout:
+    layout: Layout
+    read: Callable[[Table], PriceRows]
 
 
-def _rows(table: Table, market: str, hour: Ints, sign: int = 1) -> PriceRows:
-    price = table.numbers("price", np.nan)
-    return PriceRows(table, (market,), hour[:, None], (price if sign > 0 else -price)[:, None])
+def iso_layout(
+    name: str,
+    required: dict[str, str],
+    optional: dict[str, str] | None = None,
+    numbers: tuple[str, ...] = ("price", "mw", "option_price"),
+) -> Layout:
+    """Return a layout in which only the headings given count, and other columns are ignored."""
+    return Layout(
+        name, required, optional or {}, numbers, others="ignore", matches_column_names=False
+    )
 
 
-def _only(table: Table, column: str, wanted: str) -> Table:
+def dates_in_columns(
+    table: Table, given: GivenTerm, usual_order: str | None = "mdy"
+) -> tuple[Dates, Dates]:
+    """Return each position's first and last date; a blank takes the one that the user gave."""
+    first, last = terms(table, usual_order)
+    first = np.where(np.isnat(first), given[0], first)
+    last = np.where(np.isnat(last), given[1], last)
+    table.refuse(last < first, "id", "would end before it starts, given --start and --end")
+    return first, last
+
+
+@dataclass(frozen=True)
+class PositionsLayout:
+    layout: Layout
+    market: str | None
+    price_unit: str | None  # "mwh" or "period"; None if the file does not show it
+    read_dates: Callable[[Table, GivenTerm], tuple[Dates, Dates]] = dates_in_columns
+
+
+def date_order(table: Table) -> str:
+    return table.date_order(["time"], usual="mdy")
+
+
+def utc_time_column(table: Table) -> Ints:
+    return table.hours("time", date_order(table), "UTC")
+
+
+def hourly_rows(table: Table, market: str, hour: Ints) -> PriceRows:
+    """Return the prices of a table that has one row for each node and hour."""
+    return PriceRows(table, (market,), hour[:, None], table.numbers("price", np.nan)[:, None])
+
+
+def rows_with(table: Table, column: str, keyword: str) -> Table:
     codes, texts = table.distinct(column)
-    return table.where(np.array([squash(text) in wanted.split("|") for text in texts], bool)[codes])
+    return table.where(np.array([squash(text) == keyword for text in texts], bool)[codes])
 
 
-def _by_hour_ending(table: Table, market: str, is_repeat: Bools) -> Ints:
+def by_hour_ending(table: Table, market: str, is_repeat: Bools) -> Ints:
     """Return hours from a date and an hour ending such as 2, 02:00 or 02X."""
     endings = {
         hour: "|".join(
@@ -54,7 +94,7 @@ def _by_hour_ending(table: Table, market: str, is_repeat: Bools) -> Ints:
     endings[24] += "|00:00|0:00|00:00:00|1 day, 0:00:00"  # as spreadsheets rewrite 24:00
     ending = table.choice("ending", {np.int32(hour - 1): own for hour, own in endings.items()})
     table.refuse(table.is_blank("time"), "time", "needs a date")
-    day, days = table.moments("time", _order(table))
+    day, days = table.moments("time", date_order(table))
     zone = MARKETS[market].timezone
     starts = np.array(
         [[utc_hours(d + timedelta(hours=h), zone) for h in range(24)] for d in days if d]
@@ -69,161 +109,3 @@ def _by_hour_ending(table: Table, market: str, is_repeat: Bools) -> Ints:
         table.refuse(is_repeat & (first == second).take(slot), "ending", problem)
         hours[is_repeat] = second[slot[is_repeat]]
     return hours
-
-
-def _pjm(table: Table) -> PriceRows:
-    table = table.where(table.yes_or_no("current", True))
-    return _rows(table, "pjm", table.hours("time", _order(table), "UTC"))
-
-
-def _miso(table: Table) -> PriceRows:
-    cells = [cell for row in table.titles for cell in row]
-    if any("realtime" in squash(cell) for cell in cells):
-        raise InputError(f"{table.path} holds real-time prices; FTRs settle on day-ahead ones")
-    days = [
-        parse_moment(cell, table.options.date_order or ("dmy" if "." in cell else "mdy"))
-        or parse_moment(cell, "dmy")
-        for cell in cells
-    ]
-    day = next(filter(None, reversed(days)), None)
-    if day is None:
-        raise InputError(f"{table.path}: MISO's date is missing from the rows above the header")
-    table = _only(table, "component", "mcc")
-    price = np.column_stack([table.numbers(column, np.nan) for column in _MISO_HOURS])
-    hours = int(utc_hours(day, MARKETS["miso"].timezone)[0]) + np.arange(24)
-    return PriceRows(table, ("miso",), np.broadcast_to(hours, price.shape), price)
-
-
-def _ercot(table: Table) -> PriceRows:
-    is_repeat = table.yes_or_no("repeat", False)
-    return _rows(table, "ercot", _by_hour_ending(table, "ercot", is_repeat))
-
-
-def _caiso(table: Table) -> PriceRows:
-    table.choice("run", {True: "DAM"}, True)
-    table = _only(table, "component", "mcc")
-    return _rows(table, "caiso", table.hours("time", _order(table), "UTC"))
-
-
-def _nyiso(table: Table) -> PriceRows:
-    order, zone = _order(table), MARKETS["nyiso"].timezone
-    if "clock" in table:
-        is_repeat = table.choice("clock", {False: "EDT", True: "EST"})
-    else:
-        is_repeat = table.is_repeat("time", order, zone, table.distinct("node")[0])
-    return _rows(table, "nyiso", table.hours("time", order, zone, is_repeat), sign=-1)
-
-
-def _isone(table: Table) -> PriceRows:
-    table = _only(table, "record", "d")
-    codes, texts = table.distinct("ending")
-    is_repeat = np.array([text.upper().endswith("X") for text in texts], bool)[codes]
-    return _rows(table, "isone", _by_hour_ending(table, "isone", is_repeat))
-
-
-def _spp(table: Table) -> PriceRows:
-    return _rows(table, "spp", table.hours("time", _order(table), "UTC") - 1)
-
-
-def _gridstatus(table: Table) -> PriceRows:
-    table.choice("run", {True: "DAY_AHEAD_HOURLY"}, True)
-    order = _order(table)
-    moments = [moment for moment in table.moments("time", order)[1] if moment]
-    if any(moment.tzinfo is None for moment in moments):
-        raise InputError(f"{table.path}: gridstatus times need their offset from UTC")
-    markets = tuple(
-        market
-        for market, classes in MARKETS.items()
-        if all(
-            m.timestamp() / 3600 in utc_hours(m.replace(tzinfo=None), classes.timezone)
-            for m in moments
-        )
-    )
-    rows = _rows(table, "", table.hours("time", order, "UTC"))
-    shown = {"gridstatus for ERCOT": ("ercot",), "gridstatus for PJM": ("pjm",)}
-    markets = shown.get(table.layout.name) or markets or tuple(MARKETS)
-    return PriceRows(table, markets, rows.hour, rows.price)
-
-
-def _layout(name: str, required: str, optional: str = "") -> Layout:
-    """Build a layout from "column=heading|heading, ..."; only the given headings count."""
-    columns = [
-        {pair.split("=")[0].strip(): pair.split("=")[-1] for pair in text.split(",") if pair}
-        for text in (required, optional)
-    ]
-    return Layout(name, columns[0], columns[1], ("price", *_MISO_HOURS), "ignore", own_names=False)
-
-
-_GRIDSTATUS = "time=Interval Start"
-_READERS: list[tuple[Layout, Callable[[Table], PriceRows]]] = [
-    (
-        _layout(
-            "PJM",
-            "time=datetime_beginning_utc, node=pnode_id, price=congestion_price_da",
-            "alias=pnode_name, current=row_is_current",
-        ),
-        _pjm,
-    ),
-    (_layout("MISO", f"node=Node, component=Value, {','.join(_MISO_HOURS)}"), _miso),
-    (
-        _layout(
-            "ERCOT",
-            "time=DeliveryDate, ending=HourEnding, node=SettlementPoint, "
-            "price=SettlementPointPrice",
-            "repeat=DSTFlag|Repeated Hour Flag",
-        ),
-        _ercot,
-    ),
-    (
-        _layout(
-            "CAISO",
-            "time=INTERVALSTARTTIME_GMT, node=NODE|NODE_ID, component=LMP_TYPE, price=MW",
-            "run=MARKET_RUN_ID",
-        ),
-        _caiso,
-    ),
-    (
-        _layout(
-            "NYISO",
-            "time=Time Stamp, node=Name, "
-            "price=Marginal Cost Congestion|Marginal Cost Congestion MWH",
-            "alias=PTID, clock=Time Zone",
-        ),
-        _nyiso,
-    ),
-    (
-        _layout(
-            "ISO-NE",
-            "record=H, time=Date, ending=Hour Ending, node=Location ID, price=Congestion Component",
-            "alias=Location Name",
-        ),
-        _isone,
-    ),
-    (
-        _layout("SPP", "time=GMTIntervalEnd, node=Settlement Location, price=MCC", "alias=Pnode"),
-        _spp,
-    ),
-    (
-        _layout("gridstatus", f"{_GRIDSTATUS}, node=Location, price=Congestion", "run=Market"),
-        _gridstatus,
-    ),
-    (
-        _layout(
-            "gridstatus for PJM",
-            f"{_GRIDSTATUS}, node=Location Id, alias=Location Name, price=Congestion",
-            "run=Market",
-        ),
-        _gridstatus,
-    ),
-    (
-        _layout("gridstatus for ERCOT", f"{_GRIDSTATUS}, node=Location, price=SPP", "run=Market"),
-        _gridstatus,
-    ),
-]
-
-
-def read_price_file(source: Source, options: ReadOptions | None) -> PriceRows:
-    table = Table(source, [layout for layout, _ in _READERS], options)
-    if not len(table):
-        raise InputError(f"{table.path} holds no prices")
-    return next(read for layout, read in _READERS if layout is table.layout)(table)

@@ -12,11 +12,26 @@ from ...markets.errors import InputError, name_some
 from ...markets.hours import MARKETS
 from ..tables.cells import spread
 from ..tables.limits import MAX_HOURS, check_count
+from ..tables.names import match_names
 from ..tables.sheets import Source
-from ..tables.table import match_names
+from ..tables.table import Table
 from ..tables.text import ReadOptions
-from .layouts import PriceRows, read_price_file
+from . import caiso, ercot, gridstatus, isone, miso, nyiso, pjm, spp
+from .layouts import PriceRows
 
+# A file is known by its header. Where two layouts fit equally well, the earlier wins.
+_LAYOUTS = (
+    pjm.PRICES,
+    miso.PRICES,
+    ercot.PRICES,
+    caiso.PRICES,
+    nyiso.PRICES,
+    isone.PRICES,
+    spp.PRICES,
+    gridstatus.PRICES,
+    gridstatus.PJM_PRICES,
+    gridstatus.ERCOT_PRICES,
+)
 SAME_PRICE = 1e-6  # $/MWh by which duplicates may differ
 _ROWS_AT_ONCE = 32_768
 
@@ -38,7 +53,7 @@ class Prices:
         return positions[match_names(names, known)].astype(np.int64)
 
 
-class _Grid:
+class _PriceTable:
     """Gathers files into one table of hours by nodes, keeping little of each."""
 
     def __init__(self) -> None:
@@ -114,6 +129,13 @@ class _Grid:
         return Prices(markets, times, nodes, by_alias, congestion)
 
 
+def _read_file(source: Source, options: ReadOptions | None) -> PriceRows:
+    table = Table(source, [known.layout for known in _LAYOUTS], options)
+    if not len(table):
+        raise InputError(f"{table.path} holds no prices")
+    return next(known for known in _LAYOUTS if known.layout is table.layout).read(table)
+
+
 def read_prices(
     paths: Sequence[Source],
     market: str | None = None,
@@ -121,17 +143,17 @@ def read_prices(
     allow_conflicts: bool = False,
 ) -> Prices:
     """Read one market's price files. With `allow_conflicts`, prices that clash count as missing."""
-    grid, markets = _Grid(), (market,) if market else tuple(MARKETS)
+    gathered, markets = _PriceTable(), (market,) if market else tuple(MARKETS)
     if not paths:
         raise InputError("no price file was given")
     for path in paths:
-        rows = read_price_file(path, options)
+        rows = _read_file(path, options)
         if not set(markets) & set(rows.markets):
             raise InputError(
                 f"{rows.table.path} holds prices of {' or '.join(rows.markets)}, "
                 f"not {' or '.join(markets)}"
             )
         markets = tuple(name for name in markets if name in rows.markets)
-        grid.add(rows)
+        gathered.add(rows)
         del rows  # or two files would be held at once
-    return grid.prices(markets, allow_conflicts)
+    return gathered.prices(markets, allow_conflicts)

@@ -4,6 +4,9 @@ import re
 from datetime import date, datetime, timedelta, timezone
 from zoneinfo import ZoneInfo
 
+import pandas as pd
+
+from ...markets.errors import InputError
 from .limits import FIRST_YEAR, LAST_YEAR
 
 _MONTH_NAMES = (
@@ -86,3 +89,10 @@ def utc_hours(moment: datetime, zone: str) -> tuple[float, float]:
     clock = moment.tzinfo or ZoneInfo(zone)
     first, second = (moment.replace(tzinfo=clock, fold=k).timestamp() / 3600 for k in (0, 1))
     return first, second
+
+
+def parse_hour(text: str, zone: str, key: str) -> pd.Timestamp:
+    moment = parse_moment(text, "mdy")
+    if moment is None or moment != parse_moment(text, "dmy") or utc_hours(moment, zone)[0] % 1:
+        raise InputError(f"{key} must be a date such as 2020-07-01, or a whole hour, not {text!r}")
+    return pd.Timestamp(int(utc_hours(moment, zone)[0]), unit="h", tz="UTC")

@@ -29,14 +29,14 @@ class Layout:
     # What becomes of other columns: "note" them, "ignore" them, or read them as number "series".
     others: str = "note"
     expected: tuple[str, ...] = ()  # other columns that ftrsim itself writes, and need no note
-    own_names: bool = True  # whether a column's own name counts as a heading
+    matches_column_names: bool = True  # whether a column's own name counts as a heading
 
     def headings(self) -> dict[str, list[str]]:
         found = {}
         for name, synonyms in {**self.required, **self.optional}.items():
             listed = [squash(text) for text in synonyms.split("|") if text]
             found[name] = listed
-            if self.own_names and squash(name) not in listed:
+            if self.matches_column_names and squash(name) not in listed:
                 listed.insert(0, squash(name))
         return found
 

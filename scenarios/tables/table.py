@@ -4,7 +4,6 @@ the file, row, column and value."""
 import copy
 import logging
 import re
-import unicodedata
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from functools import cached_property
@@ -20,30 +19,12 @@ from .cells import Cells, spread
 from .dates import parse_moment, utc_hours
 from .layout import Layout, find_header, squash
 from .limits import MAX_MAGNITUDE
+from .names import match_names, name_key
 from .numbers import decimal_shown, parse_number
 from .sheets import Source, label
 from .text import ReadOptions
 
 log = logging.getLogger(__name__)
-
-
-def name_key(name: str) -> str:
-    """Reduce a name to what survives retyping: no letter case, spacing, leading zeros or ".0"."""
-    name = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).removesuffix(".")
-    whole = re.fullmatch(r"0*(\d+?)([.,]0+)?", name, re.A)
-    return whole[1] if whole else name
-
-
-def match_names(names: Sequence[str], known: pd.Index) -> Ints:
-    """Return each name's position among the known ones, or −1. An exact match goes first."""
-    found = known.get_indexer(pd.Index(names, dtype=object))
-    if (found < 0).any():
-        keys = pd.Series(np.arange(len(known)), [name_key(name) for name in known])
-        loose = keys[~keys.index.duplicated(keep=False)].to_dict()
-        found[found < 0] = [
-            loose.get(name_key(names[k]), -1) for k in np.flatnonzero(found < 0).tolist()
-        ]
-    return found
 
 
 class Table:

@@ -1,1 +1,1 @@
-"""One module per command: its flags, and the Python function behind it."""
+"""The command line, one module per command: flags and printing only."""

@@ -3,12 +3,14 @@
 from collections.abc import Sequence
 from functools import partial
 
-from ..config.composition import Invocation, compose, launch
+from ..config.composition import Invocation
 from ..report.findings import comparison_finding, study_notes
-from ..report.terminal import say, say_failures, say_notes, show_table
-from ..results.store import Results
+from ..report.page import save_report
+from ..report.terminal import progress_bar, say, say_failures, say_notes, show_table
 from ..studies.comparison import Comparison
+from ..studies.hooks import Hooks
 from ..studies.runner import run_study, study_files
+from .hydra_app import launch
 
 _SHOWN = [
     "strategy",
@@ -21,13 +23,8 @@ _SHOWN = [
 ]
 
 
-def compare(overrides: Sequence[str] = ()) -> Results:
-    """Run or resume a comparison in `output_dir`, with overrides such as ["replications=30"]."""
-    return run_study(Comparison, compose("compare", overrides), is_shown=False)
-
-
 def _job(invocation: Invocation) -> None:
-    results = run_study(Comparison, invocation, is_shown=True)
+    results = run_study(Comparison, invocation, Hooks(save_report, progress_bar))
     say(comparison_finding(results.summary))
     show_table(results["strategies"][_SHOWN], "Each alone against the field")
     show_table(results["head_to_head"][_SHOWN], "Head to head")

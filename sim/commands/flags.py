@@ -1,18 +1,15 @@
-"""Flags, and the reading of grids, that the one-shot commands share."""
+"""The flags that the one-shot commands share."""
 
 import argparse
 from collections.abc import Callable, Sequence
 from typing import Any, NoReturn
 
 from ...markets.errors import InputError, name_some
-from ...markets.grid.network import Network
-from ...markets.grid.security import Security
-from ...scenarios.build import choose_security
-from ...scenarios.rights_tables import read_interfaces, with_hubs
-from ...scenarios.tables.sheets import Source
 from ...scenarios.tables.text import ReadOptions
 from ..report.terminal import say
-from ..results.store import ResultFolder, Results, csv_files
+from ..results.csv_tables import csv_files
+from ..results.folder import ResultFolder
+from ..results.store import Results
 
 CASE_HELP = "a .m or .raw file, an RTS-GMLC folder, or a name: rts_gmlc, pglib:NAME, matpower:NAME"
 
@@ -66,30 +63,6 @@ class Parser(argparse.ArgumentParser):
             folder.commit(results.summary)
         show(results)
         say(f"\nResults are in {out}")
-
-
-def require(name: str, value: Any, *choices: str) -> None:
-    if value not in choices:
-        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
-
-
-def require_range(name: str, value: float, low: float, high: float) -> None:
-    if not low <= value <= high:
-        raise InputError(f"{name} must be from {low:g} to {high:g}, not {value:g}")
-
-
-def grid_with(
-    network: Network,
-    hubs: Source | None,
-    contingencies: Source,
-    interfaces: Source | None,
-    options: ReadOptions | None,
-) -> tuple[Network, Security]:
-    given = Security(
-        interfaces=() if interfaces is None else read_interfaces(interfaces, network, options)
-    )
-    security = choose_security(contingencies, network, given, options or ReadOptions())
-    return network if hubs is None else with_hubs(hubs, network, options), security
 
 
 def say_skipped(summary: dict[str, Any]) -> None:

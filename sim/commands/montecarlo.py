@@ -5,21 +5,18 @@ from functools import partial
 
 import pandas as pd
 
-from ..config.composition import Invocation, compose, launch
+from ..config.composition import Invocation
 from ..report.findings import estimate_rows, release_finding, study_finding, study_notes
-from ..report.terminal import say, say_failures, say_notes, show_table
-from ..results.store import Results
+from ..report.page import save_report
+from ..report.terminal import progress_bar, say, say_failures, say_notes, show_table
 from ..studies.adequacy import Adequacy
+from ..studies.hooks import Hooks
 from ..studies.runner import run_study, study_files
-
-
-def montecarlo(overrides: Sequence[str] = ()) -> Results:
-    """Run or resume a study in `output_dir`, with overrides such as ["replications=200"]."""
-    return run_study(Adequacy, compose("montecarlo", overrides), is_shown=False)
+from .hydra_app import launch
 
 
 def _job(invocation: Invocation) -> None:
-    results = run_study(Adequacy, invocation, is_shown=True)
+    results = run_study(Adequacy, invocation, Hooks(save_report, progress_bar))
     say(study_finding(results.summary))
     show_table(pd.DataFrame(estimate_rows(results.summary)))
     if len(results["causes"]):

@@ -2,19 +2,8 @@
 
 import argparse
 from collections.abc import Sequence
-from pathlib import Path
 
-from ..report.page import save_report
-from ..results.file_guard import REPORT, locked
-from ..results.store import read_summary
-
-
-def write_report(directory: str | Path) -> Path:
-    """Write report.html into the folder of a run, a study or a comparison, and return its path."""
-    read_summary(directory)  # before the lock makes a folder that is not there
-    with locked(Path(directory)):
-        save_report(Path(directory))
-    return Path(directory) / REPORT
+from ..report.page import write_report
 
 
 def main(arguments: Sequence[str]) -> None:

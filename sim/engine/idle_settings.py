@@ -13,11 +13,10 @@ import numpy as np
 from ...markets.errors import name_some
 from ...markets.grid.topology import Topology
 from ...markets.offers import Generators
-from ...scenarios.events import given_events
 from ...scenarios.scenario import Event
 from ...scenarios.world import FUELS, RENEWABLES
-from ..config.schema import MonteCarloConfig, StudyConfig
-from .setup import Stage
+from ..config.schema import MarketConfig, MonteCarloConfig, StudyConfig
+from .setup import MarketSetup
 
 log = logging.getLogger(__name__)
 
@@ -35,19 +34,18 @@ _PRESET = (
 )
 
 
-def _day_ahead(stage: Stage) -> Iterator[Idle]:
-    dam = stage.config.dam
+def _day_ahead(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
+    dam = config.dam
     if dam.model == "dc":
         yield "dam.loss_passes dam.loss_tolerance_mw", "dam=dc has no losses"
     if dam.model != "ac":
         yield "dam.penalties.reactive", "only dam=ac has reactive power"
-    if not stage.scenario.case.offers.blocks.quadratic.any():
+    if not setup.scenario.case.offers.blocks.quadratic.any():
         yield "dam.blocks", "the case has no quadratic cost"
 
 
-def _auctions(stage: Stage) -> Iterator[Idle]:
-    config = stage.config
-    if not stage.holds_rounds(config.all_agents()):
+def _auctions(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
+    if not setup.holds_rounds(config.all_agents()):
         keys = (
             "auction.model auction.release auction.contingencies auction.step_mw "
             "auction.loss_penalty auction.starts arr.enabled arr.self_schedule credit.floor "
@@ -55,7 +53,7 @@ def _auctions(stage: Stage) -> Iterator[Idle]:
         )
         if isinstance(config, MonteCarloConfig):
             keys += " releases"
-        yield keys, "nobody bids" if stage.sittings else "the calendar has no round"
+        yield keys, "nobody bids" if setup.rounds else "the calendar has no round"
         return
     if config.auction.model != "ac_loss_allocating":
         yield "auction.loss_penalty", "only auction=ac_loss_allocating allocates losses"
@@ -67,13 +65,13 @@ def _auctions(stage: Stage) -> Iterator[Idle]:
         yield "arr.self_schedule", "without a warm-up, the first term has no ARRs"
 
 
-def _settlement(stage: Stage) -> Iterator[Idle]:
-    for name, reason in stage.reference.idle(has_losses=stage.config.dam.model != "dc").items():
+def _settlement(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
+    for name, reason in setup.reference.idle(has_losses=config.dam.model != "dc").items():
         yield f"settlement.{name}", reason
 
 
-def _scenario(stage: Stage) -> Iterator[Idle]:
-    config, scenario = stage.config, stage.scenario
+def _scenario(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
+    scenario = setup.scenario
     if scenario.load.series.size or scenario.availability.series.size:
         yield "scenario.hours", "the scenario has hours of its own; use horizon.hours"
     elif config.horizon.hours:
@@ -86,8 +84,8 @@ def _scenario(stage: Stage) -> Iterator[Idle]:
         yield "scenario.outages", "events.schedule is false, as events=none sets it"
 
 
-def _random_events(stage: Stage) -> Iterator[Idle]:
-    events, scenario = stage.config.events, stage.scenario
+def _random_events(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
+    events, scenario = config.events, setup.scenario
     forced, rates = events.forced, scenario.outage_rates
     for element, multiplier in (("branch", "branches"), ("generator", "generators")):
         keys = f"events.forced.{element}_up_hours events.forced.{element}_down_hours"
@@ -108,41 +106,40 @@ def _random_events(stage: Stage) -> Iterator[Idle]:
     if not events.noise.fuel:
         yield "events.noise.fuel_hours", "events.noise.fuel is 0"
     for key, fuels in (("renewables", RENEWABLES), ("fuel", FUELS)):
-        if not np.isin(stage.offers.generators.fuel, fuels).any():
+        if not np.isin(setup.day_ahead.offers.generators.fuel, fuels).any():
             yield f"events.noise.{key}", f"no unit's fuel is among {', '.join(fuels)}"
 
 
-def _tcscs(stage: Stage) -> Iterator[Idle]:
-    control = stage.config.events.tcsc.control
-    if not len(stage.tcsc_branches):
+def _tcscs(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
+    control = config.events.tcsc.control
+    if not len(setup.tcsc_branches):
         keys = "events.tcsc.control events.tcsc.every_hours events.tcsc.step events.tcsc.schedule"
         yield keys, "there is no TCSC"
         return
     if control != "relieve":
         yield "events.tcsc.step", "events.tcsc.control is not relieve"
-    elif stage.config.events.tcsc.every_hours >= len(stage.rows):
+    elif config.events.tcsc.every_hours >= len(setup.horizon_rows):
         yield "events.tcsc.step events.tcsc.branches", "the horizon ends before a TCSC's first step"
     if control != "schedule":
         yield "events.tcsc.schedule", "events.tcsc.control is not schedule"
 
 
-def _study(stage: Stage) -> Iterator[Idle]:
-    config = stage.config
+def _study(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
     if isinstance(config, StudyConfig):
         yield "output.flows output.dispatch", "a study stores no hourly tables"
     if isinstance(config, MonteCarloConfig) and not config.releases:
         yield "target", "releases is empty"
 
 
-def _why_idle(stage: Stage, event: Event) -> str:
+def _why_idle(config: MarketConfig, setup: MarketSetup, event: Event) -> str:
     """Return why a given event changes nothing, or nothing if it can act."""
-    network, hours = stage.network, len(stage.rows)
+    network, hours = setup.network, len(setup.horizon_rows)
     if event.start >= hours or event.end <= max(event.start, 0):
         return f"outside the horizon's {hours:,} hours"
     tables = {
         "branch": network.branches,
         "link": network.links,
-        "generator": stage.offers.generators,
+        "generator": setup.day_ahead.offers.generators,
     }
     if (
         event.element in tables
@@ -153,20 +150,20 @@ def _why_idle(stage: Stage, event: Event) -> str:
         branch = network.branches.take([event.position])
         if not np.isfinite([branch.rating_mw, branch.emergency_mw]).any():
             return "on a branch that has no rating"
-    is_dc_tcsc = event.kind == "tcsc" and stage.config.dam.model != "ac"
+    is_dc_tcsc = event.kind == "tcsc" and config.dam.model != "ac"
     if is_dc_tcsc and Topology(network).is_bridge[event.position]:
         return "on a branch that is in no loop"
     return ""
 
 
-def _idle_items(stage: Stage) -> Iterator[str]:
+def _idle_items(config: MarketConfig, setup: MarketSetup) -> Iterator[str]:
     """Name the events, rights and TCSCs that were asked for and cannot act."""
-    settings, case = stage.config.events, stage.scenario.case
-    events = given_events(stage.scenario, settings, stage.rows)
+    settings, case = config.events, setup.scenario.case
+    events = setup.given_events
     scheduled = len(events) - len(settings.script)
     by_reason: dict[str, list[str]] = {}
     for k, event in enumerate(events):
-        if not (reason := _why_idle(stage, event)):
+        if not (reason := _why_idle(config, setup, event)):
             continue
         if k < scheduled:
             name = f"{event.element} {case.ids(event.element)[event.position]}"
@@ -178,13 +175,13 @@ def _idle_items(stage: Stage) -> Iterator[str]:
             f"scenario.outages: {len(names):,} of {scheduled:,} rows have no effect, "
             f"being {reason} ({name_some(names, 3)})"
         )
-    if len(idle := stage.held.id[stage.timeline.hours(stage.held) == 0]):
+    if len(idle := setup.held.id[setup.timeline.hours(setup.held) == 0]):
         yield f"scenario.held: right {name_some(idle)} covers no hour of the horizon"
-    if len(idle := stage.bids.id[stage.timeline.hours(stage.bids) == 0]):
+    if len(idle := setup.bids.id[setup.timeline.hours(setup.bids) == 0]):
         yield f"scenario.bids: bid {name_some(dict.fromkeys(idle))} covers no hour of the horizon"
-    if stage.tcscs_found < settings.tcsc.count:
+    if setup.tcscs_sited < settings.tcsc.count:
         yield (
-            f"events.tcsc.count is {settings.tcsc.count}, but only {stage.tcscs_found} could be "
+            f"events.tcsc.count is {settings.tcsc.count}, but only {setup.tcscs_sited} could be "
             "sited: no other branch of a loop is congested in the sample hours"
         )
 
@@ -198,9 +195,10 @@ def _idle_fuels(agents: Mapping[str, Any], generators: Generators) -> Iterator[s
             yield f"agent {name}: no unit burns {name_some(unburnt)}; the case's fuels are {burnt}"
 
 
-def name_idle_settings(stage: Stage, typed: Sequence[str]) -> list[str]:
+def name_idle_settings(config: MarketConfig, setup: MarketSetup, typed: Sequence[str]) -> list[str]:
     """Warn of each idle setting, and return the warnings. `typed` are the overrides' keys."""
-    config, defaults, lines = stage.config, type(stage.config)(), []
+    defaults = type(config)()
+    lines = []
 
     def is_set(key: str) -> bool:
         is_typed = any(name == key or name.startswith(f"{key}.") for name in typed)
@@ -210,10 +208,10 @@ def name_idle_settings(stage: Stage, typed: Sequence[str]) -> list[str]:
         return differs and (is_typed or key not in _PRESET)
 
     for find in (_day_ahead, _auctions, _settlement, _scenario, _random_events, _tcscs, _study):
-        for keys, reason in find(stage):
+        for keys, reason in find(config, setup):
             lines += [f"{key} has no effect: {reason}" for key in keys.split() if is_set(key)]
-    lines += _idle_items(stage)
-    lines += _idle_fuels(config.all_agents(), stage.offers.generators)
+    lines += _idle_items(config, setup)
+    lines += _idle_fuels(config.all_agents(), setup.day_ahead.offers.generators)
     for line in lines:
         log.warning("%s", line)
     return lines

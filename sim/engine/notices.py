@@ -5,22 +5,23 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...agents.iso.auctioneer import Opening
-from ...agents.strategies.protocol import History, MarketView, Term
-from ...markets.auction.calendar import MONTHS, Sitting, Span, spans
+from ...agents.iso.rounds import RoundNotice
+from ...agents.strategies.protocol import MarketView, Term
+from ...markets.auction.calendar import ScheduledRound, Span, spans
 from ...markets.auction.terms import Period
+from ...markets.dam.history import History
 from ...markets.grid.islands import find_islands
 from ...markets.grid.network import GridState
 from ...markets.rights import Rights
 from ...scenarios.events import changes_grid, grid_state
 from ...scenarios.scenario import Event
-from .setup import Stage
+from .setup import MarketSetup
 
 _DAY = np.timedelta64(1, "D")
 
 
-def event_table(stage: Stage, events: list[Event]) -> pd.DataFrame:
-    first, case = stage.timeline.times[0], stage.scenario.case
+def event_table(setup: MarketSetup, events: list[Event]) -> pd.DataFrame:
+    first, case = setup.timeline.times[0], setup.scenario.case
     start, end = (
         first + pd.to_timedelta([getattr(e, name) for e in events], unit="h")
         for name in ("start", "end")
@@ -40,13 +41,13 @@ def event_table(stage: Stage, events: list[Event]) -> pd.DataFrame:
 
 
 class Announcer:
-    def __init__(self, stage: Stage, events: list[Event], release: float) -> None:
-        self._stage, self._release = stage, release
+    def __init__(self, setup: MarketSetup, events: list[Event], release: float) -> None:
+        self._setup, self._release = setup, release
         self._planned = [event for event in events if event.planned]
-        self._notices = event_table(stage, self._planned).drop(columns=["event", "planned"])
+        self._notices = event_table(setup, self._planned).drop(columns=["event", "planned"])
 
     def _islands(self, state: GridState) -> int:
-        network = self._stage.network
+        network = self._setup.network
         live = state.branches(network)
         return find_islands(
             len(network.buses), live.from_bus[live.in_service], live.to_bus[live.in_service]
@@ -58,38 +59,43 @@ class Announcer:
         Outages of different days are modelled together, the longest first, as far as that
         leaves the grid whole.
         """
-        start, stop = (self._stage.timeline.hour_of(date) for date in (span[0], span[1] + _DAY))
+        start = self._setup.timeline.hour_of(span[0])
+        stop = self._setup.timeline.hour_of(span[1] + _DAY)
         due = [
-            e
-            for e in self._planned
-            if changes_grid(e)
-            and e.kind != "tcsc"
-            and e.start < stop
-            and e.end > start
-            and e.end - e.start >= 24 * days
+            event
+            for event in self._planned
+            if changes_grid(event)
+            and event.kind != "tcsc"
+            and event.start < stop
+            and event.end > start
+            and event.end - event.start >= 24 * days
         ]
-        if due and self._islands(grid_state(due)) > (whole := self._stage.network.island.max()):
-            kept: list[Event] = []
-            for event in sorted(due, key=lambda e: e.start - e.end):
-                kept += [event] * int(self._islands(grid_state([*kept, event])) == whole)
-            due = kept
-        return grid_state(due)
+        whole = self._setup.network.island.max()
+        if not due or self._islands(grid_state(due)) <= whole:
+            return grid_state(due)
+        kept: list[Event] = []
+        for event in sorted(due, key=lambda event: event.start - event.end):
+            if self._islands(grid_state([*kept, event])) == whole:
+                kept.append(event)
+        return grid_state(kept)
 
-    def opening(self, sitting: Sitting, hour: int, history: History) -> Opening:
-        stage, series, release = self._stage, sitting.series, sitting.release * self._release
-        now, days = stage.timeline.times[hour], series.outage_days
+    def announce(self, scheduled: ScheduledRound, hour: int, history: History) -> RoundNotice:
+        setup = self._setup
+        release = scheduled.release * self._release
+        days = scheduled.series.outage_days
+        now = setup.timeline.times[hour]
         view = MarketView(
             name="",
-            round=sitting.name,
+            round=scheduled.name,
             now=now,
-            terms=tuple(Term(*span, release, self._modelled(span, days)) for span in sitting.terms),
-            hedge_types=("obligation", "option")
-            if stage.config.auction.model == "dc"
-            else ("obligation",),
-            network=stage.network,
-            generators=stage.scenario.published_generators(),
-            security=stage.dam_security,
-            hour_classes=stage.timeline.classes,
+            terms=tuple(
+                Term(*span, release, self._modelled(span, days)) for span in scheduled.terms
+            ),
+            hedge_types=setup.auction_rules.hedge_types,
+            network=setup.network,
+            generators=setup.scenario.published_generators(),
+            security=setup.day_ahead.security,
+            hour_classes=setup.timeline.classes,
             history=history,
             notices=self._notices[self._notices["end"] > now],
             holdings=Rights.empty(),
@@ -98,18 +104,17 @@ class Announcer:
             credit=np.inf,
             random=np.random.default_rng(0),
         )
-        periods = tuple(
-            Period(*month, release, self._modelled(month, days))
-            for month in spans(*sitting.terms[0], 1)
-        )
-        opening = Opening(view, hour, periods)
-        # ARRs go with the longest term. Each round values the part that it adds to the release.
-        levels = np.maximum.accumulate([0, *(own.release * self._release for own in series.rounds)])
-        longest = max(stage.config.calendar.auctions, key=lambda own: MONTHS[own.term])
-        if stage.config.arr.enabled and series is longest and levels[-1]:
-            return replace(
-                opening,
-                arr_share=np.diff(levels)[sitting.number] / levels[-1],
-                arr_release=levels[-1],
-            )
-        return opening
+        months = spans(*scheduled.terms[0], 1)
+        periods = tuple(Period(*month, release, self._modelled(month, days)) for month in months)
+        return self._with_arr_share(RoundNotice(view, hour, periods), scheduled)
+
+    def _with_arr_share(self, notice: RoundNotice, scheduled: ScheduledRound) -> RoundNotice:
+        """Each round values the part of the ARRs that it adds to the release."""
+        if scheduled.series is not self._setup.arr_series:
+            return notice
+        releases = [each.release * self._release for each in scheduled.series.rounds]
+        levels = np.maximum.accumulate([0, *releases])
+        if not levels[-1]:
+            return notice
+        share = np.diff(levels)[scheduled.number] / levels[-1]
+        return replace(notice, arr_share=share, arr_release=levels[-1])

@@ -1,253 +1,214 @@
-"""One replication, as SimPy processes.
+"""One replication: a random world, its participants and the ISO, period by period.
 
-At the start of an hour things happen in the order of `Phase`. The day-ahead process then clears
-every hour up to the next thing on the clock as one batch. Generator outages and load steps do not
-change the grid, so they reach it through the hours' conditions and need not stop it.
+A period is the hours from one thing on the clock to the next. They share one state of the grid and
+one set of rights, so they are cleared and settled as one batch.
 """
 
-from collections.abc import Generator
+import logging
 from contextlib import suppress
-from enum import IntEnum
-from typing import Any, Protocol
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-import simpy
+from threadpoolctl import threadpool_limits
 
 from ...agents.iso.archive import Archive
-from ...agents.iso.auctioneer import Auctioneer, Opening, Participant, RoundResult, arr_holders
+from ...agents.iso.auctioneer import Auctioneer
+from ...agents.iso.hours import ClearedHours, Settlement
 from ...agents.iso.registry import Registry
-from ...agents.iso.system_operator import Hours, Iso, Settled
+from ...agents.iso.rounds import AuctionRules, Participant, RoundNotice, RoundResult
+from ...agents.iso.system_operator import Iso
 from ...agents.iso.treasury import Treasury
-from ...agents.strategies.protocol import History
+from ...agents.strategies.errors import users_error
+from ...agents.strategies.replay import Replay
 from ...markets.auction.calendar import spans
 from ...markets.columns import Floats
 from ...markets.dam.clearing import DayAheadMarket
-from ...markets.dam.tcsc import cost_slopes
-from ...markets.errors import InputError, SolveError
+from ...markets.dam.history import History
+from ...markets.errors import InputError, SolveError, name_some
 from ...markets.interrupts import interruptible
-from ...scenarios.events import changes_grid, grid_state
 from ...scenarios.randomness import Streams
 from ...scenarios.scenario import Event
-from ...scenarios.settings import TCSC_RANGE
 from ...scenarios.world import World
+from .clock import Clock, Due
+from .grid_events import GridEvents
 from .notices import Announcer
-from .setup import Stage
+from .setup import MarketSetup
+from .tcsc import TcscController
 from .warm_up import publish
 
-Process = Generator[simpy.Event, Any, None]
-_BATCH_CELLS = 300_000  # hours times branches or positions held at once
-_SLOPE_DOLLARS = 1e-3
+log = logging.getLogger(__name__)
+
+_BATCH_CELLS = 300_000  # hours times branches or buses held at once
 
 
-class Phase(IntEnum):
-    MONTH_CLOSE = 0
-    YEAR_CLOSE = 1
-    REPAIR = 2
-    OUTAGE = 3
-    TCSC = 4
-    AUCTION = 5
-    CLEARING = 6  # and then settlement
+class Observer:
+    """Is told of everything that a replication does. This one keeps nothing."""
+
+    def on_round(self, result: RoundResult, collateral: Floats) -> None:
+        """`collateral` is by holder, after the round."""
+
+    def on_hours(self, hours: ClearedHours, settlement: Settlement) -> None:
+        """The settlement's charges name events by their place in `Replication.events`."""
+
+    def on_month(self, hour: int, exposure: Floats) -> None:
+        """`exposure` is the month's hours by participants: the congestion cost of their trades."""
 
 
-class Observer(Protocol):
-    """Is told of everything that a replication does."""
-
-    def on_round(self, result: RoundResult, collateral: Floats) -> None: ...
-
-    def on_hours(self, hours: Hours, settled: Settled, active: list[int]) -> None:
-        """`active` numbers the events that the settlement's charges count from 0."""
-
-    def on_month(self, hour: int, month: History) -> None: ...
+def _open_books(setup: MarketSetup, participants: list[Participant]) -> tuple[Registry, Treasury]:
+    limits = {participant.name: participant.credit_limit for participant in participants}
+    if len(limits) < len(participants) or limits.keys() & setup.arr_holders:
+        raise InputError("two participants have the same name; rename an agent or a holder of bids")
+    holders = list(dict.fromkeys([*limits, *setup.held.holder, *setup.arr_holders]))
+    registry = Registry(setup.timeline, holders)
+    registry.add(setup.held)
+    return registry, Treasury(holders, np.array([limits.get(name, np.inf) for name in holders]))
 
 
 class Replication:
-    """With `awards`, those rounds' results are registered in place of holding the rounds."""
+    """With `fixed_awards`, those rounds' results are registered in place of holding the rounds."""
 
     def __init__(
         self,
-        stage: Stage,
+        *,
+        setup: MarketSetup,
         world: World,
-        market: DayAheadMarket,
-        warm_up: list[History],
-        participants: list[Participant],
         streams: Streams,
+        market: DayAheadMarket,
+        auction_rules: AuctionRules,
         release: float,
-        awards: list[RoundResult] | None = None,
-        is_mock: bool = False,
+        participants: list[Participant],
+        warm_up: list[History],
+        fixed_awards: list[RoundResult] | None,
     ) -> None:
-        self.stage = stage
+        self.setup = setup
         self.world = world
         self.participants = participants
-        self._streams = streams
-        self._awards, self._hours, config = awards, len(world.times), stage.config
-        limits = {own.name: own.credit_limit for own in participants}
-        loads = (
-            list(arr_holders(stage.network).values())
-            if config.arr.enabled and stage.sittings
-            else []
-        )
-        if len(limits) < len(participants) or limits.keys() & loads:
-            raise InputError(
-                "two participants have the same name; rename an agent or a holder of bids"
-            )
-        self.load_holders = loads
-        holders = list(dict.fromkeys([*limits, *stage.held.holder, *loads]))
-        self.registry = Registry(stage.timeline, holders)
-        self.registry.add(stage.held)
-        self.treasury = Treasury(holders, np.array([limits.get(name, np.inf) for name in holders]))
+        self.rounds: list[RoundResult] = []
+        self._fixed_awards = fixed_awards
+
+        self.registry, self.treasury = _open_books(setup, participants)
         self.iso = Iso(
-            stage.network,
-            market,
-            self.registry,
-            self.treasury,
-            stage.reference,
-            config.settlement.funding,
+            setup.network, market, self.registry, self.treasury, setup.reference, setup.funding
         )
-        self._auctioneer = Auctioneer(
-            stage.auction_rules(is_mock), participants, self.registry, streams
-        )
-        self._announcer = Announcer(stage, world.events, release)
-        expected = self._hours + sum(len(part.times) for part in warm_up)
+        self._auctioneer = Auctioneer(auction_rules, participants, self.registry, streams)
+        self._announcer = Announcer(setup, world.events, release)
         self._archive = Archive(
-            24 * config.history.days, expected, stage.network, stage.offers.generators
+            hours=24 * setup.history.days,
+            expected=len(world.times) + sum(len(part.times) for part in warm_up),
+            network=setup.network,
+            generators=setup.day_ahead.offers.generators,
         )
         for part in warm_up:
             self._archive.add(part)
-        self.events = list(world.events)  # TCSC settings join as they are made
-        self._active: set[int] = set()
-        self._slopes = np.zeros(len(stage.tcsc_branches))
-        self._env = simpy.Environment()
-        self._processes: list[Process] = []
 
-    def _start(self, process: Process) -> simpy.Process:
-        self._processes.append(process)
-        return self._env.process(process)
+        self._clock = Clock()
+        self._month_start = 0
+        self._tcscs = TcscController(setup.events.tcsc, setup.tcsc_branches, streams("tcsc"))
+        self._grid_events = GridEvents(world.events, self._tcscs, self._clock)
+        self._schedule_calendar()
 
-    def _until(self, hour: int, phase: Phase) -> simpy.Event:
-        return self._env.timeout(hour * len(Phase) + phase - self._env.now)
+    @property
+    def events(self) -> list[Event]:
+        return self._grid_events.events
 
-    def _time(self, hour: int) -> pd.Timestamp:
-        return self.world.times[0] + pd.Timedelta(hours=hour)
+    def run(self, observer: Observer) -> None:
+        # One thread is quicker on these small arrays, and sums in the same order everywhere.
+        with threadpool_limits(1):
+            self._clock.advance_to(0)
+            while self._clock.hour < len(self.world.times):
+                self._run_period(observer)
+            self._close_books(observer)
+        self._warn_of_unoffered_bids()
 
-    def _grid_event(self, number: int) -> Process:
-        event = self.events[number]
-        yield self._until(max(event.start, 0), Phase.TCSC if event.kind == "tcsc" else Phase.OUTAGE)
-        self._active.add(number)
-        yield self._until(event.end, Phase.REPAIR)
-        self._active.remove(number)
+    def _run_period(self, observer: Observer) -> None:
+        self._close_books(observer)
+        self._grid_events.apply_due()
+        self._hold_auctions(observer)
+        hours = self._clear_day_ahead()
+        self._settle(hours, observer)
+        self._clock.advance_to(hours.span.stop)
 
-    def _tcsc_control(self) -> Process:
-        settings, branches = self.stage.config.events.tcsc, self.stage.tcsc_branches
-        scale, random = np.ones(len(branches)), self._streams("tcsc")
-        for turn, hour in enumerate(range(0, self._hours, settings.every_hours)):
-            yield self._until(hour, Phase.TCSC)
-            if (
-                settings.control == "relieve"
-            ):  # one step against the slope of the last period's cost
-                scale -= (
-                    settings.step * np.sign(self._slopes) * (np.abs(self._slopes) > _SLOPE_DOLLARS)
-                )
-                scale, self._slopes = scale.clip(*TCSC_RANGE).round(9), np.zeros(len(branches))
-            elif settings.control == "schedule":
-                scale[:] = settings.schedule[turn % len(settings.schedule)]
-            else:
-                scale = random.uniform(*TCSC_RANGE, len(branches)).round(3)
-            for branch, value in zip(
-                branches[scale != 1].tolist(), scale[scale != 1].tolist(), strict=True
-            ):
-                self.events.append(
-                    Event("tcsc", "branch", branch, hour, hour + settings.every_hours, value)
-                )
-                self._start(self._grid_event(len(self.events) - 1))
+    def _schedule_calendar(self) -> None:
+        """Rounds that fall due before the first hour are held at it, in their order."""
+        timeline = self.setup.timeline
+        for month, (_, last_date) in enumerate(spans(timeline.dates[0], timeline.dates[-1], 1), 1):
+            hour = timeline.hour_of(last_date + np.timedelta64(1, "D"))
+            self._clock.schedule(hour, Due.MONTH_CLOSE, month)
+        for number, scheduled in enumerate(self.setup.rounds):
+            self._clock.schedule(timeline.hour_of(scheduled.date), Due.AUCTION_ROUND, number)
 
-    def _hold_round(self, number: int, hour: int) -> tuple[RoundResult, Opening]:
-        opening = self._announcer.opening(self.stage.sittings[number], hour, self._archive.read())
-        standing = zip(
-            self.registry.holders, self.treasury.balances, self.treasury.has_defaulted, strict=True
-        )
-        balances = {name: balance for name, balance, has_defaulted in standing if not has_defaulted}
-        with interruptible():  # a user's strategy may catch everything
-            result = (
-                self._awards[number] if self._awards else self._auctioneer.hold(opening, balances)
-            )
+    def _close_books(self, observer: Observer) -> None:
+        hour = self._clock.hour
+        for month in self._clock.take(Due.MONTH_CLOSE):
+            time = self.world.times[0] + pd.Timedelta(hours=hour)
+            self.iso.close_month(hour, time)
+            if month % 12 == 0 or hour == len(self.world.times):
+                self.treasury.close_year(time)
+            observer.on_month(hour, self._exposure(self._archive.read(hour - self._month_start)))
+            self._month_start = hour
+
+    def _exposure(self, month: History) -> Floats:
+        exposure = np.zeros((len(month.times), len(self.participants)))
+        generators = self.setup.scenario.published_generators()
+        for k, participant in enumerate(self.participants):
+            if measure := getattr(participant.strategy, "exposure", None):
+                try:
+                    exposure[:, k] += measure(month, self.setup.network, generators)
+                except Exception as error:
+                    raise users_error(f"agent {participant.name} in its exposure", error) from error
+        return exposure
+
+    def _hold_auctions(self, observer: Observer) -> None:
+        for number in self._clock.take(Due.AUCTION_ROUND):
+            if self.participants:
+                notice = self._hold_round(number)
+                observer.on_round(self.rounds[-1], self._auctioneer.credit.collateral(notice))
+
+    def _hold_round(self, number: int) -> RoundNotice:
+        scheduled = self.setup.rounds[number]
+        notice = self._announcer.announce(scheduled, self._clock.hour, self._archive.read())
+        if self._fixed_awards:
+            result = self._fixed_awards[number]
+        else:
+            with interruptible():  # a user's strategy may catch everything
+                result = self._auctioneer.hold(notice, self.treasury.standing_balances())
         self.iso.register(result)
-        return result, opening
+        self.rounds.append(result)
+        return notice
 
-    def hold_opening_rounds(self) -> None:
-        """For a mock auction: hold the rounds that sell the first day, and nothing else.
+    def _clear_day_ahead(self) -> ClearedHours:
+        network = self.setup.network
+        longest = max(1, _BATCH_CELLS // max(len(network.branches), len(network.buses)))
+        start = self._clock.hour
+        stop = int(min(self._clock.next_due_hour, start + longest))
+        hours = self.iso.clear(start, self.world.conditions(start, stop), self._grid_events.state())
+        self._tcscs.observe(hours, self.iso.market)
+        return hours
+
+    def _settle(self, hours: ClearedHours, observer: Observer) -> None:
+        settlement = self.iso.settle(hours, self._grid_events.undone())
+        charges = settlement.charges.renumbered(self._grid_events.in_force)
+        self._archive.add(
+            publish(self.setup.timeline.classes, self.world, hours, settlement.congestion)
+        )
+        observer.on_hours(hours, replace(settlement, charges=charges))
+
+    def hold_mock_auction(self) -> None:
+        """Hold the rounds that sell the first day, and nothing else.
 
         It ends at a round that fails, as one may that sells what only the real rounds award.
         A real mistake is reported by the real round.
         """
         with suppress(InputError, SolveError):
-            for number, sitting in enumerate(self.stage.sittings):
-                if sitting.terms[0][0] == self.stage.timeline.dates[0]:
-                    self._hold_round(number, 0)
+            for number, scheduled in enumerate(self.setup.rounds):
+                if scheduled.terms[0][0] == self.setup.timeline.dates[0]:
+                    self._hold_round(number)
 
-    def _auctions(self, observer: Observer) -> Process:
-        """Rounds that fall due before the first hour are held at it, in their order."""
-        for number, sitting in enumerate(self.stage.sittings):
-            hour = self.stage.timeline.hour_of(sitting.date)
-            yield self._until(hour, Phase.AUCTION)
-            if self.participants:
-                result, opening = self._hold_round(number, hour)
-                observer.on_round(result, self._auctioneer.collateral(opening))
-
-    def _day_ahead(self, cleared: simpy.Store) -> Process:
-        hour = 0
-        while hour < self._hours:
-            yield self._until(hour, Phase.CLEARING)
-            width = max(len(self.stage.network.branches), len(self.stage.network.buses))
-            stop = int(min(self._env.peek() // len(Phase), hour + max(1, _BATCH_CELLS // width)))
-            # Later numbers are the controller's, and a scripted TCSC setting overrides those.
-            active = sorted(self._active, reverse=True)
-            state = grid_state(self.events[k] for k in active)
-            hours = self.iso.clear(hour, self.world.conditions(hour, stop), state)
-            if len(self._slopes) and self.stage.config.events.tcsc.control == "relieve":
-                self._slopes += cost_slopes(
-                    self.iso.market.limits(state), hours.cleared, self.stage.tcsc_branches
-                )
-            yield cleared.put((hours, active))
-            hour = stop
-
-    def _settlement(self, cleared: simpy.Store, observer: Observer) -> Process:
-        while True:
-            hours, active = yield cleared.get()
-            undone = [
-                grid_state(self.events[k] for k in active if k != left_out) for left_out in active
-            ]
-            settled = self.iso.settle(hours, [*undone, grid_state([])])
-            self._archive.add(publish(self.stage, self.world, hours, settled.congestion))
-            observer.on_hours(hours, settled, active)
-
-    def _closes(self, observer: Observer) -> Process:
-        timeline, opened = self.stage.timeline, 0
-        for number, (_, last) in enumerate(spans(timeline.dates[0], timeline.dates[-1], 1), 1):
-            hour = timeline.hour_of(last + np.timedelta64(1, "D"))
-            yield self._until(hour, Phase.MONTH_CLOSE)
-            self.iso.close_month(hour, self._time(hour))
-            if number % 12 == 0 or hour == self._hours:
-                yield self._until(hour, Phase.YEAR_CLOSE)
-                self.treasury.close_year(self._time(hour))
-            observer.on_month(hour, self._archive.read(hour - opened))
-            opened = hour
-
-    def run(self, observer: Observer) -> None:
-        env, cleared = self._env, simpy.Store(self._env)
-        for number, event in enumerate(self.events):
-            if changes_grid(event):
-                self._start(self._grid_event(number))
-        if len(self.stage.tcsc_branches):
-            self._start(self._tcsc_control())
-        self._start(self._auctions(observer))
-        self._start(self._day_ahead(cleared))
-        self._start(self._settlement(cleared, observer))
-        try:
-            env.run(self._start(self._closes(observer)))
-        except Exception as copy:  # SimPy raises a copy, with the real one as its cause
-            error = copy.__cause__ or copy
-            raise error from error.__cause__
-        finally:  # a waiting process would keep the whole replication in memory
-            for process in self._processes:
-                process.close()
+    def _warn_of_unoffered_bids(self) -> None:
+        if self._fixed_awards is not None:
+            return
+        for participant in self.participants:
+            strategy = participant.strategy
+            if isinstance(strategy, Replay) and len(strategy.never_offered):
+                log.warning("no round sold the dates of bid %s", name_some(strategy.never_offered))

@@ -1,158 +1,136 @@
-"""All that a config fixes before any random draw: the scenario, its markets and its calendar."""
+"""All that a config fixes before any random draw: the scenario, its markets and its calendar.
 
-from collections.abc import Callable, Mapping
+Here the config is taken apart. The rest of the engine gets only the settings that it uses.
+"""
+
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ...agents.iso.auctioneer import AuctionRules
-from ...agents.iso.bid_checks import blame
-from ...agents.iso.registry import Timeline
+from ...agents.iso.arrs import arr_holders
+from ...agents.iso.rounds import AuctionRules
+from ...agents.iso.timeline import Timeline
 from ...markets.auction.ac import AcRules, clear_ac, refuse_unsupported
-from ...markets.auction.calendar import sittings
+from ...markets.auction.calendar import MONTHS, Series, schedule_rounds
+from ...markets.auction.credit import CreditRules
 from ...markets.auction.dc import clear_dc
 from ...markets.auction.terms import Auction
-from ...markets.dam.ac.market import AcMarket, refuse_contingencies
-from ...markets.dam.clearing import Conditions, DayAheadMarket
-from ...markets.dam.dc.losses import LossIteration
-from ...markets.dam.dc.market import DcMarket
+from ...markets.columns import Ints, Labels
 from ...markets.errors import InputError
-from ...markets.grid.network import GridState
 from ...markets.hours import HourClasses
 from ...markets.rights import Bids, Rights
 from ...markets.settlement.decomposition import ReferenceRule
-from ...scenarios.build import (
-    build_scenario,
-    choose_security,
-    horizon_rows,
-    read_options,
-    table_path,
-)
-from ...scenarios.events import find, given_events
-from ...scenarios.ex_ante import foresee
+from ...scenarios.build import build_scenario, horizon_rows, read_options, table_path
+from ...scenarios.events import find_element, given_events
+from ...scenarios.ex_ante import ex_ante_scenario
+from ...scenarios.grid_tables import choose_security
 from ...scenarios.rights_tables import BIDS, bids_of, read_rights
+from ...scenarios.settings import Tcsc
 from ...scenarios.tables.table import Table
+from ...scenarios.tables.text import ReadOptions
 from ..config.schema import AuctionSettings, MarketConfig
-from .participants import UNNAMED_HOLDER, import_named
+from .day_ahead import DayAheadModel
+from .participants import UNNAMED_HOLDER
+from .tcsc import site_tcscs
 
-_PROBE_HOURS = 47  # a prime, so that evenly spaced hours fall at all times of day
+
+def _auction_rules(
+    settings: AuctionSettings, auction: Auction, credit: CreditRules, self_schedule: float
+) -> AuctionRules:
+    if settings.model == "dc":
+        return AuctionRules(auction, clear_dc, credit, self_schedule)
+    ac_rules = AcRules(
+        allocate_losses=settings.model == "ac_loss_allocating",
+        loss_penalty=settings.loss_penalty,
+        starts=settings.starts,
+        all_in_price=True,
+    )
+    clear = partial(clear_ac, rules=ac_rules)
+    return AuctionRules(auction, clear, credit, self_schedule, hedge_types=("obligation",))
 
 
-class Stage:
+class MarketSetup:
     """Building one reads every input file and refuses any setting that cannot work."""
 
     def __init__(self, config: MarketConfig) -> None:
-        self.config, options = config, read_options(config.scenario)
+        self.seed = config.seed
+        self.has_fixed_awards = config.awards == "fixed"
+        self.events = config.events
+        self.history = config.history
+        self.funding = config.settlement.funding
+        options = read_options(config.scenario)
+
         self.scenario = scenario = build_scenario(config.scenario, config.horizon)
-        self.rows = horizon_rows(scenario, config.horizon)
-        self.foresight = foresee(scenario, self.rows)
         self.network = network = scenario.case.network
-        self.offers = (
-            scenario.case.offers.in_blocks(config.dam.blocks)
-            if config.dam.blocks
-            else scenario.case.offers
-        )
+        self.horizon_rows = horizon_rows(scenario, config.horizon)
+        self.ex_ante = ex_ante_scenario(scenario, self.horizon_rows)
         classes = HourClasses.of_market(config.calendar.market, scenario.timezone)
-        self.timeline = Timeline(scenario.times[self.rows], classes)
-        self.sittings = sittings(config.calendar, *self.timeline.dates[[0, -1]])
-        self.dam_security, security = (
-            choose_security(part.contingencies, network, scenario.security, options)
-            for part in (config.dam, config.auction)
-        )
-        self._auction = Auction(
-            network, security, hour_classes=classes, step_mw=config.auction.step_mw
-        )
-        own = config.settlement
+        self.timeline = Timeline(scenario.times[self.horizon_rows], classes)
+
+        self.day_ahead = DayAheadModel(config.dam, scenario, options)
         self.reference = ReferenceRule(
-            own.reference, own.rank_by, own.directions, own.method, "rent"
+            reference=config.settlement.reference,
+            rank_by=config.settlement.rank_by,
+            directions=config.settlement.directions,
+            method=config.settlement.method,
+            budget="rent",
         )
         self.reference.check(network)
-        self.held, self.bids, self.bid_rounds = Rights.empty(), Bids.empty(), Bids.empty().id
-        if config.scenario.held:
-            held = read_rights(table_path(config.scenario.held), network, classes, options)
-            self.held = held.changed(
-                holder=np.where(held.holder == "", UNNAMED_HOLDER, held.holder)
-            )
-        if config.scenario.bids:
-            table = Table(table_path(config.scenario.bids), BIDS, options)
-            self.bids, self.bid_rounds = bids_of(table, network, classes), table.text("round", "")
-            known = ["", *(sitting.name for sitting in self.sittings)]
-            table.refuse(
-                ~np.isin(self.bid_rounds, known), "round", "is not a round of this calendar"
-            )
+
+        self.rounds = schedule_rounds(config.calendar, *self.timeline.dates[[0, -1]])
+        self.held = self._read_held(config.scenario.held, options)
+        self.bids, self.bid_rounds = self._read_bids(config.scenario.bids, options)
+        security = choose_security(
+            config.auction.contingencies, network, scenario.security, options
+        )
+        auction = Auction(network, security, hour_classes=classes, step_mw=config.auction.step_mw)
         if config.auction.model != "dc":
-            refuse_unsupported(replace(self._auction, held=self.held), self.bids)
-        if config.dam.model == "ac":
-            refuse_contingencies(self.dam_security)
-        if config.dam.extend and config.dam.model != "ac":
-            raise InputError("dam.extend adds to the AC model, so it needs dam=ac")
-        given_events(scenario, config.events, self.rows)
-        named = [
-            find(scenario.case, "branch", name, "events.tcsc.branches")
-            for name in config.events.tcsc.branches
-        ]
-        if not config.events.tcsc.schedule:
-            raise InputError("events.tcsc.schedule needs at least one setting")
-        found = self._site_tcscs(config.events.tcsc.count, named)
-        self.tcscs_found = len(found)
-        self.tcsc_branches = np.array(list(dict.fromkeys(named + found)), dtype=np.int64)
+            refuse_unsupported(replace(auction, held=self.held), self.bids)
+        self.auction_rules = _auction_rules(
+            config.auction, auction, config.credit, config.arr.self_schedule
+        )
+
+        self.arr_series: Series | None = None  # ARRs go with the longest term
+        self.arr_holders: list[str] = []
+        if config.arr.enabled and self.rounds:
+            self.arr_series = max(config.calendar.auctions, key=lambda series: MONTHS[series.term])
+            self.arr_holders = list(arr_holders(network).values())
+
+        self.given_events = given_events(scenario, config.events, self.horizon_rows)
+        self.tcsc_branches, self.tcscs_sited = self._place_tcscs(config.events.tcsc)
 
     def holds_rounds(self, agents: Mapping[str, Any]) -> bool:
         """A round is held only if somebody may bid in it."""
         has_agents = any(settings is not None for settings in agents.values())
-        return bool(self.sittings) and (has_agents or len(self.bids) > 0)
+        return bool(self.rounds) and (has_agents or len(self.bids) > 0)
 
-    def dc_market(self, has_losses: bool) -> DcMarket:
-        dam = self.config.dam
-        losses = LossIteration(dam.loss_passes, dam.loss_tolerance_mw) if has_losses else None
-        return DcMarket(self.network, self.offers, self.dam_security, dam.penalties, losses)
+    def _read_held(self, name: str | None, options: ReadOptions) -> Rights:
+        if not name:
+            return Rights.empty()
+        held = read_rights(table_path(name), self.network, self.timeline.classes, options)
+        return held.changed(holder=np.where(held.holder == "", UNNAMED_HOLDER, held.holder))
 
-    def market(self) -> DayAheadMarket:
-        """Return a new market, so that no replication depends on those before it."""
-        dam = self.config.dam
-        if dam.model != "ac":
-            return self.dc_market(dam.model == "dc_losses")
-        extend = partial(_guarded, import_named(dam.extend, "dam.extend")) if dam.extend else None
-        return AcMarket(self.network, self.offers, self.dam_security, dam.penalties, extend)
+    def _read_bids(self, name: str | None, options: ReadOptions) -> tuple[Bids, Labels]:
+        """Return the bids, and the round that each names, if any."""
+        if not name:
+            return Bids.empty(), Bids.empty().id
+        table = Table(table_path(name), BIDS, options)
+        bids = bids_of(table, self.network, self.timeline.classes)
+        rounds = table.text("round", "")
+        known = ["", *(scheduled.name for scheduled in self.rounds)]
+        table.refuse(~np.isin(rounds, known), "round", "is not a round of this calendar")
+        return bids, rounds
 
-    def auction_rules(self, is_mock: bool = False) -> AuctionRules:
-        """A mock auction is DC, which is quick and always solves."""
-        own: AuctionSettings = self.config.auction
-        rules = AcRules(
-            own.model == "ac_loss_allocating", own.loss_penalty, own.starts, all_in_price=True
-        )
-        clear = clear_dc if own.model == "dc" or is_mock else partial(clear_ac, rules=rules)
-        return AuctionRules(
-            self._auction,
-            clear,
-            self.config.credit,
-            self.config.arr.self_schedule,
-        )
-
-    def _site_tcscs(self, count: int, taken: list[int]) -> list[int]:
-        """Return up to `count` more branches of loops, by their rent in sample hours."""
-        if not count:
-            return []
-        scenario = self.foresight.scenario
-        step = len(scenario.times) // _PROBE_HOURS
-        hours = np.arange(0, len(scenario.times), step + (step % 24 == 0))[:_PROBE_HOURS]
-        hours = hours if scenario.load.series.size else hours[:1]
-        online = np.tile(self.offers.generators.in_service, (len(hours), 1))
-        market = self.dc_market(has_losses=False)
-        binding = market.clear(
-            Conditions(scenario.load.at(hours), online, scenario.availability.at(hours))
-        ).binding
-        branches = len(self.network.branches)
-        rent = np.bincount(binding.monitor, binding.shadow_price * binding.limit_mw, branches)
-        rent = rent[:branches] * ~market.limits(GridState()).topology.is_bridge
-        rent[taken] = 0
-        return np.argsort(-rent, kind="stable")[: min(count, np.count_nonzero(rent))].tolist()
-
-
-def _guarded(extend: Callable[..., object], *arguments: object) -> object:
-    try:
-        return extend(*arguments)
-    except Exception as error:
-        raise blame("dam.extend", error) from error
+    def _place_tcscs(self, settings: Tcsc) -> tuple[Ints, int]:
+        """Return the TCSCs' branches, and how many of them were sited rather than named."""
+        named = [
+            find_element(self.scenario.case, "branch", name, "events.tcsc.branches")
+            for name in settings.branches
+        ]
+        if not settings.schedule:
+            raise InputError("events.tcsc.schedule needs at least one setting")
+        sited = site_tcscs(settings.count, named, self.ex_ante.scenario, self.day_ahead)
+        return np.array(list(dict.fromkeys(named + sited)), dtype=np.int64), len(sited)

@@ -1,1 +1,1 @@
-"""Figures and the offline HTML report."""
+"""Results for people: sentences, terminal tables, charts and the offline page."""

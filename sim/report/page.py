@@ -10,15 +10,14 @@ import pandas as pd
 from jinja2 import Environment
 
 from ...markets.errors import InputError
-from ..results.file_guard import REPORT, has_seal, refuse_foreign, sealed
-from ..results.store import Results, load_parts, read_summary, set_aside, write_atomically
+from ..results.file_guard import REPORT, has_seal, locked, refuse_foreign, sealed
+from ..results.folder import set_aside, write_atomically
+from ..results.store import Results, load_parts
+from ..results.summary import read_summary
 from .charts import Chart
 from .comparison_charts import comparison_charts
 from .findings import (
-    cell,
-    cells,
     comparison_finding,
-    dollars,
     estimate_rows,
     release_finding,
     run_finding,
@@ -26,6 +25,7 @@ from .findings import (
     study_finding,
     study_notes,
 )
+from .number_formats import cell, cells, dollars
 from .run_charts import TABLES, run_charts
 from .study_charts import adequacy_charts
 
@@ -191,3 +191,11 @@ def save_report(directory: Path) -> None:
     if (directory / REPORT).exists() and not has_seal(directory / REPORT):
         set_aside(directory, [REPORT])
     write_atomically(directory / REPORT, sealed(page))
+
+
+def write_report(directory: str | Path) -> Path:
+    """Write report.html into the folder of a run, a study or a comparison, and return its path."""
+    read_summary(directory)  # before the lock makes a folder that is not there
+    with locked(Path(directory)):
+        save_report(Path(directory))
+    return Path(directory) / REPORT

@@ -10,15 +10,15 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 
-from .findings import cell, cells
+from .number_formats import cell, cells
 
 _WIDTH_WHEN_PIPED = 200
 
 
 @contextmanager
-def progress(label: str, total: int, is_shown: bool) -> Iterator[Callable[[int], None]]:
+def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
     console = Console(stderr=True)
-    if not (is_shown and console.is_terminal):
+    if not console.is_terminal:
         yield lambda done: None
         return
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())

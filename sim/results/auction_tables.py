@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...agents.iso.auctioneer import RoundResult
+from ...agents.iso.rounds import RoundResult
 from ...markets.auction.terms import Awards, award_table
 from ...markets.columns import Labels
 from ...markets.rights import Bids, Rights
@@ -42,20 +42,20 @@ def _awards(
     }
     table = award_table(
         Bids.concat([bids, Bids.of(**taken.columns())]),
-        run.stage.network.points,
+        run.setup.network.points,
         **{name: np.append(values, as_awarded[name]) for name, values in outcome.items()},
         self_scheduled=np.repeat([False, True], [len(bids), len(taken)]),
     ).query("awarded_mw > 0")
-    sold = slice(len(run.stage.held), None)  # a right held from before may share an award's id
+    sold = slice(len(run.setup.held), None)  # a right held from before may share an award's id
     earned = pd.Series((registry.rights.mw * registry.earned)[sold])
     earned = earned.groupby(registry.rights.id[sold]).sum()
     return table.assign(target_payment=earned.reindex(table["id"]).to_numpy())
 
 
 def _held(run: Replication) -> pd.DataFrame:
-    held, hours = run.stage.held, run.registry.timeline.hours(run.stage.held)
+    held, hours = run.setup.held, run.registry.timeline.hours(run.setup.held)
     return held.to_frame(
-        run.stage.network.points,
+        run.setup.network.points,
         hours=hours,
         cost=held.mw * held.price * hours,
         target_payment=held.mw * run.registry.earned[: len(held)],
@@ -65,7 +65,7 @@ def _held(run: Replication) -> pd.DataFrame:
 def _arrs(run: Replication, rounds: list[RoundResult]) -> pd.DataFrame:
     arrs = Rights.concat([result.arrs for result in rounds])
     return arrs.to_frame(
-        run.stage.network.points,
+        run.setup.network.points,
         round=_round_names(rounds, [len(result.arrs) for result in rounds]),
         value=arrs.mw * arrs.price * run.registry.timeline.hours(arrs),
     ).drop(columns=["hedge_type", "hour_class", "backs_contract"])
@@ -90,10 +90,11 @@ def _rounds(rounds: list[RoundResult], awards: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=_ROUND_COLUMNS)
 
 
-def auction_tables(run: Replication, rounds: list[RoundResult]) -> dict[str, pd.DataFrame]:
+def auction_tables(run: Replication) -> dict[str, pd.DataFrame]:
+    rounds = run.rounds
     cleared = [result.awards for result in rounds]
     if not rounds:  # the tables keep their columns
-        cleared = [Awards.none(run.stage.auction_rules().auction, Bids.empty())]
+        cleared = [Awards.none(run.setup.auction_rules.auction, Bids.empty())]
     bids = Bids.concat([result.bids for result in rounds])
     outcome = {
         name: np.concatenate([awards.by_bid()[name] for awards in cleared])
@@ -104,7 +105,7 @@ def auction_tables(run: Replication, rounds: list[RoundResult]) -> dict[str, pd.
     constraints = pd.concat([awards.constraints for awards in cleared], ignore_index=True)
     return {
         "bids": bids.to_frame(
-            run.stage.network.points,
+            run.setup.network.points,
             **{name: outcome[name] for name in ("round", "awarded_mw", "clearing_price")},
         ),
         "awards": awards,

@@ -6,151 +6,114 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-import pyarrow as pa
-import pyarrow.parquet as pq
 
-from ...agents.iso.system_operator import Hours, Settled
-from ...agents.strategies.protocol import History
+from ...agents.iso.hours import ClearedHours, Settlement
+from ...markets.columns import Dates, Floats
+from ...markets.dam.clearing import Clearing
 from ...markets.dam.loop_flow import scheduled_flows
-from ...markets.grid.limits import constraint_labels
+from ...markets.settlement.decomposition import Components
 from ..config.schema import OutputSettings
 from ..engine.notices import event_table
 from ..engine.replication import Replication
 from .auction_tables import auction_tables
-from .store import csv_files
-from .totals import Tally
+from .causes import charge_keys
+from .csv_tables import csv_files
+from .parquet_stream import ParquetStream
+from .totals import RunTotals
 
-_ROWS_HELD = 50_000
+
+def _hourly_tables(output: OutputSettings) -> list[str]:
+    tables = ["prices", "settlement", "hours", "constraints", "attribution", "ledger"]
+    return tables + [name for name in ("flows", "dispatch") if getattr(output, name)]
 
 
 def run_files(output: OutputSettings) -> list[str]:
     """Return the files of a run's tables."""
-    hourly = ["prices", "settlement", "hours", "constraints", "attribution", "ledger"]
-    hourly += [name for name in ("flows", "dispatch") if getattr(output, name)]
     of_auctions = ["bids", "awards", "held_rights", "auction_constraints", "arrs", "rounds"]
     others = ["events", "holders", "causes", "buses", "branches"]
-    return [*(f"{name}.parquet" for name in hourly), *csv_files([*of_auctions, *others])]
+    return [
+        *(f"{name}.parquet" for name in _hourly_tables(output)),
+        *csv_files([*of_auctions, *others]),
+    ]
 
 
-class _Stream:
-    """One Parquet file. With `items`, each hour has a row per item: columns are hours by items."""
+class Recorder(RunTotals):
+    """`advance` is told how many more hours are done."""
 
-    def __init__(self, path: Path, items: tuple[str, Any] | None = None) -> None:
-        self._path, self._items = path, items
-        self._parts: list[dict[str, Any]] = []
-        self._rows = 0
-        self._writer: pq.ParquetWriter | None = None
-
-    def add(self, **columns: Any) -> None:
-        self._parts.append(columns)
-        self._rows += len(columns["time"]) * (len(self._items[1]) if self._items else 1)
-        if self._rows >= _ROWS_HELD:
-            self._flush()
-
-    def _flush(self) -> None:
-        columns = {
-            name: np.concatenate([part[name] for part in self._parts]).ravel()
-            for name in self._parts[0]
-        }
-        time, arrays = columns.pop("time").astype("datetime64[ms]"), {}
-        if self._items:
-            name, labels = self._items
-            codes = np.tile(np.arange(len(labels), dtype=np.int32), len(time))
-            time = time.repeat(len(labels))
-            arrays[name] = pa.DictionaryArray.from_arrays(codes, pa.array(labels, pa.string()))
-        for name, values in columns.items():
-            arrays[name] = pa.array(values, pa.string() if values.dtype == object else None)
-        table = pa.table({"time": pa.array(time, pa.timestamp("ms", "UTC")), **arrays})
-        if self._writer is None:
-            repeating = [
-                field.name for field in table.schema if not pa.types.is_floating(field.type)
-            ]
-            self._writer = pq.ParquetWriter(
-                self._path, table.schema, use_dictionary=repeating, store_schema=False
-            )
-        self._writer.write_table(table)
-        self._parts, self._rows = [], 0
-
-    def close(self) -> None:
-        if self._parts:
-            self._flush()
-        if self._writer:
-            self._writer.close()
-
-
-class Recorder(Tally):
-    def __init__(self, run: Replication, folder: Path, advance: Callable[[int], None]) -> None:
+    def __init__(
+        self, run: Replication, output: OutputSettings, folder: Path, advance: Callable[[int], None]
+    ) -> None:
         super().__init__(run)
-        stage, self._advance = run.stage, advance
-        self._times = stage.timeline.times.tz_localize(None).to_numpy()
-        self._price_sums = np.zeros((2, len(stage.network.buses)))
+        setup = run.setup
+        self._output = output
+        self._advance = advance
+        self._times = setup.timeline.times.tz_localize(None).to_numpy()
+        self._price_sums = np.zeros((2, len(setup.network.buses)))
         items = {
-            "prices": ("bus", stage.network.buses.id),
+            "prices": ("bus", setup.network.buses.id),
             "settlement": ("holder", run.registry.holders),
-            "flows": ("branch", stage.network.branches.id),
-            "dispatch": ("generator", stage.offers.generators.id),
+            "flows": ("branch", setup.network.branches.id),
+            "dispatch": ("generator", setup.day_ahead.offers.generators.id),
         }
-        names = [*items, "hours", "constraints", "attribution", "ledger"]
         self._streams = {
-            name: _Stream(folder / f"{name}.parquet", items.get(name)) for name in names
+            name: ParquetStream(folder / f"{name}.parquet", items.get(name))
+            for name in _hourly_tables(output)
         }
 
-    def on_hours(self, hours: Hours, settled: Settled, active: list[int]) -> None:
-        super().on_hours(hours, settled, active)
-        stage, out, time = self._run.stage, self._streams, self._times[hours.span]
-        cleared, parts, binding = hours.cleared, settled.components, hours.cleared.binding
-        self._price_sums += cleared.lmp.sum(axis=0), parts.congestion.sum(axis=0)
-        out["hours"].add(time=time, **self.figures)
-        out["prices"].add(
-            time=time,
-            lmp=cleared.lmp,
-            energy=parts.energy,
-            loss=parts.loss,
-            congestion=parts.congestion,
-        )
-        out["constraints"].add(
-            time=time[binding.hour],
-            **constraint_labels(
-                stage.network,
-                stage.dam_security,
-                binding.monitor,
-                binding.contingency,
-                binding.direction,
-            ),
-            shadow_price=binding.shadow_price,
-            flow_mw=binding.flow_mw,
-            limit_mw=binding.limit_mw,
-        )
-        out["settlement"].add(
-            time=time,
-            target_payment=settled.target,
-            paid=settled.target - settled.withheld,
-            withheld=settled.withheld,
-            cost=self.cost,
-            reference_gain=settled.reference_gain,
-        )
-        out["attribution"].add(
-            time=time[settled.charges.hour],
-            **self.charge_labels(self.charge_keys),
-            event=self.charge_keys[:, 0].clip(-1),
-            dollars=settled.charges.dollars,
-        )
-        if stage.config.output.flows:
-            scheduled = scheduled_flows(
-                self._run.iso.market.limits(hours.state).topology, cleared.flow_mw
-            )
-            out["flows"].add(
-                time=time,
-                mw=cleared.flow_mw,
-                scheduled_mw=scheduled,
-                loop_mw=cleared.flow_mw - scheduled,
-            )
-        if stage.config.output.dispatch:
-            out["dispatch"].add(time=time, mw=cleared.dispatch_mw)
+    def add_hours(
+        self, hours: ClearedHours, settlement: Settlement, figures: dict[str, Any]
+    ) -> None:
+        super().add_hours(hours, settlement, figures)
+        time = self._times[hours.span]
+        self._streams["hours"].add(time=time, **figures)
+        self._write_prices(time, hours.cleared, settlement.components)
+        self._write_payments(time, hours, settlement)
+        if self._output.flows:
+            self._write_flows(time, hours)
+        if self._output.dispatch:
+            self._streams["dispatch"].add(time=time, mw=hours.cleared.dispatch_mw)
         self._advance(len(time))
 
-    def on_month(self, hour: int, month: History) -> None:
-        super().on_month(hour, month)
+    def _write_prices(self, time: Dates, cleared: Clearing, components: Components) -> None:
+        setup = self._run.setup
+        binding = cleared.binding
+        self._price_sums += cleared.lmp.sum(axis=0), components.congestion.sum(axis=0)
+        self._streams["prices"].add(
+            time=time,
+            lmp=cleared.lmp,
+            energy=components.energy,
+            loss=components.loss,
+            congestion=components.congestion,
+        )
+        self._streams["constraints"].add(
+            time=time[binding.hour], **binding.table(setup.network, setup.day_ahead.security)
+        )
+
+    def _write_payments(self, time: Dates, hours: ClearedHours, settlement: Settlement) -> None:
+        self._streams["settlement"].add(
+            time=time,
+            target_payment=settlement.target,
+            paid=settlement.target - settlement.withheld,
+            withheld=settlement.withheld,
+            cost=settlement.cost,
+            reference_gain=settlement.reference_gain,
+        )
+        self._streams["attribution"].add(
+            time=time[settlement.charges.hour],
+            **self.causes.labels(charge_keys(hours, settlement)),
+            event=settlement.charges.cause.clip(-1),
+            dollars=settlement.charges.dollars,
+        )
+
+    def _write_flows(self, time: Dates, hours: ClearedHours) -> None:
+        mw = hours.cleared.flow_mw
+        scheduled_mw = scheduled_flows(self._run.iso.market.limits(hours.state).topology, mw)
+        self._streams["flows"].add(
+            time=time, mw=mw, scheduled_mw=scheduled_mw, loop_mw=mw - scheduled_mw
+        )
+
+    def on_month(self, hour: int, exposure: Floats) -> None:
+        super().on_month(hour, exposure)
         self._streams["ledger"].add(**self._run.treasury.ledger.drain())
 
     def close(self) -> None:
@@ -159,13 +122,14 @@ class Recorder(Tally):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return the tables that are not hourly."""
-        run, network = self._run, self._run.stage.network
+        run = self._run
+        network = run.setup.network
         buses, branches = network.buses, network.branches
         return {
-            **auction_tables(run, self.rounds),
-            "events": event_table(run.stage, run.events),
-            "holders": self.holders(),
-            "causes": self.causes(),
+            **auction_tables(run),
+            "events": event_table(run.setup, run.events),
+            "holders": self.holders.table(),
+            "causes": self.causes.table(),
             "buses": pd.DataFrame(
                 {
                     "bus": buses.id,

@@ -1,1 +1,1 @@
-"""Studies over many replications: Monte Carlo, release curves and comparisons."""
+"""What a user asks for: one run, Monte Carlo, comparisons and the papers' tables."""

@@ -10,6 +10,7 @@ import pandas as pd
 from ..config.schema import MonteCarloConfig
 from ..engine.simulator import Simulator
 from ..results.store import Results
+from ..results.totals import run_for_totals
 from .estimates import mean, mean_from_sums, proportion, quantile, tail_mean
 from .runner import Record
 
@@ -55,9 +56,9 @@ class _Ranking:
 class Adequacy:
     command = "montecarlo"
 
-    def __init__(self, simulator: Simulator) -> None:
-        assert isinstance(simulator.stage.config, MonteCarloConfig)
-        self._simulator, self._config = simulator, simulator.stage.config
+    def __init__(self, config: MonteCarloConfig, simulator: Simulator) -> None:
+        self._config = config
+        self._simulator = simulator
         self._seen = self._underfunded = 0
 
     @staticmethod
@@ -68,26 +69,26 @@ class Adequacy:
     def __call__(self, replication: int) -> Record:
         config = self._config
         world = self._simulator.world(replication, is_shared=bool(config.releases))
-        tally = world.tally(config.agents, config.auction.release)
-        summary, holders, curve = tally.summary(), tally.holders(), []
+        totals = run_for_totals(world.replication(config.agents, config.auction.release))
+        curve = []
         for release in sorted(set(config.releases)):
-            own = (
-                summary
-                if release == config.auction.release
-                else world.tally(config.agents, release).summary()
-            )
-            curve.append([release, *(own[key] for key in _CURVE)])
-        profits = dict(zip(holders["holder"], holders["profit"], strict=True))
+            if release == config.auction.release:
+                summary = totals.summary()
+            else:
+                summary = run_for_totals(world.replication(config.agents, release)).summary()
+            curve.append([release, *(summary[key] for key in _CURVE)])
+        holders = totals.holders.table()
         return {
-            "summary": summary,
-            "causes": tally.causes().to_numpy().tolist(),
-            "profits": profits,
+            "summary": totals.summary(),
+            "causes": totals.causes.table().to_numpy().tolist(),
+            "profits": dict(zip(holders["holder"], holders["profit"], strict=True)),
             "curve": curve,
         }
 
     def is_enough(self, record: Record) -> bool:
         self._seen += 1
-        self._underfunded += record["summary"]["funding_ratio"] < 1
+        if record["summary"]["funding_ratio"] < 1:
+            self._underfunded += 1
         if (
             self._config.precision is None
             or self._seen < _FEWEST_TO_STOP

@@ -12,6 +12,7 @@ from ..config.schema import CompareConfig
 from ..engine.participants import configured
 from ..engine.simulator import Simulator
 from ..results.store import Results
+from ..results.totals import run_for_totals
 from .estimates import mean, tail_mean
 from .runner import Record
 
@@ -22,11 +23,11 @@ _KEPT = ["profit", "drawdown", "peak_collateral", "fill_rate", "variance_removed
 class Comparison:
     command = "compare"
 
-    def __init__(self, simulator: Simulator) -> None:
-        assert isinstance(simulator.stage.config, CompareConfig)
-        self._simulator, self._config = simulator, simulator.stage.config
+    def __init__(self, config: CompareConfig, simulator: Simulator) -> None:
+        self._config = config
+        self._simulator = simulator
         self._names = [own.name for own in configured(self._config.strategies, "strategies")]
-        if not self._names or not simulator.stage.sittings:
+        if not self._names or not simulator.setup.rounds:
             raise InputError("a comparison needs at least one strategy and one auction")
         self._baseline = self._config.baseline or self._names[0]
         if self._baseline not in self._names:
@@ -45,7 +46,8 @@ class Comparison:
         rows = []
         for mode, names, others in line_ups:
             agents = {**others, **{name: config.strategies[name] for name in names}}
-            holders = world.tally(agents, config.auction.release).holders().set_index("holder")
+            totals = run_for_totals(world.replication(agents, config.auction.release))
+            holders = totals.holders.table().set_index("holder")
             rows += [[mode, name, *holders.loc[name, _KEPT].astype(float)] for name in names]
         return {"rows": rows}
 

@@ -11,12 +11,13 @@ from ...markets.rights import target_payments
 from ...markets.settlement.decomposition import NodalPrices, ReferenceRule, decompose, payment_range
 from ...scenarios.grids.cases import DATA, load_case
 from ...scenarios.rights_tables import read_rights
-from ..commands.auction import clear_auction
-from ..commands.dam import clear_day_ahead
-from ..commands.portfolio import build_portfolio
-from ..results.store import ResultFolder, csv_files
+from ..results.csv_tables import csv_files
+from ..results.folder import ResultFolder
+from .one_shot.auction import clear_auction
+from .one_shot.day_ahead import clear_day_ahead
+from .one_shot.portfolio import build_portfolio
 
-Found = tuple[dict[str, tuple[str, pd.DataFrame]], list[str]]
+PaperTables = tuple[dict[str, tuple[str, pd.DataFrame]], list[str]]
 
 
 def _published(paper: str) -> pd.DataFrame:
@@ -31,7 +32,7 @@ def _beside(paper: str, case: str, computed: dict[str, Any]) -> pd.DataFrame:
     return table.drop(columns="case").assign(computed=np.concatenate(values))
 
 
-def _loop_flow() -> Found:
+def _loop_flow() -> PaperTables:
     case, tables = load_case("loop4"), {}
     buses, branches = case.network.buses, case.network.branches
     for name, title, load, reactance in (
@@ -61,7 +62,7 @@ def _loop_flow() -> Found:
     ]
 
 
-def _ac_auctions() -> Found:
+def _ac_auctions() -> PaperTables:
     tables = {}
     for name, title, case, options in (
         ("dc3", "3 buses, DC (Tables II to IV)", "auction3", {}),
@@ -103,7 +104,7 @@ def thirty_bus_prices() -> tuple[Network, NodalPrices]:
     return network, NodalPrices(lmp, delivery, load, load, np.zeros(len(table), dtype=np.int64))
 
 
-def _fair_decomposition() -> Found:
+def _fair_decomposition() -> PaperTables:
     references = {"bus_1": "1", "uniform": "uniform", "load": "load", "max_min": "max-min"}
     hours = {
         name: clear_day_ahead("pjm5", model="ac", ftrs=DATA / "pjm5_ftrs.csv", reference=own)
@@ -133,7 +134,7 @@ def _fair_decomposition() -> Found:
     return tables, ["The 30-bus payments start from the paper's LMPs, which it rounds to a cent."]
 
 
-def _portfolio() -> Found:
+def _portfolio() -> PaperTables:
     """The paper's PJM data is not public, so its request is put to branches of RTS-GMLC."""
     spec = pd.DataFrame(
         {

@@ -11,15 +11,17 @@ from ..config.composition import Invocation
 from ..config.schema import MarketConfig, StudyConfig
 from ..engine.idle_settings import name_idle_settings
 from ..engine.participants import configured
-from ..engine.setup import Stage
+from ..engine.setup import MarketSetup
 from ..engine.simulator import Simulator
 from ..engine.warm_up import warm_up_basis
-from ..report.page import save_report
-from ..report.terminal import progress
+from ..results.csv_tables import csv_files
 from ..results.file_guard import REPORT
-from ..results.store import CONFIG, ResultFolder, Results, csv_files
-from .checkpoints import Shelf, identity, own_modules
-from .workers import Engine
+from ..results.folder import CONFIG, ResultFolder
+from ..results.store import Results
+from .checkpoints import Checkpoints
+from .hooks import Advance, Hooks
+from .identity import identity, loose_modules
+from .workers import Workers
 
 Record = dict[str, Any]
 
@@ -27,7 +29,7 @@ Record = dict[str, Any]
 class Study(Protocol):
     command: str
 
-    def __init__(self, simulator: Simulator) -> None: ...
+    def __init__(self, config: Any, simulator: Simulator) -> None: ...
 
     @staticmethod
     def tables(config: Any) -> list[str]:
@@ -46,17 +48,20 @@ class Study(Protocol):
 
 
 def _replay_command(invocation: Invocation, study: Study, replication: int) -> str:
-    shared = {*MarketConfig.__dataclass_fields__} - {"output_dir"}
-    kept = [
-        a for a in invocation.arguments if a.lstrip("+~").replace("=", ".").split(".")[0] in shared
+    market_keys = {*MarketConfig.__dataclass_fields__} - {"output_dir"}
+    flags = [argument for argument in invocation.arguments if argument.startswith("--")]
+    overrides = [
+        argument
+        for argument in invocation.arguments
+        if argument.lstrip("+~").replace("=", ".").split(".")[0] in market_keys
     ]
-    flags = [a for a in invocation.arguments if a.startswith("--")]
-    return shlex.join(
-        ["ftrsim", "run", *flags, *kept, *study.replay_overrides(), f"replication={replication}"]
-    )
+    overrides += [*study.replay_overrides(), f"replication={replication}"]
+    return shlex.join(["ftrsim", "run", *flags, *overrides])
 
 
-def _fill(shelf: Shelf, study: Study, config: Any, is_shown: bool) -> int:
+def _run_missing(
+    checkpoints: Checkpoints, study: Study, config: StudyConfig, advance: Advance
+) -> int:
     """Run until the study is done, and return how many replications it takes.
 
     Stopping looks at the replications in order, so the count does not depend on the workers.
@@ -64,9 +69,9 @@ def _fill(shelf: Shelf, study: Study, config: Any, is_shown: bool) -> int:
     just_failed: set[int] = set()
     counted = 0
 
-    def advance() -> bool:
+    def is_finished() -> bool:
         nonlocal counted
-        while counted < config.replications and (record := shelf.get(counted)) is not None:
+        while counted < config.replications and (record := checkpoints.get(counted)) is not None:
             if "error" in record and counted not in just_failed:
                 break  # it failed on an earlier try, and is due again
             counted += 1
@@ -76,69 +81,82 @@ def _fill(shelf: Shelf, study: Study, config: Any, is_shown: bool) -> int:
 
     def missing() -> Iterator[int]:
         for replication in range(counted, config.replications):
-            if "error" in (shelf.get(replication) or {"error": ""}):
+            record = checkpoints.get(replication)
+            if record is None or "error" in record:
                 yield replication
             else:
-                tick(1)
+                advance(1)
 
-    with progress("replications", config.replications, is_shown) as tick:
-        is_finished = advance()
-        tick(counted)
-        if not is_finished:
-            with Engine(config.workers, config.scheduler, own_modules(config)) as engine:
-                for replication, record in engine.run(study, missing()):
-                    shelf.put(
-                        replication, {"seed": config.seed, "replication": replication, **record}
-                    )
-                    if "error" in record:
-                        just_failed.add(replication)
-                    tick(1)
-                    if advance():
-                        break
+    was_finished = is_finished()
+    advance(counted)
+    if was_finished:
+        return counted
+    with Workers(config.workers, config.scheduler, loose_modules(config)) as workers:
+        for replication, record in workers.run(study, missing()):
+            checkpoints.put(
+                replication, {"seed": config.seed, "replication": replication, **record}
+            )
+            if "error" in record:
+                just_failed.add(replication)
+            advance(1)
+            if is_finished():
+                break
     return counted
 
 
-def _conduct(kind: type[Study], invocation: Invocation, is_shown: bool) -> Results:
-    config = invocation.config
-    configured(config.agents)
-    stage = Stage(config)
-    study = kind(Simulator(stage))
-    idle = name_idle_settings(stage, invocation.keys)
-    shelf = Shelf(config.output_dir, identity(study.command, config))
-    count = _fill(shelf, study, config, is_shown)
-    failures = [
-        (k, config.seed, own["error"], _replay_command(invocation, study, k))
-        for k, own in shelf.records(count)
-        if "error" in own
-    ]
-    if len(failures) == count:
-        shelf.clear(count)
-        name, _, message = failures[0][2].partition(": ")
-        error = InputError if name == InputError.__name__ else SolveError
-        raise error(
-            f"every replication failed; the first with: {message}. Replay it with: {failures[0][3]}"
+def _failures(
+    invocation: Invocation, study: Study, checkpoints: Checkpoints, count: int
+) -> pd.DataFrame:
+    """Return the replications that failed. If all did, raise the first one's error."""
+    rows = [
+        (
+            number,
+            invocation.config.seed,
+            record["error"],
+            _replay_command(invocation, study, number),
         )
-    found = study.sum_up((k, own) for k, own in shelf.records(count) if "error" not in own)
-    about = {
+        for number, record in checkpoints.records(count)
+        if "error" in record
+    ]
+    if len(rows) == count:
+        checkpoints.clear(count)
+        _, _, error, replay = rows[0]
+        name, _, message = error.partition(": ")
+        kind = InputError if name == InputError.__name__ else SolveError
+        raise kind(f"every replication failed; the first with: {message}. Replay it with: {replay}")
+    return pd.DataFrame(rows, columns=["replication", "seed", "error", "replay"])
+
+
+def _study_results(kind: type[Study], invocation: Invocation, hooks: Hooks) -> Results:
+    config: StudyConfig = invocation.config
+    configured(config.agents)  # a bad agent is refused here, and not by every worker
+    setup = MarketSetup(config)
+    study = kind(config, Simulator(setup))
+    idle = name_idle_settings(config, setup, invocation.keys)
+
+    checkpoints = Checkpoints(config.output_dir, identity(study.command, config))
+    with hooks.progress("replications", config.replications) as advance:
+        count = _run_missing(checkpoints, study, config, advance)
+    failures = _failures(invocation, study, checkpoints, count)
+    results = study.sum_up(
+        (number, record) for number, record in checkpoints.records(count) if "error" not in record
+    )
+
+    summary = {
         "command": study.command,
         "complete": True,
-        "case": stage.scenario.case.name,
-        "hours": len(stage.rows),
+        "case": setup.scenario.case.name,
+        "hours": len(setup.horizon_rows),
         "seed": config.seed,
-        "warm_up": warm_up_basis(stage, config.all_agents()),
+        "warm_up": warm_up_basis(setup, config.all_agents()),
         "idle_settings": idle,
-    }
-    counts = {
         "replications": count - len(failures),
         "failed": len(failures),
         "confidence": config.confidence,
         "tail": config.tail,
+        **results.summary,
     }
-    tables = {
-        **found.tables,
-        "failures": pd.DataFrame(failures, columns=["replication", "seed", "error", "replay"]),
-    }
-    return Results({**about, **counts, **found.summary}, tables)
+    return Results(summary, {**results.tables, "failures": failures})
 
 
 def study_files(kind: type[Study], config: StudyConfig) -> list[str]:
@@ -146,13 +164,13 @@ def study_files(kind: type[Study], config: StudyConfig) -> list[str]:
     return [*names, REPORT] if config.output.report else names
 
 
-def run_study(kind: type[Study], invocation: Invocation, is_shown: bool) -> Results:
+def run_study(kind: type[Study], invocation: Invocation, hooks: Hooks) -> Results:
     config = invocation.config
     with ResultFolder(config.output_dir, study_files(kind, config)) as folder:
-        results = _conduct(kind, invocation, is_shown)
+        results = _study_results(kind, invocation, hooks)
         folder.write_tables(results.tables)
-        (folder.staging / CONFIG).write_text(invocation.yaml(), encoding="utf-8")
+        folder.write_config(invocation.yaml())
         folder.commit(results.summary)
         if config.output.report:
-            save_report(folder.directory)
+            hooks.save_report(folder.directory)
     return results

@@ -56,7 +56,7 @@ def _leave_with(parent: int) -> None:
     threading.Thread(target=watch, daemon=True).start()
 
 
-class Engine(ExitStack):
+class Workers(ExitStack):
     """`modules` are the user's own strategy files, which a cluster's workers are sent."""
 
     def __init__(self, workers: int | None, scheduler: str | None, modules: Iterable[Path]) -> None:
@@ -98,25 +98,28 @@ class Engine(ExitStack):
 
     def _room(self) -> int:
         """Return how many tasks to keep submitted."""
-        if self._client and not self._workers:
-            return 2 * max(1, len(self._client.nthreads()))
-        return (self._workers or 1) * (1 if self._client else 2)
+        if self._client:
+            return self._workers or 2 * max(1, len(self._client.nthreads()))
+        return 2 * (self._workers or 1)
 
     def run(self, work: Work, replications: Iterable[int]) -> Iterator[tuple[int, dict[str, Any]]]:
         """Yield each replication's record as it ends; a failed one's holds its `error`."""
-        packed, waiting = pickle.dumps(work), iter(replications)
-        running: dict[Future, tuple[int, int]] = {}
+        packed = pickle.dumps(work)
+        waiting = iter(replications)
+        running: dict[Future, tuple[int, int]] = {}  # each task's replication and attempt
         again: list[tuple[int, int]] = []
         while True:
             # After a crash the suspects run one at a time, so that only the culprit fails.
-            room = (
-                1 if again or any(attempt > 1 for _, attempt in running.values()) else self._room()
-            )
-            while (
-                len(running) < room
-                and (task := again.pop() if again else (next(waiting, -1), 1))[0] >= 0
-            ):
-                running[self._submit(packed, task[0])] = task
+            has_suspects = again or any(attempt > 1 for _, attempt in running.values())
+            room = 1 if has_suspects else self._room()
+            while len(running) < room:
+                if again:
+                    replication, attempt = again.pop()
+                elif (first_try := next(waiting, None)) is not None:
+                    replication, attempt = first_try, 1
+                else:
+                    break
+                running[self._submit(packed, replication)] = replication, attempt
             if not running:
                 return
             for future in wait(running, return_when=FIRST_COMPLETED).done:

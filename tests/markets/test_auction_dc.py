@@ -5,7 +5,7 @@ import pytest
 from ftrsim.markets import HourClasses, InputError, Rights, target_payments
 from ftrsim.markets.auction import lp as program
 from ftrsim.markets.auction import revenue_rights
-from ftrsim.markets.auction.calendar import Calendar, Round, Series, sittings
+from ftrsim.markets.auction.calendar import Calendar, Round, Series, schedule_rounds
 from ftrsim.markets.auction.dc import clear_dc
 from ftrsim.markets.auction.terms import Auction, Collateral, Period
 from ftrsim.markets.dam.clearing import Conditions
@@ -156,12 +156,12 @@ def test_the_objective_equals_a_plain_lp_and_every_award_agrees_with_its_price(s
 
 
 def test_the_certificate_exposes_a_solver_that_is_wrong(monkeypatch):
-    solve = program.Program.solve
-    monkeypatch.setattr(program.Program, "solve", lambda self: 1.1 * solve(self))
+    solve = program.AuctionLp.solve
+    monkeypatch.setattr(program.AuctionLp, "solve", lambda self: 1.1 * solve(self))
     assert clear_dc(
         Auction(LINE), on_line([150], [5])
     ).certificate.worst_violation_mw == pytest.approx(10)
-    monkeypatch.setattr(program.Program, "solve", lambda self: 0.8 * solve(self))
+    monkeypatch.setattr(program.AuctionLp, "solve", lambda self: 0.8 * solve(self))
     assert clear_dc(Auction(LINE), on_line([150], [5])).certificate.duality_gap == pytest.approx(
         0.25
     )
@@ -305,7 +305,7 @@ def test_arrs_are_cut_to_fit_and_nobody_is_dropped():
 
 def test_the_calendar_orders_rounds_and_cuts_terms_to_the_horizon():
     annual = Series("annual", "year", ["quarter"], [Round(40, 0.5), Round(30, 1)])
-    found = sittings(
+    found = schedule_rounds(
         Calendar(auctions=[Series(), annual]),
         np.datetime64("2020-01-10"),
         np.datetime64("2020-04-15"),

@@ -13,7 +13,7 @@ from ftrsim.markets import InputError
 from ftrsim.scenarios.randomness import Streams
 from ftrsim.sim import compare, load_results, montecarlo
 from ftrsim.sim.config.composition import compose
-from ftrsim.sim.engine.setup import Stage
+from ftrsim.sim.engine.setup import MarketSetup
 from ftrsim.sim.engine.simulator import Simulator
 from ftrsim.sim.studies import estimates
 from ftrsim.sim.studies.adequacy import Adequacy
@@ -38,12 +38,12 @@ def wait_for(folder, count, process):
 
 
 def test_the_estimate_agrees_with_the_closed_form_and_its_intervals_cover_it_over_seeds():
-    simulator = Simulator(Stage(compose("montecarlo", [*fragile(), "awards=fixed"]).config))
+    simulator = Simulator(MarketSetup(compose("montecarlo", [*fragile(), "awards=fixed"]).config))
     covered = []
     shares = []
     shortfalls = []
     for seed in range(40):
-        simulator.stage.config.seed = seed
+        simulator.setup.config.seed = seed
         study = Adequacy(simulator)
         summary = study.sum_up((k, study(k)) for k in range(20)).summary
         risk = summary["probability_underfunded"]

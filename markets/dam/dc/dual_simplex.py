@@ -12,7 +12,7 @@ import numpy as np
 
 from ...columns import Bools, Floats, Ints
 from .dispatch import Dispatch, Problem
-from .lazy_limits import VIOLATION_MW, Rows
+from .lazy_limits import VIOLATION_MW, LazyLimits
 
 MOST_BINDING = 24  # balances and limits in one hour
 _MOST_STEPS = 80
@@ -36,7 +36,7 @@ def _guessed_basis(problem: Problem, guess: Dispatch | None) -> tuple[Bools, Boo
 class _Tableau:
     """The unfinished hours. Columns are the offers, then one slack for each tableau row."""
 
-    def __init__(self, problem: Problem, rows: Rows, guess: Dispatch | None) -> None:
+    def __init__(self, problem: Problem, rows: LazyLimits, guess: Dispatch | None) -> None:
         count, self.offers = problem.cost.shape
         islands, self.hour = len(problem.islands), np.arange(count)
         binds, is_marginal = _guessed_basis(problem, guess)
@@ -178,8 +178,8 @@ class _Tableau:
         result.shadow_price[hour[h], lazy_row[h, k]] = dual[h, k]
 
 
-def clear_by_merit_order(
-    problem: Problem, rows: Rows, guess: Dispatch | None = None
+def solve_by_dual_simplex(
+    problem: Problem, rows: LazyLimits, guess: Dispatch | None = None
 ) -> tuple[Dispatch, Bools]:
     """Return the optimum with hard limits, and the hours in which it was found.
 

@@ -8,7 +8,7 @@ from ...solvers.highs import LinearModel, Solution
 from ...solvers.quadratic import solve_separable
 from ..clearing import Penalties
 from .dispatch import Dispatch, Problem
-from .lazy_limits import VIOLATION_MW, Rows
+from .lazy_limits import VIOLATION_MW, LazyLimits
 
 _NEGLIGIBLE_FACTOR = 1e-10
 _TIGHT_SHARE = 0.03  # of its limit that a tight row has left, at most
@@ -47,7 +47,7 @@ class HourlySolver:
         used = [number.setdefault((m, c == BASE), len(number)) for m, c, _ in keys.tolist()]
         return np.vstack([np.zeros((islands, len(number))), -np.eye(len(number))[used]])
 
-    def _solve(self, hour: Problem, rows: Rows, used: Ints) -> Solution | None:
+    def _solve(self, hour: Problem, rows: LazyLimits, used: Ints) -> Solution | None:
         islands = len(hour.islands)
         weights, totals = zip(*(hour.balance(k) for k in range(islands)), strict=True)
         by_bus = np.vstack([*weights, hour.with_losses(rows.factors[used])])
@@ -85,7 +85,7 @@ class HourlySolver:
             )
         return dispatch
 
-    def solve(self, hour: Problem, rows: Rows) -> Dispatch | None:
+    def solve(self, hour: Problem, rows: LazyLimits) -> Dispatch | None:
         """Return the optimum of a problem of one hour, or None if it is infeasible.
 
         A model that cannot be kept is built from the rows that were last tight, and others join

@@ -57,7 +57,7 @@ def worst_violations(limits: FlowLimits, flow_mw: Floats) -> tuple[Ints, Ints, F
     return hour[worst], np.column_stack([monitor, case, direction])[worst], excess[worst]
 
 
-class Rows:
+class LazyLimits:
     """Each row reads: factors @ injection ≤ room_mw, with flow counted along its direction."""
 
     def __init__(self) -> None:

@@ -17,9 +17,9 @@ from ..clearing import BINDING_PRICE, Binding, Clearing, Conditions, Penalties
 from ..idle_islands import price_idle_islands, traded
 from ..supply import Supply, TiedBlocks, link_injections, link_ranges, placement
 from .dispatch import Dispatch, Problem
-from .dual_simplex import MOST_BINDING, clear_by_merit_order
+from .dual_simplex import MOST_BINDING, solve_by_dual_simplex
 from .hourly import HourlySolver
-from .lazy_limits import VIOLATION_MW, Rows
+from .lazy_limits import VIOLATION_MW, LazyLimits
 from .losses import LossIteration, linearise, loss_coefficients
 
 _BATCH_CELLS = 100_000  # hours times columns cleared together: about what a cache holds
@@ -55,7 +55,7 @@ class DcMarket:
         self._to_buses = sparse.vstack([block_buses, self._link_buses], "csr")
         self._from_buses = self._to_buses.T.tocsr()
         self._is_quadratic = bool(offers.blocks.quadratic.any())
-        self._rows = Rows()
+        self._rows = LazyLimits()
         self._solvers = [
             HourlySolver(penalties, relief) for relief in (False, True)[: 1 + bool(penalties)]
         ]
@@ -132,7 +132,7 @@ class DcMarket:
             dispatch = Dispatch.blank(problem, len(self._rows))
             is_solved = np.zeros(len(problem), bool)
         else:
-            dispatch, is_solved = clear_by_merit_order(problem, self._rows, guess)
+            dispatch, is_solved = solve_by_dual_simplex(problem, self._rows, guess)
         if self._penalties and is_solved.any():
             is_solved &= self._within_penalties(problem, dispatch)
             is_solved &= dispatch.shadow_price.sum(axis=1) <= self._penalties.overload

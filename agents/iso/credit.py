@@ -1,0 +1,58 @@
+"""Each holder's collateral and free credit, as the ISO reckons them before a round."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ...markets.auction.credit import CreditRules, mark_to_auction
+from ...markets.columns import Floats
+from ...markets.rights import Rights, mean_path_values
+from ..strategies.protocol import Term
+from .registry import Registry
+from .rounds import Participant, RoundNotice
+
+
+class CreditMonitor:
+    def __init__(self, rules: CreditRules, registry: Registry) -> None:
+        self._rules = rules
+        self._registry = registry
+        self._marked_loss: dict[str, float] = {}
+
+    def collateral_per_mw(self, rights: Rights, notice: RoundNotice) -> Floats:
+        history = notice.view.history
+        past_value = np.zeros(len(rights))
+        for name, in_class in notice.view.hour_classes.masks(history.times).items():
+            rows = rights.hour_class == name
+            if rows.any() and in_class.any():
+                weights = in_class / in_class.sum()
+                past_value[rows] = mean_path_values(rights.take(rows), history.congestion, weights)
+        hours = self._registry.timeline.hours(rights, notice.hour)
+        return hours * self._rules.per_mwh(rights.price, past_value)
+
+    def collateral(self, notice: RoundNotice) -> Floats:
+        """Return what each holder's rights tie up now."""
+        rights = self._registry.rights
+        by_right = rights.mw * self.collateral_per_mw(rights, notice)
+        return self._registry.by_holder(by_right).clip(0)
+
+    def free_credit(self, participant: Participant, balance: float, notice: RoundNotice) -> float:
+        if not np.isfinite(participant.credit_limit):
+            return participant.credit_limit
+        tied = self.collateral(notice)[self._registry.holders.index(participant.name)]
+        marked_loss = self._marked_loss.get(participant.name, 0)
+        return max(0.0, participant.credit_limit + min(balance, 0) - tied - marked_loss)
+
+    def rights_to_mark(self, term: Term) -> Rights:
+        """Return the held rights, cut to the dates on sale."""
+        rights = self._registry.rights
+        start, end = np.fmax(rights.start, term.start), np.fmin(rights.end, term.end)
+        return rights.changed(start=start, end=end).take(start <= end)
+
+    def mark(self, holders: Iterable[str], rights: Rights, auction_price: Floats) -> None:
+        """Note what these holders would lose by selling their rights at the round's prices."""
+        mwh = rights.mw * self._registry.timeline.hours(rights)
+        for holder in holders:
+            rows = rights.holder == holder
+            self._marked_loss[holder] = mark_to_auction(
+                mwh[rows], rights.price[rows], auction_price[rows]
+            )

@@ -1,0 +1,49 @@
+"""What goes into an auction round, and what comes out."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from ...markets.auction.credit import CreditRules
+from ...markets.auction.terms import Auction, Awards, Period
+from ...markets.rights import Bids, Rights
+from ..strategies.protocol import MarketView, Strategy
+
+
+@dataclass(frozen=True)
+class Participant:
+    name: str
+    strategy: Strategy
+    credit_limit: float = np.inf  # $ of collateral posted
+
+
+@dataclass(frozen=True, eq=False)
+class AuctionRules:
+    auction: Auction  # what every round shares: the grid, security, classes and step
+    clear: Callable[[Auction, Bids], Awards]
+    credit: CreditRules = field(default_factory=CreditRules)
+    self_schedule: float = 0.0  # the share of ARRs that load takes as FTRs
+    hedge_types: tuple[str, ...] = ("obligation", "option")
+
+
+@dataclass(frozen=True, eq=False)
+class RoundNotice:
+    view: MarketView  # its public part
+    hour: int
+    periods: tuple[Period, ...]
+    # The share of the ARRs that this round values, and the release at which they must fit.
+    arr_share: float = 0.0
+    arr_release: float = 1.0
+
+
+@dataclass(frozen=True, eq=False)
+class RoundResult:
+    name: str
+    time: pd.Timestamp
+    bids: Bids
+    awards: Awards
+    rights: Rights  # new ones, at what they cost per MWh; sales are negative
+    arrs: Rights  # the MW valued in this round, at its prices
+    self_scheduled: Rights  # those of `rights` that load took in place of ARRs

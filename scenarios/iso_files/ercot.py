@@ -1,0 +1,49 @@
+"""ERCOT: day-ahead settlement point prices, and CRR auction results."""
+
+from ..tables.table import Table
+from .layouts import (
+    PositionsLayout,
+    PriceLayout,
+    PriceRows,
+    by_hour_ending,
+    hourly_rows,
+    iso_layout,
+)
+
+
+def _read_prices(table: Table) -> PriceRows:
+    is_repeat = table.yes_or_no("repeat", False)
+    return hourly_rows(table, "ercot", by_hour_ending(table, "ercot", is_repeat))
+
+
+PRICES = PriceLayout(
+    iso_layout(
+        "ERCOT",
+        {
+            "time": "DeliveryDate",
+            "ending": "HourEnding",
+            "node": "SettlementPoint",
+            "price": "SettlementPointPrice",
+        },
+        {"repeat": "DSTFlag|Repeated Hour Flag"},
+    ),
+    _read_prices,
+)
+AUCTION_RESULTS = PositionsLayout(
+    iso_layout(
+        "ERCOT auction results",
+        {
+            "source": "Source",
+            "sink": "Sink",
+            "mw": "MW",
+            "start": "StartDate",
+            "end": "EndDate",
+            "id": "CRR_ID",
+            "hour_class": "TimeOfUse",
+            "price": "ShadowPricePerMWH",
+        },
+        {"holder": "AccountHolder", "hedge_type": "Hedge Type", "side": "BidType"},
+    ),
+    market="ercot",
+    price_unit="mwh",
+)

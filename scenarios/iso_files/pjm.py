@@ -1,0 +1,94 @@
+"""PJM: Data Miner's day-ahead hourly LMPs, and FTR auction results."""
+
+import re
+
+import numpy as np
+
+from ...markets.columns import DATE, Dates
+from ..tables.dates import month_number
+from ..tables.layout import squash
+from ..tables.table import Table
+from .layouts import (
+    NEEDS_TERM,
+    GivenTerm,
+    PositionsLayout,
+    PriceLayout,
+    PriceRows,
+    hourly_rows,
+    iso_layout,
+    utc_time_column,
+)
+
+_DAY = np.timedelta64(1, "D")
+
+
+def _read_prices(table: Table) -> PriceRows:
+    table = table.where(table.yes_or_no("current", True))
+    return hourly_rows(table, "pjm", utc_time_column(table))
+
+
+def _period(text: str, start: np.datetime64, end: np.datetime64) -> Dates | None:
+    """Return the dates of a period such as All, JUL, JUL 2025 or Q2 (Q1 opens in June)."""
+    found = re.fullmatch(r"([a-z]+|q[1-4])(\d{4})?", squash(text))
+    name = found[1] if found else ""
+    is_quarter = bool(re.fullmatch(r"q\d", name))
+    month = (3 * int(name[1]) + 2) % 12 + 1 if is_quarter else month_number(name)
+    if found and found[2] and month and not is_quarter:
+        months = np.array([f"{found[2]}-{month:02}"], "datetime64[M]")
+    elif np.isnat(start) or np.isnat(end):
+        return None
+    elif name in ("all", "annual"):
+        return np.array([start, end], DATE)
+    else:
+        months = np.arange(start.astype("datetime64[M]"), end.astype("datetime64[M]") + 1)
+        months = months[months.astype(int) % 12 + 1 == month]
+    if len(months) != 1:
+        return None
+    return np.array([months[0], (months[0] + (3 if is_quarter else 1)).astype(DATE) - _DAY], DATE)
+
+
+def _read_dates(table: Table, given: GivenTerm) -> tuple[Dates, Dates]:
+    codes, texts = table.distinct("period")
+    periods = [_period(text, *given) for text in texts]
+    is_given = not np.isnat(given).any()
+    if is_given and len(texts) == 1 and re.fullmatch(r"yr\d", squash(texts[0])):
+        periods = [np.array(given, DATE)]
+    problem = "is not one period between --start and --end" if is_given else NEEDS_TERM
+    table.refuse(np.array([period is None for period in periods], bool)[codes], "period", problem)
+    first, last = np.array(periods, DATE).reshape(-1, 2)[codes].T
+    return first, last
+
+
+PRICES = PriceLayout(
+    iso_layout(
+        "PJM",
+        {"time": "datetime_beginning_utc", "node": "pnode_id", "price": "congestion_price_da"},
+        {"alias": "pnode_name", "current": "row_is_current"},
+    ),
+    _read_prices,
+)
+AUCTION_RESULTS = PositionsLayout(
+    iso_layout(
+        "PJM auction results",
+        {
+            "id": "FTRID",
+            "source": "Source Node",
+            "sink": "Sink Node",
+            "mw": "Cleared MW",
+            "price": "Obligation MCP",
+            "option_price": "Option MCP",
+            "hour_class": "Class Type",
+            "period": "Period Type",
+        },
+        {
+            "source_id": "Source PNODEID",
+            "sink_id": "Sink PNODEID",
+            "holder": "Participant",
+            "side": "Trade Type",
+            "hedge_type": "Hedge Type",
+        },
+    ),
+    market="pjm",
+    price_unit="period",
+    read_dates=_read_dates,
+)

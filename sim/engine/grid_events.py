@@ -1,0 +1,50 @@
+"""Which outages, derates and TCSC settings are in force on the grid.
+
+Generator outages and load steps do not change the grid. They reach the market through the hours'
+conditions, and need not stop the clock.
+"""
+
+from ...markets.grid.network import GridState
+from ...scenarios.events import changes_grid, grid_state
+from ...scenarios.scenario import Event
+from .clock import Clock, Due
+from .tcsc import TcscController
+
+
+class GridEvents:
+    """Events are numbered by their place in `events`, which TCSC settings join as they are made."""
+
+    def __init__(self, events: list[Event], tcscs: TcscController, clock: Clock) -> None:
+        self.events = list(events)
+        self._tcscs = tcscs
+        self._clock = clock
+        self._in_force: set[int] = set()
+        for number, event in enumerate(events):
+            if changes_grid(event):
+                clock.schedule(max(event.start, 0), Due.EVENT_START, number)
+                clock.schedule(event.end, Due.EVENT_END, number)
+        if len(tcscs.branches):
+            clock.schedule(0, Due.TCSC_STEP)
+
+    def apply_due(self) -> None:
+        clock = self._clock
+        self._in_force.difference_update(clock.take(Due.EVENT_END))
+        self._in_force.update(clock.take(Due.EVENT_START))
+        if clock.take(Due.TCSC_STEP):
+            for setting in self._tcscs.step(clock.hour):
+                self._in_force.add(len(self.events))
+                clock.schedule(setting.end, Due.EVENT_END, len(self.events))
+                self.events.append(setting)
+            clock.schedule(clock.hour + self._tcscs.every_hours, Due.TCSC_STEP)
+
+    @property
+    def in_force(self) -> list[int]:
+        """The controller's settings come first, so that a scripted one overrides them."""
+        return sorted(self._in_force, reverse=True)
+
+    def state(self, without: int | None = None) -> GridState:
+        return grid_state(self.events[number] for number in self.in_force if number != without)
+
+    def undone(self) -> list[GridState]:
+        """Return the grid without each event in force in turn, and last without any."""
+        return [*(self.state(without=number) for number in self.in_force), GridState()]

@@ -1,0 +1,42 @@
+"""A run's figures for the whole market, by hour: the table `hours`."""
+
+from typing import Any
+
+import numpy as np
+
+from ...agents.iso.hours import ClearedHours, Settlement
+from ...markets.columns import add_up
+from ...markets.dam.loop_flow import spring_washer
+from ..engine.replication import Replication
+
+
+def hourly_figures(run: Replication, hours: ClearedHours, settlement: Settlement) -> dict[str, Any]:
+    cleared = hours.cleared
+    binding = cleared.binding
+    count = len(hours.conditions)
+    topology = run.iso.market.limits(hours.state).topology
+    overload_mw = (binding.flow_mw - binding.limit_mw).round(3).clip(0)
+    return {
+        "load_mw": hours.conditions.load_mw.sum(axis=1),
+        "production_cost": cleared.production_cost,
+        "congestion_rent": settlement.rent,
+        "reference_transfer": settlement.reference_transfer,
+        "penalty_rent": np.where(cleared.penalty_priced, settlement.rent, 0.0),
+        "link_rent": cleared.link_rent,
+        "loss_surplus": settlement.loss_surplus,
+        "target_payments": settlement.target.sum(axis=1),
+        "withheld": settlement.withheld.sum(axis=1),
+        "shortfall": settlement.shortfall,
+        "losses_mw": cleared.losses_mw,
+        "unserved_mw": cleared.unserved_mw,
+        "surplus_mw": cleared.surplus_mw,
+        "overload_mw": add_up(binding.hour, overload_mw, count) + 0.0,  # no negative zeros
+        "islanded": np.full(count, cleared.island.max() > 0),
+        "fallback": cleared.fallback,
+        "penalty_priced": cleared.penalty_priced,
+        "spring_washer": spring_washer(
+            topology, run.setup.day_ahead.offers, hours.conditions, cleared
+        ),
+        "breaks_direction": settlement.components.breaks_direction,
+        "exceeds_rent": settlement.components.exceeds_budget,
+    }

@@ -1,0 +1,46 @@
+"""A result's `summary.json`, and the versions that it carries."""
+
+import json
+import math
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ...markets.errors import InputError
+from .file_guard import SUMMARY
+
+# As in pyproject.toml. An editable install's metadata lags behind its code, and would mix studies.
+VERSION = "1.1.0"
+FORMAT_VERSION = 1
+
+
+def json_ready(value: Any) -> Any:
+    """Return a value that strict JSON can hold."""
+    if isinstance(value, dict):
+        return {str(key): json_ready(item) for key, item in value.items()}
+    if isinstance(value, list | tuple | np.ndarray):
+        return [json_ready(item) for item in value]
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def read_summary(directory: str | Path) -> dict[str, Any]:
+    path = Path(directory) / SUMMARY
+    try:
+        summary = json.loads(path.read_text(encoding="utf-8"))
+        version = summary["format_version"]
+        if version > FORMAT_VERSION:
+            raise InputError(
+                f"{directory} has format version {version}, and this ftrsim reads up to "
+                f"{FORMAT_VERSION}; upgrade ftrsim"
+            )
+        if any(Path(name).name != name or name in ("", "..") for name in summary["files"]):
+            raise InputError(f"{path} lists a file outside its folder")
+    except InputError:
+        raise
+    except OSError:
+        raise InputError(f"{directory} holds no finished result: {SUMMARY} is missing") from None
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{path} is damaged, or is not an ftrsim summary") from None
+    return summary

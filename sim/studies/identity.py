@@ -1,0 +1,92 @@
+"""What makes two studies the same, so that one may resume the other: settings, inputs, version."""
+
+import sys
+from collections.abc import Mapping
+from dataclasses import asdict
+from pathlib import Path
+from typing import Any
+
+from ...scenarios.build import table_path
+from ...scenarios.grids.cases import locate
+from ..config.schema import StudyConfig
+from ..engine.user_code import import_named
+from ..results.file_guard import digest
+from ..results.summary import FORMAT_VERSION, VERSION, json_ready
+
+# These change how many replications run, where, or how they are summed up; never any one of them.
+_FREE_KEYS = (
+    "replications",
+    "workers",
+    "scheduler",
+    "output_dir",
+    "output",
+    "confidence",
+    "tail",
+    "precision",
+    "target",
+    "baseline",
+)
+
+
+def _flat(settings: Any, path: str = "") -> dict[str, Any]:
+    if not isinstance(settings, Mapping) or not settings:
+        return {path: settings}
+    return {
+        key: value
+        for name, part in settings.items()
+        for key, value in _flat(part, f"{path}.{name}".lstrip(".")).items()
+    }
+
+
+def _users_modules(config: StudyConfig) -> dict[str, Path]:
+    """Return the files of the user's modules that the config names, by the modules' names."""
+    names = [
+        v for k, v in _flat(asdict(config)).items() if v and k.endswith(("._target_", "dam.extend"))
+    ]
+    modules = {sys.modules[import_named(name, name).__module__] for name in names}
+    return {
+        module.__name__: Path(file)
+        for module in modules
+        if (file := getattr(module, "__file__", None)) and not module.__name__.startswith("ftrsim.")
+    }
+
+
+def loose_modules(config: StudyConfig) -> list[Path]:
+    """Return those of the user's modules that are in no package."""
+    return sorted(
+        path for name, path in _users_modules(config).items() if not sys.modules[name].__package__
+    )
+
+
+def _case_files(case: str) -> dict[str, Path]:
+    if case == "texas2000":
+        return {}
+    path = locate(case)
+    if not path.is_dir():
+        return {case: path}
+    # The series lie beside SourceData, which may itself be the folder named.
+    root = path.parent if (path / "bus.csv").exists() and path.name == "SourceData" else path
+    return {
+        f"{case}/{file.relative_to(root).as_posix()}": file
+        for file in root.rglob("*.csv")
+        if {"SourceData", "timeseries_data_files"} & set(file.parts) or file.parent == root
+        if "REAL_TIME" not in file.name
+    }
+
+
+def _input_files(config: StudyConfig) -> dict[str, Path]:
+    contingencies = {config.dam.contingencies, config.auction.contingencies} - {"none", "all"}
+    return {
+        **{name: table_path(name) for name in [*config.scenario.files(), *contingencies]},
+        **{f"{name}.py": path for name, path in _users_modules(config).items()},
+        **_case_files(config.scenario.case),
+    }
+
+
+def identity(command: str, config: StudyConfig) -> dict[str, Any]:
+    settings = {key: value for key, value in asdict(config).items() if key not in _FREE_KEYS}
+    digests = {name: digest(path) for name, path in sorted(_input_files(config).items())}
+    made_by = {"command": command, "ftrsim version": VERSION}
+    return json_ready(
+        {"format_version": FORMAT_VERSION, "config": made_by | _flat(settings), "inputs": digests}
+    )

@@ -1,0 +1,34 @@
+"""Checks of arguments, and the reading of grids, that the one-shot functions share."""
+
+from typing import Any
+
+from ....markets.errors import InputError
+from ....markets.grid.network import Network
+from ....markets.grid.security import Security
+from ....scenarios.grid_tables import choose_security, read_interfaces, with_hubs
+from ....scenarios.tables.sheets import Source
+from ....scenarios.tables.text import ReadOptions
+
+
+def require(name: str, value: Any, *choices: str) -> None:
+    if value not in choices:
+        raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}")
+
+
+def require_range(name: str, value: float, low: float, high: float) -> None:
+    if not low <= value <= high:
+        raise InputError(f"{name} must be from {low:g} to {high:g}, not {value:g}")
+
+
+def grid_with(
+    network: Network,
+    hubs: Source | None,
+    contingencies: Source,
+    interfaces: Source | None,
+    options: ReadOptions | None,
+) -> tuple[Network, Security]:
+    given = Security(
+        interfaces=() if interfaces is None else read_interfaces(interfaces, network, options)
+    )
+    security = choose_security(contingencies, network, given, options or ReadOptions())
+    return network if hubs is None else with_hubs(hubs, network, options), security

@@ -1,0 +1,131 @@
+"""Real positions, settled on real day-ahead prices."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from ....markets.errors import InputError, name_some
+from ....markets.hours import MARKETS, HourClasses
+from ....markets.rights import Rights
+from ....markets.settlement.statement import groups, monthly_payments
+from ....scenarios.iso_files.positions import PositionsFile
+from ....scenarios.iso_files.prices import Prices, read_prices
+from ....scenarios.tables.dates import parse_moment
+from ....scenarios.tables.sheets import Source
+from ....scenarios.tables.text import ReadOptions
+from ...results.store import Results
+from .arguments import require
+
+MONEY_COLUMNS = ["payment", "cost", "profit"]
+
+
+def _date(text: str | None, flag: str) -> np.datetime64:
+    if text is None:
+        return np.datetime64("NaT", "D")
+    moment = parse_moment(str(text), "mdy")
+    if moment is None or moment != parse_moment(str(text), "dmy"):
+        raise InputError(f"{flag} must be a date such as 2025-07-01, not {text!r}")
+    return np.datetime64(moment.date())
+
+
+def _peak(text: str | None) -> tuple[int, int] | None:
+    if text is None:
+        return None
+    found = re.fullmatch(r"(\d\d?)-(\d\d?)", text, re.A)
+    if not found or not 1 <= int(found[1]) <= int(found[2]) <= 24:
+        raise InputError(f"--peak-hours must be hours ending such as 7-22, not {text!r}")
+    return int(found[1]), int(found[2])
+
+
+def _gaps(rights: Rights, prices: Prices, classes: HourClasses) -> str:
+    """Name the first rights' missing hours or prices."""
+    for group in groups(rights, prices.times, classes):
+        local, ids = group.due.tz_convert(classes.timezone), name_some(rights.id[group.rights], 3)
+        if (absent := group.rows < 0).any():
+            hours = name_some(local[absent].strftime("%Y-%m-%d %H:%M %Z"), 4)
+            return f"the price files lack {absent.sum():,} hours of right {ids}, beginning {hours}"
+        nodes = np.union1d(rights.source[group.rights], rights.sink[group.rights])
+        hour, node = np.nonzero(np.isnan(prices.congestion[np.ix_(group.rows, nodes)]))
+        if len(hour):
+            named = [
+                f"{prices.nodes[nodes[n]]} at {local[h]:%Y-%m-%d %H:%M %Z}"
+                for h, n in zip(hour[:4], node, strict=False)
+            ]
+            return f"the price files lack {len(hour):,} prices that rights need: {name_some(named)}"
+    return ""
+
+
+def settle(
+    positions: Source,
+    prices: Source | Sequence[Source],
+    *,
+    market: str | None = None,
+    start: str | None = None,
+    end: str | None = None,
+    price_unit: str | None = None,
+    peak_hours: str | None = None,
+    covered_hours: bool = False,
+    options: ReadOptions | None = None,
+) -> Results:
+    """Settle positions against an ISO's day-ahead prices: target payment, cost and profit."""
+    require("market", market or "pjm", *MARKETS)
+    require("price unit", price_unit or "mwh", "mwh", "period")
+    period, peak = (_date(start, "--start"), _date(end, "--end")), _peak(peak_hours)
+    if period[1] < period[0]:
+        raise InputError("--end is before --start")
+
+    file = PositionsFile(positions, options)
+    if market and file.market and market != file.market:
+        raise InputError(f"the positions are auction results of {file.market}, not {market}")
+    files = prices if isinstance(prices, Sequence) and not isinstance(prices, str) else [prices]
+    known = read_prices(files, market or file.market, options, covered_hours)
+    classes = file.classes(known, peak)
+    rights, ends = file.rights(known, classes, period, price_unit, covered_hours)
+
+    priced = np.flatnonzero((rights.source >= 0) & (rights.sink >= 0))
+    months = monthly_payments(rights.take(priced), known.congestion, known.times, classes)
+    right = priced[months.pop("right")]
+    months["cost"] = (rights.mw * rights.price)[right] * months["hours"]
+    months["profit"] = months["payment"] - months["cost"]
+    due = np.zeros(len(rights), dtype=np.int64)
+    for group in groups(rights, known.times, classes):
+        due[group.rights] = len(group.due)
+    totals = {
+        name: np.bincount(right, months[name], len(rights)) for name in ("hours", *MONEY_COLUMNS)
+    }
+    hours = totals.pop("hours").astype(np.int64)
+    if (hours < due).any() and not covered_hours:
+        raise InputError(
+            f"{_gaps(rights.take(hours < due), known, classes)}; --covered-hours settles the rest"
+        )
+
+    payments = pd.DataFrame(
+        {
+            "id": rights.id,
+            "hours": hours,
+            **totals,
+            "holder": rights.holder,
+            **ends,
+            "mw": rights.mw,
+            "missing_hours": due - hours,
+        }
+    )
+    months = pd.concat(
+        [pd.DataFrame({"id": rights.id[right], "holder": rights.holder[right]}), months], axis=1
+    )
+    summary = {
+        "command": "settle",
+        "market": known.markets[0] if len(known.markets) == 1 else None,
+        "rights": len(rights),
+        **{name: float(totals[name].sum()) for name in MONEY_COLUMNS},
+        "missing_hours": int((due - hours).sum()),
+    }
+    tables = {
+        "payments": payments,
+        "right_months": months,
+        "holders": payments.groupby("holder", as_index=False)[MONEY_COLUMNS].sum(),
+        "months": months.groupby(["month", "holder"], as_index=False)[MONEY_COLUMNS].sum(),
+    }
+    return Results(summary, tables)

@@ -1,0 +1,76 @@
+"""One simulation, stored with all its tables."""
+
+from contextlib import closing
+from itertools import count
+from pathlib import Path
+
+from ..config.composition import Invocation
+from ..config.schema import RunConfig
+from ..engine.idle_settings import name_idle_for_paper, name_idle_settings
+from ..engine.setup import MarketSetup
+from ..engine.simulator import Simulator
+from ..engine.warm_up import warm_up_basis
+from ..results.file_guard import REPORT, FolderInUse
+from ..results.folder import CONFIG, ResultFolder
+from ..results.recorder import Recorder, run_files
+from .hooks import Hooks
+
+
+def single_run_files(config: RunConfig) -> list[str]:
+    names = [CONFIG, *run_files(config.output)]
+    return [*names, REPORT] if config.output.report else names
+
+
+def _hold_folder(invocation: Invocation) -> ResultFolder:
+    """Runs that start in the same second, and name no folder, each get one of their own."""
+    config: RunConfig = invocation.config
+    asked, numbers = config.output_dir, count(2)
+    while True:
+        try:
+            return ResultFolder(config.output_dir, single_run_files(config))
+        except FolderInUse:
+            if not invocation.has_dated_folder:
+                raise
+            config.output_dir = f"{asked}_{next(numbers)}"
+
+
+def _simulate(invocation: Invocation, folder: ResultFolder, hooks: Hooks) -> None:
+    config: RunConfig = invocation.config
+    setup = MarketSetup(config)
+    idle = name_idle_settings(config, setup, invocation.keys)
+    with hooks.progress("hours", len(setup.horizon_rows)) as advance:
+        world = Simulator(setup).world(config.replication)
+        replication = world.replication(config.agents, config.auction.release)
+        with closing(Recorder(replication, config.output, folder.staging, advance)) as recorder:
+            replication.run(recorder)
+
+    folder.write_tables(recorder.tables())
+    folder.write_config(invocation.yaml())
+    about = {
+        "command": "run",
+        "case": setup.scenario.case.name,
+        "timezone": setup.scenario.timezone,
+        "reference": config.settlement.reference,
+        "funding": config.settlement.funding,
+        "seed": config.seed,
+        "replication": config.replication,
+        "warm_up": warm_up_basis(setup, config.agents),
+        "idle_settings": idle,
+    }
+    folder.commit({**about, **recorder.summary()})
+
+
+def store_run(invocation: Invocation, hooks: Hooks) -> Path:
+    """Simulate, or compute a paper's tables, and return the folder of the results."""
+    config: RunConfig = invocation.config
+    if config.paper:
+        from .papers import store_paper_tables
+
+        name_idle_for_paper(invocation.keys)
+        store_paper_tables(config.paper, config.output_dir)
+        return Path(config.output_dir)
+    with _hold_folder(invocation) as folder:
+        _simulate(invocation, folder, hooks)
+        if config.output.report:
+            hooks.save_report(folder.directory)
+    return folder.directory
