@@ -10,9 +10,9 @@ def _egret_data(scenario: Scenario) -> dict:
     network, (units, blocks) = scenario.case.network, vars(scenario.case.offers).values()
     bus, lines, generators = network.buses.id, network.branches, {}
     for g in np.flatnonzero(units.in_service):
-        own = blocks.take((blocks.generator == g) & (blocks.width_mw > 0))
-        mw = units.min_mw[g] + np.append(0, own.width_mw.cumsum())
-        cost = units.base_cost[g] + np.append(0, (own.price * own.width_mw).cumsum())
+        offered = blocks.take((blocks.generator == g) & (blocks.width_mw > 0))
+        mw = units.min_mw[g] + np.append(0, offered.width_mw.cumsum())
+        cost = units.base_cost[g] + np.append(0, (offered.price * offered.width_mw).cumsum())
         curve = {
             "data_type": "cost_curve",
             "cost_curve_type": "piecewise",
@@ -81,14 +81,14 @@ def with_egret(hours: list[int]) -> Timing:
     with timed() as timing:
         timing.answer = 0.0
         for load in scenario.load.at(np.array(hours)):
-            for own, mw in zip(data["elements"]["load"].values(), load.tolist(), strict=True):
-                own["p_load"] = mw
+            for element, mw in zip(data["elements"]["load"].values(), load.tolist(), strict=True):
+                element["p_load"] = mw
             solved = solve_scopf(
                 ModelData(data), Highs(), solver_tee=False, ptdf_options=dict(options)
             ).data
             timing.answer += solved["system"]["total_cost"]
-            for name, own in solved["elements"]["branch"].items():
+            for name, element in solved["elements"]["branch"].items():
                 data["elements"]["branch"][name]["lazy"] = (
-                    abs(own["pf"]) < own["rating_long_term"] - 1e-3
+                    abs(element["pf"]) < element["rating_long_term"] - 1e-3
                 )
     return timing

@@ -61,7 +61,7 @@ def pglib() -> None:
             line += f"{model} {gap:9.1e} {timing.seconds:6.1f} s   "
             is_met = abs(gap) <= TOLERANCE
             if not is_met and model == "dc":
-                low, high = sorted(_cost(own, model) for own in _as_powermodels_reads(case))
+                low, high = sorted(_cost(reading, model) for reading in _as_powermodels_reads(case))
                 is_met = low <= cost <= high
                 line += f"(PowerModels' reading gives {low:,.1f} to {high:,.1f})   "
             misses += not is_met

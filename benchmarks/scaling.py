@@ -25,7 +25,7 @@ def hours() -> None:
     """The default run over a tenth of the year and all of it; five buses over one year and ten"""
     for overrides, part in (((), 878), (("scenario=pjm5", "dam=dc"), 8760)):
         runs = [(*overrides, f"horizon.hours={count}") for count in (part, 10 * part)]
-        _grows("hours", *(measure(command, "run", *own) for own in runs), memory=1.2)
+        _grows("hours", *(measure(command, "run", *overrides) for overrides in runs), memory=1.2)
 
 
 def rights() -> None:

@@ -22,7 +22,8 @@ def one_of(*choices: str | None) -> Any:
 def check(settings: Any, path: str = "") -> None:
     """Check a dataclass, and all that it holds, against what its fields declare."""
     for spec in fields(settings):
-        name, value = path + spec.name, getattr(settings, spec.name)
+        name = path + spec.name
+        value = getattr(settings, spec.name)
         for k, item in enumerate(value if isinstance(value, list) else [value]):
             if is_dataclass(item):
                 check(item, f"{name}[{k}]." if isinstance(value, list) else f"{name}.")

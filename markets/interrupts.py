@@ -21,7 +21,8 @@ class Interrupt:
 @contextmanager
 def interruptible(is_deferred: bool = False) -> Iterator[Interrupt]:
     """With `is_deferred`, the block runs on, and may look at `has_come` to stop early."""
-    interrupt, previous = Interrupt(), signal.getsignal(signal.SIGINT)
+    interrupt = Interrupt()
+    previous = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or not callable(previous):
         yield interrupt  # no signal reaches Python here
         return

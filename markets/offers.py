@@ -47,7 +47,8 @@ class Offers:
         units = self.generators
         owner, first = np.unique(self.blocks.generator, return_index=True)
         has_minimum = units.min_mw[owner] > 0
-        owner, first = owner[has_minimum], first[has_minimum]
+        owner = owner[has_minimum]
+        first = first[has_minimum]
         added = self.blocks.take(first).changed(
             start_mw=0.0, width_mw=units.min_mw[owner], quadratic=0.0
         )

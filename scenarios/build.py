@@ -48,10 +48,12 @@ def _base(settings: ScenarioSettings, horizon: Horizon) -> tuple[Scenario, bool]
                 availability=replace(scenario.availability, is_climate=True),
             )
         return scenario, True
-    case, zone = load_case(path, options=options), settings.timezone or "UTC"
+    case = load_case(path, options=options)
+    zone = settings.timezone or "UTC"
     start = parse_hour(horizon.start or _DEFAULT_START, zone, "horizon.start")
     times = pd.date_range(start, periods=horizon.hours or settings.hours, freq="h")
-    load, capacity = case.network.buses.load_mw, case.offers.generators.max_mw
+    load = case.network.buses.load_mw
+    capacity = case.offers.generators.max_mw
     return Scenario(
         case,
         times,
@@ -139,7 +141,8 @@ def build_scenario(settings: ScenarioSettings, horizon: Horizon) -> Scenario:
         ZoneInfo(settings.timezone or "UTC")
     except (KeyError, ValueError, OSError):
         raise InputError(f"scenario.timezone {settings.timezone!r} is not a time zone") from None
-    (scenario, has_hours), options = _base(settings, horizon), read_options(settings)
+    options = read_options(settings)
+    scenario, has_hours = _base(settings, horizon)
     pa.default_memory_pool().release_unused()  # what parsing the series took
     if settings.timezone and settings.timezone != scenario.timezone:
         first = scenario.times[0].tz_convert(scenario.timezone).tz_localize(None)
@@ -147,6 +150,7 @@ def build_scenario(settings: ScenarioSettings, horizon: Horizon) -> Scenario:
         scenario = replace(
             scenario, timezone=settings.timezone, times=scenario.times + (start - scenario.times[0])
         )
+
     case = load_case(scenario.case, settings.susceptance)  # type: ignore[arg-type]
     case.priced_offers()
     network = (
@@ -155,10 +159,9 @@ def build_scenario(settings: ScenarioSettings, horizon: Horizon) -> Scenario:
         else case.network
     )
     case = replace(case, network=with_zones(network))
-    scenario, security = (
-        _with_series(replace(scenario, case=case), has_hours, settings),
-        scenario.security,
-    )
+    scenario = _with_series(replace(scenario, case=case), has_hours, settings)
+
+    security = scenario.security
     if settings.contingencies:
         security = replace(
             security,
@@ -169,6 +172,7 @@ def build_scenario(settings: ScenarioSettings, horizon: Horizon) -> Scenario:
             security, interfaces=read_interfaces(table_path(settings.interfaces), network, options)
         )
     scenario = replace(scenario, security=security)
+
     if settings.outages:
         events = read_outages(
             table_path(settings.outages), case, scenario.times[0], scenario.timezone, options
@@ -188,7 +192,8 @@ def build_scenario(settings: ScenarioSettings, horizon: Horizon) -> Scenario:
 
 def horizon_rows(scenario: Scenario, horizon: Horizon) -> np.ndarray:
     """Return which of the scenario's hours to simulate."""
-    times, zone = scenario.times, scenario.timezone
+    times = scenario.times
+    zone = scenario.timezone
     start = parse_hour(horizon.start, zone, "horizon.start") if horizon.start else times[0]
     first = int((start - times[0]) / pd.Timedelta(hours=1))
     stop = first + horizon.hours if horizon.hours else len(times)

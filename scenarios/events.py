@@ -43,13 +43,16 @@ def grid_state(events: Iterable[Event]) -> GridState:
         else:
             rating[event.position] = min(event.value, rating.get(event.position, 1.0))
     branches, links = (tuple(sorted(out[element])) for element in ("branch", "link"))
-    return GridState(branches, links, *(tuple(sorted(own.items())) for own in (reactance, rating)))
+    return GridState(
+        branches, links, *(tuple(sorted(scales.items())) for scales in (reactance, rating))
+    )
 
 
 def _rates(scenario: Scenario, forced: Forced) -> OutageRates:
     if len(scenario.outage_rates):
         return scenario.outage_rates
-    branches, units = scenario.case.network.branches, scenario.case.offers.generators
+    branches = scenario.case.network.branches
+    units = scenario.case.offers.generators
     at = (
         np.flatnonzero(branches.in_service),
         np.flatnonzero(units.in_service & (units.fuel != RESPONSIVE)),
@@ -67,7 +70,9 @@ def _forced(
     rates: OutageRates, multiplier: float, hours: int, random: np.random.Generator
 ) -> Iterator[Event]:
     """Each element is a two-state Markov chain by the hour, starting in its steady state."""
-    rates = rates.take(np.isfinite(rates.mean_up_hours) & (multiplier > 0))
+    if not multiplier:
+        return
+    rates = rates.take(np.isfinite(rates.mean_up_hours))
     fails = (multiplier / rates.mean_up_hours).clip(1e-15, 1)
     mends = (1 / rates.mean_down_hours).clip(max=1)
     start = (random.random(len(rates)) >= fails / (fails + mends)) * random.geometric(fails)
@@ -91,14 +96,17 @@ def _planned_branches(
     case: Case, settings: Planned, hours: int, random: np.random.Generator
 ) -> Iterator[Event]:
     """Lengths are lognormal. Nobody plans an outage that would by itself split the grid."""
-    if settings.branches_per_year:
-        topology = Topology(case.network)
-        choices = np.flatnonzero(topology.conducts & ~topology.is_bridge)
-        for start in _arrivals(settings.branches_per_year * bool(len(choices)), hours, random):
-            length = max(1, round(24 * settings.median_days * random.lognormal()))
-            yield Event(
-                "outage", "branch", int(random.choice(choices)), start, start + length, planned=True
-            )
+    if not settings.branches_per_year:
+        return
+    topology = Topology(case.network)
+    choices = np.flatnonzero(topology.conducts & ~topology.is_bridge)
+    if not len(choices):
+        return
+    for start in _arrivals(settings.branches_per_year, hours, random):
+        length = max(1, round(24 * settings.median_days * random.lognormal()))
+        yield Event(
+            "outage", "branch", int(random.choice(choices)), start, start + length, planned=True
+        )
 
 
 def _maintenance(
@@ -123,7 +131,9 @@ def _derates(
 ) -> Iterator[Event]:
     branches = case.network.branches
     choices = np.flatnonzero(branches.in_service & np.isfinite(branches.rating_mw))
-    for start in _arrivals(settings.per_year * bool(len(choices)), hours, random):
+    if not len(choices):
+        return
+    for start in _arrivals(settings.per_year, hours, random):
         end = start + int(random.geometric(1 / settings.mean_hours))
         yield Event("derate", "branch", int(random.choice(choices)), start, end, settings.rating)
 
@@ -143,10 +153,15 @@ def _scripted(scenario: Scenario, times: pd.DatetimeIndex, item: Scripted, key: 
         raise InputError(
             f"{key}: an event of kind {item.kind} names one {' or '.join(_ELEMENTS[item.kind])}"
         )
-    low, high = _VALUES.get(item.kind, (0, -1))  # an outage takes no value at all
-    if not (item.kind == "outage" if item.value is None else low <= item.value <= high):
-        wanted = f"needs a value from {low:g} to {high:g}" if low < high else "takes no value"
-        raise InputError(f"{key}: an event of kind {item.kind} {wanted}")
+    if item.kind == "outage":
+        if item.value is not None:
+            raise InputError(f"{key}: an event of kind outage takes no value")
+    else:
+        low, high = _VALUES[item.kind]
+        if item.value is None or not low <= item.value <= high:
+            raise InputError(
+                f"{key}: an event of kind {item.kind} needs a value from {low:g} to {high:g}"
+            )
     if item.start.isascii() and item.start.isdigit():
         start = int(item.start)
     else:
@@ -166,22 +181,24 @@ def draw_events(
     plans: Streams,
 ) -> list[Event]:
     """Return the random events of these hours. Planned ones come from the streams `plans`."""
-    rates, forced, hours = _rates(scenario, settings.forced), settings.forced, len(times)
+    rates = _rates(scenario, settings.forced)
+    forced = settings.forced
+    hours = len(times)
     is_unit = rates.element == "generator"
+    maintained = rates.take(is_unit) if settings.planned.generators else OutageRates.empty()
     return [
         *_forced(rates.take(~is_unit), forced.branches, hours, streams("forced branches")),
         *_forced(rates.take(is_unit), forced.generators, hours, streams("forced generators")),
         *_planned_branches(scenario.case, settings.planned, hours, plans("planned branches")),
-        *_maintenance(
-            rates.take(is_unit & settings.planned.generators), times, plans("maintenance")
-        ),
+        *_maintenance(maintained, times, plans("maintenance")),
         *_derates(scenario.case, settings.derates, hours, streams("derates")),
     ]
 
 
 def given_events(scenario: Scenario, settings: EventSettings, rows: np.ndarray) -> list[Event]:
     """Return the scenario's outage schedule and the scripted events, in the horizon's hours."""
-    first, times = int(rows[0]), scenario.times[rows]
+    first = int(rows[0])
+    times = scenario.times[rows]
     return [
         *(
             replace(e, start=e.start - first, end=e.end - first)

@@ -60,7 +60,8 @@ def read_interfaces(
 ) -> tuple[Interface, ...]:
     """Read interfaces, one row per branch. Limits stand on any one row of each, or on all."""
     table = Table(path, _INTERFACES, options)
-    names, branch = table.names("interface"), _branches(table, network)
+    names = table.names("interface")
+    branch = _branches(table, network)
     table.refuse(np.isin(names, network.branches.id), "interface", "is a branch's id")
     limits = {}
     for column in ("min_mw", "max_mw"):
@@ -71,7 +72,8 @@ def read_interfaces(
     table.refuse(np.isnan(high), "max_mw", "leaves the interface without a limit")
     table.refuse(high < 0, "max_mw", "is negative")
     table.refuse(low > 0, "min_mw", "is positive")
-    low, weight = np.where(np.isnan(low), -high, low), table.numbers("weight", 1)
+    low = np.where(np.isnan(low), -high, low)
+    weight = table.numbers("weight", 1)
     return tuple(
         Interface(name, tuple(branch[k].tolist()), tuple(weight[k]), low[k[0]], high[k[0]])
         for name, k in _grouped(names).items()
@@ -81,7 +83,8 @@ def read_interfaces(
 def with_hubs(path: Source, network: Network, options: ReadOptions | None = None) -> Network:
     """Return the network with a table's hubs and zones among its pricing points."""
     table = Table(path, _HUBS, options)
-    names, weight = table.names("hub"), table.amounts("weight", 1)
+    names = table.names("hub")
+    weight = table.amounts("weight", 1)
     table.refuse(np.isin(names, network.points), "hub", "is already a pricing point's name")
     total = pd.Series(weight).groupby(names).transform("sum").to_numpy()
     table.refuse(total == 0, "hub", "has no weight at all")
@@ -100,7 +103,8 @@ def read_requests(
 ) -> list[tuple[int, float, tuple[int, ...], str]]:
     """Read a portfolio spec: each row's branch, MW, outaged branches, and name for messages."""
     table = Table(path, _REQUESTS, options)
-    known, outages = pd.Index(network.branches.id), []
+    known = pd.Index(network.branches.id)
+    outages = []
     for row, text in enumerate(table.text("outages", "")):
         names = [text] if text in known else [name for name in re.split(r"[\s;]+", text) if name]
         found = match_names(names, known)
@@ -108,7 +112,8 @@ def read_requests(
             table.fail(row, "outages", f"names {names[found.argmin()]!r}, which is not a branch")
         outages.append(tuple(sorted(set(found.tolist()))))
     labels = [f"row {row}" for row in table.rows]
-    branch, mw = _branches(table, network).tolist(), table.numbers("mw").tolist()
+    branch = _branches(table, network).tolist()
+    mw = table.numbers("mw").tolist()
     return list(zip(branch, mw, outages, labels, strict=True))
 
 

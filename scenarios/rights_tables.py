@@ -101,7 +101,8 @@ def read_bids(
 def bids_of(table: Table, network: Network, classes: HourClasses) -> Bids:
     columns = _right_columns(table, network, classes)
     table.refuse(columns["source"] == columns["sink"], "sink", "is the same as the source")
-    ids, step = table.text("id"), table.numbers("step", 1)
+    ids = table.text("id")
+    step = table.numbers("step", 1)
     table.refuse(step % 1 != 0, "step", "is not a whole number")
     steps = pd.DataFrame({"id": ids, "step": step})
     table.refuse(steps.duplicated().to_numpy(), "id", "is used by an earlier row too")

@@ -127,6 +127,7 @@ class Scenario:
     def published_generators(self) -> Generators:
         """Return the units as participants see them. Responsive demand's real capacity would
         give away the peak load to come, so it shows its share of the case's own load."""
-        units, buses = self.case.offers.generators, self.case.network.buses
+        units = self.case.offers.generators
+        buses = self.case.network.buses
         nominal = self.responsive_share * buses.load_mw[units.bus].clip(0)
         return units.changed(max_mw=np.where(units.fuel == RESPONSIVE, nominal, units.max_mw))

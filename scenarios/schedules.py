@@ -44,7 +44,8 @@ def _hourly(
     table = Table(path, [long, Layout("a series", _TIME, others="series")], options)
     if not len(table) or not (table.series or table.layout is long):
         raise InputError(f"{path} holds no series")
-    order, (name, names) = table.date_order(["time"]), table.distinct("name")
+    order = table.date_order(["time"])
+    name, names = table.distinct("name")
     hour = table.hours("time", order, zone, table.is_repeat("time", order, zone, name))
     check_count(path, int(np.ptp(hour)) + 1, MAX_HOURS, "hours")
     repeats = pd.DataFrame({"hour": hour, "name": name}).duplicated().to_numpy()
@@ -55,7 +56,8 @@ def _hourly(
         mw = np.full((len(times), len(names)), np.nan)
         mw[hour - hour.min(), name] = table.amounts("mw")
     else:
-        names, mw = table.series, np.full((len(times), len(table.series)), np.nan)
+        names = table.series
+        mw = np.full((len(times), len(table.series)), np.nan)
         mw[hour - hour.min()] = np.column_stack([table.amounts(column) for column in names])
     if np.isnan(mw).any():
         row, column = np.argwhere(np.isnan(mw))[0]
@@ -104,7 +106,8 @@ def read_availability(
 
 
 def _elements(table: Table, case: Case) -> tuple[Labels, Ints]:
-    element, position = table.choice("element", _ELEMENTS), np.zeros(len(table), dtype=np.int64)
+    element = table.choice("element", _ELEMENTS)
+    position = np.zeros(len(table), dtype=np.int64)
     for kind in _ELEMENTS:
         rows = element == kind
         position[rows] = table.where(rows).lookup("id", pd.Index(case.ids(kind)), f"a {kind}")
@@ -116,11 +119,13 @@ def read_outages(
 ) -> tuple[Event, ...]:
     """Read outages and derates. An end without a time of day includes that whole date."""
     table = Table(path, _OUTAGES, options)
-    order, origin = table.date_order(("start", "end")), int(first.timestamp()) // 3600
+    order = table.date_order(("start", "end"))
+    origin = int(first.timestamp()) // 3600
     start = table.hours("start", order, zone) - origin
     end = table.hours("end", order, zone, end_of_day=True) - origin
     table.refuse(end <= start, "end", "is not after the start")
-    rating, (element, position) = table.amounts("rating", 0), _elements(table, case)
+    rating = table.amounts("rating", 0)
+    element, position = _elements(table, case)
     table.refuse(rating > 1, "rating", "is more than the whole rating (1)")
     table.refuse((rating > 0) & (element == "link"), "rating", "derates a link; links only fail")
     planned = table.yes_or_no("planned", True)

@@ -39,7 +39,9 @@ class World:
         events: list[Event],
         streams: Streams,
     ) -> None:
-        self.scenario, self.times, self._rows = scenario, times, rows
+        self.scenario = scenario
+        self.times = times
+        self._rows = rows
         hours = len(times)
         self.events = sorted(
             (e for e in events if e.start < hours and e.end > max(e.start, 0)),
@@ -47,7 +49,8 @@ class World:
         )
         self._local = [event for event in self.events if not changes_grid(event)]
         self._spans = np.array([(event.start, event.end) for event in self._local]).reshape(-1, 2)
-        units, noise = scenario.case.offers.generators, settings.noise
+        units = scenario.case.offers.generators
+        noise = settings.noise
         areas, self._area = np.unique(scenario.case.network.buses.area, return_inverse=True)
         self.is_renewable = np.isin(units.fuel, RENEWABLES)
         kinds = pd.Index(RENEWABLES).get_indexer(units.fuel[self.is_renewable])
@@ -87,7 +90,8 @@ class World:
         whole years before days spread over the horizon, and each takes its load from one random
         day of that season and its wind and sun from another. So `scenario` must be a foreseen one.
         """
-        first, hour = int(rows[0]), np.arange(24)
+        first = int(rows[0])
+        hour = np.arange(24)
         if first >= 24 * days:
             back = (
                 np.linspace(min(first // 24, max(days, len(rows) // 24), 365), 1, days)
@@ -95,7 +99,8 @@ class World:
                 .astype(int)
             )
             past = (first - 24 * back[:, None] + hour).ravel()
-            times, sources = scenario.times[past], (past, past)
+            times = scenario.times[past]
+            sources = (past, past)
         else:
             offset = (
                 np.linspace(0, min(max(len(rows) // 24, days), 364) - 1, days).round().astype(int)
@@ -110,7 +115,8 @@ class World:
         return cls(scenario, settings, times, sources, events, streams)
 
     def conditions(self, start: int, stop: int) -> Conditions:
-        scenario, hours = self.scenario, slice(start, stop)
+        scenario = self.scenario
+        hours = slice(start, stop)
         units = scenario.case.offers.generators
         load = scenario.load.at(self._rows[0][hours])
         available = scenario.availability.at(self._rows[1][hours])

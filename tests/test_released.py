@@ -9,7 +9,7 @@ from importlib import import_module
 from importlib.resources import files
 from pathlib import Path
 
-from ftrsim.sim.commands.main import main
+from ftrsim.sim.cli import main
 from ftrsim.sim.config.schema import CompareConfig, MonteCarloConfig, RunConfig
 from ftrsim.sim.results.summary import VERSION
 from running import config_keys

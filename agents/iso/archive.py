@@ -20,7 +20,8 @@ class Archive:
     """
 
     def __init__(self, hours: int, expected: int, network: Network, generators: Generators) -> None:
-        self._hours, self._expected = hours, expected
+        self._hours = hours
+        self._expected = expected
         self._rows: dict[str, np.ndarray] = {
             "dates": np.array([], DATE),
             "congestion": np.zeros((0, len(network.points))),
@@ -30,11 +31,14 @@ class Archive:
             "branches_out": np.zeros(0, np.int64),
         }
         self._used = 0
-        self._times, self._binding = [pd.DatetimeIndex([], tz="UTC")], [Binding.empty()]
+        self._times = [pd.DatetimeIndex([], tz="UTC")]
+        self._binding = [Binding.empty()]
 
     def _make_room(self, count: int) -> None:
         past = self.read()
-        self._times, self._binding, self._used = [past.times], [past.binding], len(past.times)
+        self._times = [past.times]
+        self._binding = [past.binding]
+        self._used = len(past.times)
         size = self._used + max(count, min(self._expected, _SPARE * self._hours - self._used))
         for name, old in self._rows.items():
             self._rows[name] = np.zeros((int(size), *old.shape[1:]), old.dtype)
@@ -48,7 +52,8 @@ class Archive:
             values[self._used : self._used + count] = getattr(part, name)
         self._times.append(part.times)
         self._binding.append(part.binding.changed(hour=part.binding.hour + self._used))
-        self._used, self._expected = self._used + count, self._expected - count
+        self._used = self._used + count
+        self._expected = self._expected - count
 
     def read(self, hours: int | None = None) -> History:
         """Return the latest hours, read-only: this many, or all that are kept."""

@@ -41,7 +41,8 @@ def _rows(bid: Bid, number: int, view: MarketView, points: dict[str, int]) -> li
         raise ValueError("its source and sink must be two different pricing points")
     if not isinstance(term, Term) or not whole.start <= term.start <= term.end <= whole.end:
         raise ValueError(f"its term is not within {whole.start} to {whole.end}")
-    mw, price = _steps(bid.mw, "mw"), _steps(bid.price, "price")
+    mw = _steps(bid.mw, "mw")
+    price = _steps(bid.price, "price")
     if len(mw) != len(price) or min(mw) < 0:
         raise ValueError("it needs one price for each MW, and no negative MW")
     shared = {
@@ -68,7 +69,8 @@ def collect_bids(strategy: Strategy, view: MarketView) -> Bids:
         bids = list(strategy.bid(view) or ())
     except Exception as error:
         raise users_error(who, error) from error
-    points, rows = {name: k for k, name in enumerate(view.network.points)}, []
+    points = {name: k for k, name in enumerate(view.network.points)}
+    rows = []
     for number, bid in enumerate(bids):
         try:
             rows += _rows(bid, number, view, points)

@@ -24,7 +24,8 @@ class Positions:
 
 class Registry:
     def __init__(self, timeline: Timeline, holders: list[str]) -> None:
-        self.timeline, self.holders = timeline, holders
+        self.timeline = timeline
+        self.holders = holders
         self.rights = Rights.empty()
         self.earned = np.zeros(0)  # by right: target payments per MW so far
         self.add(self.rights)
@@ -51,7 +52,8 @@ class Registry:
 
     def _in_force(self, start: int, stop: int) -> Floats:
         """Return hours by distinct terms."""
-        (kind, first, after), hour = self._terms, np.arange(start, stop)[:, None]
+        kind, first, after = self._terms
+        hour = np.arange(start, stop)[:, None]
         in_class = np.column_stack([mask[start:stop] for mask in self.timeline.masks.values()])
         return 1.0 * (in_class[:, kind] & (hour >= first) & (hour < after))
 

@@ -44,7 +44,8 @@ class Iso:
         self.market = market
         self.registry = registry
         self.treasury = treasury
-        self._reference, self._funding = reference, funding
+        self._reference = reference
+        self._funding = funding
         self._times = registry.timeline.times.tz_localize(None).to_numpy()
         self._billed_to = 0
         self.arrs = Rights.empty()
@@ -139,7 +140,8 @@ class Iso:
         )
 
     def close_month(self, hour: int, time: pd.Timestamp) -> None:
-        registry, arrs = self.registry, self.arrs
+        registry = self.registry
+        arrs = self.arrs
         mwh = registry.rights.mw * registry.timeline.hours(registry.rights, self._billed_to, hour)
         arr_value = arrs.mw * arrs.price * registry.timeline.hours(arrs, self._billed_to, hour)
         holder = pd.Index(registry.holders, dtype=object).get_indexer(arrs.holder)

@@ -12,8 +12,10 @@ class Timeline:
     """The simulated hours, with their market dates and classes."""
 
     def __init__(self, times: pd.DatetimeIndex, classes: HourClasses) -> None:
-        self.times, self.classes = times, classes
-        self.dates, self.masks = classes.dates(times), classes.masks(times)
+        self.times = times
+        self.classes = classes
+        self.dates = classes.dates(times)
+        self.masks = classes.masks(times)
         self._names = pd.Index(list(self.masks), dtype=object)
         self._counts = np.pad(np.cumsum(list(self.masks.values()), axis=1), ((0, 0), (1, 0)))
 

@@ -14,7 +14,9 @@ class Treasury:
     """Arrays are by holder. Claims on the balancing account add the uplift account at the end."""
 
     def __init__(self, holders: list[str], collateral: Floats) -> None:
-        self.ledger, self.holders, self._collateral = Ledger(), holders, collateral
+        self.ledger = Ledger()
+        self.holders = holders
+        self._collateral = collateral
         self._accounts = [account_of(holder) for holder in holders]
         self._month_claims, self._year_claims = np.zeros((2, len(holders) + 1))
         self._arr_claims, self._activity_mwh = np.zeros((2, len(holders)))
@@ -109,7 +111,8 @@ class Treasury:
         """Make the year whole. Load gets what is left of every fund, and bears the uplift."""
         self.unpaid += self._true_up(time, "year true-up", self._year_claims)
         self.arr_unpaid += self._arr_claims
-        self._year_claims[:], self._arr_claims[:] = 0, 0
+        self._year_claims[:] = 0
+        self._arr_claims[:] = 0
         self._share_defaults(time)
         for account in (accounts.BALANCING, accounts.AUCTION_FUND, accounts.UPLIFT):
             self.ledger.pay(

@@ -64,7 +64,8 @@ def nearest_pricing_bus(
     live = topology.branches.take(topology.conducts) if not is_priced[bus] else None
     seen = np.arange(len(is_priced)) == bus
     while live is not None and not (seen & is_priced).any():
-        touching, count = seen[live.from_bus] | seen[live.to_bus], seen.sum()
+        touching = seen[live.from_bus] | seen[live.to_bus]
+        count = seen.sum()
         seen[live.from_bus[touching]] = seen[live.to_bus[touching]] = True
         if seen.sum() == count:
             return None
@@ -79,11 +80,13 @@ def _candidates(
     with_outages: bool,
 ) -> Ints:
     """Return the set (9) of the branches' ends; `with_outages` adds the outaged branches' ends."""
-    branches, found = topology.branches, set()
-    for request, own in zip(requests, factors, strict=True):
-        for branch in (request.branch, *request.outages * with_outages):
+    branches = topology.branches
+    found = set()
+    for request, by_bus in zip(requests, factors, strict=True):
+        outages = request.outages if with_outages else ()
+        for branch in (request.branch, *outages):
             for bus in (branches.from_bus[branch], branches.to_bus[branch]):
-                found.add(nearest_pricing_bus(topology, bus, own, is_priced))
+                found.add(nearest_pricing_bus(topology, bus, by_bus, is_priced))
     return np.array(sorted(bus for bus in found if bus is not None), dtype=np.int64)
 
 
@@ -97,6 +100,35 @@ def _spanning(topology: Topology, factors: Floats, buses: Ints) -> tuple[Ints, F
     return np.append(buses[picks], buses[first][island][picks]), paths[:, picks]
 
 
+def _buses_that_suffice(
+    topology: Topology,
+    requests: Sequence[Request],
+    factors: Floats,
+    is_priced: Bools,
+    wanted_mw: Floats,
+    tolerance: float,
+) -> tuple[Ints, Floats]:
+    """Try ever wider sets of buses. Return the first that can induce the flows, and those flows.
+
+    Only the widest may use the tolerance.
+    """
+    scale = np.abs([request.mw for request in requests])
+    for with_outages in (False, True):
+        buses = _candidates(topology, requests, factors, is_priced, with_outages)
+        target = reachable(_spanning(topology, factors, buses)[1], wanted_mw, scale, 0.0)
+        if target is not None:
+            return buses, target
+
+    buses = np.union1d(buses, _spanning(topology, factors, np.flatnonzero(is_priced))[0])
+    span = _spanning(topology, factors, buses)[1]
+    target = reachable(span, wanted_mw, scale, tolerance)
+    if target is not None:
+        return buses, target
+    rows = conflict(span, wanted_mw, scale, tolerance)
+    names = [requests[k].label or f"request {k + 1}" for k in rows]
+    raise SolveError(f"no portfolio can induce these flows together: {name_some(names, 20)}")
+
+
 def sparsest_portfolio(
     topology: Topology,
     requests: Sequence[Request],
@@ -108,43 +140,34 @@ def sparsest_portfolio(
     """Return rights whose flows, with those held, meet each request within the band (16)."""
     if method not in ("omp", "milp") or not 0 <= tolerance <= 1:
         raise InputError("the method must be omp or milp, and the tolerance from 0 to 1")
-    network, held = topology.network, held or Rights.empty()
+    network = topology.network
+    held = held or Rights.empty()
     if held.is_option.any():
         raise InputError(
             f"held right {name_some(held.id[held.is_option])} is an option, with no fixed flow"
         )
-    factors, asked = request_factors(topology, requests), np.array([r.mw for r in requests])
-    already, scale = factors @ (held.mw @ path_injections(network, held)), np.abs(asked)
+    factors = request_factors(topology, requests)
+    asked = np.array([r.mw for r in requests])
+    already = factors @ (held.mw @ path_injections(network, held))
+    scale = np.abs(asked)
     every = np.arange(len(network.buses))
     is_priced = np.isin(every, every if pricing_buses is None else pricing_buses)
-    wanted, buses = asked - already, np.zeros(0, dtype=np.int64)
-    for with_outages in (False, True, None):  # ever wider sets of buses, until one will do
-        if with_outages is None:
-            buses = np.union1d(buses, _spanning(topology, factors, np.flatnonzero(is_priced))[0])
-        else:
-            buses = _candidates(topology, requests, factors, is_priced, with_outages)
-        span = _spanning(topology, factors, buses)[1]
-        if (
-            target := reachable(span, wanted, scale, tolerance * (with_outages is None))
-        ) is not None:
-            break
-    else:
-        rows = [
-            requests[k].label or f"request {k + 1}"
-            for k in conflict(span, wanted, scale, tolerance)
-        ]
-        raise SolveError(f"no portfolio can induce these flows together: {name_some(rows, 20)}")
+    wanted = asked - already
+    buses, target = _buses_that_suffice(topology, requests, factors, is_priced, wanted, tolerance)
+
     source, sink = (buses[end] for end in np.triu_indices(len(buses), 1))  # (10)
     is_whole = topology.island[source] == topology.island[sink]
     source, sink = source[is_whole], sink[is_whole]
     matrix = factors[:, source] - factors[:, sink]  # (12)
-    mw, is_proven = matching_pursuit(matrix, target), False
+    mw = matching_pursuit(matrix, target)
+    is_proven = False
     if method == "milp":
         mw, is_proven = fewest_by_milp(matrix, target, mw)
     if tolerance:
         mw[mw != 0] = least_total(
             matrix[:, mw != 0], wanted - tolerance * scale, wanted + tolerance * scale
         )
+
     used = np.flatnonzero(np.abs(mw) > FIT_MW / 100)
     ends = np.where(mw[used] > 0, (source[used], sink[used]), (sink[used], source[used]))
     rights = Rights.of(

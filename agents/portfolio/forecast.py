@@ -13,7 +13,8 @@ from ...markets.columns import Bools, Dates, Floats, Ints
 from ...markets.dam.history import History
 
 SPECIFIED, ZERO, DO_NOT_CARE = "specified", "zero", "do not care"
-_SEASONS, _PATTERNS = 4, 8
+_SEASONS = 4
+_PATTERNS = 8
 _FEWEST_HOURS = 12  # a class with fewer borrows the same pattern's hours of other seasons
 _FOLDS = 4
 
@@ -61,7 +62,8 @@ class ChargeForecast:
         of history, and each fold's mean charge is predicted from the other three. It is
         1 − Σ|predicted − actual| / Σ(predicted + actual): 0 if a constraint binds in one fold only.
         """
-        binding, count = history.binding, len(history.times)
+        binding = history.binding
+        count = len(history.times)
         hours = np.ones(count, dtype=bool) if hours is None else hours
         keys, column = np.unique(
             np.column_stack([binding.monitor, binding.contingency, binding.direction]),
@@ -72,7 +74,8 @@ class ChargeForecast:
         charges[binding.hour, column] = binding.shadow_price
         if not hours.any() or not len(keys):
             return cls(keys[:0], np.zeros(0, np.int64), np.zeros((0, 0)), np.zeros(0))
-        classes, charges = pattern_classes(history)[hours], charges[hours]
+        classes = pattern_classes(history)[hours]
+        charges = charges[hours]
         day = np.unique(history.dates[hours], return_inverse=True)[1]
         fold = day // min(7, max(1, (day.max() + 1) // _FOLDS)) % _FOLDS
         error, size = np.zeros((2, len(keys)))
@@ -81,7 +84,8 @@ class ChargeForecast:
                 classes[held_back]
             ].sum(axis=0)
             actual = charges[held_back].sum(axis=0)
-            error, size = error + np.abs(predicted - actual), size + predicted + actual
+            error = error + np.abs(predicted - actual)
+            size = size + predicted + actual
         return cls(keys, classes, charges, np.where(size > 0, 1 - error / size.clip(1e-12), 0))
 
     def duration_curve(self, constraint: int, pattern_class: int | None = None) -> Floats:

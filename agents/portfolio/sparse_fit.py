@@ -58,7 +58,8 @@ def matching_pursuit(matrix: Floats, target: Floats) -> Floats:
     """Orthogonal matching pursuit: add the path that best matches what is left, and refit."""
     norms = np.linalg.norm(matrix, axis=0)
     support: list[int] = []
-    mw, left = np.zeros(matrix.shape[1]), target
+    mw = np.zeros(matrix.shape[1])
+    left = target
     while np.abs(left).max(initial=0) > FIT_MW / 10 and len(support) < min(matrix.shape):
         score = np.abs(left @ matrix) / norms.clip(_FAINT)
         score[support] = 0
@@ -70,13 +71,15 @@ def matching_pursuit(matrix: Floats, target: Floats) -> Floats:
 
 def fewest_by_milp(matrix: Floats, target: Floats, start: Floats) -> tuple[Floats, bool]:
     """Return the solution with the fewest paths, and whether the search proved it so in time."""
-    count, largest = matrix.shape[1], MILP_SIZE_FACTOR * np.abs(start).max(initial=0)
+    count = matrix.shape[1]
+    largest = MILP_SIZE_FACTOR * np.abs(start).max(initial=0)
     if np.count_nonzero(start) <= 1:
         return start, True
     model = LinearModel(time_limit=MILP_SECONDS, mip_feasibility_tolerance=1e-9, mip_abs_gap=0.99)
     model.add_columns(np.zeros(count), -1, 1)
     model.set_integer(model.add_columns(np.ones(count), 0, 1))
-    basis, one = _basis(matrix), sparse.eye_array(count)
+    basis = _basis(matrix)
+    one = sparse.eye_array(count)
     model.add_rows(target @ basis, target @ basis, largest * basis.T @ matrix)
     model.add_rows(-np.inf, 0, sparse.block_array([[one, -one], [-one, -one]]))
     model.suggest(np.append(start / largest, start != 0))
@@ -92,7 +95,8 @@ def fewest_by_milp(matrix: Floats, target: Floats, start: Floats) -> tuple[Float
 
 def least_total(matrix: Floats, low: Floats, high: Floats) -> Floats:
     """Return the amounts of least total MW whose flows lie within the band."""
-    count, model = matrix.shape[1], LinearModel(primal_feasibility_tolerance=1e-9)
+    count = matrix.shape[1]
+    model = LinearModel(primal_feasibility_tolerance=1e-9)
     model.add_columns(np.ones(2 * count), 0, np.inf)
     model.add_rows(low - FIT_MW, high + FIT_MW, np.hstack([matrix, -matrix]))
     found = model.solve()

@@ -45,4 +45,4 @@ class Budgeted:
             return bids
         buys = zip((bid for bid in bids if bid.side == "buy"), (scale * mw).tolist(), strict=True)
         sales = [bid for bid in bids if bid.side == "sell"]
-        return [replace(bid, mw=own) for bid, own in buys if own >= SMALLEST_MW] + sales
+        return [replace(bid, mw=cut_mw) for bid, cut_mw in buys if cut_mw >= SMALLEST_MW] + sales

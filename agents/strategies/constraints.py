@@ -34,22 +34,26 @@ class _FocusConstraints:
     """The forecast constraints of a term, and those distinct enough to take positions on."""
 
     def __init__(self, outlook: TermOutlook, settings: _ForecastSettings) -> None:
-        view, self._tolerance = outlook.view, settings.tolerance
-        self._desk, self._topology = outlook, Topology(view.network, outlook.term.state)
+        view = outlook.view
+        self._tolerance = settings.tolerance
+        self._desk = outlook
+        self._topology = Topology(view.network, outlook.term.state)
         forecast = ChargeForecast.fit(view.history, outlook.in_class)
         usual = np.median(view.history.branches_out)
         expected = forecast.expected(
             outlook.dates, float(len(outlook.term.state.branches_out) > usual)
         )
         role = forecast.participation(expected, settings.confidence, settings.negligible)
-        self._requests, rows = [], []
+        self._requests = []
+        rows = []
         for k in np.lexsort((-expected, role != SPECIFIED)):
             branch, case, _ = forecast.keys[k].tolist()
             outages = () if case == BASE else view.security.contingencies[case].branches
             if branch < len(view.network.branches) and not self._splits(outages):
                 self._requests.append(Request(branch, 0.0, outages))
                 rows.append(k)
-        self.direction, self.role = forecast.keys[rows, 2], role[rows]
+        self.direction = forecast.keys[rows, 2]
+        self.role = role[rows]
         self.factors = request_factors(self._topology, self._requests)
         self._nodal_value = -(expected[rows] * self.direction) @ self.factors
         self.chosen = self._distinct(int(settings.constraints))
@@ -111,7 +115,8 @@ class ConstraintHedger(_ForecastSettings, LoadHedger):
     not, with the fewest rights, in place of buying each trade's own path."""
 
     def propose(self, outlook: TermOutlook) -> Iterator[Bid]:
-        focus, needs = _FocusConstraints(outlook, self), self.needs(outlook)
+        focus = _FocusConstraints(outlook, self)
+        needs = self.needs(outlook)
         legs = focus.plan(focus.factors @ (needs.mw @ path_injections(outlook.view.network, needs)))
         yield from _trade(outlook, legs, self.worth(focus.values(legs)))
 

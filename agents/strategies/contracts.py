@@ -39,7 +39,8 @@ def suppliers(
 
 def load_contracts(view: MarketView, zone: str, peak: bool = False) -> Rights:
     """Return a zone's mean or peak load as paths from its suppliers."""
-    network, history = view.network, view.history
+    network = view.network
+    history = view.history
     buses, shares = suppliers(history, network, view.generators, zone)
     if not len(buses):
         return Rights.empty()

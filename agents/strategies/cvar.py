@@ -31,7 +31,8 @@ def best_mix(
 
     `profit` is samples by paths per MW. The CVaR is Rockafellar and Uryasev's linear form.
     """
-    samples, model = len(chance), LinearModel()
+    samples = len(chance)
+    model = LinearModel()
     model.add_columns(-(1 - aversion) * chance @ profit, 0, most)
     model.add_columns(np.array([aversion]), -np.inf, np.inf)  # the value at risk
     model.add_columns(aversion * chance / (1 - level), 0, np.inf)  # each sample's loss beyond it
@@ -66,16 +67,19 @@ class CvarOptimiser(Budgeted):
         return path_values(paths, weights @ history.congestion / chance[:, None]), chance
 
     def propose(self, outlook: TermOutlook) -> Iterator[Bid]:
-        wide, held = widest_spreads(outlook, int(self.paths)), outlook.held()
+        wide = widest_spreads(outlook, int(self.paths))
+        held = outlook.held()
         paths = Rights.concat([held, wide, wide.changed(source=wide.sink, sink=wide.source)])
         paths = paths.take(
             np.unique(np.column_stack([paths.source, paths.sink]), axis=0, return_index=True)[1]
         )
-        value, now = outlook.values(paths), outlook.held_mw(paths)
+        value = outlook.values(paths)
+        now = outlook.held_mw(paths)
         price = value - (1 - self.shade) * np.abs(value)
         samples, chance = self._samples(outlook, paths)
         cost = np.abs(price) * outlook.hours
-        budget, most = outlook.budget_left(self.budget) + cost @ now, np.maximum(self.mw, now)
+        budget = outlook.budget_left(self.budget) + cost @ now
+        most = np.maximum(self.mw, now)
         best = best_mix(samples - price, chance, most, cost, budget, self.level, self.aversion)
         yield from outlook.bids(paths, best - now, price)
         yield from outlook.bids(paths, np.minimum(now - best, now), value, "sell")

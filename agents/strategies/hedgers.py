@@ -56,7 +56,8 @@ class Hedger(Budgeted):
 
     def propose(self, outlook: TermOutlook) -> Iterator[Bid]:
         needs = self.needs(outlook)
-        held, value = outlook.held_mw(needs), outlook.values(needs)
+        held = outlook.held_mw(needs)
+        value = outlook.values(needs)
         yield from outlook.bids(needs, needs.mw - held, self.worth(value))
         yield from outlook.bids(
             needs, (held - needs.mw) * (held > _SURPLUS * needs.mw), value, "sell"

@@ -17,8 +17,11 @@ class TermOutlook:
     """One participant's reading of a round, for its longest term and one hour class."""
 
     def __init__(self, view: MarketView, hour_class: str = ALL_HOURS) -> None:
-        self.view, self.hour_class, self.term = view, hour_class, view.terms[0]
-        classes, history = view.hour_classes, view.history
+        self.view = view
+        self.hour_class = hour_class
+        self.term = view.terms[0]
+        classes = view.hour_classes
+        history = view.history
         if hour_class not in classes.names:
             raise ValueError(f"hour_class must be one of {', '.join(classes.names)}")
         self._times = classes.hours(self.term.start, self.term.end)
@@ -44,10 +47,12 @@ class TermOutlook:
 
     def held(self) -> Rights:
         """Return own net holdings by path, each at its least MW over the term's hours."""
-        holdings, classes = self.view.holdings, self.view.hour_classes
+        holdings = self.view.holdings
+        classes = self.view.hour_classes
         keys = np.column_stack([holdings.source, holdings.sink, holdings.is_option])
         _, first, path = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-        masks, dates = classes.masks(self._times), classes.dates(self._times)
+        masks = classes.masks(self._times)
+        dates = classes.dates(self._times)
         kinds = np.column_stack([dates.astype(np.int64), *masks.values()]) @ 2 ** np.arange(
             len(masks), -1, -1
         )
@@ -74,11 +79,14 @@ class TermOutlook:
     def bids(
         self, paths: Rights, mw: Floats | float, price: Floats, side: str = "buy"
     ) -> Iterator[Bid]:
-        points, sizes = self.view.network.points.to_numpy(), np.broadcast_to(mw, len(paths))
+        if not self.hours:
+            return
+        points = self.view.network.points.to_numpy()
+        sizes = np.broadcast_to(mw, len(paths))
         is_path = (paths.source != paths.sink) & ~self.view.network.separates(
             paths.source, paths.sink
         )
-        for k in np.flatnonzero((sizes >= SMALLEST_MW) & is_path & (self.hours > 0)):
+        for k in np.flatnonzero((sizes >= SMALLEST_MW) & is_path):
             yield Bid(
                 points[paths.source[k]],
                 points[paths.sink[k]],

@@ -15,7 +15,8 @@ class Replay:
     that sells all of its dates, for the MW not yet won; without dates, it takes the first term."""
 
     def __init__(self, bids: Bids, rounds: Labels) -> None:
-        self._bids, self._rounds = bids, rounds
+        self._bids = bids
+        self._rounds = rounds
         self._won = np.zeros(len(bids))
         self._last = np.zeros(0, dtype=np.int64)
         self.was_offered = np.zeros(len(bids), dtype=bool)
@@ -25,7 +26,8 @@ class Replay:
         return self._bids.id[~self.was_offered]
 
     def bid(self, view: MarketView) -> Iterator[Bid]:
-        term, points = view.terms[0], view.network.points
+        term = view.terms[0]
+        points = view.network.points
         self._won[self._last] += view.past_bids["awarded_mw"].to_numpy()[
             len(view.past_bids) - len(self._last) :
         ]

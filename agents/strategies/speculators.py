@@ -23,7 +23,8 @@ def widest_spreads(outlook: TermOutlook, count: int) -> Rights:
     Each bus ends a few paths only, or all would start at the single cheapest one.
     """
     price = outlook.expect(outlook.view.history.congestion)[: len(outlook.view.network.buses)]
-    order, side = np.argsort(price, kind="stable"), int(np.ceil(np.sqrt(2 * count)))
+    order = np.argsort(price, kind="stable")
+    side = int(np.ceil(np.sqrt(2 * count)))
     source, sink = (ends.ravel() for ends in np.meshgrid(order[:side], order[::-1][:side]))
     spread = price[sink] - price[source]
     best = np.argsort(-spread, kind="stable")[: min(count, (spread > _SMALLEST_SPREAD).sum())]
@@ -41,7 +42,8 @@ class SpreadSpeculator(Budgeted):
     markup: float = within(1.3, 0, 100)
 
     def propose(self, outlook: TermOutlook) -> Iterator[Bid]:
-        paths, held = widest_spreads(outlook, int(self.paths)), outlook.held()
+        paths = widest_spreads(outlook, int(self.paths))
+        held = outlook.held()
         yield from outlook.bids(
             paths, self.mw - outlook.held_mw(paths), self.shade * outlook.values(paths)
         )
@@ -61,7 +63,8 @@ class Learner(SpreadSpeculator):
         self._shades: dict[str, float] = {}
 
     def _best_shade(self, view: MarketView) -> float | None:
-        bids, history = view.past_bids, view.history
+        bids = view.past_bids
+        history = view.history
         bids = bids[(bids["side"] == "buy") & (bids["price"] > 0)]
         if not len(bids):
             return None
@@ -100,7 +103,8 @@ class RandomBidder(Budgeted):
     mw: float = within(25.0)
 
     def propose(self, outlook: TermOutlook) -> Iterator[Bid]:
-        random, buses = outlook.view.random, len(outlook.view.network.buses)
+        random = outlook.view.random
+        buses = len(outlook.view.network.buses)
         source, sink = random.integers(buses, size=(2, int(self.paths)))
         paths = Rights.of(id=np.arange(len(source)), source=source, sink=sink, mw=1.0)
         scale = np.sqrt(2) * outlook.expect(outlook.view.history.congestion).std()

@@ -53,13 +53,15 @@ class _AcAuction:
         from ..solvers.ipopt import NonlinearModel
         from .ac_model import build_auction
 
-        self._auction, self._book, self._slices, self._rules = auction, book, slices, rules
+        self._auction = auction
+        self._book = book
+        self._slices = slices
+        self._rules = rules
         network = auction.network
         self._base = network.base_mva
         self._rated = np.flatnonzero(np.isfinite(network.branches.rating_mw))
-        self._penalty = np.array(
-            [part.hours * rules.loss_penalty * rules.allocate_losses for part in slices]
-        )
+        penalty = rules.loss_penalty if rules.allocate_losses else 0.0
+        self._penalty = np.array([part.hours * penalty for part in slices])
         self._unit = max(np.abs(book.value).max(), 1e-9) / 10  # $ per MW in one unit of objective
         self._m = build_auction(
             network, book, slices, auction.held, book.value / self._unit, self._penalty / self._unit
@@ -77,7 +79,7 @@ class _AcAuction:
             low[grid.references] = high[grid.references] = 1
             model.bound(block.voltage, low, high)
             model.bound(block.limit, -np.inf, self._squared[k])
-            model.bound(block.share, 0, float(rules.allocate_losses))
+            model.bound(block.share, 0, 1.0 if rules.allocate_losses else 0.0)
             reach = np.zeros(len(low))
             reach[self._slack_buses(k)] = np.inf
             model.bound(block.balance, -reach, reach)
@@ -93,7 +95,8 @@ class _AcAuction:
 
     def _fit_fixed_flows(self) -> None:
         """Raise the limits that held rights, shifters or taps break even with nothing awarded."""
-        model, blocks = self._model, list(self._m.part.values())
+        model = self._model
+        blocks = list(self._m.part.values())
         model.bound(self._m.award, 0, 0)
         for block in blocks:
             model.bound(block.excess, 0, np.inf)
@@ -134,7 +137,10 @@ class _AcAuction:
     def _read_slice(self, k: int, mw: Floats) -> tuple[pd.DataFrame, float, float]:
         """Return the slice's constraints and, recomputed from its voltages, its worst violation
         in MW and its limits' share of the complementarity gap."""
-        model, block, grid, part = self._model, self._m.part[k], self._grids[k], self._slices[k]
+        model = self._model
+        block = self._m.part[k]
+        grid = self._grids[k]
+        part = self._slices[k]
         network = self._auction.network
         held = self._auction.held.take(part.held)
         active = self._book.active[k]
@@ -154,7 +160,8 @@ class _AcAuction:
             )
             mismatch -= signed @ path_injections(network, rights) + compensation
         mismatch[self._slack_buses(k)] = 0
-        limit, raised = self._limit[k] * self._base, np.sqrt(self._squared[k]) * self._base
+        limit = self._limit[k] * self._base
+        raised = np.sqrt(self._squared[k]) * self._base
         price = model.duals(block.limit) * 2 * np.sqrt(self._squared[k]) * self._unit
         keys = np.column_stack(
             [self._rated, np.full(len(mean), BASE), np.where(mean.real < 0, -1, 1)]
@@ -169,7 +176,9 @@ class _AcAuction:
         )
 
     def _read(self, bids: Bids) -> Awards:
-        model, book, network = self._model, self._book, self._auction.network
+        model = self._model
+        book = self._book
+        network = self._auction.network
         mw = model.values(self._m.award) * self._base
         mw = np.where(
             mw < _NOISE * self._base,
@@ -181,12 +190,12 @@ class _AcAuction:
             zip(self._m.part.values(), self._slices, book.active, strict=True)
         ):
             price = network.at_points(-model.duals(block.balance) * self._unit)
-            own = model.values(block.share).item()
+            loss_share = model.values(block.share).item()
             source, sink = book.products.source[active], book.products.sink[active]
             charge[active] += price[sink] - price[source]  # (9)
-            share[active] += own * part.hours
-            loss_cost[active] += own * (self._penalty[k] - price[source])
-            penalty[active] += own * self._penalty[k]
+            share[active] += loss_share * part.hours
+            loss_cost[active] += loss_share * (self._penalty[k] - price[source])
+            penalty[active] += loss_share * self._penalty[k]
         tables, violations, gaps = zip(
             *(self._read_slice(k, mw) for k in range(len(self._slices))), strict=True
         )
@@ -199,11 +208,13 @@ class _AcAuction:
             @ (limited / limited.max(axis=1, keepdims=True))
         )
         gap = sum(gaps) + book.products.mw @ margin.clip(0) - mw @ margin
-        hours, awarded = np.where(book.hours > 0, book.hours, 1), book.share_out(mw, bids.mw)
+        hours = np.where(book.hours > 0, book.hours, 1)
+        awarded = book.share_out(mw, bids.mw)
         compensation = awarded * (share / hours)[book.column]
         billed_mw = awarded + compensation
         if self._rules.all_in_price:
-            charge, billed_mw = charge + loss_cost, awarded
+            charge = charge + loss_cost
+            billed_mw = awarded
             # A marginal winner's price meets its bid only to within Ipopt's tolerance.
             capped = book.sign * np.minimum(book.sign * charge, book.value)
             charge = np.where(mw > 0, capped, charge)

@@ -36,11 +36,13 @@ def _add_slice(
     held: Rights,
 ) -> None:
     add_power_flow(block, network)
-    weights, sign, count = network.point_weights, book.sign[active, None], len(network.branches)
+    weights = network.point_weights
+    sign = book.sign[active, None]
+    count = len(network.branches)
     sent, taken = (
         [
-            award + own
-            for award, own in zip(
+            award + held_pu
+            for award, held_pu in zip(
                 _by_bus(m, weights[new] * sign, active),
                 (held.mw @ weights[old] / network.base_mva).tolist(),
                 strict=True,

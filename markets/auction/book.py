@@ -43,7 +43,8 @@ class Book:
         )
         order = np.lexsort((bids.mw, *keys[::-1]))
         is_first = np.append(True, (np.diff(keys[:, order]) != 0).any(axis=0))[: len(order)]
-        column, first = np.empty(len(order), dtype=np.int64), order[is_first]
+        column = np.empty(len(order), dtype=np.int64)
+        first = order[is_first]
         column[order] = is_first.cumsum() - 1
         products = (
             bids.take(first).as_rights().changed(mw=np.bincount(column[order], bids.mw[order]))

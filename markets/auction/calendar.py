@@ -62,9 +62,10 @@ def schedule_rounds(
     calendar: Calendar, first: np.datetime64, last: np.datetime64
 ) -> list[ScheduledRound]:
     """Return every round that sells any of these dates, in the order in which they are held."""
-    found, names = [], [series.name for series in calendar.auctions]
+    found = []
+    names = [series.name for series in calendar.auctions]
     for series in calendar.auctions:
-        leads = [own.lead_days for own in series.rounds]
+        leads = [auction_round.lead_days for auction_round in series.rounds]
         if leads != sorted(leads, reverse=True) or names.count(series.name) > 1:
             raise InputError(
                 f"calendar: auction {series.name} needs its own name, and its rounds in order"
@@ -76,12 +77,17 @@ def schedule_rounds(
         for whole in spans(first, last, MONTHS[series.term]):
             parts = [span for part in series.parts for span in spans(*whole, MONTHS[part])]
             month = whole[0].astype("datetime64[M]")
-            for k, own in enumerate(series.rounds):
+            for k, auction_round in enumerate(series.rounds):
                 name = f"{series.name} {month}" + (f" round {k + 1}" if len(leads) > 1 else "")
                 terms = tuple(dict.fromkeys([whole, *parts]))
                 found.append(
                     ScheduledRound(
-                        name, whole[0] - own.lead_days * _DAY, terms, own.release, series, k
+                        name=name,
+                        date=whole[0] - auction_round.lead_days * _DAY,
+                        terms=terms,
+                        release=auction_round.release,
+                        series=series,
+                        number=k,
                     )
                 )
     return sorted(found, key=lambda scheduled: scheduled.date)

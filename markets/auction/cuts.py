@@ -45,11 +45,14 @@ class SliceGrid:
     def __init__(
         self, limits: FlowLimits, part: Slice, book: Book, active: Ints, held: Rights
     ) -> None:
-        self.part, self.topology, self._active = part, limits.topology, active
+        self.part = part
+        self.topology = limits.topology
+        self._active = active
         self._sign = book.sign[active]
         products = book.products.take(active)
         self.test = FeasibilityTest(limits, part.release, products, held.take(part.held))
-        self.options, self._option_sign = active[products.is_option], self._sign[products.is_option]
+        self.options = active[products.is_option]
+        self._option_sign = self._sign[products.is_option]
         scale = self._sign * ~products.is_option
         rows = sparse.csr_array(
             (scale, (active, np.arange(len(active)))), (len(book.sign), len(active))

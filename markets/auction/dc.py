@@ -20,14 +20,14 @@ def _round_down(mw: Floats, step: float) -> Floats:
     return (np.floor(mw / step + 1e-7) * step).round(12) if step else mw
 
 
-def _in_steps(program: AuctionLp, book: Book, awarded: Floats, step: float) -> Floats:
+def _in_steps(lp: AuctionLp, book: Book, awarded: Floats, step: float) -> Floats:
     """Round down. Where that removes needed counterflow, cut other awards and round again.
 
     Awards only ever fall, so this ends, and no bid comes to win against its price.
     """
     share = 1.0
-    while program.restrict(caps := book.total(awarded := _round_down(awarded, step)), share):
-        awarded = awarded * (program.solve() / np.where(caps > 0, caps, 1))[book.column]
+    while lp.restrict(caps := book.total(awarded := _round_down(awarded, step)), share):
+        awarded = awarded * (lp.solve() / np.where(caps > 0, caps, 1))[book.column]
         share *= 1.5
     return awarded
 
@@ -54,22 +54,26 @@ def clear_dc(auction: Auction, bids: Bids) -> Awards:
         return Awards.none(auction, bids)
     check_sales(auction, bids, slices)
     states = dict.fromkeys(part.state for part in slices)
-    limits = {own: FlowLimits(Topology(auction.network, own), auction.security) for own in states}
+    limits = {
+        state: FlowLimits(Topology(auction.network, state), auction.security) for state in states
+    }
     check_paths(auction, bids, slices, [limits[part.state].topology.island for part in slices])
     book = Book.of(bids, slices, auction.collateral)
     grids = [
         SliceGrid(limits[part.state], part, book, active, auction.held)
         for part, active in zip(slices, book.active, strict=True)
     ]
-    program = AuctionLp(book, grids)
-    awarded = book.share_out(program.solve(), bids.mw)
-    cuts, prices, charge = list(program.cuts), program.shadow_prices, program.charge
+    lp = AuctionLp(book, grids)
+    awarded = book.share_out(lp.solve(), bids.mw)
+    cuts = list(lp.cuts)
+    prices = lp.shadow_prices
+    charge = lp.charge
     # Any non-negative prices of the rows give an upper bound on the objective.
-    margin = book.value - charge - program.credit_prices @ book.credit_use
-    bound = book.products.mw @ margin.clip(0) + program.credit_prices @ book.credit_limit
-    bound += sum(own.room_mw @ price for own, price in zip(cuts, prices, strict=True))
+    margin = book.value - charge - lp.credit_prices @ book.credit_use
+    bound = book.products.mw @ margin.clip(0) + lp.credit_prices @ book.credit_limit
+    bound += sum(rows.room_mw @ price for rows, price in zip(cuts, prices, strict=True))
     if auction.step_mw:
-        awarded = _in_steps(program, book, awarded, auction.step_mw)
+        awarded = _in_steps(lp, book, awarded, auction.step_mw)
     mw = book.total(awarded)
     objective = float(book.value @ mw)
     worst = max(grid.test.overloads(grid.signed(mw)).excess_mw.max(initial=0) for grid in grids)
@@ -90,6 +94,6 @@ def clear_dc(auction: Auction, bids: Bids) -> Awards:
             float(worst), float((bound - objective) / max(1.0, abs(objective)))
         ),
         skipped_contingencies=tuple(
-            dict.fromkeys(name for own in limits.values() for name in own.skipped)
+            dict.fromkeys(name for in_state in limits.values() for name in in_state.skipped)
         ),
     )

@@ -17,7 +17,9 @@ from ..grid.network import Network
 from ..rights import Rights
 
 VIOLATION_MW = 1e-6
-_CHUNK_BYTES, _CACHE_BYTES, _WORK_CELLS = 50_000_000, 900_000_000, 200_000
+_CHUNK_BYTES = 50_000_000
+_CACHE_BYTES = 900_000_000
+_WORK_CELLS = 200_000
 
 
 def path_injections(network: Network, rights: Rights) -> sparse.csr_array:
@@ -29,7 +31,8 @@ class OptionFlows:
     """Branches by options: the flow of one MW of each, in chunks that a bounded cache keeps."""
 
     def __init__(self, limits: FlowLimits, injections: sparse.csr_array) -> None:
-        self._topology, self._injections = limits.topology, injections
+        self._topology = limits.topology
+        self._injections = injections
         self._step = max(1, _CHUNK_BYTES // (8 * max(1, len(limits.topology.branches))))
         self._kept: dict[int, Floats] = {}
 
@@ -56,9 +59,12 @@ class OptionFlows:
         radius = np.zeros((weights.shape[0], len(mw)))
         for part, flows in self.chunks():
             used = np.flatnonzero(mw[:, part].any(axis=0))
-            flows, half = flows.take(used, axis=1), mw[:, part][:, used].T / 2
-            step = _WORK_CELLS // max(1, len(used))
-            for start in range(0, len(radius) * bool(len(used)), step):
+            if not len(used):
+                continue
+            flows = flows.take(used, axis=1)
+            half = mw[:, part][:, used].T / 2
+            step = _WORK_CELLS // len(used)
+            for start in range(0, len(radius), step):
                 factors = weights[start : start + step] @ flows
                 radius[start : start + step] += np.abs(factors, out=factors) @ half
         return radius
@@ -77,10 +83,14 @@ class FeasibilityTest:
     already exceed is raised to their flow, so that awarding nothing is always feasible."""
 
     def __init__(self, limits: FlowLimits, release: float, new: Rights, held: Rights) -> None:
-        self.limits, self.release = limits, release
-        network, both = limits.topology.network, Rights.concat([new, held])
-        injections, self._count = path_injections(network, both), len(new)
-        self.injections, self._held_mw = injections[: len(new)], held.mw
+        self.limits = limits
+        self.release = release
+        network = limits.topology.network
+        both = Rights.concat([new, held])
+        injections = path_injections(network, both)
+        self._count = len(new)
+        self.injections = injections[: len(new)]
+        self._held_mw = held.mw
         self._spread = injections.T.tocsr()
         self._halved = np.where(both.is_option, 0.5, 1)
         self._options = np.flatnonzero(both.is_option)
@@ -125,7 +135,8 @@ class FeasibilityTest:
 
     def _suspects(self, mw: Floats, contingencies: bool, is_exact: bool, raised: bool) -> Ints:
         """Return a superset of the worst overloads, from a cheap bound on each radius."""
-        limits, (centre, options) = self.limits, self._usage(mw)
+        limits = self.limits
+        centre, options = self._usage(mw)
         count = len(limits.max_mw)
         keys = np.column_stack(
             [np.tile(np.arange(count), 2), np.full(2 * count, BASE), np.repeat([1, -1], count)]
@@ -139,7 +150,8 @@ class FeasibilityTest:
                 np.concatenate([radius + base, radius - base]) > self._limit_mw(keys) + VIOLATION_MW
             ]
         ]
-        emergency, radius = limits.topology.branches.emergency_mw, radius[: len(centre)]
+        emergency = limits.topology.branches.emergency_mw
+        radius = radius[: len(centre)]
         limit = (
             np.where(np.isfinite(emergency), emergency.clip(max=1e30) * self.release, np.inf)
             + VIOLATION_MW
@@ -149,7 +161,9 @@ class FeasibilityTest:
             after = block.flows_after(centre, near)
             around = block.radius_after(radius, near) if options.any() else np.zeros((1, len(near)))
             is_over = (np.abs(after) + around).max(axis=0) > limit[near]
-            near, after, around = near[is_over], after[:, is_over], around[:, is_over]
+            near = near[is_over]
+            after = after[:, is_over]
+            around = around[:, is_over]
             fixed = block.flows_after(self._fixed[0], near)
             for way in (1, -1):
                 floor = (

@@ -4,7 +4,8 @@
     subject to B·angles = the obligations' injections, in each slice          (1b) of the paper
                each limit found broken so far (`Cuts`), and the credit limits  (1c)
 
-A bid outside the model stays fully in or out until the prices say that it should move.
+A bid outside the model stays fully in or out until the prices say that it should move. That
+is sifting, or column generation; the rows are generated likewise.
 """
 
 import numpy as np
@@ -17,37 +18,45 @@ from .book import Book
 from .cuts import Cuts, SliceGrid
 
 SIFT_FROM_BIDS = 2500  # below this, the whole LP is quicker than an estimate
-_BIDS_PER_ROW, _SPARE_BIDS = 4, 200
+# The first LP holds the bids nearest the margin. An optimum has about one marginal bid for each
+# binding row; the rest allow for the estimate's error.
+_BIDS_PER_ROW = 4
+_SPARE_BIDS = 200
 _ANGLE_UNIT = 1e-3  # radians; keeps the angles' coefficients near 1
-_MARGIN = 1e-9
+_MARGIN = 1e-9  # $/MWh by which a bid outside the LP must gain from moving, to be let in
 
 
 class AuctionLp:
     def __init__(self, book: Book, grids: list[SliceGrid]) -> None:
-        self._book, self._grids, self.upper = book, grids, book.products.mw
+        self._book = book
+        self._grids = grids
+        self.upper = book.products.mw
         self._model = LinearModel(presolve="off", simplex_dual_edge_weight_strategy=1)
         self._scale = max(book.hours.max(initial=0), 1e-9)  # keeps costs near $/MWh
         self.cuts = [grid.cuts(np.zeros((0, 3), dtype=np.int64)) for grid in grids]
         self._rows = [np.zeros(0, dtype=np.int64) for _ in grids]
         self._tightening = [np.zeros(0) for _ in grids]
         self._columns = np.zeros(0, dtype=np.int64)
-        likely, self._margin, count = self.cuts, np.zeros(len(self.upper)), len(self.upper)
+        likely = self.cuts
+        self._margin = np.zeros(len(self.upper))
+        count = len(self.upper)
         prices = np.zeros(0)  # of the rows after the buses' balances, in the model's order
         if count >= SIFT_FROM_BIDS:
-            from .price_estimate import estimate
+            from .price_estimate import estimate_prices  # SciPy's optimisers are slow to import
 
-            likely, prices, self._margin = estimate(book, grids)
-            count = _BIDS_PER_ROW * sum(len(own.keys) for own in likely) + _SPARE_BIDS
+            likely, prices, self._margin = estimate_prices(book, grids)
+            count = _BIDS_PER_ROW * sum(len(cuts.keys) for cuts in likely) + _SPARE_BIDS
         self._fixed = self.upper * (self._margin > 0)  # the model's columns are changes to this
         self._add_grids()
         self._add_columns(self._nearest(count))
-        for k, own in enumerate(likely):
-            self._add_cuts(k, own)
+        for k, cuts in enumerate(likely):
+            self._add_cuts(k, cuts)
         if len(priced := np.flatnonzero(prices > 0)):
             self._model.start_from_prices(self._starts[-1] + priced, prices[priced] / self._scale)
 
     def _add_grids(self) -> None:
-        model, book = self._model, self._book
+        model = self._model
+        book = self._book
         self._free = [
             np.setdiff1d(np.arange(len(g.topology.island)), g.topology.references)
             for g in self._grids
@@ -60,7 +69,8 @@ class AuctionLp:
         susceptance = sparse.block_diag(
             [(g.topology.incidence.T @ g.angle_flows).tocsr()[f][:, f] for g, f in pairs]
         )
-        taken, angles = self._fixed @ self._entries, self._starts[-1]
+        taken = self._fixed @ self._entries
+        angles = self._starts[-1]
         model.add_columns(np.zeros(angles), -np.inf, np.inf)
         model.add_rows(-taken[:angles], -taken[:angles], susceptance * _ANGLE_UNIT)
         model.start_with_all_columns_basic()
@@ -79,8 +89,8 @@ class AuctionLp:
 
     def _on_columns(self, k: int, cuts: Cuts, columns: Ints) -> sparse.coo_array:
         """Return rows by columns: the options' entries."""
-        _, own, at = np.intersect1d(self._grids[k].options, columns, return_indices=True)
-        entries = cuts.on_options[:, own]
+        _, among_options, at = np.intersect1d(self._grids[k].options, columns, return_indices=True)
+        entries = cuts.on_options[:, among_options]
         row, option = np.nonzero(np.abs(entries) > 1e-11)
         return sparse.coo_array(
             (entries[row, option], (row, at[option])), (len(entries), len(columns))
@@ -91,9 +101,12 @@ class AuctionLp:
         entries.resize((len(columns), self._model.row_count))
         for k, (cuts, rows) in enumerate(zip(self.cuts, self._rows, strict=True)):
             if cuts.on_options.size:
-                own = self._on_columns(k, cuts, columns)
-                entries += sparse.csr_array((own.data, (own.col, rows[own.row])), entries.shape)
-        fixed, cost = self._fixed[columns], -self._book.value[columns] / self._scale
+                of_options = self._on_columns(k, cuts, columns)
+                entries += sparse.csr_array(
+                    (of_options.data, (of_options.col, rows[of_options.row])), entries.shape
+                )
+        fixed = self._fixed[columns]
+        cost = -self._book.value[columns] / self._scale
         self._model.add_columns(cost, -fixed, self.upper[columns] - fixed, entries)
         self._columns = np.append(self._columns, columns)
 
@@ -119,12 +132,10 @@ class AuctionLp:
         self.cuts[k] = self.cuts[k].joined(cuts)
         self._tightening[k] = np.pad(self._tightening[k], (0, len(cuts.keys)))
 
-    def _add_broken(self, mw: Floats, contingencies: bool, is_exact: bool) -> bool:
+    def _add_broken(self, mw: Floats, is_exact: bool) -> bool:
         before = self._model.row_count
         for k, grid in enumerate(self._grids):
-            new = self.cuts[k].without(
-                grid.test.overloads(grid.signed(mw), contingencies, is_exact).keys
-            )
+            new = self.cuts[k].without(grid.test.overloads(grid.signed(mw), is_exact=is_exact).keys)
             if len(new):
                 self._add_cuts(k, grid.cuts(new))
         return self._model.row_count > before
@@ -140,13 +151,16 @@ class AuctionLp:
                     raise SolveError("the auction's LP was reported infeasible, which it cannot be")
                 self._add_columns(wider)
                 continue
-            mw, duals = self._fixed.copy(), -found.row_duals * self._scale
+            mw = self._fixed.copy()
+            duals = -found.row_duals * self._scale
             mw[self._columns] += found.x[self._starts[-1] :]
             mw = np.where(mw > 1e-9, np.minimum(mw, self.upper), 0)
             self.shadow_prices = [duals[rows].clip(0) for rows in self._rows]
             self.credit_prices = duals[self._starts[-1] :][: len(self._book.credit_limit)].clip(0)
             priced = zip(self._grids, self.cuts, self.shadow_prices, strict=True)
-            self.charge = np.sum([grid.charge(cuts, own) for grid, cuts, own in priced], axis=0)
+            self.charge = np.sum(
+                [grid.charge(cuts, prices) for grid, cuts, prices in priced], axis=0
+            )
             self._margin = (
                 self._book.value - self.charge - self.credit_prices @ self._book.credit_use
             )
@@ -157,9 +171,9 @@ class AuctionLp:
             if wants_to_move.any():
                 self._add_columns(np.flatnonzero(wants_to_move))
             has_options = is_large and self._book.products.is_option.any()
-            is_broken = (has_options and self._add_broken(mw, True, False)) or self._add_broken(
-                mw, True, True
-            )
+            is_broken = has_options and self._add_broken(mw, is_exact=False)  # a quicker search
+            if not is_broken:
+                is_broken = self._add_broken(mw, is_exact=True)
             if not is_broken and not wants_to_move.any():
                 return mw
 
@@ -168,7 +182,7 @@ class AuctionLp:
 
         Returns whether they broke any.
         """
-        is_broken = self._add_broken(upper, True, True)
+        is_broken = self._add_broken(upper, is_exact=True)
         for k, (grid, cuts) in enumerate(zip(self._grids, self.cuts, strict=True)):
             excess = grid.use(cuts, upper) - cuts.room_mw
             is_broken |= bool((excess > 1e-6).any())
@@ -176,7 +190,8 @@ class AuctionLp:
             self._model.set_row_bounds(
                 self._rows[k], -np.inf, self._room(k, cuts, self._tightening[k])
             )
-        self.upper, fixed = upper, self._fixed[self._columns]
+        self.upper = upper
+        fixed = self._fixed[self._columns]
         self._model.set_bounds(
             self._starts[-1] + np.arange(len(fixed)), -fixed, upper[self._columns] - fixed
         )

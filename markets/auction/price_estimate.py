@@ -1,9 +1,13 @@
 """A quick estimate of a large auction's prices, which tells the exact LP where to look.
 
-Most bids end at a bound and most limits never bind. If each bid fills gradually as its price
-margin crosses a narrow band, the dual is smooth, and one evaluation costs two triangular solves.
-A few hundred quasi-Newton steps on ever narrower bands find nearly all binding limits and the
-bids near the margin. The estimate affects only the speed of the result.
+The method is Nesterov's (2005) smoothing of the LP's dual, with continuation, each stage solved by
+L-BFGS-B. The dual is the bidders' surplus plus the value of the limits, and has a kink wherever a
+bid's margin (its price less its path's) is zero. If each bid instead fills gradually as its margin
+crosses a narrow band, the dual is smooth: its gradient is each limit's spare MW, and costs two
+triangular solves. Ever narrower bands find nearly all binding limits, and the bids near the margin.
+
+The estimate affects only the speed of the result. So its constants are trade-offs of time, not
+tolerances. tests/markets/auction/test_price_estimate.py works three bids by hand.
 """
 
 import numpy as np
@@ -14,6 +18,8 @@ from .book import Book
 from .cuts import Cuts, SliceGrid
 
 # Each stage: the band as a share of a typical price, and whether contingencies are searched.
+# The band halves each time, so that a stage starts near its optimum. Base limits come first,
+# because they are cheap to find and cure most N-1 overloads. The last stage only sharpens prices.
 _STAGES = (
     (0.6, False),
     (0.6, False),
@@ -23,22 +29,30 @@ _STAGES = (
     (0.04, True),
     (0.02, False),
 )
-_STEPS, _PROBES = 30, 12
+_STEPS = 30  # in a stage; the next one changes the rows, so it does not pay to converge
+_MEMORY = 8  # past steps that L-BFGS keeps; 3 to 20 is usual
+_PROBES = 12  # of each row's curvature; they give its scale to about a fifth, which is enough
 
 
 class _SmoothDual:
+    """`band` is by column of the book, in $ per MW."""
+
     def __init__(self, book: Book, grids: list[SliceGrid], cuts: list[Cuts], band: Floats) -> None:
-        self._book, self._pairs, self._band = book, list(zip(grids, cuts, strict=True)), band
-        self._ends = np.cumsum([len(own.keys) for own in cuts])
-        self._room = np.concatenate([*(own.room_mw for own in cuts), book.credit_limit])
-        # Each row is scaled by the curvature along it, sampled with random signs.
+        self._book = book
+        self._pairs = list(zip(grids, cuts, strict=True))
+        self._band = band
+        self._ends = np.cumsum([len(rows.keys) for rows in cuts])
+        self._room = np.concatenate([*(rows.room_mw for rows in cuts), book.credit_limit])
+        # Each row is scaled by the curvature along it, sampled with random signs (Hutchinson).
         mw = book.products.mw
         signs = np.random.default_rng(0).choice([-1, 1], (_PROBES, len(mw)))
         curvature = np.mean([self._use(np.sqrt(mw / band) * sign) ** 2 for sign in signs], axis=0)
         self.scale = 1 / np.sqrt(curvature + 1e-9 * curvature.max(initial=0) + 1e-30)
 
     def _use(self, mw: Floats) -> Floats:
-        return np.concatenate([*(g.use(c, mw) for g, c in self._pairs), self._book.credit_use @ mw])
+        return np.concatenate(
+            [*(grid.use(rows, mw) for grid, rows in self._pairs), self._book.credit_use @ mw]
+        )
 
     def split(self, dual: Floats) -> list[Floats]:
         """Return the duals of each slice, and last those of the credit limits."""
@@ -46,39 +60,45 @@ class _SmoothDual:
 
     def margin(self, dual: Floats) -> Floats:
         *by_slice, credit = self.split(dual)
-        charge = sum(g.charge(c, own) for (g, c), own in zip(self._pairs, by_slice, strict=True))
+        charge = sum(
+            grid.charge(rows, prices)
+            for (grid, rows), prices in zip(self._pairs, by_slice, strict=True)
+        )
         return self._book.value - charge - credit @ self._book.credit_use
 
     def fill(self, margin: Floats) -> Floats:
         return (margin / self._band + 0.5).clip(0, 1)
 
     def __call__(self, scaled: Floats) -> tuple[float, Floats]:
-        margin = self.margin(scaled * self.scale)
+        """Return the dual's value and gradient, at prices given in units of `scale`."""
+        prices = scaled * self.scale
+        margin = self.margin(prices)
         fill = self.fill(margin)
         mw = fill * self._book.products.mw
         surplus = mw @ (margin + self._band * (1 - fill) / 2)
-        return surplus + self._room @ (scaled * self.scale), (
-            self._room - self._use(mw)
-        ) * self.scale
+        spare = self._room - self._use(mw)
+        return surplus + self._room @ prices, spare * self.scale
 
 
-def estimate(book: Book, grids: list[SliceGrid]) -> tuple[list[Cuts], Floats, Floats]:
+def estimate_prices(book: Book, grids: list[SliceGrid]) -> tuple[list[Cuts], Floats, Floats]:
     """Return each slice's likely binding rows; the prices of the credit limits and then of those
     rows; and each column's margin in $ per MW."""
     typical = book.hours.clip(min=1e-9) * (np.abs(book.products.price).mean() or 1.0)
     cuts = [grid.cuts(np.zeros((0, 3), dtype=np.int64)) for grid in grids]
     duals = [*(np.zeros(0) for _ in grids), np.zeros(len(book.credit_limit))]
-    margin, mw = book.value, book.products.mw / 2
+    margin = book.value
+    mw = book.products.mw / 2
     for share, contingencies in _STAGES:
         for k, grid in enumerate(grids):
             new = cuts[k].without(
                 grid.test.overloads(grid.signed(mw), contingencies, is_exact=False).keys
             )
-            cuts[k], duals[k] = cuts[k].joined(grid.cuts(new)), np.pad(duals[k], (0, len(new)))
+            cuts[k] = cuts[k].joined(grid.cuts(new))
+            duals[k] = np.pad(duals[k], (0, len(new)))
         dual = _SmoothDual(book, grids, cuts, share * typical)
         found = np.concatenate(duals)
         if len(found):
-            options = {"maxiter": _STEPS, "maxcor": 8, "ftol": 0, "gtol": 0}
+            options = {"maxiter": _STEPS, "maxcor": _MEMORY, "ftol": 0, "gtol": 0}
             best = minimize(
                 dual,
                 found / dual.scale,
@@ -88,8 +108,10 @@ def estimate(book: Book, grids: list[SliceGrid]) -> tuple[list[Cuts], Floats, Fl
                 options=options,
             )
             found = best.x * dual.scale
-        margin, duals = dual.margin(found), dual.split(found)
+        margin = dual.margin(found)
+        duals = dual.split(found)
         mw = dual.fill(margin) * book.products.mw
-        for k, own in enumerate(duals[:-1]):
-            cuts[k], duals[k] = cuts[k].take(np.flatnonzero(own > 0)), own[own > 0]
+        for k, prices in enumerate(duals[:-1]):
+            cuts[k] = cuts[k].take(np.flatnonzero(prices > 0))
+            duals[k] = prices[prices > 0]
     return cuts, np.concatenate([duals[-1], *duals[:-1]]), margin

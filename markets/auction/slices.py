@@ -36,23 +36,27 @@ def _periods(auction: Auction, bids: Bids) -> tuple[tuple[Period, ...], bool]:
     """Return the periods on sale, and whether they are real dates."""
     if auction.periods:
         return auction.periods, True
-    own, held = _dates_named(bids), _dates_named(auction.held)
-    if len(own) and (is_open := np.isnat(bids.start) | np.isnat(bids.end)).any():
+    bid_dates = _dates_named(bids)
+    held = _dates_named(auction.held)
+    if len(bid_dates) and (is_open := np.isnat(bids.start) | np.isnat(bids.end)).any():
         raise InputError(
             f"bid {name_some(bids.id[is_open])} needs a start and an end, as other bids have dates"
         )
-    span = own if len(own) else held if len(held) else _PLAIN_WEEK
-    return (Period(span.min(), span.max(), auction.release),), bool(len(own))
+    span = bid_dates if len(bid_dates) else held if len(held) else _PLAIN_WEEK
+    return (Period(span.min(), span.max(), auction.release),), bool(len(bid_dates))
 
 
 def cut_slices(auction: Auction, bids: Bids) -> list[Slice]:
     """Undated bids are for one typical hour: their slices' hours are shares that sum to 1."""
-    (periods, is_dated), held, classes = _periods(auction, bids), auction.held, auction.hour_classes
+    periods, is_dated = _periods(auction, bids)
+    held = auction.held
+    classes = auction.hour_classes
     times = classes.hours(min(p.start for p in periods), max(p.end for p in periods))
-    dates, masks = classes.dates(times), classes.masks(times)
+    dates = classes.dates(times)
+    masks = classes.masks(times)
     period = np.full(len(times), -1)
-    for number, own in enumerate(periods):
-        period[(dates >= own.start) & (dates <= own.end)] = number
+    for number, on_sale in enumerate(periods):
+        period[(dates >= on_sale.start) & (dates <= on_sale.end)] = number
     turns = np.unique(np.concatenate([bids.start, held.start, bids.end + _DAY, held.end + _DAY]))
     pattern = np.column_stack(list(masks.values())) @ (1 << np.arange(len(masks)))
     key = (period * (len(turns) + 1) + np.searchsorted(turns, dates, "right")) * 2 ** len(
@@ -60,7 +64,8 @@ def cut_slices(auction: Auction, bids: Bids) -> list[Slice]:
     ) + pattern
     _, first, kind = np.unique(key, return_index=True, return_inverse=True)
     samples = dates[first], {name: mask[first] for name, mask in masks.items()}
-    bid_in, held_in = bids.covers(*samples), held.covers(*samples)
+    bid_in = bids.covers(*samples)
+    held_in = held.covers(*samples)
     outside = (
         bid_in[period[first] < 0].any(axis=0) | (bids.start < dates[0]) | (bids.end > dates[-1])
     )
@@ -68,22 +73,24 @@ def cut_slices(auction: Auction, bids: Bids) -> list[Slice]:
         raise InputError(f"bid {name_some(bids.id[outside])} covers dates that are not on sale")
     merged: dict[object, list[int]] = {}
     for k in np.flatnonzero(bid_in.any(axis=1)).tolist():
-        own = periods[period[first[k]]]
+        on_sale = periods[period[first[k]]]
         merged.setdefault(
-            (own.state, own.release, bid_in[k].tobytes(), held_in[k].tobytes()), []
+            (on_sale.state, on_sale.release, bid_in[k].tobytes(), held_in[k].tobytes()), []
         ).append(k)
     slices = []
     for kinds in merged.values():
-        hours, k = np.isin(kind, kinds), kinds[0]
-        own, span = periods[period[first[k]]], dates[hours][[0, -1]]
+        hours = np.isin(kind, kinds)
+        k = kinds[0]
+        on_sale = periods[period[first[k]]]
+        span = dates[hours][[0, -1]]
         names = [name for name, mask in masks.items() if mask[hours].all()]
         slices.append(
             Slice(
                 period=f"{span[0]} to {span[1]}" if is_dated else "",
                 hour_class=min(names, key=lambda name: masks[name].sum()),
                 hours=hours.sum() / (1 if is_dated else len(times)),
-                state=own.state,
-                release=own.release,
+                state=on_sale.state,
+                release=on_sale.release,
                 bids=bid_in[k],
                 held=held_in[k],
             )
@@ -112,7 +119,8 @@ def check_sales(auction: Auction, bids: Bids, slices: list[Slice]) -> None:
     """Refuse offers that, together, exceed what their holder has on that path at any time."""
     if not bids.is_sale.any():
         return
-    held, points = auction.held, len(auction.network.points)
+    held = auction.held
+    points = len(auction.network.points)
     both = Rights.concat([held, bids.as_rights()])
     path = (both.source * points + both.sink) * 2 + both.is_option
     position = pd.factorize(path * len(both) + pd.factorize(both.holder)[0])[0]
@@ -121,7 +129,8 @@ def check_sales(auction: Auction, bids: Bids, slices: list[Slice]) -> None:
         left = np.bincount(position, np.concatenate([held.mw * part.held, -bids.mw * selling]))
         short = selling & (left[position[len(held) :]] < -_SALE_TOLERANCE_MW)
         if short.any():
-            holder, mw = bids.holder[short][0], -left[position[len(held) :]][short][0]
+            holder = bids.holder[short][0]
+            mw = -left[position[len(held) :]][short][0]
             when = f"{part.hour_class} {part.period}".strip()
             raise InputError(
                 f"offer {name_some(pd.unique(bids.id[short]))} sells {mw:g} MW more than "

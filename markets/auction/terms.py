@@ -72,7 +72,8 @@ class Awards:
     @classmethod
     def none(cls, auction: Auction, bids: Bids) -> "Awards":
         """Return the outcome of a round in which no bid covers any hour."""
-        zeros, empty = np.zeros(len(bids)), np.zeros(0)
+        zeros = np.zeros(len(bids))
+        empty = np.zeros(0)
         table = constraint_table(auction, "", "", np.zeros((0, 3), np.int64), *[empty] * 4)
         return cls(zeros, zeros, zeros, zeros, zeros, 0.0, table, Certificate(0.0, 0.0))
 

@@ -19,7 +19,8 @@ def price_idle_islands(
     first open branch, as ISOs price a dead bus; with none, it is the first bus with any trade.
     """
     block_island = island[offers.generators.bus[offers.blocks.generator]]
-    branches, dead = network.branches, np.zeros(lmp.shape, dtype=bool)
+    branches = network.branches
+    dead = np.zeros(lmp.shape, dtype=bool)
     for number in range(island.max() + 1):
         members = island == number
         hours = np.flatnonzero(~is_traded[:, members].any(axis=1))
@@ -33,7 +34,8 @@ def price_idle_islands(
         at = np.ix_(
             hours := np.flatnonzero(dead[:, here] & ~dead[:, there]), island == island[here]
         )
-        lmp[at], dead[at] = lmp[hours, there][:, None], False
+        lmp[at] = lmp[hours, there][:, None]
+        dead[at] = False
     first = lmp[np.arange(len(lmp)), is_traded.argmax(axis=1)]
     np.copyto(lmp, first[:, None], where=dead)
 

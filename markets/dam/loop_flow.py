@@ -8,7 +8,8 @@ from ..offers import Offers
 from ..solvers.highs import LinearModel
 from .clearing import Clearing, Conditions
 
-_INSIDE_MW, _OUTSIDE_PRICE = 1e-3, 0.01
+_INSIDE_MW = 1e-3
+_OUTSIDE_PRICE = 0.01
 
 
 def scheduled_flows(topology: Topology, flow_mw: Floats) -> Floats:
@@ -16,7 +17,8 @@ def scheduled_flows(topology: Topology, flow_mw: Floats) -> Floats:
 
     Of equally short paths the one of least reactance is taken. Loop flow is actual less this.
     """
-    branches, incidence = topology.branches, topology.incidence
+    branches = topology.branches
+    incidence = topology.incidence
     count, buses = incidence.shape
     size = np.abs(branches.reactance)
     length = 1 + size / (size.sum() + 1e-12)
@@ -45,7 +47,8 @@ def spring_washer(
     binding = binding.take(binding.monitor < len(branches))
     binding = binding.take(~topology.is_bridge[binding.monitor]) if len(binding) else binding
     for island in np.unique(at := cleared.island[branches.from_bus[binding.monitor]]):
-        hours, blocks = np.unique(binding.hour[at == island]), offers.blocks
+        hours = np.unique(binding.hour[at == island])
+        blocks = offers.blocks
         bus = offers.generators.bus[blocks.generator]
         output = cleared.dispatch_mw[hours][:, blocks.generator]
         top = np.minimum(
@@ -54,8 +57,9 @@ def spring_washer(
         is_marginal = (output > blocks.start_mw + _INSIDE_MW) & (output < top - _INSIDE_MW)
         is_marginal &= cleared.island[bus] == island
         price = cleared.lmp[hours] / cleared.delivery[hours]
-        offered, own = price[:, bus], price[:, cleared.island == island]
+        offered = price[:, bus]
+        on_island = price[:, cleared.island == island]
         low = offered.min(axis=1, where=is_marginal, initial=np.inf) - _OUTSIDE_PRICE
         high = offered.max(axis=1, where=is_marginal, initial=-np.inf) + _OUTSIDE_PRICE
-        flags[hours] |= (own.min(axis=1) < low) | (own.max(axis=1) > high)
+        flags[hours] |= (on_island.min(axis=1) < low) | (on_island.max(axis=1) > high)
     return flags

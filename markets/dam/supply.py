@@ -23,7 +23,9 @@ class Supply:
 
     @classmethod
     def of(cls, offers: Offers, conditions: Conditions) -> "Supply":
-        units, blocks, online = offers.generators, offers.blocks, conditions.online
+        units = offers.generators
+        blocks = offers.blocks
+        online = conditions.online
         floor = np.minimum(units.min_mw, conditions.available_mw) * online
         top = np.where(online, conditions.available_mw, -np.inf)[:, blocks.generator]
         scale = np.ones((len(online) if conditions.fuel_scale else 1, len(units)))
@@ -48,7 +50,8 @@ class TiedBlocks:
     """Flat blocks of one bus, fuel and price. They clear as one column and share it pro rata."""
 
     def __init__(self, offers: Offers) -> None:
-        units, blocks = offers.generators, offers.blocks
+        units = offers.generators
+        blocks = offers.blocks
         fuel = np.unique(units.fuel.astype(str), return_inverse=True)[1][blocks.generator]
         alone = np.where(blocks.quadratic > 0, np.arange(len(blocks)), -1)
         keys = np.column_stack([blocks.price, units.bus[blocks.generator], fuel, alone])
@@ -72,12 +75,14 @@ def placement(position: np.ndarray, size: int, weight: Floats | float = 1.0) -> 
 
 def link_injections(network: Network) -> sparse.csr_array:
     """Return links by buses: the injections of each MW sent."""
-    links, buses = network.links, len(network.buses)
+    links = network.links
+    buses = len(network.buses)
     return placement(links.to_bus, buses, 1 - links.loss_share) - placement(links.from_bus, buses)
 
 
 def link_ranges(network: Network, state: GridState) -> tuple[Floats, Floats, Floats]:
     """Return each link's least and greatest MW, and each bus's share of links' fixed losses."""
-    links, is_on = network.links, state.links_in_service(network)
+    links = network.links
+    is_on = state.links_in_service(network)
     fixed_loss = add_up(links.to_bus, links.loss_mw * is_on, len(network.buses))
     return links.min_mw * is_on, links.max_mw * is_on, fixed_loss

@@ -19,14 +19,14 @@ Complexes = NDArray[np.complex128]
 class Admittances:
     """Each branch as a two-port. Its two ends are rows: all from ends, then all to ends.
 
-    The current into an end is own × its voltage + mutual × the far end's voltage.
+    The current into an end is self_admittance × its voltage + mutual × the far end's.
     """
 
     network: Network
     state: GridState
     near: Ints
     far: Ints
-    own: Complexes
+    self_admittance: Complexes
     mutual: Complexes
     island: Ints
     references: Ints
@@ -34,7 +34,8 @@ class Admittances:
     @classmethod
     def of(cls, network: Network, state: GridState) -> "Admittances":
         branches = state.branches(network)
-        live, impedance = branches.in_service, branches.resistance + 1j * branches.reactance
+        live = branches.in_service
+        impedance = branches.resistance + 1j * branches.reactance
         if (shorted := live & (impedance == 0)).any():
             raise InputError(
                 f"branch {name_some(branches.id[shorted])} has zero impedance; "
@@ -49,7 +50,7 @@ class Admittances:
             state,
             near=np.concatenate([branches.from_bus, branches.to_bus]),
             far=np.concatenate([branches.to_bus, branches.from_bus]),
-            own=np.concatenate([total / branches.tap**2, total]),
+            self_admittance=np.concatenate([total / branches.tap**2, total]),
             mutual=np.concatenate([-series / ratio.conj(), -series / ratio]),
             island=island,
             references=island_references(island, network.buses.is_reference),
@@ -58,23 +59,26 @@ class Admittances:
     def flows(self, voltage: Complexes) -> Complexes:
         """Return the power into each end."""
         near = voltage[self.near]
-        return near * (self.own * near + self.mutual * voltage[self.far]).conj()
+        return near * (self.self_admittance * near + self.mutual * voltage[self.far]).conj()
 
     def delivery_factors(self, voltage: Complexes, holds_voltage: Bools) -> Floats:
         """Return the MW that reach each island's reference per MW injected at each bus.
 
         Other real injections stay put, as does reactive power wherever voltage is not held.
         """
-        buses, near, far = self.network.buses, self.near, self.far
-        n, size = len(buses), np.abs(voltage)
+        buses = self.network.buses
+        near = self.near
+        far = self.far
+        n = len(buses)
+        size = np.abs(voltage)
         shunt = (buses.shunt_mw - 1j * buses.shunt_mvar) / self.network.base_mva
         across = voltage[near] * (self.mutual * voltage[far]).conj()
         # Slopes of each bus's complex injection in angles (first n) and log-voltages (last n).
         rows = np.concatenate([near, near, near, near, np.arange(n)])
         columns = np.concatenate([near, far, n + near, n + far, n + np.arange(n)])
-        own = 2 * size[near] ** 2 * self.own.conj()
+        direct = 2 * size[near] ** 2 * self.self_admittance.conj()
         slopes = np.concatenate(
-            [1j * across, -1j * across, own + across, across, 2 * size**2 * shunt]
+            [1j * across, -1j * across, direct + across, across, 2 * size**2 * shunt]
         )
         rows, columns = np.concatenate([rows, n + rows]), np.tile(columns, 2)
         slopes = np.concatenate([slopes.real, slopes.imag])
@@ -83,7 +87,8 @@ class Admittances:
         is_held = np.bincount(self.island, holds_voltage) > 0
         is_free[n + self.references[~is_held]] = False
         # One equation per free variable: the weighted injections do not move with it.
-        kept, pinned = is_free[columns], np.flatnonzero(~is_free)
+        kept = is_free[columns]
+        pinned = np.flatnonzero(~is_free)
         entries = np.append(slopes[kept], np.ones(len(pinned)))
         places = np.append(columns[kept], pinned), np.append(rows[kept], pinned)
         right = np.zeros(2 * n)

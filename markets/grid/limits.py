@@ -79,7 +79,8 @@ def constraint_names(
     network: Network, security: Security, monitor: Ints, contingency: Ints
 ) -> list[str]:
     """Return names for messages, such as "branch 7 after contingency 3"."""
-    monitors, cases = monitor_names(network, security), contingency_names(security)
+    monitors = monitor_names(network, security)
+    cases = contingency_names(security)
     return [
         f"{'branch' if m < len(network.branches) else 'interface'} {monitors[m]}"
         + (f" after contingency {cases[c]}" if c != BASE else "")
@@ -95,7 +96,8 @@ class FlowLimits:
     ) -> None:
         self.topology = topology
         self.security = security or Security()
-        branches, interfaces = topology.branches, self.security.interfaces
+        branches = topology.branches
+        interfaces = self.security.interfaces
         low, high = -branches.rating_mw, branches.rating_mw
         if angle_limits:
             angles = np.radians([branches.min_angle_deg, branches.max_angle_deg])
@@ -139,7 +141,9 @@ class FlowLimits:
 
     def bounds(self, monitor: Ints, contingency: Ints) -> tuple[Floats, Floats]:
         """Return the least and greatest flow that each constraint allows."""
-        low, high, after = self.min_mw[monitor], self.max_mw[monitor], contingency != BASE
+        low = self.min_mw[monitor]
+        high = self.max_mw[monitor]
+        after = contingency != BASE
         high[after] = self.topology.branches.emergency_mw[monitor[after]]
         low[after] = -high[after]
         return low, high
@@ -155,7 +159,9 @@ class FlowLimits:
             return sparse.csr_array(
                 (np.ones(len(plain)), monitor, np.arange(len(plain) + 1)), (len(plain), m)
             )
-        rows, cols, values = [plain], [monitor[plain]], [np.ones(len(plain))]
+        rows = [plain]
+        cols = [monitor[plain]]
+        values = [np.ones(len(plain))]
         for row in np.flatnonzero(monitor >= m):
             interface = self.security.interfaces[monitor[row] - m]
             rows.append(np.full(len(interface.branches), row))
@@ -183,8 +189,8 @@ class FlowLimits:
         """Yield blocks that between them hold each contingency once, kept ones if they can."""
         left = set(contingencies)
         for block in self._blocks.values():
-            if not left.isdisjoint(own := block.contingencies.tolist()):
-                left.difference_update(own)
+            if not left.isdisjoint(covered := block.contingencies.tolist()):
+                left.difference_update(covered)
                 yield block
         yield from map(self._outage_block, self._groups(sorted(left)))
 
@@ -200,9 +206,9 @@ class FlowLimits:
         outaged = np.array([self.enforced[c] for c in contingencies])
         count, size = outaged.shape
         transfers = self.topology.branch_transfers(outaged.ravel()).reshape(count, size, -1)
-        own = np.broadcast_to(outaged[:, None, :], (count, size, size))
+        lost = np.broadcast_to(outaged[:, None, :], (count, size, size))
         # Sending t across the lost branches mimics their loss when they carry exactly t.
-        kept = np.eye(size) - np.take_along_axis(transfers, own, axis=2)
+        kept = np.eye(size) - np.take_along_axis(transfers, lost, axis=2)
         factors = transfers / kept if size == 1 else np.linalg.solve(kept, transfers)
-        np.put_along_axis(factors, own, -np.eye(size), axis=2)
+        np.put_along_axis(factors, lost, -np.eye(size), axis=2)
         return OutageBlock(np.array(contingencies), outaged, np.asarray(factors, float))

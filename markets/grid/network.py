@@ -95,7 +95,8 @@ class Network:
     @cached_property
     def point_weights(self) -> sparse.csr_array:
         """Points by buses: how a MW at each pricing point is spread over the buses."""
-        n, hubs = len(self.buses), self.hubs
+        n = len(self.buses)
+        hubs = self.hubs
         point = np.concatenate([np.arange(n), self.points.get_indexer(hubs.hub)])
         bus = np.concatenate([np.arange(n), hubs.bus])
         weight = np.concatenate([np.ones(n), hubs.weight])

@@ -22,8 +22,11 @@ def members(place: Ints, size: int) -> list[list[int]]:
 def add_power_flow(m: pyo.Block, network: Network) -> None:
     """Add `voltage` and `angle` by bus, `p` and `q` into each branch end, and `p_out` and `q_out`
     by bus, all per unit. Ends are numbered as in `Admittances`, whose values are parameters."""
-    buses, branches, base = network.buses, network.branches, network.base_mva
-    count, nodes = len(branches), range(len(buses))
+    buses = network.buses
+    branches = network.branches
+    base = network.base_mva
+    count = len(branches)
+    nodes = range(len(buses))
     ends = range(2 * count)
     near = [*branches.from_bus.tolist(), *branches.to_bus.tolist()]
     low, high = buses.min_voltage_pu.tolist(), buses.max_voltage_pu.tolist()
@@ -78,8 +81,8 @@ def add_power_flow(m: pyo.Block, network: Network) -> None:
 
 def set_grid(model: NonlinearModel, m: pyo.Block, grid: Admittances) -> None:
     """Put one state of the grid into the block's parameters, and pin each island's angle."""
-    model.set(m.own_g, grid.own.real)
-    model.set(m.own_b, grid.own.imag)
+    model.set(m.own_g, grid.self_admittance.real)
+    model.set(m.own_b, grid.self_admittance.imag)
     model.set(m.mutual_g, grid.mutual.real)
     model.set(m.mutual_b, grid.mutual.imag)
     reach = np.full(len(grid.island), np.inf)

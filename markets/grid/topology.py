@@ -39,7 +39,8 @@ class Topology:
     def __init__(
         self, network: Network, state: GridState | None = None, nominal: "Topology | None" = None
     ) -> None:
-        self.network, self._nominal = network, nominal
+        self.network = network
+        self._nominal = nominal
         self.state = state or GridState()
         self.branches = branches = self.state.branches(network)
         self.susceptance = _susceptance(network, branches)
@@ -56,7 +57,10 @@ class Topology:
 
     def _factorise(self) -> None:
         """Factorise the susceptance matrix, with each reference's angle pinned at zero."""
-        i, j, b, free = self.branches.from_bus, self.branches.to_bus, self.susceptance, self._free
+        i = self.branches.from_bus
+        j = self.branches.to_bus
+        b = self.susceptance
+        free = self._free
         rows = np.concatenate([i, j, i, j])
         cols = np.concatenate([i, j, j, i])
         values = np.concatenate([b, b, -b, -b]) * free[rows] * free[cols]
@@ -104,7 +108,9 @@ class Topology:
     @cached_property
     def shift_rad(self) -> Floats:
         """Each branch's phase shift in the chosen DC model."""
-        return np.radians(self.branches.shift_deg) * (self.network.susceptance == "matpower")
+        if self.network.susceptance == "series":
+            return np.zeros(len(self.branches))
+        return np.radians(self.branches.shift_deg)
 
     @cached_property
     def shifter_flows(self) -> Floats:
@@ -149,7 +155,8 @@ class Topology:
     def _low_rank(self) -> tuple[Floats, Ints, Floats]:
         """Woodbury's identity. Outages that island the grid make it singular but consistent."""
         assert self._nominal is not None
-        couplings, change = self._nominal._couplings, self.susceptance - self._nominal.susceptance
+        couplings = self._nominal._couplings
+        change = self.susceptance - self._nominal.susceptance
         changed = np.flatnonzero(change)
         scaled = change[changed, None] * couplings[changed]
         vectors, sizes, back = np.linalg.svd(np.eye(len(changed)) + scaled[:, changed])
@@ -158,7 +165,8 @@ class Topology:
 
     @cached_property
     def is_bridge(self) -> Bools:
-        live, branches = self.conducts, self.branches
+        live = self.conducts
+        branches = self.branches
         is_bridge = np.zeros(len(live), dtype=bool)
         is_bridge[live] = find_bridges(
             len(self._free), branches.from_bus[live], branches.to_bus[live], self.references

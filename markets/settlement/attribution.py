@@ -58,13 +58,16 @@ class Loading:
 
     @classmethod
     def of(cls, limits: FlowLimits, binding: Binding, rights: Rights) -> "Loading":
-        topology, direction = limits.topology, binding.direction
+        topology = limits.topology
+        direction = binding.direction
         cases = len(limits.security.contingencies) + 1
         keys, row = np.unique(
             binding.monitor * cases + binding.contingency + 1, return_inverse=True
         )
-        monitor, case = keys // cases, keys % cases - 1
-        weights, (low, high) = limits.weights(monitor, case), limits.bounds(monitor, case)
+        monitor = keys // cases
+        case = keys % cases - 1
+        weights = limits.weights(monitor, case)
+        low, high = limits.bounds(monitor, case)
         factors = topology.network.at_points(topology.shift_factors(weights))
         is_cut = topology.network.separates(rights.source, rights.sink, topology.island)
         paths = (factors[:, rights.source] - factors[:, rights.sink]) * ~is_cut
@@ -124,7 +127,8 @@ def attribute(
         return Charges.empty()
     rows = np.flatnonzero(np.isin(binding.hour, hours))
     bound = binding.take(rows)
-    now, price = Loading.of(limits_in(state), bound, rights), bound.shadow_price
+    now = Loading.of(limits_in(state), bound, rights)
+    price = bound.shadow_price
     overload = now.reserved_mw(rights, mw[bound.hour]) - bound.flow_mw
     is_over = overload > _OVERLOAD_MW
     terms = Charges.of(hour=bound.hour, cause=UNSOLD, dollars=price * overload, binding=rows)

@@ -102,19 +102,22 @@ def _fixed_weights(prices: NodalPrices, network: Network, reference: str) -> Flo
         is_bus = network.buses.id == reference
         weights = np.where(prices.island == prices.island[is_bus], is_bus, weights)
     for buses in prices.islands():
-        own = weights[:, buses] + ~weights[:, buses].any(axis=1, keepdims=True)
-        weights[:, buses] = own / own.sum(axis=1, keepdims=True)
+        on_island = weights[:, buses] + ~weights[:, buses].any(axis=1, keepdims=True)
+        weights[:, buses] = on_island / on_island.sum(axis=1, keepdims=True)
     return weights
 
 
 def _weights_for(kappa: Floats, lmp: Floats, delivery: Floats) -> Floats:
     """Return weights that give κ, on the two buses with the least and greatest lmp/delivery."""
-    hours, ratio = np.arange(len(kappa)), lmp / delivery
+    hours = np.arange(len(kappa))
+    ratio = lmp / delivery
     low, high = ratio.argmin(axis=1), ratio.argmax(axis=1)
     congestion = lmp - kappa[:, None] * delivery
     below, above = congestion[hours, low], congestion[hours, high]
-    weights, share = np.zeros_like(lmp), (below / (below - above)).clip(0, 1)
-    weights[hours, low], weights[hours, high] = 1 - share, share
+    weights = np.zeros_like(lmp)
+    share = (below / (below - above)).clip(0, 1)
+    weights[hours, low] = 1 - share
+    weights[hours, high] = share
     return weights
 
 
@@ -133,7 +136,8 @@ def _claims(
             > 1 - NOISE
         )
         mw = mw * (inside[rights.source] & inside[rights.sink])
-    lmp, delivery = network.at_points(prices.lmp), network.at_points(prices.delivery)
+    lmp = network.at_points(prices.lmp)
+    delivery = network.at_points(prices.delivery)
     payments = Lines(
         mw * (lmp.take(rights.sink, axis=1) - lmp.take(rights.source, axis=1)),
         mw * (delivery.take(rights.source, axis=1) - delivery.take(rights.sink, axis=1)),
@@ -141,14 +145,18 @@ def _claims(
     withdrawal = prices.withdrawal_mw[:, buses]
     surplus = np.vecdot(prices.lmp[:, buses], withdrawal)[:, None]
     loss_surplus = np.vecdot(prices.delivery[:, buses], withdrawal)[:, None]
-    directed = rights.backs_contract if rule.directions == "contracts" else rule.directions == "all"
+    is_directed = ~rights.is_option
+    if rule.directions == "contracts":
+        is_directed &= rights.backs_contract
+    elif rule.directions == "none":
+        is_directed[:] = False
     return Claims(
-        payments,
-        mw,
-        rights.is_option,
-        ~rights.is_option & directed,
-        pd.factorize(rights.holder)[0] if rule.rank_by == "holder" else None,
-        Lines(surplus, -loss_surplus * (rule.budget == "rent")),
+        payments=payments,
+        mw=mw,
+        is_option=rights.is_option,
+        is_directed=is_directed,
+        holder=pd.factorize(rights.holder)[0] if rule.rank_by == "holder" else None,
+        budget=Lines(surplus, -loss_surplus if rule.budget == "rent" else np.zeros_like(surplus)),
     )
 
 
@@ -171,21 +179,23 @@ def _optimise(
             continue
         hours = slice(None) if has_choice.all() else np.flatnonzero(has_choice)
         part = prices.take(hours)
-        lmp, delivery, own = part.lmp[:, buses], part.delivery[:, buses], weights[hours][:, buses]
+        lmp = part.lmp[:, buses]
+        delivery = part.delivery[:, buses]
+        chosen = weights[hours][:, buses]
         claims = _claims(part, buses, network, rights, mw[hours], rule)
-        usual = np.vecdot(own, lmp) / np.vecdot(own, delivery)
+        usual = np.vecdot(chosen, lmp) / np.vecdot(chosen, delivery)
         choice = choose_kappa(claims, low[hours], high[hours], usual, rule.reference, rule.rank_by)
-        own = np.where(
-            (choice.kappa == usual)[:, None], own, _weights_for(choice.kappa, lmp, delivery)
+        chosen = np.where(
+            (choice.kappa == usual)[:, None], chosen, _weights_for(choice.kappa, lmp, delivery)
         )
         if rule.method == "iterative":
             from .iterative import iterate_weights
 
             for hour in np.flatnonzero(~choice.breaks_direction & ~choice.exceeds_budget).tolist():
                 found = iterate_weights(claims, hour, lmp[hour], delivery[hour])
-                own[hour] = own[hour] if found is None else found
+                chosen[hour] = chosen[hour] if found is None else found
         changed = weights[hours]
-        changed[:, buses] = own
+        changed[:, buses] = chosen
         weights[hours] = changed
         flags[:, hours] |= (choice.breaks_direction, choice.exceeds_budget)
     return flags
@@ -216,7 +226,8 @@ def decompose(
 
 def payment_range(prices: NodalPrices, network: Network, rights: Rights) -> tuple[Floats, Floats]:
     """Return each right's least and greatest payment over all slack weights (cases E and F)."""
-    lmp, ratio = network.at_points(prices.lmp), prices.lmp / prices.delivery
+    lmp = network.at_points(prices.lmp)
+    ratio = prices.lmp / prices.delivery
     least = lmp[:, rights.sink] - lmp[:, rights.source]
     greatest = least.copy()
     for island in range(prices.island.max() + 1):

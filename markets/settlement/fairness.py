@@ -3,7 +3,8 @@
 Whatever the slack weights α, congestion = lmp − κ·delivery with κ = (α·lmp) / (α·delivery). So
 each obligation's payment is a line in κ, the paper's constraints (15)-(17) cut an interval, and
 the fair point is the highest point of the lowest line. A flat line cannot change the
-lexicographic order, and without flat lines that point is unique.
+lexicographic order, and without flat lines that point is unique. Finding it is a linear
+program in two variables, which `convex.minimise` solves by cutting planes.
 
 The budget (15) comes first: the directions (16) and (17) are kept only as far as it allows.
 """
@@ -17,7 +18,8 @@ from .convex import Lines, first_at_or_below_zero, minimise
 from .worst_paid import raise_worst_paid
 
 NOISE = 1e-9  # a smaller difference of prices or delivery factors, times MW, is none
-SLACK_DOLLARS = 1e-7
+SLACK_DOLLARS = 1e-7  # rounding in a sum of payments; a budget that is met exactly counts as met
+_NEVER_WORST = -1e200  # a flat line's level among the losses; finite, so that it can be subtracted
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,9 +89,8 @@ class _Total:
 
     def over_budget(self, kappa: Floats) -> tuple[Floats, Floats]:
         value, slope = self.paid(kappa)
-        return value - self._budget.at(kappa)[:, 0] - SLACK_DOLLARS, slope - self._budget.slope[
-            :, 0
-        ]
+        over = value - self._budget.at(kappa)[:, 0] - SLACK_DOLLARS
+        return over, slope - self._budget.slope[:, 0]
 
 
 def _keep_budget(total: _Total, low: Floats, high: Floats) -> tuple[Floats, Floats, Bools]:
@@ -109,7 +110,8 @@ def choose_kappa(
 
     Ties go to the feasible κ nearest to `usual`.
     """
-    total, spread = _Total(claims), high - low
+    total = _Total(claims)
+    spread = high - low
     low, high, exceeds_budget = _keep_budget(total, low, high)
     if goal == "max-min" and rank_by == "mw":
         kappa = raise_worst_paid(
@@ -126,6 +128,6 @@ def choose_kappa(
     elif not claims.is_option.all():
         lines = claims.ranked()
         moves = np.abs(lines.slope) > NOISE
-        losses = Lines(np.where(moves, -lines.level, -1e200), -lines.slope)
+        losses = Lines(np.where(moves, -lines.level, _NEVER_WORST), -lines.slope)
         kappa = np.where(moves.any(axis=1), minimise(losses.highest, low, high), kappa)
     return Choice(kappa, breaks_direction, exceeds_budget)

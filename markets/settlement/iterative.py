@@ -16,7 +16,8 @@ _STILL_DOLLARS = 1e-5
 
 def _build(claims: Claims, hour: int, lmp: Floats, delivery: Floats) -> pyo.ConcreteModel:
     level, slope = claims.payments.level[hour].tolist(), claims.payments.slope[hour].tolist()
-    ranked, options = claims.ranked(), np.flatnonzero(claims.is_option).tolist()
+    ranked = claims.ranked()
+    options = np.flatnonzero(claims.is_option).tolist()
     m = pyo.ConcreteModel()
     m.weight = pyo.Var(range(len(lmp)), bounds=(0, 1), initialize=1 / len(lmp))  # (14)
     m.whole = pyo.Constraint(expr=sum(m.weight.values()) == 1)  # (13)
@@ -35,22 +36,23 @@ def _build(claims: Claims, hour: int, lmp: Floats, delivery: Floats) -> pyo.Conc
     m.direction = pyo.Constraint(  # (16), (17)
         directed, rule=lambda m, k: (payment[k] if level[k] > 0 else -payment[k]) >= 0
     )
-    m.own = pyo.Param(range(2), mutable=True, initialize=0.0)  # the line being raised
-    own = m.own[0] + m.own[1] * m.kappa
+    m.raised = pyo.Param(range(2), mutable=True, initialize=0.0)  # the line being raised
+    raised = m.raised[0] + m.raised[1] * m.kappa
     others = list(zip(ranked.level[hour].tolist(), ranked.slope[hour].tolist(), strict=True))
     m.is_above = pyo.Param(range(len(others)), mutable=True, initialize=0.0)
     m.fair = pyo.Constraint(  # (10) where is_above is 1, else (11) and (12) through the bounds
         range(len(others)),
-        rule=lambda m, k: others[k][0] + others[k][1] * m.kappa - m.is_above[k] * own >= -1e30,
+        rule=lambda m, k: others[k][0] + others[k][1] * m.kappa - m.is_above[k] * raised >= -1e30,
     )
-    m.objective = pyo.Objective(expr=own, sense=pyo.maximize)  # (9)
+    m.objective = pyo.Objective(expr=raised, sense=pyo.maximize)  # (9)
     return m
 
 
 def iterate_weights(claims: Claims, hour: int, lmp: Floats, delivery: Floats) -> Floats | None:
     """Return one hour's fair slack weights, or None if no weights meet (13)-(17)."""
     m = _build(claims, hour, lmp, delivery)
-    model, ranked = NonlinearModel(m, tol=1e-9), claims.ranked()
+    model = NonlinearModel(m, tol=1e-9)
+    ranked = claims.ranked()
     level, slope = ranked.level[hour], ranked.slope[hour]
     if not model.solve():
         return None
@@ -67,7 +69,7 @@ def iterate_weights(claims: Claims, hour: int, lmp: Floats, delivery: Floats) ->
             is_above = (now > now[i] + _STILL_DOLLARS) & (np.abs(slope) > NOISE)
             if abs(slope[i]) <= NOISE:
                 continue
-            model.set(m.own, [level[i], slope[i]])
+            model.set(m.raised, [level[i], slope[i]])
             model.set(m.is_above, is_above)
             model.bound(
                 m.fair, np.where(np.abs(slope) > NOISE, np.where(is_above, 0, now), -np.inf), np.inf

@@ -56,10 +56,12 @@ class Ledger:
         blank = (np.array([], "datetime64[s]"), "", "", "", np.zeros(0))
         times, kinds, payers, payees, dollars = zip(blank, *self._pending, strict=True)
         self._pending = []
-        time, amount = np.concatenate(times).astype("datetime64[s]"), np.concatenate(dollars)
+        time = np.concatenate(times).astype("datetime64[s]")
+        amount = np.concatenate(dollars)
         order = np.argsort(time, kind="stable")
         batch = np.repeat(np.arange(len(times)), list(map(len, times)))[order]
-        first, self._entries = self._entries, self._entries + len(order)
+        first = self._entries
+        self._entries = self._entries + len(order)
         return {
             "time": time[order].repeat(2),
             "entry": np.arange(first, self._entries).repeat(2),

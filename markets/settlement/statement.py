@@ -38,12 +38,14 @@ def groups(rights: Rights, times: pd.DatetimeIndex, classes: HourClasses) -> Ite
 def _totals(rights: Rights, prices: Floats) -> tuple[Ints, Floats]:
     """Return each right's priced hours and payment. An obligation's payment is linear in the
     prices, so only options, and rights with gaps, are worked hour by hour."""
-    hours, paid = np.full(len(rights), len(prices)), target_payments(rights, prices.sum(axis=0))
+    hours = np.full(len(rights), len(prices))
+    paid = target_payments(rights, prices.sum(axis=0))
     hourly = np.flatnonzero(rights.is_option | np.isnan(paid))
     for part in np.array_split(hourly, len(hourly) * len(prices) // _CELLS + 1):
         payments = target_payments(rights.take(part), prices)
         is_priced = ~np.isnan(payments)
-        hours[part], paid[part] = is_priced.sum(axis=0), payments.sum(axis=0, where=is_priced)
+        hours[part] = is_priced.sum(axis=0)
+        paid[part] = payments.sum(axis=0, where=is_priced)
     return hours, paid
 
 
@@ -55,7 +57,8 @@ def monthly_payments(
     months = classes.dates(times).astype("datetime64[M]")
     parts = [(np.zeros(0, np.int64), months[:0], np.zeros(0, np.int64), np.zeros(0))]
     for group in groups(rights, times, classes):
-        rows, members = group.rows[group.rows >= 0], rights.take(group.rights)
+        rows = group.rows[group.rows >= 0]
+        members = rights.take(group.rights)
         nodes, place = np.unique(np.append(members.source, members.sink), return_inverse=True)
         members = members.changed(source=place[: len(members)], sink=place[len(members) :])
         for month in np.unique(months[rows]):

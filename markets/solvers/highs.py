@@ -58,13 +58,15 @@ class LinearModel:
 
     def add_columns(self, cost: Any, low: Any, high: Any, entries: Any = None) -> Ints:
         """Add columns and return their positions. `entries` has one row per new column."""
-        count, first = len(cost), self.column_count
+        count = len(cost)
+        first = self.column_count
         matrix = _compressed(np.zeros((count, 0)) if entries is None else entries)
         self._highs.addCols(count, cost, _full(low, count), _full(high, count), *matrix)
         return np.arange(first, first + count)
 
     def add_rows(self, low: Any, high: Any, entries: Any) -> Ints:
-        count, first = entries.shape[0], self.row_count
+        count = entries.shape[0]
+        first = self.row_count
         self._highs.addRows(count, _full(low, count), _full(high, count), *_compressed(entries))
         return np.arange(first, first + count)
 
@@ -90,10 +92,12 @@ class LinearModel:
 
     def start_with_all_columns_basic(self) -> None:
         """For a square system of equalities, which the simplex would pivot in one by one."""
-        basis, status = highspy.HighsBasis(), highspy.HighsBasisStatus
+        basis = highspy.HighsBasis()
+        status = highspy.HighsBasisStatus
         basis.col_status = [status.kBasic] * self.column_count
         basis.row_status = [status.kLower] * self.row_count
-        basis.valid, basis.alien = True, False
+        basis.valid = True
+        basis.alien = False
         self._highs.setBasis(basis)
 
     def start_from_prices(self, rows: Ints, prices: Floats) -> None:
@@ -103,13 +107,17 @@ class LinearModel:
         the priced rows are added to its costs: the optimum is the same, but zero duals, where
         the dual simplex begins, now stand for the guesses.
         """
-        twin, count, columns = LinearModel(), len(rows), self.column_count
-        lp, status = self._highs.getLp(), highspy.HighsBasisStatus
+        twin = LinearModel()
+        count = len(rows)
+        columns = self.column_count
+        lp = self._highs.getLp()
+        status = highspy.HighsBasisStatus
         _, starts, indices, values = self._highs.getRowsEntries(count, rows)
         entries = sparse.csr_array(
             (values, indices, np.append(starts, len(values))), (count, columns)
         )
-        lp.col_cost_, bound = lp.col_cost_ + prices @ entries, np.array(lp.row_upper_)[rows]
+        lp.col_cost_ = lp.col_cost_ + prices @ entries
+        bound = np.array(lp.row_upper_)[rows]
         twin._highs.passOptions(self._highs.getOptions())
         twin._highs.passModel(lp)
         twin._highs.setBasis(self._highs.getBasis())
@@ -118,11 +126,13 @@ class LinearModel:
         twin._run()
         if not (basis := twin._highs.getBasis()).valid:
             return
-        of_columns, of_rows = basis.col_status, basis.row_status
+        of_columns = basis.col_status
+        of_rows = basis.row_status
         for row, slack in zip(rows.tolist(), of_columns[columns:], strict=True):
             is_loose = status.kBasic in (slack, of_rows[row])
             of_rows[row] = status.kBasic if is_loose else status.kUpper
-        basis.col_status, basis.row_status = of_columns[:columns], of_rows
+        basis.col_status = of_columns[:columns]
+        basis.row_status = of_rows
         self._highs.setBasis(basis)
 
     def _run(self) -> None:
@@ -159,6 +169,7 @@ class LinearModel:
                 found = highs.getSolution()
                 if is_stopped and not found.value_valid:
                     break
-                x, duals = np.array(found.col_value), np.array(found.row_dual)
+                x = np.array(found.col_value)
+                duals = np.array(found.row_dual)
                 return Solution(x, duals, highs.getObjectiveValue(), not is_stopped)
         raise SolveError(f"HiGHS found no optimum: {highs.modelStatusToString(status)}")

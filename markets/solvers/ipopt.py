@@ -5,30 +5,19 @@ parameters and bounds are set as arrays, and each solve can start from the last.
 """
 
 import io
-import operator
-from collections.abc import Iterable, Iterator
 from contextlib import redirect_stderr
 from functools import cached_property
-from itertools import compress
 from typing import Any
 
 import casadi
 import numpy as np
 import pyomo.environ as pyo
-from pyomo.core.expr import numeric_expr as nodes
-from pyomo.core.expr.numvalue import is_constant
 
 from ..columns import Floats, Ints
-from ..errors import InputError, name_some
+from ..errors import name_some
 from ..interrupts import interruptible
+from .translation import Translation
 
-_OPERATIONS = (
-    (nodes.ProductExpression, operator.mul),
-    (nodes.DivisionExpression, operator.truediv),
-    (nodes.PowExpression, operator.pow),
-    (nodes.NegationExpression, operator.neg),
-    (nodes.AbsExpression, casadi.fabs),
-)
 _CASADI = {
     "print_time": False,
     "calc_lam_p": False,
@@ -50,70 +39,6 @@ _WARM = {
 }
 
 
-class _Translator:
-    def __init__(self, leaves: dict[int, Any]) -> None:
-        self._known = leaves
-
-    def __call__(self, node: Any) -> Any:
-        if isinstance(node, int | float | np.number):
-            return float(node)
-        if (found := self._known.get(id(node))) is not None:
-            return found
-        if node.is_variable_type():
-            raise InputError(f"the variable {node.name} is not part of the model")
-        if not node.is_expression_type():
-            return float(pyo.value(node))
-        arguments = [self(argument) for argument in node.args]
-        if node.is_named_expression_type():
-            self._known[id(node)] = arguments[0]
-            return arguments[0]
-        if isinstance(node, nodes.SumExpression):
-            return sum(arguments[1:], arguments[0]) if arguments else 0.0
-        for kind, operation in _OPERATIONS:
-            if isinstance(node, kind):
-                return operation(*arguments)
-        if isinstance(node, nodes.UnaryFunctionExpression) and hasattr(casadi, node.getname()):
-            return getattr(casadi, node.getname())(*arguments)
-        raise InputError(f"Ipopt models cannot hold the expression {str(node)[:80]}")
-
-
-def _limits(values: Iterable[float | None], absent: float) -> Floats:
-    return np.array([absent if value is None else value for value in values], dtype=float)
-
-
-def _moving_bounds(item: Any) -> Iterator[Any]:
-    """Yield, as expressions that must not be positive, the bounds that hold mutable parameters."""
-    body = item if item.ctype is pyo.Var else item.body
-    if _moves(item.lower):
-        yield item.lower - body
-    if _moves(item.upper):
-        yield body - item.upper
-
-
-def _moves(bound: Any) -> bool:
-    return bound is not None and not is_constant(bound)
-
-
-def _declared_bounds(item: Any) -> tuple[float, float]:
-    """Return what a variable or row is held to. A bound that moves is a row of its own."""
-    if item.ctype is pyo.Var and item.fixed:
-        if item.value is None:
-            raise InputError(f"{item.name} is fixed, but has no value")
-        return item.value, item.value
-    if not _is_active(item):
-        return -np.inf, np.inf
-    return (
-        -np.inf if item.lower is None or _moves(item.lower) else item.lb,
-        np.inf if item.upper is None or _moves(item.upper) else item.ub,
-    )
-
-
-def _is_active(item: Any) -> bool:
-    while item is not None and item.active:
-        item = item.parent_block()
-    return item is None
-
-
 class NonlinearModel:
     """Components are named by the Pyomo objects; values follow their order of indices.
 
@@ -124,50 +49,20 @@ class NonlinearModel:
     def __init__(
         self, model: pyo.ConcreteModel, keeps_bounds: bool = False, **options: Any
     ) -> None:
-        variables = list(model.component_data_objects(pyo.Var))
-        parameters = [
-            p for c in model.component_objects(pyo.Param) if c.mutable for p in c.values()
-        ]
-        rows = list(model.component_data_objects(pyo.Constraint))
-        if whole := [v.name for v in variables if not v.is_continuous() and not v.fixed]:
-            raise InputError(f"Ipopt takes continuous variables only, unlike {name_some(whole)}")
-        self._is_active = np.array([_is_active(row) for row in rows], dtype=bool)
-        bounded = [*(v for v in variables if not v.fixed), *compress(rows, self._is_active)]
-        moving = [excess for item in bounded for excess in _moving_bounds(item)]
-        bodies = [
-            row.body if is_on else 0.0 for row, is_on in zip(rows, self._is_active, strict=True)
-        ]
-        self._declared = np.reshape([_declared_bounds(v) for v in variables], (-1, 2)).T.astype(
-            float
-        )
-        row_bounds = [*map(_declared_bounds, rows), *[(-np.inf, 0.0)] * len(moving)]
-        row_low, row_high = np.reshape(row_bounds, (-1, 2)).T.astype(float)
-        self._keeps_bounds, self._variables = keeps_bounds, variables
-        self._position = {
-            id(c): k for group in (variables, parameters, rows) for k, c in enumerate(group)
-        }
-        self._places: dict[int, Ints] = {}
-        x, p = casadi.SX.sym("x", len(variables)), casadi.SX.sym("p", len(parameters))
-        symbols = [*casadi.vertsplit(x), *casadi.vertsplit(p)]
-        translate = _Translator(dict(zip(map(id, variables + parameters), symbols, strict=True)))
-        (objective,) = model.component_data_objects(pyo.Objective, active=True)
-        self._sense = 1.0 if objective.is_minimizing() else -1.0
-        self._problem = {
-            "x": x,
-            "p": p,
-            "f": casadi.SX(self._sense * translate(objective.expr)),
-            "g": casadi.vertcat(casadi.SX(0, 1), *map(translate, [*bodies, *moving])),
-        }
-        self._input = {
-            "x0": _limits((v.value for v in variables), 0),
-            "p": _limits((p.value for p in parameters), 0),
-            "lbx": self._declared[0].copy(),
-            "ubx": self._declared[1].copy(),
-            "lbg": row_low,
-            "ubg": row_high,
-        }
+        translation = Translation(model)
+        self._problem = translation.problem
+        self._sense = translation.sense
+        self._variables = translation.variables
+        self._position = translation.position
+        self._is_active = translation.is_active
+        self._input = {name: values.copy() for name, values in translation.inputs.items()}
+        self._declared = np.array([self._input["lbx"], self._input["ubx"]])
+        self._keeps_bounds = keeps_bounds
         self._options = {**_QUIET, **options}
-        self._margin, self._is_carried = np.full(len(row_low), np.inf), np.zeros(len(row_low), bool)
+
+        self._places: dict[int, Ints] = {}
+        self._margin = np.full(len(self._input["lbg"]), np.inf)
+        self._is_carried = np.zeros(len(self._margin), bool)
         self._warm: Any = None
         self._last: dict[str, Floats] = {}
         self.status = "not solved"
@@ -196,7 +91,8 @@ class NonlinearModel:
                 np.maximum(low, self._declared[0, at]),
                 np.minimum(high, self._declared[1, at]),
             )
-        self._input["lbx"][at], self._input["ubx"][at] = low, high
+        self._input["lbx"][at] = low
+        self._input["ubx"][at] = high
 
     def defer(self, constraint: pyo.Constraint, margin: Any) -> None:
         """Leave each row out of warm solves until an optimum comes within `margin` of its bound."""
@@ -210,7 +106,8 @@ class NonlinearModel:
         """Pick these rows from the cold solver's derivatives, which are the slow part to build."""
         part = self._cold.get_function
         x, p = (casadi.MX.sym(name, self._problem[name].numel()) for name in "xp")
-        weight, duals = casadi.MX.sym("weight"), casadi.MX.sym("duals", len(rows))
+        weight = casadi.MX.sym("weight")
+        duals = casadi.MX.sym("duals", len(rows))
         every_dual = casadi.MX.zeros(len(self._margin))
         every_dual[rows] = duals
         jacobian = [values[rows, :] for values in part("nlp_jac_g")(x, p)]
@@ -252,7 +149,8 @@ class NonlinearModel:
             bounds = {side: self._input[side][rows] for side in ("lbg", "ubg")}
             if not (found := self._run(self._warm, {**self._input, **bounds, **start})):
                 return False
-            duals, found["lam_g"] = found["lam_g"], np.zeros(len(rows))
+            duals = found["lam_g"]
+            found["lam_g"] = np.zeros(len(rows))
             found["lam_g"][rows], room = duals, self._room(found["x"])
             if not (room[~rows] < 0).any():
                 self._last = found
@@ -266,7 +164,8 @@ class NonlinearModel:
             return {}
         # CasADi writes warnings of its own when Ctrl-C reaches it.
         with interruptible(), redirect_stderr(io.StringIO()):
-            found, statistics = solver(**given), solver.stats()
+            found = solver(**given)
+            statistics = solver.stats()
         self.status = statistics["return_status"].replace("_", " ").lower()
         names = ("x", "f", "lam_x", "lam_g") if statistics["success"] else ()
         return {name: found[name].full().ravel() for name in names}

@@ -12,7 +12,9 @@ from ..columns import Floats
 from .highs import LinearModel, Solution
 
 _MOST_STEPS = 80
-_RESIDUAL_MW, _RESIDUAL_PRICE, _COMPLEMENTARITY = 5e-8, 1e-7, 1e-9
+_RESIDUAL_MW = 5e-8
+_RESIDUAL_PRICE = 1e-7
+_COMPLEMENTARITY = 1e-9
 _TO_BOUNDARY = 0.995
 _FALLBACK_BLOCKS = 40
 
@@ -25,9 +27,12 @@ def _interior_point(
     cost: Floats, curvature: Floats, width: Floats, matrix: Floats, total: Floats, equalities: int
 ) -> tuple[Floats, Floats] | None:
     """Return x and the rows' duals, or None. Each inequality gets a slack after the columns."""
-    n, slacks = len(cost), len(total) - equalities
-    cost, curvature = np.pad(cost, (0, slacks)), np.pad(curvature, (0, slacks))
-    capped, size = np.flatnonzero(np.isfinite(width)), n + slacks
+    n = len(cost)
+    slacks = len(total) - equalities
+    cost = np.pad(cost, (0, slacks))
+    curvature = np.pad(curvature, (0, slacks))
+    capped = np.flatnonzero(np.isfinite(width))
+    size = n + slacks
 
     def forward(v: Floats) -> Floats:
         rows = matrix @ v[:n]
@@ -46,7 +51,8 @@ def _interior_point(
     # `gap` holds the distances to every lower bound, then to the finite upper bounds.
     gap = np.concatenate([np.full(size, 100.0), width[capped] / 2])
     gap[capped] = width[capped] / 2
-    dual, y = np.full(len(gap), 10.0), np.zeros(len(total))
+    dual = np.full(len(gap), 10.0)
+    y = np.zeros(len(total))
     dual[:size] += cost.clip(0)
     dual[size:] += (-cost[capped]).clip(0)
     for _ in range(_MOST_STEPS):
@@ -63,7 +69,8 @@ def _interior_point(
         normal = scaled @ scaled.T
         normal.flat[:: len(y) + 1] *= 1 + 1e-14
         normal.flat[:: len(y) + 1] += np.append(np.full(equalities, 1e-12), weight[n:])
-        (factor, failure), target = dpotrf(normal), -dual
+        factor, failure = dpotrf(normal)
+        target = -dual
         if failure:
             break
         for is_corrector in (False, True):
@@ -77,7 +84,9 @@ def _interior_point(
                 reached = (gap + step * d_gap) @ (dual + step * d_dual) / len(gap)
                 centre = max(reached**3 / mean**2, _COMPLEMENTARITY / 10)
                 target = (centre - step * d_gap * d_dual) / gap - dual
-        gap, dual, y = gap + step * d_gap, dual + step * d_dual, y + step * dy
+        gap = gap + step * d_gap
+        dual = dual + step * d_dual
+        y = y + step * dy
         if not np.abs(y).max() < 1e10:
             break
     return None
@@ -87,14 +96,17 @@ def _in_blocks(
     cost: Floats, quadratic: Floats, width: Floats, matrix: Floats, high: Floats, equalities: int
 ) -> Solution | None:
     """Solve on HiGHS with each parabola cut into blocks, which close in on its optimum."""
-    model, curved = LinearModel(), np.flatnonzero(quadratic)
+    model = LinearModel()
+    curved = np.flatnonzero(quadratic)
     model.add_columns(np.where(quadratic > 0, 0, cost), 0, width)
     model.add_rows(
         np.append(high[:equalities], np.full(len(high) - equalities, -np.inf)), high, matrix
     )
     if model.solve() is None:
         return None
-    count, q, top = _FALLBACK_BLOCKS, quadratic[curved, None], width[curved, None]
+    count = _FALLBACK_BLOCKS
+    q = quadratic[curved, None]
+    top = width[curved, None]
     blocks = model.add_columns(np.zeros(len(curved) * count), 0, 0)
     picks = sparse.eye_array(len(cost), format="csr")[curved]
     model.add_rows(
@@ -102,10 +114,12 @@ def _in_blocks(
         0,
         sparse.hstack([-picks, sparse.kron(sparse.eye_array(len(curved)), np.ones((1, count)))]),
     )
-    centre, found = top / 2, None
+    centre = top / 2
+    found = None
     for zoom in 0.1 ** np.arange(6):
         edges = (centre + zoom * top * np.linspace(-0.5, 0.5, count + 1)).clip(0, top)
-        edges[:, :1], edges[:, -1:] = 0, top
+        edges[:, :1] = 0
+        edges[:, -1:] = top
         model.set_costs(blocks, (cost[curved, None] + q * (edges[:, 1:] + edges[:, :-1])).ravel())
         model.set_bounds(blocks, 0, np.diff(edges).ravel())
         found = model.solve()
@@ -122,7 +136,8 @@ def solve_separable(
 
     The first `equalities` rows hold exactly. Returns None if that is infeasible.
     """
-    columns, rows = np.flatnonzero(width > 1e-9), np.flatnonzero(np.isfinite(high))
+    columns = np.flatnonzero(width > 1e-9)
+    rows = np.flatnonzero(np.isfinite(high))
     parts = (
         cost[columns],
         2 * quadratic[columns],
@@ -134,6 +149,7 @@ def solve_separable(
         found = _interior_point(*parts, equalities) if len(columns) else None
     if found is None:
         return _in_blocks(cost, quadratic, width, matrix, high, equalities)
-    x, duals = np.zeros(len(cost)), np.zeros(len(high))
+    x = np.zeros(len(cost))
+    duals = np.zeros(len(high))
     x[columns], duals[rows] = found
     return Solution(x, duals, float((cost + quadratic * x) @ x))

@@ -47,7 +47,8 @@ def locate(name: str | Path) -> Path:
     """Return the file or folder that a CASE stands for."""
     library, _, member = str(name).partition(":")
     if library in ("pglib", "matpower") and member:
-        cases, member = public_cases(library), member.removeprefix("pglib_opf_").removesuffix(".m")
+        cases = public_cases(library)
+        member = member.removeprefix("pglib_opf_").removesuffix(".m")
         if member not in cases:
             close = get_close_matches(member, cases, 1)
             hint = f"; did you mean {library}:{close[0]}?" if close else ""

@@ -26,7 +26,8 @@ def _polynomial(terms: Floats, low: float, high: float) -> tuple[float, list[Blo
 
 def _convex_hull(mw: Floats, cost: Floats) -> tuple[Floats, Floats]:
     while len(mw) > 2 and (bends := np.diff(np.diff(cost) / np.diff(mw))).min() < 0:
-        mw, cost = np.delete(mw, bends.argmin() + 1), np.delete(cost, bends.argmin() + 1)
+        mw = np.delete(mw, bends.argmin() + 1)
+        cost = np.delete(cost, bends.argmin() + 1)
     return mw, cost
 
 
@@ -58,24 +59,27 @@ def _cost(row: Floats, low: float, high: float) -> tuple[float, list[Block]]:
 
 def free_offers(generators: Generators) -> Offers:
     """Return one block at $0 for each unit, for a case without usable costs."""
-    units, width = np.arange(len(generators)), generators.max_mw - generators.min_mw
+    units = np.arange(len(generators))
+    width = generators.max_mw - generators.min_mw
     blocks = Blocks.of(generator=units, start_mw=generators.min_mw, width_mw=width, price=0.0)
     return Offers(generators, blocks)
 
 
 def read_costs(generators: Generators, rows: Floats, place: Callable[[int], str]) -> Offers:
     """Return the offers of the units, given one cost row each. `place` names a row's origin."""
-    base_cost, blocks = [], []
+    base_cost = []
+    blocks = []
     for unit, (low, high) in enumerate(zip(generators.min_mw, generators.max_mw, strict=True)):
         try:
-            base, own = _cost(rows[unit], low, high)
+            base, unit_blocks = _cost(rows[unit], low, high)
         except ValueError as problem:
             if generators.in_service[unit]:
                 name = generators.id[unit]
                 raise InputError(f"{place(unit)}: the cost of generator {name} {problem}") from None
-            base, own = 0.0, [(low, high - low, 0.0, 0.0)]
+            base = 0.0
+            unit_blocks = [(low, high - low, 0.0, 0.0)]
         base_cost.append(base)
-        blocks += [(unit, *block) for block in own]
+        blocks += [(unit, *block) for block in unit_blocks]
     unit_of, start, width, price, quadratic = np.array(blocks).reshape(-1, 5).T
     return Offers(
         generators.changed(base_cost=base_cost),

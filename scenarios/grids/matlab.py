@@ -50,7 +50,8 @@ _STRING = r"'[^'\n]*'|\"[^\"\n]*\""
 _COMMENT = re.compile(rf"({_STRING})|[%#].*")
 _BLOCK_COMMENT = re.compile(r"^[ \t]*%\{[ \t]*\n.*?^[ \t]*%\}[ \t]*$", re.M | re.S)
 # A continued line keeps a mark for its line end, so that line numbers stay true.
-_CONTINUED, _JOINT = re.compile(r"\.\.\..*\n"), "\v"
+_CONTINUED = re.compile(r"\.\.\..*\n")
+_JOINT = "\v"
 _GAP = re.compile(r"[\s;,]*")
 _TABLE = re.compile(
     rf"([\w.]+)\s*=\s*(?:\[([^\]]*)\]|\{{((?:{_STRING}|[^}}'\"])*+)\}})[ \t]*(?=[;\n])"
@@ -105,7 +106,8 @@ class Script:
         """Resolve `table(rows, columns)`."""
         if not isinstance(node, ast.Call) or len(node.args) != 2:
             raise ValueError("not a table's cells")
-        table, axes = self._value(node.func), []
+        table = self._value(node.func)
+        axes = []
         for size, argument in zip(table.shape, node.args, strict=True):
             is_all = isinstance(argument, ast.Name) and argument.id == "_all"
             picked = np.arange(size) if is_all else np.ravel(self._value(argument)) - 1
@@ -124,7 +126,8 @@ class Script:
             table[index] = value
 
     def read_matrix(self, name: str, body: str, line: int) -> None:
-        rows, lines = [], []
+        rows = []
+        lines = []
         for text in body.replace(",", " ").split("\n"):
             for row in text.split(";"):
                 if cells := row.split():
@@ -150,7 +153,8 @@ class Script:
                     for row, at in zip(rows, lines, strict=True)
                 ]
             )
-        self.values[name], self.lines[name] = matrix.reshape(len(rows), width), np.array(lines)
+        self.values[name] = matrix.reshape(len(rows), width)
+        self.lines[name] = np.array(lines)
 
     def _cell(self, text: str, line: int) -> float:
         try:
@@ -184,15 +188,20 @@ def _without_comments(text: str) -> str:
 
 
 def read_script(source: str, text: str) -> Script:
-    script, text = Script(source), _without_comments(text)
-    position, counted, line, skipping = 0, 0, 1, False
+    script = Script(source)
+    text = _without_comments(text)
+    position = 0
+    counted = 0
+    line = 1
+    skipping = False
     while (position := _GAP.match(text, position).end()) < len(text):  # type: ignore[union-attr]
         line += text.count("\n", counted, position) + text.count(_JOINT, counted, position)
         counted = position
         table = _TABLE.match(text, position)
         found = table or _STATEMENT.match(text, position)
         assert found is not None
-        position, statement = found.end(), found[0].strip()
+        position = found.end()
+        statement = found[0].strip()
         if skipping and not re.match(r"(else|elseif|if|for|while|switch)\b", statement):
             skipping = statement not in ("end", "endif")
         elif table and table[2] is not None:

@@ -45,7 +45,9 @@ class _Rows:
     """One table of a case, with columns by MATPOWER's names."""
 
     def __init__(self, name: str, source: str, values: Any, lines: Ints | None) -> None:
-        self._name, self._source, self._lines = name, source, lines
+        self._name = name
+        self._source = source
+        self._lines = lines
         self._columns = _COLUMNS.get(name, "").split()
         try:
             self.values = np.array(values, dtype=float, ndmin=2)
@@ -189,7 +191,8 @@ def case_from_tables(
         raise InputError(f"{source} has no buses")
     check_count(source, len(bus.values), MAX_BUSES, "buses")
     live = bus["BUS_TYPE"] != _ISOLATED
-    buses, numbers = _buses(bus, live), pd.Index(bus["BUS_I"])
+    buses = _buses(bus, live)
+    numbers = pd.Index(bus["BUS_I"])
     network = Network(
         buses,
         _branches(branch, numbers, live),

@@ -38,7 +38,8 @@ class _Record:
     """One line: values apart by commas or blanks, up to a comment."""
 
     def __init__(self, source: str, number: int, text: str) -> None:
-        self.source, self.line = source, number
+        self.source = source
+        self.line = number
         self.fields: list[str] = []
         position = 0
         while (found := _FIELD.match(text, position)) and found[0].strip():
@@ -70,7 +71,8 @@ class _Raw:
         ]
         head = _Record(source, *(lines or [(1, "")])[0])
         self._records = (_Record(source, n, t) for n, t in lines[3:] if t.strip())
-        self._source, self._ended = source, False
+        self._source = source
+        self._ended = False
         named = re.search(r"(?i)PSS\S*E\W(\d\d)", text[:200])
         self.version = head.number(2, float(named[1]) if named else 0)
         if not 29 <= self.version < 36:
@@ -111,27 +113,40 @@ class _Raw:
         return "-".join([*buses, record.text(circuit)])
 
     def _read_bus(self, record: _Record) -> None:
-        number, is_old = record.number(0, None), self.version < 31
+        number = record.number(0, None)
+        is_old = self.version < 31
         if number in self.bus:
             raise record.error(f"bus {number:.0f} appears twice")
         shunt = (record.number(4), record.number(5)) if is_old else (0, 0)
         band = (1.1, 0.9) if is_old else (record.number(9, 1.1), record.number(10, 0.9))
-        area, kv = record.number(6 if is_old else 4, 1), record.number(2)
+        area = record.number(6 if is_old else 4, 1)
+        kv = record.number(2)
         self.bus[number] = [number, record.number(3, 1), 0, 0, *shunt, area, 1, 0, kv, 1, *band]
         self._note("bus", record, f"{number:.0f}")
 
     def _read_load(self, record: _Record) -> None:
-        if record.number(2, 1):
-            bus, own = self._at(record, 0), self.version >= 34 and record.number(16) > 0
-            bus[_PD] += sum(map(record.number, (5, 7, 9))) - (record.number(14) if own else 0)
-            bus[_QD] += record.number(6) + record.number(8) - record.number(10)
-            bus[_QD] -= record.number(15) if own else 0
-            if any(map(record.number, (7, 8, 9, 10))):
-                self._left_out["voltage dependence of loads"] = True
+        if not record.number(2, 1):
+            return
+        generated_mw = generated_mvar = 0.0
+        if self.version >= 34 and record.number(16) > 0:  # distributed generation is on
+            generated_mw, generated_mvar = record.number(14), record.number(15)
+        bus = self._at(record, 0)
+        bus[_PD] += sum(map(record.number, (5, 7, 9))) - generated_mw
+        bus[_QD] += record.number(6) + record.number(8) - record.number(10)
+        bus[_QD] -= generated_mvar
+        if any(map(record.number, (7, 8, 9, 10))):
+            self._left_out["voltage dependence of loads"] = True
 
     def _add_shunt(self, bus: list[float], mw: float, mvar: float) -> None:
         bus[_GS] += mw
         bus[_BS] += mvar
+
+    def _read_shunt(self, record: _Record) -> None:
+        bus = self._at(record, 0)
+        mw = record.number(3)
+        mvar = record.number(4)
+        if record.number(2, 1) > 0:
+            self._add_shunt(bus, mw, mvar)
 
     def _read_generator(self, record: _Record) -> None:
         at = 15 if self.version >= 35 else 14
@@ -148,9 +163,10 @@ class _Raw:
 
     def _read_line(self, record: _Record) -> None:
         rates, shunts = (7, 19) if self.version >= 34 else (6, 9)
-        ends, status = [self._at(record, k) for k in (0, 1)], record.number(shunts + 4, 1)
+        ends = [self._at(record, k) for k in (0, 1)]
+        status = record.number(shunts + 4, 1)
         for bus, k in zip(ends, (shunts, shunts + 2), strict=True):
-            scale = self.base * (status > 0)
+            scale = self.base if status > 0 else 0.0
             self._add_shunt(bus, record.number(k) * scale, record.number(k + 1) * scale)
         impedance = record.number(3), record.number(4, None), record.number(5)
         ratings = (record.number(rates + k) for k in range(3))
@@ -164,7 +180,9 @@ class _Raw:
 
     def _impedance(self, code: float, record: _Record, k: int) -> complex:
         """Return one pair of windings' impedance on the system base (code CZ)."""
-        r, x, base = record.number(k), record.number(k + 1, None), record.number(k + 2, self.base)
+        r = record.number(k)
+        x = record.number(k + 1, None)
+        base = record.number(k + 2, self.base)
         if code == 1:
             return complex(r, x)
         if code not in (2, 3) or base <= 0:
@@ -185,9 +203,11 @@ class _Raw:
         return in_kv / kv or 1
 
     def _read_transformer(self, head: _Record) -> None:
-        count, status = (3 if head.number(2) else 2), head.number(11, 1)
+        count = 3 if head.number(2) else 2
+        status = head.number(11, 1)
         impedances, *windings = (self._next() for _ in range(count + 1))
-        buses, name = [self._at(head, k) for k in range(count)], self._name(head, count, 3)
+        buses = [self._at(head, k) for k in range(count)]
+        name = self._name(head, count, 3)
         ratios = [
             self._ratio(head.number(4, 1), *pair) for pair in zip(windings, buses, strict=True)
         ]
@@ -195,7 +215,8 @@ class _Raw:
         if status and head.number(6, 1) == 1:
             self._add_shunt(buses[0], head.number(7) * self.base, head.number(8) * self.base)
         elif status:  # no-load loss in watts, and exciting current on the winding's base
-            loss_mw, mva = head.number(7) / 1e6, head.number(8) * impedances.number(2, self.base)
+            loss_mw = head.number(7) / 1e6
+            mva = head.number(8) * impedances.number(2, self.base)
             self._add_shunt(buses[0], loss_mw, -math.sqrt(max(mva**2 - loss_mw**2, 0)))
         if count == 2:
             legs = [(name, buses[1][0], z[0] * ratios[1] ** 2, ratios[0] / ratios[1], status)]
@@ -205,17 +226,12 @@ class _Raw:
             self._note("bus", head, name)
             # Status 4, 2 and 3 take out winding 1, 2 and 3 alone. A leg of a star can come to
             # zero by chance; it then gets the reactance that PSS/E gives a closed switch.
-            legs = [
-                (
-                    f"{name}-{k + 1}",
-                    star,
-                    leg if abs(leg.imag) > 1e-9 else leg + 1e-4j,
-                    ratios[k],
-                    on,
-                )
-                for k, off in enumerate((4, 2, 3))
-                for leg, on in [(sum(z) / 2 - z[(k + 1) % 3], status not in (0, off))]
-            ]
+            legs = []
+            for k, off in enumerate((4, 2, 3)):
+                leg = sum(z) / 2 - z[(k + 1) % 3]
+                if abs(leg.imag) <= 1e-9:
+                    leg += 1e-4j
+                legs.append((f"{name}-{k + 1}", star, leg, ratios[k], status not in (0, off)))
         for (label, end, leg, tap, on), winding, bus in zip(legs, windings, buses, strict=False):
             row = (*map(winding.number, (3, 4, 5)), tap, winding.number(2), on)
             self._add_branch(head, label, bus[0], end, leg.real, leg.imag, 0, *row)
@@ -230,8 +246,7 @@ class _Raw:
         for record in self._section():
             self._read_load(record)
         for record in self._section() if self.version >= 31 else ():
-            on = record.number(2, 1) > 0
-            self._add_shunt(self._at(record, 0), record.number(3) * on, record.number(4) * on)
+            self._read_shunt(record)
         readers = [self._read_generator, self._read_line, self._read_switch, self._read_transformer]
         for read in readers:
             if read != self._read_switch or self.version >= 34:

@@ -15,7 +15,8 @@ from .costs import free_offers
 from .matpower import UNLIMITED_MW
 
 _BASE_MVA = 100.0  # PyPSA's per-unit values are on 1 MVA
-_UNITS, _BRANCHES = ("generators", "links"), ("lines", "transformers")
+_UNITS = ("generators", "links")
+_BRANCHES = ("lines", "transformers")
 # Settings without a counterpart here: their tables, and the values at which they do nothing.
 _UNREAD: dict[str, tuple[tuple[str, ...], dict[str, float]]] = {
     "commitment of": (_UNITS, {"committable": False}),
@@ -47,7 +48,9 @@ def _buses(n: Any) -> Buses:
         at = n.buses.index.get_indexer(table.bus)
         return add_up(at, np.nan_to_num(values) * table.active, len(n.buses))
 
-    loads, shunts, has_band = n.loads, n.shunt_impedances, np.isfinite(n.buses.v_mag_pu_max)
+    loads = n.loads
+    shunts = n.shunt_impedances
+    has_band = np.isfinite(n.buses.v_mag_pu_max)
     return Buses.of(
         id=n.buses.index.astype(str),
         load_mw=total(loads, -loads.sign * _first_snapshot(n, "Load", "p_set")),
@@ -108,7 +111,8 @@ def _set(n: Any, tables: tuple[str, ...], idle: dict[str, float]) -> list[str]:
     """Return what has one of these settings, fixed or by snapshot. Older PyPSA lacks some."""
     names = []
     for table, (attribute, value) in product(tables, idle.items()):
-        fixed, varying = getattr(n, table), getattr(n, f"{table}_t")
+        fixed = getattr(n, table)
+        varying = getattr(n, f"{table}_t")
         if attribute in fixed:
             rows = pd.concat([fixed[[attribute]].T, varying.get(attribute)])
             names += list(rows.columns[(rows.notna() & (rows != value)).any()])
@@ -134,7 +138,7 @@ def _left_out(n: Any) -> list[str]:
 
 def read_pypsa(n: Any) -> Case:
     n.calculate_dependent_values()  # fills in per-unit columns, as any PyPSA solve would
-    prefix = "T" * bool(len(n.lines.index.intersection(n.transformers.index)))
+    prefix = "T" if len(n.lines.index.intersection(n.transformers.index)) else ""
     branches = Branches.concat(
         [_branches(n, "Line", n.lines, ""), _branches(n, "Transformer", n.transformers, prefix)]
     )

@@ -62,7 +62,9 @@ class RtsFolder:
         source = next((path for path in choices if _find(path, "bus.csv").is_file()), None)
         if source is None:
             raise InputError(f"{folder} is not an RTS-GMLC folder: it has no SourceData/bus.csv")
-        self._name, self._source, self._options = folder.name, source, options
+        self._name = folder.name
+        self._source = source
+        self._options = options
         self._bus, self._branch, self._gen = map(self._table, ("bus", "branch", "gen"))
         check_count(self._bus.path, len(self._bus), MAX_BUSES, "buses")
         has_links = _find(source, "dc_branch.csv").exists()
@@ -83,7 +85,8 @@ class RtsFolder:
         }
 
     def _network(self) -> Network:
-        bus, branch = self._bus, self._branch
+        bus = self._bus
+        branch = self._branch
         buses = Buses.of(
             id=self._bus_ids,
             area=bus.text("Area"),
@@ -98,7 +101,8 @@ class RtsFolder:
             latitude=bus.numbers("lat", np.nan),
         )
         tap = branch.amounts("Tr Ratio", 0)
-        rating, emergency = branch.amounts("Cont Rating"), branch.amounts("STE Rating", 0)
+        rating = branch.amounts("Cont Rating")
+        emergency = branch.amounts("STE Rating", 0)
         branches = Branches.of(
             **self._ends(branch),
             reactance=branch.numbers("X"),
@@ -114,15 +118,18 @@ class RtsFolder:
         return Network(buses, branches, Links.of(**self._ends(self._link), min_mw=-mw, max_mw=mw))
 
     def _offers(self) -> Offers:
-        gen, is_thermal = self._gen, np.isin(self._type, _THERMAL)
+        gen = self._gen
+        is_thermal = np.isin(self._type, _THERMAL)
         capacity = gen.amounts("PMax MW") * (is_thermal | np.isin(self._type, _FREE))
         share, rate = (
             np.column_stack([gen.numbers(f"{name}_{k}", np.nan, "NA") for k in _STEPS])
             for name in ("Output_pct", "HR_incr")
         )
-        fuel_price, vom = gen.numbers("Fuel Price $/MMBTU", 0, "NA"), gen.numbers("VOM", 0, "NA")
+        fuel_price = gen.numbers("Fuel Price $/MMBTU", 0, "NA")
+        vom = gen.numbers("VOM", 0, "NA")
         price = rate * fuel_price[:, None] / 1000 + vom[:, None]
-        share[~is_thermal], price[~is_thermal] = [1, np.nan, np.nan, np.nan], 0
+        share[~is_thermal] = [1, np.nan, np.nan, np.nan]
+        price[~is_thermal] = 0
         used = np.logical_and.accumulate(~np.isnan(share + price), axis=1)
         gen.refuse(~used[:, 0], "HR_incr_1", "leaves a thermal unit without an offer")
         end = share * capacity[:, None]
@@ -161,7 +168,8 @@ class RtsFolder:
             )
 
         def from_frequency(element: str, table: Table, per_year: str, hours: str) -> OutageRates:
-            count, down = table.amounts(per_year, 0), table.amounts(hours, 0)
+            count = table.amounts(per_year, 0)
+            down = table.amounts(hours, 0)
             cycle = np.divide(HOURS_A_YEAR, count, np.zeros(len(count)), where=count > 0)
             return rates(element, cycle - down, down)
 
@@ -188,9 +196,11 @@ class RtsFolder:
         return times.tz_localize(TIMEZONE).tz_convert("UTC"), table
 
     def scenario(self) -> Scenario:
-        case, pointers = self.case(), self._table("timeseries_pointers")
+        case = self.case()
+        pointers = self._table("timeseries_pointers")
         pointers = pointers.where(pointers.text("Simulation") == "DAY_AHEAD")
-        units, parameter = case.offers.generators, pointers.text("Parameter")
+        units = case.offers.generators
+        parameter = pointers.text("Parameter")
         to_load = pointers.where(parameter == "MW Load")
         to_units = pointers.where(parameter == "PMax MW")
         names = {*to_load.text("Data File"), *to_units.text("Data File")}
@@ -198,8 +208,8 @@ class RtsFolder:
         if not len(to_load):
             raise InputError(f"{pointers.path} points to no day-ahead load")
         times = files[to_load.text("Data File")[0]][0]
-        for own_times, table in files.values():
-            if not len(table) or not own_times.equals(times):
+        for file_times, table in files.values():
+            if not len(table) or not file_times.equals(times):
                 raise InputError(f"{table.path} does not cover the same hours as the load")
 
         def series(part: Table) -> Floats:

@@ -30,10 +30,12 @@ def texas_scenario() -> Scenario:
     groups = pd.Series(row[is_branch] - 1).groupby(label[is_branch])
     contingencies = tuple(Contingency(f"c{name}", tuple(rows.tolist())) for name, rows in groups)
     changes = _change_table(data / "scenarios_ACTIVSg2000.m")
-    hour, area = changes[:, 0].astype(int) - 1, changes[:, 3].astype(int) - 1
+    hour = changes[:, 0].astype(int) - 1
+    area = changes[:, 3].astype(int) - 1
     series = np.zeros((hour.max() + 1, area.max() + 1))
     series[hour, area] = changes[:, 6]
-    buses, units = case.network.buses, case.offers.generators
+    buses = case.network.buses
+    units = case.offers.generators
     shares = area_shares(buses, [str(k + 1) for k in range(series.shape[1])])
     # The case's minimum outputs suit its peak hour and exceed the load of most others. With no
     # unit commitment, each unit offers from zero at the marginal cost of its minimum.

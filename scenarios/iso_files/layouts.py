@@ -9,9 +9,9 @@ import numpy as np
 from ...markets.columns import Bools, Dates, Floats, Ints
 from ...markets.hours import MARKETS
 from ..rights_tables import terms
-from ..tables.cells import spread
+from ..tables.cells import by_row
 from ..tables.dates import utc_hours
-from ..tables.layout import Layout, squash
+from ..tables.layout import Layout, letters_and_digits
 from ..tables.table import Table
 
 GivenTerm = tuple[np.datetime64, np.datetime64]  # first and last date; NaT if not given
@@ -80,7 +80,9 @@ def hourly_rows(table: Table, market: str, hour: Ints) -> PriceRows:
 
 def rows_with(table: Table, column: str, keyword: str) -> Table:
     codes, texts = table.distinct(column)
-    return table.where(np.array([squash(text) == keyword for text in texts], bool)[codes])
+    return table.where(
+        np.array([letters_and_digits(text) == keyword for text in texts], bool)[codes]
+    )
 
 
 def by_hour_ending(table: Table, market: str, is_repeat: Bools) -> Ints:
@@ -92,7 +94,9 @@ def by_hour_ending(table: Table, market: str, is_repeat: Bools) -> Ints:
         for hour in range(1, 25)
     }
     endings[24] += "|00:00|0:00|00:00:00|1 day, 0:00:00"  # as spreadsheets rewrite 24:00
-    ending = table.choice("ending", {np.int32(hour - 1): own for hour, own in endings.items()})
+    ending = table.choice(
+        "ending", {np.int32(hour - 1): spellings for hour, spellings in endings.items()}
+    )
     table.refuse(table.is_blank("time"), "time", "needs a date")
     day, days = table.moments("time", date_order(table))
     zone = MARKETS[market].timezone
@@ -103,7 +107,7 @@ def by_hour_ending(table: Table, market: str, is_repeat: Bools) -> Ints:
     starts = np.where(starts[..., :1] > starts[..., 1:], starts[..., 1:], starts).astype(np.int32)
     first, second = starts.reshape(-1, 2).T
     slot = 24 * day + ending
-    hours = spread(first, slot)
+    hours = by_row(first, slot)
     if is_repeat.any():
         problem = "is marked as repeated, but no clock changes then"
         table.refuse(is_repeat & (first == second).take(slot), "ending", problem)

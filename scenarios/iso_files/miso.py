@@ -5,7 +5,7 @@ import numpy as np
 from ...markets.errors import InputError
 from ...markets.hours import MARKETS
 from ..tables.dates import parse_moment, utc_hours
-from ..tables.layout import squash
+from ..tables.layout import letters_and_digits
 from ..tables.table import Table
 from .layouts import PositionsLayout, PriceLayout, PriceRows, iso_layout, rows_with
 
@@ -14,7 +14,7 @@ _HOURS = tuple(f"HE {hour}" for hour in range(1, 25))
 
 def _read_prices(table: Table) -> PriceRows:
     cells = [cell for row in table.titles for cell in row]
-    if any("realtime" in squash(cell) for cell in cells):
+    if any("realtime" in letters_and_digits(cell) for cell in cells):
         raise InputError(f"{table.path} holds real-time prices; FTRs settle on day-ahead ones")
     days = [
         parse_moment(cell, table.options.date_order or ("dmy" if "." in cell else "mdy"))

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...markets.columns import DATE, Dates
 from ..tables.dates import month_number
-from ..tables.layout import squash
+from ..tables.layout import letters_and_digits
 from ..tables.table import Table
 from .layouts import (
     NEEDS_TERM,
@@ -29,7 +29,7 @@ def _read_prices(table: Table) -> PriceRows:
 
 def _period(text: str, start: np.datetime64, end: np.datetime64) -> Dates | None:
     """Return the dates of a period such as All, JUL, JUL 2025 or Q2 (Q1 opens in June)."""
-    found = re.fullmatch(r"([a-z]+|q[1-4])(\d{4})?", squash(text))
+    found = re.fullmatch(r"([a-z]+|q[1-4])(\d{4})?", letters_and_digits(text))
     name = found[1] if found else ""
     is_quarter = bool(re.fullmatch(r"q\d", name))
     month = (3 * int(name[1]) + 2) % 12 + 1 if is_quarter else month_number(name)
@@ -51,7 +51,7 @@ def _read_dates(table: Table, given: GivenTerm) -> tuple[Dates, Dates]:
     codes, texts = table.distinct("period")
     periods = [_period(text, *given) for text in texts]
     is_given = not np.isnat(given).any()
-    if is_given and len(texts) == 1 and re.fullmatch(r"yr\d", squash(texts[0])):
+    if is_given and len(texts) == 1 and re.fullmatch(r"yr\d", letters_and_digits(texts[0])):
         periods = [np.array(given, DATE)]
     problem = "is not one period between --start and --end" if is_given else NEEDS_TERM
     table.refuse(np.array([period is None for period in periods], bool)[codes], "period", problem)

@@ -10,7 +10,7 @@ import pandas as pd
 from ...markets.columns import Floats, Ints
 from ...markets.errors import InputError, name_some
 from ...markets.hours import MARKETS
-from ..tables.cells import spread
+from ..tables.cells import by_row
 from ..tables.limits import MAX_HOURS, check_count
 from ..tables.names import match_names
 from ..tables.sheets import Source
@@ -67,13 +67,14 @@ class _PriceTable:
             raise InputError(f"{table.path} holds no congestion prices")
         table.refuse(table.is_blank("node"), "node", "needs a node")
         codes, names = table.distinct("node")
-        node = spread(
+        node = by_row(
             np.array([self.nodes.setdefault(n, len(self.nodes)) for n in names], np.int32), codes
         )
         if "alias" in table:
             codes, names = table.distinct("alias")
             for pair in pd.unique(codes.astype(np.int64) << 32 | node).tolist():
-                name, position = names[pair >> 32], pair & 0xFFFFFFFF
+                name = names[pair >> 32]
+                position = pair & 0xFFFFFFFF
                 if self.aliases.setdefault(name, position) != position:
                     self.aliases[name] = -2
         self.parts.append(
@@ -97,17 +98,21 @@ class _PriceTable:
         row_of = (present.cumsum() - 1).astype(np.int32)
         times = pd.to_datetime(np.flatnonzero(present) + first, unit="h", utc=True)
         nodes = pd.Index(list(self.nodes), dtype=object)
-        cells, given = np.full(len(nodes) * len(times), np.nan), 0
+        cells = np.full(len(nodes) * len(times), np.nan)
+        given = 0
 
         def places(hour: Ints, node: Ints) -> Ints:
             return node * np.int64(len(times)) + row_of[hour - first]
 
         for _, _, hour, node, price in self.parts:
             for part in (slice(k, k + _ROWS_AT_ONCE) for k in range(0, len(price), _ROWS_AT_ONCE)):
-                at, values = places(hour[part], node[part]), price[part]
+                at = places(hour[part], node[part])
+                values = price[part]
                 if (is_blank := np.isnan(values)).any():
-                    at, values = at[~is_blank], values[~is_blank]
-                cells[at], given = values, given + values.size
+                    at = at[~is_blank]
+                    values = values[~is_blank]
+                cells[at] = values
+                given = given + values.size
         clashes = []
         has_duplicates = given > len(cells) - np.count_nonzero(np.isnan(cells))
         for path, rows, hour, node, price in self.parts if has_duplicates else ():
@@ -143,7 +148,8 @@ def read_prices(
     allow_conflicts: bool = False,
 ) -> Prices:
     """Read one market's price files. With `allow_conflicts`, prices that clash count as missing."""
-    gathered, markets = _PriceTable(), (market,) if market else tuple(MARKETS)
+    gathered = _PriceTable()
+    markets = (market,) if market else tuple(MARKETS)
     if not paths:
         raise InputError("no price file was given")
     for path in paths:

@@ -16,10 +16,11 @@ _INVISIBLE = " \t\r\n\xa0\u200b\u202f\ufeff\x1a"
 _GUARD = re.compile(r"^'(?=[=+\-@'])")
 _UNDECIDED = r"^\D*[1-9]\d{0,2}[.,]\d{3}\D*$"  # 1,234 and 1.234 show no decimal mark
 _CACHED_ROWS = 32_768
-_CLUE_ROWS, _CLUES_TRIED = 20_000, 200
+_CLUE_ROWS = 20_000
+_CLUES_TRIED = 200
 
 
-def spread(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
+def by_row(values: np.ndarray, codes: np.ndarray) -> np.ndarray:
     """Return values[codes], without NumPy's widened copy of millions of codes."""
     if values.dtype == bool and not values.any():  # as most flags and faults are
         return np.zeros(len(codes), values.dtype)
@@ -34,7 +35,8 @@ def _floats(cells: pa.ChunkedArray) -> Floats:
     """Parse a long column's chunks side by side; Arrow's own cast takes one at a time."""
     if cells.num_chunks < 2:
         return cells.cast(pa.float64()).to_numpy()
-    found, starts = np.empty(len(cells)), np.cumsum([0, *map(len, cells.chunks)])
+    found = np.empty(len(cells))
+    starts = np.cumsum([0, *map(len, cells.chunks)])
 
     def parse(chunk: pa.Array, start: int) -> None:
         found[start : start + len(chunk)] = chunk.cast(pa.float64()).to_numpy()
@@ -70,7 +72,7 @@ class Cells:
         if len(trimmed.dictionary) < len(is_used):
             renumbered = np.zeros(len(is_used), dtype=np.int32)
             renumbered[is_used] = trimmed.indices.to_numpy()
-            codes = spread(renumbered, codes)
+            codes = by_row(renumbered, codes)
         texts = [_GUARD.sub("", t) if "'" in t else t for t in trimmed.dictionary.to_pylist()]
         return codes, texts
 

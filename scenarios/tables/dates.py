@@ -52,12 +52,15 @@ def _day(text: str, order: str) -> date:
 
 def _with_clock(day: date, clock: re.Match[str]) -> datetime:
     hour, minute, second = (int(part or 0) for part in clock.groups()[:3])
-    half, zone = clock[4], clock[5]
+    half = clock[4]
+    zone = clock[5]
     if hour > (12 if half else 24) or minute > 59 or second > 59:
         raise ValueError(clock[0])
     if half:
-        hour = hour % 12 + 12 * (half == "pm")
-    moment = datetime(day.year, day.month, day.day) + timedelta(0, second, 0, 0, minute, hour)
+        hour = hour % 12 + 12 if half == "pm" else hour % 12
+    moment = datetime(day.year, day.month, day.day) + timedelta(
+        hours=hour, minutes=minute, seconds=second
+    )
     if not zone:
         return moment
     offset = timedelta()

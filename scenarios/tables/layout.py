@@ -10,7 +10,7 @@ from .sheets import Sheet, Source, label, open_sheets
 from .text import ReadOptions
 
 
-def squash(text: str) -> str:
+def letters_and_digits(text: str) -> str:
     """Reduce a heading or keyword to lower-case letters and digits."""
     return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text).casefold())
 
@@ -34,10 +34,10 @@ class Layout:
     def headings(self) -> dict[str, list[str]]:
         found = {}
         for name, synonyms in {**self.required, **self.optional}.items():
-            listed = [squash(text) for text in synonyms.split("|") if text]
+            listed = [letters_and_digits(text) for text in synonyms.split("|") if text]
             found[name] = listed
-            if self.matches_column_names and squash(name) not in listed:
-                listed.insert(0, squash(name))
+            if self.matches_column_names and letters_and_digits(name) not in listed:
+                listed.insert(0, letters_and_digits(name))
         return found
 
 
@@ -77,7 +77,7 @@ def find_header(source: Source, layouts: Sequence[Layout], options: ReadOptions)
     best: list[Header] = []
     path = label(source)
     for sheet in open_sheets(source, options):
-        rows = [[squash(_without_unit(cell)) for cell in row] for row in sheet.head]
+        rows = [[letters_and_digits(_without_unit(cell)) for cell in row] for row in sheet.head]
         fits = [
             Header(sheet, row, layout, _positions(cells, names))
             for layout, names in zip(layouts, headings, strict=True)
@@ -98,7 +98,7 @@ def find_header(source: Source, layouts: Sequence[Layout], options: ReadOptions)
         )
     if not header.sheet.separator and sum(not other.missing for other in best) > 1:
         raise InputError(f"{path}: several sheets hold {header.layout.name}; keep one per file")
-    squashed = [squash(_without_unit(cell)) for cell in header.cells]
+    squashed = [letters_and_digits(_without_unit(cell)) for cell in header.cells]
     for position in header.positions.values():
         if squashed.count(squashed[position]) > 1:
             raise InputError(

@@ -82,7 +82,9 @@ class _Frame:
 
 class _Delimited:
     def __init__(self, path: Path, encoding: str, start: str, separator: str) -> None:
-        self._path, self._encoding, self.separator = path, encoding, separator
+        self._path = path
+        self._encoding = encoding
+        self.separator = separator
         self.head = []
         self._lines_read = []
         reader = csv.reader(io.StringIO(start, newline=""), delimiter=separator)
@@ -130,7 +132,8 @@ class _Delimited:
         try:
             if self._path.stat().st_size > _BLOCK_BYTES and self._encoding.startswith("utf-8"):
                 with suppress(pa.ArrowInvalid):
-                    table, first = read(is_careful=False), self._lines_read[header] + 1
+                    table = read(is_careful=False)
+                    first = self._lines_read[header] + 1
                     return table.columns, np.arange(first, first + table.num_rows, dtype=np.int32)
             table = read(is_careful=True)
             rows = np.arange(skipped + 1, skipped + 1 + table.num_rows + len(ragged))

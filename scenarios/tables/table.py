@@ -7,7 +7,6 @@ import re
 from collections.abc import Mapping, Sequence
 from datetime import datetime, timedelta
 from functools import cached_property
-from itertools import repeat
 from typing import Any, NoReturn
 
 import numpy as np
@@ -15,9 +14,9 @@ import pandas as pd
 
 from ...markets.columns import DATE, Bools, Dates, Floats, Ints, Labels
 from ...markets.errors import InputError, name_some
-from .cells import Cells, spread
+from .cells import Cells, by_row
 from .dates import parse_moment, utc_hours
-from .layout import Layout, find_header, squash
+from .layout import Layout, find_header, letters_and_digits
 from .limits import MAX_MAGNITUDE
 from .names import match_names, name_key
 from .numbers import decimal_shown, parse_number
@@ -41,9 +40,11 @@ class Table:
         header = find_header(
             source, [layouts] if isinstance(layouts, Layout) else layouts, self.options
         )
-        self.layout, self.separator = header.layout, header.sheet.separator
+        self.layout = header.layout
+        self.separator = header.sheet.separator
         self.titles = header.sheet.head[: header.row]
-        positions, cells = dict(header.positions), header.cells
+        positions = dict(header.positions)
+        cells = header.cells
         others = [k for k, cell in enumerate(cells) if cell and k not in positions.values()]
         self.series = [cells[k] for k in others] if self.layout.others == "series" else []
         if len(set(self.series)) < len(self.series):
@@ -130,14 +131,18 @@ class Table:
 
     def choice(self, column: str, meanings: Mapping[Any, str], default: Any = None) -> Any:
         """Return each row's meaning, given every meaning's `|`-separated spellings."""
-        known = {squash(text): key for key, texts in meanings.items() for text in texts.split("|")}
+        known = {
+            letters_and_digits(text): key
+            for key, texts in meanings.items()
+            for text in texts.split("|")
+        }
         codes, texts = self.distinct(column)
-        found = [known.get(squash(text)) if text else default for text in texts]
+        found = [known.get(letters_and_digits(text)) if text else default for text in texts]
         allowed = ", ".join(texts.split("|")[0] for texts in meanings.values())
         unknown = np.array([meaning is None for meaning in found], dtype=bool)
         if unknown.any():
             self.refuse(unknown[codes], column, f"is not one of {allowed}")
-        return spread(np.array(found, dtype=np.array(list(meanings)).dtype), codes)
+        return by_row(np.array(found, dtype=np.array(list(meanings)).dtype), codes)
 
     def yes_or_no(self, column: str, default: bool) -> Bools:
         return self.choice(column, {True: "yes|y|true|1", False: "no|n|false|0"}, default)
@@ -182,7 +187,7 @@ class Table:
             unclear = ((values < other) | (values > other)) & is_open
             advice = "has a decimal mark or a thousands separator; say --decimal point or comma"
             self.refuse(unclear[codes], column, advice)
-        is_default = np.isin(texts, ["", blank]) & (default is not None)
+        is_default = np.isin(texts, [] if default is None else ["", blank])
         problem = "is not a number" + (" with a decimal comma" if mark == "comma" else "")
         self.refuse((np.isnan(values) & ~is_default)[codes], column, problem)
         self.refuse((np.abs(values) > MAX_MAGNITUDE)[codes], column, "is too large")
@@ -233,7 +238,8 @@ class Table:
         codes, texts = self.distinct(column)
         found = [parse_moment(text, order) for text in texts]
         bad = np.array([bool(t) and m is None for t, m in zip(texts, found, strict=True)], bool)
-        self.refuse(spread(bad, codes), column, "is not a date" + " (day first)" * (order == "dmy"))
+        problem = "is not a date (day first)" if order == "dmy" else "is not a date"
+        self.refuse(by_row(bad, codes), column, problem)
         return codes, found
 
     def dates(self, column: str, order: str) -> Dates:
@@ -245,13 +251,16 @@ class Table:
     ) -> tuple[Ints, Ints, Ints]:
         self.refuse(self.is_blank(column), column, "needs a time")
         codes, found = self.moments(column, order)
-        days = [":" not in text for text in self.distinct(column)[1]] if end_of_day else repeat(0)
-        pairs = [utc_hours(m + timedelta(d), zone) for m, d in zip(found, days, strict=False) if m]
+        pairs = []
+        for moment, text in zip(found, self.distinct(column)[1], strict=True):
+            assert moment is not None
+            is_whole_day = end_of_day and ":" not in text
+            pairs.append(utc_hours(moment + timedelta(days=1) if is_whole_day else moment, zone))
         first, second = np.array(pairs).reshape(-1, 2).T
         self.refuse(
-            spread(first > second, codes), column, f"is skipped by the clock change in {zone}"
+            by_row(first > second, codes), column, f"is skipped by the clock change in {zone}"
         )
-        self.refuse(spread(first % 1 > 0, codes), column, "is not on the hour")
+        self.refuse(by_row(first % 1 > 0, codes), column, "is not on the hour")
         return codes, first.astype(np.int32), second.astype(np.int32)
 
     def hours(
@@ -267,7 +276,7 @@ class Table:
         `is_repeat` marks rows that mean the second pass of the hour that autumn repeats.
         """
         codes, first, second = self._clock_hours(column, order, zone, end_of_day)
-        hours = spread(first, codes)
+        hours = by_row(first, codes)
         if is_repeat is not None:
             hours[is_repeat] = second[codes[is_repeat]]
         return hours

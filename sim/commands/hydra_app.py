@@ -61,7 +61,8 @@ def _sweep_plan(command: str, arguments: Sequence[str]) -> tuple[Invocation | No
     """Return the config that a sweep's jobs share, if it can be known, and their number."""
     texts = list(filter(_is_override, arguments))
     overrides = OverridesParser.create().parse_overrides(texts)
-    unswept, jobs = [], 1
+    unswept = []
+    jobs = 1
     for text, override in zip(texts, overrides, strict=True):
         if not override.is_sweep_override():
             unswept.append(text)

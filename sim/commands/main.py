@@ -17,7 +17,9 @@ COMMANDS = {
     "portfolio": "build the fewest FTRs that take given positions on constraints",
     "settle": "settle positions against an ISO's day-ahead prices",
 }
-BAD_INPUT, UNSOLVED, INTERRUPTED = 2, 3, 130
+BAD_INPUT = 2
+UNSOLVED = 3
+INTERRUPTED = 130
 
 
 def _parser() -> argparse.ArgumentParser:

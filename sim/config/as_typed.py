@@ -53,7 +53,10 @@ def _parser() -> OverridesParser:
 
 def _split(text: str) -> list[str]:
     """Cut at the commas that are outside brackets and quotes."""
-    parts, start, at, depth = [], 0, 0, 0
+    parts = []
+    start = 0
+    at = 0
+    depth = 0
     while at < len(text):
         opens_value = text[:at].rstrip()[-1:] in ("", ",", ":", "[")
         if opens_value and (quoted := _QUOTED.match(text, at)):

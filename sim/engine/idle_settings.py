@@ -85,8 +85,10 @@ def _scenario(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
 
 
 def _random_events(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
-    events, scenario = config.events, setup.scenario
-    forced, rates = events.forced, scenario.outage_rates
+    events = config.events
+    scenario = setup.scenario
+    forced = events.forced
+    rates = scenario.outage_rates
     for element, multiplier in (("branch", "branches"), ("generator", "generators")):
         keys = f"events.forced.{element}_up_hours events.forced.{element}_down_hours"
         if len(rates):
@@ -133,7 +135,8 @@ def _study(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
 
 def _why_idle(config: MarketConfig, setup: MarketSetup, event: Event) -> str:
     """Return why a given event changes nothing, or nothing if it can act."""
-    network, hours = setup.network, len(setup.horizon_rows)
+    network = setup.network
+    hours = len(setup.horizon_rows)
     if event.start >= hours or event.end <= max(event.start, 0):
         return f"outside the horizon's {hours:,} hours"
     tables = {
@@ -158,7 +161,8 @@ def _why_idle(config: MarketConfig, setup: MarketSetup, event: Event) -> str:
 
 def _idle_items(config: MarketConfig, setup: MarketSetup) -> Iterator[str]:
     """Name the events, rights and TCSCs that were asked for and cannot act."""
-    settings, case = config.events, setup.scenario.case
+    settings = config.events
+    case = setup.scenario.case
     events = setup.given_events
     scheduled = len(events) - len(settings.script)
     by_reason: dict[str, list[str]] = {}

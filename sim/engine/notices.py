@@ -21,7 +21,8 @@ _DAY = np.timedelta64(1, "D")
 
 
 def event_table(setup: MarketSetup, events: list[Event]) -> pd.DataFrame:
-    first, case = setup.timeline.times[0], setup.scenario.case
+    first = setup.timeline.times[0]
+    case = setup.scenario.case
     start, end = (
         first + pd.to_timedelta([getattr(e, name) for e in events], unit="h")
         for name in ("start", "end")
@@ -42,7 +43,8 @@ def event_table(setup: MarketSetup, events: list[Event]) -> pd.DataFrame:
 
 class Announcer:
     def __init__(self, setup: MarketSetup, events: list[Event], release: float) -> None:
-        self._setup, self._release = setup, release
+        self._setup = setup
+        self._release = release
         self._planned = [event for event in events if event.planned]
         self._notices = event_table(setup, self._planned).drop(columns=["event", "planned"])
 

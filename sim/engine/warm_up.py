@@ -22,7 +22,8 @@ _FEWEST_DAYS = 4
 
 
 def publish(classes: HourClasses, world: World, hours: ClearedHours, congestion: Floats) -> History:
-    times, conditions = world.times[hours.span], hours.conditions
+    times = world.times[hours.span]
+    conditions = hours.conditions
     return History(
         times=times,
         dates=classes.dates(times),
@@ -77,12 +78,14 @@ class WarmUp:
     def history(self, registry: Registry | None = None) -> list[History]:
         """Split the prices at the run's own reference, as if the rights that `registry` holds on
         the horizon's first day had been held every day."""
-        setup, parts = self._setup, []
+        setup = self._setup
+        parts = []
         rule = replace(
             setup.reference, method="exact"
         )  # the same answer, thousands of times sooner
         for hours in self._batches:
-            paths, mw = None, None
+            paths = None
+            mw = None
             if registry is not None:
                 paths = registry.positions.paths
                 mw = registry.first_day_mw(self._world.times[hours.span])

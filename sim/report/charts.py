@@ -10,7 +10,9 @@ import pandas as pd
 
 BLUE, ORANGE, GREEN, RED, GREY = "#2563a8", "#e08a1e", "#2e8b6a", "#c53b3b", "#9aa3ad"
 PALETTE = [BLUE, ORANGE, GREEN, "#8a5fb0", RED, "#3aa6b9", "#8c6d46", "#d46fa0", GREY]
-_MOST_BARS, _LONGEST_LABEL, _MOST_POINTS = 12, 40, 500
+_MOST_BARS = 12
+_LONGEST_LABEL = 40
+_MOST_POINTS = 500
 
 Spec = dict[str, Any]
 
@@ -96,12 +98,13 @@ def bars(
     table = table.loc[table[value].abs().nlargest(_MOST_BARS).index].sort_values(
         value, ascending=False
     )
+    positive, negative = colours
     trace = {
         "type": "bar",
         "orientation": "h",
         "x": numbers(table[value]),
         "y": list(range(len(table))),
-        "marker": {"color": [colours[int(v < 0)] for v in table[value]]},
+        "marker": {"color": [negative if dollars < 0 else positive for dollars in table[value]]},
         "hoverinfo": "x",
     }
     if "ci_low" in table:

@@ -21,29 +21,31 @@ from .charts import (
 
 
 def _by_mode(results: Results, value: str, low: str, high: str) -> Spec:
-    order, traces = results["strategies"]["strategy"], []
+    order = results["strategies"]["strategy"]
+    traces = []
     for name, table, colour, shift in (
         ("alone against the field", "strategies", BLUE, -0.15),
         ("head to head", "head_to_head", ORANGE, 0.15),
     ):
-        own = results[table].set_index("strategy").loc[order]
+        rows = results[table].set_index("strategy").loc[order]
         traces.append(
             {
                 "type": "scatter",
                 "mode": "markers",
                 "name": name,
-                "x": numbers(own[value], 0),
-                "y": numbers(np.arange(len(own)) + shift),
+                "x": numbers(rows[value], 0),
+                "y": numbers(np.arange(len(rows)) + shift),
                 "hoverinfo": "x+name",
                 "marker": {"color": colour, "size": 9},
-                "error_x": error_bars(own[value], own[low], own[high]) | {"color": colour},
+                "error_x": error_bars(rows[value], rows[low], rows[high]) | {"color": colour},
             }
         )
     return spec(traces, money("$ a replication"), rows_axis(text(order)))
 
 
 def comparison_charts(results: Results) -> Iterator[tuple[str, Chart]]:
-    summary, table = results.summary, results["strategies"]
+    summary = results.summary
+    table = results["strategies"]
     interval = f"{summary['confidence']:.0%} intervals"
     yield (
         "profit",
@@ -68,11 +70,11 @@ def comparison_charts(results: Results) -> Iterator[tuple[str, Chart]]:
             "type": "box",
             "orientation": "h",
             "y0": k,
-            "x": numbers(np.sort(own)[some_of(len(own))], 0),
+            "x": numbers(np.sort(profits)[some_of(len(profits))], 0),
             "marker": {"color": BLUE},
             "boxpoints": "outliers",
         }
-        for k, own in enumerate(map(alone.get_group, table["strategy"]))
+        for k, profits in enumerate(map(alone.get_group, table["strategy"]))
     ]
     yield (
         "distribution",

@@ -37,8 +37,10 @@ def run_finding(summary: Mapping[str, Any]) -> str:
 
 def _money_notes(totals: Mapping[str, float], penalty_hours: str, each: str = "") -> list[str]:
     """Results of version 1.0 lack these figures."""
-    notes, rent = [], abs(totals.get("congestion_rent", 0.0))
-    penalty, transfer = totals.get("penalty_rent", 0.0), totals.get("reference_transfer", 0.0)
+    notes = []
+    rent = abs(totals.get("congestion_rent", 0.0))
+    penalty = totals.get("penalty_rent", 0.0)
+    transfer = totals.get("reference_transfer", 0.0)
     if rent >= 0.5 and abs(penalty) >= _LARGE_SHARE * rent:
         notes.append(
             f"{penalty_hours} priced by a penalty made {dollars(penalty)}{each}, "
@@ -80,7 +82,8 @@ def study_notes(summary: Mapping[str, Any]) -> list[str]:
 
 
 def study_finding(summary: Mapping[str, Any]) -> str:
-    risk, short = summary["probability_underfunded"], summary["expected_shortfall"]
+    risk = summary["probability_underfunded"]
+    short = summary["expected_shortfall"]
     return (
         f"Rights ended underfunded in {risk['estimate']:.0%} of "
         f"{summary['replications']:,} replications "
@@ -91,7 +94,8 @@ def study_finding(summary: Mapping[str, Any]) -> str:
 
 def release_finding(summary: Mapping[str, Any]) -> str:
     goal = f"fully funded in {summary['target']:.0%} of replications"
-    best, sure = summary["largest_release"], summary["largest_release_with_confidence"]
+    best = summary["largest_release"]
+    sure = summary["largest_release_with_confidence"]
     if best is None:
         return f"No release that was tried is {goal}."
     proof = (

@@ -8,7 +8,8 @@ from scipy.sparse import csgraph
 from ...markets.columns import Floats, Ints
 from .charts import GREY, RED, Spec, numbers, spec, text
 
-_PIVOTS, _MOST_MARKED = 30, 8
+_PIVOTS = 30
+_MOST_MARKED = 8
 
 
 def _layout(count: int, start: Ints, end: Ints) -> Floats:
@@ -65,7 +66,8 @@ def network_map(buses: pd.DataFrame, branches: pd.DataFrame, constraints: pd.Dat
     rent = (
         (constraints["shadow_price"] * constraints["limit_mw"]).groupby(constraints["branch"]).sum()
     )
-    rent, labels = rent[rent.index.isin(branches["branch"])].nlargest(_MOST_MARKED), []
+    rent = rent[rent.index.isin(branches["branch"])].nlargest(_MOST_MARKED)
+    labels = []
     for k, (row, dollars) in enumerate(
         zip(pd.Index(branches["branch"]).get_indexer(rent.index), rent, strict=True)
     ):

@@ -37,7 +37,8 @@ def cells(table: pd.DataFrame) -> list[list[str]]:
 
 
 def dollars(value: float) -> str:
-    sign, size = "−" * (value <= -0.5), abs(value)
+    sign = "−" if value <= -0.5 else ""
+    size = abs(value)
     if size >= 1e6:
         return f"{sign}${size / 1e6:,.{2 if size < 1e7 else 1}f} million"
     return f"{sign}${size:,.0f}"

@@ -47,13 +47,13 @@ def _idle_notes(summary: Mapping[str, Any]) -> list[str]:
 
 
 def _run(results: Results) -> _Page:
-    own = results.summary
+    summary = results.summary
     tiles = {
-        "Funding ratio": cell("ratio", own["funding_ratio"]),
-        "Congestion rent": dollars(own["congestion_rent"]),
-        "Target payments": dollars(own["target_payments"]),
-        "Auction revenue": dollars(own["auction_revenue"]),
-        "Rent returned to load": cell("share", own["share_to_load"]) or "no rent",
+        "Funding ratio": cell("ratio", summary["funding_ratio"]),
+        "Congestion rent": dollars(summary["congestion_rent"]),
+        "Target payments": dollars(summary["target_payments"]),
+        "Auction revenue": dollars(summary["auction_revenue"]),
+        "Rent returned to load": cell("share", summary["share_to_load"]) or "no rent",
     }
     holders = results["holders"].filter(
         [
@@ -69,62 +69,69 @@ def _run(results: Results) -> _Page:
             "variance_removed",
         ]
     )
-    counts = {key: own[key] for key in own if key.endswith(("_hours", "_mwh")) or key == "defaults"}
+    counts = {
+        key: summary[key]
+        for key in summary
+        if key.endswith(("_hours", "_mwh")) or key == "defaults"
+    }
     tables = {"Holders": holders, "The day-ahead market": pd.DataFrame([counts])}
     return _Page(
-        f"{own['case']}, {own['hours']:,} hours",
-        [run_finding(own)],
+        f"{summary['case']}, {summary['hours']:,} hours",
+        [run_finding(summary)],
         tiles,
         dict(run_charts(results)),
         tables,
-        [*run_notes(own), *_idle_notes(own)],
+        [*run_notes(summary), *_idle_notes(summary)],
     )
 
 
 def _montecarlo(results: Results) -> _Page:
-    own, tables = results.summary, {"Estimates": pd.DataFrame(estimate_rows(results.summary))}
+    summary = results.summary
+    tables = {"Estimates": pd.DataFrame(estimate_rows(results.summary))}
     tiles = {
-        "Probability of underfunding": f"{own['probability_underfunded']['estimate']:.0%}",
-        "Mean funding ratio": cell("ratio", own["funding_ratio"]["estimate"]),
-        "Expected shortfall": dollars(own["expected_shortfall"]["estimate"]),
-        f"{own['tail']:.0%} CVaR of the shortfall": dollars(own["shortfall_cvar"]["estimate"]),
-        "Failed replications": str(own["failed"]),
+        "Probability of underfunding": f"{summary['probability_underfunded']['estimate']:.0%}",
+        "Mean funding ratio": cell("ratio", summary["funding_ratio"]["estimate"]),
+        "Expected shortfall": dollars(summary["expected_shortfall"]["estimate"]),
+        f"{summary['tail']:.0%} CVaR of the shortfall": dollars(
+            summary["shortfall_cvar"]["estimate"]
+        ),
+        "Failed replications": str(summary["failed"]),
     }
-    findings = [study_finding(own)]
+    findings = [study_finding(summary)]
     if "release_curve" in results.tables:
-        findings.append(release_finding(own))
+        findings.append(release_finding(summary))
         tables["Releases"] = results["release_curve"].filter(regex="^(?!.*_ci_)|^fully")
-    title = f"Revenue adequacy on {own['case']}, {own['hours']:,} hours a replication"
+    title = f"Revenue adequacy on {summary['case']}, {summary['hours']:,} hours a replication"
     return _Page(
         title,
         findings,
         tiles,
         dict(adequacy_charts(results)),
         tables,
-        [*study_notes(own), *_idle_notes(own)],
+        [*study_notes(summary), *_idle_notes(summary)],
     )
 
 
 def _compare(results: Results) -> _Page:
-    own = results.summary
+    summary = results.summary
     tiles = {
-        "Best alone": own["best"]["strategy"],
+        "Best alone": summary["best"]["strategy"],
         "Best head to head": results["head_to_head"]["strategy"][0],
-        "Replications": f"{own['replications']:,}",
-        "Failed replications": str(own["failed"]),
+        "Replications": f"{summary['replications']:,}",
+        "Failed replications": str(summary["failed"]),
     }
     tables = {
         "Alone against the field": results["strategies"],
         "Head to head": results["head_to_head"],
     }
-    title = f"Strategies on {own['case']}, {own['hours']:,} hours a replication"
+    title = f"Strategies on {summary['case']}, {summary['hours']:,} hours a replication"
     return _Page(
         title,
-        [comparison_finding(own)],
+        [comparison_finding(summary)],
         tiles,
         dict(comparison_charts(results)),
         tables,
-        [*study_notes(own), *_idle_notes(own)],
+        [*study_notes(summary), *_idle_notes(summary)],
     )
 
 
@@ -159,7 +166,8 @@ def figures(results: Results | str | Path) -> Mapping[str, Any]:
 
 
 def render(directory: str | Path) -> str:
-    page, plotly = _page(directory), find_spec("plotly")
+    page = _page(directory)
+    plotly = find_spec("plotly")
     assert plotly is not None
     script = (Path(str(plotly.origin)).parent / "package_data" / "plotly.min.js").read_text(
         encoding="utf-8"

@@ -30,7 +30,9 @@ TABLES: dict[str, list[str] | None] = {
     "constraints": ["branch", "contingency", "shadow_price", "limit_mw"],
     **dict.fromkeys(("causes", "buses", "branches", "awards", "holders")),
 }
-_HOURLY_UP_TO, _MOST_CURVES, _MOST_POINTS = 24 * 14, 6, 3000
+_HOURLY_UP_TO = 24 * 14
+_MOST_CURVES = 6
+_MOST_POINTS = 3000
 
 
 def _funding(results: Results) -> Chart:
@@ -42,7 +44,7 @@ def _funding(results: Results) -> Chart:
         .groupby(local if is_hourly else local.dt.floor("D"))
         .sum()
     )
-    x, unit = sums.index.astype(str).tolist(), "hour" if is_hourly else "day"
+    x = sums.index.astype(str).tolist()
     traces: list[Spec] = [
         {
             "type": "scatter",
@@ -69,7 +71,7 @@ def _funding(results: Results) -> Chart:
         spec(
             traces,
             {},
-            money(f"$ a{'n' * is_hourly} {unit}") | {"rangemode": "tozero"},
+            money("$ an hour" if is_hourly else "$ a day") | {"rangemode": "tozero"},
             hovermode="x unified",
         ),
     )
@@ -77,7 +79,8 @@ def _funding(results: Results) -> Chart:
 
 def _durations(constraints: pd.DataFrame) -> Spec:
     names = constraint_names(constraints)
-    prices, traces = constraints["shadow_price"], []
+    prices = constraints["shadow_price"]
+    traces = []
     for name in prices.groupby(names).sum().nlargest(_MOST_CURVES).index:
         curve = -np.sort(-prices[names == name].to_numpy())
         at = some_of(len(curve))
@@ -119,16 +122,16 @@ def _prices_against_value(awards: pd.DataFrame) -> Spec:
             "hoverinfo": "skip",
         }
     ]
-    for holder, own in awards.groupby("holder"):
-        size = 4 + 14 * np.sqrt(own["mwh"] / awards["mwh"].max())
+    for holder, held in awards.groupby("holder"):
+        size = 4 + 14 * np.sqrt(held["mwh"] / awards["mwh"].max())
         traces.append(
             {
                 "type": "scatter",
                 "mode": "markers",
                 "name": text([holder])[0],
-                "x": numbers(own["clearing_price"]),
-                "y": numbers(own["value"]),
-                "text": text(own["source"] + " to " + own["sink"]),
+                "x": numbers(held["clearing_price"]),
+                "y": numbers(held["value"]),
+                "text": text(held["source"] + " to " + held["sink"]),
                 "marker": {"size": numbers(size, 1), "opacity": 0.6},
             }
         )
@@ -147,7 +150,8 @@ def _prices_against_value(awards: pd.DataFrame) -> Spec:
 
 
 def run_charts(results: Results) -> Iterator[tuple[str, Chart]]:
-    holders, constraints = results["holders"], results["constraints"]
+    holders = results["holders"]
+    constraints = results["constraints"]
     yield "funding", _funding(results)
     if results.summary["shortfall_hours"]:
         causes = results["causes"].groupby("cause", as_index=False)["dollars"].sum()

@@ -26,7 +26,8 @@ from .charts import (
 
 
 def _exceedance(table: pd.DataFrame) -> Spec:
-    at, traces = some_of(len(table)), []
+    at = some_of(len(table))
+    traces = []
     for name, values, colour in (
         ("shortfall before true-up", table["shortfall"], ORANGE),
         ("deficit after true-up", table["unpaid"] + table["uplift"], RED),
@@ -80,7 +81,8 @@ def _ratios(ratio: pd.Series) -> Spec:
 
 
 def _convergence(ratio: pd.Series, confidence: float) -> Spec:
-    at, failures = some_of(len(ratio)), (ratio < 1).cumsum().to_numpy()
+    at = some_of(len(ratio))
+    failures = (ratio < 1).cumsum().to_numpy()
     share, low, high = np.array([proportion(failures[k], k + 1, confidence) for k in at]).T
     line = {"type": "scatter", "mode": "lines", "x": (at + 1).tolist()}
     traces = [
@@ -133,7 +135,8 @@ def _release_curve(curve: pd.DataFrame, target: float) -> Spec:
 
 
 def adequacy_charts(results: Results) -> Iterator[tuple[str, Chart]]:
-    summary, table = results.summary, results["replications"]
+    summary = results.summary
+    table = results["replications"]
     interval = f"{summary['confidence']:.0%} intervals"
     if "release_curve" in results.tables:
         caption = f"Each release on the same worlds, with {interval}. Dotted: the target."

@@ -53,7 +53,8 @@ def _awards(
 
 
 def _held(run: Replication) -> pd.DataFrame:
-    held, hours = run.setup.held, run.registry.timeline.hours(run.setup.held)
+    held = run.setup.held
+    hours = run.registry.timeline.hours(run.setup.held)
     return held.to_frame(
         run.setup.network.points,
         hours=hours,
@@ -74,7 +75,8 @@ def _arrs(run: Replication, rounds: list[RoundResult]) -> pd.DataFrame:
 def _rounds(rounds: list[RoundResult], awards: pd.DataFrame) -> pd.DataFrame:
     rows = []
     for result in rounds:
-        won, certificate = awards[awards["round"] == result.name], result.awards.certificate
+        won = awards[awards["round"] == result.name]
+        certificate = result.awards.certificate
         rows.append(
             (
                 result.name,

@@ -42,7 +42,8 @@ def locked(directory: Path) -> Iterator[None]:
 
     A folder that is made here and stays empty is removed again.
     """
-    is_new, lock = not directory.exists(), FileLock(directory / _LOCK, blocking=False)
+    is_new = not directory.exists()
+    lock = FileLock(directory / _LOCK, blocking=False)
     try:
         directory.mkdir(parents=True, exist_ok=True)
         lock.acquire()

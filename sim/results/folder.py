@@ -64,7 +64,8 @@ class ResultFolder(ExitStack):
 
     def __init__(self, directory: str | Path, names: Iterable[str]) -> None:
         super().__init__()
-        self.directory, self._names = Path(directory), [SUMMARY, *names]
+        self.directory = Path(directory)
+        self._names = [SUMMARY, *names]
         self._columns: dict[str, dict[str, str]] = {}
         with ExitStack() as opening:
             opening.enter_context(locked(self.directory))

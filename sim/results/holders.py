@@ -23,7 +23,8 @@ class HolderTotals:
         self._daily_paid, self._daily_cost, self._daily_exposure = np.zeros((3, days, holders))
 
     def add_round(self, result: RoundResult, collateral: Floats) -> None:
-        bids, awards = result.bids, result.awards
+        bids = result.bids
+        awards = result.awards
         holders = pd.Index(self._run.registry.holders, dtype=object)
         holder = holders.get_indexer(bids.holder)
         bought_hours = np.where(bids.is_sale, 0, awards.hours)

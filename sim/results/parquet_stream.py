@@ -14,7 +14,8 @@ class ParquetStream:
     """One Parquet file. With `items`, each hour has a row per item: columns are hours by items."""
 
     def __init__(self, path: Path, items: tuple[str, Any] | None = None) -> None:
-        self._path, self._items = path, items
+        self._path = path
+        self._items = items
         self._parts: list[dict[str, Any]] = []
         self._rows = 0
         self._writer: pq.ParquetWriter | None = None
@@ -30,7 +31,8 @@ class ParquetStream:
             name: np.concatenate([part[name] for part in self._parts]).ravel()
             for name in self._parts[0]
         }
-        time, arrays = columns.pop("time").astype("datetime64[ms]"), {}
+        time = columns.pop("time").astype("datetime64[ms]")
+        arrays = {}
         if self._items:
             name, labels = self._items
             codes = np.tile(np.arange(len(labels), dtype=np.int32), len(time))
@@ -47,7 +49,8 @@ class ParquetStream:
                 self._path, table.schema, use_dictionary=repeating, store_schema=False
             )
         self._writer.write_table(table)
-        self._parts, self._rows = [], 0
+        self._parts = []
+        self._rows = 0
 
     def close(self) -> None:
         if self._parts:

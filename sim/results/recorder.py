@@ -124,7 +124,8 @@ class Recorder(RunTotals):
         """Return the tables that are not hourly."""
         run = self._run
         network = run.setup.network
-        buses, branches = network.buses, network.branches
+        buses = network.buses
+        branches = network.branches
         return {
             **auction_tables(run),
             "events": event_table(run.setup, run.events),

@@ -36,7 +36,8 @@ def load_results(directory: str | Path, tables: list[str] | None = None) -> Resu
 
 def load_parts(directory: str | Path, tables: dict[str, list[str] | None]) -> Results:
     """Read the tables named, or all if none is. Of an hourly table, read the columns listed."""
-    summary, found = read_summary(directory), {}
+    summary = read_summary(directory)
+    found = {}
     kinds = summary.pop("columns", {})
     summary.pop("sha256", None)
     for path in (Path(directory) / name for name in summary.pop("files")):

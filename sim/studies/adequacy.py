@@ -14,7 +14,8 @@ from ..results.totals import run_for_totals
 from .estimates import mean, mean_from_sums, proportion, quantile, tail_mean
 from .runner import Record
 
-_FEWEST_TO_STOP, _CHECK_EVERY = 30, 10
+_FEWEST_TO_STOP = 30
+_CHECK_EVERY = 10
 _CURVE = {"funding_ratio": (0, 1), "shortfall": (0, np.inf), "auction_revenue": (-np.inf, np.inf)}
 _MEANS = (
     "congestion_rent",
@@ -36,10 +37,10 @@ class _Ranking:
         self._sums: dict[tuple[str, ...], np.ndarray] = defaultdict(lambda: np.zeros(3))
 
     def add(self, rows: Iterable[tuple[tuple[str, ...], float]]) -> None:
-        own: dict[tuple[str, ...], float] = defaultdict(float)
+        by_name: dict[tuple[str, ...], float] = defaultdict(float)
         for name, dollars in rows:
-            own[name] += dollars
-        for name, dollars in own.items():
+            by_name[name] += dollars
+        for name, dollars in by_name.items():
             self._sums[name] += dollars, dollars**2, 1
 
     def table(self, count: int, confidence: float) -> pd.DataFrame:
@@ -102,7 +103,9 @@ class Adequacy:
         return []
 
     def _estimates(self, table: pd.DataFrame) -> dict[str, Any]:
-        level, tail, count = self._config.confidence, self._config.tail, len(table)
+        level = self._config.confidence
+        tail = self._config.tail
+        count = len(table)
         ratio = table["funding_ratio"].to_numpy()
         found = {
             "probability_underfunded": proportion(int((ratio < 1).sum()), count, level),
@@ -127,15 +130,19 @@ class Adequacy:
         return summary
 
     def _release_curve(self, rows: pd.DataFrame) -> tuple[pd.DataFrame, dict[str, Any]]:
-        level, points = self._config.confidence, []
-        for release, own in rows.groupby("release"):
-            point = proportion(int((own["funding_ratio"] >= 1).sum()), len(own), level).columns(
-                "fully_funded"
-            )
+        level = self._config.confidence
+        points = []
+        for release, at_release in rows.groupby("release"):
+            point = proportion(
+                int((at_release["funding_ratio"] >= 1).sum()), len(at_release), level
+            ).columns("fully_funded")
             for name in _CURVE:
-                point |= mean(own[name].to_numpy(), level).within(*_CURVE[name]).columns(name)
+                point |= (
+                    mean(at_release[name].to_numpy(), level).within(*_CURVE[name]).columns(name)
+                )
             points.append({"release": release, **point})
-        curve, target = pd.DataFrame(points), self._config.target
+        curve = pd.DataFrame(points)
+        target = self._config.target
         found: dict[str, Any] = {"target": target}
         for key, column in (
             ("largest_release", "fully_funded"),
@@ -148,7 +155,8 @@ class Adequacy:
         causes = _Ranking("cause")
         constraints = _Ranking("branch", "contingency")
         profits = _Ranking("holder")
-        rows, curve = [], []
+        rows = []
+        curve = []
         for replication, record in records:
             rows.append((replication, *record["summary"].values()))
             columns = ["replication", *record["summary"]]
@@ -165,8 +173,8 @@ class Adequacy:
         tables = {
             "replications": table,
             **{
-                name: own.table(len(table), self._config.confidence)
-                for name, own in rankings.items()
+                name: ranking.table(len(table), self._config.confidence)
+                for name, ranking in rankings.items()
             },
         }
         summary = {"awards": self._config.awards, **self._estimates(table)}

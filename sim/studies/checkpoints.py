@@ -15,7 +15,8 @@ class Checkpoints:
     """The caller holds the folder's lock."""
 
     def __init__(self, directory: str | Path, study: dict[str, Any]) -> None:
-        self._directory, self._study = Path(directory), study
+        self._directory = Path(directory)
+        self._study = study
         self._folder = self._directory / "replications"
         refuse_foreign(self._directory, [STUDY])
         if not self._folder.is_dir():

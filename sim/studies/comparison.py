@@ -26,7 +26,9 @@ class Comparison:
     def __init__(self, config: CompareConfig, simulator: Simulator) -> None:
         self._config = config
         self._simulator = simulator
-        self._names = [own.name for own in configured(self._config.strategies, "strategies")]
+        self._names = [
+            strategy.name for strategy in configured(self._config.strategies, "strategies")
+        ]
         if not self._names or not simulator.setup.rounds:
             raise InputError("a comparison needs at least one strategy and one auction")
         self._baseline = self._config.baseline or self._names[0]
@@ -40,7 +42,8 @@ class Comparison:
         return ["strategies", "head_to_head", "differences", "replications"]
 
     def __call__(self, replication: int) -> Record:
-        config, world = self._config, self._simulator.world(replication, is_shared=True)
+        config = self._config
+        world = self._simulator.world(replication, is_shared=True)
         field = {f"field {name}": settings for name, settings in config.agents.items()}
         line_ups = [(ALONE, [name], field) for name in self._names] + [(TOGETHER, self._names, {})]
         rows = []
@@ -63,10 +66,12 @@ class Comparison:
         ]
 
     def _strategies(self, rows: pd.DataFrame) -> pd.DataFrame:
-        level, found = self._config.confidence, []
+        level = self._config.confidence
+        found = []
         baseline = rows["profit"][rows["strategy"] == self._baseline].to_numpy()
-        for name, own in rows.groupby("strategy", sort=False):
-            profit, collateral = own["profit"].to_numpy(), own["peak_collateral"].mean()
+        for name, played in rows.groupby("strategy", sort=False):
+            profit = played["profit"].to_numpy()
+            collateral = played["peak_collateral"].mean()
             found.append(
                 {
                     "strategy": name,
@@ -75,13 +80,13 @@ class Comparison:
                     ),
                     **mean(profit - baseline, level).columns("difference"),
                     "cvar": -tail_mean(-profit, self._config.tail, level).estimate,
-                    "drawdown": own["drawdown"].mean(),
+                    "drawdown": played["drawdown"].mean(),
                     "return_on_collateral": profit.mean() / collateral
                     if collateral > 0
                     else np.nan,
-                    "fill_rate": own["fill_rate"].mean(),
-                    "variance_removed": own["variance_removed"].mean(),
-                    "default_rate": own["defaulted"].mean(),
+                    "fill_rate": played["fill_rate"].mean(),
+                    "variance_removed": played["variance_removed"].mean(),
+                    "default_rate": played["defaulted"].mean(),
                 }
             )
         return pd.DataFrame(found).sort_values(
@@ -93,7 +98,9 @@ class Comparison:
             [(replication, *row) for replication, record in records for row in record["rows"]],
             columns=["replication", "mode", "strategy", *_KEPT],
         ).astype(dict.fromkeys(_KEPT, float))
-        profit = {key: own.to_numpy() for key, own in rows.groupby(["mode", "strategy"])["profit"]}
+        profit = {
+            key: profits.to_numpy() for key, profits in rows.groupby(["mode", "strategy"])["profit"]
+        }
         pairs = [
             (mode, a, b, *mean(profit[mode, a] - profit[mode, b], self._config.confidence))
             for mode in (ALONE, TOGETHER)

@@ -25,7 +25,8 @@ class Estimate(NamedTuple):
 
 def proportion(count: int, total: int, confidence: float) -> Estimate:
     """Wilson's interval, which keeps its coverage near 0 and 1."""
-    z, share = float(ndtri(0.5 + confidence / 2)), count / total
+    z = float(ndtri(0.5 + confidence / 2))
+    share = count / total
     centre = (count + z * z / 2) / (total + z * z)
     half = z * (count * (1 - share) + z * z / 4) ** 0.5 / (total + z * z)
     return Estimate(
@@ -51,7 +52,8 @@ def mean(values: Floats, confidence: float) -> Estimate:
 
 def quantile(values: Floats, level: float, confidence: float) -> Estimate:
     """The interval lies between two order statistics, so it needs no model of the distribution."""
-    ordered, count = np.sort(values), len(values)
+    ordered = np.sort(values)
+    count = len(values)
     at_most = bdtr(np.arange(count), count, level)  # the chance of so few values below the quantile
     low = np.searchsorted(at_most, (1 - confidence) / 2, "right") - 1
     high = np.searchsorted(at_most, (1 + confidence) / 2)

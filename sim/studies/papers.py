@@ -33,8 +33,10 @@ def _beside(paper: str, case: str, computed: dict[str, Any]) -> pd.DataFrame:
 
 
 def _loop_flow() -> PaperTables:
-    case, tables = load_case("loop4"), {}
-    buses, branches = case.network.buses, case.network.branches
+    case = load_case("loop4")
+    tables = {}
+    buses = case.network.buses
+    branches = case.network.branches
     for name, title, load, reactance in (
         ("unconstrained", "450 MW at bus 3 (Tables III and IV)", 450, 1),
         ("constrained", "500 MW at bus 3 (Tables V to VII)", 500, 1),
@@ -46,7 +48,8 @@ def _loop_flow() -> PaperTables:
             branches.changed(reactance=branches.reactance * [1, 1, 1, reactance]),
         )
         hour = clear_day_ahead(replace(case, network=Network(*changed)))
-        lmp, flow = hour["prices"]["lmp"].to_numpy(), hour["flows"]["mw"].to_numpy()
+        lmp = hour["prices"]["lmp"].to_numpy()
+        flow = hour["flows"]["mw"].to_numpy()
         computed = {
             "dispatch": hour["dispatch"]["mw"],
             "lmp": lmp,
@@ -107,19 +110,20 @@ def thirty_bus_prices() -> tuple[Network, NodalPrices]:
 def _fair_decomposition() -> PaperTables:
     references = {"bus_1": "1", "uniform": "uniform", "load": "load", "max_min": "max-min"}
     hours = {
-        name: clear_day_ahead("pjm5", model="ac", ftrs=DATA / "pjm5_ftrs.csv", reference=own)
-        for name, own in references.items()
+        name: clear_day_ahead("pjm5", model="ac", ftrs=DATA / "pjm5_ftrs.csv", reference=reference)
+        for name, reference in references.items()
     }
     five = {
         "lmp": hours["load"]["prices"]["lmp"],
         **{name: hour["payments"]["payment"] for name, hour in hours.items()},
     }
-    (network, prices), published = thirty_bus_prices(), pd.read_csv(DATA / "ieee30_ftrs.csv")
+    network, prices = thirty_bus_prices()
+    published = pd.read_csv(DATA / "ieee30_ftrs.csv")
     rights = read_rights(published.iloc[:, :4], network)
     paid = dict(zip(("minimum", "maximum"), payment_range(prices, network, rights), strict=True))
-    for name, own in {**references, "max_total": "max-total"}.items():
+    for name, reference in {**references, "max_total": "max-total"}.items():
         paid[name] = target_payments(
-            rights, decompose(prices, network, ReferenceRule(own), rights).congestion
+            rights, decompose(prices, network, ReferenceRule(reference), rights).congestion
         )
     thirty = {"ftr": rights.id}
     for letter, name in zip("ABCDEFG", published.columns[4:], strict=True):
@@ -143,12 +147,13 @@ def _portfolio() -> PaperTables:
             "outages": ["AB1", "B13-2", "", "A25-2", "C2", "A29", "CA-1", "C30"],
         }
     )
-    case, rows = load_case("rts_gmlc"), _published("portfolio")
+    case = load_case("rts_gmlc")
+    rows = _published("portfolio")
     found = [build_portfolio(case, spec, tolerance=float(tolerance)) for tolerance in rows["item"]]
-    totals = np.array([own.summary["total_mw"] for own in found])
+    totals = np.array([portfolio.summary["total_mw"] for portfolio in found])
     band = {
         "tolerance": rows["item"],
-        "rights": [own.summary["rights"] for own in found],
+        "rights": [portfolio.summary["rights"] for portfolio in found],
         "total_mw": totals,
         "share": totals / totals[0],
         "paper_total_mw": rows["published"],

@@ -24,7 +24,8 @@ def single_run_files(config: RunConfig) -> list[str]:
 def _hold_folder(invocation: Invocation) -> ResultFolder:
     """Runs that start in the same second, and name no folder, each get one of their own."""
     config: RunConfig = invocation.config
-    asked, numbers = config.output_dir, count(2)
+    asked = config.output_dir
+    numbers = count(2)
     while True:
         try:
             return ResultFolder(config.output_dir, single_run_files(config))

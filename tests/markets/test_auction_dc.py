@@ -3,8 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from ftrsim.markets import HourClasses, InputError, Rights, target_payments
-from ftrsim.markets.auction import lp as program
-from ftrsim.markets.auction import revenue_rights
+from ftrsim.markets.auction import lp, revenue_rights
 from ftrsim.markets.auction.calendar import Calendar, Round, Series, schedule_rounds
 from ftrsim.markets.auction.dc import clear_dc
 from ftrsim.markets.auction.terms import Auction, Collateral, Period
@@ -137,9 +136,9 @@ def test_the_fourteen_bus_auction_has_its_known_optimum_under_both_susceptances(
 def test_the_objective_equals_a_plain_lp_and_every_award_agrees_with_its_price(seed, is_sifted):
     auction, bids = random_auction(np.random.default_rng(seed))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(program, "SIFT_FROM_BIDS", 0 if is_sifted else 10**6)
-        patch.setattr(program, "_SPARE_BIDS", 1)
-        patch.setattr(program, "_BIDS_PER_ROW", 0)
+        patch.setattr(lp, "SIFT_FROM_BIDS", 0 if is_sifted else 10**6)
+        patch.setattr(lp, "_SPARE_BIDS", 1)
+        patch.setattr(lp, "_BIDS_PER_ROW", 0)
         awards = clear_dc(auction, bids)
     (hours, rows, room), sign = plain_lp(auction, bids), np.where(bids.is_sale, -1, 1)
     best = linprog(
@@ -156,12 +155,12 @@ def test_the_objective_equals_a_plain_lp_and_every_award_agrees_with_its_price(s
 
 
 def test_the_certificate_exposes_a_solver_that_is_wrong(monkeypatch):
-    solve = program.AuctionLp.solve
-    monkeypatch.setattr(program.AuctionLp, "solve", lambda self: 1.1 * solve(self))
+    solve = lp.AuctionLp.solve
+    monkeypatch.setattr(lp.AuctionLp, "solve", lambda self: 1.1 * solve(self))
     assert clear_dc(
         Auction(LINE), on_line([150], [5])
     ).certificate.worst_violation_mw == pytest.approx(10)
-    monkeypatch.setattr(program.AuctionLp, "solve", lambda self: 0.8 * solve(self))
+    monkeypatch.setattr(lp.AuctionLp, "solve", lambda self: 0.8 * solve(self))
     assert clear_dc(Auction(LINE), on_line([150], [5])).certificate.duality_gap == pytest.approx(
         0.25
     )
@@ -261,8 +260,8 @@ def test_a_sifted_auction_with_credit_limits_equals_a_plain_lp(seed):
     per_mw = rng.uniform(1, 9, len(bids)) * ~bids.is_sale
     limits = {holder: rng.uniform(0, 300) for holder in sorted(set(bids.holder))}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(program, "SIFT_FROM_BIDS", 0)
-        patch.setattr(program, "_SPARE_BIDS", 1)
+        patch.setattr(lp, "SIFT_FROM_BIDS", 0)
+        patch.setattr(lp, "_SPARE_BIDS", 1)
         awards = clear_dc(replace(auction, collateral=Collateral(per_mw, limits)), bids)
     hours, rows, room = plain_lp(auction, bids)
     best = linprog(

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from ftrsim.markets import SolveError
 from ftrsim.markets.dam.clearing import Conditions, Penalties
-from ftrsim.markets.dam.dc import dual_simplex as merit_order
+from ftrsim.markets.dam.dc import dual_simplex
 from ftrsim.markets.dam.dc.losses import LossIteration, linearise
 from ftrsim.markets.dam.dc.market import DcMarket
 from ftrsim.markets.dam.tcsc import cost_slopes
@@ -101,7 +101,7 @@ def test_cost_equals_a_plain_lp_with_every_limit_written_out(seed, is_secure, on
     units, load = random_offers(rng, network), rng.uniform(0, 85, (6, 7))
     market = DcMarket(network, units, Security(single_outages(network) * is_secure))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(merit_order, "_MOST_STEPS", 0 if on_highs else 80)
+        patch.setattr(dual_simplex, "_MOST_STEPS", 0 if on_highs else 80)
         cleared = market.clear(hours_of(load, units))
     outages = list(market.limits(GridState()).enforced.values())
     expected = [plain_cost(network, units, own, outages) for own in load]
@@ -169,7 +169,7 @@ def test_starting_from_the_last_pass_finds_what_highs_finds(seed):
     found = []
     for steps in (80, 0):
         with pytest.MonkeyPatch.context() as patch:
-            patch.setattr(merit_order, "_MOST_STEPS", steps)
+            patch.setattr(dual_simplex, "_MOST_STEPS", steps)
             market = DcMarket(network, units, losses=LossIteration(4, 0))
             market.clear(hours_of(load, units))  # so that both know the same rows
             found.append(market.clear(hours_of(load, units)))

@@ -6,8 +6,7 @@ import pandas as pd
 import price_files
 import pytest
 from ftrsim.markets import InputError
-from ftrsim.scenarios import ReadOptions, load_case
-from ftrsim.scenarios import rights_tables as market_tables
+from ftrsim.scenarios import ReadOptions, load_case, rights_tables
 from ftrsim.scenarios.grids.cases import package_folder
 from ftrsim.scenarios.rights_tables import read_bids
 from ftrsim.scenarios.tables import limits, sheets
@@ -148,7 +147,7 @@ def test_steps_of_a_bid_curve_share_an_id_and_a_product():
 
 def test_rows_whose_names_differ_only_as_retyped_form_one_contingency():
     write("cases.csv", "contingency,branch\nNorth  Tie,1\nnorth tie,2\nsouth,3\n")
-    found = market_tables.read_contingencies("cases.csv", NETWORK)
+    found = rights_tables.read_contingencies("cases.csv", NETWORK)
     assert [(own.name, own.branches) for own in found] == [("North  Tie", (0, 1)), ("south", (2,))]
 
 
@@ -157,7 +156,7 @@ def test_inputs_past_the_limits_are_refused(monkeypatch):
         file.truncate(limits.MAX_TABLE_BYTES + 1)  # sparse: it takes no space
     with pytest.raises(InputError, match="bytes is more than the limit"):
         read_bids("huge.csv", NETWORK)
-    monkeypatch.setattr(market_tables, "MAX_BIDS", 1)
+    monkeypatch.setattr(rights_tables, "MAX_BIDS", 1)
     with pytest.raises(InputError, match="2 rows is more than the limit of 1"):
         read(CLEAN)
 

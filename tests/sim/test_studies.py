@@ -38,13 +38,14 @@ def wait_for(folder, count, process):
 
 
 def test_the_estimate_agrees_with_the_closed_form_and_its_intervals_cover_it_over_seeds():
-    simulator = Simulator(MarketSetup(compose("montecarlo", [*fragile(), "awards=fixed"]).config))
+    config = compose("montecarlo", [*fragile(), "awards=fixed"]).config
+    simulator = Simulator(MarketSetup(config))
     covered = []
     shares = []
     shortfalls = []
     for seed in range(40):
-        simulator.setup.config.seed = seed
-        study = Adequacy(simulator)
+        simulator.setup.seed = seed
+        study = Adequacy(config, simulator)
         summary = study.sum_up((k, study(k)) for k in range(20)).summary
         risk = summary["probability_underfunded"]
         covered.append(risk["ci_low"] <= UNDERFUNDED <= risk["ci_high"])

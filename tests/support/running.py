@@ -7,7 +7,7 @@ from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
 
-from ftrsim.sim.commands.main import main
+from ftrsim.sim.cli import main
 
 FTRSIM = str(Path(sys.executable).with_name("ftrsim"))
 QUIET = ["output.report=false"]

@@ -20,9 +20,11 @@ from ..idle_islands import price_idle_islands, traded
 from ..supply import Supply, link_injections, link_ranges, placement
 
 # An interior-point solution is not exact: less than these is no price and no relief.
-_BINDING_PRICE, _RELIEF_MW = 1e-3, 1e-4
+_BINDING_PRICE = 1e-3
+_RELIEF_MW = 1e-4
 # A limit with more room than this share of its rating, or this angle, stays out of warm solves.
-_NEAR_RATING, _NEAR_RAD = 0.2, 0.1
+_NEAR_RATING = 0.2
+_NEAR_RAD = 0.1
 _IPOPT = {"tol": 1e-7, "mu_strategy": "adaptive"}
 
 
@@ -53,13 +55,16 @@ class AcMarket:
         from . import opf
         from .extension import extend_model
 
-        self._network, self._offers, self._security = network, offers, security or Security()
+        self._network = network
+        self._offers = offers
+        self._security = security or Security()
         refuse_contingencies(self._security)
         self._m = opf.build_opf(network, offers, self._security, penalties)
         if extend:
             extend_model(self._m, lambda model: extend(model, network, offers))
         self._model = NonlinearModel(self._m, keeps_bounds=True, **_IPOPT)
-        self._rated, self._angled = opf.rated_ends(network), opf.angle_limited(network)
+        self._rated = opf.rated_ends(network)
+        self._angled = opf.angle_limited(network)
         self._per_mw = opf.DOLLARS / network.base_mva
         self._penalties = penalties
         # The usual DC model cannot take a branch that has resistance alone.
@@ -85,8 +90,12 @@ class AcMarket:
 
         if self._grid is not None and self._grid.state == state:
             return self._grid
-        model, m, network, base = self._model, self._m, self._network, self._network.base_mva
-        self._grid, branches = Admittances.of(network, state), state.branches(network)
+        model = self._model
+        m = self._m
+        network = self._network
+        base = self._network.base_mva
+        self._grid = Admittances.of(network, state)
+        branches = state.branches(network)
         set_grid(model, m, self._grid)
         self._rating_mw = np.tile(branches.rating_mw, 2)[self._rated]
         model.set(m.rating, self._rating_mw / base)
@@ -100,7 +109,8 @@ class AcMarket:
         model.bound(m.interface, -np.inf, self._interface_mw / base)
         low, high, self._link_loss = link_ranges(network, state)
         model.bound(m.link, low / base, high / base)
-        links, is_on = network.links, np.tile(state.links_in_service(network), 2)
+        links = network.links
+        is_on = np.tile(state.links_in_service(network), 2)
         low = np.where(is_on, np.append(links.from_min_mvar, links.to_min_mvar), 0)
         high = np.where(is_on, np.append(links.from_max_mvar, links.to_max_mvar), 0)
         model.bound(m.link_reactive, low / base, high / base)
@@ -109,8 +119,13 @@ class AcMarket:
 
     def _set_hour(self, hour: Conditions, supply: Supply, grid: Admittances) -> None:
         """Load one hour into the model. An island with nothing to do is left out of it."""
-        model, m, buses, base = self._model, self._m, self._network.buses, self._network.base_mva
-        units, online, load = self._offers.generators, hour.online[0], hour.load_mw[0]
+        model = self._model
+        m = self._m
+        buses = self._network.buses
+        base = self._network.base_mva
+        units = self._offers.generators
+        online = hour.online[0]
+        load = hour.load_mw[0]
         model.set(m.floor, supply.floor_mw[0] / base)
         model.set(m.price, supply.price[0])
         model.set(m.quadratic, supply.quadratic[0])
@@ -159,9 +174,13 @@ class AcMarket:
         return replace(self._stand_in.clear(hour, grid.state), fallback=np.ones(1, dtype=bool))
 
     def _read(self, hour: Conditions, supply: Supply, grid: Admittances) -> Clearing:
-        model, m, network, base = self._model, self._m, self._network, self._network.base_mva
+        model = self._model
+        m = self._m
+        network = self._network
+        base = self._network.base_mva
         voltage = model.values(m.voltage) * np.exp(1j * model.values(m.angle))
-        block_mw, link_mw = model.values(m.block)[None] * base, model.values(m.link)[None] * base
+        block_mw = model.values(m.block)[None] * base
+        link_mw = model.values(m.link)[None] * base
         output = supply.floor_mw + block_mw @ self._block_units
         generation = output @ self._unit_buses
         by_links = link_mw @ self._link_buses - self._link_loss
@@ -173,7 +192,8 @@ class AcMarket:
         if len(grid.references) > 1:
             is_traded = traded(hour.load_mw, generation, by_links)
             price_idle_islands(lmp, is_traded, grid.island, network, self._offers, supply)
-        withdrawal, flow = hour.load_mw - relief - generation - by_links, grid.flows(voltage) * base
+        withdrawal = hour.load_mw - relief - generation - by_links
+        flow = grid.flows(voltage) * base
         others = (model.values(given) for given in (m.overload, m.mvar_short, m.mvar_over))
         gave_way = relief.any() or any((pu * base > _RELIEF_MW).any() for pu in others)
         return Clearing(
@@ -196,7 +216,9 @@ class AcMarket:
 
     def _binding(self, flow: Any) -> Binding:
         """A branch's two ends count as one constraint, along its real flow."""
-        model, m, count = self._model, self._m, len(self._network.branches)
+        model = self._model
+        m = self._m
+        count = len(self._network.branches)
         branch = self._rated[: len(self._rated) // 2]
         interfaces = self._security.interfaces
         sums = np.array([flow.real[list(i.branches)] @ i.weights for i in interfaces])

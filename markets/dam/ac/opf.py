@@ -30,8 +30,10 @@ def _parameter(index: object) -> pyo.Param:
 
 
 def _add_supply(m: pyo.ConcreteModel, network: Network, offers: Offers) -> None:
-    units, blocks = offers.generators, range(len(offers.blocks))
-    owned, base = members(offers.blocks.generator, len(units)), network.base_mva
+    units = offers.generators
+    blocks = range(len(offers.blocks))
+    owned = members(offers.blocks.generator, len(units))
+    base = network.base_mva
     m.block = pyo.Var(blocks, initialize=0.0)
     m.floor = _parameter(range(len(units)))
     m.price = _parameter(blocks)
@@ -74,7 +76,8 @@ def _add_relief(
 
 def _add_balances(m: pyo.ConcreteModel, network: Network, offers: Offers) -> None:
     """Each row's bound is the bus's load, so its dual is the LMP."""
-    n, links = len(network.buses), network.links
+    n = len(network.buses)
+    links = network.links
     units = members(offers.generators.bus, n)
     sending, receiving = members(links.from_bus, n), members(links.to_bus, n)
     kept = (1 - links.loss_share).tolist()
@@ -97,7 +100,8 @@ def _add_balances(m: pyo.ConcreteModel, network: Network, offers: Offers) -> Non
 
 
 def _add_limits(m: pyo.ConcreteModel, network: Network, security: Security) -> None:
-    count, ends = len(network.branches), rated_ends(network).tolist()
+    count = len(network.branches)
+    ends = rated_ends(network).tolist()
 
     def overload(monitor: int) -> Any:
         return m.overload[monitor] if len(m.overload) else 0
@@ -116,8 +120,10 @@ def _add_limits(m: pyo.ConcreteModel, network: Network, security: Security) -> N
     )
 
     def interface(m: pyo.ConcreteModel, k: int, direction: int) -> object:
-        own = security.interfaces[k]
-        flow = sum(float(w) * m.p[b] for b, w in zip(own.branches, own.weights, strict=True))
+        limited = security.interfaces[k]
+        flow = sum(
+            float(w) * m.p[b] for b, w in zip(limited.branches, limited.weights, strict=True)
+        )
         return direction * flow - overload(count + k) <= 0
 
     m.interface = pyo.Constraint(range(len(security.interfaces)), (1, -1), rule=interface)

@@ -22,8 +22,10 @@ class HourlySolver:
     """
 
     def __init__(self, penalties: Penalties | None, relief: bool) -> None:
-        self._penalties, self._relief = penalties, relief
-        self._model, self._version = LinearModel(), -1
+        self._penalties = penalties
+        self._relief = relief
+        self._model = LinearModel()
+        self._version = -1
 
     def _entries(self, hour: Problem, by_bus: Floats, overloads: Floats) -> Floats:
         parts = [hour.on_columns(by_bus), *((by_bus, -by_bus) if self._relief else ()), overloads]
@@ -32,7 +34,7 @@ class HourlySolver:
 
     def _columns(self, hour: Problem, overloads: int) -> tuple[Floats, Floats]:
         prices = self._penalties or Penalties()
-        load = hour.load_mw[0, : hour.load_mw.size * self._relief]
+        load = hour.load_mw[0] if self._relief else np.zeros(0)
         costs = np.repeat(
             [prices.unserved, prices.surplus, prices.overload], [len(load), len(load), overloads]
         )
@@ -75,9 +77,11 @@ class HourlySolver:
         return model.solve()
 
     def _read(self, hour: Problem, found: Solution, used: Ints, rows: int) -> Dispatch:
-        (offers, buses), islands = hour.to_buses.shape, len(hour.islands)
+        offers, buses = hour.to_buses.shape
+        islands = len(hour.islands)
         dispatch = Dispatch.blank(hour, rows)
-        dispatch.x[0], dispatch.energy_price[0] = found.x[:offers], found.row_duals[:islands]
+        dispatch.x[0] = found.x[:offers]
+        dispatch.energy_price[0] = found.row_duals[:islands]
         dispatch.shadow_price[0, used] = -found.row_duals[islands:]
         if self._relief:
             dispatch.relief_mw[0] = np.subtract(
@@ -92,7 +96,7 @@ class HourlySolver:
         it only if its solution breaks them.
         """
         is_kept = hour.quadratic is None and hour.losses is None
-        is_used = rows.is_tight | is_kept
+        is_used = np.ones(len(rows), dtype=bool) if is_kept else rows.is_tight.copy()
         while (found := self._solve(hour, rows, used := np.flatnonzero(is_used))) is not None:
             dispatch = self._read(hour, found, used, len(rows))
             room = rows.room_mw - rows.factors @ hour.net_of_losses(dispatch.injection_mw(hour))[0]

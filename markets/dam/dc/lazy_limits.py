@@ -9,7 +9,8 @@ from ...grid.limits import BASE, FlowLimits
 
 VIOLATION_MW = 1e-6
 MOST_NEW_ROWS = 150  # a round adds the worst only: they usually cure the rest
-_IDLE_HOURS, _ALWAYS_KEPT = 96, 40
+_IDLE_HOURS = 96
+_ALWAYS_KEPT = 40
 _CELLS = 4_000_000  # hours times candidate constraints screened at once
 
 
@@ -28,7 +29,8 @@ def _candidates(limits: FlowLimits, flow_mw: Floats) -> Iterator[tuple[Ints, Int
             reach += block.radius_after(radius)
         cases, branches = np.divmod(np.flatnonzero(reach > room), len(room))
         for start in range(0, len(cases), step):
-            c, m = cases[start : start + step], branches[start : start + step]
+            c = cases[start : start + step]
+            m = branches[start : start + step]
             moved = np.einsum("hpk,pk->hp", flow_mw[:, block.outaged[c]], block.factors[c, :, m])
             yield m, block.contingencies[c], flow_mw[:, m] + moved
 
@@ -74,7 +76,8 @@ class LazyLimits:
     def _describe(self, keys: Ints) -> tuple[Floats, Floats, Floats]:
         assert self._limits is not None
         monitor, case, direction = keys.T
-        topology, weights = self._limits.topology, self._limits.weights(monitor, case)
+        topology = self._limits.topology
+        weights = self._limits.weights(monitor, case)
         low, high = self._limits.bounds(monitor, case)
         limit = np.where(direction > 0, high, -low)
         limit[[c != BASE and c not in self._limits.enforced for c in case.tolist()]] = np.inf
@@ -86,7 +89,8 @@ class LazyLimits:
         idle = self._clock - self._last_bound > _IDLE_HOURS
         is_crowded = len(self) > _ALWAYS_KEPT and idle.mean() > 0.5
         if is_crowded:
-            self.keys, self._last_bound = self.keys[~idle], self._last_bound[~idle]
+            self.keys = self.keys[~idle]
+            self._last_bound = self._last_bound[~idle]
             self.is_tight = self.is_tight[~idle]
         if is_crowded or limits is not self._limits:
             self._limits = limits

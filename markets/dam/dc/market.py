@@ -45,8 +45,11 @@ class DcMarket:
         penalties: Penalties | None = None,
         losses: LossIteration | None = None,
     ) -> None:
-        self._network, self._offers, self._security = network, offers, security or Security()
-        self._penalties, self._losses = penalties, losses
+        self._network = network
+        self._offers = offers
+        self._security = security or Security()
+        self._penalties = penalties
+        self._losses = losses
         self._unit_buses = placement(offers.generators.bus, len(network.buses))
         self._block_units = placement(offers.blocks.generator, len(offers.generators))
         self._link_buses = link_injections(network)
@@ -56,14 +59,14 @@ class DcMarket:
         self._from_buses = self._to_buses.T.tocsr()
         self._is_quadratic = bool(offers.blocks.quadratic.any())
         self._rows = LazyLimits()
-        self._solvers = [
-            HourlySolver(penalties, relief) for relief in (False, True)[: 1 + bool(penalties)]
-        ]
+        self._solvers = [HourlySolver(penalties, relief=False)]
+        if penalties:
+            self._solvers.append(HourlySolver(penalties, relief=True))
         self._current: FlowLimits | None = None
         nominal = Topology(network) if self._security.contingencies else None
         is_small = 8 * len(network.branches) ** 2 <= DENSE_BYTES
         build = partial(_limits, network, self._security, nominal)
-        self._recent = lru_cache(is_small * _RECENT_BYTES // DENSE_BYTES)(build)
+        self._recent = lru_cache(_RECENT_BYTES // DENSE_BYTES if is_small else 0)(build)
 
     def limits(self, state: GridState) -> FlowLimits:
         if self._current is not None and self._current.topology.state == state:
@@ -82,7 +85,8 @@ class DcMarket:
     def _problem(self, conditions: Conditions, supply: Supply, topology: Topology) -> Problem:
         low, high, link_loss = link_ranges(self._network, topology.state)
         load = conditions.load_mw + self._network.buses.shunt_mw
-        free, first = np.zeros((len(load), len(low))), self._tied.first
+        free = np.zeros((len(load), len(low)))
+        first = self._tied.first
         return Problem(
             self._to_buses,
             self._from_buses,
@@ -112,11 +116,13 @@ class DcMarket:
         raise SolveError(f"the day-ahead market is infeasible: {self._diagnose(hour)}")
 
     def _diagnose(self, hour: Problem) -> str:
-        rows, buses = self._rows, self._network.buses.id
+        rows = self._rows
+        buses = self._network.buses.id
         found = HourlySolver(_DIAGNOSIS, relief=True).solve(replace(hour, quadratic=None), rows)
         assert found is not None
         flow = rows.factors @ hour.net_of_losses(found.injection_mw(hour))[0]
-        over, relief = flow - rows.room_mw, found.relief_mw[0]
+        over = flow - rows.room_mw
+        relief = found.relief_mw[0]
         names = constraint_names(self._network, self._security, *rows.keys.T[:2])
         causes = [
             f"{names[k]} is {over[k]:.4g} MW over its limit"
@@ -161,7 +167,9 @@ class DcMarket:
         dispatch = self._solve_known_rows(lossless)
         point = topology.flows(dispatch.injection_mw(lossless))
         losses = linearise(topology, lossless.islands, point)
-        problem, flow, hours = replace(lossless, losses=losses), point.copy(), np.arange(len(point))
+        problem = replace(lossless, losses=losses)
+        flow = point.copy()
+        hours = np.arange(len(point))
         turns = np.ones((len(point), 1))
         last_move = np.zeros_like(point)
         resistance = loss_coefficients(topology)
@@ -183,7 +191,9 @@ class DcMarket:
         return problem, dispatch, flow
 
     def _clear(self, conditions: Conditions, limits: FlowLimits) -> Clearing:
-        topology, rows, supply = limits.topology, self._rows, Supply.of(self._offers, conditions)
+        topology = limits.topology
+        rows = self._rows
+        supply = Supply.of(self._offers, conditions)
         rows.start(limits)
         problem = self._problem(conditions, supply, topology)
         if self._losses:
@@ -198,7 +208,8 @@ class DcMarket:
         link_mw = dispatch.x[:, count:] + low
         by_links = link_mw @ self._link_buses - link_loss
         output = supply.floor_mw + block_mw @ self._block_units
-        generation, lmp = output @ self._unit_buses, dispatch.lmp(problem, rows.factors)
+        generation = output @ self._unit_buses
+        lmp = dispatch.lmp(problem, rows.factors)
         if len(problem.islands) > 1:
             is_traded = traded(problem.load_mw, generation, by_links)
             price_idle_islands(lmp, is_traded, topology.island, self._network, self._offers, supply)

@@ -62,7 +62,8 @@ def clear_auction(
     if loss_penalty != AcRules().loss_penalty and model != "ac-loss-allocating":
         log.warning("loss penalty has no effect: only ac-loss-allocating allocates losses")
 
-    case, classes = load_case(case, susceptance, options), HourClasses.of_market(market)
+    case = load_case(case, susceptance, options)
+    classes = HourClasses.of_market(market)
     network, security = grid_with(case.network, hubs, contingencies, interfaces, options)
     offered = read_bids(bids, network, classes, options)
     rights = Rights.empty() if held is None else read_rights(held, network, classes, options)

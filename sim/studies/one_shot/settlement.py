@@ -42,7 +42,8 @@ def _peak(text: str | None) -> tuple[int, int] | None:
 def _gaps(rights: Rights, prices: Prices, classes: HourClasses) -> str:
     """Name the first rights' missing hours or prices."""
     for group in groups(rights, prices.times, classes):
-        local, ids = group.due.tz_convert(classes.timezone), name_some(rights.id[group.rights], 3)
+        local = group.due.tz_convert(classes.timezone)
+        ids = name_some(rights.id[group.rights], 3)
         if (absent := group.rows < 0).any():
             hours = name_some(local[absent].strftime("%Y-%m-%d %H:%M %Z"), 4)
             return f"the price files lack {absent.sum():,} hours of right {ids}, beginning {hours}"
@@ -72,7 +73,8 @@ def settle(
     """Settle positions against an ISO's day-ahead prices: target payment, cost and profit."""
     require("market", market or "pjm", *MARKETS)
     require("price unit", price_unit or "mwh", "mwh", "period")
-    period, peak = (_date(start, "--start"), _date(end, "--end")), _peak(peak_hours)
+    period = (_date(start, "--start"), _date(end, "--end"))
+    peak = _peak(peak_hours)
     if period[1] < period[0]:
         raise InputError("--end is before --start")
 
