@@ -5,7 +5,7 @@ PIP = -m pip install --quiet --disable-pip-version-check
 COMPILE = .venv/bin/python -W ignore -m compileall -qq -j0 -x '/tests/' .venv/lib || true
 INSTALLS = pyproject.toml constraints.txt
 
-.PHONY: run test lowest check bench clean
+.PHONY: run test quick lowest check bench clean
 
 run: .venv/run-installed
 	.venv/bin/ftrsim run $(ARGS)
@@ -14,6 +14,9 @@ run: .venv/run-installed
 test: .venv/dev-installed .venv/pandas2/installed
 	.venv/bin/pytest -q -n auto --dist worksteal $(ARGS)
 	PYTHONPATH=$(CURDIR)/.venv/pandas2 .venv/bin/pytest -q -n auto -k "pandapower or test_settle or test_store or loop4"
+
+quick: .venv/dev-installed
+	.venv/bin/pytest -q -n auto --dist worksteal -m "not slow" $(ARGS)
 
 # The tests again, with every dependency at the lower bound that pyproject.toml gives it.
 lowest: .venv-lowest/installed

@@ -32,6 +32,7 @@ def shortened(arguments):
     return arguments
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if any(kind in ("sh", "python") for kind, _, _ in blocks(page))]
 )
@@ -96,6 +97,15 @@ def test_links_lead_somewhere(page):
         assert target.exists()
         if anchor:
             assert anchor in [
-                own.lower().replace(" ", "-").replace(".", "")
-                for own in re.findall(r"^#+ (.+)", target.read_text(encoding="utf-8"), re.M)
+                heading.lower().replace(" ", "-").replace(".", "")
+                for heading in re.findall(r"^#+ (.+)", target.read_text(encoding="utf-8"), re.M)
             ]
+
+
+def test_the_files_and_names_that_the_architecture_points_to_exist():
+    page = PAGES["architecture.md"].read_text(encoding="utf-8")
+    paths = re.findall(r"`((?:agents|conf|markets|scenarios|sim|tests)/[\w/.]*)`", page)
+    assert len(paths) > 10
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+    for name, path in re.findall(r"`(?:\w+\.)?(\w+)` in `([\w/]+\.py)`", page):
+        assert re.search(rf"\b{name}\b", (ROOT / path).read_text(encoding="utf-8")), name

@@ -31,9 +31,13 @@ def test_forced_outages_come_at_the_datas_own_rates(rts):
     rates, settings = rts.outage_rates, EventSettings(forced=Forced(1, 1))
     events = [event for k in range(200) for event in draw(rts, settings, k).events]
     for element, tolerance in (("branch", 0.1), ("generator", 0.02)):
-        own = rates.take(rates.element == element)
+        of_element = rates.take(rates.element == element)
         expected = (
-            200 * 8784 * (own.mean_down_hours / (own.mean_up_hours + own.mean_down_hours)).sum()
+            200
+            * 8784
+            * (
+                of_element.mean_down_hours / (of_element.mean_up_hours + of_element.mean_down_hours)
+            ).sum()
         )
         assert sum(
             min(e.end, 8784) - e.start for e in events if e.element == element

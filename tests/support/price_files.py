@@ -51,7 +51,7 @@ def miso(day):
     for name, prices in (("A", [1] * 24), ("B", range(2, 26))):
         parts = {"LMP": [3 * p for p in prices], "MCC": prices, "MLC": ["-.37"] * 24}
         head += "".join(
-            f"{name},Hub,{kind},{','.join(map(str, own))}\n" for kind, own in parts.items()
+            f"{name},Hub,{kind},{','.join(map(str, by_hour))}\n" for kind, by_hour in parts.items()
         )
     return head
 

@@ -13,7 +13,7 @@ The first step is the merit order, and each later one a merit order of redispatc
 its steps together in NumPy, on a dense tableau of a few rows, which costs far less than one solver
 call an hour. An hour that is infeasible, or outgrows the tableau, is left to HiGHS.
 
-tests/markets/dam/test_dual_simplex.py works one hour by hand.
+tests/markets/dam/dc/test_dual_simplex.py works one hour by hand.
 """
 
 from typing import Any

@@ -64,9 +64,11 @@ def test_flows_meet_the_request_with_the_outages_really_removed(seed, tolerance)
     held = Rights.of(id=["h"], source=2, sink=7, mw=13)
     found = sparsest_portfolio(topology, requests, tolerance=tolerance, held=held)
     assert len(found.rights) <= 6
-    for own in requests:
-        flow = induced(network, Rights.concat([found.rights, held]), own.branch, own.outages)
-        assert abs(flow - own.mw) <= tolerance * abs(own.mw) + 1e-6
+    for request in requests:
+        flow = induced(
+            network, Rights.concat([found.rights, held]), request.branch, request.outages
+        )
+        assert abs(flow - request.mw) <= tolerance * abs(request.mw) + 1e-6
 
 
 @given(seeds)
@@ -77,11 +79,14 @@ def test_the_milp_finds_the_fewest_rights_and_never_more_than_omp(seed):
     assert len(exact.rights) <= len(greedy.rights)
     assert exact.residual_mw.max() < 1e-6
     ends = {
-        int(bus[own.branch])
-        for own in requests
+        int(bus[request.branch])
+        for request in requests
         for bus in (network.branches.from_bus, network.branches.to_bus)
     }
-    factors, wanted = request_factors(topology, requests), np.array([own.mw for own in requests])
+    factors, wanted = (
+        request_factors(topology, requests),
+        np.array([request.mw for request in requests]),
+    )
     paths = [factors[:, a] - factors[:, b] for a, b in combinations(ends, 2)]
     for fewer in combinations(paths, len(exact.rights) - 1) if len(exact.rights) > 1 else ():
         mw = np.linalg.lstsq(np.array(fewer).T, wanted)[0]

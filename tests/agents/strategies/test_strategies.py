@@ -23,16 +23,19 @@ def quarter(tmp_path_factory):
     return run([*EVERY, *QUARTER, f"output_dir={tmp_path_factory.mktemp('quarter')}"])
 
 
+@pytest.mark.slow
 def test_changing_only_the_future_changes_no_bid(quarter):
     """Hour 744 is 1 February. February's round was held before it, and March's after."""
     script = "[{kind:outage,branch:C6,start:744},{kind:outage,generator:121_NUCLEAR_1,start:744},{kind:load,bus:308,value:400,start:744}]"
     other = run([*EVERY, *QUARTER, f"events.script={script}"])
-    before, changed = (own["bids"].query("round != 'monthly 2020-03'") for own in (quarter, other))
+    before, changed = (
+        results["bids"].query("round != 'monthly 2020-03'") for results in (quarter, other)
+    )
     assert set(before["holder"]) == set(CLASSES)
     pd.testing.assert_frame_equal(before, changed)
     after = [
-        own["bids"].query("round == 'monthly 2020-03'")["price"].tolist()
-        for own in (quarter, other)
+        results["bids"].query("round == 'monthly 2020-03'")["price"].tolist()
+        for results in (quarter, other)
     ]
     assert after[0] != after[1]
 

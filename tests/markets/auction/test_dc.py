@@ -95,15 +95,15 @@ def plain_lp(auction, bids):
         for way in (1, -1):
             limit = network.branches.emergency_mw if out else network.branches.rating_mw
             d = flows
-            own = shift
+            shifter_flow = shift
             if not out:
                 limit = np.append(limit, 70 if way > 0 else 50)
                 d = np.vstack([d, d[0] - d[1]])
-                own = np.append(own, own[0] - own[1])
+                shifter_flow = np.append(shifter_flow, shifter_flow[0] - shifter_flow[1])
             loads = np.where(both.is_option, np.maximum(way * d, 0), way * d)
             for active in np.unique(in_force, axis=0):
                 rows.append((loads * active)[:, : len(bids)] * sign)
-                fixed = (loads * active)[:, len(bids) :] @ auction.held.mw + way * own
+                fixed = (loads * active)[:, len(bids) :] @ auction.held.mw + way * shifter_flow
                 room.append(np.maximum(auction.release * limit - fixed, 0))
     return in_force[:, : len(bids)].sum(axis=0), np.vstack(rows), np.concatenate(room)
 
@@ -132,6 +132,7 @@ def test_the_fourteen_bus_auction_has_its_known_optimum_under_both_susceptances(
     )
 
 
+@pytest.mark.slow
 @given(seeds, st.booleans())
 def test_the_objective_equals_a_plain_lp_and_every_award_agrees_with_its_price(seed, is_sifted):
     auction, bids = random_auction(np.random.default_rng(seed))
@@ -166,6 +167,7 @@ def test_the_certificate_exposes_a_solver_that_is_wrong(monkeypatch):
     )
 
 
+@pytest.mark.slow
 @given(seeds, st.sampled_from([0.1, 5.0]))
 def test_rounded_awards_stay_feasible_and_never_win_against_their_price(seed, step):
     auction, bids = random_auction(np.random.default_rng(seed))
@@ -186,6 +188,7 @@ def test_rounding_down_counterflow_cuts_the_flow_that_relied_on_it():
     assert awards.awarded_mw.tolist() == [109, 9]
 
 
+@pytest.mark.slow
 @given(seeds)
 def test_row_order_changes_nothing(seed):
     rng = np.random.default_rng(seed)
@@ -253,6 +256,7 @@ def test_a_credit_limit_binds_without_setting_the_price():
     assert awards.clearing_price == pytest.approx([2, 2])
 
 
+@pytest.mark.slow
 @given(seeds)
 def test_a_sifted_auction_with_credit_limits_equals_a_plain_lp(seed):
     rng = np.random.default_rng(seed)
@@ -309,7 +313,7 @@ def test_the_calendar_orders_rounds_and_cuts_terms_to_the_horizon():
         np.datetime64("2020-01-10"),
         np.datetime64("2020-04-15"),
     )
-    assert [own.name for own in found[:4]] == [
+    assert [scheduled.name for scheduled in found[:4]] == [
         "annual 2020-01 round 1",
         "annual 2020-01 round 2",
         "monthly 2020-01",

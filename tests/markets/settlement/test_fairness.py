@@ -54,9 +54,11 @@ def paid(network, prices, rights, rule=FAIR):
 
 
 def ranked(rights, payments, rank_by):
-    own = pd.Series(payments[~rights.is_option])
+    ranked_pay = pd.Series(payments[~rights.is_option])
     return np.sort(
-        own.groupby(rights.holder[~rights.is_option]).sum() if rank_by == "holder" else own
+        ranked_pay.groupby(rights.holder[~rights.is_option]).sum()
+        if rank_by == "holder"
+        else ranked_pay
     )
 
 
@@ -83,6 +85,7 @@ def test_all_seven_columns_of_table_5_hold():
     assert table["D"][[9, 23]].tolist() == pytest.approx([0, 0], abs=1e-9)
 
 
+@pytest.mark.slow
 @given(seeds, st.sampled_from(["ftr", "holder"]))
 @settings(max_examples=60)
 def test_no_slack_weights_are_fairer_than_the_exact_ones(seed, rank_by):

@@ -53,6 +53,7 @@ def n():
     return n
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shift", ["none", "fixed", "by snapshot"])
 def test_a_pypsa_network_clears_as_pypsa_clears_it(n, shift):
     if shift != "none" and "phase_shift" not in n.transformers_t:

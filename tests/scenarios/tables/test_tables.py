@@ -7,6 +7,7 @@ import price_files
 import pytest
 from ftrsim.markets import InputError
 from ftrsim.scenarios import ReadOptions, load_case, rights_tables
+from ftrsim.scenarios.grid_tables import read_contingencies
 from ftrsim.scenarios.grids.cases import package_folder
 from ftrsim.scenarios.rights_tables import read_bids
 from ftrsim.scenarios.tables import limits, sheets
@@ -147,8 +148,11 @@ def test_steps_of_a_bid_curve_share_an_id_and_a_product():
 
 def test_rows_whose_names_differ_only_as_retyped_form_one_contingency():
     write("cases.csv", "contingency,branch\nNorth  Tie,1\nnorth tie,2\nsouth,3\n")
-    found = rights_tables.read_contingencies("cases.csv", NETWORK)
-    assert [(own.name, own.branches) for own in found] == [("North  Tie", (0, 1)), ("south", (2,))]
+    found = read_contingencies("cases.csv", NETWORK)
+    assert [(contingency.name, contingency.branches) for contingency in found] == [
+        ("North  Tie", (0, 1)),
+        ("south", (2,)),
+    ]
 
 
 def test_inputs_past_the_limits_are_refused(monkeypatch):
@@ -231,6 +235,7 @@ SAMPLES = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", SAMPLES)
 def test_damaged_files_end_in_a_result_or_a_clear_error(name):
     sample, reader = SAMPLES[name]

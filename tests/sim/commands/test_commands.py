@@ -176,6 +176,7 @@ def test_bad_input_gets_one_message_and_leaves_earlier_results_alone(arguments, 
     assert len(list(Path("out").iterdir())) == 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("launcher", [[], ["hydra/launcher=joblib", "hydra.launcher.n_jobs=2"]])
 def test_a_sweep_writes_one_folder_per_job(launcher):
     overrides = small_market(TWO_CIRCUITS, "id,source,sink,mw,price\nb,1,2,200,5\n")
@@ -218,6 +219,7 @@ def test_own_config_groups_and_a_stored_config_both_run():
     }
 
 
+@pytest.mark.slow
 def test_a_killed_run_never_looks_complete_and_destroys_nothing():
     assert ftrsim("run", "scenario=loop4", "output_dir=old").status == 0
     before = snapshot("old")

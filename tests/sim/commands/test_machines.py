@@ -29,6 +29,7 @@ sys.exit(main(sys.argv[1:]))
 IPOPT = {"module": "casadi", "owner": "Function", "method": "call", "is_due": "self.name() == '{}'"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("solver", "overrides"),
     [
@@ -59,6 +60,7 @@ def test_ctrl_c_that_a_strategy_swallows_still_ends_the_run():
     assert not Path("out").exists()
 
 
+@pytest.mark.slow
 def test_ctrl_c_at_a_terminal_ends_a_study_and_spoils_no_replication():
     study = [
         "montecarlo",
@@ -79,6 +81,7 @@ def test_ctrl_c_at_a_terminal_ends_a_study_and_spoils_no_replication():
         assert '"fallback_hours": 0' in path.read_text()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("code_page", ["cp1252", "ascii"])
 def test_a_console_with_few_characters_shows_every_result(code_page):
     write(
@@ -103,6 +106,7 @@ def test_a_console_with_few_characters_shows_every_result(code_page):
     assert rb"Results are in \u6771\u4eac" in ended.stdout
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", COMMANDS)
 def test_every_parser_passes_python_3_14s_check_of_help_strings(command, monkeypatch, capsys):
     usual = argparse._ActionsContainer.add_argument

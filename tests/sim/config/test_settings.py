@@ -24,6 +24,7 @@ NAMES = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", NAMES)
 def test_a_folder_and_an_input_file_are_those_that_were_typed(name):
     write(name, "id,source,sink,mw\na,1,2,10\n")
@@ -37,6 +38,7 @@ def test_a_folder_and_an_input_file_are_those_that_were_typed(name):
     assert {path.name for path in Path().iterdir()} == {name, "out"}
 
 
+@pytest.mark.slow
 @given(
     st.text("019_.e-+ é(),:=#&[]{}/aT'", min_size=1, max_size=8).filter(
         lambda text: text[0] + text[-1] != "''"

@@ -126,6 +126,7 @@ def random_market(seed, dam, auction, references=REFERENCES, holds=True):
     return Market(overrides, rng.uniform(150, 380, 72))
 
 
+@pytest.mark.slow
 @given(seeds)
 @settings(max_examples=8)
 def test_feasible_rights_on_an_unchanged_lossless_grid_are_funded_in_every_hour(seed):
@@ -139,6 +140,7 @@ def test_feasible_rights_on_an_unchanged_lossless_grid_are_funded_in_every_hour(
     assert found.summary["funding_ratio"] == 1
 
 
+@pytest.mark.slow
 @given(seeds)
 @settings(max_examples=6)
 def test_with_losses_a_chosen_reference_is_never_shorter_than_the_load_weighted_one(seed):
@@ -210,6 +212,7 @@ def check_figures_are_the_sums_of_their_tables(found):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("dam", "auction"), MODELS)
 @given(seed=seeds)
 @settings(max_examples=4)
@@ -219,6 +222,7 @@ def test_nobody_pays_above_a_bid_and_every_figure_is_the_sum_of_its_table(dam, a
     check_figures_are_the_sums_of_their_tables(found)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("dam", "auction"), MODELS)
 @given(seed=seeds)
 @settings(max_examples=2)

@@ -56,6 +56,7 @@ def test_under_the_papers_ranking_a_tiny_right_moves_other_holders_money():
     assert paid(TWO_HOLDERS + "c,309,303,0.001,cy\n")["bob"] == pytest.approx(184_018, abs=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["obligation", "option"])
 def test_ranked_by_mw_it_does_not(kind):
     held = TWO_HOLDERS.replace("holder\n", "holder,hedge_type\n")
@@ -110,6 +111,7 @@ def test_an_auction_cannot_know_the_load_of_later_weeks():
     pd.testing.assert_frame_equal(rising["bids"], flat["bids"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("horizon", "loads", "says"),
     [
@@ -186,6 +188,7 @@ def test_self_scheduled_rights_never_oversell_what_earlier_rounds_left():
     assert found.summary["shortfall"] == pytest.approx(0, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_no_winner_of_a_loss_allocating_round_pays_more_than_it_bid():
     found = run(
         [*JANUARY, "horizon.hours=168", "dam=dc", "auction=ac_loss_allocating", "calendar=single"]

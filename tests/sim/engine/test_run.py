@@ -238,6 +238,7 @@ def test_the_tcsc_controller_relieves_congestion_and_a_schedule_is_followed():
     assert values.nunique() == 4
 
 
+@pytest.mark.slow
 def test_one_seed_gives_identical_tables_twice_and_another_does_not(stormy):
     again = run(STORMY)
     assert again.summary == stormy.summary
@@ -249,6 +250,7 @@ def test_one_seed_gives_identical_tables_twice_and_another_does_not(stormy):
     )
 
 
+@pytest.mark.slow
 def test_adding_an_agent_changes_no_outage_and_no_price(stormy):
     more = run([*STORMY, "+agents.a._target_=ftrsim.agents.RandomBidder"])
     pd.testing.assert_frame_equal(more["events"], stormy["events"])
@@ -280,6 +282,7 @@ def test_the_stored_tables_agree_with_each_other(stormy):
     assert (charged - hours["shortfall"]).abs().max() < 0.01
 
 
+@pytest.mark.slow
 def test_in_a_lossless_run_constraints_and_options_explain_every_dollar():
     found = run(
         [
@@ -306,6 +309,7 @@ def test_the_reference_gain_is_the_difference_from_a_load_weighted_run():
     assert gain == pytest.approx(2 * (12_109.65 - 12_182.21), rel=0.02)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("auction", ["ac", "ac_loss_allocating"])
 def test_ac_auctions_run_as_rounds_before_ac_hours(auction):
     found = run(
@@ -338,6 +342,7 @@ def test_a_second_year_is_sold_and_closed_by_itself():
     ].tolist() == pytest.approx([8784 * 1000, 24 * 2000])
 
 
+@pytest.mark.slow
 def test_texas2000_runs_with_auctions_and_contingencies():
     found = run(
         [

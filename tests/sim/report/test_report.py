@@ -49,6 +49,7 @@ def test_hostile_names_stay_text_in_the_page_and_the_csv_files():
     assert figures("out")["funding"].data[2].y == (0, 1000, 1000, 1000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", COMMANDS)
 def test_each_report_draws_every_figure_offline_without_a_console_error(command):
     produce(command)

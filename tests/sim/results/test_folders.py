@@ -43,6 +43,7 @@ def _inputs(_in_an_empty_folder):
     write("bids.csv", "id,source,sink,mw,price\nb,1,3,200,5\n")
 
 
+@pytest.mark.slow
 def test_a_second_study_is_refused_while_the_first_runs_and_not_once_it_is_killed():
     write("waits.py", WAITS)
     study = ["montecarlo", *STUDY, "+agents.w._target_=waits.Waits"]
@@ -74,6 +75,7 @@ def test_runs_that_start_in_the_same_second_each_get_a_folder():
     assert load_results(f"{dated}_2").summary["hours"] == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", COMMANDS)
 def test_every_file_that_a_command_would_write_is_safe_if_it_is_the_users(command):
     assert ftrsim(*COMMANDS[command]).status == 0
@@ -103,6 +105,7 @@ def test_a_result_that_the_user_has_edited_is_the_users():
     assert contents("out") == before
 
 
+@pytest.mark.slow
 def test_a_users_report_and_sweep_overview_stay():
     Path("out").mkdir()
     write("out/report.html", "mine"), write("out/multirun.yaml", "mine")

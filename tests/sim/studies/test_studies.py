@@ -37,6 +37,7 @@ def wait_for(folder, count, process):
     wait_until(lambda: len(list(Path(folder).glob("replications/0*.json"))) >= count, process)
 
 
+@pytest.mark.slow
 def test_the_estimate_agrees_with_the_closed_form_and_its_intervals_cover_it_over_seeds():
     config = compose("montecarlo", [*fragile(), "awards=fixed"]).config
     simulator = Simulator(MarketSetup(config))
@@ -71,6 +72,7 @@ def test_each_interval_covers_the_truth_about_as_often_as_it_says():
         ) == pytest.approx(0.95, abs=0.025)
 
 
+@pytest.mark.slow
 def test_every_engine_and_every_interruption_gives_the_same_replications():
     write("slow.py", SLOW)
     study = ["montecarlo", *fragile(), "replications=16", "+agents.slow._target_=slow.Slow"]
@@ -119,6 +121,7 @@ def test_every_engine_and_every_interruption_gives_the_same_replications():
     assert load_results("on1")["replications"]["shortfall"].nunique() > 2
 
 
+@pytest.mark.slow
 def test_a_study_can_grow_but_refuses_a_changed_config_or_input():
     study = [*fragile(), "workers=1"]
     assert [montecarlo([*study, f"replications={n}"]).summary["replications"] for n in (2, 4)] == [
@@ -133,6 +136,7 @@ def test_a_study_can_grow_but_refuses_a_changed_config_or_input():
     assert len(load_results("out")["replications"]) == 4
 
 
+@pytest.mark.slow
 def test_a_failed_replication_is_counted_and_replays_alone():
     write(
         "moody.py",
@@ -152,6 +156,7 @@ def test_a_failed_replication_is_counted_and_replays_alone():
     assert load_results("alone").summary["production_cost"] == good["production_cost"]
 
 
+@pytest.mark.slow
 def test_a_replication_that_kills_its_process_fails_alone():
     write(
         "fatal.py",
@@ -165,6 +170,7 @@ def test_a_replication_that_kills_its_process_fails_alone():
     assert found["failures"]["replication"].tolist() == doomed
 
 
+@pytest.mark.slow
 def test_a_study_stops_at_the_precision_asked_for():
     found = montecarlo([*fragile(), "replications=500", "precision=0.15", "workers=2"]).summary
     risk = found["probability_underfunded"]
@@ -172,6 +178,7 @@ def test_a_study_stops_at_the_precision_asked_for():
     assert risk["ci_high"] - risk["ci_low"] <= 0.3
 
 
+@pytest.mark.slow
 def test_the_release_curve_finds_the_largest_safe_release_and_ranks_the_causes():
     """Half the capacity always fits on the circuit that never fails."""
     found = montecarlo([*fragile(), "replications=30", "releases=[0.25,0.5,1]", "workers=1"])
@@ -191,11 +198,12 @@ def test_the_release_curve_finds_the_largest_safe_release_and_ranks_the_causes()
     assert found["constraints"]["branch"].tolist() == ["1"]
 
 
+@pytest.mark.slow
 def test_fixed_awards_are_the_same_in_every_replication_and_rerun_ones_are_not():
     study = ["horizon.hours=72", "dam=dc", "replications=3", "workers=1", *QUIET]
     fixed, rerun = (
-        montecarlo([*study, f"awards={own}", f"output_dir={own}"])["replications"]
-        for own in ("fixed", "rerun")
+        montecarlo([*study, f"awards={awards}", f"output_dir={awards}"])["replications"]
+        for awards in ("fixed", "rerun")
     )
     assert (
         fixed["auction_revenue"].nunique(),
@@ -210,12 +218,12 @@ def test_a_comparison_gives_the_profits_worked_by_hand():
         "fixed.py",
         "from ftrsim.agents import Bid\nclass Fixed:\n    def __init__(self, mw, price):\n        self.bid = lambda view: [Bid('1', '2', mw, price)]\n",
     )
-    own = [
+    added = [
         f"+strategies.{name}={{_target_:fixed.Fixed,mw:{mw},price:{price}}}"
         for name, mw, price in (("big", 80, 9), ("small", 40, 7))
     ]
     removed = ["strategies=controls", "~strategies.spread_speculator", "~strategies.random_bidder"]
-    found = compare([*fragile(), "events=none", *removed, *own, "replications=2", "workers=1"])
+    found = compare([*fragile(), "events=none", *removed, *added, "replications=2", "workers=1"])
     alone, together = (found[name].set_index("strategy") for name in ("strategies", "head_to_head"))
     assert alone["mean_profit"].to_dict() == pytest.approx(
         {"big": 80 * 15 * 6, "small": 40 * 15 * 6}

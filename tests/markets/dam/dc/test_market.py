@@ -104,7 +104,7 @@ def test_cost_equals_a_plain_lp_with_every_limit_written_out(seed, is_secure, on
         patch.setattr(dual_simplex, "_MOST_STEPS", 0 if on_highs else 80)
         cleared = market.clear(hours_of(load, units))
     outages = list(market.limits(GridState()).enforced.values())
-    expected = [plain_cost(network, units, own, outages) for own in load]
+    expected = [plain_cost(network, units, hour_mw, outages) for hour_mw in load]
     assert cleared.production_cost == pytest.approx(expected, rel=1e-8)
 
 
@@ -141,6 +141,7 @@ def test_blocks_approach_a_quadratic_cost_from_above():
     assert exact < many < exact + 0.2 < few
 
 
+@pytest.mark.slow
 @given(seeds)
 def test_with_losses_lmps_and_delivery_factors_agree_with_finite_differences(seed):
     rng = np.random.default_rng(seed)
