@@ -1,8 +1,8 @@
 """Auctions of ISO size against the textbook LP."""
 
 import numpy as np
+from ftrsim.markets.auction.auction_round import Auction
 from ftrsim.markets.auction.dc import clear_dc
-from ftrsim.markets.auction.terms import Auction
 from ftrsim.markets.dam.dc.lazy_limits import worst_violations
 from ftrsim.markets.grid.limits import FlowLimits
 from ftrsim.markets.grid.security import Contingency, Security

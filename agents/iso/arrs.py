@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ...markets.auction import revenue_rights
-from ...markets.auction.terms import Auction
+from ...markets.auction.auction_round import Auction
 from ...markets.grid.network import Network
 from ...markets.rights import Rights
 from ..strategies.contracts import load_contracts, zones

@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from ...markets.auction.auction_round import Auction, Awards, Collateral
 from ...markets.auction.slices import check_sales, cut_slices
-from ...markets.auction.terms import Auction, Awards, Collateral
 from ...markets.errors import InputError, SolveError
 from ...markets.rights import Bids, Rights
 from ..strategies.protocol import MarketView

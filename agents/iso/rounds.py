@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from ...markets.auction.auction_round import Auction, Awards, Period
 from ...markets.auction.credit import CreditRules
-from ...markets.auction.terms import Auction, Awards, Period
 from ...markets.rights import Bids, Rights
 from ..strategies.protocol import MarketView, Strategy
 

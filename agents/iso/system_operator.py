@@ -13,7 +13,7 @@ from ...markets.rights import Rights, path_values
 from ...markets.settlement.attribution import Loading, attribute
 from ...markets.settlement.decomposition import Components, ReferenceRule, decompose
 from ...markets.settlement.funding import ConstraintUse, withhold
-from .hours import ClearedHours, Settlement
+from .cleared_hours import ClearedHours, Settlement
 from .registry import Registry
 from .rounds import RoundResult
 from .treasury import Treasury

@@ -11,10 +11,10 @@ from ..errors import InputError, SolveError, name_some
 from ..grid.ac import Admittances
 from ..grid.limits import BASE
 from ..rights import Bids
+from .auction_round import Auction, Awards, Certificate, constraint_table
 from .book import Book
 from .feasibility import path_injections
 from .slices import Slice, check_paths, check_sales, cut_slices
-from .terms import Auction, Awards, Certificate, constraint_table
 
 _NOISE = 1e-6  # of a per-unit award, or of a price relative to the highest bid
 _SPARE_STARTS = 3  # tried only while none has succeeded

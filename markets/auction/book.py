@@ -7,8 +7,8 @@ import pandas as pd
 
 from ..columns import Floats, Ints, add_up
 from ..rights import Bids, Rights
+from .auction_round import Collateral
 from .slices import Slice, hours_covered
-from .terms import Collateral
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,11 +7,11 @@ from ..columns import Floats, Ints
 from ..grid.limits import FlowLimits
 from ..grid.topology import Topology
 from ..rights import Bids
+from .auction_round import Auction, Awards, Certificate, constraint_table
 from .book import Book
-from .cuts import SliceGrid
+from .limit_rows import SliceGrid
 from .lp import AuctionLp
 from .slices import check_paths, check_sales, cut_slices
-from .terms import Auction, Awards, Certificate, constraint_table
 
 _BINDING_PRICE = 1e-9
 

@@ -15,7 +15,7 @@ from ..columns import Floats, Ints
 from ..errors import SolveError
 from ..solvers.highs import LinearModel
 from .book import Book
-from .cuts import Cuts, SliceGrid
+from .limit_rows import Cuts, SliceGrid
 
 SIFT_FROM_BIDS = 2500  # below this, the whole LP is quicker than an estimate
 # The first LP holds the bids nearest the margin. An optimum has about one marginal bid for each

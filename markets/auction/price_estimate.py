@@ -15,7 +15,7 @@ from scipy.optimize import Bounds, minimize
 
 from ..columns import Floats
 from .book import Book
-from .cuts import Cuts, SliceGrid
+from .limit_rows import Cuts, SliceGrid
 
 # Each stage: the band as a share of a typical price, and whether contingencies are searched.
 # The band halves each time, so that a stage starts near its optimum. Base limits come first,

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..rights import Bids, Rights
+from .auction_round import Auction
 from .dc import clear_dc
-from .terms import Auction
 
 _TRANCHES = 8
 

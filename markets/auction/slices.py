@@ -9,7 +9,7 @@ from ..columns import Bools, Dates, Floats, Ints
 from ..errors import InputError, name_some
 from ..grid.network import GridState
 from ..rights import Bids, Rights
-from .terms import Auction, Period
+from .auction_round import Auction, Period
 
 _DAY = np.timedelta64(1, "D")
 _PLAIN_WEEK = np.array(["2001-01-08", "2001-01-14"], "datetime64[D]")  # no holiday, no clock change

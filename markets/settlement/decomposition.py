@@ -10,8 +10,8 @@ from ..dam.clearing import Clearing, Conditions
 from ..errors import InputError
 from ..grid.network import Network
 from ..rights import Rights
-from .convex import Lines
 from .fairness import NOISE, Claims, choose_kappa
+from .max_min_search import Lines
 
 GOALS = ("max-min", "max-total")
 NAMED_REFERENCES = ("load", "uniform", *GOALS)

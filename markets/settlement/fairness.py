@@ -14,7 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..columns import Bools, Floats, Ints
-from .convex import Lines, first_at_or_below_zero, minimise
+from .max_min_search import Lines, first_at_or_below_zero, minimise
 from .worst_paid import raise_worst_paid
 
 NOISE = 1e-9  # a smaller difference of prices or delivery factors, times MW, is none

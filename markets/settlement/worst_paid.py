@@ -11,7 +11,7 @@ less than its MW, or it would weigh heavily where obligations are few.
 import numpy as np
 
 from ..columns import Bools, Floats
-from .convex import Lines
+from .max_min_search import Lines
 
 WORST_SHARE = 0.1
 # The gain in $/MWh, for each $/MWh of κ, that it takes to leave the load-weighted κ; twice as much

@@ -1,7 +1,7 @@
 """CAISO: OASIS day-ahead LMPs, with a row per component."""
 
 from ..tables.table import Table
-from .layouts import PriceLayout, PriceRows, hourly_rows, iso_layout, rows_with, utc_time_column
+from .common import PriceLayout, PriceRows, hourly_rows, iso_layout, rows_with, utc_time_column
 
 
 def _read_prices(table: Table) -> PriceRows:

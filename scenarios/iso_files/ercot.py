@@ -1,14 +1,7 @@
 """ERCOT: day-ahead settlement point prices, and CRR auction results."""
 
 from ..tables.table import Table
-from .layouts import (
-    PositionsLayout,
-    PriceLayout,
-    PriceRows,
-    by_hour_ending,
-    hourly_rows,
-    iso_layout,
-)
+from .common import PositionsLayout, PriceLayout, PriceRows, by_hour_ending, hourly_rows, iso_layout
 
 
 def _read_prices(table: Table) -> PriceRows:

@@ -9,7 +9,7 @@ from ...markets.hours import MARKETS
 from ..tables.dates import utc_hours
 from ..tables.layout import Layout
 from ..tables.table import Table
-from .layouts import PriceLayout, PriceRows, date_order, hourly_rows, iso_layout, utc_time_column
+from .common import PriceLayout, PriceRows, date_order, hourly_rows, iso_layout, utc_time_column
 
 
 def _markets_on_clock(moments: list[datetime]) -> tuple[str, ...]:

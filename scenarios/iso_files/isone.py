@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..tables.table import Table
-from .layouts import PriceLayout, PriceRows, by_hour_ending, hourly_rows, iso_layout, rows_with
+from .common import PriceLayout, PriceRows, by_hour_ending, hourly_rows, iso_layout, rows_with
 
 
 def _read_prices(table: Table) -> PriceRows:

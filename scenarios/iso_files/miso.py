@@ -7,7 +7,7 @@ from ...markets.hours import MARKETS
 from ..tables.dates import parse_moment, utc_hours
 from ..tables.layout import letters_and_digits
 from ..tables.table import Table
-from .layouts import PositionsLayout, PriceLayout, PriceRows, iso_layout, rows_with
+from .common import PositionsLayout, PriceLayout, PriceRows, iso_layout, rows_with
 
 _HOURS = tuple(f"HE {hour}" for hour in range(1, 25))
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from ...markets.hours import MARKETS
 from ..tables.table import Table
-from .layouts import PriceLayout, PriceRows, date_order, hourly_rows, iso_layout
+from .common import PriceLayout, PriceRows, date_order, hourly_rows, iso_layout
 
 
 def _read_prices(table: Table) -> PriceRows:

@@ -8,7 +8,7 @@ from ...markets.columns import DATE, Dates
 from ..tables.dates import month_number
 from ..tables.layout import letters_and_digits
 from ..tables.table import Table
-from .layouts import (
+from .common import (
     NEEDS_TERM,
     GivenTerm,
     PositionsLayout,

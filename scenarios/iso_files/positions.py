@@ -15,7 +15,7 @@ from ..tables.sheets import Source
 from ..tables.table import Table
 from ..tables.text import ReadOptions
 from . import ercot, miso, pjm
-from .layouts import NEEDS_TERM, GivenTerm, PositionsLayout, dates_in_columns
+from .common import NEEDS_TERM, GivenTerm, PositionsLayout, dates_in_columns
 from .prices import Prices
 
 _RIGHTS_TABLE = PositionsLayout(

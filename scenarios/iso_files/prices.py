@@ -17,7 +17,7 @@ from ..tables.sheets import Source
 from ..tables.table import Table
 from ..tables.text import ReadOptions
 from . import caiso, ercot, gridstatus, isone, miso, nyiso, pjm, spp
-from .layouts import PriceRows
+from .common import PriceRows
 
 # A file is known by its header. Where two layouts fit equally well, the earlier wins.
 _LAYOUTS = (

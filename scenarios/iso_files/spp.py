@@ -1,7 +1,7 @@
 """SPP: day-ahead LMPs by settlement location, stamped with the end of their hour."""
 
 from ..tables.table import Table
-from .layouts import PriceLayout, PriceRows, hourly_rows, iso_layout, utc_time_column
+from .common import PriceLayout, PriceRows, hourly_rows, iso_layout, utc_time_column
 
 
 def _read_prices(table: Table) -> PriceRows:

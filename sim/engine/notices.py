@@ -7,8 +7,8 @@ import pandas as pd
 
 from ...agents.iso.rounds import RoundNotice
 from ...agents.strategies.protocol import MarketView, Term
+from ...markets.auction.auction_round import Period
 from ...markets.auction.calendar import ScheduledRound, Span, spans
-from ...markets.auction.terms import Period
 from ...markets.dam.history import History
 from ...markets.grid.islands import find_islands
 from ...markets.grid.network import GridState

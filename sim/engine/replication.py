@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from ...agents.iso.archive import Archive
 from ...agents.iso.auctioneer import Auctioneer
-from ...agents.iso.hours import ClearedHours, Settlement
+from ...agents.iso.cleared_hours import ClearedHours, Settlement
+from ...agents.iso.market_history import Archive
 from ...agents.iso.registry import Registry
 from ...agents.iso.rounds import AuctionRules, Participant, RoundNotice, RoundResult
 from ...agents.iso.system_operator import Iso

@@ -14,10 +14,10 @@ from ...agents.iso.arrs import arr_holders
 from ...agents.iso.rounds import AuctionRules
 from ...agents.iso.timeline import Timeline
 from ...markets.auction.ac import AcRules, clear_ac, refuse_unsupported
+from ...markets.auction.auction_round import Auction
 from ...markets.auction.calendar import MONTHS, Series, schedule_rounds
 from ...markets.auction.credit import CreditRules
 from ...markets.auction.dc import clear_dc
-from ...markets.auction.terms import Auction
 from ...markets.columns import Ints, Labels
 from ...markets.errors import InputError
 from ...markets.hours import HourClasses

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ...agents.iso.hours import ClearedHours
+from ...agents.iso.cleared_hours import ClearedHours
 from ...markets.columns import Floats, Ints
 from ...markets.dam.clearing import Conditions, DayAheadMarket
 from ...markets.dam.tcsc import cost_slopes

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.iso.hours import ClearedHours
+from ...agents.iso.cleared_hours import ClearedHours
 from ...agents.iso.registry import Registry
 from ...markets.columns import Floats
 from ...markets.dam.history import History

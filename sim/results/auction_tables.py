@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...agents.iso.rounds import RoundResult
-from ...markets.auction.terms import Awards, award_table
+from ...markets.auction.auction_round import Awards, award_table
 from ...markets.columns import Labels
 from ...markets.rights import Bids, Rights
 from ..engine.replication import Replication

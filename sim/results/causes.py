@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...agents.iso.hours import ClearedHours, Settlement
+from ...agents.iso.cleared_hours import ClearedHours, Settlement
 from ...markets.columns import Ints
 from ...markets.grid.limits import contingency_names, monitor_names
 from ...markets.settlement.attribution import REMAINDERS

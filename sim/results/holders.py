@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from ...agents.iso.hours import ClearedHours, Settlement
+from ...agents.iso.cleared_hours import ClearedHours, Settlement
 from ...agents.iso.rounds import RoundResult
 from ...markets.columns import Floats, add_up
 from ...markets.settlement.ledger import account_of

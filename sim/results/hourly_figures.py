@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.iso.hours import ClearedHours, Settlement
+from ...agents.iso.cleared_hours import ClearedHours, Settlement
 from ...markets.columns import add_up
 from ...markets.dam.loop_flow import spring_washer
 from ..engine.replication import Replication

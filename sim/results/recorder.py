@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...agents.iso.hours import ClearedHours, Settlement
+from ...agents.iso.cleared_hours import ClearedHours, Settlement
 from ...markets.columns import Dates, Floats
 from ...markets.dam.clearing import Clearing
 from ...markets.dam.loop_flow import scheduled_flows

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.iso.hours import ClearedHours, Settlement
+from ...agents.iso.cleared_hours import ClearedHours, Settlement
 from ...agents.iso.rounds import RoundResult
 from ...markets.columns import Floats
 from ...markets.settlement import ledger

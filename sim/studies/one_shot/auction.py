@@ -7,8 +7,8 @@ from typing import Any, Literal
 import numpy as np
 
 from ....markets.auction.ac import AcRules, clear_ac
+from ....markets.auction.auction_round import Auction, Awards, award_table
 from ....markets.auction.dc import clear_dc
-from ....markets.auction.terms import Auction, Awards, award_table
 from ....markets.errors import InputError, name_some
 from ....markets.hours import HourClasses
 from ....markets.rights import Bids, Rights

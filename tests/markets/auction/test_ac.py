@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 from ftrsim.markets import InputError
 from ftrsim.markets.auction.ac import AcRules, clear_ac
-from ftrsim.markets.auction.terms import Auction
+from ftrsim.markets.auction.auction_round import Auction
 from ftrsim.scenarios.grids.cases import DATA, load_case
 from ftrsim.scenarios.rights_tables import read_bids
 from ftrsim.sim import clear_auction

@@ -8,8 +8,8 @@ Together they are paid 24 + 1.5κ. So a budget of $33 allows no more than κ = 6
 
 import numpy as np
 import pytest
-from ftrsim.markets.settlement.convex import Lines, minimise
 from ftrsim.markets.settlement.fairness import Claims, choose_kappa
+from ftrsim.markets.settlement.max_min_search import Lines, minimise
 
 PAYMENTS = Lines(level=np.array([[0.0, 6, 18]]), slope=np.array([[2, 0.5, -1]]))
 LOW, HIGH = np.array([0.0]), np.array([10.0])
