@@ -20,6 +20,7 @@ hydra:
     subdir: ${hydra.job.num}
   job:
     chdir: false
+    name: configure  # by default it is a module's name, which may change
   help:
     template: |
       ${hydra.help.header}

@@ -12,7 +12,7 @@ from ...markets.offers import Generators
 _SPARE = 1.25  # the arrays' length over the hours kept, so that they seldom move
 
 
-class Archive:
+class MarketHistory:
     """Keeps the latest `hours` of results, so that memory does not grow with the horizon.
 
     Rows are only ever appended to its arrays, so a history once read is a view that stays true.

@@ -12,7 +12,7 @@ from ...markets.grid.network import GridState, Network
 from ...markets.rights import Rights, path_values
 from ...markets.settlement.attribution import Loading, attribute
 from ...markets.settlement.decomposition import Components, ReferenceRule, decompose
-from ...markets.settlement.funding import ConstraintUse, withhold
+from ...markets.settlement.funding import RULES_BY_CONSTRAINT, ConstraintUse, withhold
 from .cleared_hours import ClearedHours, Settlement
 from .registry import Registry
 from .rounds import RoundResult
@@ -70,7 +70,9 @@ class Iso:
         negative = split.targets.clip(max=0) @ holders
         shortfall = (split.targets.sum(axis=1) - split.rent).clip(0)
 
-        use = self._constraint_use(hours, split, mw) if self._funding == "by_constraint" else None
+        use = (
+            self._constraint_use(hours, split, mw) if self._funding in RULES_BY_CONSTRAINT else None
+        )
         withheld = withhold(self._funding, positive, negative, split.rent, use)
         loss_surplus = (hours.cleared.merchandising_surplus - split.rent).round(6)
         self.treasury.settle_hours(

@@ -14,7 +14,7 @@ from .slices import Slice
 
 
 @dataclass(frozen=True, eq=False)
-class Cuts:
+class LimitRows:
     """Each row reads: on_angles @ angles + on_options @ the options' MW ≤ room_mw."""
 
     keys: Ints  # monitor, contingency, direction
@@ -23,10 +23,10 @@ class Cuts:
     room_mw: Floats
 
     def take(self, rows: Ints) -> "Cuts":
-        return Cuts(*(part[rows] for part in vars(self).values()))
+        return LimitRows(*(part[rows] for part in vars(self).values()))
 
     def joined(self, other: "Cuts") -> "Cuts":
-        return Cuts(
+        return LimitRows(
             np.vstack([self.keys, other.keys]),
             sparse.vstack([self.on_angles, other.on_angles], "csr"),
             np.vstack([self.on_options, other.on_options]),
@@ -64,20 +64,20 @@ class SliceGrid:
     def signed(self, mw: Floats) -> Floats:
         return self._sign * mw[self._active]
 
-    def cuts(self, keys: Ints) -> Cuts:
+    def cuts(self, keys: Ints) -> LimitRows:
         weights = self.test.weights(keys)
         _, fixed, limit = self.test.flows(keys, np.zeros(len(self._active)), weights)
         on_options = self.test.option_loads(weights) * self._option_sign
-        return Cuts(keys, weights @ self.angle_flows, on_options, (limit - fixed).clip(0))
+        return LimitRows(keys, weights @ self.angle_flows, on_options, (limit - fixed).clip(0))
 
-    def use(self, cuts: Cuts, mw: Floats) -> Floats:
+    def use(self, cuts: LimitRows, mw: Floats) -> Floats:
         """Return each row's MW."""
         return (
             cuts.on_angles @ self.topology.angles(self._spread @ mw)
             + cuts.on_options @ mw[self.options]
         )
 
-    def charge(self, cuts: Cuts, shadow_price: Floats) -> Floats:
+    def charge(self, cuts: LimitRows, shadow_price: Floats) -> Floats:
         """Return what one MW of each column costs at these prices of the rows."""
         charge = self.injections @ self.topology.angles(cuts.on_angles.T @ shadow_price)
         charge[self.options] += shadow_price @ cuts.on_options

@@ -2,7 +2,7 @@
 
     maximise   value·x   over 0 ≤ x ≤ mw
     subject to B·angles = the obligations' injections, in each slice          (1b) of the paper
-               each limit found broken so far (`Cuts`), and the credit limits  (1c)
+               each limit found broken so far (`LimitRows`), and credit limits (1c)
 
 A bid outside the model stays fully in or out until the prices say that it should move. That
 is sifting, or column generation; the rows are generated likewise.
@@ -15,7 +15,7 @@ from ..columns import Floats, Ints
 from ..errors import SolveError
 from ..solvers.highs import LinearModel
 from .book import Book
-from .limit_rows import Cuts, SliceGrid
+from .limit_rows import LimitRows, SliceGrid
 
 SIFT_FROM_BIDS = 2500  # below this, the whole LP is quicker than an estimate
 # The first LP holds the bids nearest the margin. An optimum has about one marginal bid for each
@@ -87,7 +87,7 @@ class AuctionLp:
             np.argsort(distance, kind="stable")[: min(count, np.isfinite(distance).sum())]
         )
 
-    def _on_columns(self, k: int, cuts: Cuts, columns: Ints) -> sparse.coo_array:
+    def _on_columns(self, k: int, cuts: LimitRows, columns: Ints) -> sparse.coo_array:
         """Return rows by columns: the options' entries."""
         _, among_options, at = np.intersect1d(self._grids[k].options, columns, return_indices=True)
         entries = cuts.on_options[:, among_options]
@@ -110,12 +110,12 @@ class AuctionLp:
         self._model.add_columns(cost, -fixed, self.upper[columns] - fixed, entries)
         self._columns = np.append(self._columns, columns)
 
-    def _room(self, k: int, cuts: Cuts, tightening: Floats | float = 0.0) -> Floats:
+    def _room(self, k: int, cuts: LimitRows, tightening: Floats | float = 0.0) -> Floats:
         return (cuts.room_mw - tightening).clip(0) - cuts.on_options @ self._fixed[
             self._grids[k].options
         ]
 
-    def _add_cuts(self, k: int, cuts: Cuts) -> None:
+    def _add_cuts(self, k: int, cuts: LimitRows) -> None:
         if not len(cuts.keys):
             return
         angles = cuts.on_angles[:, self._free[k]].tocoo()

@@ -1,10 +1,12 @@
 """A quick estimate of a large auction's prices, which tells the exact LP where to look.
 
-The method is Nesterov's (2005) smoothing of the LP's dual, with continuation, each stage solved by
-L-BFGS-B. The dual is the bidders' surplus plus the value of the limits, and has a kink wherever a
-bid's margin (its price less its path's) is zero. If each bid instead fills gradually as its margin
-crosses a narrow band, the dual is smooth: its gradient is each limit's spare MW, and costs two
-triangular solves. Ever narrower bands find nearly all binding limits, and the bids near the margin.
+The method is Nesterov's (2005) smoothing of the LP's dual, in stages that start from each
+other, by L-BFGS-B.
+
+The dual is the bidders' surplus plus the value of the limits, and has a kink wherever a bid's
+margin (its price less its path's) is zero. If each bid instead fills gradually as its margin
+crosses a narrow band, the dual is smooth. Its gradient is each limit's spare MW, and costs two DC
+power flows. Ever narrower bands find nearly all binding limits, and the bids near the margin.
 
 The estimate affects only the speed of the result. So its constants are trade-offs of time, not
 tolerances. tests/markets/auction/test_price_estimate.py works three bids by hand.
@@ -15,7 +17,7 @@ from scipy.optimize import Bounds, minimize
 
 from ..columns import Floats
 from .book import Book
-from .limit_rows import Cuts, SliceGrid
+from .limit_rows import LimitRows, SliceGrid
 
 # Each stage: the band as a share of a typical price, and whether contingencies are searched.
 # The band halves each time, so that a stage starts near its optimum. Base limits come first,
@@ -37,7 +39,9 @@ _PROBES = 12  # of each row's curvature; they give its scale to about a fifth, w
 class _SmoothDual:
     """`band` is by column of the book, in $ per MW."""
 
-    def __init__(self, book: Book, grids: list[SliceGrid], cuts: list[Cuts], band: Floats) -> None:
+    def __init__(
+        self, book: Book, grids: list[SliceGrid], cuts: list[LimitRows], band: Floats
+    ) -> None:
         self._book = book
         self._pairs = list(zip(grids, cuts, strict=True))
         self._band = band
@@ -80,7 +84,7 @@ class _SmoothDual:
         return surplus + self._room @ prices, spare * self.scale
 
 
-def estimate_prices(book: Book, grids: list[SliceGrid]) -> tuple[list[Cuts], Floats, Floats]:
+def estimate_prices(book: Book, grids: list[SliceGrid]) -> tuple[list[LimitRows], Floats, Floats]:
     """Return each slice's likely binding rows; the prices of the credit limits and then of those
     rows; and each column's margin in $ per MW."""
     typical = book.hours.clip(min=1e-9) * (np.abs(book.products.price).mean() or 1.0)

@@ -4,7 +4,7 @@ Whatever the slack weights α, congestion = lmp − κ·delivery with κ = (α·
 each obligation's payment is a line in κ, the paper's constraints (15)-(17) cut an interval, and
 the fair point is the highest point of the lowest line. A flat line cannot change the
 lexicographic order, and without flat lines that point is unique. Finding it is a linear
-program in two variables, which `convex.minimise` solves by cutting planes.
+program in two variables, which `max_min_search.minimise` solves by cutting planes.
 
 The budget (15) comes first: the directions (16) and (17) are kept only as far as it allows.
 """

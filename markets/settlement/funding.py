@@ -7,6 +7,7 @@ import numpy as np
 from ..columns import Floats, Ints
 
 RULES = ("pro_rata", "netted", "by_constraint", "full")
+RULES_BY_CONSTRAINT = ("by_constraint",)  # those that need `ConstraintUse`, which is slow to find
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +50,7 @@ def withhold(
     if rule == "by_constraint":
         assert use is not None
         return _by_constraint(positive, rent, net, use)
-    claims = positive if rule == "pro_rata" else net.clip(0)
+    claims = {"pro_rata": positive, "netted": net.clip(0)}[rule]
     shortfall = (net.sum(axis=1) - rent).clip(0)
     return np.minimum(shortfall[:, None] * _shares(claims), claims)
 

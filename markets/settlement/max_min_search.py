@@ -1,5 +1,8 @@
 """Exact searches along one variable for convex, piecewise-linear functions, many at once.
 
+The variable is κ, the energy price that the choice of reference sets (see `fairness`), and a row is
+an hour. The functions are the worst-paid right's loss, and the payments' excess over the budget.
+
 A function is given by its value and slope at one point per row. `minimise` is Kelley's
 cutting-plane method in one dimension, and `first_at_or_below_zero` is Newton's method. Each step of
 either finds a new linear piece, so both end at the exact answer, as a rule within a few steps.

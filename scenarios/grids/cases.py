@@ -20,6 +20,7 @@ from .rts_gmlc import RtsFolder
 log = logging.getLogger(__name__)
 
 DATA = Path(__file__).parents[1] / "data"
+_READERS = {".m": read_matpower, ".txt": read_matpower, ".raw": read_raw}
 
 
 def package_folder(package: str) -> Path:
@@ -80,9 +81,9 @@ def _read(case: Any, options: ReadOptions) -> Case:
     path = locate(case)
     if path.is_dir():
         return RtsFolder(path, options).case()
-    if path.suffix.lower() not in (".m", ".raw", ".txt"):
-        raise InputError(f"{path}: a case file is MATPOWER's .m or PSS/E's .raw")
-    return (read_raw if path.suffix.lower() == ".raw" else read_matpower)(path, options)
+    if path.suffix.lower() not in _READERS:
+        raise InputError(f"{path}: a case file ends in one of {', '.join(_READERS)}")
+    return _READERS[path.suffix.lower()](path, options)
 
 
 def load_case(

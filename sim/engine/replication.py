@@ -14,7 +14,7 @@ from threadpoolctl import threadpool_limits
 
 from ...agents.iso.auctioneer import Auctioneer
 from ...agents.iso.cleared_hours import ClearedHours, Settlement
-from ...agents.iso.market_history import Archive
+from ...agents.iso.market_history import MarketHistory
 from ...agents.iso.registry import Registry
 from ...agents.iso.rounds import AuctionRules, Participant, RoundNotice, RoundResult
 from ...agents.iso.system_operator import Iso
@@ -93,14 +93,14 @@ class Replication:
         )
         self._auctioneer = Auctioneer(auction_rules, participants, self.registry, streams)
         self._announcer = Announcer(setup, world.events, release)
-        self._archive = Archive(
+        self._history = MarketHistory(
             hours=24 * setup.history.days,
             expected=len(world.times) + sum(len(part.times) for part in warm_up),
             network=setup.network,
             generators=setup.day_ahead.offers.generators,
         )
         for part in warm_up:
-            self._archive.add(part)
+            self._history.add(part)
 
         self._clock = Clock()
         self._month_start = 0
@@ -145,7 +145,7 @@ class Replication:
             self.iso.close_month(hour, time)
             if month % 12 == 0 or hour == len(self.world.times):
                 self.treasury.close_year(time)
-            observer.on_month(hour, self._exposure(self._archive.read(hour - self._month_start)))
+            observer.on_month(hour, self._exposure(self._history.read(hour - self._month_start)))
             self._month_start = hour
 
     def _exposure(self, month: History) -> Floats:
@@ -154,9 +154,15 @@ class Replication:
         for k, participant in enumerate(self.participants):
             if measure := getattr(participant.strategy, "exposure", None):
                 try:
-                    exposure[:, k] += measure(month, self.setup.network, generators)
+                    cost = measure(month, self.setup.network, generators)
                 except Exception as error:
                     raise users_error(f"agent {participant.name} in its exposure", error) from error
+                try:
+                    exposure[:, k] += cost
+                except (TypeError, ValueError):
+                    raise InputError(
+                        f"agent {participant.name}: its exposure must be one number for each hour"
+                    ) from None
         return exposure
 
     def _hold_auctions(self, observer: Observer) -> None:
@@ -167,7 +173,7 @@ class Replication:
 
     def _hold_round(self, number: int) -> RoundNotice:
         scheduled = self.setup.rounds[number]
-        notice = self._announcer.announce(scheduled, self._clock.hour, self._archive.read())
+        notice = self._announcer.announce(scheduled, self._clock.hour, self._history.read())
         if self._fixed_awards:
             result = self._fixed_awards[number]
         else:
@@ -189,7 +195,7 @@ class Replication:
     def _settle(self, hours: ClearedHours, observer: Observer) -> None:
         settlement = self.iso.settle(hours, self._grid_events.undone())
         charges = settlement.charges.renumbered(self._grid_events.in_force)
-        self._archive.add(
+        self._history.add(
             publish(self.setup.timeline.classes, self.world, hours, settlement.congestion)
         )
         observer.on_hours(hours, replace(settlement, charges=charges))

@@ -1,6 +1,6 @@
 import numpy as np
 import pandas as pd
-from ftrsim.agents.iso.market_history import Archive
+from ftrsim.agents.iso.market_history import MarketHistory
 from ftrsim.markets.dam.clearing import Binding
 from ftrsim.markets.dam.history import History
 from ftrsim.scenarios import load_case
@@ -29,7 +29,7 @@ def stretch(hours):
 
 @given(st.lists(st.integers(1, 30), min_size=1, max_size=12), st.integers(1, 60))
 def test_every_history_once_read_holds_the_latest_hours_of_its_time(counts, kept):
-    archive, read = Archive(kept, sum(counts), CASE.network, CASE.offers.generators), []
+    archive, read = MarketHistory(kept, sum(counts), CASE.network, CASE.offers.generators), []
     for stop, count in zip(np.cumsum(counts), counts, strict=True):
         archive.add(stretch(np.arange(stop - count, stop)))
         read += [(archive.read(), np.arange(stop)[-kept:])]

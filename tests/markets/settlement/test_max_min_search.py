@@ -1,9 +1,12 @@
-"""Three rights by hand. For κ from 0 to 10, A is paid 2κ, B 6 + κ/2, and C 18 − κ.
+"""Three rights by hand. κ is the energy price that the reference sets, here from 0 to 10.
+
+A is paid 2κ, B 6 + κ/2, and C 18 − κ.
 
 The worst paid is A at 0 and C at 10. Their lines meet at κ = 6, where B is worse than both, so B
 takes A's place. B and C meet at κ = 8, where nobody is worse: that is the fair point.
 
-Together they are paid 24 + 1.5κ. So a budget of $33 allows no more than κ = 6.
+Together they are paid 24 + 1.5κ. So a budget of $33 allows no more than κ = 6: at 10 they
+are $6 over, and Newton's one step goes back by 6 / 1.5.
 """
 
 import numpy as np

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 from ftrsim.markets.settlement.funding import RULES
 from ftrsim.sim import run
-from running import QUIET, TWO_CIRCUITS, matpower_text, small_market, write
+from running import QUIET, TWO_CIRCUITS, ftrsim, matpower_text, small_market, write
 
 ALL_OF_IT = "id,source,sink,mw,price,holder\nb,1,2,200,5,ann\n"
 STORMY = ["horizon.hours=1000", "events.forced.branches=15", "events.derates.per_year=150", *QUIET]
@@ -359,3 +359,15 @@ def test_texas2000_runs_with_auctions_and_contingencies():
     assert (found["constraints"]["contingency"] != "").any()
     assert found["hours"]["load_mw"][0] > 30_000
     assert found.summary["target_payments"] > 0
+
+
+@pytest.mark.parametrize("body", ["return [1, 2]", "raise KeyError('x')"])
+def test_a_faulty_exposure_is_one_message_that_names_the_agent(body):
+    name = f"hedge{len(body)}"
+    write(
+        f"{name}.py",
+        f"class Hedge:\n    def bid(self, view): ...\n    def exposure(self, *_): {body}\n",
+    )
+    refused = ftrsim("run", "scenario=loop4", f"+agents.mine._target_={name}.Hedge")
+    assert (refused.status, refused.err.count("\n")) == (2, 1)
+    assert "agent mine" in refused.err

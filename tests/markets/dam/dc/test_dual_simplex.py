@@ -7,6 +7,9 @@ thirds of what bus 1 sends and one third of what bus 2 sends. Bus 1 offers at $1
 Step 1, the merit order: bus 1 serves all the load, and the line is 20 MW over.
 Step 2: each MW moved to bus 2 relieves a third of a MW. So relief costs $30 from the $20 offer,
 which gives 10 MW of it and flips to its upper bound, and then $60 from the $30 offer, which enters.
+
+The dispatch is 90, 30 and 30 MW. One more MW at bus 3 takes two from bus 2 and one less from bus 1,
+which leaves the line as it is, so its LMP is 2 × 30 − 10 = $50.
 """
 
 import numpy as np
