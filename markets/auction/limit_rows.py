@@ -22,10 +22,10 @@ class LimitRows:
     on_options: Floats
     room_mw: Floats
 
-    def take(self, rows: Ints) -> "Cuts":
+    def take(self, rows: Ints) -> "LimitRows":
         return LimitRows(*(part[rows] for part in vars(self).values()))
 
-    def joined(self, other: "Cuts") -> "Cuts":
+    def joined(self, other: "LimitRows") -> "LimitRows":
         return LimitRows(
             np.vstack([self.keys, other.keys]),
             sparse.vstack([self.on_angles, other.on_angles], "csr"),
