@@ -27,7 +27,8 @@ class Generators(Columns):
 class Blocks(Columns):
     """Convex cost above each unit's minimum: x MW of a block cost price·x + quadratic·x² an hour.
 
-    A unit's blocks lie end to end from its `min_mw` to its `max_mw`, in order.
+    A unit's blocks lie end to end from its `min_mw` to its `max_mw`, in order. One more may follow,
+    for hours in which more than that is available.
     """
 
     generator: Ints = column(np.int64)
@@ -59,6 +60,21 @@ class Offers:
             units.changed(min_mw=units.min_mw.clip(max=0), base_cost=base_cost),
             blocks.take(np.argsort(blocks.generator, kind="stable")),
         )
+
+    def reaching(self, mw: Floats) -> "Offers":
+        """Return these offers with each unit's cost curve carried on as far as this output."""
+        units = self.generators
+        last = np.zeros(len(units), dtype=np.int64)
+        last[self.blocks.generator] = np.arange(len(self.blocks))
+        short = np.flatnonzero(mw > units.max_mw)
+        top = self.blocks.take(last[short])
+        added = top.changed(
+            start_mw=units.max_mw[short],
+            width_mw=(mw - units.max_mw)[short],
+            price=top.price + 2 * top.quadratic * top.width_mw,
+        )
+        blocks = Blocks.concat([self.blocks, added])
+        return Offers(units, blocks.take(np.argsort(blocks.generator, kind="stable")))
 
     def in_blocks(self, count: int) -> "Offers":
         """Return these offers with each quadratic block cut into `count` flat ones."""

@@ -1,5 +1,6 @@
 """Puts a scenario together from a case and the user's tables."""
 
+import logging
 from dataclasses import replace
 from pathlib import Path
 from zoneinfo import ZoneInfo
@@ -9,7 +10,7 @@ import pandas as pd
 import pyarrow as pa
 from scipy import sparse
 
-from ..markets.errors import InputError
+from ..markets.errors import InputError, name_some
 from ..markets.grid.network import Hubs, Network
 from ..markets.offers import Blocks, Generators, Offers
 from .grid_tables import read_contingencies, read_interfaces, with_hubs
@@ -17,10 +18,13 @@ from .grids.cases import DATA, load_case, locate, rts_gmlc_folder
 from .grids.rts_gmlc import RtsFolder
 from .grids.texas import texas_scenario
 from .scenario import RESPONSIVE, Profile, Scenario
-from .schedules import read_availability, read_load, read_outage_rates, read_outages
+from .schedules import read_outage_rates, read_outages
+from .series import read_availability, read_load
 from .settings import Horizon, ScenarioSettings
-from .tables.dates import parse_hour
+from .tables.dates import hours_between, parse_hour
 from .tables.text import ReadOptions
+
+log = logging.getLogger(__name__)
 
 _DEFAULT_START = "2020-01-01"
 
@@ -82,6 +86,14 @@ def _with_series(scenario: Scenario, has_hours: bool, settings: ScenarioSettings
     shared = spans[0].intersection(spans[-1])
     if not len(shared):
         raise InputError("the load and the availability share no hour")
+    if (
+        (left_out := len(spans[0].union(spans[-1])) - len(shared))
+        and settings.load
+        and settings.availability
+    ):
+        log.warning(
+            "%s hours that only the load or only the availability has are left out", left_out
+        )
     profiles = {
         name: replace(profile, series=profile.series[times.get_indexer(shared)])
         if times is not None and profile.series.size
@@ -91,6 +103,20 @@ def _with_series(scenario: Scenario, has_hours: bool, settings: ScenarioSettings
     return replace(
         scenario, times=shared, load=profiles["load"], availability=profiles["availability"]
     )
+
+
+def _with_offers_to_peak(scenario: Scenario) -> Scenario:
+    """A series above a unit's maximum raises it, along the unit's last offer."""
+    profile = scenario.availability
+    offers = scenario.case.offers
+    peak = profile.fixed + profile.series.max(axis=0) @ profile.weights
+    if (is_above := peak > offers.generators.max_mw).any():
+        log.warning(
+            "availability above its maximum raises that of generator %s",
+            name_some(offers.generators.id[is_above]),
+        )
+        return replace(scenario, case=replace(scenario.case, offers=offers.reaching(peak)))
+    return scenario
 
 
 def with_zones(network: Network) -> Network:
@@ -109,7 +135,7 @@ def _with_responsive_demand(scenario: Scenario, share: float, price: float) -> S
     load = scenario.load
     old = scenario.availability
     at = np.flatnonzero((load.fixed > 0) | (load.weights.sum(axis=0) > 0))
-    peak = share * (load.fixed + load.series.max(axis=0) @ load.weights)[at]
+    peak = share * (load.fixed + load.series.max(axis=0) @ load.weights)[at].clip(0)
     units = Generators.of(
         id="demand " + buses.id[at], bus=at, max_mw=peak, min_mvar=0, max_mvar=0, fuel=RESPONSIVE
     )
@@ -161,6 +187,8 @@ def build_scenario(settings: ScenarioSettings, horizon: Horizon) -> Scenario:
     case = replace(case, network=with_zones(network))
     scenario = _with_series(replace(scenario, case=case), has_hours, settings)
 
+    scenario = _with_offers_to_peak(scenario)
+
     security = scenario.security
     if settings.contingencies:
         security = replace(
@@ -195,7 +223,7 @@ def horizon_rows(scenario: Scenario, horizon: Horizon) -> np.ndarray:
     times = scenario.times
     zone = scenario.timezone
     start = parse_hour(horizon.start, zone, "horizon.start") if horizon.start else times[0]
-    first = int((start - times[0]) / pd.Timedelta(hours=1))
+    first = hours_between(times[0], start, "horizon.start")
     stop = first + horizon.hours if horizon.hours else len(times)
     if not 0 <= first < stop <= len(times):
         span = " to ".join(f"{time.tz_convert(zone):%Y-%m-%d %H:%M}" for time in times[[0, -1]])

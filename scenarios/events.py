@@ -12,18 +12,19 @@ from ..markets.grid.topology import Topology
 from .randomness import Streams
 from .scenario import RESPONSIVE, Case, Event, OutageRates, Scenario
 from .settings import TCSC_RANGE, Derates, EventSettings, Forced, Planned, Scripted
-from .tables.dates import parse_hour
+from .tables.dates import hours_between, parse_hour
+from .tables.limits import MAX_MAGNITUDE
 from .tables.names import match_names
 
 HOURS_A_YEAR = 8760
 _MAINTENANCE_MONTHS = (3, 4, 5, 10, 11)
 _ELEMENTS = {
     "outage": ("branch", "link", "generator"),
-    "derate": ("branch", "generator"),
+    "derate": ("branch", "link", "generator"),
     "tcsc": ("branch",),
     "load": ("bus",),
 }
-_VALUES = {"derate": (0.001, 1), "tcsc": TCSC_RANGE, "load": (0, np.inf)}
+_VALUES = {"derate": (0.001, 1), "tcsc": TCSC_RANGE, "load": (-MAX_MAGNITUDE, MAX_MAGNITUDE)}
 
 
 def changes_grid(event: Event) -> bool:
@@ -34,17 +35,23 @@ def grid_state(events: Iterable[Event]) -> GridState:
     """Return the grid with these events in force. Of two TCSC settings the later listed holds."""
     out: dict[str, set[int]] = {"branch": set(), "link": set()}
     reactance: dict[int, float] = {}
-    rating: dict[int, float] = {}
+    ratings: dict[str, dict[int, float]] = {"branch": {}, "link": {}}
     for event in filter(changes_grid, events):
         if event.kind == "outage":
             out[event.element].add(event.position)
         elif event.kind == "tcsc":
             reactance[event.position] = event.value
         else:
+            rating = ratings[event.element]
             rating[event.position] = min(event.value, rating.get(event.position, 1.0))
     branches, links = (tuple(sorted(out[element])) for element in ("branch", "link"))
     return GridState(
-        branches, links, *(tuple(sorted(scales.items())) for scales in (reactance, rating))
+        branches,
+        links,
+        *(
+            tuple(sorted(scales.items()))
+            for scales in (reactance, ratings["branch"], ratings["link"])
+        ),
     )
 
 
@@ -165,9 +172,8 @@ def _scripted(scenario: Scenario, times: pd.DatetimeIndex, item: Scripted, key: 
     if item.start.isascii() and item.start.isdigit():
         start = int(item.start)
     else:
-        start = (
-            parse_hour(item.start, scenario.timezone, f"{key}.start") - times[0]
-        ) // pd.Timedelta(hours=1)
+        time = parse_hour(item.start, scenario.timezone, f"{key}.start")
+        start = hours_between(times[0], time, f"{key}.start")
     position = find_element(scenario.case, named[0], getattr(item, named[0]), key)
     end = start + item.hours if item.hours else len(times)
     return Event(item.kind, named[0], position, start, end, item.value or 0.0, item.planned)

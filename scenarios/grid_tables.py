@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -12,10 +11,11 @@ from ..markets.errors import InputError
 from ..markets.grid.network import Hubs, Network
 from ..markets.grid.security import Contingency, Interface, Security, single_outages
 from .rights_tables import MW_HEADINGS
+from .tables.containers import paths_on_disk
 from .tables.layout import Layout
 from .tables.names import match_names
-from .tables.sheets import Source
-from .tables.table import Table
+from .tables.parts import Source
+from .tables.table import Table, place_of, read_table
 from .tables.text import ReadOptions
 
 _BRANCH = "branch id|line|element"
@@ -47,7 +47,7 @@ def _grouped(names: Labels) -> dict[str, Ints]:
 def read_contingencies(
     path: Source, network: Network, options: ReadOptions | None = None
 ) -> tuple[Contingency, ...]:
-    table = Table(path, _CONTINGENCIES, options)
+    table = read_table(path, _CONTINGENCIES, options)
     branch = _branches(table, network)
     return tuple(
         Contingency(name, tuple(branch[rows].tolist()))
@@ -59,10 +59,12 @@ def read_interfaces(
     path: Source, network: Network, options: ReadOptions | None = None
 ) -> tuple[Interface, ...]:
     """Read interfaces, one row per branch. Limits stand on any one row of each, or on all."""
-    table = Table(path, _INTERFACES, options)
+    table = read_table(path, _INTERFACES, options)
     names = table.names("interface")
     branch = _branches(table, network)
     table.refuse(np.isin(names, network.branches.id), "interface", "is a branch's id")
+    is_twice = pd.DataFrame({"interface": names, "branch": branch}).duplicated().to_numpy()
+    table.refuse(is_twice, "branch", "is in this interface already; give it one row and a weight")
     limits = {}
     for column in ("min_mw", "max_mw"):
         given = pd.Series(table.numbers(column, np.nan))
@@ -73,7 +75,7 @@ def read_interfaces(
     table.refuse(high < 0, "max_mw", "is negative")
     table.refuse(low > 0, "min_mw", "is positive")
     low = np.where(np.isnan(low), -high, low)
-    weight = table.numbers("weight", 1)
+    weight = table.numbers("weight", 1, whole=1)
     return tuple(
         Interface(name, tuple(branch[k].tolist()), tuple(weight[k]), low[k[0]], high[k[0]])
         for name, k in _grouped(names).items()
@@ -82,9 +84,9 @@ def read_interfaces(
 
 def with_hubs(path: Source, network: Network, options: ReadOptions | None = None) -> Network:
     """Return the network with a table's hubs and zones among its pricing points."""
-    table = Table(path, _HUBS, options)
+    table = read_table(path, _HUBS, options)
     names = table.names("hub")
-    weight = table.amounts("weight", 1)
+    weight = table.amounts("weight", 1, whole=1)
     table.refuse(np.isin(names, network.points), "hub", "is already a pricing point's name")
     total = pd.Series(weight).groupby(names).transform("sum").to_numpy()
     table.refuse(total == 0, "hub", "has no weight at all")
@@ -95,14 +97,14 @@ def with_hubs(path: Source, network: Network, options: ReadOptions | None = None
 
 
 def read_pricing_buses(path: Source, network: Network, options: ReadOptions | None) -> Ints:
-    return Table(path, _POINTS, options).lookup("point", pd.Index(network.buses.id), "a bus")
+    return read_table(path, _POINTS, options).lookup("point", pd.Index(network.buses.id), "a bus")
 
 
 def read_requests(
     path: Source, network: Network, options: ReadOptions | None = None
 ) -> list[tuple[int, float, tuple[int, ...], str]]:
     """Read a portfolio spec: each row's branch, MW, outaged branches, and name for messages."""
-    table = Table(path, _REQUESTS, options)
+    table = read_table(path, _REQUESTS, options)
     known = pd.Index(network.branches.id)
     outages = []
     for row, text in enumerate(table.text("outages", "")):
@@ -111,7 +113,7 @@ def read_requests(
         if (found < 0).any():
             table.fail(row, "outages", f"names {names[found.argmin()]!r}, which is not a branch")
         outages.append(tuple(sorted(set(found.tolist()))))
-    labels = [f"row {row}" for row in table.rows]
+    labels = [place_of(table.origins, row).removeprefix(f"{table.path}, ") for row in table.rows]
     branch = _branches(table, network).tolist()
     mw = table.numbers("mw").tolist()
     return list(zip(branch, mw, outages, labels, strict=True))
@@ -131,7 +133,7 @@ def choose_security(
             if choice == "none"
             else given.contingencies or single_outages(network),
         )
-    if isinstance(choice, str) and not Path(choice).exists():
+    if isinstance(choice, str) and not paths_on_disk(choice):
         raise InputError(
             f"contingencies must be none, all or a table, and {choice} is no such file"
         )

@@ -1,19 +1,25 @@
 """Users' tables of bids and of rights."""
 
+import logging
+import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from ..markets.columns import Bools, Dates, Floats
+from ..markets.errors import InputError
 from ..markets.grid.network import Network
 from ..markets.hours import ALL_HOURS, HourClasses
 from ..markets.rights import Bids, Rights
 from .tables.layout import Layout
 from .tables.limits import MAX_BIDS, check_count
-from .tables.sheets import Source
-from .tables.table import Table
+from .tables.parts import Source
+from .tables.table import Table, read_table
 from .tables.text import ReadOptions
+from .tables.times import find_date_order, read_dates
+
+log = logging.getLogger(__name__)
 
 _PATH = {
     "id": "bid id|ftr id|crr id|right id|position id|contract id|name",
@@ -60,8 +66,8 @@ def is_sale(table: Table) -> Bools:
 
 
 def terms(table: Table, usual_order: str | None = None) -> tuple[Dates, Dates]:
-    order = table.date_order(("start", "end"), usual_order)
-    start, end = table.dates("start", order), table.dates("end", order)
+    order = find_date_order(table, ("start", "end"), usual_order)
+    start, end = read_dates(table, "start", order), read_dates(table, "end", order)
     table.refuse(end < start, "end", "is before the start")
     return start, end
 
@@ -95,7 +101,9 @@ def read_bids(
     options: ReadOptions | None = None,
 ) -> Bids:
     """Read a bids table. Rows that share an id need a `step` each: they form a bid curve."""
-    return bids_of(Table(path, BIDS, options), network, classes or HourClasses.of_market("pjm"))
+    return bids_of(
+        read_table(path, BIDS, options), network, classes or HourClasses.of_market("pjm")
+    )
 
 
 def bids_of(table: Table, network: Network, classes: HourClasses) -> Bids:
@@ -119,15 +127,36 @@ def signed_mw(table: Table) -> Floats:
     return table.amounts("mw") * np.where(is_sale(table), -1, 1)
 
 
+def refuse_unread_price(table: Table) -> None:
+    """Its unit is not known, and without it the rights would seem to have cost nothing."""
+    if "price" not in table:
+        for heading in table.unread:
+            if re.search(r"price|cost|premium|mcp|paid|\$", heading.lower()):
+                raise InputError(
+                    f"{table.path}: column {heading!r} looks like a price; call it `price` if it "
+                    "is one per MWh (or per MW, with --price-unit period), or else remove it"
+                )
+
+
+def optional_prices(table: Table) -> Floats:
+    if "price" in table and (is_blank := table.is_blank("price")).any():
+        log.warning(
+            "%s: an empty price is taken as 0, in %s of the rows", table.path, is_blank.sum()
+        )
+    return table.numbers("price", 0)
+
+
 def read_rights(
     path: Source,
     network: Network,
     classes: HourClasses | None = None,
     options: ReadOptions | None = None,
+    is_billed: bool = False,
 ) -> Rights:
     """Read a rights table, or the awards.csv of an earlier auction."""
-    table = Table(path, RIGHTS, options)
+    table = read_table(path, RIGHTS, options)
     columns = _right_columns(table, network, classes or HourClasses.of_market("pjm"))
-    return Rights.of(
-        id=table.ids("id"), mw=signed_mw(table), price=table.numbers("price", 0), **columns
-    )
+    if is_billed:
+        refuse_unread_price(table)
+    price = optional_prices(table) if is_billed else table.numbers("price", 0)
+    return Rights.of(id=table.ids("id"), mw=signed_mw(table), price=price, **columns)

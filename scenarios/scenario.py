@@ -98,7 +98,7 @@ class OutageRates(Columns):
 class Event:
     """Something that holds from hour `start` up to, not including, hour `end` of a scenario.
 
-    Kinds: `outage` of a branch, link or generator; `derate` of a branch or generator to `value`
+    Kinds: `outage` of a branch, link or generator; `derate` of any of those to `value`
     times its rating; `tcsc`, a branch at `value` times its reactance; `load`, a bus at `value` MW.
     """
 

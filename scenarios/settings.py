@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from ..markets.checks import one_of, within
-from .tables.limits import MAX_HOURS
+from .tables.limits import MAX_HOURS, MAX_MAGNITUDE
 
 TCSC_RANGE = 0.5, 1.5  # times the branch's own reactance
 
@@ -97,7 +97,7 @@ class Scripted:
     bus: str | None = None
     start: str = "0"  # hours after the horizon's start, or a date and time
     hours: int | None = within(None, 1)  # by default, to the end
-    value: float | None = within(None)
+    value: float | None = within(None, -MAX_MAGNITUDE, MAX_MAGNITUDE)
     planned: bool = False
 
 

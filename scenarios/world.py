@@ -120,11 +120,13 @@ class World:
         units = scenario.case.offers.generators
         load = scenario.load.at(self._rows[0][hours])
         available = scenario.availability.at(self._rows[1][hours])
+        # Noise cannot lift a unit past its maximum, but its series can.
+        capacity = np.maximum(units.max_mw, available)
         if self._load is not None:
             load *= self._load[hours][:, self._area]
         if self._renewables is not None:
             available[:, self.is_renewable] *= self._renewables[hours][:, self._weather]
-        available = np.minimum(available, units.max_mw)
+        available = available.clip(units.max_mw.clip(max=0), capacity)
         online = np.tile(units.in_service, (len(load), 1))
         for k in np.flatnonzero((self._spans[:, 0] < stop) & (self._spans[:, 1] > start)):
             event = self._local[k]
@@ -134,8 +136,6 @@ class World:
             elif event.kind == "outage":
                 online[at] = False
             else:
-                available[at] = np.minimum(
-                    available[at], event.value * units.max_mw[event.position]
-                )
+                available[at] = np.minimum(available[at], event.value * capacity[at])
         fuel = {} if self._fuel is None else dict(zip(FUELS, self._fuel[hours].T, strict=True))
         return Conditions(load, online, available, fuel)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..columns import Floats, add_up
+from ..columns import Bools, Floats, add_up
 from ..grid.network import GridState, Network
 from ..offers import Offers
 from .clearing import Conditions
@@ -37,13 +37,28 @@ class Supply:
             (top - blocks.start_mw).clip(0, blocks.width_mw),
             np.broadcast_to(by_block * blocks.price, top.shape),
             np.broadcast_to(by_block * blocks.quadratic, top.shape),
-            (scale * online) @ units.base_cost,
+            (scale * online) @ units.base_cost - _unbilled(offers, floor, online, scale),
         )
 
     def cost(self, block_mw: Floats) -> Floats:
         return self.base_cost + np.einsum(
             "hb,hb->h", self.price + self.quadratic * block_mw, block_mw
         )
+
+
+def _unbilled(offers: Offers, floor_mw: Floats, online: Bools, scale: Floats) -> Floats | float:
+    """Return, by hour, the part of the units' base cost that is for output they cannot give.
+
+    Below its minimum a unit follows its first block's curve down, and at nothing it costs nothing.
+    """
+    units = offers.generators
+    missing_mw = (units.min_mw - floor_mw) * (online & (units.min_mw > 0))
+    if not missing_mw.any():
+        return 0.0
+    first = offers.blocks.take(np.searchsorted(offers.blocks.generator, np.arange(len(units))))
+    saved = (first.price - first.quadratic * missing_mw) * missing_mw
+    saved = np.where((missing_mw > 0) & (floor_mw <= 0), units.base_cost, saved)
+    return (scale * saved).sum(axis=1)
 
 
 class TiedBlocks:
@@ -85,4 +100,7 @@ def link_ranges(network: Network, state: GridState) -> tuple[Floats, Floats, Flo
     links = network.links
     is_on = state.links_in_service(network)
     fixed_loss = add_up(links.to_bus, links.loss_mw * is_on, len(network.buses))
-    return links.min_mw * is_on, links.max_mw * is_on, fixed_loss
+    scale = is_on.astype(float)
+    for link, factor in state.link_scale:
+        scale[link] *= factor
+    return links.min_mw * scale, links.max_mw * scale, fixed_loss

@@ -65,6 +65,7 @@ class Links(Columns):
     to_min_mvar: Floats = column(float, 0.0)
     to_max_mvar: Floats = column(float, 0.0)
     in_service: Bools = column(bool, True)
+    price: Floats = column(float, 0.0)  # $/MWh sent
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -134,6 +135,7 @@ class GridState:
     links_out: tuple[int, ...] = ()
     reactance_scale: tuple[tuple[int, float], ...] = ()
     rating_scale: tuple[tuple[int, float], ...] = ()
+    link_scale: tuple[tuple[int, float], ...] = ()  # of a link's range of MW
 
     def branches(self, network: Network) -> Branches:
         """Return the network's branches as they stand in this state."""

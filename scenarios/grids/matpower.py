@@ -13,7 +13,7 @@ from ...markets.grid.network import Branches, Buses, Links, Network
 from ...markets.offers import Generators, Offers
 from ..scenario import Case
 from ..tables.limits import MAX_BUSES, check_count
-from ..tables.text import ReadOptions, read_text
+from ..tables.text import ReadOptions, read_case_text
 from .costs import free_offers, read_costs
 from .matlab import read_script
 
@@ -213,5 +213,5 @@ def case_from_tables(
 
 
 def read_matpower(path: Path, options: ReadOptions) -> Case:
-    script = read_script(str(path), read_text(path, options))
+    script = read_script(str(path), read_case_text(path, options))
     return case_from_tables(str(path), script.values, script.lines)

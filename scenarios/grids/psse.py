@@ -14,7 +14,7 @@ import numpy as np
 
 from ...markets.errors import InputError, name_some
 from ..scenario import Case
-from ..tables.text import ReadOptions, read_text
+from ..tables.text import ReadOptions, read_case_text
 from .matpower import case_from_tables
 
 _FIELD = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^\s,/]*))\s*(,?)""")
@@ -264,7 +264,7 @@ class _Raw:
 
 
 def read_raw(path: Path, options: ReadOptions) -> Case:
-    raw = _Raw(str(path), read_text(path, options))
+    raw = _Raw(str(path), read_case_text(path, options))
     left_out = raw.read()
     names, counts = np.unique(raw.ids["branch"], return_counts=True)
     if (counts > 1).any():

@@ -17,7 +17,7 @@ from ...markets.offers import Blocks, Generators, Offers
 from ..scenario import Case, OutageRates, Profile, Scenario, area_shares
 from ..tables.layout import Layout
 from ..tables.limits import MAX_BUSES, MAX_HOURS, check_count
-from ..tables.table import Table
+from ..tables.table import Table, read_table
 from ..tables.text import ReadOptions
 
 # The data has no clock changes. The grid is drawn over Arizona, which has none either.
@@ -75,7 +75,7 @@ class RtsFolder:
     def _table(self, name: str) -> Table:
         required, optional = (dict.fromkeys(names.split(","), "") for names in _FILES[name])
         layout = Layout(f"{name}.csv", required, optional, _NUMBERS, "ignore")
-        return Table(_find(self._source, f"{name}.csv"), layout, self._options)
+        return read_table(_find(self._source, f"{name}.csv"), layout, self._options)
 
     def _ends(self, table: Table) -> dict[str, object]:
         return {
@@ -185,7 +185,7 @@ class RtsFolder:
         return OutageRates.concat(parts)
 
     def _series_file(self, relative: str) -> tuple[pd.DatetimeIndex, Table]:
-        table = Table(_find(self._source, relative), _SERIES, self._options)
+        table = read_table(_find(self._source, relative), _SERIES, self._options)
         check_count(table.path, len(table), MAX_HOURS, "hours")
         parts = {name.lower(): table.numbers(name) for name in ("Year", "Month", "Day")}
         days = pd.DatetimeIndex(pd.to_datetime(pd.DataFrame(parts), errors="coerce"))

@@ -1,6 +1,7 @@
 """What the markets' modules share: how a file is described, and steps common to several."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import timedelta
 
@@ -12,7 +13,9 @@ from ..rights_tables import terms
 from ..tables.cells import by_row
 from ..tables.dates import utc_hours
 from ..tables.layout import Layout, letters_and_digits
+from ..tables.parts import Origin
 from ..tables.table import Table
+from ..tables.times import HOUR_SECONDS, find_date_order, instants, read_moments, second_passes
 
 GivenTerm = tuple[np.datetime64, np.datetime64]  # first and last date; NaT if not given
 NEEDS_TERM = "gives no dates; name the period of the auction with --start and --end"
@@ -28,10 +31,57 @@ class PriceRows:
     price: Floats
 
 
+# Why a table's rows are not the prices that settle rights, and which rows those are.
+WrongMarket = Iterable[tuple[str, Bools]]
+REAL_TIME = "real-time prices"
+EX_ANTE = "ex-ante prices, and not the ex-post ones"
+_REAL_TIME_NAME = re.compile(r"(?<![a-z])(rt|rtm|rtbm|rtlbmp|real.?time|rtd|rtc)(?![a-z])")
+_DAY_AHEAD_NAME = re.compile(r"(?<![a-z])(da|dam|damlbmp|dalmp|day.?ahead)(?![a-z])")
+
+
+def _named_market(origin: Origin) -> str:
+    """Titles decide if they can, then the file's own name, then those of the archives round it."""
+    titles = " ".join(cell for row in origin.titles for cell in row)
+    clues = [clue.lower() for clue in (titles, *reversed(origin.name.split("/")))]
+    if any(re.search(r"ex.?ante", clue) for clue in clues[:2]):
+        return EX_ANTE
+    for clue in clues:
+        if _DAY_AHEAD_NAME.search(clue):
+            break
+        if _REAL_TIME_NAME.search(clue):
+            return REAL_TIME
+    return ""
+
+
+def by_title_or_name(table: Table) -> WrongMarket:
+    """For a layout whose columns are the same in both markets."""
+    markets = np.array([_named_market(origin) for origin in table.origins])
+    for market in set(markets.tolist()) - {""}:
+        yield f"{market}, by its title or name", (markets == market)[table.origin_of_rows()]
+
+
+def all_real_time(table: Table) -> WrongMarket:
+    yield REAL_TIME, np.ones(len(table), dtype=bool)
+
+
+def all_day_ahead(table: Table) -> WrongMarket:
+    return ()
+
+
+def no_reader(table: Table) -> PriceRows:
+    raise AssertionError("every row of this layout is of the wrong market")
+
+
 @dataclass(frozen=True)
 class PriceLayout:
     layout: Layout
     read: Callable[[Table], PriceRows]
+    wrong_market: Callable[[Table], WrongMarket] = by_title_or_name
+
+
+def real_time_layout(name: str, required: dict[str, str]) -> PriceLayout:
+    """Return a layout that is recognised only to be refused for the true reason."""
+    return PriceLayout(iso_layout(f"{name} real-time", required), no_reader, all_real_time)
 
 
 def iso_layout(
@@ -63,14 +113,39 @@ class PositionsLayout:
     market: str | None
     price_unit: str | None  # "mwh" or "period"; None if the file does not show it
     read_dates: Callable[[Table, GivenTerm], tuple[Dates, Dates]] = dates_in_columns
+    is_position: Callable[[Table], Bools] | None = None  # if the file has other rows too
 
 
 def date_order(table: Table) -> str:
-    return table.date_order(["time"], usual="mdy")
+    return find_date_order(table, ["time"], usual="mdy")
 
 
-def utc_time_column(table: Table) -> Ints:
-    return table.hours("time", date_order(table), "UTC")
+def time_column(table: Table, zone: str = "UTC", is_repeat: Bools | None = None) -> Ints:
+    """Return whole hours since 1970 UTC. `is_repeat` marks rows of autumn's second 01:00; by
+    default a node's second row for it does, among rows of one `version`."""
+    codes, moments = read_moments(table, "time", date_order(table))
+    first, second = (
+        seconds // HOUR_SECONDS for seconds in instants(table, "time", codes, moments, zone)
+    )
+    hours = by_row(first.astype(np.int32), codes)
+    if (first != second).any():
+        if is_repeat is None:
+            series = table.distinct("node")[0] + (
+                table.distinct("version")[0].astype(np.int64) << 32
+            )
+            is_repeat = second_passes(codes, first, second, series)
+        hours[is_repeat] = second[codes[is_repeat]]
+    return hours
+
+
+HOUR_COLUMNS = {f"HE {hour}": f"HE {hour}|HE {hour:02}" for hour in range(1, 25)}
+
+
+def daily_rows(table: Table, market: str, first_hour: Ints) -> PriceRows:
+    """Return the prices of a table that has one row for each node and day."""
+    price = np.column_stack([table.numbers(column, np.nan) for column in HOUR_COLUMNS])
+    hours = np.add.outer(first_hour, np.arange(24)).astype(np.int32)
+    return PriceRows(table, (market,), hours, price)
 
 
 def hourly_rows(table: Table, market: str, hour: Ints) -> PriceRows:
@@ -78,11 +153,15 @@ def hourly_rows(table: Table, market: str, hour: Ints) -> PriceRows:
     return PriceRows(table, (market,), hour[:, None], table.numbers("price", np.nan)[:, None])
 
 
-def rows_with(table: Table, column: str, keyword: str) -> Table:
+def cells_match(table: Table, column: str, pattern: str) -> Bools:
+    """Say which cells, in lower-case letters and digits, match a regular expression."""
     codes, texts = table.distinct(column)
-    return table.where(
-        np.array([letters_and_digits(text) == keyword for text in texts], bool)[codes]
-    )
+    matches = [bool(re.fullmatch(pattern, letters_and_digits(text))) for text in texts]
+    return by_row(np.array(matches, bool), codes)
+
+
+def rows_with(table: Table, column: str, pattern: str) -> Table:
+    return table.where(cells_match(table, column, pattern))
 
 
 def by_hour_ending(table: Table, market: str, is_repeat: Bools) -> Ints:
@@ -98,12 +177,13 @@ def by_hour_ending(table: Table, market: str, is_repeat: Bools) -> Ints:
         "ending", {np.int32(hour - 1): spellings for hour, spellings in endings.items()}
     )
     table.refuse(table.is_blank("time"), "time", "needs a date")
-    day, days = table.moments("time", date_order(table))
+    day, days = read_moments(table, "time", date_order(table))
     zone = MARKETS[market].timezone
     starts = np.array(
         [[utc_hours(d + timedelta(hours=h), zone) for h in range(24)] for d in days if d]
     )
     # Of the hour that spring skips, the later reading is the one that ends at 03:00.
+    starts = starts.reshape(-1, 24, 2)
     starts = np.where(starts[..., :1] > starts[..., 1:], starts[..., 1:], starts).astype(np.int32)
     first, second = starts.reshape(-1, 2).T
     slot = 24 * day + ending

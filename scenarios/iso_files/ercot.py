@@ -1,7 +1,16 @@
 """ERCOT: day-ahead settlement point prices, and CRR auction results."""
 
 from ..tables.table import Table
-from .common import PositionsLayout, PriceLayout, PriceRows, by_hour_ending, hourly_rows, iso_layout
+from .common import (
+    PositionsLayout,
+    PriceLayout,
+    PriceRows,
+    all_day_ahead,
+    by_hour_ending,
+    hourly_rows,
+    iso_layout,
+    real_time_layout,
+)
 
 
 def _read_prices(table: Table) -> PriceRows:
@@ -21,7 +30,13 @@ PRICES = PriceLayout(
         {"repeat": "DSTFlag|Repeated Hour Flag"},
     ),
     _read_prices,
+    all_day_ahead,
 )
+REAL_TIME_PRICES = real_time_layout(
+    "ERCOT",
+    {"time": "DeliveryDate", "interval": "DeliveryInterval", "price": "SettlementPointPrice"},
+)
+# The base loading, which lists the rights held before an auction, has this layout without dates.
 AUCTION_RESULTS = PositionsLayout(
     iso_layout(
         "ERCOT auction results",
@@ -29,13 +44,17 @@ AUCTION_RESULTS = PositionsLayout(
             "source": "Source",
             "sink": "Sink",
             "mw": "MW",
-            "start": "StartDate",
-            "end": "EndDate",
             "id": "CRR_ID",
             "hour_class": "TimeOfUse",
             "price": "ShadowPricePerMWH",
         },
-        {"holder": "AccountHolder", "hedge_type": "Hedge Type", "side": "BidType"},
+        {
+            "start": "StartDate",
+            "end": "EndDate",
+            "holder": "AccountHolder",
+            "hedge_type": "Hedge Type",
+            "side": "BidType",
+        },
     ),
     market="ercot",
     price_unit="mwh",

@@ -1,4 +1,4 @@
-"""Any market's day-ahead prices, as the gridstatus library writes them."""
+"""Any market's day-ahead prices, as the gridstatus library or its hosted service writes them."""
 
 from dataclasses import replace
 from datetime import datetime
@@ -7,9 +7,22 @@ from functools import partial
 from ...markets.errors import InputError
 from ...markets.hours import MARKETS
 from ..tables.dates import utc_hours
-from ..tables.layout import Layout
+from ..tables.layout import letters_and_digits
 from ..tables.table import Table
-from .common import PriceLayout, PriceRows, date_order, hourly_rows, iso_layout, utc_time_column
+from ..tables.times import read_moments
+from .common import (
+    EX_ANTE,
+    REAL_TIME,
+    PriceLayout,
+    PriceRows,
+    WrongMarket,
+    by_title_or_name,
+    cells_match,
+    date_order,
+    hourly_rows,
+    iso_layout,
+    time_column,
+)
 
 
 def _markets_on_clock(moments: list[datetime]) -> tuple[str, ...]:
@@ -27,24 +40,43 @@ def _markets_on_clock(moments: list[datetime]) -> tuple[str, ...]:
 
 def _read_prices(table: Table, market: str = "") -> PriceRows:
     """`market` is the one that the columns show, if they show one."""
-    table.choice("run", {True: "DAY_AHEAD_HOURLY"}, True)  # refuses any other market run
-    moments = [moment for moment in table.moments("time", date_order(table))[1] if moment]
-    if any(moment.tzinfo is None for moment in moments):
+    moments = [moment for moment in read_moments(table, "time", date_order(table))[1] if moment]
+    is_utc = letters_and_digits(table.heading("time")).endswith("utc")
+    if not is_utc and any(moment.tzinfo is None for moment in moments):
         raise InputError(f"{table.path}: gridstatus times need their offset from UTC")
-    rows = hourly_rows(table, market, utc_time_column(table))
-    return rows if market else replace(rows, markets=_markets_on_clock(moments))
+    rows = hourly_rows(table, market, time_column(table))
+    if market:
+        return rows
+    return replace(rows, markets=tuple(MARKETS) if is_utc else _markets_on_clock(moments))
 
 
-def _layout(name: str, **columns: str) -> Layout:
-    return iso_layout(name, {"time": "Interval Start", **columns}, {"run": "Market"})
+def _wrong_market(table: Table) -> WrongMarket:
+    if "run" not in table:
+        return by_title_or_name(table)
+    is_ex_ante = cells_match(table, "run", "dayahead.*exante")
+    is_day_ahead = cells_match(table, "run", "dayaheadhourly(expost)?|")
+    return [(EX_ANTE, is_ex_ante), (REAL_TIME, ~is_day_ahead & ~is_ex_ante)]
 
 
-PRICES = PriceLayout(_layout("gridstatus", node="Location", price="Congestion"), _read_prices)
-PJM_PRICES = PriceLayout(
-    _layout("gridstatus for PJM", node="Location Id", alias="Location Name", price="Congestion"),
-    partial(_read_prices, market="pjm"),
+def _layout(name: str, market: str = "", **columns: str) -> PriceLayout:
+    time = "Interval Start|interval_start_local|interval_start_utc"
+    optional = (
+        {"run": "Market"} if "alias" in columns else {"run": "Market", "alias": "Location Id"}
+    )
+    layout = iso_layout(name, {"time": time, **columns}, optional)
+    return PriceLayout(layout, partial(_read_prices, market=market), _wrong_market)
+
+
+PRICES = _layout("gridstatus", node="Location", price="Congestion")
+PJM_PRICES = _layout(
+    "gridstatus for PJM", "pjm", node="Location Id", alias="Location Name", price="Congestion"
 )
-ERCOT_PRICES = PriceLayout(
-    _layout("gridstatus for ERCOT", node="Location", price="SPP"),
-    partial(_read_prices, market="ercot"),
+ERCOT_PRICES = _layout("gridstatus for ERCOT", "ercot", node="Location", price="SPP")
+HOSTED_PJM_PRICES = _layout(
+    "gridstatus for PJM",
+    "pjm",
+    node="Location Id",
+    alias="Location",
+    short="Location Short Name",
+    price="Congestion",
 )

@@ -1,29 +1,96 @@
-"""ISO New England: day-ahead LMP reports, whose data rows are marked D."""
+"""ISO New England: day-ahead LMP reports and FTR awards. Their data rows are marked D."""
+
+import re
 
 import numpy as np
 
+from ...markets.columns import DATE, Bools, Dates
+from ..tables.dates import month_number
 from ..tables.table import Table
-from .common import PriceLayout, PriceRows, by_hour_ending, hourly_rows, iso_layout, rows_with
+from .common import (
+    NEEDS_TERM,
+    GivenTerm,
+    PositionsLayout,
+    PriceLayout,
+    PriceRows,
+    by_hour_ending,
+    cells_match,
+    hourly_rows,
+    iso_layout,
+)
+
+
+def _is_data(table: Table) -> Bools:
+    return cells_match(table, "record", "d" if "record" in table else "")
 
 
 def _read_prices(table: Table) -> PriceRows:
-    table = rows_with(table, "record", "d")
-    codes, texts = table.distinct("ending")
-    is_repeat = np.array([text.upper().endswith("X") for text in texts], bool)[codes]
-    return hourly_rows(table, "isone", by_hour_ending(table, "isone", is_repeat))
+    table = table.where(_is_data(table))
+    return hourly_rows(
+        table, "isone", by_hour_ending(table, "isone", cells_match(table, "ending", r"\d+x"))
+    )
+
+
+def _term(auction: str) -> Dates | None:
+    """Return the month in an auction's name, such as 2025 JUL, or a long-term auction's year."""
+    years = re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", auction)
+    words = re.findall(r"[a-z]+", auction.lower())
+    months = [month for word in words if (month := month_number(word))]
+    if len(years) == 1 and len(months) == 1:
+        first = np.datetime64(f"{years[0]}-{months[0]:02}")
+    elif len(years) == 1 and not months and {"lt", "long", "annual"} & set(words):
+        first = np.datetime64(years[0])
+    else:
+        return None
+    return np.array([first, first + 1]).astype(DATE) - [0, 1]
+
+
+def _read_dates(table: Table, given: GivenTerm) -> tuple[Dates, Dates]:
+    """The flags date a file of one auction. Otherwise each auction's name must."""
+    codes, names = table.distinct("auction")
+    terms = [_term(name) for name in names]
+    if len(names) == 1 and not np.isnat(given).any():
+        terms = [np.array(given, DATE)]
+    problem = NEEDS_TERM if len(names) == 1 else "gives no dates; settle each auction by itself"
+    table.refuse(np.array([term is None for term in terms], bool)[codes], "auction", problem)
+    first, last = np.array(terms, DATE).reshape(-1, 2)[codes].T
+    return first, last
 
 
 PRICES = PriceLayout(
     iso_layout(
         "ISO-NE",
         {
-            "record": "H",
             "time": "Date",
             "ending": "Hour Ending",
             "node": "Location ID",
             "price": "Congestion Component",
         },
-        {"alias": "Location Name"},
+        {"record": "H", "alias": "Location Name"},
     ),
     _read_prices,
+)
+AUCTION_RESULTS = PositionsLayout(
+    iso_layout(
+        "ISO-NE auction results",
+        {
+            "auction": "Auction Name",
+            "source": "Source Location Name",
+            "sink": "Sink Location Name",
+            "hour_class": "ClassType",
+            "mw": "Award FTR MW",
+            "price": "Award FTR Price",
+        },
+        {
+            "record": "H",
+            "holder": "Customer Name",
+            "source_id": "Source Location ID",
+            "sink_id": "Sink Location ID",
+            "side": "Buy/Sell",
+        },
+    ),
+    market="isone",
+    price_unit="period",
+    read_dates=_read_dates,
+    is_position=_is_data,
 )

@@ -1,40 +1,54 @@
-"""MISO: daily day-ahead LMP files, with a column per hour, and FTR auction results."""
+"""MISO: day-ahead LMPs with a column per hour, and FTR auction results.
+
+A daily file has its date in a title, and the quarterly archive in a column.
+"""
+
+from datetime import datetime
 
 import numpy as np
 
 from ...markets.errors import InputError
 from ...markets.hours import MARKETS
 from ..tables.dates import parse_moment, utc_hours
-from ..tables.layout import letters_and_digits
+from ..tables.parts import Origin
 from ..tables.table import Table
-from .common import PositionsLayout, PriceLayout, PriceRows, iso_layout, rows_with
+from .common import (
+    HOUR_COLUMNS,
+    PositionsLayout,
+    PriceLayout,
+    PriceRows,
+    daily_rows,
+    iso_layout,
+    rows_with,
+    time_column,
+)
 
-_HOURS = tuple(f"HE {hour}" for hour in range(1, 25))
+_ZONE = MARKETS["miso"].timezone
+
+
+def _title_date(origin: Origin, order: str | None) -> datetime:
+    for cell in reversed([cell for row in origin.titles for cell in row]):
+        usual = "dmy" if "." in cell else "mdy"
+        if day := parse_moment(cell, order or usual) or parse_moment(cell, "dmy"):
+            return day
+    raise InputError(f"{origin.label}: MISO's date is missing from the rows above the header")
 
 
 def _read_prices(table: Table) -> PriceRows:
-    cells = [cell for row in table.titles for cell in row]
-    if any("realtime" in letters_and_digits(cell) for cell in cells):
-        raise InputError(f"{table.path} holds real-time prices; FTRs settle on day-ahead ones")
-    days = [
-        parse_moment(cell, table.options.date_order or ("dmy" if "." in cell else "mdy"))
-        or parse_moment(cell, "dmy")
-        for cell in cells
-    ]
-    day = next(filter(None, reversed(days)), None)
-    if day is None:
-        raise InputError(f"{table.path}: MISO's date is missing from the rows above the header")
     table = rows_with(table, "component", "mcc")
-    price = np.column_stack([table.numbers(column, np.nan) for column in _HOURS])
-    hours = int(utc_hours(day, MARKETS["miso"].timezone)[0]) + np.arange(24)
-    return PriceRows(table, ("miso",), np.broadcast_to(hours, price.shape), price)
+    if "time" in table:
+        return daily_rows(table, "miso", time_column(table, _ZONE))
+    days = [_title_date(origin, table.options.date_order) for origin in table.origins]
+    first_hours = np.array([utc_hours(day, _ZONE)[0] for day in days], dtype=np.int64)
+    return daily_rows(table, "miso", first_hours[table.origin_of_rows()])
 
 
 PRICES = PriceLayout(
     iso_layout(
         "MISO",
-        {"node": "Node", "component": "Value", **{hour: hour for hour in _HOURS}},
-        numbers=_HOURS,
+        {"node": "Node", "component": "Value", **HOUR_COLUMNS},
+        {"time": "MARKET_DAY"},
+        tuple(HOUR_COLUMNS),
     ),
     _read_prices,
 )

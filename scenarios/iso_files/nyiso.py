@@ -2,20 +2,41 @@
 
 from dataclasses import replace
 
+import pandas as pd
+
 from ...markets.hours import MARKETS
 from ..tables.table import Table
-from .common import PriceLayout, PriceRows, date_order, hourly_rows, iso_layout
+from .common import (
+    PriceLayout,
+    PriceRows,
+    all_day_ahead,
+    hourly_rows,
+    iso_layout,
+    real_time_layout,
+    time_column,
+)
 
 
 def _read_prices(table: Table) -> PriceRows:
-    order = date_order(table)
-    zone = MARKETS["nyiso"].timezone
-    if "clock" in table:
-        is_repeat = table.choice("clock", {False: "EDT", True: "EST"})
-    else:
-        is_repeat = table.is_repeat("time", order, zone, table.distinct("node")[0])
-    rows = hourly_rows(table, "nyiso", table.hours("time", order, zone, is_repeat))
+    is_repeat = table.choice("clock", {False: "EDT", True: "EST"}) if "clock" in table else None
+    hour = time_column(table, MARKETS["nyiso"].timezone, is_repeat)
+    if len(table.distinct("version")[1]) > 1:  # a corrected price has a higher one
+        version = pd.Series(table.numbers("version"))
+        is_latest = (
+            version == version.groupby([hour, table.distinct("node")[0]]).transform("max")
+        ).to_numpy()
+        table = table.where(is_latest)
+        hour = hour[is_latest]
+    rows = hourly_rows(table, "nyiso", hour)
     return replace(rows, price=-rows.price)
+
+
+def _headings(markets: str, ending: str) -> str:
+    return "|".join(
+        f"{market} {place} {ending}"
+        for market in markets.split()
+        for place in ("Zonal", "Gen", "Generator")
+    )
 
 
 PRICES = PriceLayout(
@@ -29,4 +50,24 @@ PRICES = PriceLayout(
         {"alias": "PTID", "clock": "Time Zone"},
     ),
     _read_prices,
+)
+CUSTOM_REPORT = PriceLayout(
+    iso_layout(
+        "NYISO custom report",
+        {
+            "time": "Eastern Date Hour",
+            "node": "Zone Name|Generator Name",
+            "price": _headings("DAM", "Congestion"),
+        },
+        {
+            "alias": "Zone PTID|Generator PTID",
+            "clock": "Eastern Date Hour Time Zone",
+            "version": _headings("DAM", "Price Version"),
+        },
+    ),
+    _read_prices,
+    all_day_ahead,
+)
+REAL_TIME_PRICES = real_time_layout(
+    "NYISO", {"node": "Zone Name|Generator Name", "price": _headings("RTC RTD TWI", "Congestion")}
 )

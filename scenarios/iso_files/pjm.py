@@ -5,6 +5,7 @@ import re
 import numpy as np
 
 from ...markets.columns import DATE, Dates
+from ...markets.hours import MARKETS
 from ..tables.dates import month_number
 from ..tables.layout import letters_and_digits
 from ..tables.table import Table
@@ -14,9 +15,11 @@ from .common import (
     PositionsLayout,
     PriceLayout,
     PriceRows,
+    all_day_ahead,
     hourly_rows,
     iso_layout,
-    utc_time_column,
+    real_time_layout,
+    time_column,
 )
 
 _DAY = np.timedelta64(1, "D")
@@ -24,11 +27,20 @@ _DAY = np.timedelta64(1, "D")
 
 def _read_prices(table: Table) -> PriceRows:
     table = table.where(table.yes_or_no("current", True))
-    return hourly_rows(table, "pjm", utc_time_column(table))
+    is_local = letters_and_digits(table.heading("time")).endswith("ept")
+    return hourly_rows(
+        table, "pjm", time_column(table, MARKETS["pjm"].timezone if is_local else "UTC")
+    )
 
 
 def _period(text: str, start: np.datetime64, end: np.datetime64) -> Dates | None:
-    """Return the dates of a period such as All, JUL, JUL 2025 or Q2 (Q1 opens in June)."""
+    """Return the dates of a period such as All, JUL, JUL 2025, Q2 (Q1 opens in June) or YR2."""
+    if (year := re.fullmatch(r"(?:yr|year)([1-9])", letters_and_digits(text))) and not np.isnat(
+        [start, end]
+    ).any():
+        first = start.astype("datetime64[M]") + 12 * (int(year[1]) - 1)
+        dates = np.array([first, first + 12], DATE) - [0, 1]
+        return dates if start <= dates[0] and dates[1] <= end else None
     found = re.fullmatch(r"([a-z]+|q[1-4])(\d{4})?", letters_and_digits(text))
     name = found[1] if found else ""
     is_quarter = bool(re.fullmatch(r"q\d", name))
@@ -51,22 +63,30 @@ def _read_dates(table: Table, given: GivenTerm) -> tuple[Dates, Dates]:
     codes, texts = table.distinct("period")
     periods = [_period(text, *given) for text in texts]
     is_given = not np.isnat(given).any()
-    if is_given and len(texts) == 1 and re.fullmatch(r"yr\d", letters_and_digits(texts[0])):
-        periods = [np.array(given, DATE)]
+    is_one_year = is_given and given[1] - given[0] < 366 * _DAY
+    if (
+        is_one_year
+        and len(texts) == 1
+        and re.fullmatch(r"(yr|year)\d", letters_and_digits(texts[0]))
+    ):
+        periods = [np.array(given, DATE)]  # the flags name that year itself
     problem = "is not one period between --start and --end" if is_given else NEEDS_TERM
     table.refuse(np.array([period is None for period in periods], bool)[codes], "period", problem)
     first, last = np.array(periods, DATE).reshape(-1, 2)[codes].T
     return first, last
 
 
+_TIME = "datetime_beginning_utc|datetime_beginning_ept"
 PRICES = PriceLayout(
     iso_layout(
         "PJM",
-        {"time": "datetime_beginning_utc", "node": "pnode_id", "price": "congestion_price_da"},
+        {"time": _TIME, "node": "pnode_id|pnode_name", "price": "congestion_price_da"},
         {"alias": "pnode_name", "current": "row_is_current"},
     ),
     _read_prices,
+    all_day_ahead,
 )
+REAL_TIME_PRICES = real_time_layout("PJM", {"time": _TIME, "price": "congestion_price_rt"})
 AUCTION_RESULTS = PositionsLayout(
     iso_layout(
         "PJM auction results",
@@ -76,11 +96,11 @@ AUCTION_RESULTS = PositionsLayout(
             "sink": "Sink Node",
             "mw": "Cleared MW",
             "price": "Obligation MCP",
-            "option_price": "Option MCP",
             "hour_class": "Class Type",
             "period": "Period Type",
         },
         {
+            "option_price": "Option MCP",
             "source_id": "Source PNODEID",
             "sink_id": "Sink PNODEID",
             "holder": "Participant",

@@ -1,4 +1,4 @@
-"""Positions to settle: our own table, or the auction results of ERCOT, PJM or MISO."""
+"""Positions to settle: a rights table, or the auction results of ERCOT, PJM, MISO or ISO-NE."""
 
 from dataclasses import replace
 from functools import partial
@@ -6,22 +6,28 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from ...markets.columns import Floats, Ints
+from ...markets.columns import Bools, Floats, Ints
 from ...markets.errors import InputError, name_some
 from ...markets.hours import ALL_HOURS, HourClasses
 from ...markets.rights import Rights
-from ..rights_tables import RIGHTS, product_columns, signed_mw
-from ..tables.sheets import Source
-from ..tables.table import Table
+from ..rights_tables import RIGHTS, optional_prices, product_columns, refuse_unread_price, signed_mw
+from ..tables.parts import Source
+from ..tables.table import Table, read_table
 from ..tables.text import ReadOptions
-from . import ercot, miso, pjm
+from . import ercot, isone, miso, pjm
 from .common import NEEDS_TERM, GivenTerm, PositionsLayout, dates_in_columns
 from .prices import Prices
 
 _RIGHTS_TABLE = PositionsLayout(
     RIGHTS, market=None, price_unit="mwh", read_dates=partial(dates_in_columns, usual_order=None)
 )
-_LAYOUTS = (ercot.AUCTION_RESULTS, pjm.AUCTION_RESULTS, miso.AUCTION_RESULTS, _RIGHTS_TABLE)
+_LAYOUTS = (
+    ercot.AUCTION_RESULTS,
+    pjm.AUCTION_RESULTS,
+    miso.AUCTION_RESULTS,
+    isone.AUCTION_RESULTS,
+    _RIGHTS_TABLE,
+)
 
 
 def _nodes(table: Table, column: str, prices: Prices, allow_missing: bool) -> Ints:
@@ -49,9 +55,12 @@ class PositionsFile:
     """Read in two steps, because the positions may tell which market the prices are from."""
 
     def __init__(self, path: Source, options: ReadOptions | None = None) -> None:
-        self._table = Table(path, [known.layout for known in _LAYOUTS], options)
+        self._table = read_table(path, [known.layout for known in _LAYOUTS], options)
         self._kind = next(known for known in _LAYOUTS if known.layout is self._table.layout)
         self.market = self._kind.market
+        if self._kind.is_position:
+            self._table = self._table.where(self._kind.is_position(self._table))
+        refuse_unread_price(self._table)
 
     def classes(self, prices: Prices, peak_hours: tuple[int, int] | None) -> HourClasses:
         """Return the hour classes to settle by. They matter only if some position has a class."""
@@ -70,6 +79,20 @@ class PositionsFile:
             return classes
         return replace(classes, first_peak_he=peak_hours[0], last_peak_he=peak_hours[1])
 
+    def _prices(self, is_option: Bools) -> Floats:
+        """An ISO's results give every price. In a rights table, an empty one is 0, with a note."""
+        table = self._table
+        if self.market is None:
+            return optional_prices(table)
+        if "option_price" not in table.layout.optional:
+            return table.numbers("price")
+        if "option_price" not in table:
+            table.refuse(is_option, "hedge_type", "needs a column Option MCP")
+        price = np.zeros(len(table))
+        price[~is_option] = table.where(~is_option).numbers("price")
+        price[is_option] = table.where(is_option).numbers("option_price")
+        return price
+
     def rights(
         self,
         prices: Prices,
@@ -82,11 +105,9 @@ class PositionsFile:
         table = self._table
         start, end = self._kind.read_dates(table, period)
         columns = product_columns(table, classes)
-        price = table.numbers("price", 0)
-        if "option_price" in table:
-            price = np.where(columns["is_option"], table.numbers("option_price", 0), price)
+        price = self._prices(columns["is_option"])
         rights = Rights.of(
-            id=table.ids("id"),
+            id=table.ids("id") if "id" in table else np.arange(len(table)) + 1,
             source=_nodes(table, "source", prices, allow_missing),
             sink=_nodes(table, "sink", prices, allow_missing),
             mw=signed_mw(table),

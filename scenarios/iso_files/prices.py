@@ -1,8 +1,8 @@
 """Gathers day-ahead price files into one table of hours by nodes."""
 
-from collections.abc import Sequence
+import logging
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -13,11 +13,11 @@ from ...markets.hours import MARKETS
 from ..tables.cells import by_row
 from ..tables.limits import MAX_HOURS, check_count
 from ..tables.names import match_names
-from ..tables.sheets import Source
-from ..tables.table import Table
+from ..tables.parts import Origin, Source
+from ..tables.table import Table, place_of, read_tables
 from ..tables.text import ReadOptions
 from . import caiso, ercot, gridstatus, isone, miso, nyiso, pjm, spp
-from .common import PriceRows
+from .common import PriceLayout, PriceRows
 
 # A file is known by its header. Where two layouts fit equally well, the earlier wins.
 _LAYOUTS = (
@@ -31,8 +31,17 @@ _LAYOUTS = (
     gridstatus.PRICES,
     gridstatus.PJM_PRICES,
     gridstatus.ERCOT_PRICES,
+    gridstatus.HOSTED_PJM_PRICES,
+    nyiso.CUSTOM_REPORT,
+    spp.MONTHLY_PRICES,
+    pjm.REAL_TIME_PRICES,
+    ercot.REAL_TIME_PRICES,
+    nyiso.REAL_TIME_PRICES,
 )
+log = logging.getLogger(__name__)
+
 SAME_PRICE = 1e-6  # $/MWh by which duplicates may differ
+_WHAT_SETTLES = "rights settle on day-ahead congestion prices"
 _ROWS_AT_ONCE = 32_768
 
 
@@ -53,18 +62,26 @@ class Prices:
         return positions[match_names(names, known)].astype(np.int64)
 
 
+def _priced_span(congestion: Floats) -> slice:
+    """Return the hours without those at either end that have no price at all."""
+    hours = range(len(congestion))
+    first = next((hour for hour in hours if not np.isnan(congestion[hour]).all()), None)
+    if first is None:
+        raise InputError("the price files hold no congestion price: every cell is empty")
+    last = next(hour for hour in reversed(hours) if not np.isnan(congestion[hour]).all())
+    return slice(first, last + 1)
+
+
 class _PriceTable:
     """Gathers files into one table of hours by nodes, keeping little of each."""
 
     def __init__(self) -> None:
         self.nodes: dict[str, int] = {}
         self.aliases: dict[str, int] = {}
-        self.parts: list[tuple[Path, np.ndarray, Ints, np.ndarray, Floats]] = []
+        self.parts: list[tuple[list[Origin], np.ndarray, Ints, np.ndarray, Floats]] = []
 
     def add(self, rows: PriceRows) -> None:
         table = rows.table
-        if not len(table):
-            raise InputError(f"{table.path} holds no congestion prices")
         table.refuse(table.is_blank("node"), "node", "needs a node")
         codes, names = table.distinct("node")
         node = by_row(
@@ -79,7 +96,7 @@ class _PriceTable:
                     self.aliases[name] = -2
         self.parts.append(
             (
-                table.path,
+                table.origins,
                 table.rows.astype(np.int32, copy=False),
                 rows.hour,
                 node[:, None],
@@ -115,7 +132,7 @@ class _PriceTable:
                 given = given + values.size
         clashes = []
         has_duplicates = given > len(cells) - np.count_nonzero(np.isnan(cells))
-        for path, rows, hour, node, price in self.parts if has_duplicates else ():
+        for origins, rows, hour, node, price in self.parts if has_duplicates else ():
             differs = np.abs(cells[places(hour, node)] - price) > SAME_PRICE
             clashes.append(places(hour, node)[differs])
             if differs.any() and not allow_conflicts:
@@ -123,22 +140,50 @@ class _PriceTable:
                 local = times[when].tz_convert(MARKETS[markets[0]].timezone)
                 named = name_some(f"{n} at {t}" for n, t in zip(nodes[where], local, strict=True))
                 raise InputError(
-                    f"{path}, row {rows[differs.any(axis=1)][0]}: {differs.sum():,} prices "
+                    f"{place_of(origins, rows[differs.any(axis=1)][0])}: {differs.sum():,} prices "
                     f"conflict with later rows or files: {named}"
                 )
+        congestion = cells.reshape(len(nodes), len(times)).T
+        priced = _priced_span(congestion)
         for clash in clashes:
             cells[clash] = np.nan
-        congestion = cells.reshape(len(nodes), len(times)).T
         aliases = {k: v for k, v in self.aliases.items() if k and k not in self.nodes}
         by_alias = pd.Series(list(aliases.values()), pd.Index(list(aliases), dtype=object), int)
-        return Prices(markets, times, nodes, by_alias, congestion)
+        return Prices(markets, times[priced], nodes, by_alias, congestion[priced])
 
 
-def _read_file(source: Source, options: ReadOptions | None) -> PriceRows:
-    table = Table(source, [known.layout for known in _LAYOUTS], options)
-    if not len(table):
-        raise InputError(f"{table.path} holds no prices")
-    return next(known for known in _LAYOUTS if known.layout is table.layout).read(table)
+def _day_ahead_rows(table: Table, kind: PriceLayout, left_out: list[str]) -> Table:
+    """A file that the user named must hold day-ahead prices. Of others, what does not is noted."""
+    is_kept = np.ones(len(table), dtype=bool)
+    for what, is_wrong in kind.wrong_market(table):
+        if not is_wrong.any():
+            continue
+        is_kept &= ~is_wrong
+        origin_of_rows = table.origin_of_rows()
+        with_others = set(np.unique(origin_of_rows[is_kept]).tolist())
+        for k in np.unique(origin_of_rows[is_wrong]).tolist():
+            origin = table.origins[k]
+            left_out.append(f"{origin.label} holds {what}")
+            if origin.is_named and k not in with_others:
+                raise InputError(f"{left_out[-1]}; {_WHAT_SETTLES}")
+    return table.where(is_kept)
+
+
+def _read_files(
+    sources: Sequence[Source], options: ReadOptions | None, left_out: list[str]
+) -> Iterator[PriceRows]:
+    for table in read_tables(sources, [kind.layout for kind in _LAYOUTS], options):
+        kind = next(kind for kind in _LAYOUTS if kind.layout is table.layout)
+        if not len(table):
+            left_out.append(f"{table.path} holds no prices")
+        elif len(table := _day_ahead_rows(table, kind, left_out)):
+            rows = kind.read(table)
+            if len(rows.table):
+                yield rows
+            else:
+                left_out.append(f"{table.path} holds no congestion prices")
+            del rows
+        del table  # or two files would be held at once
 
 
 def read_prices(
@@ -152,8 +197,8 @@ def read_prices(
     markets = (market,) if market else tuple(MARKETS)
     if not paths:
         raise InputError("no price file was given")
-    for path in paths:
-        rows = _read_file(path, options)
+    left_out: list[str] = []
+    for rows in _read_files(paths, options, left_out):
         if not set(markets) & set(rows.markets):
             raise InputError(
                 f"{rows.table.path} holds prices of {' or '.join(rows.markets)}, "
@@ -161,5 +206,9 @@ def read_prices(
             )
         markets = tuple(name for name in markets if name in rows.markets)
         gathered.add(rows)
-        del rows  # or two files would be held at once
+        del rows
+    if not gathered.parts:
+        raise InputError(f"{name_some(left_out, 2)}; {_WHAT_SETTLES}")
+    if left_out:
+        log.warning("left out: %s", name_some(left_out, 4))
     return gathered.prices(markets, allow_conflicts)

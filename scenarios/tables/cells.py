@@ -1,7 +1,7 @@
 """One column of text, trimmed. Work on it is done once per distinct text where that pays."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 
@@ -46,11 +46,26 @@ def _floats(cells: pa.ChunkedArray) -> Floats:
     return found
 
 
+def joined_cells(parts: Iterable[pa.ChunkedArray]) -> pa.ChunkedArray:
+    chunks = [chunk for part in parts for chunk in part.cast(pa.string()).chunks]
+    return pa.chunked_array(chunks, pa.string())
+
+
 class Cells:
     def __init__(self, cells: pa.ChunkedArray, is_part: bool = False) -> None:
         self._cells = cells
         # A dictionary outlives the rows that were cut from its column.
         self._is_part = is_part or len(cells) < _CACHED_ROWS or bool(cells.chunk(0).offset)
+
+    @classmethod
+    def joined(cls, parts: "list[Cells | int]") -> "Cells":
+        """A number stands for so many empty cells."""
+        return cls(
+            joined_cells(
+                part._cells if isinstance(part, Cells) else pa.chunked_array([pa.repeat("", part)])
+                for part in parts
+            )
+        )
 
     def where(self, rows: Bools) -> "Cells":
         return Cells(self._cells.filter(rows), is_part=True)

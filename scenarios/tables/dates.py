@@ -19,7 +19,7 @@ _MONTHS = {
 }
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 _CLOCK = re.compile(
-    r"(?:t|,?\s+)(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)?\s*(am|pm)?\s*(z|utc|gmt|[-+]\d\d:?\d\d)?$",
+    r"(?:t|,?\s+)(\d{1,2}):(\d\d)(?::(\d\d)(?:\.\d+)?)?\s*(am|pm)?\s*(z|utc|gmt|[-+]\d\d(?::?\d\d)?)?$",
     re.A,
 )
 _EXCEL_EPOCH = datetime(1899, 12, 30)
@@ -65,16 +65,23 @@ def _with_clock(day: date, clock: re.Match[str]) -> datetime:
         return moment
     offset = timedelta()
     if zone[0] in "+-":
-        offset = int(zone[0] + "1") * timedelta(hours=int(zone[1:3]), minutes=int(zone[-2:]))
+        offset = int(zone[0] + "1") * timedelta(
+            hours=int(zone[1:3]), minutes=int(zone[3:].lstrip(":") or 0)
+        )
     return moment.replace(tzinfo=timezone(offset))
+
+
+def is_serial(text: str) -> bool:
+    """Say whether a cell is a spreadsheet's count of days."""
+    return bool(re.fullmatch(r"\d{5}([.,]\d+)?", text, re.A))
 
 
 def parse_moment(text: str, order: str) -> datetime | None:
     """Return a cell's date and time, with `order` for forms like 03/04/2025; None if it is none."""
     text = _WEEKDAY.sub("", " ".join(text.lower().split()))
     try:
-        if re.fullmatch(r"\d{5}(\.\d+)?", text, re.A):
-            moment = _EXCEL_EPOCH + timedelta(minutes=round(float(text) * 1440))
+        if is_serial(text):
+            moment = _EXCEL_EPOCH + timedelta(minutes=round(float(text.replace(",", ".")) * 1440))
         elif clock := _CLOCK.search(text):
             moment = _with_clock(_day(text[: clock.start()], order), clock)
         else:
@@ -94,8 +101,32 @@ def utc_hours(moment: datetime, zone: str) -> tuple[float, float]:
     return first, second
 
 
+def first_real_time(moment: datetime, zone: str) -> datetime:
+    """Return 01:00 for a midnight that the clocks skip, and any other moment as it is."""
+    before, after = utc_hours(moment, zone)
+    if before > after and not moment.hour:
+        return moment + timedelta(hours=before - after)
+    return moment
+
+
+def is_whole_hour(moment: datetime, zone: str) -> bool:
+    """Say whether a moment is on the hour, as it is written or on the clock of `zone`."""
+    if moment.minute and moment.tzinfo:
+        moment = moment.astimezone(ZoneInfo(zone))
+    return not (moment.minute or moment.second)
+
+
 def parse_hour(text: str, zone: str, key: str) -> pd.Timestamp:
     moment = parse_moment(text, "mdy")
-    if moment is None or moment != parse_moment(text, "dmy") or utc_hours(moment, zone)[0] % 1:
+    if moment is None or moment != parse_moment(text, "dmy") or not is_whole_hour(moment, zone):
         raise InputError(f"{key} must be a date such as 2020-07-01, or a whole hour, not {text!r}")
-    return pd.Timestamp(int(utc_hours(moment, zone)[0]), unit="h", tz="UTC")
+    return pd.Timestamp(round(utc_hours(moment, zone)[0] * 3600), unit="s", tz="UTC")
+
+
+def hours_between(first: pd.Timestamp, time: pd.Timestamp, key: str) -> int:
+    hours, rest = divmod(time - first, pd.Timedelta(hours=1))
+    if rest:
+        raise InputError(
+            f"{key} falls inside one of the scenario's hours, the first of which begins at {first}"
+        )
+    return hours

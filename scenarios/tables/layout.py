@@ -4,10 +4,10 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
 from ...markets.errors import InputError, name_some
-from .sheets import Sheet, Source, label, open_sheets
-from .text import ReadOptions
+from .sheets import Sheet
 
 
 def letters_and_digits(text: str) -> str:
@@ -71,41 +71,59 @@ def _without_unit(heading: str) -> str:
     return re.sub(r"(?i)(?<=\w)\s*[(\[]\s*(mw|(us)?(\$|usd)\s*/\s*mwhr?)\s*[)\]]\s*$", "", heading)
 
 
-def find_header(source: Source, layouts: Sequence[Layout], options: ReadOptions) -> Header:
+def _key(cell: str, position: int) -> str:
+    """pandas writes its index under an empty heading, and reads that back as "Unnamed: 0"."""
+    return letters_and_digits(_without_unit(cell)) or ("unnamed0" if position == 0 else "")
+
+
+def best_header(sheets: Sequence[Sheet], layouts: Sequence[Layout]) -> Header | None:
     """Return the row that best fits one of the layouts; earlier layouts and rows win ties."""
     headings = [layout.headings() for layout in layouts]
-    best: list[Header] = []
-    path = label(source)
-    for sheet in open_sheets(source, options):
-        rows = [[letters_and_digits(_without_unit(cell)) for cell in row] for row in sheet.head]
-        fits = [
+    fits = []
+    for sheet in sheets:
+        rows = [
+            [_key(cell, k) for k, cell in enumerate(row)] if any(row) else [] for row in sheet.head
+        ]
+        fits += [
             Header(sheet, row, layout, _positions(cells, names))
             for layout, names in zip(layouts, headings, strict=True)
             for row, cells in enumerate(rows)
+            if cells
         ]
-        best += [max(fits, key=_score)] if fits else []
-    if not best:
-        raise InputError(f"{path} is empty")
-    header = max(best, key=_score)
+    return max(fits, key=_score, default=None)
+
+
+def misfit(path: Path, header: Header | None, layouts: Sequence[Layout]) -> str:
+    """Return why this is no table of these layouts, or nothing if it is one."""
+    if header is None:
+        return f"{path} is empty"
     if len(header.positions) < min(2, len(header.layout.required)):
-        expected = "; or ".join(", ".join(layout.required) for layout in layouts[:2])
-        kinds = f"a known layout ({name_some(dict.fromkeys(la.name for la in layouts), 12)})"
-        raise InputError(f"{path}: found no header with {expected if len(layouts) < 3 else kinds}")
+        if len(layouts) < 3 or len({layout.name for layout in layouts}) == 1:
+            expected = "; or ".join(", ".join(layout.required) for layout in layouts[:2])
+        else:
+            expected = (
+                f"a known layout ({name_some(dict.fromkeys(each.name for each in layouts), 20)})"
+            )
+        return f"{path}: found no header with {expected}"
     if header.missing:
-        raise InputError(
+        return (
             f"{path}, row {header.row + 1}: no column {name_some(header.missing)} for "
             f"{header.layout.name}; the header has {name_some(header.cells, 20)}"
         )
-    if not header.sheet.separator and sum(not other.missing for other in best) > 1:
-        raise InputError(f"{path}: several sheets hold {header.layout.name}; keep one per file")
-    squashed = [letters_and_digits(_without_unit(cell)) for cell in header.cells]
+    return ""
+
+
+def refuse_repeated_columns(path: Path, header: Header) -> None:
+    keys = [_key(cell, k) for k, cell in enumerate(header.cells)]
     for position in header.positions.values():
-        if squashed.count(squashed[position]) > 1:
+        if keys.count(keys[position]) > 1:
             raise InputError(
                 f"{path}, row {header.row + 1}: column {header.cells[position]!r} appears twice"
             )
-    return header
 
 
 def _score(header: Header) -> tuple[bool, int]:
-    return not header.missing, len(header.positions)
+    """An empty heading proves little: any title that is indented has one."""
+    return not header.missing, sum(
+        bool(header.sheet.head[header.row][k]) for k in header.positions.values()
+    )

@@ -5,7 +5,12 @@ from pathlib import Path
 from ...markets.errors import InputError
 
 MAX_TABLE_BYTES = 8_000_000_000
-MAX_CASE_BYTES = 500_000_000  # also the limit for a workbook, which is unpacked in memory
+MAX_CASE_BYTES = 500_000_000  # also the limit for a workbook
+MAX_ARCHIVE_BYTES = 8_000_000_000  # that one archive unpacks to, with those inside it
+MAX_MEMBER_BYTES = 2_000_000_000  # of one file in it, which is unpacked in memory
+MAX_FILES = 50_000  # in one archive, folder or pattern
+MAX_ARCHIVE_DEPTH = 3
+MAX_NESTING = 50  # of brackets in a case file
 MAX_BUSES = 500_000
 MAX_BIDS = 5_000_000
 MAX_HOURS = 30 * 8784

@@ -1,25 +1,23 @@
-"""Rows of text from CSV, TSV and Excel files. `table` gives them names and meaning."""
+"""Rows of text from delimited files, Parquet and DataFrames. `table` gives them meaning."""
 
 import csv
 import io
-from collections.abc import Iterator
 from contextlib import suppress
-from datetime import datetime, time
 from itertools import islice
-from pathlib import Path
-from typing import Any, Protocol, TypeAlias
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
+import pyarrow.compute as pc
 from pyarrow import csv as arrow_csv
 
 from ...markets.columns import Ints
 from ...markets.errors import InputError
-from .limits import MAX_CASE_BYTES, MAX_TABLE_BYTES, check_file
+from .containers import InputFile
+from .limits import MAX_TABLE_BYTES, check_count
 from .text import ReadOptions, find_encoding, undecodable
 
-Source: TypeAlias = str | Path | pd.DataFrame
 # Columns by position, and whether their texts repeat enough to be worth a dictionary.
 Wanted = dict[int, bool]
 
@@ -27,7 +25,6 @@ HEAD_ROWS = 60  # the header must come within these
 _HEAD_CHARACTERS = 2_000_000
 _BLOCK_BYTES = 1 << 23
 _CODED = pa.dictionary(pa.int32(), pa.string())
-_WORKBOOK_MARKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 
 
 class Sheet(Protocol):
@@ -40,31 +37,11 @@ class Sheet(Protocol):
         """Return the wanted columns below row `header` (from 0), and each row's number."""
 
 
-def _cell(value: Any) -> str:
-    if isinstance(value, float) and value.is_integer() and abs(value) < 1e15:
-        return str(int(value))
-    if isinstance(value, datetime | time):
-        return value.isoformat(timespec="seconds")
-    return str(value)
-
-
 def _pick(rows: list[list[str]], wanted: Wanted) -> list[pa.Array]:
     return [pa.array([row[k] if k < len(row) else "" for row in rows], pa.string()) for k in wanted]
 
 
-class _Worksheet:
-    separator = ""
-
-    def __init__(self, rows: list[list[Any]]) -> None:
-        self._rows = [[_cell(value) for value in row] for row in rows]
-        self.head = self._rows[:HEAD_ROWS]
-
-    def columns(self, header: int, wanted: Wanted) -> tuple[list[pa.ChunkedArray], Ints]:
-        columns = [pa.chunked_array([c]) for c in _pick(self._rows[header + 1 :], wanted)]
-        return columns, np.arange(header + 2, len(self._rows) + 1)
-
-
-class _Frame:
+class Frame:
     separator = ""
 
     def __init__(self, frame: pd.DataFrame) -> None:
@@ -80,25 +57,25 @@ class _Frame:
         return [pa.chunked_array([cells]) for cells in texts], np.arange(len(self._frame)) + 1
 
 
-class _Delimited:
-    def __init__(self, path: Path, encoding: str, start: str, separator: str) -> None:
-        self._path = path
-        self._encoding = encoding
+class Delimited:
+    def __init__(self, file: InputFile, encoding: str, start: str, separator: str) -> None:
+        self._file = file
+        self.encoding = encoding
         self.separator = separator
         self.head = []
-        self._lines_read = []
+        self.lines_read = []
         reader = csv.reader(io.StringIO(start, newline=""), delimiter=separator)
         try:
             for row in islice(reader, HEAD_ROWS):
                 self.head.append(row)
-                self._lines_read.append(reader.line_num)
+                self.lines_read.append(reader.line_num)
         except csv.Error:
             pass  # with the wrong separator a line can look like one endless cell
 
     def columns(self, header: int, wanted: Wanted) -> tuple[list[pa.ChunkedArray], Ints]:
         names = [str(k) for k in range(len(self.head[header]))]
         # The careful way reads the header as a row, since Arrow refuses a file without rows.
-        skipped = self._lines_read[header - 1] if header else 0
+        skipped = self.lines_read[header - 1] if header else 0
         ragged: dict[int, str] = {}
 
         def keep_for_later(row: arrow_csv.InvalidRow) -> str:
@@ -107,14 +84,14 @@ class _Delimited:
 
         def read(is_careful: bool) -> pa.Table:
             """Only on one thread does Arrow know the numbers of rows of the wrong length."""
-            encoding = "utf8" if self._encoding.startswith("utf-8") else self._encoding
+            encoding = "utf8" if self.encoding.startswith("utf-8") else self.encoding
             types = {names[k]: _CODED if repeats else pa.string() for k, repeats in wanted.items()}
             return arrow_csv.read_csv(
                 self._source(),
                 arrow_csv.ReadOptions(
                     use_threads=not is_careful,
                     block_size=_BLOCK_BYTES if is_careful else _BLOCK_BYTES // 2,
-                    skip_rows=skipped if is_careful else self._lines_read[header],
+                    skip_rows=skipped if is_careful else self.lines_read[header],
                     column_names=names,
                     encoding=encoding,
                 ),
@@ -130,25 +107,27 @@ class _Delimited:
             )
 
         try:
-            if self._path.stat().st_size > _BLOCK_BYTES and self._encoding.startswith("utf-8"):
+            if self._file.size > _BLOCK_BYTES and self.encoding.startswith("utf-8"):
                 with suppress(pa.ArrowInvalid):
                     table = read(is_careful=False)
-                    first = self._lines_read[header] + 1
+                    first = self.lines_read[header] + 1
                     return table.columns, np.arange(first, first + table.num_rows, dtype=np.int32)
             table = read(is_careful=True)
             rows = np.arange(skipped + 1, skipped + 1 + table.num_rows + len(ragged))
             if ragged:
                 table = self._with_ragged(table, ragged, rows, len(names), wanted)
         except UnicodeError:
-            raise undecodable(self._path, self._encoding) from None
+            raise undecodable(self._file.label, self.encoding) from None
         except (pa.ArrowException, csv.Error) as error:
-            raise InputError(f"{self._path} is not a readable table: {error}") from None
+            raise InputError(f"{self._file.label} is not a readable table: {error}") from None
         return table.slice(1).columns, rows[1:]
 
     def _source(self) -> pa.NativeFile:
-        if self._path.stat().st_size < _BLOCK_BYTES and self._encoding.startswith("utf-8"):
-            return pa.BufferReader(self._path.read_bytes().rstrip(b"\x1a") + b"\n")
-        return pa.OSFile(str(self._path.absolute()))
+        if self._file.size < _BLOCK_BYTES and self.encoding.startswith("utf-8"):
+            return pa.BufferReader(self._file.read().rstrip(b"\x1a") + b"\n")
+        if self._file.path is None:
+            return pa.BufferReader(self._file.read())
+        return pa.OSFile(str(self._file.path.absolute()))
 
     def _with_ragged(
         self, table: pa.Table, ragged: dict[int, str], rows: Ints, width: int, wanted: Wanted
@@ -158,7 +137,7 @@ class _Delimited:
         for number, row in zip(ragged, cells, strict=True):
             if any(cell.strip() for cell in row[width:]):
                 raise InputError(
-                    f"{self._path}, row {number}: {len(row)} cells under a header of {width}; "
+                    f"{self._file.label}, row {number}: {len(row)} cells under a header of {width}; "
                     f"put quotes round any value that holds {self.separator!r}"
                 )
         late = pa.table(_pick(cells, wanted), names=table.column_names).cast(table.schema)
@@ -167,40 +146,75 @@ class _Delimited:
         return pa.concat_tables([table, late]).take(order)
 
 
-def _worksheets(path: Path) -> list[Sheet]:
-    from python_calamine import CalamineError, CalamineWorkbook
-
-    check_file(path, MAX_CASE_BYTES)
+def delimited_sheets(file: InputFile, options: ReadOptions) -> list[Sheet]:
+    """Return a text file under each possible separator."""
+    encoding = find_encoding(file, options)
     try:
-        with path.open("rb") as file:
-            book = CalamineWorkbook.from_filelike(file)
-            sheets = [book.get_sheet_by_name(name) for name in book.sheet_names]
-            return [_Worksheet(sheet.to_python(skip_empty_area=False)) for sheet in sheets]
-    except CalamineError as error:
-        raise InputError(f"{path} is not a readable workbook: {error}") from None
-
-
-def label(source: Source) -> Path:
-    """Return what messages call a table."""
-    return Path("the DataFrame") if isinstance(source, pd.DataFrame) else Path(source)
-
-
-def open_sheets(source: Source, options: ReadOptions) -> Iterator[Sheet]:
-    """Yield a DataFrame, a workbook's sheets, or a text file under each possible separator."""
-    if isinstance(source, pd.DataFrame):
-        yield _Frame(source)
-        return
-    path = Path(source)
-    check_file(path, MAX_TABLE_BYTES)
-    with path.open("rb") as file:
-        is_workbook = file.read(4) in _WORKBOOK_MARKS
-    if is_workbook:
-        yield from _worksheets(path)
-        return
-    encoding = find_encoding(path, options)
-    try:
-        with path.open(encoding=encoding, newline="") as text:
-            start = text.read(_HEAD_CHARACTERS)
+        with file.open() as stream:
+            start = io.TextIOWrapper(stream, encoding, newline="").read(_HEAD_CHARACTERS)
     except UnicodeError:
-        raise undecodable(path, encoding) from None
-    yield from (_Delimited(path, encoding, start, separator) for separator in ",;\t|")
+        raise undecodable(file.label, encoding) from None
+    return [Delimited(file, encoding, start, separator) for separator in ",;\t|"]
+
+
+class Worksheet:
+    """Only the rows and cells that hold something are kept, so a stray cell costs nothing."""
+
+    separator = ""
+
+    def __init__(self, name: str, rows: dict[int, dict[int, str]], is_hidden: bool = False) -> None:
+        """Rows are numbered from 1, and columns from 0."""
+        self.name = name
+        self.is_hidden = is_hidden
+        self._rows = {number: cells for number, cells in sorted(rows.items()) if cells}
+        head = [self._rows.get(number, {}) for number in range(1, HEAD_ROWS + 1)]
+        self.head = [[row.get(k, "") for k in range(max(row, default=-1) + 1)] for row in head]
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def columns(self, header: int, wanted: Wanted) -> tuple[list[pa.ChunkedArray], Ints]:
+        below = {number: row for number, row in self._rows.items() if number > header + 1}
+        columns = [
+            pa.chunked_array([pa.array([row.get(k, "") for row in below.values()], pa.string())])
+            for k in wanted
+        ]
+        return columns, np.array(list(below), dtype=np.int64)
+
+
+class Parquet:
+    separator = ""
+
+    def __init__(self, file: InputFile) -> None:
+        from pyarrow import parquet
+
+        self._label = file.label
+        try:
+            source = (
+                pa.OSFile(str(file.path.absolute())) if file.path else pa.BufferReader(file.read())
+            )
+            self._file = parquet.ParquetFile(source)
+        except (pa.ArrowException, OSError) as error:
+            raise InputError(f"{file.label} is not a readable Parquet file: {error}") from None
+        self._names = self._file.schema_arrow.names
+        # Runs of one value pack to nothing, so the cells are counted and not the bytes.
+        cells = self._file.metadata.num_rows * len(self._names)
+        check_count(file.label, 4 * cells, MAX_TABLE_BYTES, "unpacked bytes")
+        self.head = [
+            ["Unnamed: 0" if name == "__index_level_0__" else name for name in self._names]
+        ]
+
+    def columns(self, header: int, wanted: Wanted) -> tuple[list[pa.ChunkedArray], Ints]:
+        names = [self._names[k] for k in wanted]
+        try:
+            table = self._file.read(names)
+            columns = [_as_text(table[name]) for name in names]
+        except (pa.ArrowException, OSError) as error:
+            raise InputError(f"{self._label} is not a readable table: {error}") from None
+        return columns, np.arange(table.num_rows) + 1
+
+
+def _as_text(column: pa.ChunkedArray) -> pa.ChunkedArray:
+    if pa.types.is_floating(column.type):
+        column = pc.if_else(pc.is_nan(column), None, column)
+    return column.cast(pa.string()).fill_null("")

@@ -1,64 +1,65 @@
-"""The one table reader: typed columns from any CSV, TSV or Excel file, or a message that names
-the file, row, column and value."""
+"""The one table reader: typed columns from any table, or a message that names the file, row,
+column and value."""
 
 import copy
 import logging
 import re
-from collections.abc import Mapping, Sequence
-from datetime import datetime, timedelta
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 
-from ...markets.columns import DATE, Bools, Dates, Floats, Ints, Labels
+from ...markets.columns import Bools, Floats, Ints, Labels
 from ...markets.errors import InputError, name_some
 from .cells import Cells, by_row
-from .dates import parse_moment, utc_hours
-from .layout import Layout, find_header, letters_and_digits
+from .layout import Header, Layout, letters_and_digits
 from .limits import MAX_MAGNITUDE
 from .names import match_names, name_key
 from .numbers import decimal_shown, parse_number
-from .sheets import Source, label
+from .parts import Origin, Part, Source, find_parts, label
 from .text import ReadOptions
 
 log = logging.getLogger(__name__)
 
 
-class Table:
-    """A file's rows under one of the given layouts, without blank rows and repeated headers."""
+_ERRORS = re.compile(
+    r"#(N/A|NULL!|DIV/0!|VALUE!|REF!|NAME\?|NUM!|SPILL!|CALC!|FIELD!|UNCALCULATED)|Err:\d+"
+)
 
-    def __init__(
-        self,
-        source: Source,
-        layouts: Layout | Sequence[Layout],
-        options: ReadOptions | None = None,
-    ) -> None:
-        path = self.path = label(source)
-        self.options = options or ReadOptions()
-        header = find_header(
-            source, [layouts] if isinstance(layouts, Layout) else layouts, self.options
-        )
+
+def place_of(origins: list[Origin], row_number: int) -> str:
+    origin = next(origin for origin in reversed(origins) if origin.first_row <= row_number)
+    return f"{origin.label}, row {row_number - origin.shift}"
+
+
+class Table:
+    """Rows under one layout, without blank rows and repeated headers, from one file or several."""
+
+    def __init__(self, part: Part, options: ReadOptions) -> None:
+        header = part.header
+        self.origins = part.origins
+        self.path = part.origins[0].label
+        self.options = options
         self.layout = header.layout
         self.separator = header.sheet.separator
-        self.titles = header.sheet.head[: header.row]
+
         positions = dict(header.positions)
-        cells = header.cells
-        others = [k for k, cell in enumerate(cells) if cell and k not in positions.values()]
-        self.series = [cells[k] for k in others] if self.layout.others == "series" else []
-        if len(set(self.series)) < len(self.series):
-            twice = max(self.series, key=self.series.count)
-            raise InputError(f"{path}, row {header.row + 1}: column {twice!r} appears twice")
-        positions.update(zip(self.series, others, strict=False))
-        rows = header.sheet.head[header.row + 1 :]
-        for k in (k for k, cell in enumerate(cells) if self.series and not cell):
-            if any(k < len(row) and row[k].strip() for row in rows) and k > min(positions.values()):
-                raise InputError(f"{path}, row {header.row + 1}: column {k + 1} has no name")
-        unknown = [cells[k] for k in others if cells[k] not in self.layout.expected]
-        if unknown and self.layout.others == "note":
-            log.warning("%s: ignored column %s", path, name_some(unknown))
-        self._headings = {name: cells[k] for name, k in positions.items()}
+        others = {
+            k: cell for k, cell in enumerate(header.cells) if cell and k not in positions.values()
+        }
+        self.series: list[str] = []
+        self.unread = [cell for cell in others.values() if cell not in self.layout.expected]
+        if self.layout.others == "series":
+            self._check_series(header, list(others.values()))
+            self.series, self.unread = list(others.values()), []
+            positions |= {cell: k for k, cell in others.items() if cell not in positions}
+        elif self.unread and self.layout.others == "note":
+            log.warning("%s: ignored column %s", self.path, name_some(self.unread))
+        self._headings = {name: header.cells[k] for name, k in positions.items()}
+
         numeric = {positions[name] for name in self._number_columns if name in positions}
         wanted = {k: k not in numeric for k in sorted(positions.values())}
         columns, self.rows = header.sheet.columns(header.row, wanted)
@@ -66,6 +67,62 @@ class Table:
         self._columns = {name: by_position[k] for name, k in positions.items()}
         self._keep(~self._all_cells_equal(dict.fromkeys(positions, "")))
         self._keep(~self._all_cells_equal(self._headings))
+
+    def _check_series(self, header: Header, names: list[str]) -> None:
+        place = f"{self.path}, row {header.row + 1}"
+        if len(set(names)) < len(names):
+            raise InputError(f"{place}: column {max(names, key=names.count)!r} appears twice")
+        below = header.sheet.head[header.row + 1 :]
+        for k in range(min(header.positions.values()) + 1, max(map(len, below), default=0)):
+            is_unnamed = k >= len(header.cells) or not header.cells[k]
+            if is_unnamed and any(k < len(row) and row[k].strip() for row in below):
+                raise InputError(f"{place}: column {k + 1} has no name")
+
+    def append(self, others: "list[Table]") -> None:
+        """Add other tables' rows. A column that one of them lacks is empty there."""
+        tables = [self, *others]
+        for other in others:
+            if other.layout is not self.layout:
+                raise InputError(
+                    f"{self.path} holds {self.layout.name}, and {other.path} {other.layout.name}; "
+                    "name one of them"
+                )
+        marks = {table._decimal: table.path for table in tables if table._decimal}
+        if len(marks) > 1:
+            raise InputError(f"{marks['point']} has decimal points, and {marks['comma']} commas")
+        names = dict.fromkeys(name for table in tables for name in table._columns)
+        columns = {
+            name: Cells.joined([table._columns.get(name, len(table)) for table in tables])
+            for name in names
+        }
+        origins = []
+        rows = []
+        last = 0
+        for table in tables:
+            origins += [
+                replace(
+                    origin, first_row=origin.first_row + last + 1, shift=origin.shift + last + 1
+                )
+                for origin in table.origins
+            ]
+            rows.append(table.rows.astype(np.int64) + last + 1)
+            last = max(origins[-1].first_row, int(rows[-1].max(initial=0)))
+        self._headings = {name: text for table in tables for name, text in table._headings.items()}
+        self.unread = [heading for table in tables for heading in table.unread]
+        self.separator = max(
+            (table.separator for table in tables), key=lambda mark: mark not in ","
+        )
+        self._columns, self.origins, self.rows = columns, origins, np.concatenate(rows)
+        del self._decimal
+
+    def origin_of_rows(self) -> Ints:
+        """Return each row's position among `origins`."""
+        return (
+            np.searchsorted([origin.first_row for origin in self.origins], self.rows, "right") - 1
+        )
+
+    def heading(self, column: str) -> str:
+        return self._headings.get(column, "")
 
     def _all_cells_equal(self, values: dict[str, str]) -> Bools:
         same = np.ones(len(self), dtype=bool)
@@ -93,21 +150,35 @@ class Table:
     def fail(self, row: int, column: str, problem: str) -> NoReturn:
         value = self._columns[column].at(row)
         shown = repr(value[:60]) if value else "an empty cell"
-        raise InputError(
-            f"{self.path}, row {self.rows[row]}, column {self._headings[column]}: {shown} {problem}"
-        )
+        if _ERRORS.fullmatch(value):
+            problem = "is a spreadsheet's error, or a formula that it has not calculated"
+        where = place_of(self.origins, self.rows[row])
+        raise InputError(f"{where}, column {self._headings[column] or 1}: {shown} {problem}")
 
     def refuse(self, bad: Bools, column: str, problem: str) -> None:
         """Fail at the first bad row, if there is one."""
         if bad.any():
-            more = f" (and {bad.sum() - 1:,} more rows)" if bad.sum() > 1 else ""
+            more = f" ({bad.sum():,} rows in all)" if bad.sum() > 1 else ""
             self.fail(int(bad.argmax()), column, problem + more)
 
     def distinct(self, column: str) -> tuple[Ints, list[str]]:
         """Return each row's position among the column's distinct texts, and those texts."""
-        if column in self:
-            return self._columns[column].distinct
-        return np.zeros(len(self), dtype=np.int32), [""] if len(self) else []
+        if column not in self:
+            return np.zeros(len(self), dtype=np.int32), [""] if len(self) else []
+        codes, texts = self._columns[column].distinct
+        for k, text in enumerate(texts):
+            if text.startswith(("#", "Err:")) and _ERRORS.fullmatch(text):
+                self.fail(int((codes == k).argmax()), column, "is an error")
+        return codes, texts
+
+    def holds_numbers(self, column: str) -> bool:
+        """Say whether any cell is a number, as none is in a column of remarks."""
+        texts = self._columns[column].distinct[1]
+        return any(
+            parse_number(text.rstrip("%"), mark) is not None
+            for text in texts
+            for mark in ("point", "comma")
+        )
 
     def is_blank(self, column: str) -> Bools:
         return self._all_cells_equal({column: ""}) if column in self else np.ones(len(self), bool)
@@ -160,15 +231,40 @@ class Table:
         if self.options.decimal:
             return self.options.decimal
         present = (self._columns[name] for name in self._number_columns if name in self)
-        marks = (decimal_shown(text) for cells in present for text in cells.decimal_clues())
+        marks = (
+            decimal_shown(text.rstrip("% ")) for cells in present for text in cells.decimal_clues()
+        )
         return next(filter(None, marks), None)
 
     @property
     def _number_columns(self) -> list[str]:
         return [*self.layout.numbers, *self.series]
 
-    def numbers(self, column: str, default: float | None = None, blank: str = "") -> Floats:
-        """Return finite numbers. Empty cells, and those that read `blank`, take the default."""
+    def numbers(
+        self,
+        column: str,
+        default: float | None = None,
+        blank: str = "",
+        whole: Floats | float | None = None,
+    ) -> Floats:
+        """Return finite numbers. Empty cells, and those that read `blank`, take the default.
+
+        Given the `whole`, for the column or by row, a cell may be a percentage of it. So may all
+        of a column whose heading says so.
+        """
+        if whole is None:
+            return self._numbers(column, default, blank)
+        values = self._numbers(column, default, blank, takes_percent=True)
+        codes, texts = self.distinct(column)
+        in_heading = bool(re.search(r"%|percent|pct", self.heading(column).lower()))
+        is_percent = [
+            text.endswith("%") or (in_heading and text not in ("", blank)) for text in texts
+        ]
+        return np.where(np.array(is_percent, bool)[codes], values / 100 * whole, values)
+
+    def _numbers(
+        self, column: str, default: float | None, blank: str, takes_percent: bool = False
+    ) -> Floats:
         if column in self and (self._decimal == "point" or self._points_are_decimal):
             values = self._columns[column].plain_numbers()
             if (
@@ -177,6 +273,8 @@ class Table:
             ):
                 return values
         codes, texts = self.distinct(column)
+        if takes_percent:
+            texts = [text.removesuffix("%").rstrip() or text for text in texts]
         mark = self._decimal or "point"
         values = np.array([parse_number(text, mark) for text in texts], dtype=float)
         if self._decimal is None:
@@ -193,9 +291,11 @@ class Table:
         self.refuse((np.abs(values) > MAX_MAGNITUDE)[codes], column, "is too large")
         return np.where(is_default, default or 0.0, values)[codes]
 
-    def amounts(self, column: str, default: float | None = None) -> Floats:
+    def amounts(
+        self, column: str, default: float | None = None, whole: Floats | float | None = None
+    ) -> Floats:
         """Return numbers that may not be negative."""
-        values = self.numbers(column, default)
+        values = self.numbers(column, default, whole=whole)
         self.refuse(values < 0, column, "is negative")
         return values
 
@@ -204,87 +304,23 @@ class Table:
         """Without a clue, 1.234 is a decimal in workbooks and comma-separated files only."""
         return self._decimal is None and self.separator in ("", ",")
 
-    def date_order(self, columns: Sequence[str], usual: str | None = None) -> str:
-        """Return "mdy" or "dmy" for these columns together; `usual` is the layout's own habit."""
-        if self.options.date_order:
-            return self.options.date_order
-        readings = {
-            (column, text): (parse_moment(text, "mdy"), parse_moment(text, "dmy"))
-            for column in columns
-            for text in self.distinct(column)[1]
-        }
-        unclear = {}
-        for cell, (mdy, dmy) in readings.items():
-            if (mdy is None) != (dmy is None):
-                return "dmy" if mdy is None else "mdy"
-            if mdy != dmy:
-                unclear[cell] = mdy, dmy
-        if not unclear:
-            return "mdy"
-        column, text = next(iter(unclear))
-        if re.match(r"\d+\.\d+\.\d", text):
-            return "dmy"  # nobody writes the month first with dots
-        if usual:
-            days = np.array([[m.toordinal() for m in pair if m] for pair in unclear.values()])
-            if (spans := np.ptp(days, axis=0))[0] != spans[1] and min(spans) < 12:
-                return "mdy" if spans[0] < spans[1] else "dmy"  # days in a row, not months
-            if self.separator != ";":
-                return usual
-        row = int((self.text(column, "") == text).argmax())
-        self.fail(row, column, "has its day or its month first; say --date-order mdy or dmy")
 
-    def moments(self, column: str, order: str) -> tuple[Ints, list[datetime | None]]:
-        """Return each row's position among the distinct times, and those; None for blanks."""
-        codes, texts = self.distinct(column)
-        found = [parse_moment(text, order) for text in texts]
-        bad = np.array([bool(t) and m is None for t, m in zip(texts, found, strict=True)], bool)
-        problem = "is not a date (day first)" if order == "dmy" else "is not a date"
-        self.refuse(by_row(bad, codes), column, problem)
-        return codes, found
+def read_tables(
+    sources: Sequence[Source], layouts: Sequence[Layout], options: ReadOptions | None = None
+) -> Iterator[Table]:
+    """Yield the tables that these files, folders, patterns, archives or DataFrames hold."""
+    options = options or ReadOptions()
+    for part in find_parts(sources, layouts, options):
+        yield Table(part, options)
 
-    def dates(self, column: str, order: str) -> Dates:
-        codes, found = self.moments(column, order)
-        return np.array([moment.date() if moment else "NaT" for moment in found], DATE)[codes]
 
-    def _clock_hours(
-        self, column: str, order: str, zone: str, end_of_day: bool = False
-    ) -> tuple[Ints, Ints, Ints]:
-        self.refuse(self.is_blank(column), column, "needs a time")
-        codes, found = self.moments(column, order)
-        pairs = []
-        for moment, text in zip(found, self.distinct(column)[1], strict=True):
-            assert moment is not None
-            is_whole_day = end_of_day and ":" not in text
-            pairs.append(utc_hours(moment + timedelta(days=1) if is_whole_day else moment, zone))
-        first, second = np.array(pairs).reshape(-1, 2).T
-        self.refuse(
-            by_row(first > second, codes), column, f"is skipped by the clock change in {zone}"
-        )
-        self.refuse(by_row(first % 1 > 0, codes), column, "is not on the hour")
-        return codes, first.astype(np.int32), second.astype(np.int32)
-
-    def hours(
-        self,
-        column: str,
-        order: str,
-        zone: str,
-        is_repeat: Bools | None = None,
-        end_of_day: bool = False,
-    ) -> Ints:
-        """Return whole hours since 1970 UTC. A time without an offset is on the clock of `zone`.
-
-        `is_repeat` marks rows that mean the second pass of the hour that autumn repeats.
-        """
-        codes, first, second = self._clock_hours(column, order, zone, end_of_day)
-        hours = by_row(first, codes)
-        if is_repeat is not None:
-            hours[is_repeat] = second[codes[is_repeat]]
-        return hours
-
-    def is_repeat(self, column: str, order: str, zone: str, series: Ints) -> Bools:
-        """Mark each series' second row for autumn's repeated hour, where nothing else marks it."""
-        codes, first, second = self._clock_hours(column, order, zone)
-        marks = (first != second)[codes]
-        rows = pd.Series(codes[marks])
-        marks[marks] = rows.groupby([first[codes[marks]], series[marks]]).cumcount() % 2 == 1
-        return marks
+def read_table(
+    source: Source, layouts: Layout | Sequence[Layout], options: ReadOptions | None = None
+) -> Table:
+    """Return all that a source holds of one layout, as one table."""
+    layouts = [layouts] if isinstance(layouts, Layout) else layouts
+    table, *others = read_tables([source], layouts, options)
+    if others:
+        table.append(others)
+    table.path = label(source)
+    return table

@@ -3,10 +3,11 @@
 import codecs
 import logging
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from ...markets.errors import InputError
+from .containers import InputFile
 from .limits import MAX_CASE_BYTES, check_file
 
 log = logging.getLogger(__name__)
@@ -40,10 +41,10 @@ class ReadOptions:
             raise InputError(f"unknown encoding {self.encoding!r}") from None
 
 
-def _first_non_utf8(path: Path) -> bytes | None:
+def _first_non_utf8(file: InputFile) -> bytes | None:
     decoder = codecs.getincrementaldecoder("utf-8")()
-    with path.open("rb") as file:
-        while chunk := file.read(_CHUNK_BYTES):
+    with file.open() as stream:
+        while chunk := stream.read(_CHUNK_BYTES):
             try:
                 if not chunk.isascii() or decoder.getstate()[0]:
                     decoder.decode(chunk)
@@ -65,22 +66,21 @@ def _code_page(path: Path, sample: bytes) -> str:
     return "cp1252"
 
 
-def find_encoding(path: Path, options: ReadOptions) -> str:
-    with path.open("rb") as file:
-        head = file.read(4096)
+def find_encoding(file: InputFile, options: ReadOptions) -> str:
+    head = file.read(4096)
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
     even, odd = head[::2].count(0), head[1::2].count(0)
     if max(even, odd) > len(head) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
-    sample = _first_non_utf8(path)
+    sample = _first_non_utf8(file)
     if sample is None:
         return "utf-8"
     if options.encoding:
         return options.encoding
-    guess = _code_page(path, sample)
-    log.warning("%s is not UTF-8 and was read as %s; --encoding names another", path, guess)
+    guess = _code_page(file.label, sample)
+    log.warning("%s is not UTF-8 and was read as %s; --encoding names another", file.label, guess)
     return guess
 
 
@@ -89,10 +89,16 @@ def undecodable(path: Path, encoding: str) -> InputError:
 
 
 def read_text(path: Path, options: ReadOptions) -> str:
-    """Return a whole case file, with plain line ends."""
+    """Return a whole file, with plain line ends."""
     check_file(path, MAX_CASE_BYTES)
-    encoding = find_encoding(path, options)
+    encoding = find_encoding(InputFile.on_disk(path), options)
     try:
         return path.read_text(encoding=encoding).rstrip("\x1a")
     except UnicodeError:
         raise undecodable(path, encoding) from None
+
+
+def read_case_text(path: Path, options: ReadOptions) -> str:
+    """Return a case file. Only its comments and buses' names can lie outside ASCII, and neither is
+    used. So any code page will do, and Latin-1 takes every byte."""
+    return read_text(path, replace(options, encoding="latin-1"))

@@ -7,24 +7,25 @@ quoted before either sees them. What already works (quotes, `null`, `${...}`, sw
 
 import re
 from collections.abc import Iterator
-from dataclasses import is_dataclass, replace
+from dataclasses import is_dataclass
 from functools import cache
-from pathlib import Path
+from itertools import accumulate
 from types import NoneType, UnionType
 from typing import Any, get_args, get_origin, get_type_hints
 
 import yaml
-from hydra._internal.core_plugins import file_config_source
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
-from hydra.plugins.config_source import ConfigResult
 from omegaconf import OmegaConf
 
+from ...scenarios.tables.limits import check_count
 from .schema import CompareConfig, MonteCarloConfig, RunConfig
 
 _AGENT_NAMES = ("zones", "generators", "fuels")  # the shipped strategies' lists of names
 _GROUPS = ("scenario", "dam", "auction", "calendar", "settlement", "events", "agents", "strategies")
+MOST_LEVELS = 30  # of a config; OmegaConf recurses some twenty frames for each
+_BRACKETS = {**dict.fromkeys("[{(", 1), **dict.fromkeys("]})", -1)}
 _OVERRIDE = re.compile(r"([+~]{0,2})([\w.@/\[\]-]+)=(.+)", re.S)
 _QUOTED = re.compile(r"""'(?:[^'\\]|\\.)*'|"(?:[^"\\]|\\.)*\"""", re.S)
 _FUNCTION = re.compile(r"(choice|range|glob|interval|sort|shuffle|tag|str|int|float)\(.*\)")
@@ -116,6 +117,8 @@ def override_as_typed(argument: str, schema: type, is_sweep: bool) -> str:
     if found is None or argument.startswith("-"):
         return argument
     prefix, key, text = found.groups()
+    depths = accumulate(_BRACKETS.get(mark, 0) for mark in text)
+    check_count(key[:40], max(depths) + key.count("."), MOST_LEVELS, "levels of nesting")
     kind: Any = schema
     for part in re.findall(r"[^.\[\]]+", key):
         kind = part_type(kind, part)
@@ -165,14 +168,3 @@ def yaml_as_typed(text: str) -> str:
             end = node.end_mark.index
             text = f"{text[: end - len(node.value)]}'{node.value}'{text[end:]}"
     return text
-
-
-class FileConfigSource(file_config_source.FileConfigSource):
-    """Reads users' YAML files. Hydra lets only a class of the same name replace its own."""
-
-    def load_config(self, config_path: str) -> ConfigResult:
-        loaded = super().load_config(config_path)
-        path = Path(self.path, self._normalize_file_name(config_path))
-        text = path.read_text(encoding="utf-8-sig")
-        typed = yaml_as_typed(text)
-        return loaded if typed == text else replace(loaded, config=OmegaConf.create(typed))

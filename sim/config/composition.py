@@ -18,9 +18,10 @@ from yaml import YAMLError
 
 from ...markets.checks import check
 from ...markets.errors import InputError
-from .as_typed import FileConfigSource, override_as_typed, part_type
+from .as_typed import override_as_typed, part_type
 from .errors import explain, unknown_key
 from .schema import CompareConfig, MonteCarloConfig, RunConfig
+from .user_files import FileConfigSource
 
 SCHEMAS = {"run": RunConfig, "montecarlo": MonteCarloConfig, "compare": CompareConfig}
 CONFIG_MODULE = "ftrsim.conf"

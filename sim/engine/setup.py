@@ -29,7 +29,7 @@ from ...scenarios.ex_ante import ex_ante_scenario
 from ...scenarios.grid_tables import choose_security
 from ...scenarios.rights_tables import BIDS, bids_of, read_rights
 from ...scenarios.settings import Tcsc
-from ...scenarios.tables.table import Table
+from ...scenarios.tables.table import read_table
 from ...scenarios.tables.text import ReadOptions
 from ..config.schema import AuctionSettings, MarketConfig
 from .day_ahead import DayAheadModel
@@ -110,14 +110,16 @@ class MarketSetup:
     def _read_held(self, name: str | None, options: ReadOptions) -> Rights:
         if not name:
             return Rights.empty()
-        held = read_rights(table_path(name), self.network, self.timeline.classes, options)
+        held = read_rights(
+            table_path(name), self.network, self.timeline.classes, options, is_billed=True
+        )
         return held.changed(holder=np.where(held.holder == "", UNNAMED_HOLDER, held.holder))
 
     def _read_bids(self, name: str | None, options: ReadOptions) -> tuple[Bids, Labels]:
         """Return the bids, and the round that each names, if any."""
         if not name:
             return Bids.empty(), Bids.empty().id
-        table = Table(table_path(name), BIDS, options)
+        table = read_table(table_path(name), BIDS, options)
         bids = bids_of(table, self.network, self.timeline.classes)
         rounds = table.text("round", "")
         known = ["", *(scheduled.name for scheduled in self.rounds)]

@@ -8,6 +8,7 @@ from typing import Any
 
 from ...scenarios.build import table_path
 from ...scenarios.grids.cases import locate
+from ...scenarios.tables.containers import paths_on_disk
 from ..config.schema import StudyConfig
 from ..engine.user_code import import_named
 from ..results.file_guard import digest
@@ -74,10 +75,18 @@ def _case_files(case: str) -> dict[str, Path]:
     }
 
 
+def _table_files(names: list[str]) -> dict[str, Path]:
+    return {
+        name if file == table_path(name) else str(file): file
+        for name in names
+        for file in paths_on_disk(table_path(name))
+    }
+
+
 def _input_files(config: StudyConfig) -> dict[str, Path]:
     contingencies = {config.dam.contingencies, config.auction.contingencies} - {"none", "all"}
     return {
-        **{name: table_path(name) for name in [*config.scenario.files(), *contingencies]},
+        **_table_files([*config.scenario.files(), *contingencies]),
         **{f"{name}.py": path for name, path in _users_modules(config).items()},
         **_case_files(config.scenario.case),
     }

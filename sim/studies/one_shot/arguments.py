@@ -6,7 +6,7 @@ from ....markets.errors import InputError
 from ....markets.grid.network import Network
 from ....markets.grid.security import Security
 from ....scenarios.grid_tables import choose_security, read_interfaces, with_hubs
-from ....scenarios.tables.sheets import Source
+from ....scenarios.tables.parts import Source
 from ....scenarios.tables.text import ReadOptions
 
 

@@ -14,7 +14,7 @@ from ....markets.hours import HourClasses
 from ....markets.rights import Bids, Rights
 from ....scenarios.grids.cases import load_case
 from ....scenarios.rights_tables import read_bids, read_rights
-from ....scenarios.tables.sheets import Source
+from ....scenarios.tables.parts import Source
 from ....scenarios.tables.text import ReadOptions
 from ...results.store import Results
 from .arguments import grid_with, require, require_range

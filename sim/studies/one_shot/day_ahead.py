@@ -29,7 +29,7 @@ from ....markets.settlement.decomposition import (
 )
 from ....scenarios.grids.cases import load_case
 from ....scenarios.rights_tables import read_rights
-from ....scenarios.tables.sheets import Source
+from ....scenarios.tables.parts import Source
 from ....scenarios.tables.text import ReadOptions
 from ...results.store import Results
 from .arguments import grid_with, require, require_range

@@ -10,7 +10,7 @@ from ....markets.grid.topology import Topology
 from ....scenarios.grid_tables import read_pricing_buses, read_requests
 from ....scenarios.grids.cases import load_case
 from ....scenarios.rights_tables import read_rights
-from ....scenarios.tables.sheets import Source, label
+from ....scenarios.tables.parts import Source, label
 from ....scenarios.tables.text import ReadOptions
 from ...results.store import Results
 from .arguments import grid_with

@@ -13,7 +13,7 @@ from ....markets.settlement.statement import groups, monthly_payments
 from ....scenarios.iso_files.positions import PositionsFile
 from ....scenarios.iso_files.prices import Prices, read_prices
 from ....scenarios.tables.dates import parse_moment
-from ....scenarios.tables.sheets import Source
+from ....scenarios.tables.parts import Source
 from ....scenarios.tables.text import ReadOptions
 from ...results.store import Results
 from .arguments import require
