@@ -15,7 +15,7 @@ from ..markets.grid.network import Hubs, Network
 from ..markets.offers import Blocks, Generators, Offers
 from .grid_tables import read_contingencies, read_interfaces, with_hubs
 from .grids.cases import DATA, load_case, locate, rts_gmlc_folder
-from .grids.rts_gmlc import RtsFolder
+from .grids.rts_gmlc.folder import RtsFolder
 from .grids.texas import texas_scenario
 from .scenario import RESPONSIVE, Profile, Scenario
 from .schedules import read_outage_rates, read_outages

@@ -11,11 +11,11 @@ from typing import Any, Literal
 from ...markets.errors import InputError
 from ..scenario import Case
 from ..tables.text import ReadOptions
-from .matpower import case_from_tables, read_matpower
-from .pandapower_network import read_pandapower
-from .psse import read_raw
-from .pypsa_network import read_pypsa
-from .rts_gmlc import RtsFolder
+from .matpower.case import case_from_tables, read_matpower
+from .pandapower.case import read_pandapower
+from .psse.case import read_raw
+from .pypsa.case import read_pypsa
+from .rts_gmlc.folder import RtsFolder
 
 log = logging.getLogger(__name__)
 

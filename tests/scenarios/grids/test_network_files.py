@@ -6,7 +6,7 @@ from ftrsim.markets import InputError
 from ftrsim.markets.grid.topology import Topology
 from ftrsim.scenarios import ReadOptions, load_case
 from ftrsim.scenarios.grids.cases import locate, package_folder
-from ftrsim.scenarios.grids.rts_gmlc import RtsFolder
+from ftrsim.scenarios.grids.rts_gmlc.folder import RtsFolder
 from ftrsim.sim import clear_day_ahead
 from running import TRIANGLE, write
 

@@ -12,8 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from ...markets.columns import Floats, Ints
-from ...markets.errors import InputError
+from ....markets.columns import Floats, Ints
+from ....markets.errors import InputError
 
 
 def _numbered(names: str) -> dict[str, float]:

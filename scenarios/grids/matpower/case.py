@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...markets.columns import Bools, Floats, Ints
-from ...markets.errors import InputError
-from ...markets.grid.network import Branches, Buses, Links, Network
-from ...markets.offers import Generators, Offers
-from ..scenario import Case
-from ..tables.limits import MAX_BUSES, check_count
-from ..tables.text import ReadOptions, read_case_text
+from ....markets.columns import Bools, Floats, Ints
+from ....markets.errors import InputError
+from ....markets.grid.network import Branches, Buses, Links, Network
+from ....markets.offers import Generators, Offers
+from ...scenario import Case
+from ...tables.limits import MAX_BUSES, check_count
+from ...tables.text import ReadOptions, read_case_text
 from .costs import free_offers, read_costs
 from .matlab import read_script
 

@@ -12,10 +12,10 @@ from pathlib import Path
 
 import numpy as np
 
-from ...markets.errors import InputError, name_some
-from ..scenario import Case
-from ..tables.text import ReadOptions, read_case_text
-from .matpower import case_from_tables
+from ....markets.errors import InputError, name_some
+from ...scenario import Case
+from ...tables.text import ReadOptions, read_case_text
+from ..matpower.case import case_from_tables
 
 _FIELD = re.compile(r"""\s*(?:'([^']*)'|"([^"]*)"|([^\s,/]*))\s*(,?)""")
 _PD, _QD, _GS, _BS, _BASE_KV = 2, 3, 4, 5, 9

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from ...markets.errors import InputError, name_some
-from ...markets.grid.network import Hubs
-from ..scenario import Case
-from .matpower import case_from_tables
+from ....markets.errors import InputError, name_some
+from ....markets.grid.network import Hubs
+from ...scenario import Case
+from ..matpower.case import case_from_tables
 
 _UNREPRESENTED = (
     "tcsc",

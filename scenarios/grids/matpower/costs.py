@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ...markets.columns import Floats
-from ...markets.errors import InputError
-from ...markets.offers import Blocks, Generators, Offers
+from ....markets.columns import Floats
+from ....markets.errors import InputError
+from ....markets.offers import Blocks, Generators, Offers
 
 PIECEWISE, POLYNOMIAL = 1, 2
 # A piecewise cost may lie this share of its range above its convex hull: that is rounding.

@@ -10,15 +10,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from ...markets.columns import Floats
-from ...markets.errors import InputError, name_some
-from ...markets.grid.network import Branches, Buses, Links, Network
-from ...markets.offers import Blocks, Generators, Offers
-from ..scenario import Case, OutageRates, Profile, Scenario, area_shares
-from ..tables.layout import Layout
-from ..tables.limits import MAX_BUSES, MAX_HOURS, check_count
-from ..tables.table import Table, read_table
-from ..tables.text import ReadOptions
+from ....markets.columns import Floats
+from ....markets.errors import InputError, name_some
+from ....markets.grid.network import Branches, Buses, Links, Network
+from ....markets.offers import Blocks, Generators, Offers
+from ...scenario import Case, OutageRates, Profile, Scenario, area_shares
+from ...tables.layout import Layout
+from ...tables.limits import MAX_BUSES, MAX_HOURS, check_count
+from ...tables.table import Table, read_table
+from ...tables.text import ReadOptions
 
 # The data has no clock changes. The grid is drawn over Arizona, which has none either.
 TIMEZONE = "Etc/GMT+7"

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...markets.columns import Floats, Ints, add_up
-from ...markets.errors import name_some
-from ...markets.grid.network import Branches, Buses, Links, Network
-from ...markets.offers import Generators, Offers
-from ..scenario import Case
-from .costs import free_offers
-from .matpower import UNLIMITED_MW
+from ....markets.columns import Floats, Ints, add_up
+from ....markets.errors import name_some
+from ....markets.grid.network import Branches, Buses, Links, Network
+from ....markets.offers import Generators, Offers
+from ...scenario import Case
+from ..matpower.costs import free_offers
+from ..matpower.case import UNLIMITED_MW
 
 _BASE_MVA = 100.0  # PyPSA's per-unit values are on 1 MVA
 _UNITS = ("generators", "links")

@@ -1,0 +1,1 @@
+"""pandapower networks: objects and JSON files. pandapower itself is never imported."""

@@ -1,0 +1,1 @@
+"""Folders in the layout of RTS-GMLC, as it, Prescient and Sienna write them."""
