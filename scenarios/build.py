@@ -14,7 +14,7 @@ from ..markets.errors import InputError, name_some
 from ..markets.grid.network import Hubs, Network
 from ..markets.offers import Blocks, Generators, Offers
 from .grid_tables import read_contingencies, read_interfaces, with_hubs
-from .grids.cases import DATA, load_case, locate, rts_gmlc_folder
+from .grids.cases import DATA, is_rts_folder, load_case, locate, rts_gmlc_folder
 from .grids.rts_gmlc.folder import RtsFolder
 from .grids.texas import texas_scenario
 from .scenario import RESPONSIVE, Profile, Scenario
@@ -43,7 +43,7 @@ def _base(settings: ScenarioSettings, horizon: Horizon) -> tuple[Scenario, bool]
     options = read_options(settings)
     if settings.case == "texas2000":
         return texas_scenario(), True
-    if (path := locate(settings.case)).is_dir():
+    if is_rts_folder(path := locate(settings.case)):
         scenario = RtsFolder(path, options).scenario()
         if path == rts_gmlc_folder():
             scenario = replace(
@@ -51,6 +51,9 @@ def _base(settings: ScenarioSettings, horizon: Horizon) -> tuple[Scenario, bool]
                 load=replace(scenario.load, is_climate=True),
                 availability=replace(scenario.availability, is_climate=True),
             )
+        else:
+            for note in scenario.case.notes:
+                log.warning("%s: %s", scenario.case.name, note)
         return scenario, True
     case = load_case(path, options=options)
     zone = settings.timezone or "UTC"

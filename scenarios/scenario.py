@@ -1,6 +1,6 @@
 """A grid, and a stretch of time on it before any random draw."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -16,6 +16,13 @@ from ..markets.offers import Generators, Offers
 RESPONSIVE = "responsive demand"  # the fuel of the units that stand for load which drops out
 
 
+def not_modelled(source: object, things: Sequence[str]) -> str:
+    """Return why a case with these things would be priced wrongly, or nothing if it has none."""
+    if not things:
+        return ""
+    return f"{source} has what would change its prices, and is not modelled: {'; '.join(things)}"
+
+
 @dataclass(frozen=True, eq=False)
 class Case:
     """What a network file holds."""
@@ -26,9 +33,14 @@ class Case:
     # Why the case cannot clear a day-ahead market, if so. It still serves auctions and portfolios.
     cost_problem: str = ""
     notes: tuple[str, ...] = ()  # what the reader converted or could not represent
+    ac_problem: str = ""  # why it can clear a DC day-ahead market only, if so
 
-    def priced_offers(self) -> Offers:
-        """Return the offers, refusing a case whose costs are missing or unusable."""
+    def priced_offers(self, is_ac: bool = False) -> Offers:
+        """Return the offers, refusing a case whose prices would come out wrong."""
+        if is_ac and self.ac_problem:
+            raise InputError(
+                f"cannot clear an AC day-ahead market: {self.ac_problem}; use a DC model"
+            )
         if self.cost_problem:
             raise InputError(f"cannot clear a day-ahead market: {self.cost_problem}")
         return self.offers

@@ -8,9 +8,8 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from ..columns import Bools, Floats, Ints
-from ..errors import InputError, name_some
 from .islands import find_islands, island_references
-from .network import GridState, Network
+from .network import TIE_REACTANCE, GridState, Network
 
 Complexes = NDArray[np.complex128]
 
@@ -36,12 +35,7 @@ class Admittances:
         branches = state.branches(network)
         live = branches.in_service
         impedance = branches.resistance + 1j * branches.reactance
-        if (shorted := live & (impedance == 0)).any():
-            raise InputError(
-                f"branch {name_some(branches.id[shorted])} has zero impedance; "
-                "give it a small reactance or merge its buses"
-            )
-        series = live / np.where(live, impedance, 1)
+        series = live / np.where(impedance == 0, 1j * TIE_REACTANCE, impedance)
         total = series + 0.5j * branches.charging * live
         ratio = branches.tap * np.exp(1j * np.radians(branches.shift_deg))
         island = find_islands(len(network.buses), branches.from_bus[live], branches.to_bus[live])

@@ -11,6 +11,10 @@ from scipy import sparse
 from ..columns import Bools, Columns, Floats, Ints, Labels, column
 from .islands import find_islands
 
+# A bus tie, whose reactance is zero, gets this much in per unit. That keeps its buses, its rating
+# and its flow, and is a hundredth of what PSS/E takes for no impedance at all.
+TIE_REACTANCE = 1e-6
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Buses(Columns):

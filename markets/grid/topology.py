@@ -9,7 +9,7 @@ from scipy.sparse.linalg import splu
 from ..columns import Bools, Floats, Ints
 from ..errors import InputError, name_some
 from .islands import find_bridges, find_islands, island_references
-from .network import Branches, GridState, Network
+from .network import TIE_REACTANCE, Branches, GridState, Network
 
 # Up to this size the whole shift-factor matrix is kept: a product beats a triangular solve.
 DENSE_BYTES = 2_000_000
@@ -19,13 +19,11 @@ COUPLING_BYTES = 200_000_000
 def _susceptance(network: Network, branches: Branches) -> Floats:
     """Return MW per radian for each branch; zero when out of service."""
     x, r = branches.reactance, branches.resistance
-    top, bottom = (x, r**2 + x**2) if network.susceptance == "series" else (1.0, x * branches.tap)
-    shorted = branches.in_service & (bottom == 0)
-    if shorted.any():
-        raise InputError(
-            f"branch {name_some(branches.id[shorted])} has zero reactance, so its DC flow is "
-            "undefined; give it a small reactance or merge its buses"
-        )
+    if network.susceptance == "series":
+        x = np.where((x == 0) & (r == 0), TIE_REACTANCE, x)
+        top, bottom = x, r**2 + x**2
+    else:
+        top, bottom = np.ones(len(x)), np.where(x == 0, TIE_REACTANCE, x) * branches.tap
     return network.base_mva * np.divide(top, bottom, np.zeros(len(x)), where=branches.in_service)
 
 

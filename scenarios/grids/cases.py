@@ -8,19 +8,27 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Literal
 
-from ...markets.errors import InputError
+from ...markets.errors import InputError, name_some
+from ...markets.grid.network import TIE_REACTANCE
 from ..scenario import Case
 from ..tables.text import ReadOptions
-from .matpower.case import case_from_tables, read_matpower
-from .pandapower.case import read_pandapower
+from .matpower.case import case_from_tables, read_mat, read_matpower
+from .pandapower.case import read_pandapower, read_pandapower_json
 from .psse.case import read_raw
-from .pypsa.case import read_pypsa
+from .pypsa.case import read_pypsa, read_pypsa_folder, read_pypsa_netcdf
 from .rts_gmlc.folder import RtsFolder
 
 log = logging.getLogger(__name__)
 
 DATA = Path(__file__).parents[1] / "data"
-_READERS = {".m": read_matpower, ".txt": read_matpower, ".raw": read_raw}
+_READERS = {
+    ".m": read_matpower,
+    ".txt": read_matpower,
+    ".mat": read_mat,
+    ".raw": read_raw,
+    ".nc": read_pypsa_netcdf,
+    ".json": read_pandapower_json,
+}
 
 
 def package_folder(package: str) -> Path:
@@ -68,6 +76,19 @@ def locate(name: str | Path) -> Path:
     )
 
 
+def is_rts_folder(path: Path) -> bool:
+    return path.is_dir() and not (path / "buses.csv").is_file()
+
+
+def _with_note_of_ties(case: Case) -> Case:
+    branches = case.network.branches
+    ties = branches.id[branches.in_service & (branches.reactance == 0)]
+    if not len(ties):
+        return case
+    note = f"branches without reactance are bus ties, at {TIE_REACTANCE:g} pu: {name_some(ties, 4)}"
+    return replace(case, notes=(*case.notes, note))
+
+
 def _read(case: Any, options: ReadOptions) -> Case:
     library = {kind.__module__.partition(".")[0] for kind in type(case).__mro__}
     if "pandapower" in library:
@@ -79,8 +100,10 @@ def _read(case: Any, options: ReadOptions) -> Case:
     if not isinstance(case, str | Path):
         raise InputError(f"a {type(case).__name__} is not a case that ftrsim can read")
     path = locate(case)
-    if path.is_dir():
+    if is_rts_folder(path):
         return RtsFolder(path, options).case()
+    if path.is_dir():
+        return read_pypsa_folder(path, options)
     if path.suffix.lower() not in _READERS:
         raise InputError(f"{path}: a case file ends in one of {', '.join(_READERS)}")
     return _READERS[path.suffix.lower()](path, options)
@@ -96,7 +119,7 @@ def load_case(
     What the reader cannot represent is logged as a warning and kept in the case's `notes`.
     """
     if not isinstance(case, Case):
-        case = _read(case, options or ReadOptions())
+        case = _with_note_of_ties(_read(case, options or ReadOptions()))
         for note in case.notes:
             log.warning("%s: %s", case.name, note)
     if susceptance not in (None, "matpower", "series"):

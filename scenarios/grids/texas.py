@@ -11,7 +11,8 @@ from ...markets.grid.security import Contingency, Security
 from ..scenario import Profile, Scenario, area_shares
 from ..tables.text import ReadOptions, read_text
 from .cases import load_case, package_folder
-from .matpower.matlab import CONSTANTS, read_script
+from .matpower.matlab import read_script
+from .matpower.matlab_values import CONSTANTS
 
 TIMEZONE = "America/Chicago"
 _FIRST_HOUR = pd.Timestamp("2016-01-01 06:00", tz="UTC")  # midnight in Texas

@@ -144,7 +144,7 @@ HOUR_COLUMNS = {f"HE {hour}": f"HE {hour}|HE {hour:02}" for hour in range(1, 25)
 def daily_rows(table: Table, market: str, first_hour: Ints) -> PriceRows:
     """Return the prices of a table that has one row for each node and day."""
     price = np.column_stack([table.numbers(column, np.nan) for column in HOUR_COLUMNS])
-    hours = np.add.outer(first_hour, np.arange(24)).astype(np.int32)
+    hours: np.ndarray = np.add.outer(first_hour, np.arange(24)).astype(np.int32)  # for memory
     return PriceRows(table, (market,), hours, price)
 
 

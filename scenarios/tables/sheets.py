@@ -137,8 +137,8 @@ class Delimited:
         for number, row in zip(ragged, cells, strict=True):
             if any(cell.strip() for cell in row[width:]):
                 raise InputError(
-                    f"{self._file.label}, row {number}: {len(row)} cells under a header of {width}; "
-                    f"put quotes round any value that holds {self.separator!r}"
+                    f"{self._file.label}, row {number}: {len(row)} cells under a header of "
+                    f"{width}; put quotes round any value that holds {self.separator!r}"
                 )
         late = pa.table(_pick(cells, wanted), names=table.column_names).cast(table.schema)
         is_late = np.isin(rows, list(ragged))

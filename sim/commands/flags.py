@@ -11,7 +11,10 @@ from ..results.csv_tables import csv_files
 from ..results.folder import ResultFolder
 from ..results.store import Results
 
-CASE_HELP = "a .m or .raw file, an RTS-GMLC folder, or a name: rts_gmlc, pglib:NAME, matpower:NAME"
+CASE_HELP = (
+    "a .m, .mat, .raw, .nc or .json file; an RTS-GMLC or PyPSA folder; "
+    "or a name: rts_gmlc, pglib:NAME, matpower:NAME"
+)
 
 
 class Parser(argparse.ArgumentParser):

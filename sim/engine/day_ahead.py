@@ -32,7 +32,7 @@ class DayAheadModel:
         self._settings = settings
         self._network = scenario.case.network
         self.has_losses = settings.model != "dc"
-        self.offers = scenario.case.offers
+        self.offers = scenario.case.priced_offers(is_ac=settings.model == "ac")
         if settings.blocks:
             self.offers = self.offers.in_blocks(settings.blocks)
         self.security = choose_security(

@@ -1,13 +1,16 @@
 """What makes two studies the same, so that one may resume the other: settings, inputs, version."""
 
+import os
 import sys
 from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ...scenarios.build import table_path
-from ...scenarios.grids.cases import locate
+from ...scenarios.build import read_options, table_path
+from ...scenarios.grids.cases import is_rts_folder, locate
+from ...scenarios.grids.rts_gmlc.folder import RtsFolder
+from ...scenarios.settings import ScenarioSettings
 from ...scenarios.tables.containers import paths_on_disk
 from ..config.schema import StudyConfig
 from ..engine.user_code import import_named
@@ -59,20 +62,19 @@ def loose_modules(config: StudyConfig) -> list[Path]:
     )
 
 
-def _case_files(case: str) -> dict[str, Path]:
+def _case_files(settings: ScenarioSettings) -> dict[str, Path]:
+    case = settings.case
     if case == "texas2000":
         return {}
     path = locate(case)
     if not path.is_dir():
         return {case: path}
-    # The series lie beside SourceData, which may itself be the folder named.
-    root = path.parent if (path / "bus.csv").exists() and path.name == "SourceData" else path
-    return {
-        f"{case}/{file.relative_to(root).as_posix()}": file
-        for file in root.rglob("*.csv")
-        if {"SourceData", "timeseries_data_files"} & set(file.parts) or file.parent == root
-        if "REAL_TIME" not in file.name
-    }
+    files = (
+        RtsFolder(path, read_options(settings)).files()
+        if is_rts_folder(path)
+        else path.glob("*.csv")
+    )
+    return {f"{case}/{Path(os.path.relpath(file, path)).as_posix()}": file for file in files}
 
 
 def _table_files(names: list[str]) -> dict[str, Path]:
@@ -88,7 +90,7 @@ def _input_files(config: StudyConfig) -> dict[str, Path]:
     return {
         **_table_files([*config.scenario.files(), *contingencies]),
         **{f"{name}.py": path for name, path in _users_modules(config).items()},
-        **_case_files(config.scenario.case),
+        **_case_files(config.scenario),
     }
 
 

@@ -67,9 +67,7 @@ class AcMarket:
         self._angled = opf.angle_limited(network)
         self._per_mw = opf.DOLLARS / network.base_mva
         self._penalties = penalties
-        # The usual DC model cannot take a branch that has resistance alone.
-        is_usual = network.branches.reactance[network.branches.in_service].all()
-        dc = replace(network, susceptance="matpower" if is_usual else "series")
+        dc = replace(network, susceptance="matpower")
         self._lossless = DcMarket(dc, offers, security, penalties or Penalties())
         self._stand_in = DcMarket(dc, offers, security, penalties, LossIteration())
         self._unit_buses = placement(offers.generators.bus, len(network.buses))
@@ -203,7 +201,7 @@ class AcMarket:
             dispatch_mw=output,
             flow_mw=flow.real[None, : len(network.branches)],
             link_mw=link_mw,
-            production_cost=supply.cost(block_mw),
+            production_cost=supply.cost(block_mw) + link_mw @ network.links.price,
             link_rent=np.vecdot(lmp, by_links),
             losses_mw=-(withdrawal + by_links).sum(axis=1),
             unserved_mw=relief.clip(min=0).sum(keepdims=True),

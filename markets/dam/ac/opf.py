@@ -53,6 +53,7 @@ def _add_supply(m: pyo.ConcreteModel, network: Network, offers: Offers) -> None:
     )
     m.offer_cost = pyo.Expression(
         expr=sum((m.price[k] + m.quadratic[k] * base * m.block[k]) * m.block[k] for k in blocks)
+        + sum(price * m.link[k] for k, price in enumerate(network.links.price.tolist()) if price)
     )
 
 

@@ -91,7 +91,7 @@ class DcMarket:
             self._to_buses,
             self._from_buses,
             islands=(topology.island == np.arange(len(topology.references))[:, None]) * 1.0,
-            cost=np.hstack([supply.price[:, first], free]),
+            cost=np.hstack([supply.price[:, first], free + self._network.links.price]),
             quadratic=np.hstack([supply.quadratic[:, first], free]) if self._is_quadratic else None,
             width_mw=np.hstack([self._tied.total(supply.width_mw), free + high - low]),
             fixed_mw=supply.floor_mw @ self._unit_buses
@@ -224,7 +224,7 @@ class DcMarket:
             dispatch_mw=output,
             flow_mw=flow,
             link_mw=link_mw,
-            production_cost=supply.cost(block_mw),
+            production_cost=supply.cost(block_mw) + link_mw @ self._network.links.price,
             link_rent=np.einsum("hb,hb->h", lmp, by_links),
             losses_mw=-(withdrawal + by_links).sum(axis=1).round(9),
             unserved_mw=dispatch.relief_mw.clip(min=0).sum(axis=1),

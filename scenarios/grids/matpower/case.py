@@ -1,4 +1,4 @@
-"""MATPOWER cases, from `.m` files or from PYPOWER's dicts."""
+"""MATPOWER's tables as a case, from `.m` and `.mat` files or from PYPOWER's dicts."""
 
 from collections.abc import Mapping
 from pathlib import Path
@@ -11,10 +11,11 @@ from ....markets.columns import Bools, Floats, Ints
 from ....markets.errors import InputError
 from ....markets.grid.network import Branches, Buses, Links, Network
 from ....markets.offers import Generators, Offers
-from ...scenario import Case
+from ...scenario import Case, not_modelled
 from ...tables.limits import MAX_BUSES, check_count
 from ...tables.text import ReadOptions, read_case_text
 from .costs import free_offers, read_costs
+from .mat_files import read_mat_tables
 from .matlab import read_script
 
 UNLIMITED_MW = 1e6  # stands in for an infinite real-power limit
@@ -25,16 +26,17 @@ _COLUMNS = {
     "branch": "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS",
     "dcline": "F_BUS T_BUS BR_STATUS PF PT QF QT VF VT PMIN PMAX "
     "QMINF QMAXF QMINT QMAXT LOSS0 LOSS1",
+    "switch": "F_BUS T_BUS PSW QSW STATE RATING STATUS",  # PowerModels' extension
 }
-_MAY_BE_INFINITE = ("QM", "PM", "RATE", "MBASE")
+_MAY_BE_INFINITE = ("QM", "PM", "RAT", "MBASE")
+# Each of these would change the day-ahead prices. None takes part in an auction.
 _UNREPRESENTED = {
     "A": "extra linear constraints",
     "N": "extra costs",
     "if.map": "interface limits (give them as an interfaces table)",
     "reserves.req": "reserve requirements",
-    "dclinecost": "HVDC costs",
+    "dclinecost": "HVDC costs that are not linear",
     "storage": "storage",
-    "switch": "switches",
     "branchdc": "a DC grid",
     "dcbranch": "a DC grid",
 }
@@ -127,6 +129,51 @@ def _branches(branch: _Rows, numbers: pd.Index, live: Bools) -> Branches:
     )
 
 
+def _switches(switch: _Rows, numbers: pd.Index, live: Bools) -> Branches:
+    start, end = switch.buses("F_BUS", numbers), switch.buses("T_BUS", numbers)
+    return Branches.of(
+        id=[f"switch{k}" for k in switch.ids()],
+        from_bus=start,
+        to_bus=end,
+        reactance=0.0,
+        rating_mw=np.where(switch["RATING"] > 0, switch["RATING"], np.inf),
+        in_service=(switch["STATE"] > 0) & (switch["STATUS"] > 0) & live[start] & live[end],
+    )
+
+
+def _link_prices(links: Links, cost: _Rows) -> Floats | None:
+    """Return each link's $/MWh, or None unless every cost is a straight line through zero."""
+    if not cost.values.size:
+        return links.price
+    if len(cost.values) != len(links):
+        return None
+    as_units = Generators.of(
+        id=links.id, bus=0, min_mw=links.min_mw, max_mw=links.max_mw, in_service=links.in_service
+    )
+    try:
+        offers = read_costs(as_units, cost.values, cost.place)
+    except InputError:
+        return None
+    blocks = offers.blocks
+    price = blocks.price[np.searchsorted(blocks.generator, np.arange(len(links)))]
+    is_straight = not blocks.quadratic.any() and np.allclose(blocks.price, price[blocks.generator])
+    return (
+        price
+        if is_straight and np.allclose(offers.generators.base_cost, price * links.min_mw)
+        else None
+    )
+
+
+def _left_out_of_ac(gen: _Rows, cost: _Rows) -> list[str]:
+    count = len(gen.values)
+    left_out = []
+    if len(cost.values) == 2 * count and np.nan_to_num(cost.values[count:, 4:]).any():
+        left_out.append("reactive power costs")
+    if gen.values.shape[1] >= 16 and (gen.values[:, 10] != gen.values[:, 11]).any():  # PC1, PC2
+        left_out.append("generators' PQ capability curves")
+    return left_out
+
+
 def _links(line: _Rows, numbers: pd.Index, live: Bools) -> Links:
     start, end = line.buses("F_BUS", numbers), line.buses("T_BUS", numbers)
     line.refuse(line["PMIN"] > line["PMAX"], "PMIN", "is above PMAX")
@@ -159,7 +206,9 @@ def _generators(gen: _Rows, numbers: pd.Index, live: Bools, fuels: Any) -> Gener
         min_mw=gen["PMIN"].clip(-UNLIMITED_MW, high),
         min_mvar=gen["QMIN"],
         max_mvar=gen["QMAX"],
-        fuel=[_FUELS.get(fuel.lower(), fuel.lower()) for fuel in fuels] if has_fuels else "",
+        fuel=[_FUELS.get(str(fuel).lower(), str(fuel).lower()) for fuel in fuels]
+        if has_fuels
+        else "",
         in_service=in_service,
     )
 
@@ -174,16 +223,20 @@ def _offers(generators: Generators, cost: _Rows, source: str) -> tuple[Offers, s
         return free_offers(generators), str(problem)
 
 
+def _is_filled(table: Any) -> bool:
+    return bool(len(table) if isinstance(table, list) else np.prod(np.shape(table)))
+
+
 def case_from_tables(
     source: str, tables: Mapping[str, Any], lines: Mapping[str, Ints] | None = None
 ) -> Case:
     """Build a case from MATPOWER's tables. `lines` gives each row's line in the file."""
     for name in ("baseMVA", "bus", "branch"):
         if name not in tables:
-            raise InputError(f"{source} is not a MATPOWER case of version 2: it has no {name}")
-    base, bus, gen, branch, dcline, cost = (
+            raise InputError(f"{source} is not a MATPOWER case: it has no {name}")
+    base, bus, gen, branch, switch, dcline, cost, link_cost = (
         _Rows(name, source, tables.get(name, []), (lines or {}).get(name))
-        for name in ("baseMVA", "bus", "gen", "branch", "dcline", "gencost")
+        for name in ("baseMVA", "bus", "gen", "branch", "switch", "dcline", "gencost", "dclinecost")
     )
     if base.values.size != 1 or not 0 < base.values.item() < np.inf:
         raise InputError(f"{source}: baseMVA must be one positive number")
@@ -193,25 +246,37 @@ def case_from_tables(
     live = bus["BUS_TYPE"] != _ISOLATED
     buses = _buses(bus, live)
     numbers = pd.Index(bus["BUS_I"])
-    network = Network(
-        buses,
-        _branches(branch, numbers, live),
-        _links(dcline, numbers, live),
-        base_mva=base.values.item(),
-    )
+    branches = Branches.concat([_branches(branch, numbers, live), _switches(switch, numbers, live)])
+    links = _links(dcline, numbers, live)
+    link_prices = _link_prices(links, link_cost)
+    if link_prices is not None:
+        links = links.changed(price=link_prices)
+    network = Network(buses, branches, links, base_mva=base.values.item())
     generators = _generators(gen, numbers, live, tables.get("genfuel"))
     offers, cost_problem = _offers(generators, cost, source)
-    left_out = [what for key, what in _UNREPRESENTED.items() if np.size(tables.get(key, []))]
-    if len(cost.values) == 2 * len(generators) > 0:
-        left_out.append("reactive power costs")
-    if gen.values[:, 10:16].any():
-        left_out.append("generators' PQ capability curves")
-    notes = [f"not represented: {what}" for what in left_out]
+
+    present = {key for key in _UNREPRESENTED if _is_filled(tables.get(key, []))}
+    if link_prices is not None:
+        present.discard("dclinecost")
+    left_out = list(dict.fromkeys(what for key, what in _UNREPRESENTED.items() if key in present))
+    left_out_of_ac = _left_out_of_ac(gen, cost)
+    notes = [f"not represented: {what}" for what in (*left_out, *left_out_of_ac)]
     if not live.all():
         notes.append(f"{(~live).sum()} isolated buses (type 4) keep no load, unit or branch")
-    return Case(Path(source).stem, network, offers, cost_problem, tuple(notes))
+    return Case(
+        name=Path(source).stem,
+        network=network,
+        offers=offers,
+        cost_problem=cost_problem or not_modelled(source, left_out),
+        notes=tuple(notes),
+        ac_problem=not_modelled(source, left_out_of_ac),
+    )
 
 
 def read_matpower(path: Path, options: ReadOptions) -> Case:
     script = read_script(str(path), read_case_text(path, options))
     return case_from_tables(str(path), script.values, script.lines)
+
+
+def read_mat(path: Path, options: ReadOptions) -> Case:
+    return case_from_tables(str(path), read_mat_tables(path))

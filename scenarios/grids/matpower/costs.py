@@ -31,13 +31,23 @@ def _convex_hull(mw: Floats, cost: Floats) -> tuple[Floats, Floats]:
     return mw, cost
 
 
+def _distinct_points(points: Floats) -> Floats:
+    """Return rows of MW and cost, rising, without repeats or the zeros that pad a row."""
+    pairs = points.reshape(-1, 2)
+    is_rising = len(pairs) > 1 and pairs[:, 0].max() > max(pairs[0, 0], 0)
+    while is_rising and not pairs[-1].any():
+        pairs = pairs[:-1]
+    pairs = pairs[np.append(True, np.diff(pairs, axis=0).any(axis=1))[: len(pairs)]]
+    return pairs[::-1] if (np.diff(pairs[:, 0]) < 0).all() else pairs
+
+
 def _piecewise(points: Floats, low: float, high: float) -> tuple[float, list[Block]]:
     """The end segments run on to the unit's limits, as they do in MATPOWER."""
-    given_mw, given_cost = points[::2], points[1::2]
-    if len(given_mw) < 2 or (np.diff(given_mw) <= 0).any():
-        if high == low and len(given_mw):
-            return float(np.interp(low, given_mw, given_cost)), [(low, 0.0, 0.0, 0.0)]
-        raise ValueError("needs two or more points in rising order of MW")
+    given_mw, given_cost = _distinct_points(points).T
+    if len(given_mw) == 1 or (len(given_mw) and high == low and (np.diff(given_mw) <= 0).any()):
+        return float(np.interp(low, given_mw, given_cost)), [(low, high - low, 0.0, 0.0)]
+    if not len(given_mw) or (np.diff(given_mw) <= 0).any():
+        raise ValueError("needs points in order of MW, with one cost for each")
     mw, cost = _convex_hull(given_mw, given_cost)
     if (given_cost - np.interp(given_mw, mw, cost)).max() > CONCAVITY_TOLERANCE * np.ptp(cost):
         raise ValueError("is concave")
@@ -85,3 +95,23 @@ def read_costs(generators: Generators, rows: Floats, place: Callable[[int], str]
         generators.changed(base_cost=base_cost),
         Blocks(generator=unit_of, start_mw=start, width_mw=width, price=price, quadratic=quadratic),
     )
+
+
+def polynomial_row(quadratic: float, price: float, constant: float) -> list[float]:
+    return [POLYNOMIAL, 0, 0, 3, quadratic, price, constant]
+
+
+def piecewise_row(mw: Floats, dollars: Floats) -> list[float]:
+    return [PIECEWISE, 0, 0, len(mw), *np.column_stack([mw, dollars]).ravel().tolist()]
+
+
+def offers_from_rows(
+    generators: Generators, rows: list[list[float]], source: str
+) -> tuple[Offers, str]:
+    """Return another format's offers or, if a cost is unusable, free ones and the reason."""
+    width = max(map(len, rows), default=0)
+    padded = np.array([row + [0] * (width - len(row)) for row in rows], dtype=float)
+    try:
+        return read_costs(generators, padded, lambda _: source), ""
+    except InputError as problem:
+        return free_offers(generators), str(problem)

@@ -1,232 +1,190 @@
-"""The small part of MATLAB that case files use, interpreted as data. Nothing is executed.
+"""The part of MATLAB that case files use, interpreted as data. Nothing is executed.
 
-Understood: matrices, scalars, arithmetic, and assignments to whole columns of a table (the
-usual unit conversions). Any other statement is refused by line.
+Understood: matrices, strings and cell arrays; arithmetic, ranges, comparisons and indexing; the
+functions in `matlab_values`; assignments to whole tables or their cells; and `if`. Any other
+statement is refused by line.
 """
 
-import ast
-import operator
 import re
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
-from ....markets.columns import Floats, Ints
+from ....markets.columns import Ints
 from ....markets.errors import InputError
+from . import matlab_values as values
+from .matlab_expressions import JOINT, NAME, STRING, Parser, RaggedRows
 
-
-def _numbered(names: str) -> dict[str, float]:
-    return {name: k for k, name in enumerate(names.split(), 1)}
-
-
-CONSTANTS = {
-    **_numbered("PQ PV REF NONE"),
-    **_numbered("BUS_I BUS_TYPE PD QD GS BS BUS_AREA VM VA BASE_KV ZONE VMAX VMIN"),
-    **_numbered(
-        "F_BUS T_BUS BR_R BR_X BR_B RATE_A RATE_B RATE_C TAP SHIFT BR_STATUS ANGMIN ANGMAX"
-    ),
-    **_numbered("GEN_BUS PG QG QMAX QMIN VG MBASE GEN_STATUS PMAX PMIN"),
-    **_numbered("CT_TBUS CT_TGEN CT_TBRCH CT_TAREABUS CT_TAREAGEN CT_TAREABRCH CT_TLOAD"),
-    **_numbered("CT_REP CT_REL CT_ADD"),
-    **_numbered("CT_LOAD_ALL_PQ CT_LOAD_FIX_PQ CT_LOAD_DIS_PQ CT_LOAD_ALL_P"),
-    "CT_TAREALOAD": 8,
-    "pi": np.pi,
-    "Inf": np.inf,
-    "inf": np.inf,
-    "NaN": np.nan,
-}
-_FUNCTIONS = {"sqrt": np.sqrt, "sin": np.sin, "cos": np.cos, "tan": np.tan, "acos": np.arccos}
-_OPERATORS = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: operator.pow,
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
-}
-_STRING = r"'[^'\n]*'|\"[^\"\n]*\""
-_COMMENT = re.compile(rf"({_STRING})|[%#].*")
-_BLOCK_COMMENT = re.compile(r"^[ \t]*%\{[ \t]*\n.*?^[ \t]*%\}[ \t]*$", re.M | re.S)
-# A continued line keeps a mark for its line end, so that line numbers stay true.
-_CONTINUED = re.compile(r"\.\.\..*\n")
-_JOINT = "\v"
+# A quote that follows a value transposes it, and opens no string.
+_COMMENT = re.compile(rf"((?<![\w)\]}}.'])(?:{STRING}))|(\.\.\.).*|[%#].*")
 _GAP = re.compile(r"[\s;,]*")
-_TABLE = re.compile(
-    rf"([\w.]+)\s*=\s*(?:\[([^\]]*)\]|\{{((?:{_STRING}|[^}}'\"])*+)\}})[ \t]*(?=[;\n])"
+_REST = re.compile(rf"(?:{STRING}|\([^\n]*?\)|\[[^\]]*\]|\{{[^}}]*\}}|[^;,\n])*+")
+_STATEMENT_END = re.compile(r"[ \t\v]*[;,\n]")
+_FUNCTION = re.compile(r"function\b[ \t]*(?:\[?[ \t]*(\w+)[ \t]*\]?[ \t]*=)?.*")
+_KEYWORD = re.compile(r"(if|elseif|else|end(?:if|function)?|for|while|switch|try|return)\b")
+_HARMLESS = re.compile(
+    r"define_constants\b|\[[\w\s,~]*\]\s*=\s*idx_(bus|brch|gen|cost|ct)\b|(clc|format|warning)\b[^;,\n=]*|"
+    r"(disp|fprintf|warning)(?=\s*\()"
 )
-_STATEMENT = re.compile(rf"(?:{_STRING}|[^;\n])+")
-_HARMLESS = re.compile(r"define_constants|end(function|if)?|\[[\w\s,~]*\]\s*=\s*idx_\w+")
-_LONGEST_EXPRESSION = 300
+_NOT_UNDERSTOOD = (ValueError, LookupError, TypeError, OverflowError)
 
 
 @dataclass
 class Script:
     """A file's variables, by name without the leading `mpc.`, and the line of each table row."""
 
-    source: str
     values: dict[str, Any] = field(default_factory=dict)
     lines: dict[str, Ints] = field(default_factory=dict)
-    struct: str = "mpc"
-
-    def error(self, line: int, problem: str) -> InputError:
-        return InputError(f"{self.source}, line {line}: {problem}")
-
-    def name(self, text: str) -> str:
-        return text.removeprefix(self.struct + ".")
-
-    def evaluate(self, text: str) -> Any:
-        return self._value(_parse(text))
-
-    def _value(self, node: ast.expr) -> Any:
-        match node:
-            case ast.Constant(value=int() | float() as number):
-                return np.float64(number)
-            case ast.Constant(value=str() as text):
-                return text
-            case ast.Name() | ast.Attribute():
-                name = self.name(ast.unparse(node))
-                return self.values[name] if name in self.values else np.float64(CONSTANTS[name])
-            case ast.List(elts=items):
-                return np.array([self._value(item) for item in items], dtype=float)
-            case ast.UnaryOp(op=op, operand=operand):
-                return _OPERATORS[type(op)](self._value(operand))  # type: ignore[operator]
-            case ast.BinOp(left=left, op=op, right=right):
-                a, b = self._value(left), self._value(right)
-                if np.size(b) > 1 and not isinstance(op, ast.Add | ast.Sub) and np.size(a) > 1:
-                    raise ValueError("matrix algebra")
-                return _OPERATORS[type(op)](a, b)  # type: ignore[operator]
-            case ast.Call(func=ast.Name(id=name), args=[argument]):
-                return _FUNCTIONS[name](self._value(argument))
-        table, index = self._cells(node)
-        return table[index].squeeze() if table[index].size == 1 else table[index]
-
-    def _cells(self, node: ast.expr) -> tuple[Floats, Any]:
-        """Resolve `table(rows, columns)`."""
-        if not isinstance(node, ast.Call) or len(node.args) != 2:
-            raise ValueError("not a table's cells")
-        table = self._value(node.func)
-        axes = []
-        for size, argument in zip(table.shape, node.args, strict=True):
-            is_all = isinstance(argument, ast.Name) and argument.id == "_all"
-            picked = np.arange(size) if is_all else np.ravel(self._value(argument)) - 1
-            if (picked < 0).any() or (picked % 1 != 0).any():
-                raise ValueError("not an index")
-            axes.append(picked.astype(int))
-        return table, np.ix_(*axes)
-
-    def assign(self, statement: str) -> None:
-        target, expression = (part.strip() for part in statement.split("=", 1))
-        value = self.evaluate(expression)
-        if re.fullmatch(r"[\w.]+", target) and target != self.struct:
-            self.values[self.name(target)] = np.copy(value) if np.ndim(value) else value
-        else:
-            table, index = self._cells(_parse(target))
-            table[index] = value
-
-    def read_matrix(self, name: str, body: str, line: int) -> None:
-        rows = []
-        lines = []
-        for text in body.replace(",", " ").split("\n"):
-            for row in text.split(";"):
-                if cells := row.split():
-                    rows.append(cells)
-                    lines.append(line)
-            line += 1 + text.count(_JOINT)
-        width = max(map(len, rows), default=0)
-        for cells, at in zip(rows, lines, strict=True):
-            # MATLAB wants padding on cost rows, but their own count says what is meant.
-            if len(cells) < width and name != "gencost":
-                raise self.error(at, f"{name} has {len(cells)} values here and {width} elsewhere")
-            cells += ["NaN"] * (width - len(cells))
-        try:
-            matrix = np.array(rows, dtype=float)
-        except ValueError:
-            known: dict[str, float] = {}
-            matrix = np.array(
-                [
-                    [
-                        known[c] if c in known else known.setdefault(c, self._cell(c, at))
-                        for c in row
-                    ]
-                    for row, at in zip(rows, lines, strict=True)
-                ]
-            )
-        self.values[name] = matrix.reshape(len(rows), width)
-        self.lines[name] = np.array(lines)
-
-    def _cell(self, text: str, line: int) -> float:
-        try:
-            return float(text)
-        except ValueError:
-            pass
-        try:
-            return float(self.evaluate(text))
-        except _NOT_UNDERSTOOD:
-            raise self.error(line, f"{text[:40]!r} is not a number") from None
-
-
-_NOT_UNDERSTOOD = (ValueError, LookupError, TypeError, SyntaxError, AttributeError, OverflowError)
-
-
-def _parse(text: str) -> ast.expr:
-    """Parse a MATLAB expression through Python's grammar, which it nearly shares."""
-    if len(text) > _LONGEST_EXPRESSION or "**" in text or text.count("^") > 1 or "\\" in text:
-        raise ValueError(text)
-    text = re.sub(r"\[([\w\s,]*)\]", lambda m: str(re.findall(r"\w+", m[1])).replace("'", ""), text)
-    text = re.sub(r"(?<=[(,])\s*:\s*(?=[,)])", "_all", " ".join(text.split()))
-    return ast.parse(text.replace("^", "**"), mode="eval").body
 
 
 def _without_comments(text: str) -> str:
-    if "%{" in text:
-        text = _BLOCK_COMMENT.sub(lambda m: "\n" * m[0].count("\n"), text)
-    lines = text.replace(_JOINT, " ").replace("\xa0", " ").split("\n")
-    kept = (_COMMENT.sub(r"\1", line) if "%" in line or "#" in line else line for line in lines)
-    return _CONTINUED.sub(_JOINT, "\n".join(kept) + "\n")
+    kept = []
+    depth = 0  # of block comments
+    for line in text.replace(JOINT, " ").replace("\xa0", " ").split("\n"):
+        mark = line.strip() if "%" in line else ""
+        if mark == "%{" or (mark == "%}" and depth):
+            depth += 1 if mark == "%{" else -1
+        if depth:
+            line = ""
+        elif "%" in line or "#" in line or "..." in line:
+            line = _COMMENT.sub(lambda found: found[1] or (JOINT if found[2] else ""), line)
+        kept.append(line if line.endswith(JOINT) else line + "\n")
+    return "".join(kept) + "\n"
+
+
+class _Interpreter:
+    def __init__(self, source: str, text: str) -> None:
+        self._source = source
+        self._parser = Parser(_without_comments(text), self._look_up)
+        self._variables: dict[str, Any] = {}
+        self._lines: dict[str, Ints] = {}
+        self._struct: str | None = None
+        # For each open `if`: "running", "waiting" for a branch that holds, or "done".
+        self._blocks: list[str] = []
+
+    def _look_up(self, name: str) -> Any:
+        if name in self._variables:
+            return self._variables[name]
+        return values.FUNCTIONS.get(name) or values.matrix(values.CONSTANTS[name])
+
+    def _match(self, pattern: re.Pattern[str]) -> re.Match[str] | None:
+        if found := pattern.match(self._parser.text, self._parser.at):
+            self._parser.at = found.end()
+        return found
+
+    def run(self) -> Script:
+        parser = self._parser
+        while self._match(_GAP) and parser.at < len(parser.text):
+            start = parser.at
+            line = parser.line
+            try:
+                with np.errstate(all="ignore"):
+                    if not self._statement():
+                        break
+            except RaggedRows as rows:
+                name = re.split(r"[\s=(]", parser.text[start : start + 80])[0].partition(".")[2]
+                at, length, width = rows.args
+                raise InputError(
+                    f"{self._source}, line {at}: {name or 'a matrix'} has {length} values here "
+                    f"and {width} elsewhere"
+                ) from None
+            except _NOT_UNDERSTOOD:
+                raise self._refusal(start, line) from None
+        prefix = f"{self._struct or 'mpc'}."
+        has_struct = any(name.startswith(prefix) for name in self._variables)
+        names = {
+            name.removeprefix(prefix): name
+            for name in self._variables
+            if name.startswith(prefix) or not has_struct
+        }
+        return Script(
+            {short: self._variables[name] for short, name in names.items()},
+            {short: self._lines[name] for short, name in names.items() if name in self._lines},
+        )
+
+    def _refusal(self, start: int, first_line: int) -> InputError:
+        parser = self._parser
+        if parser.line > first_line:  # within a table
+            start = parser.text.rfind("\n", 0, min(parser.at, len(parser.text) - 1)) + 1
+        shown = " ".join(parser.text[start : start + 400].partition("\n")[0].split()).rstrip(";")[
+            :70
+        ]
+        if not shown:
+            return InputError(f"{self._source}, line {first_line}: the file ends inside this table")
+        return InputError(
+            f"{self._source}, line {parser.line}: cannot apply `{shown}`; "
+            "ftrsim reads case files and does not run them"
+        )
+
+    def _statement(self) -> bool:
+        """Carry out the next statement, and say whether the case goes on after it."""
+        is_running = all(state == "running" for state in self._blocks)
+        if keyword := self._match(_KEYWORD):
+            return self._keyword(keyword[1], is_running)
+        if head := self._match(_FUNCTION):
+            is_first = self._struct is None and not self._variables
+            self._struct = self._struct or head[1] or "mpc"
+            return is_first
+        if not is_running or self._match(_HARMLESS):
+            self._match(_REST)
+        else:
+            self._assign()
+        return True
+
+    def _keyword(self, word: str, is_running: bool) -> bool:
+        if word == "return":
+            return not is_running
+        if word.startswith("end"):
+            if not self._blocks:  # the function's own
+                return False
+            self._blocks.pop()
+        elif word in ("else", "elseif"):
+            if self._blocks[-1] != "waiting":
+                self._blocks[-1] = "done"
+            elif word == "else" or self._holds():
+                self._blocks[-1] = "running"
+        elif not is_running:
+            self._blocks.append("done")
+        elif word == "if":
+            self._blocks.append("running" if self._holds() else "waiting")
+        else:
+            raise ValueError(word)
+        return True
+
+    def _holds(self) -> bool:
+        condition = values.matrix(self._parser.expression())
+        return bool(condition.size and condition.all())
+
+    def _assign(self) -> None:
+        parser = self._parser
+        target = self._match(NAME)
+        if target is None or target[0] == (self._struct or "mpc"):
+            raise ValueError("not an assignment")
+        name = target[0]
+        table = self._variables.get(name, np.zeros((0, 0)))
+        indices = parser.indices(table) if parser.take("(") else None
+        if not parser.take("="):
+            raise ValueError("not an assignment")
+        # MATLAB wants padding on cost rows, but their own count says what is meant.
+        parser.pads_rows = name.endswith("cost")
+        parser.row_lines = []
+        start = parser.at
+        value = parser.expression()
+        is_deletion = parser.text[start : min(parser.at, start + 20)].replace(" ", "") == "[]"
+        if not self._match(_STATEMENT_END):
+            raise ValueError("more follows")
+
+        if indices is None:
+            self._variables[name] = value
+            is_by_row = isinstance(value, np.ndarray) and len(value) == len(parser.row_lines)
+            self._lines[name] = np.array(parser.row_lines if is_by_row else [], dtype=np.int64)
+        elif is_deletion:
+            self._variables[name] = values.without(table, indices)
+            self._lines.pop(name, None)
+        else:
+            self._variables[name] = values.assigned(table, indices, value)
 
 
 def read_script(source: str, text: str) -> Script:
-    script = Script(source)
-    text = _without_comments(text)
-    position = 0
-    counted = 0
-    line = 1
-    skipping = False
-    while (position := _GAP.match(text, position).end()) < len(text):  # type: ignore[union-attr]
-        line += text.count("\n", counted, position) + text.count(_JOINT, counted, position)
-        counted = position
-        table = _TABLE.match(text, position)
-        found = table or _STATEMENT.match(text, position)
-        assert found is not None
-        position = found.end()
-        statement = found[0].strip()
-        if skipping and not re.match(r"(else|elseif|if|for|while|switch)\b", statement):
-            skipping = statement not in ("end", "endif")
-        elif table and table[2] is not None:
-            script.read_matrix(script.name(table[1]), table[2], line)
-        elif table:
-            script.values[script.name(table[1])] = [s[1:-1] for s in re.findall(_STRING, table[3])]
-        elif head := re.match(r"function\s+(\w+)\s*=", statement):
-            script.struct = head[1]
-        elif statement == "return":
-            break
-        elif not _HARMLESS.fullmatch(statement):
-            skipping = _apply(script, statement, line, skipping)
-    return script
-
-
-def _apply(script: Script, statement: str, line: int, skipping: bool) -> bool:
-    """Carry out a statement. Return whether it opens an `if` whose body is to be skipped."""
-    try:
-        with np.errstate(all="ignore"):
-            if statement.startswith("if ") and not skipping:
-                return not float(script.evaluate(statement[3:]))
-            script.assign(statement)
-            return False
-    except _NOT_UNDERSTOOD:
-        shown = " ".join(statement.split())[:70]
-        raise script.error(
-            line, f"cannot apply `{shown}`; ftrsim reads case files and does not run them"
-        ) from None
+    return _Interpreter(source, text).run()

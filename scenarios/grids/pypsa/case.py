@@ -1,155 +1,225 @@
-"""PyPSA network objects. PyPSA itself is never imported: the object brings what is needed."""
+"""A PyPSA network as a case: what `optimize` would clear, given the first snapshot alone."""
 
-from itertools import product
+import re
+from pathlib import Path
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from ....markets.columns import Floats, Ints, add_up
-from ....markets.errors import name_some
-from ....markets.grid.network import Branches, Buses, Links, Network
-from ....markets.offers import Generators, Offers
-from ...scenario import Case
-from ..matpower.costs import free_offers
+from ....markets.columns import Bools, Floats
+from ....markets.errors import InputError, name_some
+from ....markets.grid.network import Links, Network
+from ....markets.offers import Generators
+from ...scenario import Case, not_modelled
+from ...tables.limits import MAX_BUSES, check_count
+from ...tables.text import ReadOptions
 from ..matpower.case import UNLIMITED_MW
+from ..matpower.costs import offers_from_rows, piecewise_row, polynomial_row
+from . import grid
+from .components import PypsaTables, from_csv_folder, from_netcdf, from_object
 
-_BASE_MVA = 100.0  # PyPSA's per-unit values are on 1 MVA
 _UNITS = ("generators", "links")
 _BRANCHES = ("lines", "transformers")
 # Settings without a counterpart here: their tables, and the values at which they do nothing.
-_UNREAD: dict[str, tuple[tuple[str, ...], dict[str, float]]] = {
-    "commitment of": (_UNITS, {"committable": False}),
-    "maintenance of": (_UNITS, {"maintainable": False}),
-    "fixed dispatch of": (_UNITS, {"p_set": np.nan}),
-    "energy limits of": (_UNITS, {"e_sum_min": -np.inf, "e_sum_max": np.inf}),
-    "ramp limits of": (_UNITS, {"ramp_limit_up": np.nan, "ramp_limit_down": np.nan}),
-    "generators whose sign is not 1": (("generators",), {"sign": 1}),
-    "costs of links": (("links",), {"marginal_cost": 0, "marginal_cost_quadratic": 0}),
+Settings = dict[str, tuple[tuple[str, ...], dict[str, float]]]
+_CHANGE_PRICES: Settings = {
+    "commitment of": (_UNITS, {"committable": 0}),
+    "maintenance of": (_UNITS, {"maintainable": 0}),
+    "energy limits of": (("generators",), {"e_sum_min": -np.inf, "e_sum_max": np.inf}),
+    "ramps from a given output of": (_UNITS, {"p_init": np.nan}),
+    "quadratic costs of links": (("links",), {"marginal_cost_quadratic": 0}),
     "delay of links": (("links",), {"delay": 0}),
-    "tap side 1 of": (_BRANCHES, {"tap_side": 0}),
-    "optimised phase shift of": (_BRANCHES, {"phase_shift_min": 0, "phase_shift_max": 0}),
-    "angle limits of": (_BRANCHES, {"v_ang_min": -np.inf, "v_ang_max": np.inf}),
+    "expansion of": (
+        (*_UNITS, *_BRANCHES, "storage_units"),
+        {"p_nom_extendable": 0, "s_nom_extendable": 0},
+    ),
+}
+_CHANGE_AC_PRICES: Settings = {
+    "tap side 1 of": (("transformers",), {"tap_side": 0}),
     "conductance of": (_BRANCHES, {"g": 0}),
-    "expansion of": (_UNITS + _BRANCHES, {"p_nom_extendable": False, "s_nom_extendable": False}),
+}
+_CHANGE_LATER_HOURS: Settings = {
+    "ramp limits of": (_UNITS, {"ramp_limit_up": np.nan, "ramp_limit_down": np.nan}),
 }
 
 
-def _first_snapshot(n: Any, component: str, attribute: str) -> Floats:
-    return n.get_switchable_as_dense(component, attribute).iloc[0].to_numpy(float)
-
-
-def _capacity(table: pd.DataFrame, name: str) -> Floats:
-    return table[name].to_numpy(float).clip(max=UNLIMITED_MW)
-
-
-def _buses(n: Any) -> Buses:
-    def total(table: pd.DataFrame, values: Any) -> Floats:
-        at = n.buses.index.get_indexer(table.bus)
-        return add_up(at, np.nan_to_num(values) * table.active, len(n.buses))
-
-    loads = n.loads
-    shunts = n.shunt_impedances
-    has_band = np.isfinite(n.buses.v_mag_pu_max)
-    return Buses.of(
-        id=n.buses.index.astype(str),
-        load_mw=total(loads, -loads.sign * _first_snapshot(n, "Load", "p_set")),
-        load_mvar=total(loads, -loads.sign * _first_snapshot(n, "Load", "q_set")),
-        shunt_mw=total(shunts, shunts.g_pu),
-        shunt_mvar=total(shunts, shunts.b_pu),
-        min_voltage_pu=np.where(has_band, n.buses.v_mag_pu_min, 0.9),
-        max_voltage_pu=np.where(has_band, n.buses.v_mag_pu_max, 1.1),
-        longitude=n.buses.x,
-        latitude=n.buses.y,
+def _range_mw(n: PypsaTables, table: str) -> tuple[Floats, Floats]:
+    capacity = n.numbers(table, "p_nom", 0).clip(max=UNLIMITED_MW)
+    low, high = (
+        capacity * n.numbers(table, "p_min_pu", 0),
+        capacity * n.numbers(table, "p_max_pu", 1),
     )
+    # Before version 1 a fixed set point was for power flows only, and 0 by default.
+    fixed = n.numbers(table, "p_set", np.nan, with_static=not n.version.startswith("0."))
+    low, high = np.where(np.isnan(fixed), (low, high), fixed)
+    crossed = n.names(table)[(low > high + 1e-9) & grid.is_active(n, table)]
+    if len(crossed):
+        raise InputError(f"{n.source}: the minimum of {name_some(crossed)} is above its maximum")
+    return np.minimum(low, high), high
 
 
-def _ends(n: Any, table: pd.DataFrame) -> dict[str, Ints]:
-    index = n.buses.index
-    return {"from_bus": index.get_indexer(table.bus0), "to_bus": index.get_indexer(table.bus1)}
-
-
-def _branches(n: Any, component: str, table: pd.DataFrame, prefix: str) -> Branches:
-    is_shifted_by_snapshot = "phase_shift" in getattr(n, f"{component.lower()}s_t")
-    return Branches.of(
-        id=[prefix + str(name) for name in table.index],
-        **_ends(n, table),
-        reactance=table.x_pu * _BASE_MVA,
-        resistance=table.r_pu * _BASE_MVA,
-        charging=table.b_pu / _BASE_MVA,
-        tap=table.get("tap_ratio", 1.0),
-        shift_deg=_first_snapshot(n, component, "phase_shift")
-        if is_shifted_by_snapshot
-        else table.get("phase_shift", 0.0),
-        rating_mw=table.s_nom * _first_snapshot(n, component, "s_max_pu"),
-        in_service=table.active & (table.s_nom > 0),
-    )
-
-
-def _offers(n: Any) -> Offers:
-    units = n.generators
-    capacity = _capacity(units, "p_nom")
-    low = capacity * _first_snapshot(n, "Generator", "p_min_pu")
-    price = _first_snapshot(n, "Generator", "marginal_cost")
-    quadratic = _first_snapshot(n, "Generator", "marginal_cost_quadratic")
-    generators = Generators.of(
-        id=units.index.astype(str),
-        bus=n.buses.index.get_indexer(units.bus),
+def _links(n: PypsaTables) -> Links:
+    low, high = _range_mw(n, "links")
+    return Links.of(
+        id=n.names("links"),
+        from_bus=grid.bus_of(n, "links", "bus0"),
+        to_bus=grid.bus_of(n, "links", "bus1"),
         min_mw=low,
-        max_mw=capacity * _first_snapshot(n, "Generator", "p_max_pu"),
-        base_cost=(price + quadratic * low) * low,
-        fuel=[str(carrier).lower() for carrier in units.carrier],
-        in_service=units.active & (units.sign == 1),
-    )
-    blocks = free_offers(generators).blocks
-    return Offers(
-        generators, blocks.changed(price=price + 2 * quadratic * low, quadratic=quadratic)
+        max_mw=high,
+        loss_share=1 - n.numbers("links", "efficiency", 1),
+        in_service=grid.is_active(n, "links"),
+        price=n.numbers("links", "marginal_cost", 0),
     )
 
 
-def _set(n: Any, tables: tuple[str, ...], idle: dict[str, float]) -> list[str]:
-    """Return what has one of these settings, fixed or by snapshot. Older PyPSA lacks some."""
-    names = []
-    for table, (attribute, value) in product(tables, idle.items()):
-        fixed = getattr(n, table)
-        varying = getattr(n, f"{table}_t")
-        if attribute in fixed:
-            rows = pd.concat([fixed[[attribute]].T, varying.get(attribute)])
-            names += list(rows.columns[(rows.notna() & (rows != value)).any()])
-    return list(dict.fromkeys(names))
+def _generators(n: PypsaTables) -> tuple[Generators, list[list[float]]]:
+    """Return the units, and a MATPOWER cost row for each. `sign` turns dispatch into injection."""
+    table = "generators"
+    sign = n.numbers(table, "sign", 1)
+    low, high = np.sort(sign * np.array(_range_mw(n, table)), axis=0)
+    per_mw = 1 / np.where(sign != 0, sign, 1)
+    quadratic = n.numbers(table, "marginal_cost_quadratic", 0) * per_mw**2
+    price = n.numbers(table, "marginal_cost", 0) * per_mw
+    costs = [
+        polynomial_row(a, b, 0) for a, b in zip(quadratic.tolist(), price.tolist(), strict=True)
+    ]
+    capacity = n.numbers(table, "p_nom", 0)
+    for name, curve in n.piecewise.get((table, "marginal_cost"), {}).items():
+        k = n.names(table).get_loc(name)
+        mw = curve[:, 0] * capacity[k]  # each price holds up to its own breakpoint
+        dollars = np.append(0, (np.diff(mw) * curve[1:, 1]).cumsum())
+        costs[k] = piecewise_row(sign[k] * mw, dollars)
+        ends = np.sort(sign[k] * mw[[0, -1]])
+        low[k], high[k] = np.clip([low[k], high[k]], *ends)
+    units = Generators.of(
+        id=n.names(table),
+        bus=grid.bus_of(n, table),
+        min_mw=low,
+        max_mw=high,
+        fuel=[carrier.lower() for carrier in n.text(table, "carrier")],
+        in_service=grid.is_active(n, table),
+    )
+    return units, costs
 
 
-def _left_out(n: Any) -> list[str]:
-    extra_ends = n.links.filter(regex=r"^bus([2-9]|\d\d)$").fillna("").ne("").any(axis=1)
-    found = {
-        "storage units": n.storage_units.index,
-        "stores": n.stores.index,
-        "processes": getattr(n, "processes", pd.DataFrame()).index,
-        "global constraints": n.global_constraints.index,
-        **{what: _set(n, *setting) for what, setting in _UNREAD.items()},
-        "further ends of links": n.links.index[extra_ends],
-        "branches whose s_nom is 0": [
-            name for table in _BRANCHES for name in getattr(n, table).query("s_nom == 0").index
-        ],
-        "snapshots after the first": n.snapshots[1:],
+def _is_empty_store(n: PypsaTables) -> Bools:
+    """A storage unit that starts empty and gets no inflow can only charge in the first hour."""
+    idle = {
+        "state_of_charge_initial": 0,
+        "cyclic_state_of_charge": 0,
+        "inflow": 0,
+        "p_set": np.nan,
+        "state_of_charge_set": np.nan,
     }
-    return [f"not represented: {k} {name_some(v, 3)}" for k, v in found.items() if len(v)]
+    if n.version.startswith("0."):
+        del idle["p_set"]
+    return ~_is_set(n, "storage_units", idle)
 
 
-def read_pypsa(n: Any) -> Case:
-    n.calculate_dependent_values()  # fills in per-unit columns, as any PyPSA solve would
-    prefix = "T" if len(n.lines.index.intersection(n.transformers.index)) else ""
-    branches = Branches.concat(
-        [_branches(n, "Line", n.lines, ""), _branches(n, "Transformer", n.transformers, prefix)]
+def _charging(n: PypsaTables) -> Generators:
+    table = "storage_units"
+    capacity = n.numbers(table, "p_nom", 0)
+    room_mw = (
+        capacity
+        * n.numbers(table, "max_hours", 1)
+        / n.numbers(table, "efficiency_store", 1).clip(1e-9)
     )
-    capacity = _capacity(n.links, "p_nom")
-    links = Links.of(
-        id=n.links.index.astype(str),
-        **_ends(n, n.links),
-        min_mw=capacity * _first_snapshot(n, "Link", "p_min_pu"),
-        max_mw=capacity * _first_snapshot(n, "Link", "p_max_pu"),
-        loss_share=1 - _first_snapshot(n, "Link", "efficiency"),
-        in_service=n.links.active,
+    return Generators.of(
+        id=[f"storage {name}" for name in n.names(table)],
+        bus=grid.bus_of(n, table),
+        min_mw=np.maximum(capacity * n.numbers(table, "p_min_pu", -1), -room_mw).clip(max=0),
+        max_mw=0.0,
+        min_mvar=0.0,
+        max_mvar=0.0,
+        fuel="storage",
+    ).take(_is_empty_store(n) & grid.is_active(n, table))
+
+
+def _is_set(n: PypsaTables, table: str, idle: dict[str, float]) -> Bools:
+    is_set = np.zeros(len(n.names(table)), dtype=bool)
+    for column, value in idle.items():
+        given = n.numbers(table, column, np.nan)
+        is_set |= ~np.isnan(given) & (given != value)
+    return is_set
+
+
+def _active(n: PypsaTables, table: str, rows: Bools | bool = True) -> list[str]:
+    return list(n.names(table)[grid.is_active(n, table) & rows])
+
+
+def _listed(n: PypsaTables, settings: Settings, others: dict[str, list[str]]) -> list[str]:
+    found = {
+        what: [name for table in tables for name in _active(n, table, _is_set(n, table, idle))]
+        for what, (tables, idle) in settings.items()
+    }
+    return [f"{what} {name_some(names, 3)}" for what, names in (others | found).items() if names]
+
+
+def _changing_prices(n: PypsaTables) -> list[str]:
+    ends = [
+        column for column in n.static.get("links", ()) if re.fullmatch(r"bus([2-9]|\d\d)", column)
+    ]
+    has_more_ends = np.any([n.text("links", column) != "" for column in ends], axis=0)
+    shifts = (n.numbers("transformers", f"phase_shift_{end}", 0) for end in ("min", "max"))
+    curves = (n.piecewise.get(("links", column), {}) for column in ("marginal_cost", "efficiency"))
+    others = {
+        "storage units": _active(n, "storage_units", ~_is_empty_store(n)),
+        "stores": _active(n, "stores"),
+        "processes": _active(n, "processes"),
+        "global constraints": list(n.names("global_constraints")),
+        "further ends of links": _active(n, "links", has_more_ends),
+        "piecewise curves of links": [name for curve in curves for name in curve],
+        "optimised phase shift of": _active(n, "transformers", np.less(*shifts)),
+    }
+    return _listed(n, _CHANGE_PRICES, others)
+
+
+def _case(n: PypsaTables) -> Case:
+    if not len(n.names("buses")):
+        raise InputError(f"{n.source} has no buses")
+    check_count(n.source, len(n.names("buses")), MAX_BUSES, "buses")
+    network = Network(grid.buses(n), grid.branches(n), _links(n), base_mva=grid.BASE_MVA)
+    generators, costs = _generators(n)
+    charging = _charging(n)
+    costs += [polynomial_row(0, 0, 0)] * len(charging)
+    offers, cost_problem = offers_from_rows(
+        Generators.concat([generators, charging]), costs, n.source
     )
-    grid = Network(_buses(n), branches, links, base_mva=_BASE_MVA)
-    return Case(n.name or "pypsa", grid, _offers(n), notes=tuple(_left_out(n)))
+
+    left_out = _changing_prices(n)
+    left_out_of_ac = _listed(
+        n, _CHANGE_AC_PRICES, {"DC lines": _active(n, "lines", grid.is_dc_line(n))}
+    )
+    notes = [
+        f"not represented: {what}" for what in (*left_out, *_listed(n, _CHANGE_LATER_HOURS, {}))
+    ]
+    notes += [f"not represented in AC: {what}" for what in left_out_of_ac]
+    if len(charging):
+        notes.append(f"storage that starts empty can only charge: {name_some(charging.id, 3)}")
+    unrated = network.branches.id[network.branches.in_service & (network.branches.rating_mw == 0)]
+    if len(unrated):
+        notes.append(f"with an s_nom of 0, these may carry nothing: {name_some(unrated, 3)}")
+    if n.snapshots > 1:
+        notes.append(f"only the first of {n.snapshots:,} snapshots is read")
+    if n.period is not None:
+        notes.append(f"only what is in service in investment period {n.period:g} is read")
+    return Case(
+        name=n.name,
+        network=network,
+        offers=offers,
+        cost_problem=cost_problem or not_modelled(n.source, left_out),
+        notes=tuple(notes),
+        ac_problem=not_modelled(n.source, left_out_of_ac),
+    )
+
+
+def read_pypsa(network: Any) -> Case:
+    return _case(from_object(network))
+
+
+def read_pypsa_netcdf(path: Path, options: ReadOptions) -> Case:
+    return _case(from_netcdf(path))
+
+
+def read_pypsa_folder(path: Path, options: ReadOptions) -> Case:
+    return _case(from_csv_folder(path, options))

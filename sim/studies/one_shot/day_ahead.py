@@ -115,7 +115,9 @@ def clear_day_ahead(
     require("method", method, "exact", "iterative")
     require_range("blocks", blocks, 0, 1000)
     case = load_case(case, susceptance, options)
-    offers = case.priced_offers().in_blocks(blocks) if blocks else case.priced_offers()
+    offers = case.priced_offers(is_ac=model == "ac")
+    if blocks:
+        offers = offers.in_blocks(blocks)
     network, security = grid_with(case.network, hubs, contingencies, interfaces, options)
     rule = ReferenceRule(str(reference), rank_by, directions, method)
     rule.check(network)

@@ -1,0 +1,235 @@
+"""Reads one MATLAB expression at a time, by recursive descent, and gives its value."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from ...tables.limits import MAX_NESTING
+from . import matlab_values as values
+
+# A continued line keeps this mark for its line end, so that line numbers stay true.
+JOINT = "\v"
+STRING = r"""'(?:[^'\n]|'')*'|"(?:[^"\n]|"")*\""""
+NAME = re.compile(r"[A-Za-z_]\w*(?:\.[A-Za-z_]\w*)*", re.A)
+_STRING = re.compile(STRING)
+_NUMBER = re.compile(r"(?:\d+(?:\.(?![*/^'])\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?", re.A)
+_BLANKS = re.compile(r"[ \t\v]*")
+_PLAIN_ROW = re.compile(r"[-+\d.eE \t\v,]*(?:(?:Inf|NaN)[-+\d.eE \t\v,]*)*(?=[;\n\]])", re.A)
+# From the loosest to the tightest. A range lies between comparisons and sums.
+_LEVELS = [
+    re.compile(pattern)
+    for pattern in (r"\|\|", "&&", r"\|(?!\|)", "&(?!&)", "[=~!<>]=|[<>]", ":", "[-+]", r"\.?[*/]")
+]
+_RANGE_LEVEL = 5
+_POWER = re.compile(r"\.?\^")
+
+
+class RaggedRows(ValueError):
+    """Its arguments are the row's line and length, and the longest row's length."""
+
+
+class Parser:
+    """Raises ValueError, LookupError or TypeError for whatever it does not understand."""
+
+    def __init__(self, text: str, look_up: Callable[[str], Any]) -> None:
+        self.text = text
+        self.at = 0
+        self.row_lines: list[int] = []  # of the last matrix that was read
+        self.pads_rows = False
+        self._look_up = look_up
+        self._depth = 0
+        self._in_brackets = False  # where a blank can separate two elements
+        self._ends: list[int] = []  # what `end` means in the indices being read
+        self._counted = 0
+        self._line = 1
+
+    @property
+    def line(self) -> int:
+        self._line += sum(self.text.count(mark, self._counted, self.at) for mark in ("\n", JOINT))
+        self._counted = max(self._counted, self.at)
+        return self._line
+
+    def _after_blanks(self) -> int:
+        blanks = _BLANKS.match(self.text, self.at)
+        assert blanks is not None
+        return blanks.end()
+
+    def take(self, token: str) -> bool:
+        at = self._after_blanks()
+        if self.text.startswith(token, at):
+            self.at = at + len(token)
+            return True
+        return False
+
+    def _expect(self, token: str) -> None:
+        if not self.take(token):
+            raise ValueError(f"expected {token}")
+
+    def _operator(self, pattern: re.Pattern[str]) -> str:
+        at = self._after_blanks()
+        found = pattern.match(self.text, at)
+        if found is None:
+            return ""
+        is_sign = found[0] in "+-" and at > self.at and self.text[found.end()] not in " \t\v"
+        if self._in_brackets and is_sign:  # [1 -2] has two elements
+            return ""
+        self.at = found.end()
+        return found[0]
+
+    def expression(self, level: int = 0) -> Any:
+        if level == len(_LEVELS):
+            return self._signed(self._power)
+        operands = [self.expression(level + 1)]
+        while operator := self._operator(_LEVELS[level]):
+            operands.append(self.expression(level + 1))
+            if level != _RANGE_LEVEL:
+                operands = [values.binary(operator, *operands)]
+        if len(operands) == 2:
+            return values.span(operands[0], 1, operands[1])
+        return values.span(*operands) if len(operands) > 1 else operands[0]
+
+    def _signed(self, operand: Callable[[], Any]) -> Any:
+        signs = []
+        while sign := next(filter(self.take, "-+~!"), None):
+            signs.append(sign)
+        value = operand()
+        for sign in reversed(signs):
+            value = values.binary("==" if sign in "~!" else sign, 0, value)
+        return value
+
+    def _power(self) -> Any:
+        value = self._primary()
+        while True:
+            if self.text.startswith(("'", ".'"), self.at):
+                self.at = self.text.index("'", self.at) + 1
+                value = value if isinstance(value, list) else values.matrix(value).T
+            elif operator := self._operator(_POWER):
+                value = values.binary(operator, value, self._signed(self._primary))
+            else:
+                return value
+
+    def _nested(self, read: Callable[[], Any], in_brackets: bool) -> Any:
+        outer = self._in_brackets
+        self._in_brackets = in_brackets
+        self._depth += 1
+        if self._depth > MAX_NESTING:
+            raise ValueError("nested too deeply")
+        value = read()
+        self._depth -= 1
+        self._in_brackets = outer
+        return value
+
+    def _primary(self) -> Any:
+        self.at = self._after_blanks()
+        if found := _NUMBER.match(self.text, self.at):
+            self.at = found.end()
+            if NAME.match(self.text, self.at):
+                raise ValueError("not a number")
+            return values.matrix(float(found[0].lower().replace("d", "e")))
+        if found := _STRING.match(self.text, self.at):
+            self.at = found.end()
+            return found[0][1:-1].replace(2 * found[0][0], found[0][0])
+        if found := NAME.match(self.text, self.at):
+            self.at = found.end()
+            return self._named(found[0])
+        if self.take("("):
+            value = self._nested(self.expression, in_brackets=False)
+            self._expect(")")
+            return value
+        if self.take("["):
+            return self._nested(self._matrix, in_brackets=True)
+        self._expect("{")
+        return [
+            item for row in self._nested(lambda: self._rows("}"), in_brackets=True) for item in row
+        ]
+
+    def _named(self, name: str) -> Any:
+        if name == "end":
+            return values.matrix(float(self._ends[-1]))
+        value = self._look_up(name)
+        has_blank = self._in_brackets and not self.text.startswith("(", self.at)
+        if has_blank or not self.take("("):
+            if callable(value):
+                raise ValueError("a function without arguments")
+            return value
+        if callable(value):
+            return values.matrix(value(*map(values.matrix, self.indices(None))))
+        return values.picked(value, self.indices(value))
+
+    def indices(self, table: Any) -> list[Any]:
+        """Read up to the closing parenthesis. `table` gives `end` its meaning."""
+        found: list[Any] = []
+        while not found or self.take(","):
+            if self.take(":"):
+                found.append(values.ALL)
+                continue
+            if table is not None:
+                is_only = not found and not self._has_second_index()
+                self._ends.append(values.matrix(table).size if is_only else table.shape[len(found)])
+            found.append(self._nested(self.expression, in_brackets=False))
+            if table is not None:
+                self._ends.pop()
+        self._expect(")")
+        return found
+
+    def _has_second_index(self) -> bool:
+        depth = 0
+        for mark in re.compile(r"[][(),]").finditer(self.text, self.at):
+            if mark[0] in "([":
+                depth += 1
+            elif not depth:
+                return mark[0] == ","
+            elif mark[0] != ",":
+                depth -= 1
+        return False
+
+    def _plain_row(self) -> list[float] | None:
+        """Most rows hold nothing but numbers, and are read at once."""
+        found = _PLAIN_ROW.match(self.text, self.at)
+        if found is None:
+            return None
+        try:
+            row = list(map(float, found[0].replace(",", " ").split()))
+        except ValueError:
+            return None
+        self.at = found.end()
+        return row
+
+    def _rows(self, closer: str) -> list[list[Any]]:
+        rows = []
+        lines = []
+        while not self.take(closer):
+            if self.take(";") or self.take("\n"):
+                continue
+            lines.append(self.line)
+            row: list[Any] | None = self._plain_row()
+            if row is None:
+                row = []
+                while self.text[self._after_blanks()] not in (";", "\n", closer):
+                    if not self.take(","):
+                        row.append(self.expression())
+            rows.append(row)
+        self.row_lines = lines
+        return rows
+
+    def _matrix(self) -> Any:
+        rows = self._rows("]")
+        if not rows or not all(map(_is_numbers, rows)):
+            return values.joined(rows)
+        width = max(map(len, rows))
+        for row, line in zip(rows, self.row_lines, strict=True):
+            if len(row) < width and not self.pads_rows:
+                raise RaggedRows(line, len(row), width)
+            if row and not isinstance(row[0], float):
+                row[:] = [item.item() for item in row]
+            row += [np.nan] * (width - len(row))
+        return np.array(rows)
+
+
+def _is_numbers(row: list[Any]) -> bool:
+    """A plain row holds floats, and any other holds values."""
+    if row and isinstance(row[0], float):
+        return True
+    return all(isinstance(item, np.ndarray) and item.size == 1 for item in row)
