@@ -16,7 +16,9 @@ NAME = re.compile(r"[A-Za-z_]\w*(?:\.[A-Za-z_]\w*)*", re.A)
 _STRING = re.compile(STRING)
 _NUMBER = re.compile(r"(?:\d+(?:\.(?![*/^'])\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?", re.A)
 _BLANKS = re.compile(r"[ \t\v]*")
+_BETWEEN_ROWS = re.compile(r"[ \t\v;\n]*")
 _PLAIN_ROW = re.compile(r"[-+\d.eE \t\v,]*(?:(?:Inf|NaN)[-+\d.eE \t\v,]*)*(?=[;\n\]])", re.A)
+_ONE_STRING = re.compile(r"'([^'\n]*)'(?=[;\n])")
 # From the loosest to the tightest. A range lies between comparisons and sums.
 _LEVELS = [
     re.compile(pattern)
@@ -47,7 +49,8 @@ class Parser:
 
     @property
     def line(self) -> int:
-        self._line += sum(self.text.count(mark, self._counted, self.at) for mark in ("\n", JOINT))
+        passed = self.text[self._counted : self.at]
+        self._line += passed.count("\n") + passed.count(JOINT)
         self._counted = max(self._counted, self.at)
         return self._line
 
@@ -55,6 +58,10 @@ class Parser:
         blanks = _BLANKS.match(self.text, self.at)
         assert blanks is not None
         return blanks.end()
+
+    def _skip(self, pattern: re.Pattern[str]) -> None:
+        if found := pattern.match(self.text, self.at):
+            self.at = found.end()
 
     def take(self, token: str) -> bool:
         at = self._after_blanks()
@@ -185,8 +192,11 @@ class Parser:
                 depth -= 1
         return False
 
-    def _plain_row(self) -> list[float] | None:
-        """Most rows hold nothing but numbers, and are read at once."""
+    def _plain_row(self) -> list[Any] | None:
+        """Most rows hold nothing but numbers, or one name, and are read at once."""
+        if name := _ONE_STRING.match(self.text, self.at):
+            self.at = name.end()
+            return [name[1]]
         found = _PLAIN_ROW.match(self.text, self.at)
         if found is None:
             return None
@@ -200,9 +210,10 @@ class Parser:
     def _rows(self, closer: str) -> list[list[Any]]:
         rows = []
         lines = []
-        while not self.take(closer):
-            if self.take(";") or self.take("\n"):
-                continue
+        while True:
+            self._skip(_BETWEEN_ROWS)
+            if self.text.startswith(closer, self.at):
+                break
             lines.append(self.line)
             row: list[Any] | None = self._plain_row()
             if row is None:
@@ -211,6 +222,7 @@ class Parser:
                     if not self.take(","):
                         row.append(self.expression())
             rows.append(row)
+        self.at += len(closer)
         self.row_lines = lines
         return rows
 

@@ -58,7 +58,9 @@ def correction_tables(records: list[Record], version: float) -> CorrectionTables
             numbers += [more.number(k) for k in range(len(more.fields))]
         points = np.reshape(numbers + [0] * (-len(numbers) % width), (-1, width))
         points = points[np.logical_and.accumulate(points[:, 1:].any(axis=1))]
-        if not len(points) or (np.diff(points[:, 0]) < 0).any():
+        if not len(points):
+            continue
+        if (np.diff(points[:, 0]) < 0).any():
             raise first.error("an impedance correction table needs points in rising order")
         factors = points[:, 1] + 1j * points[:, 2] if width == 3 else points[:, 1]
         tables[first.number(0)] = points[:, 0], factors
