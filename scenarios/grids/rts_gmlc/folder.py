@@ -59,11 +59,15 @@ _NUMBERS = ("MW Load", "lat", "X", "R", "PMax MW", "Output_pct_1", "Fuel Price $
 class RtsFolder:
     def __init__(self, folder: Path, options: ReadOptions) -> None:
         choices = [find_path(folder, place) for place in ("SourceData", "RTS_Data/SourceData", ".")]
+        has_pointers = any(folder.glob("timeseries_pointers*"))
+        if has_pointers:  # Sienna keeps several sets below its tables
+            choices += folder.resolve().parents[:2]
         source = next((path for path in choices if find_path(path, "bus.csv").is_file()), None)
         if source is None:
             raise InputError(f"{folder} has neither RTS-GMLC's bus.csv nor PyPSA's buses.csv")
         self._name = folder.name
         self._source = source
+        self._series_folder = folder if has_pointers else source
         self._options = options
         self._bus, self._branch, self._gen = map(self._table, ("bus", "branch", "gen"))
         check_count(self._bus.path, len(self._bus), MAX_BUSES, "buses")
@@ -195,14 +199,16 @@ class RtsFolder:
         """Return every file that `scenario` may read."""
         tables = (find_path(self._source, f"{name}.csv") for name in _FILES)
         return [
-            path for path in (*tables, *data_files(self._source, self._options)) if path.is_file()
+            path
+            for path in (*tables, *data_files(self._series_folder, self._options))
+            if path.is_file()
         ]
 
     def scenario(self) -> Scenario:
         case = self.case()
         buses = self._bus
         groups = {"zone": buses.text("Zone", ""), "name": buses.text("Bus Name", "")}
-        series = DayAheadSeries(self._source, case, groups, self._options)
+        series = DayAheadSeries(self._series_folder, case, groups, self._options)
         case = replace(case, notes=(*case.notes, *series.notes))
         return Scenario(
             case, series.times, TIMEZONE, series.load, series.availability, self._outage_rates()

@@ -58,7 +58,10 @@ def find_path(folder: Path, relative: str) -> Path:
 
 def _pointers(source: Path, options: ReadOptions) -> Table:
     path = find_path(source, "timeseries_pointers.csv")
-    in_json = sorted(source.glob("timeseries_pointers*.json"))
+    in_json = [
+        *source.glob("timeseries_pointers.json"),
+        *sorted(source.glob("timeseries_pointers_da*.json")),
+    ]
     if path.exists() or not in_json:
         return read_table(path, _POINTERS, options)
     try:
