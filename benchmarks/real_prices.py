@@ -53,9 +53,9 @@ def write_files(folder: Path, layout: str, nodes: int, count: int) -> Timing:
     return Timing(answer=float(sum(np.where(is_option, s.clip(0), s) @ mw for s in spreads)))
 
 
-def settle_files(folder: Path) -> Timing:
+def settle_files(folder: Path, prices: str = "prices.csv") -> Timing:
     with timed() as timing:
-        results = settle(folder / "positions.csv", folder / "prices.csv")
+        results = settle(folder / "positions.csv", folder / prices)
         results.save(folder / "out")
     return Timing(timing.seconds, results.summary["payment"])
 
@@ -85,4 +85,49 @@ def real_prices() -> None:
             f"times as long for ten times the rows ({layout})",
             ours.seconds / tenth.seconds,
             at_most=12,
+        )
+
+
+def write_days(folder: Path, days: int, nodes: int) -> Timing:
+    """Write NYISO's daily files, the same rows as one file, and a position."""
+    head = (
+        "Time Stamp,Name,PTID,LBMP ($/MWHr),Marginal Cost Losses ($/MWHr),"
+        "Marginal Cost Congestion ($/MWHr)\n"
+    )
+    hours = pd.date_range("2015-01-01", periods=24 * days, freq="h", tz="America/New_York")
+    congestion = np.random.default_rng(0).normal(0, 5, (len(hours), nodes)).round(2)
+    by_day: dict[str, list[str]] = {}
+    for hour, prices in zip(hours, congestion.tolist(), strict=True):
+        when = f"{hour:%m/%d/%Y %H:%M}"
+        rows = (f"{when},N{k},{61752 + k},{30 - p:.2f},0,{p}\n" for k, p in enumerate(prices))
+        by_day.setdefault(f"{hour:%Y%m%d}", []).append("".join(rows))
+    (folder / "days").mkdir()
+    for day, texts in by_day.items():
+        (folder / "days" / f"{day}damlbmp_zone.csv").write_text(head + "".join(texts))
+    (folder / "prices.csv").write_text(head + "".join(map("".join, by_day.values())))
+    (folder / "positions.csv").write_text("id,source,sink,mw\n1,N0,N1,1\n")
+    return Timing(answer=float((congestion[:, 0] - congestion[:, 1]).sum()))
+
+
+def daily_files() -> None:
+    """A year of daily price files against the same rows in one file"""
+    for nodes in (15, 600):
+        print(f" {nodes} nodes")
+        with tempfile.TemporaryDirectory() as year, tempfile.TemporaryDirectory() as decade:
+            expected = measure(write_days, Path(year), 365, nodes).answer
+            measure(write_days, Path(decade), 3650, nodes)
+            whole = measure(settle_files, Path(year), best_of=3)
+            daily = measure(settle_files, Path(year), "days", best_of=3)
+            longer = measure(settle_files, Path(decade), "days", best_of=2)
+        show("one file", whole)
+        show("365 files", daily)
+        show("3,650 files", longer)
+        require("difference from a direct sum", abs(daily.answer / expected - 1), at_most=1e-9)
+        require(
+            f"times as long as one file ({nodes} nodes)", daily.seconds / whole.seconds, at_most=2
+        )
+        require(
+            f"times as long for ten times the files ({nodes} nodes)",
+            longer.seconds / daily.seconds,
+            at_most=11,
         )

@@ -27,6 +27,7 @@ def main(names: list[str]) -> int:
         fairness.fairness,
         portfolio.portfolio,
         real_prices.real_prices,
+        real_prices.daily_files,
         scaling.hours,
         scaling.rights,
         scaling.replications,

@@ -8,6 +8,8 @@ from ....markets.errors import InputError
 # one: a comma, a comment, the line's end, or a blank and another value.
 _CLOSES = r"""(?=\s*(?:[,/]|$)|\s+[-+.\d'"])"""
 _FIELD = re.compile(rf"""\s*(?:'(.*?)'{_CLOSES}|"(.*?)"{_CLOSES}|'([^']*)'|([^\s,/]*))\s*,?""")
+# On a line with commas and a stray quote, a blank is no sign that the name has ended.
+_BETWEEN_COMMAS = re.compile(r"\s*'(.*?)'\s*(?:,|$)")
 
 
 class Record:
@@ -18,7 +20,13 @@ class Record:
         self.line = number
         self.fields: list[str] = []
         position = 0
-        while (found := _FIELD.match(text, position)) and found[0].strip():
+        has_stray_quote = text.count("'") % 2 == 1
+        while True:
+            found = _FIELD.match(text, position)
+            if has_stray_quote and text.endswith(",", 0, position):
+                found = _BETWEEN_COMMAS.match(text, position) or found
+            if not found or not found[0].strip():
+                break
             self.fields.append(next(filter(None, found.groups()), "").strip())
             position = found.end()
 

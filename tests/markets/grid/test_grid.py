@@ -63,10 +63,15 @@ def test_a_series_capacitor_may_have_negative_reactance():
     assert Topology(network).flows(np.array([100.0, 0, -100])) == pytest.approx([50, 50, 50])
 
 
-@pytest.mark.parametrize(("x", "message"), [(0, "branch 2 has zero"), (-0.1, "branch 2 cancels")])
-def test_a_branch_that_makes_flows_undefined_is_refused_by_name(x, message):
-    with pytest.raises(InputError, match=message):
-        Topology(grid([(1, 2, 0.1, 99), (1, 2, x, 99)], [0, 10]))
+def test_a_branch_that_makes_flows_undefined_is_refused_by_name():
+    with pytest.raises(InputError, match="branch 2 cancels"):
+        Topology(grid([(1, 2, 0.1, 99), (1, 2, -0.1, 99)], [0, 10]))
+
+
+def test_a_tie_carries_what_it_would_if_its_buses_were_one():
+    network = grid([(1, 2, 0.1, 99), (2, 3, 0, 99), (1, 3, 0.3, 99)], [0, 0, 100])
+    flows = Topology(network).flows(np.array([100.0, 0, -100]))
+    assert flows == pytest.approx([75, 75, 25], abs=1e-3)
 
 
 @given(seeds)

@@ -215,7 +215,7 @@ def test_files_of_two_markets_and_real_time_prices_are_refused():
             position(),
             [write("a.csv", price_files.ercot(TUESDAY)), write("b.csv", price_files.spp(TUESDAY))],
         )
-    with pytest.raises(InputError, match="'RTM' is not one of DAM"):
+    with pytest.raises(InputError, match="holds real-time prices"):
         settle(position(), write("a.csv", price_files.caiso(TUESDAY).replace("DAM", "RTM")))
 
 

@@ -157,13 +157,13 @@ def test_two_grids_in_one_file_are_each_priced():
         ("dam loop4 --reference max-min", 2, "needs --ftrs"),
         ("dam loop4 --model ad", 2, "invalid choice"),
         ("dam short.m", 3, "infeasible: at best, 50 MW of load cannot be served"),
-        ("dam shorted.m", 2, "branch 1 has zero reactance"),
+        ("dam shorted.m", 2, "branch 2 cancels"),
         ("auction loop4 short.m", 2, "short.m: found no header with id, source, sink, mw, price"),
     ],
 )
 def test_bad_input_gets_one_message_and_leaves_earlier_results_alone(arguments, status, message):
     write("short.m", matpower_text([(1, 2, 0.1, 0)], [0, 150], [(1, 100, 7)]))
-    write("shorted.m", matpower_text([(1, 2, 0, 0)], [0, 50], [(1, 100, 7)]))
+    write("shorted.m", matpower_text([(1, 2, 0.1, 0), (1, 2, -0.1, 0)], [0, 50], [(1, 100, 7)]))
     Results({"kept": True}, {"table": pd.DataFrame({"a": [1]})}).save("out")
     before = snapshot("out")
     refused = ftrsim(
