@@ -14,7 +14,7 @@ from ..markets.errors import InputError, name_some
 from ..markets.grid.network import Hubs, Network
 from ..markets.offers import Blocks, Generators, Offers
 from .grid_tables import read_contingencies, read_interfaces, with_hubs
-from .grids.cases import DATA, is_rts_folder, load_case, locate, rts_gmlc_folder
+from .grids.cases import DATA, is_rts_folder, load_case, load_priced_case, locate, rts_gmlc_folder
 from .grids.rts_gmlc.folder import RtsFolder
 from .grids.texas import texas_scenario
 from .scenario import RESPONSIVE, Profile, Scenario
@@ -55,7 +55,7 @@ def _base(settings: ScenarioSettings, horizon: Horizon) -> tuple[Scenario, bool]
             for note in scenario.case.notes:
                 log.warning("%s: %s", scenario.case.name, note)
         return scenario, True
-    case = load_case(path, options=options)
+    case = load_priced_case(path, options)
     zone = settings.timezone or "UTC"
     start = parse_hour(horizon.start or _DEFAULT_START, zone, "horizon.start")
     times = pd.date_range(start, periods=horizon.hours or settings.hours, freq="h")

@@ -25,8 +25,15 @@ _INTERFACES = Layout(
     {"interface": "name", "branch": _BRANCH, "max_mw": "limit|limit mw"},
     {"weight": "factor", "min_mw": ""},
     numbers=("max_mw", "min_mw", "weight"),
+    lookalikes={"weight": "direction|sign|factor|coeff|weight", "min_mw": "^min|reverse|lower"},
 )
-_HUBS = Layout("hubs", {"hub": "zone|name", "bus": "node"}, {"weight": "factor"}, ("weight",))
+_HUBS = Layout(
+    "hubs",
+    {"hub": "zone|name", "bus": "node"},
+    {"weight": "factor|distribution factor"},
+    ("weight",),
+    lookalikes={"weight": "factor|share|weight|percent|%"},
+)
 _REQUESTS = Layout(
     "a portfolio spec",
     {"branch": _BRANCH, "mw": MW_HEADINGS},

@@ -30,11 +30,18 @@ MW_HEADINGS = "mw|quantity|qty|volume|megawatts|size|quantity mw"
 _PRODUCT = {
     "holder": "participant|owner|bidder|account|account holder|market participant|company",
     "hedge_type": "hedge|type|ftr type",
-    "side": "buy sell|trade type|bid type",
+    "side": "buy sell|trade type|bid type|buy sell flag|b s",
     "hour_class": "class|class type|time of use|tou|peak type",
     "start": "start date|begin|begin date|from date|valid from",
     "end": "end date|to date|valid to",
     "backs_contract": "contract|bilateral",
+}
+_LOOKALIKES = {
+    "hedge_type": r"option|obligation",
+    "side": r"\b(buy|sell|sale|long.short)\b|^direction$",
+    "hour_class": r"peak|^product$|^shape$",
+    "start": r"^(delivery |contract )?(term|month|period|strip|date)$|start|effective",
+    "end": r"^end\b|expir",
 }
 BIDS = Layout(
     "bids",
@@ -42,6 +49,7 @@ BIDS = Layout(
     {**_PRODUCT, "step": "segment", "round": ""},
     numbers=("mw", "price"),
     expected=("awarded_mw", "clearing_price"),
+    lookalikes=_LOOKALIKES,
 )
 RIGHTS = Layout(
     "rights",
@@ -49,6 +57,7 @@ RIGHTS = Layout(
     {**_PRODUCT, "price": "clearing price|price|price per mwh"},
     numbers=("mw", "price"),
     expected=("cost", "hours", "compensation_mw", "round", "target_payment", "self_scheduled"),
+    lookalikes=_LOOKALIKES,
 )
 _HEDGE_TYPES = {False: "obligation|obl|ob|ptp obligation", True: "option|opt|op|ptp option"}
 _SIDES = {False: "buy|b|bid|purchase|self scheduled|preaward", True: "sell|s|offer|sale"}
@@ -131,7 +140,7 @@ def refuse_unread_price(table: Table) -> None:
     """Its unit is not known, and without it the rights would seem to have cost nothing."""
     if "price" not in table:
         for heading in table.unread:
-            if re.search(r"price|cost|premium|mcp|paid|\$", heading.lower()):
+            if re.search(r"price|cost|premium|mcp|paid|\$|^rate$|^px$", heading.lower()):
                 raise InputError(
                     f"{table.path}: column {heading!r} looks like a price; call it `price` if it "
                     "is one per MWh (or per MW, with --price-unit period), or else remove it"

@@ -1,18 +1,21 @@
 """Users' tables of outage schedules and outage rates."""
 
+import logging
 from datetime import timedelta
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ..markets.columns import Bools, Ints, Labels
+from ..markets.columns import Bools, Floats, Ints, Labels
 from .scenario import Case, Event, OutageRates
 from .tables.dates import first_real_time, is_serial
 from .tables.layout import Layout
 from .tables.table import Table, read_table
 from .tables.text import ReadOptions
 from .tables.times import HOUR_SECONDS, find_date_order, instants, read_moments
+
+log = logging.getLogger(__name__)
 
 _ELEMENT = {"element": "kind|type|equipment", "id": "name|uid"}
 _ELEMENTS = {
@@ -25,6 +28,7 @@ _OUTAGES = Layout(
     {**_ELEMENT, "start": "from|begin|start time", "end": "to|end time"},
     {"rating": "derate to|rating percent|rating pct", "planned": ""},
     numbers=("rating",),
+    lookalikes={"rating": r"rating|derat|reduc|avail|\bmw\b|%"},
 )
 _RATES = Layout(
     "outage rates",
@@ -53,7 +57,7 @@ def _whole_dates(table: Table) -> Bools:
     )
 
 
-def _hours_after(first: pd.Timestamp, table: Table, column: str, zone: str) -> Ints:
+def _hours_after(first: pd.Timestamp, table: Table, column: str, zone: str) -> Floats:
     codes, moments = read_moments(table, column, find_date_order(table, ("start", "end")))
     if column == "end":
         moments = [
@@ -62,10 +66,8 @@ def _hours_after(first: pd.Timestamp, table: Table, column: str, zone: str) -> I
         ]
     # Where the clocks change at midnight, a date begins at the first hour that it has.
     moments = [moment and first_real_time(moment, zone) for moment in moments]
-    seconds, _ = instants(table, column, codes, moments, zone)
-    hours, rest = np.divmod(seconds[codes] - int(first.timestamp()), HOUR_SECONDS)
-    table.refuse(rest > 0, column, "falls inside one of the scenario's hours")
-    return hours
+    seconds, _ = instants(table, column, codes, moments, zone, may_have_minutes=True)
+    return (seconds[codes] - int(first.timestamp())) / HOUR_SECONDS
 
 
 def read_outages(
@@ -76,6 +78,10 @@ def read_outages(
     start = _hours_after(first, table, "start", zone)
     end = _hours_after(first, table, "end", zone)
     table.refuse(end <= start, "end", "is not after the start")
+    if partial := np.count_nonzero(start % 1 + end % 1):
+        log.warning(
+            "%s: %s of the rows begin or end within an hour, and cover all of it", path, partial
+        )
     rating = table.amounts("rating", 0, whole=1)
     element, position = _elements(table, case)
     table.refuse(rating > 1, "rating", "is more than the whole rating (1, or 100%)")
@@ -84,8 +90,8 @@ def read_outages(
         np.where(rating > 0, "derate", "outage"),
         element,
         position,
-        start,
-        end,
+        np.floor(start).astype(np.int64),
+        np.ceil(end).astype(np.int64),
         rating,
         planned,
     )

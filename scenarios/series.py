@@ -4,7 +4,6 @@ import logging
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import UTC, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -14,81 +13,15 @@ from scipy import sparse
 from ..markets.columns import Floats, Ints
 from ..markets.errors import InputError, name_some
 from .scenario import Case, Profile, area_shares
-from .tables.dates import parse_moment
-from .tables.layout import Layout, letters_and_digits
+from .series_times import CLOCK_COLUMNS, TIME_COLUMN, hour_starts, is_among
+from .tables.layout import Layout
 from .tables.limits import MAX_HOURS, check_count
 from .tables.names import match_names
 from .tables.table import Table, read_tables
 from .tables.text import ReadOptions
-from .tables.times import HOUR_SECONDS, find_date_order, instants, read_moments, second_passes
+from .tables.times import HOUR_SECONDS
 
 log = logging.getLogger(__name__)
-
-_BEGINNING = (
-    "timestamp|datetime|hour beginning|interval start|snapshot|snapshots|period start|start time|"
-    "start|ds|local time|datetime beginning ept|interval start local"
-)
-_UTC = "datetime beginning utc|interval start utc|utc timestamp|timestamp utc|datetime utc|time utc"
-_ENDING = "hour ending|interval end|he"
-# The time may be spread over two columns: a date, and a clock time or the hour's number.
-_TIME = {"time": f"date|{_UTC}|time|{_BEGINNING}|{_ENDING}|unnamed 0"}
-_CLOCK = {"clock": f"{_UTC}|time|{_BEGINNING}|{_ENDING}|hour|period"}
-
-
-def _is_among(heading: str, headings: str) -> bool:
-    return letters_and_digits(heading) in map(letters_and_digits, headings.split("|"))
-
-
-def _clock_times(table: Table) -> tuple[list[timedelta | None], bool]:
-    """Return the second column's distinct times of day, and whether they are hours' ends."""
-    texts = table.distinct("clock")[1]
-    found = [
-        re.fullmatch(r"(\d\d?)(?::(\d\d)(?::00)?)?\s*([ap]m)?", text.lower()) for text in texts
-    ]
-    times: list[timedelta | None] = []
-    for clock in found:
-        if clock is None or int(clock[1]) > 24:
-            times.append(None)
-        else:
-            hour = int(clock[1]) % 12 + {"am": 0, "pm": 12}[clock[3]] if clock[3] else int(clock[1])
-            times.append(timedelta(hours=hour, minutes=int(clock[2] or 0)))
-    heading = table.heading("clock")
-    if not _is_among(heading, "hour"):
-        return times, _is_among(heading, f"{_ENDING}|period")
-    is_ending = timedelta(hours=24) in times
-    if is_ending == (timedelta() in times):
-        raise InputError(f"{table.path}: call column {heading!r} `hour beginning` or `hour ending`")
-    return times, is_ending
-
-
-def _seconds(table: Table, zone: str, series: Ints) -> Ints:
-    """Return the beginning of each row's hour."""
-    column = "time"
-    has_two = "clock" in table and table.heading("clock") != table.heading("time")
-    if has_two and any(
-        parse_moment(text, "mdy") or parse_moment(text, "dmy")
-        for text in table.distinct("clock")[1][:1]
-    ):
-        column = "clock" if _is_among(table.heading("time"), "date") else "time"  # it is complete
-        has_two = False
-    codes, moments = read_moments(table, column, find_date_order(table, [column]))
-    heading = table.heading(column)
-    is_ending = _is_among(heading, _ENDING)
-    if has_two and not any(moment and moment.hour for moment in moments):
-        heading = table.heading("clock")
-        times, is_ending = _clock_times(table)
-        codes, pairs = pd.factorize(
-            codes.astype(np.int64) * len(times) + table.distinct("clock")[0]
-        )
-        parts = ((moments[pair // len(times)], times[pair % len(times)]) for pair in pairs.tolist())
-        moments = [day + time if day and time is not None else None for day, time in parts]
-        column = "clock"
-    if _is_among(heading, _UTC):
-        moments = [moment and moment.replace(tzinfo=moment.tzinfo or UTC) for moment in moments]
-    if is_ending:
-        moments = [moment and moment - timedelta(hours=1) for moment in moments]
-    first, second = instants(table, column, codes, moments, zone)
-    return np.where(second_passes(codes, first, second, series), second[codes], first[codes])
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,7 +45,7 @@ def _wide(table: Table, targets: _Targets, zone: str) -> Iterator[tuple[Ints, In
     if numeric := [
         name
         for name in unknown
-        if table.holds_numbers(name) and not _is_among(name, "unnamed 0|index")
+        if table.holds_numbers(name) and not is_among(name, "unnamed 0|index")
     ]:
         raise InputError(
             f"{table.path}: {name_some(numeric)} is not {targets.described} of the case"
@@ -121,7 +54,7 @@ def _wide(table: Table, targets: _Targets, zone: str) -> Iterator[tuple[Ints, In
         raise InputError(f"{table.path} holds no series")
     if unknown:
         log.warning("%s: ignored column %s", table.path, name_some(unknown))
-    seconds = _seconds(table, zone, np.zeros(len(table), dtype=np.int64))
+    seconds = hour_starts(table, zone, np.zeros(len(table), dtype=np.int64))
     table.refuse(pd.Index(seconds).duplicated(), "time", "is given by an earlier row too")
     for name, target in zip(table.series, found.tolist(), strict=True):
         if target < 0:
@@ -134,7 +67,7 @@ def _wide(table: Table, targets: _Targets, zone: str) -> Iterator[tuple[Ints, In
 
 def _long(table: Table, targets: _Targets, zone: str) -> Iterator[tuple[Ints, Ints, Floats]]:
     target = table.lookup("name", targets.names, f"{targets.described} of the case")
-    seconds = _seconds(table, zone, target)
+    seconds = hour_starts(table, zone, target)
     repeats = pd.DataFrame({"seconds": seconds, "target": target}).duplicated().to_numpy()
     table.refuse(repeats, "time", "is given by an earlier row too")
     yield seconds, target, targets.values(table, "mw", target)
@@ -148,8 +81,10 @@ def _hourly(
     A table has one column per name, or rows of time, name and MW. Several files may each hold some
     of the hours, or some of the names.
     """
-    long = Layout("a series", {**_TIME, "name": key, "mw": "load|load mw|value"}, _CLOCK, ("mw",))
-    wide = Layout("a series", _TIME, _CLOCK, others="series")
+    long = Layout(
+        "a series", {**TIME_COLUMN, "name": key, "mw": "load|load mw|value"}, CLOCK_COLUMNS, ("mw",)
+    )
+    wide = Layout("a series", TIME_COLUMN, CLOCK_COLUMNS, others="series")
     parts: list[tuple[Ints, Ints, Floats]] = []
     for table in read_tables([path], [long, wide], options):
         if len(table):

@@ -93,7 +93,7 @@ def test_links_lead_somewhere(page):
     for path, anchor in re.findall(
         r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", PAGES[page].read_text(encoding="utf-8")
     ):
-        target = PAGES[page].parent / path
+        target = PAGES[page].parent / (path or page)
         assert target.exists()
         if anchor:
             assert anchor in [

@@ -109,6 +109,21 @@ def _read(case: Any, options: ReadOptions) -> Case:
     return _READERS[path.suffix.lower()](path, options)
 
 
+def _announced(case: Case) -> Case:
+    for note in case.notes:
+        log.warning("%s: %s", case.name, note)
+    return case
+
+
+def load_priced_case(case: Any, options: ReadOptions | None, is_ac: bool = False) -> Case:
+    """Read a case for the day-ahead market. If it is refused, that is the only message."""
+    if isinstance(case, Case):
+        return case
+    case = _with_note_of_ties(_read(case, options or ReadOptions()))
+    case.priced_offers(is_ac)
+    return _announced(case)
+
+
 def load_case(
     case: Any,
     susceptance: Literal["matpower", "series"] | None = None,
@@ -119,9 +134,7 @@ def load_case(
     What the reader cannot represent is logged as a warning and kept in the case's `notes`.
     """
     if not isinstance(case, Case):
-        case = _with_note_of_ties(_read(case, options or ReadOptions()))
-        for note in case.notes:
-            log.warning("%s: %s", case.name, note)
+        case = _announced(_with_note_of_ties(_read(case, options or ReadOptions())))
     if susceptance not in (None, "matpower", "series"):
         raise InputError(f"susceptance must be matpower or series, not {susceptance!r}")
     return (

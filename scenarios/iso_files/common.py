@@ -18,6 +18,7 @@ from ..tables.table import Table
 from ..tables.times import HOUR_SECONDS, find_date_order, instants, read_moments, second_passes
 
 GivenTerm = tuple[np.datetime64, np.datetime64]  # first and last date; NaT if not given
+MARKET_COLUMN = {"run": "Market|Market Type"}
 NEEDS_TERM = "gives no dates; name the period of the auction with --start and --end"
 
 
@@ -35,29 +36,35 @@ class PriceRows:
 WrongMarket = Iterable[tuple[str, Bools]]
 REAL_TIME = "real-time prices"
 EX_ANTE = "ex-ante prices, and not the ex-post ones"
-_REAL_TIME_NAME = re.compile(r"(?<![a-z])(rt|rtm|rtbm|rtlbmp|real.?time|rtd|rtc)(?![a-z])")
-_DAY_AHEAD_NAME = re.compile(r"(?<![a-z])(da|dam|damlbmp|dalmp|day.?ahead)(?![a-z])")
+_REAL_TIME_WORDS = r"rt|rtm|rtmlzhbspp|rtbm|rtlbmp|real.?time|rtd|rtc|hamlbmp|hour.?ahead"
+_REAL_TIME_NAME = re.compile(rf"(?<![a-z])({_REAL_TIME_WORDS})(?![a-z])")
+_DAY_AHEAD_NAME = re.compile(r"(?<![a-z])(da|dam|damlbmp|damlzhbspp|dalmp|day.?ahead)(?![a-z])")
+# A folder may be named after a project, so only one named after the prices alone counts.
+_REAL_TIME_FOLDER = re.compile(rf"[\W\d_]*({_REAL_TIME_WORDS})(lb?mps?|prices?|zone|csv|[\W\d_])*")
 
 
 def _named_market(origin: Origin) -> str:
-    """Titles decide if they can, then the file's own name, then those of the archives round it."""
+    """Titles decide if they can, then the file's own name, then its archives' and its folders'."""
     titles = " ".join(cell for row in origin.titles for cell in row)
     clues = [clue.lower() for clue in (titles, *reversed(origin.name.split("/")))]
     if any(re.search(r"ex.?ante", clue) for clue in clues[:2]):
         return EX_ANTE
     for clue in clues:
         if _DAY_AHEAD_NAME.search(clue):
-            break
+            return ""
         if _REAL_TIME_NAME.search(clue):
             return REAL_TIME
-    return ""
+    folders = origin.label.parent.parts[-3:]
+    return REAL_TIME if any(_REAL_TIME_FOLDER.fullmatch(name.lower()) for name in folders) else ""
 
 
 def by_title_or_name(table: Table) -> WrongMarket:
-    """For a layout whose columns are the same in both markets."""
+    """For a layout that can hold either market's prices. Users may add a column `Market`."""
     markets = np.array([_named_market(origin) for origin in table.origins])
     for market in set(markets.tolist()) - {""}:
         yield f"{market}, by its title or name", (markets == market)[table.origin_of_rows()]
+    if "run" in table:
+        yield REAL_TIME, cells_match(table, "run", f"({_REAL_TIME_WORDS}).*")
 
 
 def all_real_time(table: Table) -> WrongMarket:

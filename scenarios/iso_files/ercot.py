@@ -2,10 +2,10 @@
 
 from ..tables.table import Table
 from .common import (
+    MARKET_COLUMN,
     PositionsLayout,
     PriceLayout,
     PriceRows,
-    all_day_ahead,
     by_hour_ending,
     hourly_rows,
     iso_layout,
@@ -27,10 +27,9 @@ PRICES = PriceLayout(
             "node": "SettlementPoint",
             "price": "SettlementPointPrice",
         },
-        {"repeat": "DSTFlag|Repeated Hour Flag"},
+        {"repeat": "DSTFlag|Repeated Hour Flag", **MARKET_COLUMN},
     ),
     _read_prices,
-    all_day_ahead,
 )
 REAL_TIME_PRICES = real_time_layout(
     "ERCOT",

@@ -8,6 +8,7 @@ from ...markets.columns import DATE, Bools, Dates
 from ..tables.dates import month_number
 from ..tables.table import Table
 from .common import (
+    MARKET_COLUMN,
     NEEDS_TERM,
     GivenTerm,
     PositionsLayout,
@@ -66,7 +67,7 @@ PRICES = PriceLayout(
             "node": "Location ID",
             "price": "Congestion Component",
         },
-        {"record": "H", "alias": "Location Name"},
+        {"record": "H", "alias": "Location Name", **MARKET_COLUMN},
     ),
     _read_prices,
 )

@@ -14,6 +14,7 @@ from ..tables.parts import Origin
 from ..tables.table import Table
 from .common import (
     HOUR_COLUMNS,
+    MARKET_COLUMN,
     PositionsLayout,
     PriceLayout,
     PriceRows,
@@ -47,7 +48,7 @@ PRICES = PriceLayout(
     iso_layout(
         "MISO",
         {"node": "Node", "component": "Value", **HOUR_COLUMNS},
-        {"time": "MARKET_DAY"},
+        {"time": "MARKET_DAY", **MARKET_COLUMN},
         tuple(HOUR_COLUMNS),
     ),
     _read_prices,

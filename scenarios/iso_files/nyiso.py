@@ -7,6 +7,7 @@ import pandas as pd
 from ...markets.hours import MARKETS
 from ..tables.table import Table
 from .common import (
+    MARKET_COLUMN,
     PriceLayout,
     PriceRows,
     all_day_ahead,
@@ -47,7 +48,7 @@ PRICES = PriceLayout(
             "node": "Name",
             "price": "Marginal Cost Congestion|Marginal Cost Congestion MWH",
         },
-        {"alias": "PTID", "clock": "Time Zone"},
+        {"alias": "PTID", "clock": "Time Zone", **MARKET_COLUMN},
     ),
     _read_prices,
 )

@@ -7,6 +7,7 @@ are GMT's, so the first begins, and the last ends, with empty cells.
 from ..tables.table import Table
 from .common import (
     HOUR_COLUMNS,
+    MARKET_COLUMN,
     PriceLayout,
     PriceRows,
     daily_rows,
@@ -31,7 +32,7 @@ PRICES = PriceLayout(
     iso_layout(
         "SPP",
         {"time": "GMTIntervalEnd", "node": "Settlement Location|Pnode", "price": "MCC"},
-        {"alias": "Pnode"},
+        {"alias": "Pnode", **MARKET_COLUMN},
     ),
     _read_daily,
 )

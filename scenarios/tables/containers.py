@@ -139,7 +139,10 @@ class _Unpacking:
         with file.open() as stream:
             stream.seek(max(0, file.size - 4))
             size = int.from_bytes(stream.read(4), "little")
-        self._count([size])
+        try:
+            self._count([size])
+        except InputError as error:  # its size is taken from its last four bytes
+            raise InputError(f"{error}, unless the file is cut short") from None
 
         def opener() -> IO[bytes]:
             stream = gzip.open(file.path) if file.path else gzip.open(file.opener())  # noqa: SIM115

@@ -78,7 +78,8 @@ def is_serial(text: str) -> bool:
 
 def parse_moment(text: str, order: str) -> datetime | None:
     """Return a cell's date and time, with `order` for forms like 03/04/2025; None if it is none."""
-    text = _WEEKDAY.sub("", " ".join(text.lower().split()))
+    # ERCOT marks autumn's repeated hour with DST; the order of the rows tells as much.
+    text = _WEEKDAY.sub("", " ".join(text.lower().split())).removesuffix(" dst")
     try:
         if is_serial(text):
             moment = _EXCEL_EPOCH + timedelta(minutes=round(float(text.replace(",", ".")) * 1440))

@@ -30,6 +30,9 @@ class Layout:
     others: str = "note"
     expected: tuple[str, ...] = ()  # other columns that ftrsim itself writes, and need no note
     matches_column_names: bool = True  # whether a column's own name counts as a heading
+    # For an optional column, a pattern of headings that may mean it. If it is absent and one of
+    # those is there, its default could be wrong, so the table is refused.
+    lookalikes: dict[str, str] = field(default_factory=dict)
 
     def headings(self) -> dict[str, list[str]]:
         found = {}
@@ -120,6 +123,17 @@ def refuse_repeated_columns(path: Path, header: Header) -> None:
             raise InputError(
                 f"{path}, row {header.row + 1}: column {header.cells[position]!r} appears twice"
             )
+
+
+def refuse_lookalikes(path: Path, header: Header) -> None:
+    others = [cell for k, cell in enumerate(header.cells) if k not in header.positions.values()]
+    for column, pattern in header.layout.lookalikes.items():
+        for cell in others if column not in header.positions else ():
+            if re.search(pattern, re.sub(r"[_\s]+", " ", cell.lower())):
+                raise InputError(
+                    f"{path}, row {header.row + 1}: column {cell!r} may hold what `{column}` "
+                    "should; rename it, with values as that column takes them, or remove it"
+                )
 
 
 def _score(header: Header) -> tuple[bool, int]:

@@ -19,7 +19,7 @@ from ...markets.columns import Ints
 from ...markets.errors import InputError, name_some
 from .cells import joined_cells
 from .containers import ZIP_MARK, InputFile, input_files
-from .layout import Header, Layout, best_header, misfit, refuse_repeated_columns
+from .layout import Header, Layout, best_header, misfit, refuse_lookalikes, refuse_repeated_columns
 from .sheets import Delimited, Frame, Parquet, Sheet, Wanted, delimited_sheets
 from .text import ReadOptions
 from .workbooks import OLD_EXCEL_MARK, worksheets
@@ -216,6 +216,7 @@ class _Search:
             return []
         assert header is not None
         refuse_repeated_columns(file.label, header)
+        refuse_lookalikes(file.label, header)
         self._found.add(header.layout.name)
         titles = header.sheet.head[: header.row]
         return [Part(header, [Origin(file.label, file.name, file.is_named, titles)])]

@@ -51,13 +51,14 @@ class Table:
             k: cell for k, cell in enumerate(header.cells) if cell and k not in positions.values()
         }
         self.series: list[str] = []
-        self.unread = [cell for cell in others.values() if cell not in self.layout.expected]
+        self.unread = list(others.values())
+        unexpected = [cell for cell in self.unread if cell not in self.layout.expected]
         if self.layout.others == "series":
             self._check_series(header, list(others.values()))
             self.series, self.unread = list(others.values()), []
             positions |= {cell: k for k, cell in others.items() if cell not in positions}
-        elif self.unread and self.layout.others == "note":
-            log.warning("%s: ignored column %s", self.path, name_some(self.unread))
+        elif unexpected and self.layout.others == "note":
+            log.warning("%s: ignored column %s", self.path, name_some(unexpected))
         self._headings = {name: header.cells[k] for name, k in positions.items()}
 
         numeric = {positions[name] for name in self._number_columns if name in positions}

@@ -61,12 +61,17 @@ def read_dates(table: Table, column: str, order: str) -> Dates:
 
 
 def instants(
-    table: Table, column: str, codes: Ints, moments: Sequence[datetime | None], zone: str
+    table: Table,
+    column: str,
+    codes: Ints,
+    moments: Sequence[datetime | None],
+    zone: str,
+    may_have_minutes: bool = False,
 ) -> tuple[Ints, Ints]:
     """Return each of these moments in seconds, read before and after any clock change.
 
-    A moment without an offset is on the clock of `zone`. It must be a whole hour, as written or on
-    that clock: in India, whole hours are half past in UTC.
+    A moment without an offset is on the clock of `zone`. A whole hour is one as written or on that
+    clock: in India, whole hours are half past in UTC.
     """
     table.refuse(
         by_row(np.array([moment is None for moment in moments], bool), codes),
@@ -77,6 +82,8 @@ def instants(
     hours = np.array([utc_hours(moment, zone) for moment in known]).reshape(-1, 2)
     first, second = (hours * HOUR_SECONDS).round().astype(np.int64).T
     table.refuse(by_row(first > second, codes), column, f"is skipped by the clock change in {zone}")
+    if may_have_minutes:
+        return first, second
     is_off = np.array([not is_whole_hour(moment, zone) for moment in known], bool)
     table.refuse(
         by_row(is_off, codes),
@@ -90,5 +97,7 @@ def second_passes(codes: Ints, first: Ints, second: Ints, series: Ints) -> Bools
     """Mark each series' second row for autumn's repeated hour, where nothing else marks it."""
     marks = by_row(first != second, codes)
     rows = pd.Series(codes[marks])
-    marks[marks] = rows.groupby([first[codes[marks]], series[marks]]).cumcount() % 2 == 1
+    is_newest_first = bool(len(codes)) and first[codes[0]] > first[codes[-1]]
+    passes = rows.groupby([first[codes[marks]], series[marks]])
+    marks[marks] = passes.cumcount(ascending=not is_newest_first) % 2 == 1
     return marks

@@ -23,7 +23,7 @@ def main(arguments: Sequence[str]) -> None:
     parser.add_argument(
         "positions",
         metavar="POSITIONS",
-        help="a rights table, or auction results of ERCOT, PJM or MISO",
+        help="a rights table, or auction results of ERCOT, PJM, MISO or ISO-NE",
     )
     parser.add_argument("prices", metavar="PRICES", nargs="+", help="day-ahead price files")
     parser.add_argument("--market", choices=MARKETS, help="needed only if the files do not show it")

@@ -1,5 +1,6 @@
 """Users' YAML files: in any usual encoding, of bounded size, and with their names as typed."""
 
+from functools import lru_cache
 from pathlib import Path
 
 import yaml
@@ -41,6 +42,12 @@ def _check_size(path: Path, text: str) -> None:
         check_count(where, values, _MOST_VALUES, "values")
 
 
+@lru_cache(16)
+def _text(path: Path, content: bytes) -> str:
+    """Hydra reads a file several times. Keyed by its content, this notes its encoding once."""
+    return read_text(path, ReadOptions(), advice="; save it as UTF-8 if that is wrong")
+
+
 class FileConfigSource(file_config_source.FileConfigSource):
     """Hydra lets only a class of the same name replace its own."""
 
@@ -49,7 +56,7 @@ class FileConfigSource(file_config_source.FileConfigSource):
         if not path.exists():
             return super().load_config(config_path)  # Hydra's own error lists the options
         try:
-            text = read_text(path, ReadOptions())
+            text = _text(path.absolute(), path.read_bytes())
         except InputError:
             raise InputError(
                 f"{path} is neither Unicode nor Windows-1252; save it as UTF-8"

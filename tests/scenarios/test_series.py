@@ -125,6 +125,29 @@ def test_files_may_share_a_series_by_hours_but_not_overlap():
     write("parts/a.csv", "time,2\n2025-07-01 23:00,150\n")
     write("parts/b.csv", "timestamp,bus,mw\n2025-07-02 00:00,2,40\n")
     assert cost("scenario.load=parts") == pytest.approx(2500 + 400)
-    write("parts/c.csv", HOURS)
+    write("parts/c.csv", "time,bus,mw\n2025-07-01 23:00,2,9\n")
     with pytest.raises(InputError, match="two values for 2"):
         cost("scenario.load=parts")
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        "time,2\n2025-11-02 02:00,3\n2025-11-02 01:00,2\n2025-11-02 01:00,1\n",
+        "time,Time Zone,2\n2025-11-02 01:00,CST,2\n2025-11-02 01:00,CDT,1\n2025-11-02 08:00,UTC,3\n",
+        "Hour Ending,2\n2025-11-02 02:00,1\n2025-11-02 02:00 DST,2\n2025-11-02 03:00,3\n",
+    ],
+)
+def test_autumns_two_hours_keep_their_order(rows):
+    assert load(rows)[1] == [1, 2, 3]
+
+
+def test_a_column_of_another_time_zone_is_refused():
+    with pytest.raises(InputError, match="'EDT' is neither UTC nor"):
+        load("time,Time Zone,2\n2025-07-02 01:00,EDT,2\n")
+
+
+def test_an_outage_covers_each_hour_that_it_touches(caplog):
+    outages = "element,id,start,end\nbranch,1,2025-07-01 23:32,2025-07-01 23:59\n"
+    assert cost(load=HOURS, outages=outages) == pytest.approx(3500 + 2500)
+    assert "within an hour" in caplog.text

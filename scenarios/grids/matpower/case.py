@@ -35,6 +35,7 @@ _UNREPRESENTED = {
     "N": "extra costs",
     "if.map": "interface limits (give them as an interfaces table)",
     "reserves.req": "reserve requirements",
+    "softlims": "soft limits",
     "dclinecost": "HVDC costs that are not linear",
     "storage": "storage",
     "branchdc": "a DC grid",
@@ -255,7 +256,8 @@ def case_from_tables(
     generators = _generators(gen, numbers, live, tables.get("genfuel"))
     offers, cost_problem = _offers(generators, cost, source)
 
-    present = {key for key in _UNREPRESENTED if _is_filled(tables.get(key, []))}
+    filled = [name for name, table in tables.items() if _is_filled(table)]
+    present = {*filled, *(name.partition(".")[0] for name in filled)}
     if link_prices is not None:
         present.discard("dclinecost")
     left_out = list(dict.fromkeys(what for key, what in _UNREPRESENTED.items() if key in present))

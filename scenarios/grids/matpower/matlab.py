@@ -159,8 +159,8 @@ class _Interpreter:
     def _assign(self) -> None:
         parser = self._parser
         target = self._match(NAME)
-        if target is None or target[0] == (self._struct or "mpc"):
-            raise ValueError("not an assignment")
+        if target is None or any(name.startswith(f"{target[0]}.") for name in self._variables):
+            raise ValueError("not an assignment, or one to a whole struct")
         name = target[0]
         table = self._variables.get(name, np.zeros((0, 0)))
         indices = parser.indices(table) if parser.take("(") else None

@@ -17,7 +17,7 @@ _STRING = re.compile(STRING)
 _NUMBER = re.compile(r"(?:\d+(?:\.(?![*/^'])\d*)?|\.\d+)(?:[eEdD][-+]?\d+)?", re.A)
 _BLANKS = re.compile(r"[ \t\v]*")
 _BETWEEN_ROWS = re.compile(r"[ \t\v;\n]*")
-_PLAIN_ROW = re.compile(r"[-+\d.eE \t\v,]*(?:(?:Inf|NaN)[-+\d.eE \t\v,]*)*(?=[;\n\]])", re.A)
+_PLAIN_ROW = re.compile(r"[-+\w. \t\v,]*+(?=[;\n\]])", re.A)
 _ONE_STRING = re.compile(r"'([^'\n]*)'(?=[;\n])")
 # From the loosest to the tightest. A range lies between comparisons and sums.
 _LEVELS = [
@@ -201,8 +201,11 @@ class Parser:
         if found is None:
             return None
         try:
-            row = list(map(float, found[0].replace(",", " ").split()))
-        except ValueError:
+            row = [
+                float(self._look_up(word).item()) if word[0].isalpha() else float(word)
+                for word in found[0].replace(",", " ").split()
+            ]
+        except (ValueError, LookupError, AttributeError):
             return None
         self.at = found.end()
         return row

@@ -194,6 +194,8 @@ def _case(n: PypsaTables) -> Case:
         f"not represented: {what}" for what in (*left_out, *_listed(n, _CHANGE_LATER_HOURS, {}))
     ]
     notes += [f"not represented in AC: {what}" for what in left_out_of_ac]
+    if network.buses.shunt_mw.any():
+        notes.append("shunts' conductance is load, as in PyPSA's `lpf` and not in its `optimize`")
     if len(charging):
         notes.append(f"storage that starts empty can only charge: {name_some(charging.id, 3)}")
     unrated = network.branches.id[network.branches.in_service & (network.branches.rating_mw == 0)]

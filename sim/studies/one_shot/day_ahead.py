@@ -27,7 +27,7 @@ from ....markets.settlement.decomposition import (
     decompose,
     payment_range,
 )
-from ....scenarios.grids.cases import load_case
+from ....scenarios.grids.cases import load_case, load_priced_case
 from ....scenarios.rights_tables import read_rights
 from ....scenarios.tables.parts import Source
 from ....scenarios.tables.text import ReadOptions
@@ -114,7 +114,7 @@ def clear_day_ahead(
     require("directions", directions, "all", "contracts", "none")
     require("method", method, "exact", "iterative")
     require_range("blocks", blocks, 0, 1000)
-    case = load_case(case, susceptance, options)
+    case = load_case(load_priced_case(case, options, is_ac=model == "ac"), susceptance)
     offers = case.priced_offers(is_ac=model == "ac")
     if blocks:
         offers = offers.in_blocks(blocks)

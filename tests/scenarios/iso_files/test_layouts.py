@@ -159,7 +159,39 @@ def test_pjms_long_term_years_follow_one_another():
     assert found == pytest.approx((3000, 240))
 
 
-@pytest.mark.parametrize("heading", ["Auction Price ($/MW)", "premium", "Total Cost"])
+@pytest.mark.parametrize("heading", ["Auction Price ($/MW)", "premium", "cost"])
 def test_a_price_column_of_unknown_unit_is_refused(heading):
     with pytest.raises(InputError, match="looks like a price"):
         settled("ercot", f"id,source,sink,mw,{heading}\n1,A,B,1,5\n")
+
+
+@pytest.mark.parametrize("path", ["RT/a.csv", "real-time prices/2025/a.csv", "RTM_0715.csv"])
+@pytest.mark.parametrize("market", ["ercot", "nyiso"])
+def test_a_folders_or_files_name_may_show_real_time(market, path):
+    for each in (path, "real_time_study/a.csv"):
+        Path(each).parent.mkdir(parents=True, exist_ok=True)
+        write(each, price_files.LAYOUTS[market](DAY))
+    assert settle(POSITION, "real_time_study").summary["payment"] == 300
+    with pytest.raises(InputError, match="holds real-time"):
+        settle(POSITION, path)
+
+
+def test_a_column_may_show_real_time():
+    text = price_files.ercot(DAY).replace("DSTFlag", "Market").replace(",N\n", ",Real-Time\n")
+    with pytest.raises(InputError, match="holds real-time"):
+        settle(POSITION, write("a.csv", text))
+
+
+@pytest.mark.parametrize(
+    ("heading", "column"),
+    [
+        ("is_option", "hedge_type"),
+        ("Direction", "side"),
+        ("Product", "hour_class"),
+        ("month", "start"),
+    ],
+)
+def test_a_column_that_may_mean_an_absent_one_is_refused(heading, column):
+    with pytest.raises(InputError, match=f"{heading}' may hold what `{column}`"):
+        settled("ercot", f"id,source,sink,mw,{heading}\n1,A,B,1,x\n")
+    assert settled("ercot", f"id,source,sink,mw,{heading},{column}\n1,A,B,1,x,\n") == (300, 0)
