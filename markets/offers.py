@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .columns import Bools, Columns, Floats, Ints, Labels, column
+from .columns import Bools, Columns, Floats, Ints, Labels, add_up, column
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -60,6 +60,21 @@ class Offers:
             units.changed(min_mw=units.min_mw.clip(max=0), base_cost=base_cost),
             blocks.take(np.argsort(blocks.generator, kind="stable")),
         )
+
+    def with_minimums(self, min_mw: Floats) -> "Offers":
+        """Return these offers with higher minimums, each at its cost on the unit's curve."""
+        units = self.generators
+        blocks = self.blocks
+        taken = (min_mw[blocks.generator] - blocks.start_mw).clip(0, blocks.width_mw)
+        cost = add_up(
+            blocks.generator, (blocks.price + blocks.quadratic * taken) * taken, len(units)
+        )
+        rest = blocks.changed(
+            start_mw=np.maximum(blocks.start_mw, min_mw[blocks.generator]),
+            width_mw=blocks.width_mw - taken,
+            price=blocks.price + 2 * blocks.quadratic * taken,
+        )
+        return Offers(units.changed(min_mw=min_mw, base_cost=units.base_cost + cost), rest)
 
     def reaching(self, mw: Floats) -> "Offers":
         """Return these offers with each unit's cost curve carried on as far as this output."""

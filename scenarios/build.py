@@ -55,7 +55,7 @@ def _base(settings: ScenarioSettings, horizon: Horizon) -> tuple[Scenario, bool]
             for note in scenario.case.notes:
                 log.warning("%s: %s", scenario.case.name, note)
         return scenario, True
-    case = load_priced_case(path, options)
+    case = load_priced_case(path, options, is_committed=True)
     zone = settings.timezone or "UTC"
     start = parse_hour(horizon.start or _DEFAULT_START, zone, "horizon.start")
     times = pd.date_range(start, periods=horizon.hours or settings.hours, freq="h")
@@ -181,7 +181,7 @@ def build_scenario(settings: ScenarioSettings, horizon: Horizon) -> Scenario:
         )
 
     case = load_case(scenario.case, settings.susceptance)  # type: ignore[arg-type]
-    case.priced_offers()
+    case.priced_offers(is_committed=True)  # the market itself asks again
     network = (
         with_hubs(table_path(settings.hubs), case.network, options)
         if settings.hubs

@@ -8,11 +8,13 @@ import pandas as pd
 from scipy import sparse
 
 from ..markets.columns import Bools, Columns, Floats, Ints, Labels, column
+from ..markets.commitment.unit_rules import UnitRules
 from ..markets.errors import InputError
 from ..markets.grid.network import Buses, Network
 from ..markets.grid.security import Security
 from ..markets.offers import Generators, Offers
 
+RENEWABLES = ("wind", "solar", "hydro")
 RESPONSIVE = "responsive demand"  # the fuel of the units that stand for load which drops out
 
 
@@ -34,8 +36,10 @@ class Case:
     cost_problem: str = ""
     notes: tuple[str, ...] = ()  # what the reader converted or could not represent
     ac_problem: str = ""  # why it can clear a DC day-ahead market only, if so
+    unit_rules: UnitRules | None = None  # its commitment data, if its format has any
+    hourly_problem: str = ""  # why its hours cannot be cleared without commitment, if so
 
-    def priced_offers(self, is_ac: bool = False) -> Offers:
+    def priced_offers(self, is_ac: bool = False, is_committed: bool = False) -> Offers:
         """Return the offers, refusing a case whose prices would come out wrong."""
         if is_ac and self.ac_problem:
             raise InputError(
@@ -43,6 +47,11 @@ class Case:
             )
         if self.cost_problem:
             raise InputError(f"cannot clear a day-ahead market: {self.cost_problem}")
+        if self.hourly_problem and not is_committed:
+            raise InputError(
+                f"cannot clear an hour by itself: {self.hourly_problem}; "
+                "use `ftrsim run` with dam.commitment=fast"
+            )
         return self.offers
 
     def ids(self, element: str) -> Labels:
@@ -121,6 +130,9 @@ class Event:
     end: int
     value: float = 0.0
     planned: bool = False  # known to the ISO and the participants from the start
+
+    def is_known_at(self, hour: int) -> bool:
+        return self.planned or self.start <= hour
 
 
 @dataclass(frozen=True, eq=False)

@@ -22,6 +22,7 @@ class ScenarioSettings:
     contingencies: str | None = None
     interfaces: str | None = None
     hubs: str | None = None
+    units: str | None = None
     bids: str | None = None
     held: str | None = None
     responsive_share: float = within(0.0, 0, 1)
@@ -32,6 +33,7 @@ class ScenarioSettings:
 
     def files(self) -> list[str]:
         names = "load availability outages outage_rates contingencies interfaces hubs bids held"
+        names += " units"
         return [path for name in names.split() if (path := getattr(self, name))]
 
 

@@ -7,10 +7,9 @@ from ..markets.columns import Floats, Ints
 from ..markets.dam.clearing import Conditions
 from .events import changes_grid, draw_events, given_events
 from .randomness import Streams
-from .scenario import Event, Scenario
+from .scenario import RENEWABLES, Event, Scenario
 from .settings import EventSettings
 
-RENEWABLES = ("wind", "solar", "hydro")
 FUELS = ("gas", "coal", "oil")
 _NEARBY_DAYS = 15
 
@@ -114,7 +113,8 @@ class World:
         events = draw_events(scenario, settings, times, streams, streams)
         return cls(scenario, settings, times, sources, events, streams)
 
-    def conditions(self, start: int, stop: int) -> Conditions:
+    def conditions(self, start: int, stop: int, known_at: int | None = None) -> Conditions:
+        """With `known_at`, leave out the unplanned events that begin after that hour."""
         scenario = self.scenario
         hours = slice(start, stop)
         units = scenario.case.offers.generators
@@ -130,6 +130,8 @@ class World:
         online = np.tile(units.in_service, (len(load), 1))
         for k in np.flatnonzero((self._spans[:, 0] < stop) & (self._spans[:, 1] > start)):
             event = self._local[k]
+            if known_at is not None and not event.is_known_at(known_at):
+                continue
             at = slice(max(event.start - start, 0), event.end - start), event.position
             if event.kind == "load":
                 load[at] = event.value

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from ...markets.columns import Floats, add_up
+from ...markets.columns import Floats, Labels, add_up
 from ...markets.dam.clearing import Conditions, DayAheadMarket
 from ...markets.grid.network import GridState, Network
 from ...markets.rights import Rights, path_values
@@ -39,7 +39,9 @@ class Iso:
         treasury: Treasury,
         reference: ReferenceRule,
         funding: str,
+        generators: Labels,
     ) -> None:
+        self._generators = generators
         self.network = network
         self.market = market
         self.registry = registry
@@ -83,6 +85,12 @@ class Iso:
             paid=positive + negative - withheld,
             withheld=withheld,
         )
+        if committed := hours.cleared.committed:
+            payments = {"make-whole": committed.make_whole, "reserve": committed.reserve_payment}
+            for kind, dollars in payments.items():
+                self.treasury.pay_generators(
+                    self._times[hours.span], kind, self._generators, dollars
+                )
 
         by_load = self._split_prices(hours, replace(self._reference, reference="load"), mw)
         reference_gain = (split.targets - by_load.targets) @ holders

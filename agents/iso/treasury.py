@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from ...markets.auction.credit import share_default
-from ...markets.columns import Floats
+from ...markets.columns import Floats, Labels
 from ...markets.settlement import ledger as accounts
 from ...markets.settlement.funding import make_whole
 from ...markets.settlement.ledger import Ledger, account_of
@@ -54,6 +54,11 @@ class Treasury:
         post(times, "surplus", accounts.CONGESTION_FUND, accounts.BALANCING, left.clip(min=0))
         post(times, "uplift", accounts.UPLIFT, accounts.CONGESTION_FUND, -left.clip(max=0))
         self._month_claims += np.append(withheld.sum(axis=0), -left.clip(max=0).sum())
+
+    def pay_generators(self, times: np.ndarray, kind: str, ids: Labels, dollars: Floats) -> None:
+        """Load pays, and no fund of the rights is touched. `dollars` is hours by generators."""
+        for k in np.flatnonzero(dollars.any(axis=0)):
+            self.ledger.post(times, kind, accounts.LOAD, f"generator:{ids[k]}", dollars[:, k])
 
     def _true_up(self, time: pd.Timestamp, kind: str, claims: Floats) -> Floats:
         """Pay claims from the balancing account, and return what is still owed."""

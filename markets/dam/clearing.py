@@ -13,6 +13,7 @@ from ..grid.security import Security
 from ..offers import Offers
 
 _PENALTY_RANGE = 0.001, 1e7
+_NOT_HOURLY = ("island", "binding", "committed")
 BINDING_PRICE = 1e-6  # $/MWh: a smaller shadow price is numerical noise
 
 
@@ -24,6 +25,7 @@ class Penalties:
     surplus: float = within(500.0, *_PENALTY_RANGE)
     overload: float = within(1000.0, *_PENALTY_RANGE)
     reactive: float = within(50.0, *_PENALTY_RANGE)  # $/MVArh, in the AC market
+    reserve: float = within(850.0, *_PENALTY_RANGE)  # of spinning reserve, with commitment
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +77,23 @@ class Binding(Columns):
         }
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Committed:
+    """What commitment adds to some hours. A whole day's figures stand in its first hour."""
+
+    on: Bools  # hours by generators, as are the next four
+    starts: Bools
+    reserve_mw: Floats
+    reserve_payment: Floats
+    make_whole: Floats  # the day's
+    reserve_short_mw: Floats  # by hour, as are the rest
+    gap: Floats  # the day's cost over its lower bound, less 1
+    is_first: Bools
+
+    def take(self, hours: slice) -> "Committed":
+        return Committed(**{name: values[hours] for name, values in vars(self).items()})
+
+
 @dataclass(frozen=True, eq=False)
 class Clearing:
     """The outcome of some hours."""
@@ -97,15 +116,29 @@ class Clearing:
     fallback: Bools  # by hour: AC did not converge, and DC with losses stood in
     island: Ints  # by bus
     binding: Binding
+    committed: Committed | None = None
 
     @property
     def merchandising_surplus(self) -> Floats:
         """What loads pay less what generators and links earn, by hour."""
         return np.einsum("hb,hb->h", self.lmp, self.withdrawal_mw)
 
+    def take(self, hours: slice) -> "Clearing":
+        binding = self.binding
+        binding = binding.take((hours.start <= binding.hour) & (binding.hour < hours.stop))
+        hourly = {
+            name: values[hours] for name, values in vars(self).items() if name not in _NOT_HOURLY
+        }
+        return Clearing(
+            **hourly,
+            island=self.island,
+            binding=binding.changed(hour=binding.hour - hours.start),
+            committed=self.committed and self.committed.take(hours),
+        )
+
     @classmethod
     def concat(cls, parts: "list[Clearing]") -> "Clearing":
-        """Join consecutive clearings on one state of the grid."""
+        """Join consecutive clearings on one state of the grid, without commitment."""
         if len(parts) == 1:
             return parts[0]
         starts = np.cumsum([0, *(len(part.lmp) for part in parts)])[:-1]
@@ -116,7 +149,7 @@ class Clearing:
         hourly = {
             name: np.concatenate([getattr(part, name) for part in parts])
             for name in vars(parts[0])
-            if name not in ("island", "binding")
+            if name not in _NOT_HOURLY
         }
         return cls(**hourly, island=parts[0].island, binding=Binding.concat(binding))
 

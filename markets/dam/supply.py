@@ -28,16 +28,15 @@ class Supply:
         online = conditions.online
         floor = np.minimum(units.min_mw, conditions.available_mw) * online
         top = np.where(online, conditions.available_mw, -np.inf)[:, blocks.generator]
-        scale = np.ones((len(online) if conditions.fuel_scale else 1, len(units)))
-        for fuel, by_hour in conditions.fuel_scale.items():
-            scale[:, units.fuel == fuel] = by_hour[:, None]
+        scale = fuel_scales(offers, conditions)
         by_block = scale[:, blocks.generator]
         return cls(
             floor,
             (top - blocks.start_mw).clip(0, blocks.width_mw),
             np.broadcast_to(by_block * blocks.price, top.shape),
             np.broadcast_to(by_block * blocks.quadratic, top.shape),
-            (scale * online) @ units.base_cost - _unbilled(offers, floor, online, scale),
+            (scale * online) @ units.base_cost
+            - (scale * _unbilled(offers, floor, online)).sum(axis=1),
         )
 
     def cost(self, block_mw: Floats) -> Floats:
@@ -46,8 +45,24 @@ class Supply:
         )
 
 
-def _unbilled(offers: Offers, floor_mw: Floats, online: Bools, scale: Floats) -> Floats | float:
-    """Return, by hour, the part of the units' base cost that is for output they cannot give.
+def fuel_scales(offers: Offers, conditions: Conditions) -> Floats:
+    """Return hours by units, or one row for all hours: the factor on each unit's costs."""
+    units = offers.generators
+    scale = np.ones((len(conditions) if conditions.fuel_scale else 1, len(units)))
+    for fuel, by_hour in conditions.fuel_scale.items():
+        scale[:, units.fuel == fuel] = by_hour[:, None]
+    return scale
+
+
+def floor_costs(offers: Offers, conditions: Conditions, floor_mw: Floats) -> Floats:
+    """Return hours by units: what each costs at its least output."""
+    online = conditions.online
+    cost = online * offers.generators.base_cost - _unbilled(offers, floor_mw, online)
+    return fuel_scales(offers, conditions) * cost
+
+
+def _unbilled(offers: Offers, floor_mw: Floats, online: Bools) -> Floats | float:
+    """Return hours by units: the part of their base cost that is for output they cannot give.
 
     Below its minimum a unit follows its first block's curve down, and at nothing it costs nothing.
     """
@@ -57,8 +72,7 @@ def _unbilled(offers: Offers, floor_mw: Floats, online: Bools, scale: Floats) ->
         return 0.0
     first = offers.blocks.take(np.searchsorted(offers.blocks.generator, np.arange(len(units))))
     saved = (first.price - first.quadratic * missing_mw) * missing_mw
-    saved = np.where((missing_mw > 0) & (floor_mw <= 0), units.base_cost, saved)
-    return (scale * saved).sum(axis=1)
+    return np.where((missing_mw > 0) & (floor_mw <= 0), units.base_cost, saved)
 
 
 class TiedBlocks:

@@ -7,6 +7,9 @@ the difference is a line of its own. A positive term is an oversold constraint. 
 the events in force by how far the overload would fall if each alone were undone. What would
 remain with all of them undone lies in the auction's own model.
 
+Relaxed commitment prices can price a limit that the flow does not reach. The rent that this slack
+does not earn is charged to the pricing rule.
+
 All of that is reckoned at the load-weighted reference. What another reference adds to the
 payments, less what it adds to the rent, is a cause of its own.
 """
@@ -24,15 +27,17 @@ from ..rights import Rights
 
 # Causes other than events, which are numbered from 0.
 REMAINDERS = (
+    "pricing rule",
     "choice of reference",
     "auction model",
     "unsold capacity",
     "options",
     "losses and AC effects",
 )
-REFERENCE, AUCTION_MODEL, UNSOLD, OPTIONS, LOSSES = range(-len(REMAINDERS), 0)
+PRICING_RULE, REFERENCE, AUCTION_MODEL, UNSOLD, OPTIONS, LOSSES = range(-len(REMAINDERS), 0)
 ROUNDING_DOLLARS = 1e-6
 _OVERLOAD_MW = 1e-5
+_SLACK_MW = 0.01  # an AC hour leaves a binding limit slack by less
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -129,11 +134,14 @@ def attribute(
     bound = binding.take(rows)
     now = Loading.of(limits_in(state), bound, rights)
     price = bound.shadow_price
-    overload = now.reserved_mw(rights, mw[bound.hour]) - bound.flow_mw
+    slack_mw = bound.limit_mw - bound.flow_mw
+    slack_mw[slack_mw < _SLACK_MW] = 0
+    overload = now.reserved_mw(rights, mw[bound.hour]) - bound.flow_mw - slack_mw
     is_over = overload > _OVERLOAD_MW
     terms = Charges.of(hour=bound.hour, cause=UNSOLD, dollars=price * overload, binding=rows)
     parts = [
         terms.take(~is_over),
+        terms.changed(cause=PRICING_RULE, dollars=price * slack_mw),
         Charges.of(hour=hours, cause=REFERENCE, dollars=by_reference[hours]),
     ]
     if is_over.any():

@@ -8,7 +8,8 @@ import pandas as pd
 
 from ..columns import Floats
 
-# The market's own accounts. A participant's account is "holder:" and its name.
+# The market's own accounts. A participant's account is "holder:" and its name; a generator's,
+# "generator:" and its id.
 ENERGY_MARKET = "energy_market"
 CONGESTION_FUND = "congestion_fund"
 BALANCING = "balancing"

@@ -86,9 +86,17 @@ class LinearModel:
         self._highs.changeColsIntegrality(len(columns), columns, kinds)
         self._has_integers = True
 
-    def suggest(self, x: Floats) -> None:
-        """Give a MILP a feasible point to start from."""
-        self._highs.setSolution(len(x), np.arange(len(x)), x)
+    def set_offset(self, dollars: float) -> None:
+        self._highs.changeObjectiveOffset(dollars)
+
+    def suggest(self, x: Floats, columns: Ints | None = None) -> None:
+        """Give a MILP a feasible point to start from, or its integer columns' part of one."""
+        self._highs.setSolution(len(x), np.arange(len(x)) if columns is None else columns, x)
+
+    @property
+    def lower_bound(self) -> float:
+        """What the last solve of a MILP proved."""
+        return self._highs.getInfo().mip_dual_bound
 
     def start_with_all_columns_basic(self) -> None:
         """For a square system of equalities, which the simplex would pivot in one by one."""

@@ -115,12 +115,14 @@ def _announced(case: Case) -> Case:
     return case
 
 
-def load_priced_case(case: Any, options: ReadOptions | None, is_ac: bool = False) -> Case:
+def load_priced_case(
+    case: Any, options: ReadOptions | None, is_ac: bool = False, is_committed: bool = False
+) -> Case:
     """Read a case for the day-ahead market. If it is refused, that is the only message."""
     if isinstance(case, Case):
         return case
     case = _with_note_of_ties(_read(case, options or ReadOptions()))
-    case.priced_offers(is_ac)
+    case.priced_offers(is_ac, is_committed)
     return _announced(case)
 
 

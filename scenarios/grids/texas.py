@@ -40,8 +40,9 @@ def texas_scenario() -> Scenario:
     shares = area_shares(buses, [str(k + 1) for k in range(series.shape[1])])
     # The case's minimum outputs suit its peak hour and exceed the load of most others. With no
     # unit commitment, each unit offers from zero at the marginal cost of its minimum.
+    rules = case.unit_rules and case.unit_rules.changed(min_mw=units.min_mw)
     return Scenario(
-        replace(case, offers=case.offers.from_zero()),
+        replace(case, offers=case.offers.from_zero(), unit_rules=rules),
         pd.date_range(_FIRST_HOUR, periods=len(series), freq="h"),
         TIMEZONE,
         Profile.replacing(buses.load_mw, series, shares),

@@ -11,6 +11,7 @@ class Due(Enum):
     EVENT_START = auto()
     TCSC_STEP = auto()
     AUCTION_ROUND = auto()
+    MARKET_CLOSE = auto()
 
 
 class Clock:

@@ -4,6 +4,10 @@ from collections.abc import Callable
 from functools import partial
 
 from ...agents.strategies.errors import users_error
+from ...markets.commitment.market import CommittedMarket, MarketDay
+from ...markets.commitment.methods import Effort
+from ...markets.commitment.offer_book import OfferBook
+from ...markets.commitment.unit_rules import committed_offers
 from ...markets.dam.ac.market import AcMarket, refuse_contingencies
 from ...markets.dam.clearing import Clearing, Conditions, DayAheadMarket
 from ...markets.dam.dc.losses import LossIteration
@@ -32,9 +36,17 @@ class DayAheadModel:
         self._settings = settings
         self._network = scenario.case.network
         self.has_losses = settings.model != "dc"
-        self.offers = scenario.case.priced_offers(is_ac=settings.model == "ac")
-        if settings.blocks:
-            self.offers = self.offers.in_blocks(settings.blocks)
+        self.is_committed = settings.commitment != "none"
+        self.lookahead_hours = settings.lookahead_hours
+        offers = scenario.case.priced_offers(settings.model == "ac", self.is_committed)
+        self.offers = offers.in_blocks(settings.blocks) if settings.blocks else offers
+        self._hourly_offers = self.offers
+        self._rules = scenario.case.unit_rules
+        if self.is_committed:
+            assert self._rules is not None
+            self.offers = committed_offers(offers, self._rules, settings.blocks)
+            if settings.model == "ac" and settings.pricing == "relaxed":
+                raise InputError("dam.pricing=relaxed needs a DC model; AC hours have whole units")
         self.security = choose_security(
             settings.contingencies, self._network, scenario.security, options
         )
@@ -46,18 +58,48 @@ class DayAheadModel:
     def market(self) -> DayAheadMarket:
         settings = self._settings
         if settings.model != "ac":
-            return self.dc_market(self.has_losses)
-        extend = None
-        if settings.extend:
-            extend = partial(_guarded, import_named(settings.extend, "dam.extend"))
-        return AcMarket(self._network, self.offers, self.security, settings.penalties, extend)
+            hourly: DayAheadMarket = self.dc_market(self.has_losses)
+        else:
+            extend = None
+            if settings.extend:
+                extend = partial(_guarded, import_named(settings.extend, "dam.extend"))
+            hourly = AcMarket(self._network, self.offers, self.security, settings.penalties, extend)
+        if not self.is_committed:
+            return hourly
+        return self._committed_market(hourly, settings.commitment, is_ac=settings.model == "ac")
+
+    def warm_up_market(self) -> DayAheadMarket:
+        """It is DC and, if it commits units, fast."""
+        hourly = self.dc_market(self.has_losses)
+        return self._committed_market(hourly, "fast", is_ac=False) if self.is_committed else hourly
 
     def dc_market(self, has_losses: bool) -> DcMarket:
+        """Return the market without commitment."""
         settings = self._settings
         losses = None
         if has_losses:
             losses = LossIteration(settings.loss_passes, settings.loss_tolerance_mw)
-        return DcMarket(self._network, self.offers, self.security, settings.penalties, losses)
+        return DcMarket(
+            self._network, self._hourly_offers, self.security, settings.penalties, losses
+        )
+
+    def _committed_market(
+        self, hourly: DayAheadMarket, method: str, is_ac: bool
+    ) -> CommittedMarket:
+        settings = self._settings
+        assert self._rules is not None
+        reserve_share = settings.reserve_share if settings.reserves else 0.0
+        return CommittedMarket(
+            network=self._network,
+            book=OfferBook(
+                self._network, self.offers, self._rules, settings.penalties, reserve_share
+            ),
+            hourly=hourly,
+            effort=Effort(method, settings.gap, settings.kicks, settings.nodes),
+            loss_passes=settings.loss_passes if self.has_losses else 0,
+            is_relaxed=settings.pricing == "relaxed",
+            is_ac=is_ac,
+        )
 
 
 class SharedMarket:
@@ -71,6 +113,10 @@ class SharedMarket:
         self._cleared = cleared
         self._next = 0
 
+    def close(self, day: MarketDay) -> None:
+        if self._next == len(self._cleared):
+            close_market(self._market, day)
+
     def clear(self, conditions: Conditions, state: GridState | None = None) -> Clearing:
         if self._next == len(self._cleared):
             self._cleared.append(self._market.clear(conditions, state))
@@ -79,3 +125,8 @@ class SharedMarket:
 
     def limits(self, state: GridState) -> FlowLimits:
         return self._market.limits(state)
+
+
+def close_market(market: DayAheadMarket, day: MarketDay) -> None:
+    assert isinstance(market, CommittedMarket | SharedMarket)
+    market.close(day)

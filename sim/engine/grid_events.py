@@ -8,20 +8,29 @@ from ...markets.grid.network import GridState
 from ...scenarios.events import changes_grid, grid_state
 from ...scenarios.scenario import Event
 from .clock import Clock, Due
+from .market_days import MarketDays
 from .tcsc import TcscController
 
 
 class GridEvents:
-    """Events are numbered by their place in `events`, which TCSC settings join as they are made."""
+    """Events are numbered by their place in `events`, which TCSC settings join as they are made.
 
-    def __init__(self, events: list[Event], tcscs: TcscController, clock: Clock) -> None:
+    With `days`, an unplanned event and a TCSC's step wait for the market's next closing.
+    """
+
+    def __init__(
+        self, events: list[Event], tcscs: TcscController, clock: Clock, days: MarketDays | None
+    ) -> None:
+        self._days = days
+        self._first_setting = len(events)
         self.events = list(events)
         self._tcscs = tcscs
         self._clock = clock
         self._in_force: set[int] = set()
         for number, event in enumerate(events):
-            if changes_grid(event):
-                clock.schedule(max(event.start, 0), Due.EVENT_START, number)
+            start = days.seen_from(event) if days else event.start
+            if changes_grid(event) and start < event.end:
+                clock.schedule(max(start, 0), Due.EVENT_START, number)
                 clock.schedule(event.end, Due.EVENT_END, number)
         if len(tcscs.branches):
             clock.schedule(0, Due.TCSC_STEP)
@@ -31,16 +40,23 @@ class GridEvents:
         self._in_force.difference_update(clock.take(Due.EVENT_END))
         self._in_force.update(clock.take(Due.EVENT_START))
         if clock.take(Due.TCSC_STEP):
-            for setting in self._tcscs.step(clock.hour):
+            next_step = clock.hour + self._tcscs.every_hours
+            if self._days:
+                next_step = self._days.next_closing(next_step)
+            for setting in self._tcscs.step(clock.hour, next_step):
                 self._in_force.add(len(self.events))
                 clock.schedule(setting.end, Due.EVENT_END, len(self.events))
                 self.events.append(setting)
-            clock.schedule(clock.hour + self._tcscs.every_hours, Due.TCSC_STEP)
+            clock.schedule(next_step, Due.TCSC_STEP)
 
     @property
     def in_force(self) -> list[int]:
         """The controller's settings come first, so that a scripted one overrides them."""
         return sorted(self._in_force, reverse=True)
+
+    @property
+    def tcsc_settings(self) -> list[Event]:
+        return [self.events[number] for number in self.in_force if number >= self._first_setting]
 
     def state(self, without: int | None = None) -> GridState:
         return grid_state(self.events[number] for number in self.in_force if number != without)

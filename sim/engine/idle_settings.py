@@ -13,8 +13,8 @@ import numpy as np
 from ...markets.errors import name_some
 from ...markets.grid.topology import Topology
 from ...markets.offers import Generators
-from ...scenarios.scenario import Event
-from ...scenarios.world import FUELS, RENEWABLES
+from ...scenarios.scenario import RENEWABLES, Event
+from ...scenarios.world import FUELS
 from ..config.schema import MarketConfig, MonteCarloConfig, StudyConfig
 from .setup import MarketSetup
 

@@ -31,7 +31,9 @@ from ...scenarios.randomness import Streams
 from ...scenarios.scenario import Event
 from ...scenarios.world import World
 from .clock import Clock, Due
+from .day_ahead import close_market
 from .grid_events import GridEvents
+from .market_days import MarketDays
 from .notices import Announcer
 from .setup import MarketSetup
 from .tcsc import TcscController
@@ -89,7 +91,13 @@ class Replication:
 
         self.registry, self.treasury = _open_books(setup, participants)
         self.iso = Iso(
-            setup.network, market, self.registry, self.treasury, setup.reference, setup.funding
+            setup.network,
+            market,
+            self.registry,
+            self.treasury,
+            setup.reference,
+            setup.funding,
+            setup.day_ahead.offers.generators.id,
         )
         self._auctioneer = Auctioneer(auction_rules, participants, self.registry, streams)
         self._announcer = Announcer(setup, world.events, release)
@@ -105,7 +113,11 @@ class Replication:
         self._clock = Clock()
         self._month_start = 0
         self._tcscs = TcscController(setup.events.tcsc, setup.tcsc_branches, streams("tcsc"))
-        self._grid_events = GridEvents(world.events, self._tcscs, self._clock)
+        self._days = None
+        self._closed_at: int | None = None
+        if setup.day_ahead.is_committed:
+            self._days = MarketDays(world, setup.timeline.dates, setup.day_ahead.lookahead_hours)
+        self._grid_events = GridEvents(world.events, self._tcscs, self._clock, self._days)
         self._schedule_calendar()
 
     @property
@@ -125,6 +137,7 @@ class Replication:
         self._close_books(observer)
         self._grid_events.apply_due()
         self._hold_auctions(observer)
+        self._commit_units()
         hours = self._clear_day_ahead()
         self._settle(hours, observer)
         self._clock.advance_to(hours.span.stop)
@@ -137,6 +150,8 @@ class Replication:
             self._clock.schedule(hour, Due.MONTH_CLOSE, month)
         for number, scheduled in enumerate(self.setup.rounds):
             self._clock.schedule(timeline.hour_of(scheduled.date), Due.AUCTION_ROUND, number)
+        for hour in self._days.closings if self._days else ():
+            self._clock.schedule(hour, Due.MARKET_CLOSE)
 
     def _close_books(self, observer: Observer) -> None:
         hour = self._clock.hour
@@ -183,12 +198,19 @@ class Replication:
         self.rounds.append(result)
         return notice
 
+    def _commit_units(self) -> None:
+        if self._days and self._clock.take(Due.MARKET_CLOSE):
+            self._closed_at = self._clock.hour
+            day = self._days.day(self._closed_at, self._grid_events.tcsc_settings)
+            close_market(self.iso.market, day)
+
     def _clear_day_ahead(self) -> ClearedHours:
         network = self.setup.network
         longest = max(1, _BATCH_CELLS // max(len(network.branches), len(network.buses)))
         start = self._clock.hour
         stop = int(min(self._clock.next_due_hour, start + longest))
-        hours = self.iso.clear(start, self.world.conditions(start, stop), self._grid_events.state())
+        conditions = self.world.conditions(start, stop, self._closed_at)
+        hours = self.iso.clear(start, conditions, self._grid_events.state())
         self._tcscs.observe(hours, self.iso.market)
         return hours
 

@@ -31,6 +31,7 @@ from ...scenarios.rights_tables import BIDS, bids_of, read_rights
 from ...scenarios.settings import Tcsc
 from ...scenarios.tables.table import read_table
 from ...scenarios.tables.text import ReadOptions
+from ...scenarios.units import ready_to_commit
 from ..config.schema import AuctionSettings, MarketConfig
 from .day_ahead import DayAheadModel
 from .participants import UNNAMED_HOLDER
@@ -63,7 +64,11 @@ class MarketSetup:
         self.funding = config.settlement.funding
         options = read_options(config.scenario)
 
-        self.scenario = scenario = build_scenario(config.scenario, config.horizon)
+        scenario = build_scenario(config.scenario, config.horizon)
+        if config.dam.commitment != "none":
+            units = table_path(config.scenario.units) if config.scenario.units else None
+            scenario = ready_to_commit(scenario, units, config.dam.storage, options)
+        self.scenario = scenario
         self.network = network = scenario.case.network
         self.horizon_rows = horizon_rows(scenario, config.horizon)
         self.ex_ante = ex_ante_scenario(scenario, self.horizon_rows)

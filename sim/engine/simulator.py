@@ -46,7 +46,9 @@ class Simulator:
 
 def _day_ahead_bytes(setup: MarketSetup) -> int:
     network = setup.network
-    width = 3 * len(network.buses) + len(network.branches) + len(setup.day_ahead.offers.generators)
+    by_generator = 5 if setup.day_ahead.is_committed else 1
+    generators = len(setup.day_ahead.offers.generators)
+    width = 3 * len(network.buses) + len(network.branches) + by_generator * generators
     return 8 * width * len(setup.horizon_rows)
 
 

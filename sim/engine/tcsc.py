@@ -49,6 +49,7 @@ class TcscController:
         self.every_hours = settings.every_hours
         self._settings = settings
         self._random = random
+        self._steps = 0
         self._scale = np.ones(len(branches))  # of each branch's reactance
         self._cost_slopes = np.zeros(len(branches))  # since the last step
 
@@ -57,12 +58,13 @@ class TcscController:
             limits = market.limits(hours.state)
             self._cost_slopes += cost_slopes(limits, hours.cleared, self.branches)
 
-    def step(self, hour: int) -> list[Event]:
+    def step(self, hour: int, next_step: int) -> list[Event]:
         """Return the settings that hold from this hour to the next step, but not nominal ones."""
-        self._scale = self._next_scale(hour // self.every_hours)
+        self._scale = self._next_scale(self._steps)
+        self._steps += 1
         self._cost_slopes = np.zeros(len(self.branches))
         return [
-            Event("tcsc", "branch", branch, hour, hour + self.every_hours, scale)
+            Event("tcsc", "branch", branch, hour, next_step, scale)
             for branch, scale in zip(self.branches.tolist(), self._scale.tolist(), strict=True)
             if scale != 1
         ]

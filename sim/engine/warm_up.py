@@ -9,13 +9,17 @@ import numpy as np
 
 from ...agents.iso.cleared_hours import ClearedHours
 from ...agents.iso.registry import Registry
-from ...markets.columns import Floats
+from ...markets.columns import DATE, Floats
+from ...markets.commitment.market import state_spans
+from ...markets.dam.clearing import DayAheadMarket
 from ...markets.dam.history import History
 from ...markets.hours import HourClasses
 from ...markets.settlement.decomposition import GOALS, decompose
 from ...scenarios.events import changes_grid, grid_state
 from ...scenarios.randomness import Streams
 from ...scenarios.world import World
+from .day_ahead import close_market
+from .market_days import MarketDays
 from .setup import MarketSetup
 
 _FEWEST_DAYS = 4
@@ -57,7 +61,10 @@ class WarmUp:
         self._world = world = World.warm_up(
             setup.ex_ante.scenario, setup.events, setup.horizon_rows, days, streams.under("warm-up")
         )
-        market = setup.day_ahead.dc_market(setup.day_ahead.has_losses)
+        market = setup.day_ahead.warm_up_market()
+        if setup.day_ahead.is_committed:
+            self._clear_by_day(market)
+            return
         events = list(filter(changes_grid, world.events))
         turns = np.clip(
             [0, 24 * days, *(hour for e in events for hour in (e.start, e.end))], 0, 24 * days
@@ -68,6 +75,19 @@ class WarmUp:
             self._batches.append(
                 ClearedHours(start, conditions, state, market.clear(conditions, state))
             )
+
+    def _clear_by_day(self, market: DayAheadMarket) -> None:
+        """The days are committed as if each followed the last."""
+        hours = len(self._world.times)
+        dates = (np.arange(hours) // 24).astype(DATE)
+        days = MarketDays(self._world, dates, self._setup.day_ahead.lookahead_hours)
+        for closing in days.closings:
+            day = days.day(closing)
+            close_market(market, day)
+            for span in state_spans(day.states[: day.hours]):
+                conditions, state = day.conditions.take(span), day.states[span.start]
+                cleared = market.clear(conditions, state)
+                self._batches.append(ClearedHours(closing + span.start, conditions, state, cleared))
 
     @property
     def depends_on_rights(self) -> bool:

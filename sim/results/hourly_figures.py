@@ -16,7 +16,7 @@ def hourly_figures(run: Replication, hours: ClearedHours, settlement: Settlement
     count = len(hours.conditions)
     topology = run.iso.market.limits(hours.state).topology
     overload_mw = (binding.flow_mw - binding.limit_mw).round(3).clip(0)
-    return {
+    figures = {
         "load_mw": hours.conditions.load_mw.sum(axis=1),
         "production_cost": cleared.production_cost,
         "congestion_rent": settlement.rent,
@@ -40,3 +40,11 @@ def hourly_figures(run: Replication, hours: ClearedHours, settlement: Settlement
         "breaks_direction": settlement.components.breaks_direction,
         "exceeds_rent": settlement.components.exceeds_budget,
     }
+    if committed := cleared.committed:
+        figures |= {
+            "starts": committed.starts.sum(axis=1),
+            "make_whole": committed.make_whole.sum(axis=1),
+            "reserve_payments": committed.reserve_payment.sum(axis=1),
+            "reserve_short_mw": committed.reserve_short_mw,
+        }
+    return figures

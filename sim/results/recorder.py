@@ -15,6 +15,7 @@ from ...markets.settlement.decomposition import Components
 from ..config.schema import OutputSettings
 from ..engine.notices import event_table
 from ..engine.replication import Replication
+from . import commitment_tables
 from .auction_tables import auction_tables
 from .causes import charge_keys
 from .csv_tables import csv_files
@@ -27,13 +28,14 @@ def _hourly_tables(output: OutputSettings) -> list[str]:
     return tables + [name for name in ("flows", "dispatch") if getattr(output, name)]
 
 
-def run_files(output: OutputSettings) -> list[str]:
+def run_files(output: OutputSettings, is_committed: bool) -> list[str]:
     """Return the files of a run's tables."""
     of_auctions = ["bids", "awards", "held_rights", "auction_constraints", "arrs", "rounds"]
     others = ["events", "holders", "causes", "buses", "branches"]
     return [
         *(f"{name}.parquet" for name in _hourly_tables(output)),
         *csv_files([*of_auctions, *others]),
+        *(commitment_tables.FILES if is_committed else ()),
     ]
 
 
@@ -59,6 +61,10 @@ class Recorder(RunTotals):
             name: ParquetStream(folder / f"{name}.parquet", items.get(name))
             for name in _hourly_tables(output)
         }
+        self._commitment = None
+        if setup.day_ahead.is_committed:
+            generators = setup.day_ahead.offers.generators
+            self._commitment = commitment_tables.CommitmentTables(generators, folder)
 
     def add_hours(
         self, hours: ClearedHours, settlement: Settlement, figures: dict[str, Any]
@@ -71,8 +77,16 @@ class Recorder(RunTotals):
         if self._output.flows:
             self._write_flows(time, hours)
         if self._output.dispatch:
-            self._streams["dispatch"].add(time=time, mw=hours.cleared.dispatch_mw)
+            self._write_dispatch(time, hours.cleared)
+        if self._commitment:
+            self._commitment.add(time, hours.cleared)
         self._advance(len(time))
+
+    def _write_dispatch(self, time: Dates, cleared: Clearing) -> None:
+        columns: dict[str, Any] = {"mw": cleared.dispatch_mw}
+        if cleared.committed:
+            columns |= {"on": cleared.committed.on, "reserve_mw": cleared.committed.reserve_mw}
+        self._streams["dispatch"].add(time=time, **columns)
 
     def _write_prices(self, time: Dates, cleared: Clearing, components: Components) -> None:
         setup = self._run.setup
@@ -119,6 +133,8 @@ class Recorder(RunTotals):
     def close(self) -> None:
         for stream in self._streams.values():
             stream.close()
+        if self._commitment:
+            self._commitment.close()
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return the tables that are not hourly."""
@@ -128,6 +144,7 @@ class Recorder(RunTotals):
         branches = network.branches
         return {
             **auction_tables(run),
+            **({"generators": self._commitment.generators()} if self._commitment else {}),
             "events": event_table(run.setup, run.events),
             "holders": self.holders.table(),
             "causes": self.causes.table(),

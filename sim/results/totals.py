@@ -32,6 +32,7 @@ class RunTotals(Observer):
         self._sums: dict[str, float] = defaultdict(float)
         self.holders = HolderTotals(run)
         self.causes = ShortfallCauses(run)
+        self._daily_gaps: list[float] = []
 
     def on_round(self, result: RoundResult, collateral: Floats) -> None:
         self.holders.add_round(result, collateral)
@@ -47,6 +48,8 @@ class RunTotals(Observer):
         self._sums["shortfall_hours"] += (settlement.shortfall > SHORT_DOLLARS).sum()
         self.holders.add_hours(hours, settlement)
         self.causes.add(hours, settlement)
+        if committed := hours.cleared.committed:
+            self._daily_gaps += committed.gap[committed.is_first].tolist()
 
     def on_month(self, hour: int, exposure: Floats) -> None:
         self.holders.add_month(hour, exposure)
@@ -64,6 +67,7 @@ class RunTotals(Observer):
             return np.nan
         balances = self._run.treasury.ledger.balances
         returned = balances[ledger.LOAD] - self._sums["loss_surplus"]
+        returned += self._sums["make_whole"] + self._sums["reserve_payments"]
         returned += sum(balances[ledger.account_of(name)] for name in self._run.setup.arr_holders)
         return returned / rent
 
@@ -91,6 +95,15 @@ class RunTotals(Observer):
             **{f"{name}_hours": int(sums[name]) for name in _FLAGS},
             "defaults": int(treasury.has_defaulted.sum()),
         }
+        if self._daily_gaps:
+            figures |= {
+                "make_whole": sums["make_whole"],
+                "starts": int(sums["starts"]),
+                "commitment_gap": np.mean(self._daily_gaps),
+                "worst_commitment_gap": max(self._daily_gaps),
+                "reserve_payments": sums["reserve_payments"],
+                "reserve_short_mwh": sums["reserve_short_mw"],
+            }
         return {
             "complete": True,
             "hours": len(self._run.world.times),

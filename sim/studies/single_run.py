@@ -17,7 +17,7 @@ from .hooks import Hooks
 
 
 def single_run_files(config: RunConfig) -> list[str]:
-    names = [CONFIG, *run_files(config.output)]
+    names = [CONFIG, *run_files(config.output, config.dam.commitment != "none")]
     return [*names, REPORT] if config.output.report else names
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ....markets.columns import Bools, Floats, Ints
+from ....markets.commitment.unit_rules import UnitRules
 from ....markets.errors import InputError
 from ....markets.grid.network import Branches, Buses, Links, Network
 from ....markets.offers import Generators, Offers
@@ -224,6 +225,28 @@ def _offers(generators: Generators, cost: _Rows, source: str) -> tuple[Offers, s
         return free_offers(generators), str(problem)
 
 
+def _unit_rules(gen: _Rows, cost: _Rows) -> UnitRules:
+    """A ramp of 0 is not given. Of those that are, the one over the longest time holds."""
+    count = len(gen.values)
+    ramps = np.zeros((count, 3))
+    given = np.nan_to_num(gen.values[:, 16:19], posinf=0)  # RAMP_AGC, RAMP_10 and RAMP_30
+    ramps[:, : given.shape[1]] = given
+    hourly = np.full(count, np.inf)
+    for mw, times_an_hour in zip(ramps.T, (60, 6, 2), strict=True):
+        hourly = np.where(mw > 0, mw * times_an_hour, hourly)
+    switching = np.zeros((count, 2))
+    if len(cost.values) >= count and cost.values.shape[1] > 3:
+        switching = np.nan_to_num(cost.values[:count, 1:3])  # STARTUP and SHUTDOWN
+    return UnitRules.of(
+        id=gen.ids(),
+        start_cost=switching[:, 0],
+        stop_cost=switching[:, 1],
+        ramp_up_mw=hourly,
+        ramp_down_mw=hourly,
+        reserve_mw=np.where(ramps[:, 1] > 0, ramps[:, 1], np.nan),
+    )
+
+
 def _is_filled(table: Any) -> bool:
     return bool(len(table) if isinstance(table, list) else np.prod(np.shape(table)))
 
@@ -272,6 +295,7 @@ def case_from_tables(
         cost_problem=cost_problem or not_modelled(source, left_out),
         notes=tuple(notes),
         ac_problem=not_modelled(source, left_out_of_ac),
+        unit_rules=_unit_rules(gen, cost),
     )
 
 

@@ -24,7 +24,7 @@ def _polynomial(terms: Floats, low: float, high: float) -> tuple[float, list[Blo
     return (a * low + b) * low + c, [(low, high - low, b + 2 * a * low, a)]
 
 
-def _convex_hull(mw: Floats, cost: Floats) -> tuple[Floats, Floats]:
+def convex_hull(mw: Floats, cost: Floats) -> tuple[Floats, Floats]:
     while len(mw) > 2 and (bends := np.diff(np.diff(cost) / np.diff(mw))).min() < 0:
         mw = np.delete(mw, bends.argmin() + 1)
         cost = np.delete(cost, bends.argmin() + 1)
@@ -48,7 +48,7 @@ def _piecewise(points: Floats, low: float, high: float) -> tuple[float, list[Blo
         return float(np.interp(low, given_mw, given_cost)), [(low, high - low, 0.0, 0.0)]
     if not len(given_mw) or (np.diff(given_mw) <= 0).any():
         raise ValueError("needs points in order of MW, with one cost for each")
-    mw, cost = _convex_hull(given_mw, given_cost)
+    mw, cost = convex_hull(given_mw, given_cost)
     if (given_cost - np.interp(given_mw, mw, cost)).max() > CONCAVITY_TOLERANCE * np.ptp(cost):
         raise ValueError("is concave")
     price = np.diff(cost) / np.diff(mw)

@@ -17,16 +17,17 @@ from ..matpower.case import UNLIMITED_MW
 from ..matpower.costs import offers_from_rows, piecewise_row, polynomial_row
 from . import grid
 from .components import PypsaTables, from_csv_folder, from_netcdf, from_object
+from .unit_rules import unit_rules
 
 _UNITS = ("generators", "links")
 _BRANCHES = ("lines", "transformers")
 # Settings without a counterpart here: their tables, and the values at which they do nothing.
 Settings = dict[str, tuple[tuple[str, ...], dict[str, float]]]
 _CHANGE_PRICES: Settings = {
-    "commitment of": (_UNITS, {"committable": 0}),
+    "commitment of": (("links",), {"committable": 0}),
     "maintenance of": (_UNITS, {"maintainable": 0}),
     "energy limits of": (("generators",), {"e_sum_min": -np.inf, "e_sum_max": np.inf}),
-    "ramps from a given output of": (_UNITS, {"p_init": np.nan}),
+    "ramps from a given output of": (("links",), {"p_init": np.nan}),
     "quadratic costs of links": (("links",), {"marginal_cost_quadratic": 0}),
     "delay of links": (("links",), {"delay": 0}),
     "expansion of": (
@@ -34,12 +35,16 @@ _CHANGE_PRICES: Settings = {
         {"p_nom_extendable": 0, "s_nom_extendable": 0},
     ),
 }
+_NEED_COMMITMENT: Settings = {
+    "commitment of": (("generators",), {"committable": 0}),
+    "ramps from a given output of": (("generators",), {"p_init": np.nan}),
+}
 _CHANGE_AC_PRICES: Settings = {
     "tap side 1 of": (("transformers",), {"tap_side": 0}),
     "conductance of": (_BRANCHES, {"g": 0}),
 }
 _CHANGE_LATER_HOURS: Settings = {
-    "ramp limits of": (_UNITS, {"ramp_limit_up": np.nan, "ramp_limit_down": np.nan}),
+    "ramp limits of": (("links",), {"ramp_limit_up": np.nan, "ramp_limit_down": np.nan}),
 }
 
 
@@ -102,18 +107,24 @@ def _generators(n: PypsaTables) -> tuple[Generators, list[list[float]]]:
     return units, costs
 
 
+def _idle_store(n: PypsaTables) -> dict[str, float]:
+    idle = {"inflow": 0, "state_of_charge_set": np.nan}
+    return idle if n.version.startswith("0.") else idle | {"p_set": np.nan}
+
+
 def _is_empty_store(n: PypsaTables) -> Bools:
-    """A storage unit that starts empty and gets no inflow can only charge in the first hour."""
-    idle = {
-        "state_of_charge_initial": 0,
-        "cyclic_state_of_charge": 0,
-        "inflow": 0,
-        "p_set": np.nan,
-        "state_of_charge_set": np.nan,
-    }
-    if n.version.startswith("0."):
-        del idle["p_set"]
-    return ~_is_set(n, "storage_units", idle)
+    """A storage unit that starts empty can only charge in the first hour."""
+    return ~_is_set(n, "storage_units", {"state_of_charge_initial": 0, "cyclic_state_of_charge": 0})
+
+
+def _is_unusual_store(n: PypsaTables) -> Bools:
+    """Empty, and in one hour by itself, a store's costs and losses change nothing."""
+    return _is_set(n, "storage_units", _idle_store(n)) | (~_is_empty_store(n) & _is_costly_store(n))
+
+
+def _is_costly_store(n: PypsaTables) -> Bools:
+    costs = ("standing_loss", "marginal_cost", "marginal_cost_quadratic", "marginal_cost_storage")
+    return _is_set(n, "storage_units", dict.fromkeys(costs, 0))
 
 
 def _charging(n: PypsaTables) -> Generators:
@@ -132,7 +143,7 @@ def _charging(n: PypsaTables) -> Generators:
         min_mvar=0.0,
         max_mvar=0.0,
         fuel="storage",
-    ).take(_is_empty_store(n) & grid.is_active(n, table))
+    ).take(grid.is_active(n, table))
 
 
 def _is_set(n: PypsaTables, table: str, idle: dict[str, float]) -> Bools:
@@ -163,7 +174,7 @@ def _changing_prices(n: PypsaTables) -> list[str]:
     shifts = (n.numbers("transformers", f"phase_shift_{end}", 0) for end in ("min", "max"))
     curves = (n.piecewise.get(("links", column), {}) for column in ("marginal_cost", "efficiency"))
     others = {
-        "storage units": _active(n, "storage_units", ~_is_empty_store(n)),
+        "inflow, losses, costs or set points of": _active(n, "storage_units", _is_unusual_store(n)),
         "stores": _active(n, "stores"),
         "processes": _active(n, "processes"),
         "global constraints": list(n.names("global_constraints")),
@@ -196,8 +207,17 @@ def _case(n: PypsaTables) -> Case:
     notes += [f"not represented in AC: {what}" for what in left_out_of_ac]
     if network.buses.shunt_mw.any():
         notes.append("shunts' conductance is load, as in PyPSA's `lpf` and not in its `optimize`")
+    hourly = _listed(
+        n, _NEED_COMMITMENT, {"storage units": _active(n, "storage_units", ~_is_empty_store(n))}
+    )
+    rules = unit_rules(n, offers.generators)
+    ramping = rules.id[np.minimum(rules.ramp_up_mw, rules.ramp_down_mw) < np.inf]
+    if len(ramping):
+        notes.append(f"only commitment keeps the ramp limits of {name_some(ramping, 3)}")
     if len(charging):
-        notes.append(f"storage that starts empty can only charge: {name_some(charging.id, 3)}")
+        notes.append(f"without commitment, storage can only charge: {name_some(charging.id, 3)}")
+    if costly := _active(n, "storage_units", _is_costly_store(n) & _is_empty_store(n)):
+        notes.append(f"not represented: losses and costs of storage {name_some(costly, 3)}")
     unrated = network.branches.id[network.branches.in_service & (network.branches.rating_mw == 0)]
     if len(unrated):
         notes.append(f"with an s_nom of 0, these may carry nothing: {name_some(unrated, 3)}")
@@ -212,6 +232,8 @@ def _case(n: PypsaTables) -> Case:
         cost_problem=cost_problem or not_modelled(n.source, left_out),
         notes=tuple(notes),
         ac_problem=not_modelled(n.source, left_out_of_ac),
+        unit_rules=rules,
+        hourly_problem=f"{n.source} has {'; '.join(hourly)}" if hourly else "",
     )
 
 

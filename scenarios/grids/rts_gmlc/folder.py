@@ -20,6 +20,8 @@ from ...tables.limits import MAX_BUSES, check_count
 from ...tables.table import Table, read_table
 from ...tables.text import ReadOptions
 from .series import TIMEZONE, DayAheadSeries, data_files, find_path
+from .unit_rules import COLUMNS as COMMITMENT_COLUMNS
+from .unit_rules import unit_rules
 
 HOURS_A_YEAR = 8760
 VOLTAGE_BAND_PU = 0.95, 1.05  # as in the data set's own MATPOWER case
@@ -47,9 +49,11 @@ _FILES = {
         "R,B,STE Rating,Perm OutRate,Duration,Tr Ratio",
     ),
     "dc_branch": ("UID,From Bus,To Bus,MW Load", "Line FOR Perm,MTTR Line Hours"),
+    "storage": ("GEN UID,Max Volume GWh", "Initial Volume GWh,position"),
     "gen": (
         "GEN UID,Bus ID,Unit Type,PMax MW,Fuel Price $/MMBTU",
         "Fuel,QMax MVAR,QMin MVAR,MTTF Hr,MTTR Hr,Scheduled Maint Weeks,VOM,HR_avg_0,"
+        + f"{COMMITMENT_COLUMNS},"
         + ",".join(f"Output_pct_{k},HR_incr_{k}" for k in _STEPS),
     ),
 }
@@ -165,8 +169,12 @@ class RtsFolder:
 
     def case(self) -> Case:
         idle = sorted(set(self._type.tolist()) & set(_IDLE))
-        notes = (f"units of type {name_some(idle)} make no energy",) if idle else ()
-        return Case(self._name, self._network(), self._offers(), notes=notes)
+        notes = (f"units of type {name_some(idle)} offer no energy by the hour",) if idle else ()
+        is_thermal = ~np.isin(self._type, (*_FREE, *_IDLE))
+        has_stores = "STORAGE" in idle and find_path(self._source, "storage.csv").exists()
+        storage = self._table("storage") if has_stores else None
+        rules = unit_rules(self._gen, storage, self._type, is_thermal)
+        return Case(self._name, self._network(), self._offers(), notes=notes, unit_rules=rules)
 
     def _outage_rates(self) -> OutageRates:
         def rates(element: str, up: Floats, down: Floats, maintenance: object = 0) -> OutageRates:

@@ -1,0 +1,308 @@
+"""What every unit, store and column would do at given prices: the Lagrangian and its slope."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...columns import Bools, Floats, Ints
+from ..network_rows import NetworkRows
+from ..problem import CommitmentProblem
+from .compiled import compiled, inlined
+from .levels import OFF, ON, STARTING, Offered, Rules
+from .unit_schedule import Path, best_schedule, blank_path
+
+
+class Market(NamedTuple):
+    """The prices are those of the network's rows, and then of the reserve, area by area."""
+
+    row_hour: Ints
+    row_factors: Floats
+    row_room_mw: Floats
+    row_overload: Ints
+    is_signed: Bools  # by price: it may be negative
+    reserve_mw: Floats  # areas by hours
+    fixed_mw: Floats  # hours by buses, as are the next two
+    most_unserved_mw: Floats
+    most_surplus_mw: Floats
+    most_overload_mw: float
+    flexible_starts: Ints  # with the next two, the columns' buses as a compressed matrix
+    flexible_buses: Ints
+    flexible_factors: Floats
+    flexible_price: Floats  # columns by hours, as is the next
+    flexible_mw: Floats
+    store_bus: Ints
+    store_mwh: Floats  # stores by capacity, first level and end level
+    efficiency: Floats
+    charge_mw: Floats  # stores by hours, as is the next
+    discharge_mw: Floats
+    fixed_cost: float
+    unserved_price: float
+    surplus_price: float
+    overload_price: float
+    shortage_price: float
+
+
+class Response(NamedTuple):
+    lmp: Floats  # hours by buses, as is the next
+    injection_mw: Floats
+    imbalance: Floats  # by price
+    overload_prices: Floats
+    unit_cost: Floats  # units by levels by hours
+    storage_mw: Floats  # stores by hours
+    slice_price: Floats  # two slices of a store's energy for each hour
+    slice_mwh: Floats
+    path: Path
+
+
+def market_of(problem: CommitmentProblem, rows: NetworkRows) -> Market:
+    def by_hour_last(values: Floats) -> Floats:
+        return np.array(values.T, dtype=float, order="C")
+
+    stores = problem.stores
+    flexible = problem.flexible_buses
+    reach = problem.most_unserved_mw + problem.most_surplus_mw
+    storage = problem.charge_mw + problem.discharge_mw
+    most_mw = reach.sum(axis=1).max() + storage.sum(axis=1).max()
+    return Market(
+        row_hour=rows.hour,
+        row_factors=np.ascontiguousarray(rows.factors),
+        row_room_mw=rows.room_mw,
+        row_overload=rows.overload,
+        is_signed=np.append(rows.is_balance, np.zeros(problem.reserve_mw.size, dtype=bool)),
+        reserve_mw=by_hour_last(problem.reserve_mw),
+        fixed_mw=np.array(problem.fixed_mw, order="C"),
+        most_unserved_mw=np.array(problem.most_unserved_mw, order="C"),
+        most_surplus_mw=np.array(problem.most_surplus_mw, order="C"),
+        most_overload_mw=float(most_mw * np.abs(rows.factors).max() - min(rows.room_mw.min(), 0)),
+        flexible_starts=flexible.indptr.astype(np.int64),
+        flexible_buses=flexible.indices.astype(np.int64),
+        flexible_factors=flexible.data.astype(float),
+        flexible_price=by_hour_last(problem.flexible_price),
+        flexible_mw=by_hour_last(problem.flexible_mw),
+        store_bus=stores.bus.copy(),
+        store_mwh=by_hour_last(np.array([stores.capacity_mwh, stores.level_mwh, problem.end_mwh])),
+        efficiency=stores.efficiency.copy(),
+        charge_mw=by_hour_last(problem.charge_mw),
+        discharge_mw=by_hour_last(problem.discharge_mw),
+        fixed_cost=float(problem.fixed_cost),
+        unserved_price=float(problem.penalties.unserved),
+        surplus_price=float(problem.penalties.surplus),
+        overload_price=float(problem.penalties.overload),
+        shortage_price=float(problem.penalties.reserve),
+    )
+
+
+def blank_response(market: Market, offered: Offered) -> Response:
+    levels, units, hours = offered.reserve_mw.shape
+    return Response(
+        lmp=np.zeros(market.fixed_mw.shape),
+        injection_mw=np.zeros(market.fixed_mw.shape),
+        imbalance=np.zeros(len(market.is_signed)),
+        overload_prices=np.zeros(market.row_overload.max() + 1),
+        unit_cost=np.zeros((units, levels, hours)),
+        storage_mw=np.zeros(market.charge_mw.shape),
+        slice_price=np.zeros(2 * hours),
+        slice_mwh=np.zeros(2 * hours),
+        path=blank_path(levels, hours),
+    )
+
+
+@inlined
+def has_level(rules: Rules, unit: int, level: int) -> bool:
+    if level >= rules.stopping:
+        return level - rules.stopping < rules.stop_steps[unit]
+    return level - STARTING < rules.start_steps[unit]
+
+
+@inlined
+def _unit(
+    market: Market, response: Response, rules: Rules, offered: Offered, prices: Floats, unit: int
+) -> float:
+    path = response.path
+    levels, hours = path.cost.shape
+    bus, area = offered.bus[unit], offered.area[unit]
+    reserve_row = len(market.row_hour) + area * hours
+    columns = range(offered.first_column[unit], offered.first_column[unit + 1])
+    for level in range(ON, levels):
+        if not has_level(rules, unit, level):
+            continue
+        for hour in range(hours):
+            lmp = response.lmp[hour, bus]
+            reserve_price = prices[reserve_row + hour] if area >= 0 else 0.0
+            cost = offered.floor_cost[unit, hour] - lmp * offered.floor_mw[unit, hour]
+            cost -= reserve_price * offered.reserve_mw[level, unit, hour]
+            for column in columns:
+                margin = offered.price[column, hour] - lmp
+                if offered.displaces_reserve[column]:
+                    margin += reserve_price
+                cost += min(margin, 0.0) * offered.width_mw[level, column, hour]
+            path.cost[level, hour] = response.unit_cost[unit, level, hour] = cost
+
+    total = best_schedule(rules, unit, path)
+    for hour in range(hours):
+        level = path.level[hour]
+        if level == OFF:
+            continue
+        reserve_price = prices[reserve_row + hour] if area >= 0 else 0.0
+        mw = offered.floor_mw[unit, hour]
+        reserve_mw = offered.reserve_mw[level, unit, hour]
+        for column in columns:
+            displaces = offered.displaces_reserve[column]
+            forgone = reserve_price if displaces else 0.0
+            if offered.price[column, hour] + forgone < response.lmp[hour, bus]:
+                mw += offered.width_mw[level, column, hour]
+                if displaces:
+                    reserve_mw -= offered.width_mw[level, column, hour]
+        response.injection_mw[hour, bus] += mw
+        if area >= 0:
+            response.imbalance[reserve_row + hour] -= reserve_mw
+    return total
+
+
+@inlined
+def _flexible(market: Market, response: Response) -> float:
+    total = 0.0
+    for column in range(len(market.flexible_mw)):
+        ends = range(market.flexible_starts[column], market.flexible_starts[column + 1])
+        for hour in range(len(response.lmp)):
+            margin = market.flexible_price[column, hour]
+            for k in ends:
+                margin -= market.flexible_factors[k] * response.lmp[hour, market.flexible_buses[k]]
+            if margin < 0:
+                mw = market.flexible_mw[column, hour]
+                total += margin * mw
+                for k in ends:
+                    bus = market.flexible_buses[k]
+                    response.injection_mw[hour, bus] += market.flexible_factors[k] * mw
+    return total
+
+
+@inlined
+def _pick_slice(response: Response, count: int, sign: float) -> int:
+    """Return the cheapest slice that is left or, with a negative sign, the dearest; −1 if none."""
+    best = -1
+    for k in range(count):
+        is_better = best < 0 or sign * response.slice_price[k] < sign * response.slice_price[best]
+        if response.slice_mwh[k] > 0 and is_better:
+            best = k
+    return best
+
+
+@inlined
+def _store(market: Market, response: Response, store: int) -> float:
+    """Start from full discharge. Each hour offers two slices of energy: holding back, and
+    charging. The cheapest are bought when the store would run dry, and the dearest withdrawn when
+    all of them would overfill it."""
+    hours = len(response.lmp)
+    bus, efficiency = market.store_bus[store], market.efficiency[store]
+    level = market.store_mwh[store, 1]
+    on_offer = 0.0
+    for hour in range(hours):
+        count = 2 * hour + 2
+        response.storage_mw[store, hour] = market.discharge_mw[store, hour]
+        level -= market.discharge_mw[store, hour]
+        response.slice_price[count - 2] = response.lmp[hour, bus]
+        response.slice_mwh[count - 2] = market.discharge_mw[store, hour]
+        response.slice_price[count - 1] = response.lmp[hour, bus] / efficiency
+        response.slice_mwh[count - 1] = market.charge_mw[store, hour] * efficiency
+        on_offer += response.slice_mwh[count - 2] + response.slice_mwh[count - 1]
+
+        excess = level + on_offer - market.store_mwh[store, 0]
+        while excess > 0:
+            k = _pick_slice(response, count, -1.0)
+            if k < 0:
+                break
+            mwh = min(excess, response.slice_mwh[k])
+            response.slice_mwh[k] -= mwh
+            on_offer -= mwh
+            excess -= mwh
+
+        is_last = hour == hours - 1
+        lacking = (market.store_mwh[store, 2] if is_last else 0.0) - level
+        while lacking > 0 or is_last:
+            k = _pick_slice(response, count, 1.0)
+            is_paid_for_it = is_last and response.slice_price[k] < 0
+            if k < 0 or (lacking <= 0 and not is_paid_for_it):
+                break
+            mwh = response.slice_mwh[k] if is_paid_for_it else min(lacking, response.slice_mwh[k])
+            response.slice_mwh[k] -= mwh
+            response.storage_mw[store, k // 2] -= mwh / efficiency if k % 2 else mwh
+            on_offer -= mwh
+            level += mwh
+            lacking -= mwh
+
+    total = 0.0
+    for hour in range(hours):
+        response.injection_mw[hour, bus] += response.storage_mw[store, hour]
+        total -= response.lmp[hour, bus] * response.storage_mw[store, hour]
+    return total
+
+
+@inlined
+def _buses(market: Market, response: Response, prices: Floats) -> float:
+    """Price each bus, and shed load or spill energy where that price passes a penalty."""
+    hours, buses = response.lmp.shape
+    for hour in range(hours):
+        for bus in range(buses):
+            response.lmp[hour, bus] = 0.0
+    for row in range(len(market.row_hour)):
+        hour, price = market.row_hour[row], prices[row]
+        if price != 0:
+            for bus in range(buses):
+                response.lmp[hour, bus] -= price * market.row_factors[row, bus]
+    total = 0.0
+    for hour in range(hours):
+        for bus in range(buses):
+            lmp = response.lmp[hour, bus]
+            mw = market.fixed_mw[hour, bus]
+            if lmp > market.unserved_price:
+                mw += market.most_unserved_mw[hour, bus]
+                total += market.unserved_price * market.most_unserved_mw[hour, bus]
+            elif lmp < -market.surplus_price:
+                mw -= market.most_surplus_mw[hour, bus]
+                total += market.surplus_price * market.most_surplus_mw[hour, bus]
+            response.injection_mw[hour, bus] = mw
+            total -= lmp * mw
+    return total
+
+
+@inlined
+def _rows(market: Market, response: Response, prices: Floats) -> float:
+    total = 0.0
+    for group in range(len(response.overload_prices)):
+        response.overload_prices[group] = 0.0
+    for row in range(len(market.row_hour)):
+        total -= prices[row] * market.row_room_mw[row]
+        if market.row_overload[row] >= 0:
+            response.overload_prices[market.row_overload[row]] += prices[row]
+    for price in response.overload_prices:
+        total += min(market.overload_price - price, 0.0) * market.most_overload_mw
+    for row in range(len(market.row_hour)):
+        hour, group = market.row_hour[row], market.row_overload[row]
+        mw = -market.row_room_mw[row]
+        for bus in range(market.row_factors.shape[1]):
+            mw += market.row_factors[row, bus] * response.injection_mw[hour, bus]
+        if group >= 0 and response.overload_prices[group] > market.overload_price:
+            mw -= market.most_overload_mw
+        response.imbalance[row] = mw
+    return total
+
+
+@compiled
+def respond(
+    market: Market, response: Response, rules: Rules, offered: Offered, prices: Floats
+) -> float:
+    """Return the Lagrangian at these prices, and leave its slope in `response.imbalance`."""
+    total = market.fixed_cost + _buses(market, response, prices) + _flexible(market, response)
+    areas, hours = market.reserve_mw.shape
+    for area in range(areas):
+        for hour in range(hours):
+            row = len(market.row_hour) + area * hours + hour
+            needed = market.reserve_mw[area, hour]
+            total += min(prices[row], market.shortage_price) * needed
+            response.imbalance[row] = needed if prices[row] < market.shortage_price else 0.0
+    for unit in range(len(offered.bus)):
+        total += _unit(market, response, rules, offered, prices, unit)
+    for store in range(len(market.store_bus)):
+        total += _store(market, response, store)
+    return total + _rows(market, response, prices)

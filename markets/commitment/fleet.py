@@ -1,0 +1,144 @@
+"""The units to be committed over some hours, and the state in which those hours find them."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..columns import Bools, Columns, Floats, Ints, column
+
+NOTHING_MW = 1e-6
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class UnitState(Columns):
+    """Each unit in the hour before the first."""
+
+    is_on: Bools = column(bool)
+    hours: Ints = column(np.int64)  # for which it has been on, or off
+    above_mw: Floats = column(float)  # its output above its minimum; NaN if that is not known
+
+    def after(self, on: Bools, above_mw: Floats) -> "UnitState":
+        """Return the state that follows these hours."""
+        same = np.logical_and.accumulate((on == on[-1])[::-1]).sum(axis=0)
+        never_switched = (same == len(on)) & (on[-1] == self.is_on)
+        return UnitState(
+            is_on=on[-1], hours=same + self.hours * never_switched, above_mw=above_mw[-1]
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fleet:
+    """Arrays are by unit, or hours by units.
+
+    As in pglib-uc, ramps limit the output above the minimum, and reserve uses up the ramp. An
+    outage stops a unit whatever its minimum up time and its output.
+    """
+
+    bus: Ints
+    area: Ints  # whose reserve it serves; −1 for none
+    floor_mw: Floats  # hours by units, as is the next
+    floor_cost: Floats  # $/h at that output, with the no-load cost
+    block_unit: Ints  # by block, ascending; a unit's blocks rise in price
+    width_mw: Floats  # hours by blocks, as is the next
+    price: Floats
+    start_lag: Ints  # units by kinds of start: the hours off from which each applies, from 1
+    start_cost: Floats  # hours by units by kinds; a colder start costs no less
+    stop_cost: Floats
+    min_up: Ints
+    min_down: Ints
+    ramp_up_mw: Floats
+    ramp_down_mw: Floats
+    start_room_mw: Floats  # the most output and reserve above the minimum in a run's first hour
+    stop_room_mw: Floats  # and in its last
+    reserve_mw: Floats
+    must_run: Bools
+    is_out: Bools  # hours by units
+    before: UnitState
+
+    def __len__(self) -> int:
+        return len(self.bus)
+
+    def by_unit(self, by_block: Floats) -> Floats:
+        totals = np.zeros((len(by_block), len(self)))
+        np.add.at(totals.T, self.block_unit, by_block.T)
+        return totals
+
+    @cached_property
+    def room_mw(self) -> Floats:
+        """Hours by units: the range above the minimum."""
+        return self.by_unit(self.width_mw)
+
+    @cached_property
+    def block_start_mw(self) -> Floats:
+        """Hours by blocks: how far above its unit's minimum each begins."""
+        starts = self.width_mw.cumsum(axis=1) - self.width_mw
+        return starts - starts[:, np.searchsorted(self.block_unit, self.block_unit)]
+
+    def widths_below(self, room_mw: Floats) -> Floats:
+        """Return hours by blocks: what lies within this much of each unit's minimum."""
+        return (room_mw[..., self.block_unit] - self.block_start_mw).clip(0, self.width_mw)
+
+    @cached_property
+    def fall_mw(self) -> Floats:
+        """Hours by units: how far output may fall into each hour. A derate overrides the ramp."""
+        earlier = np.vstack([np.nan_to_num(self.before.above_mw), self.room_mw[:-1]])
+        is_forced = self.is_out | (self.room_mw < earlier - NOTHING_MW)
+        return np.where(is_forced, np.inf, self.ramp_down_mw)
+
+    @cached_property
+    def stop_costs(self) -> Floats:
+        """Hours by units. A unit that was only assumed to be on stops for nothing in hour one."""
+        costs = np.tile(self.stop_cost, (len(self.is_out), 1))
+        costs[0, np.isnan(self.before.above_mw)] = 0
+        return costs
+
+    @cached_property
+    def forced(self) -> tuple[Bools, Bools]:
+        """Hours by units: where they must be on, and where off."""
+        before = self.before
+        hour = np.arange(len(self.is_out))[:, None]
+        must_off = self.is_out | (~before.is_on & (hour < self.min_down - before.hours))
+        must_on = np.zeros_like(must_off)
+        is_held = before.is_on.copy()  # still in the run that began before the first hour
+        lowest_mw = np.nan_to_num(before.above_mw)
+        hours_off = np.where(before.is_on, 0, before.hours)
+        for t, fall_mw in enumerate(self.fall_mw):
+            is_too_high = lowest_mw > np.minimum(self.stop_room_mw, fall_mw) + NOTHING_MW
+            is_held &= ~self.is_out[t] & (is_too_high | (t < self.min_up - before.hours))
+            lowest_mw = (lowest_mw - fall_mw).clip(0)
+            is_ready = ~self.is_out[t] & ((hours_off == 0) | (hours_off >= self.min_down))
+            must_on[t] = is_held | (self.must_run & is_ready)
+            must_off[t] |= self.must_run & ~is_ready
+            hours_off = np.where(is_ready, 0, hours_off + 1)
+        return must_on, must_off
+
+    def starts(self, on: Bools) -> Bools:
+        return on & ~np.vstack([self.before.is_on, on[:-1]])
+
+    def switching_costs(self, on: Bools) -> Floats:
+        """Return hours by units: what a schedule's starts and stops cost."""
+        hour = np.arange(len(on))[:, None]
+        first = np.where(self.before.is_on, -1, -1 - self.before.hours)
+        last_on = np.maximum.accumulate(np.vstack([first, np.where(on, hour, first)[:-1]]))
+        hours_off = hour - last_on - 1
+        kind = (hours_off[:, :, None] >= self.start_lag).sum(axis=2, keepdims=True) - 1
+        start_cost = np.take_along_axis(self.start_cost[: len(on)], kind.clip(0), axis=2)[..., 0]
+        stops = ~on & (hours_off == 0)
+        return start_cost * self.starts(on) + self.stop_costs[: len(on)] * stops
+
+    @cached_property
+    def is_ramp_limited(self) -> Bools:
+        highest = np.fmax(self.room_mw.max(axis=0), self.before.above_mw)
+        return np.minimum(self.ramp_up_mw, self.ramp_down_mw) < highest - NOTHING_MW
+
+    def room_after_start(self, hours: int) -> Floats:
+        """Return each unit's most output and reserve, this many hours into a run."""
+        first = np.minimum(self.start_room_mw, self.ramp_up_mw)
+        return first + hours * self.ramp_up_mw if hours else first
+
+    def room_before_stop(self, hours: int) -> Floats:
+        """Return each unit's most output, this many hours before a run's last."""
+        ramp = self.fall_mw.max(axis=0)
+        last = np.minimum(self.stop_room_mw, ramp)
+        return last + hours * ramp if hours else last

@@ -1,0 +1,230 @@
+"""The day-ahead market with commitment: it closes once a day, and carries its units' state on."""
+
+from collections import deque
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+import numpy as np
+
+from ..columns import Floats
+from ..dam.clearing import BINDING_PRICE, Binding, Clearing, Committed, Conditions, DayAheadMarket
+from ..dam.dc.lazy_limits import VIOLATION_MW
+from ..dam.idle_islands import price_idle_islands, traded
+from ..dam.supply import Supply
+from ..grid.limits import FlowLimits
+from ..grid.network import GridState, Network
+from .formulation import relax
+from .make_whole import make_whole_payments, running_costs
+from .methods import Effort, commit_units
+from .network_rows import GridSpan, NetworkRows
+from .offer_book import OfferBook
+from .problem import CommitmentProblem, Solved
+
+
+@dataclass(frozen=True, eq=False)
+class MarketDay:
+    """What the market knows when it closes, of the day and of the look-ahead after it."""
+
+    conditions: Conditions
+    states: list[GridState]  # by hour
+    hours: int  # of the day itself
+
+
+@dataclass(frozen=True, eq=False)
+class _Outcome:
+    day: MarketDay
+    problem: CommitmentProblem
+    rows: NetworkRows
+    solved: Solved
+    priced: Solved  # the same, or the relaxed optimum
+    running: Conditions
+
+
+def state_spans(states: list[GridState]) -> list[slice]:
+    """Return the runs of hours that share one state."""
+    ends = np.cumsum([len(list(same)) for _, same in groupby(states)]).tolist()
+    return [slice(start, stop) for start, stop in zip([0, *ends], ends, strict=False)]
+
+
+class CommittedMarket:
+    """`hourly` gives each state's limits. With `is_ac` it also dispatches and prices each hour,
+    with the committed units on."""
+
+    def __init__(
+        self,
+        *,
+        network: Network,
+        book: OfferBook,
+        hourly: DayAheadMarket,
+        effort: Effort,
+        loss_passes: int,
+        is_relaxed: bool,
+        is_ac: bool,
+    ) -> None:
+        self._network = network
+        self._book = book
+        self._hourly = hourly
+        self._effort = effort
+        self._loss_passes = loss_passes
+        self._is_relaxed = is_relaxed
+        self._is_ac = is_ac
+        self._units, self._level_mwh = book.first_state()
+        self._cleared: deque[Clearing] = deque()
+
+    def limits(self, state: GridState) -> FlowLimits:
+        return self._hourly.limits(state)
+
+    def clear(self, conditions: Conditions, state: GridState | None = None) -> Clearing:
+        """Return the next hours of the day that was closed last. They must share one state."""
+        cleared = self._cleared.popleft()
+        count, left = len(conditions), len(cleared.lmp)
+        assert count <= left
+        if count < left:
+            self._cleared.appendleft(cleared.take(slice(count, left)))
+        return cleared.take(slice(0, count))
+
+    def close(self, day: MarketDay) -> None:
+        problem = self._book.problem(day.conditions, day.states, self._units, self._level_mwh)
+        rows = NetworkRows(
+            [
+                GridSpan(self.limits(day.states[span.start]), span)
+                for span in state_spans(day.states)
+            ]
+        )
+        found = commit_units(problem, rows, self._effort, self._loss_passes)
+        solved = priced = found.best
+        if self._is_relaxed:
+            priced = relax(problem, rows, *problem.fleet.forced)
+        running = self._book.running(day.conditions, solved)
+        outcome = _Outcome(day, problem, rows, solved, priced, running)
+
+        spans = [span for span in rows.spans if span.hours.start < day.hours]
+        hours = [slice(span.hours.start, min(span.hours.stop, day.hours)) for span in spans]
+        if self._is_ac:
+            parts = [self._hourly.clear(running.take(at), day.states[at.start]) for at in hours]
+        else:
+            parts = [
+                self._in_dc(outcome, span).take(slice(0, at.stop - at.start))
+                for span, at in zip(spans, hours, strict=True)
+            ]
+        committed, cost = self._settled(outcome, parts, found.gap)
+        for part, at in zip(parts, hours, strict=True):
+            self._cleared.append(
+                replace(
+                    part,
+                    production_cost=cost[at] + part.link_mw @ self._network.links.price,
+                    committed=committed.take(at),
+                )
+            )
+
+        above_mw = problem.fleet.by_unit(solved.block_mw)
+        self._units = self._units.after(solved.is_on[: day.hours], above_mw[: day.hours])
+        self._level_mwh = solved.level_mwh[day.hours - 1].clip(0, problem.stores.capacity_mwh)
+
+    def _in_dc(self, outcome: _Outcome, span: GridSpan) -> Clearing:
+        book = self._book
+        at = span.hours
+        problem, solved, priced = outcome.problem, outcome.solved, outcome.priced
+        supply = Supply.of(book.offers, outcome.running)
+        dispatch_mw, link_mw = (mw[at] for mw in book.dispatch_mw(supply, problem, solved))
+        low, _, link_loss = book.link_ranges(outcome.day.states[at])
+        link_mw = link_mw + low
+        by_links = link_mw @ book.link_buses - link_loss
+        generation = dispatch_mw @ book.generator_buses
+        relief_mw = solved.relief_mw[at]
+        withdrawal = problem.load_mw[at] - relief_mw - generation - by_links
+
+        lmp = outcome.rows.lmp(priced.row_price)[at]
+        island = span.topology.island
+        if len(span.islands) > 1:
+            is_traded = traded(problem.load_mw[at], generation, by_links)
+            offered = Supply.of(book.offers, outcome.day.conditions.take(at))
+            price_idle_islands(lmp, is_traded, island, self._network, book.offers, offered)
+        return Clearing(
+            lmp=lmp,
+            delivery=span.losses.delivery if span.losses else np.ones_like(lmp),
+            withdrawal_mw=withdrawal,
+            dispatch_mw=dispatch_mw,
+            flow_mw=span.topology.flows(span.net_of_losses(solved.injection_mw[at])),
+            link_mw=link_mw,
+            production_cost=np.zeros(len(lmp)),  # `close` sets it, with the starts and stops
+            link_rent=np.vecdot(lmp, by_links),
+            losses_mw=-(withdrawal + by_links).sum(axis=1).round(9),
+            unserved_mw=relief_mw.clip(min=0).sum(axis=1),
+            surplus_mw=-relief_mw.clip(max=0).sum(axis=1),
+            penalty_priced=_gives_way(outcome.rows, priced)[at],
+            fallback=np.zeros(len(lmp), dtype=bool),
+            island=island,
+            binding=_binding(outcome, at),
+        )
+
+    def _settled(
+        self, outcome: _Outcome, parts: list[Clearing], gap: float
+    ) -> tuple[Committed, Floats]:
+        """Return what the day's commitment pays, and its generators' cost by hour."""
+        book = self._book
+        fleet = outcome.problem.fleet
+        day = slice(outcome.day.hours)
+        solved = outcome.solved
+        running = outcome.running.take(day)
+        dispatch_mw = np.vstack([part.dispatch_mw for part in parts])
+        lmp = np.vstack([part.lmp for part in parts])
+        on = solved.is_on[day]
+        cost = running_costs(book.offers, running, dispatch_mw)
+        cost += book.by_generator(fleet.switching_costs(on))
+
+        reserve_price = np.pad(outcome.priced.reserve_price[day], ((0, 0), (0, 1)))
+        reserve_mw = solved.reserve_mw[day]
+        if self._is_ac:  # the AC hours dispatch anew, and hold no reserve
+            reserve_mw = np.zeros(reserve_mw.shape)
+        reserve_payment = book.by_generator(reserve_mw * reserve_price[:, fleet.area])
+        revenue = dispatch_mw * lmp[:, book.offers.generators.bus] + reserve_payment
+        payments = make_whole_payments(cost, revenue)
+        payments[book.stores] = 0  # a store buys on one day to sell on another
+        payments[book.offers.generators.min_mw < 0] = 0
+        is_on = np.abs(dispatch_mw) > VIOLATION_MW
+        is_on[:, book.units] = on
+        is_first = np.arange(len(on)) == 0
+        committed = Committed(
+            on=is_on,
+            starts=book.by_generator(fleet.starts(on)),
+            reserve_mw=book.by_generator(reserve_mw),
+            reserve_payment=reserve_payment,
+            make_whole=is_first[:, None] * payments,
+            reserve_short_mw=solved.reserve_short_mw[day].sum(axis=1),
+            gap=is_first * gap,
+            is_first=is_first,
+        )
+        return committed, cost.sum(axis=1)
+
+
+def _over_mw(rows: NetworkRows, solved: Solved) -> Floats:
+    over = np.vecdot(rows.factors, solved.injection_mw[rows.hour]) - rows.room_mw
+    return over * ((np.abs(over) > VIOLATION_MW) & ~rows.is_balance)
+
+
+def _gives_way(rows: NetworkRows, priced: Solved) -> np.ndarray:
+    """Say in which hours a penalty sets prices."""
+    short_mw = np.hstack([np.abs(priced.relief_mw), priced.reserve_short_mw])
+    gives_way = short_mw.max(axis=1) > VIOLATION_MW
+    gives_way[rows.hour[_over_mw(rows, priced) > 0]] = True
+    return gives_way
+
+
+def _binding(outcome: _Outcome, hours: slice) -> Binding:
+    """Under relaxed prices, a limit can have a price and yet be slack, or be overloaded at none."""
+    rows = outcome.rows
+    price = outcome.priced.row_price
+    over_mw = _over_mw(rows, outcome.solved)
+    matters = ~rows.is_balance & ((price > BINDING_PRICE) | (over_mw > 0))
+    k = np.flatnonzero(matters & (hours.start <= rows.hour) & (rows.hour < hours.stop))
+    monitor, contingency, direction = rows.keys[k].T
+    return Binding(
+        hour=rows.hour[k] - hours.start,
+        monitor=monitor,
+        contingency=contingency,
+        direction=direction,
+        shadow_price=price[k].clip(0),
+        flow_mw=rows.limit_mw[k] + over_mw[k],
+        limit_mw=rows.limit_mw[k],
+    )

@@ -1,0 +1,138 @@
+"""The grid of a commitment problem, as rows on the buses' injections.
+
+Each row belongs to one hour. An island's balance is an equality, and a flow limit reads
+factors @ injection ≤ room. Limits join when a dispatch breaks them or comes near.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..columns import Bools, Floats, Ints
+from ..dam.dc.dispatch import Losses
+from ..dam.dc.lazy_limits import VIOLATION_MW, LazyLimits
+from ..dam.dc.losses import linearise
+from ..grid.limits import BASE, FlowLimits
+from ..grid.network import Branches, Buses, Network
+from ..grid.topology import Topology
+
+# A limit that breaks in some hour joins in each hour that loads it this far: the search moves
+# whole units, and would otherwise find the same limit again an hour at a time.
+_NEAR_SHARE = 0.85
+
+
+class GridSpan:
+    """Consecutive hours on one state of the grid."""
+
+    def __init__(self, limits: FlowLimits, hours: slice) -> None:
+        self.hours = hours
+        self.topology = topology = limits.topology
+        self.islands = (topology.island == np.arange(len(topology.references))[:, None]) * 1.0
+        self.losses: Losses | None = None
+        self.point = np.zeros(0)  # the flows at which the losses are linearised
+        self.known = LazyLimits()
+        self.known.start(limits)
+        self.is_used = np.zeros((hours.stop - hours.start, 0), dtype=bool)  # hours by known limits
+
+    def net_of_losses(self, injection_mw: Floats) -> Floats:
+        if self.losses is None:
+            return injection_mw
+        return injection_mw - self.losses.share * (injection_mw @ self.islands.T @ self.islands)
+
+    def add_broken(self, injection_mw: Floats) -> bool:
+        known = self.known
+        net = self.net_of_losses(injection_mw)
+        known.add_violated(self.topology.flows(net))
+        self.is_used = np.pad(self.is_used, ((0, 0), (0, len(known) - self.is_used.shape[1])))
+        spare_mw = known.room_mw - net @ known.factors.T
+        if not (spare_mw[~self.is_used] < -VIOLATION_MW).any():
+            return False
+        # Of one branch's contingencies, only the tightest joins.
+        group = _overload_groups(known.keys)
+        tightest = np.full((group.max() + 1, len(net)), np.inf)
+        np.minimum.at(tightest, group, spare_mw.T)
+        is_near = spare_mw <= (1 - _NEAR_SHARE) * np.abs(known.limit_mw)
+        is_new = is_near & (spare_mw <= tightest[group].T) & ~self.is_used
+        self.is_used |= is_new
+        return bool((spare_mw[is_new] < -VIOLATION_MW).any())
+
+    def rows(self) -> dict[str, np.ndarray]:
+        count = len(self.is_used)
+        islands = len(self.islands)
+        balance_hour, island = np.divmod(np.arange(count * islands), islands)
+        limit_hour, limit = np.nonzero(self.is_used)
+        balances = self.islands[island]
+        totals = np.zeros(len(island))
+        factors = self.known.factors[limit]
+        if self.losses is not None:
+            balances = balances * self.losses.delivery[balance_hour]
+            totals = self.losses.offset_mw.ravel()
+            on_losses = (factors * self.losses.share[limit_hour]) @ self.islands.T @ self.islands
+            factors = factors - on_losses
+        return {
+            "hour": np.append(balance_hour, limit_hour) + self.hours.start,
+            "factors": np.vstack([balances, factors]),
+            "room_mw": np.append(totals, self.known.room_mw[limit]),
+            "limit_mw": np.append(np.zeros(len(island)), self.known.limit_mw[limit]),
+            "keys": np.vstack([np.full((len(island), 3), -1), self.known.keys[limit]]),
+        }
+
+
+def _overload_groups(keys: Ints) -> Ints:
+    return np.unique(2 * keys[:, 0] + (keys[:, 1] == BASE), return_inverse=True)[1]
+
+
+class NetworkRows:
+    hour: Ints
+    factors: Floats  # rows by buses
+    room_mw: Floats
+    limit_mw: Floats
+    keys: Ints  # monitor, contingency and direction; −1 for a balance
+    is_balance: Bools
+    # By row, −1 for a balance. One branch's contingencies in one hour share one overload, so the
+    # penalty is paid on the worst of them.
+    overload: Ints
+
+    def __init__(self, spans: Sequence[GridSpan]) -> None:
+        self.spans = spans
+        self._gather()
+
+    def __len__(self) -> int:
+        return len(self.hour)
+
+    def _gather(self) -> None:
+        parts = [span.rows() for span in self.spans]
+        order = np.argsort(np.concatenate([part["hour"] for part in parts]), kind="stable")
+        for name in parts[0]:
+            setattr(self, name, np.concatenate([part[name] for part in parts])[order])
+        self.is_balance = self.keys[:, 0] < 0
+        limits = ~self.is_balance
+        by_hour = self.hour[limits] * len(self) + _overload_groups(self.keys[limits])
+        self.overload = np.full(len(self), -1)
+        self.overload[limits] = np.unique(by_hour, return_inverse=True)[1]
+
+    def add_broken(self, injection_mw: Floats) -> bool:
+        """Add the limits that these injections break unseen, and say whether there were any."""
+        broken = [span.add_broken(injection_mw[span.hours]) for span in self.spans]
+        if any(broken):
+            self._gather()
+        return any(broken)
+
+    def linearise_losses(self, injection_mw: Floats, step: float) -> None:
+        """Move the point at which losses are linearised this share of the way to a dispatch."""
+        for span in self.spans:
+            flow = span.topology.flows(span.net_of_losses(injection_mw[span.hours]))
+            span.point = flow if span.losses is None else span.point + step * (flow - span.point)
+            span.losses = linearise(span.topology, span.islands, span.point)
+        self._gather()
+
+    def lmp(self, row_price: Floats) -> Floats:
+        """Return hours by buses."""
+        first = np.searchsorted(self.hour, np.arange(self.hour[-1] + 1))
+        return -np.add.reduceat(row_price[:, None] * self.factors, first)
+
+
+def copper_plate(hours: int) -> NetworkRows:
+    """Return the rows of a market with one bus."""
+    network = Network(Buses.of(id=["all"]), Branches.empty())
+    return NetworkRows([GridSpan(FlowLimits(Topology(network)), slice(0, hours))])

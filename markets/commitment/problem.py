@@ -1,0 +1,110 @@
+"""One commitment problem, and a dispatch that solves it. Hours are the first axis."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from ..columns import Bools, Columns, Floats, Ints, column
+from ..dam.clearing import Penalties
+from ..dam.supply import placement
+from .fleet import Fleet
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Stores(Columns):
+    """Storage units. `efficiency` is the round trip's, and is lost in charging."""
+
+    bus: Ints = column(np.int64)
+    capacity_mwh: Floats = column(float)
+    efficiency: Floats = column(float)
+    level_mwh: Floats = column(float)  # before the first hour
+    end_mwh: Floats = column(float)  # the least after the last hour
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class CommitmentProblem:
+    """Flexible columns need no commitment: renewables, responsive demand and HVDC links."""
+
+    fleet: Fleet
+    flexible_buses: sparse.csr_array  # columns by buses: what each MW injects
+    flexible_price: Floats
+    flexible_mw: Floats
+    fixed_mw: Floats  # hours by buses: the injection with every column at zero and every unit off
+    fixed_cost: float
+    load_mw: Floats
+    reserve_mw: Floats  # hours by areas
+    penalties: Penalties
+    stores: Stores = field(default_factory=Stores.empty)
+    charge_mw: Floats  # hours by stores, as is the next
+    discharge_mw: Floats
+
+    @property
+    def hours(self) -> int:
+        return len(self.fixed_mw)
+
+    @cached_property
+    def unit_buses(self) -> sparse.csr_array:
+        return placement(self.fleet.bus, self.fixed_mw.shape[1])
+
+    @cached_property
+    def store_buses(self) -> sparse.csr_array:
+        return placement(self.stores.bus, self.fixed_mw.shape[1])
+
+    @cached_property
+    def most_unserved_mw(self) -> Floats:
+        """Hours by buses. With `most_surplus_mw`, it lets any bus inject nothing at all."""
+        return np.maximum(self.load_mw, -self.fixed_mw).clip(0)
+
+    @cached_property
+    def most_surplus_mw(self) -> Floats:
+        return self.fixed_mw.clip(0) + self.fleet.floor_mw @ self.unit_buses + self._flexible_reach
+
+    @cached_property
+    def _flexible_reach(self) -> Floats:
+        return self.flexible_mw @ abs(self.flexible_buses) + self.fleet.room_mw @ self.unit_buses
+
+    @cached_property
+    def end_mwh(self) -> Floats:
+        """What each store must hold at the end, as far as it can charge to that."""
+        stores = self.stores
+        reach = stores.level_mwh + stores.efficiency * self.charge_mw.sum(axis=0)
+        return np.minimum(stores.end_mwh, reach)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Solved:
+    """A schedule with its cheapest dispatch or, with fractions in `on`, the relaxed optimum."""
+
+    on: Floats
+    block_mw: Floats
+    reserve_mw: Floats  # hours by units
+    flexible_mw: Floats
+    storage_mw: Floats  # hours by stores: discharge less charge
+    level_mwh: Floats
+    relief_mw: Floats  # hours by buses: unserved load, or minus surplus energy
+    reserve_short_mw: Floats  # hours by areas, as is the next
+    reserve_price: Floats
+    injection_mw: Floats  # hours by buses
+    row_price: Floats  # by network row: what one more MW of its room would save
+    objective: float  # with the penalties
+
+    @property
+    def is_on(self) -> Bools:
+        return self.on > 0.5
+
+
+@dataclass(frozen=True, eq=False)
+class Commitment:
+    best: Solved
+    lower_bound: float
+
+    @property
+    def gap(self) -> float:
+        return relative_gap(self.best.objective, self.lower_bound)
+
+
+def relative_gap(cost: float, bound: float) -> float:
+    """A day can cost nothing, so the gap is of one dollar at least."""
+    return max(cost - bound, 0.0) / max(abs(bound), 1.0)

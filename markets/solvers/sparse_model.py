@@ -1,0 +1,95 @@
+"""A linear model written as arrays of variables and rows, as the mathematics indexes them."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..columns import Floats, Ints
+from .highs import LinearModel, Solution
+
+ABSENT = -1  # stands for a row or variable that an array does not have at that place
+_NEGLIGIBLE = 1e-10
+
+
+class SparseModel:
+    def __init__(self) -> None:
+        self.constant = 0.0
+        self._columns: list[Floats] = []  # cost, low and high
+        self._rows: list[Floats] = []  # low and high
+        self._entries: list[tuple[Ints, Ints, Floats]] = []
+        self._column_count = 0
+        self._row_count = 0
+
+    def variables(self, cost: Any, low: Any, high: Any) -> Ints:
+        """Return the new variables' numbers, in the shape of the arguments."""
+        values = np.array(np.broadcast_arrays(cost, low, high), dtype=float)
+        self._columns.append(values.reshape(3, -1))
+        self._column_count += values[0].size
+        numbers = np.arange(self._column_count - values[0].size, self._column_count)
+        return numbers.reshape(values.shape[1:])
+
+    def rows(self, where: Any, low: Any, high: Any) -> Ints:
+        """Return the new rows' numbers, in the shape of `where`; ABSENT where it is false."""
+        bounds = np.array([np.broadcast_to(bound, where.shape)[where] for bound in (low, high)])
+        self._rows.append(bounds)
+        numbers = np.full(where.shape, ABSENT)
+        numbers[where] = self._row_count + np.arange(bounds.shape[1])
+        self._row_count += bounds.shape[1]
+        return numbers
+
+    def add(self, rows: Ints, variables: Ints, factor: Any = 1.0) -> None:
+        """Add `factor` times each variable to its row."""
+        rows, variables, factor = np.broadcast_arrays(rows, variables, factor)
+        used = (rows != ABSENT) & (np.abs(factor) > _NEGLIGIBLE)
+        self._entries.append((rows[used], variables[used], factor[used]))
+
+    def to_highs(self, **options: Any) -> "ReducedModel":
+        rows, variables, factors = map(np.concatenate, zip(*self._entries, strict=True))
+        shape = self._row_count, self._column_count
+        matrix = sparse.csc_array((factors.astype(float), (rows, variables)), shape)
+        return ReducedModel(
+            matrix, np.hstack(self._columns), np.hstack(self._rows), self.constant, options
+        )
+
+
+class ReducedModel:
+    """The model on HiGHS, without its fixed variables and the rows that nothing can break."""
+
+    def __init__(
+        self, matrix: sparse.csc_array, columns: Floats, rows: Floats, constant: float, options: Any
+    ) -> None:
+        cost, low, high = columns
+        self._is_free = free = low < high
+        self._fixed = np.where(free, 0, low)
+        self._constant = constant + cost @ self._fixed
+        row_low, row_high = rows - matrix @ self._fixed
+        entries = matrix[:, free].tocsr()
+        rising, falling = entries.maximum(0), entries.minimum(0)
+        least = rising @ low[free] + falling @ high[free]
+        most = rising @ high[free] + falling @ low[free]
+        self._is_kept = kept = (least < row_low - 1e-9) | (most > row_high + 1e-9)
+        self.highs = LinearModel(**options)
+        self.highs.add_columns(cost[free], low[free], high[free])
+        self.highs.add_rows(row_low[kept], row_high[kept], entries[kept])
+        self.highs.set_offset(self._constant)
+        self._position = np.where(free, free.cumsum() - 1, ABSENT)
+
+    def set_integer(self, variables: Ints) -> None:
+        self.highs.set_integer(self._position[variables[self._is_free[variables]]])
+
+    def suggest(self, variables: Ints, values: Floats) -> None:
+        free = self._is_free[variables]
+        self.highs.suggest(values[free], self._position[variables[free]])
+
+    def solve(self) -> Solution | None:
+        found = self.highs.solve()
+        if found is None:
+            return None
+        x = self._fixed.copy()
+        x[self._is_free] = found.x
+        duals = np.zeros(len(self._is_kept))
+        duals[self._is_kept] = found.row_duals
+        objective = found.objective if len(found.x) else self._constant
+        return replace(found, x=x, row_duals=duals, objective=objective)
