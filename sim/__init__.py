@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from .results.store import Results, load_results
     from .studies.hooks import Hooks
     from .studies.one_shot.auction import clear_auction
+    from .studies.one_shot.commitment import commit
     from .studies.one_shot.day_ahead import clear_day_ahead
     from .studies.one_shot.portfolio import build_portfolio
     from .studies.one_shot.settlement import settle
@@ -23,6 +24,7 @@ _HOMES = {
     "build_portfolio": "studies.one_shot.portfolio",
     "clear_auction": "studies.one_shot.auction",
     "clear_day_ahead": "studies.one_shot.day_ahead",
+    "commit": "studies.one_shot.commitment",
     "figures": "report.page",
     "load_results": "results.store",
     "settle": "studies.one_shot.settlement",
@@ -33,6 +35,7 @@ __all__ = [
     "build_portfolio",
     "clear_auction",
     "clear_day_ahead",
+    "commit",
     "compare",
     "figures",
     "load_results",

@@ -89,7 +89,7 @@ class Fleet:
     @cached_property
     def stop_costs(self) -> Floats:
         """Hours by units. A unit that was only assumed to be on stops for nothing in hour one."""
-        costs = np.tile(self.stop_cost, (len(self.is_out), 1))
+        costs = np.zeros(self.is_out.shape) + self.stop_cost
         costs[0, np.isnan(self.before.above_mw)] = 0
         return costs
 

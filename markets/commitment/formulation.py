@@ -10,7 +10,7 @@ import numpy as np
 
 from ..columns import Bools, Floats, Ints
 from ..errors import SolveError
-from ..solvers.sparse_model import ABSENT, SparseModel
+from ..solvers.sparse_model import SparseModel
 from .network_rows import NetworkRows
 from .problem import CommitmentProblem, Solved
 
@@ -189,6 +189,7 @@ class Formulation:
 
         ramp = np.minimum(fleet.ramp_up_mw, fleet.room_mw)
         rows = model.rows(self._may_run & (ramp < fleet.room_mw) & is_known, -np.inf, earlier)
+        self._ramp_rows = [rows]
         self._output(rows)
         self._output(rows[1:], slice(-1), -1)
         model.add(rows, self._reserve)
@@ -200,6 +201,7 @@ class Formulation:
         bound = -earlier
         bound[0] += ramp[0] * fleet.before.is_on
         rows = model.rows(ramp < highest, -np.inf, bound)
+        self._ramp_rows.append(rows)
         self._output(rows, factor=-1)
         self._output(rows[1:], slice(-1))
         model.add(rows[1:], self.on[:-1], -ramp[1:])
@@ -208,7 +210,9 @@ class Formulation:
     def _add_reserve(self) -> None:
         problem = self._problem
         model = self._model
-        self._short = model.variables(problem.penalties.reserve, 0, problem.reserve_mw)
+        self._short = model.variables(
+            problem.penalties.reserve, 0, problem.reserve_mw * problem.may_give_way
+        )
         self._reserve_rows = model.rows(problem.reserve_mw > 0, problem.reserve_mw, np.inf)
         model.add(self._reserve_rows, self._short)
         serving = np.flatnonzero(self._has_reserve)
@@ -242,8 +246,12 @@ class Formulation:
         hour = network.hour
         factors = network.factors
         self._flexible = model.variables(problem.flexible_price, 0, problem.flexible_mw)
-        self._unserved = model.variables(problem.penalties.unserved, 0, problem.most_unserved_mw)
-        self._surplus = model.variables(problem.penalties.surplus, 0, problem.most_surplus_mw)
+        self._unserved = model.variables(
+            problem.penalties.unserved, 0, problem.most_unserved_mw * problem.may_give_way
+        )
+        self._surplus = model.variables(
+            problem.penalties.surplus, 0, problem.most_surplus_mw * problem.may_give_way
+        )
 
         room = network.room_mw - np.vecdot(factors, problem.fixed_mw[hour])
         everywhere = np.ones(len(network), dtype=bool)
@@ -297,6 +305,7 @@ class Formulation:
             + storage_mw @ problem.store_buses
             + relief_mw
         )
+        duals = np.append(duals, 0)  # for rows that are absent
         return Solved(
             on=x[self.on],
             block_mw=x[self._blocks],
@@ -306,9 +315,10 @@ class Formulation:
             level_mwh=x[self._level],
             relief_mw=relief_mw,
             reserve_short_mw=x[self._short],
-            reserve_price=np.where(self._reserve_rows == ABSENT, 0, duals[self._reserve_rows]),
+            reserve_price=duals[self._reserve_rows],
             injection_mw=injection_mw,
             row_price=-duals[self._rows],
+            ramp_price=-duals[np.array(self._ramp_rows)],
             objective=objective,
         )
 

@@ -2,12 +2,20 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from .formulation import Formulation, dispatch
 from .network_rows import NetworkRows
 from .problem import Commitment, CommitmentProblem
 
 METHODS = ("fast", "exact")
-DEFAULT_GAPS = {"fast": 0.002, "exact": 0.005}
+KICKS = 300
+NODES = 10_000
+MOST_COUNT = 1_000_000_000
+_DEFAULT_GAPS = {"fast": 0.001, "exact": 0.005}
+# With so few hours of units to decide, one unit is a large share of the cost, and HiGHS needs only
+# a moment. So `fast` ends with a short branch and bound.
+_FEW_CHOICES, _FEW_NODES = 250, 200
 
 
 @dataclass(frozen=True)
@@ -19,6 +27,10 @@ class Effort:
     kicks: int  # of the local search
     nodes: int  # of HiGHS's branch and bound
 
+    @property
+    def target(self) -> float:
+        return _DEFAULT_GAPS[self.method] if self.gap is None else self.gap
+
 
 def commit_units(
     problem: CommitmentProblem, rows: NetworkRows, effort: Effort, loss_passes: int = 0
@@ -26,14 +38,25 @@ def commit_units(
     """`exact` starts from the schedule, the limits and the losses that `fast` has found."""
     from .fast.method import commit_fast  # Numba takes a while to load
 
-    gap = DEFAULT_GAPS[effort.method] if effort.gap is None else effort.gap
-    found = commit_fast(problem, rows, gap, effort.kicks, loss_passes)
-    while effort.method == "exact" and found.gap > gap:
+    found = commit_fast(problem, rows, effort.target, effort.kicks, loss_passes)
+    if effort.method == "exact":
+        return _branch_and_bound(problem, rows, found, effort.target, effort.nodes)
+    must_on, must_off = problem.fleet.forced
+    if np.count_nonzero(~must_on & ~must_off) <= _FEW_CHOICES:
+        return _branch_and_bound(problem, rows, found, effort.target, _FEW_NODES)
+    return found
+
+
+def _branch_and_bound(
+    problem: CommitmentProblem, rows: NetworkRows, found: Commitment, gap: float, nodes: int
+) -> Commitment:
+    while found.gap > gap:
         model = Formulation(problem, rows, *problem.fleet.forced)
-        whole, bound = model.whole(gap, effort.nodes, found.best.is_on)
+        whole, bound = model.whole(gap, nodes, found.best.is_on)
         has_new_limits = rows.add_broken(whole.injection_mw)
         schedules = (dispatch(problem, rows, each.is_on) for each in (found.best, whole))
         best = min(schedules, key=lambda solved: solved.objective)
+        # Again, so that its prices are those of the rows as they now stand.
         found = Commitment(dispatch(problem, rows, best.is_on), max(bound, found.lower_bound))
         if not has_new_limits:
             break

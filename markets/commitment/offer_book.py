@@ -155,7 +155,7 @@ class OfferBook:
         )
 
     def running(self, conditions: Conditions, solved: Solved) -> Conditions:
-        """Return the conditions with only the committed units online, and the stores' output set."""
+        """Return the conditions with only committed units online, and the stores' output set."""
         online = conditions.online.copy()
         online[:, self.units] = solved.is_on
         available_mw = conditions.available_mw.astype(float)
@@ -165,7 +165,7 @@ class OfferBook:
     def dispatch_mw(
         self, supply: Supply, problem: CommitmentProblem, solved: Solved
     ) -> tuple[Floats, Floats]:
-        """Return hours by generators, and by links above their least. `supply` is the running one."""
+        """Return hours by generators, and by links above their least. `supply` is as it ran."""
         tied = len(self._first_tied)
         block_mw = np.zeros(supply.width_mw.shape)
         block_mw[:, self._unit_blocks] = solved.block_mw

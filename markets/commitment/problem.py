@@ -36,6 +36,7 @@ class CommitmentProblem:
     load_mw: Floats
     reserve_mw: Floats  # hours by areas
     penalties: Penalties
+    may_give_way: bool = True  # if not, `Formulation` sheds, spills and lacks nothing
     stores: Stores = field(default_factory=Stores.empty)
     charge_mw: Floats  # hours by stores, as is the next
     discharge_mw: Floats
@@ -88,6 +89,7 @@ class Solved:
     reserve_price: Floats
     injection_mw: Floats  # hours by buses
     row_price: Floats  # by network row: what one more MW of its room would save
+    ramp_price: Floats  # of ramping up and of ramping down into each hour, by hours by units
     objective: float  # with the penalties
 
     @property

@@ -66,7 +66,7 @@ class UnitRules(Columns):
         )
 
     def start_kinds(self) -> tuple[np.ndarray, Floats]:
-        """Return units by hot, warm and cold: the hours off from which each applies, and its cost."""
+        """Return units by hot, warm and cold: the hours off that each needs, and its cost."""
         warm = np.where(np.isnan(self.warm_start_cost), self.start_cost, self.warm_start_cost)
         cold = np.where(np.isnan(self.cold_start_cost), warm, self.cold_start_cost)
         warm_lag = np.fmax(np.ceil(self.warm_after_hours), 1)

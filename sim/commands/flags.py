@@ -48,20 +48,23 @@ class Parser(argparse.ArgumentParser):
         arguments: Sequence[str],
         show: Callable[[Results], None],
         tables: Callable[[dict[str, Any]], Sequence[str]],
+        reads_tables: bool = True,
     ) -> None:
         """`tables` names the tables that the function returns for the flags given."""
         self.add_argument("--out", required=True, metavar="DIR", help="the folder for the results")
-        reading = self.add_argument_group("what a file may leave open")
-        reading.add_argument("--date-order", choices=("mdy", "dmy"), help="for 03/04/2025")
-        reading.add_argument("--decimal", choices=("point", "comma"), help="for 1,234")
-        reading.add_argument("--encoding", help="the code page of a file that is not Unicode")
+        if reads_tables:
+            reading = self.add_argument_group("what a file may leave open")
+            reading.add_argument("--date-order", choices=("mdy", "dmy"), help="for 03/04/2025")
+            reading.add_argument("--decimal", choices=("point", "comma"), help="for 1,234")
+            reading.add_argument("--encoding", help="the code page of a file that is not Unicode")
         given = vars(self.parse_args(arguments))
-        options = ReadOptions(
-            *(given.pop(name, None) for name in ("date_order", "decimal", "encoding"))
-        )
+        if reads_tables:
+            given["options"] = ReadOptions(
+                *(given.pop(name, None) for name in ("date_order", "decimal", "encoding"))
+            )
         out = given.pop("out")
         with ResultFolder(out, csv_files(tables(given))) as folder:
-            results = function(**given, options=options)
+            results = function(**given)
             folder.write_tables(results.tables)
             folder.commit(results.summary)
         show(results)

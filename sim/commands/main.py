@@ -13,6 +13,7 @@ COMMANDS = {
     "compare": "compare bidding strategies on the same random worlds",
     "report": "write report.html from stored results",
     "dam": "clear one day-ahead hour",
+    "commit": "commit the units of a pglib-uc case",
     "auction": "clear one FTR auction",
     "portfolio": "build the fewest FTRs that take given positions on constraints",
     "settle": "settle positions against an ISO's day-ahead prices",

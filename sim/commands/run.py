@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ..config.composition import Invocation
-from ..report.findings import run_finding, run_notes
+from ..report.findings import commitment_findings, run_finding, run_notes
 from ..report.page import save_report
 from ..report.terminal import progress_bar, say, say_notes, show_figures, show_table
 from ..results.store import Results, load_results
@@ -28,7 +28,7 @@ def _show_paper(results: Results) -> None:
 
 
 def _show_run(results: Results) -> None:
-    say(run_finding(results.summary) + "\n")
+    say(" ".join([run_finding(results.summary), *commitment_findings(results.summary)]) + "\n")
     show_figures(results.summary, *_FIGURES)
     if len(results["holders"]):
         show_table(results["holders"][["holder", "paid", "cost", "arr_credits", "profit"]])

@@ -6,6 +6,7 @@ from typing import Any
 from ...markets.auction.calendar import Calendar
 from ...markets.auction.credit import CreditRules
 from ...markets.checks import one_of, within
+from ...markets.commitment.methods import KICKS, METHODS, MOST_COUNT, NODES
 from ...markets.dam.clearing import Penalties
 from ...markets.settlement.decomposition import RANKINGS
 from ...markets.settlement.funding import RULES
@@ -23,15 +24,15 @@ class DamSettings:
     loss_tolerance_mw: float = within(0.2)
     penalties: Penalties = field(default_factory=Penalties)
     extend: str | None = None  # module.function that adds to the AC model
-    commitment: str = one_of("none", "fast", "exact")
+    commitment: str = one_of("none", *METHODS)
     pricing: str = one_of("restricted", "relaxed")
     reserves: bool = True
     reserve_share: float = within(0.03, 0, 1)  # of each area's load
     storage: bool = True
     lookahead_hours: int = within(12, 0, 168)
     gap: float | None = within(None, 0, 1)  # by default, the method's own
-    kicks: int = within(400, 0, 10_000_000)
-    nodes: int = within(10_000, 1, 2_000_000_000)
+    kicks: int = within(KICKS, 0, MOST_COUNT)
+    nodes: int = within(NODES, 1, MOST_COUNT)
 
 
 @dataclass

@@ -14,8 +14,10 @@ from ...markets.errors import name_some
 from ...markets.grid.topology import Topology
 from ...markets.offers import Generators
 from ...scenarios.scenario import RENEWABLES, Event
+from ...scenarios.units import assumptions
 from ...scenarios.world import FUELS
 from ..config.schema import MarketConfig, MonteCarloConfig, StudyConfig
+from .market_days import closing_hours
 from .setup import MarketSetup
 
 log = logging.getLogger(__name__)
@@ -42,6 +44,25 @@ def _day_ahead(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
         yield "dam.penalties.reactive", "only dam=ac has reactive power"
     if not setup.scenario.case.offers.blocks.quadratic.any():
         yield "dam.blocks", "the case has no quadratic cost"
+
+
+def _commitment(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
+    dam = config.dam
+    of_reserve = "dam.reserve_share dam.penalties.reserve"
+    if dam.commitment == "none":
+        keys = (
+            "dam.pricing dam.reserves dam.storage dam.lookahead_hours dam.gap dam.kicks dam.nodes"
+        )
+        yield f"{keys} {of_reserve} scenario.units", "dam.commitment is none"
+        return
+    yield "dam.loss_tolerance_mw", "with commitment, only dam.loss_passes counts"
+    if dam.commitment == "fast":
+        yield "dam.nodes", "only dam.commitment=exact has a limit on nodes"
+    if not dam.reserves:
+        yield of_reserve, "dam.reserves is false"
+    rules = setup.scenario.case.unit_rules
+    if rules is not None and not rules.is_store.any():
+        yield "dam.storage", "the case has no storage"
 
 
 def _auctions(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
@@ -139,6 +160,10 @@ def _why_idle(config: MarketConfig, setup: MarketSetup, event: Event) -> str:
     hours = len(setup.horizon_rows)
     if event.start >= hours or event.end <= max(event.start, 0):
         return f"outside the horizon's {hours:,} hours"
+    if setup.day_ahead.is_committed and not event.planned:
+        closings = closing_hours(setup.timeline.dates)
+        if not ((event.start <= closings) & (closings < event.end)).any():
+            return "unplanned, and in force at no closing of the day-ahead market"
     tables = {
         "branch": network.branches,
         "link": network.links,
@@ -215,10 +240,13 @@ def name_idle_settings(config: MarketConfig, setup: MarketSetup, typed: Sequence
         differs = attrgetter(key)(config) != attrgetter(key)(defaults)
         return differs and (is_typed or key not in _PRESET)
 
-    for find in (_day_ahead, _auctions, _settlement, _scenario, _random_events, _tcscs, _study):
+    finders = _day_ahead, _commitment, _auctions, _settlement, _scenario, _random_events
+    for find in (*finders, _tcscs, _study):
         for keys, reason in find(config, setup):
             lines += [f"{key} has no effect: {reason}" for key in keys.split() if is_set(key)]
     lines += _idle_items(config, setup)
+    if setup.day_ahead.is_committed and (assumed := assumptions(setup.scenario)):
+        lines.append(assumed)
     lines += _idle_fuels(config.all_agents(), setup.day_ahead.offers.generators)
     for line in lines:
         log.warning("%s", line)

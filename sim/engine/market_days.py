@@ -4,11 +4,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...markets.columns import Dates
+from ...markets.columns import Dates, Ints
 from ...markets.commitment.market import MarketDay
 from ...scenarios.events import changes_grid, grid_state
 from ...scenarios.scenario import Event
 from ...scenarios.world import World
+
+
+def closing_hours(dates: Dates) -> Ints:
+    return np.flatnonzero(np.append(True, dates[1:] != dates[:-1]))
 
 
 class MarketDays:
@@ -18,7 +22,7 @@ class MarketDays:
         self._world = world
         self._lookahead_hours = lookahead_hours
         self._hours = len(dates)
-        self.closings: list[int] = np.flatnonzero(np.append(True, dates[1:] != dates[:-1])).tolist()
+        self.closings: list[int] = closing_hours(dates).tolist()
         # As `GridEvents` orders them, for two settings of one TCSC.
         self._grid_events = [event for event in reversed(world.events) if changes_grid(event)]
 

@@ -1,6 +1,6 @@
 """Makes replications: one alone, or several variants of the market on the same random world."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -26,8 +26,12 @@ _SHARED_BYTES = 1_000_000_000  # a world whose day-ahead results are larger is c
 class Simulator:
     """What it keeps changes speed only, never a result."""
 
-    def __init__(self, setup: MarketSetup) -> None:
+    def __init__(
+        self, setup: MarketSetup, advance: Callable[[int], None] = lambda hours: None
+    ) -> None:
+        """`advance` is told of the hours of a warm-up with commitment, as they are done."""
         self.setup = setup
+        self.advance = advance
         self._base_awards: dict[str, list[RoundResult]] = {}
 
     def world(self, replication: int, is_shared: bool = False) -> "SimulatedWorld":
@@ -70,7 +74,7 @@ class SimulatedWorld:
 
     @cached_property
     def _warm_up(self) -> WarmUp:
-        return WarmUp(self._setup, self._streams)
+        return WarmUp(self._setup, self._streams, self._simulator.advance)
 
     def replication(self, agents: Mapping[str, Any], release: float) -> Replication:
         """Return a replication that is warmed up and ready to run."""

@@ -1,6 +1,6 @@
 """Published history: of the hours simulated, and of the warm-up before them."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -44,6 +44,13 @@ def _days(setup: MarketSetup) -> int:
     return min(setup.history.warmup_days, max(_FEWEST_DAYS, len(setup.horizon_rows) // 24))
 
 
+def committed_warm_up_hours(setup: MarketSetup, agents: Mapping[str, Any]) -> int:
+    """Those take long enough to count in a run's progress."""
+    if setup.day_ahead.is_committed and setup.holds_rounds(agents):
+        return 24 * _days(setup)
+    return 0
+
+
 def warm_up_basis(setup: MarketSetup, agents: Mapping[str, Any]) -> str:
     """Say what the warm-up takes in place of the series' hours to come, if it needs anything."""
     return setup.ex_ante.basis if _days(setup) and setup.holds_rounds(agents) else ""
@@ -52,7 +59,9 @@ def warm_up_basis(setup: MarketSetup, agents: Mapping[str, Any]) -> str:
 class WarmUp:
     """The days before the horizon, cleared as DC with TCSCs nominal."""
 
-    def __init__(self, setup: MarketSetup, streams: Streams) -> None:
+    def __init__(
+        self, setup: MarketSetup, streams: Streams, advance: Callable[[int], None]
+    ) -> None:
         self._setup = setup
         self._batches: list[ClearedHours] = []
         days = _days(setup)
@@ -63,7 +72,7 @@ class WarmUp:
         )
         market = setup.day_ahead.warm_up_market()
         if setup.day_ahead.is_committed:
-            self._clear_by_day(market)
+            self._clear_by_day(market, advance)
             return
         events = list(filter(changes_grid, world.events))
         turns = np.clip(
@@ -76,7 +85,7 @@ class WarmUp:
                 ClearedHours(start, conditions, state, market.clear(conditions, state))
             )
 
-    def _clear_by_day(self, market: DayAheadMarket) -> None:
+    def _clear_by_day(self, market: DayAheadMarket, advance: Callable[[int], None]) -> None:
         """The days are committed as if each followed the last."""
         hours = len(self._world.times)
         dates = (np.arange(hours) // 24).astype(DATE)
@@ -88,6 +97,7 @@ class WarmUp:
                 conditions, state = day.conditions.take(span), day.states[span.start]
                 cleared = market.clear(conditions, state)
                 self._batches.append(ClearedHours(closing + span.start, conditions, state, cleared))
+            advance(day.hours)
 
     @property
     def depends_on_rights(self) -> bool:

@@ -11,6 +11,7 @@ _COUNTED = {
     "unserved_mwh": "MWh of load went unserved",
     "surplus_mwh": "MWh of output had nowhere to go",
     "overload_mwh": "MWh flowed over limits",
+    "reserve_short_mwh": "MWh of reserve were lacking",
     "fallback_hours": "AC hours were cleared as DC with losses",
     "defaults": "participants defaulted",
 }
@@ -33,6 +34,17 @@ def run_finding(summary: Mapping[str, Any]) -> str:
         f"Rights were {verdict}: {rent} of congestion rent stood against {dollars(owed)} owed, "
         f"and {short}."
     )
+
+
+def commitment_findings(summary: Mapping[str, Any]) -> list[str]:
+    if "starts" not in summary:
+        return []
+    starts = "1 start" if summary["starts"] == 1 else f"{summary['starts']:,} starts"
+    return [
+        f"Production cost {dollars(summary['production_cost'])}, with {starts}, and load paid "
+        f"{dollars(summary['make_whole'])} to make units whole. On average a day's schedule was "
+        f"within {summary['commitment_gap']:.2%} of the best possible."
+    ]
 
 
 def _money_notes(totals: Mapping[str, float], penalty_hours: str, each: str = "") -> list[str]:
@@ -67,7 +79,11 @@ def run_notes(summary: Mapping[str, Any]) -> list[str]:
     hours = summary.get("penalty_priced_hours", 0)
     return [
         *_money_notes(summary, "1 hour" if hours == 1 else f"{hours:,} hours"),
-        *(f"{summary[key]:,.0f} {text}." for key, text in _COUNTED.items() if summary[key] >= 0.5),
+        *(
+            f"{summary[key]:,.0f} {text}."
+            for key, text in _COUNTED.items()
+            if summary.get(key, 0) >= 0.5
+        ),
         *_warm_up_notes(summary),
     ]
 

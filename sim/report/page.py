@@ -17,6 +17,7 @@ from ..results.summary import read_summary
 from .charts import Chart
 from .comparison_charts import comparison_charts
 from .findings import (
+    commitment_findings,
     comparison_finding,
     estimate_rows,
     release_finding,
@@ -26,7 +27,7 @@ from .findings import (
     study_notes,
 )
 from .number_formats import cell, cells, dollars
-from .run_charts import TABLES, run_charts
+from .run_charts import COMMITTED_TABLES, TABLES, run_charts
 from .study_charts import adequacy_charts
 
 _MOST_ROWS = 50
@@ -55,6 +56,8 @@ def _run(results: Results) -> _Page:
         "Auction revenue": dollars(summary["auction_revenue"]),
         "Rent returned to load": cell("share", summary["share_to_load"]) or "no rent",
     }
+    if "starts" in summary:
+        tiles["Make-whole payments"] = dollars(summary["make_whole"])
     holders = results["holders"].filter(
         [
             "holder",
@@ -77,7 +80,7 @@ def _run(results: Results) -> _Page:
     tables = {"Holders": holders, "The day-ahead market": pd.DataFrame([counts])}
     return _Page(
         f"{summary['case']}, {summary['hours']:,} hours",
-        [run_finding(summary)],
+        [run_finding(summary), *commitment_findings(summary)],
         tiles,
         dict(run_charts(results)),
         tables,
@@ -136,19 +139,18 @@ def _compare(results: Results) -> _Page:
 
 
 def _page(source: Results | str | Path) -> _Page:
-    command = (source.summary if isinstance(source, Results) else read_summary(source)).get(
-        "command"
-    )
+    summary = source.summary if isinstance(source, Results) else read_summary(source)
+    command = summary.get("command")
     builders = {"run": _run, "montecarlo": _montecarlo, "compare": _compare}
     if command not in builders:
         raise InputError(
             f"reports are of run, montecarlo and compare; these are results of {command}"
         )
-    results = (
-        source
-        if isinstance(source, Results)
-        else load_parts(source, TABLES if command == "run" else {})
-    )
+    tables = COMMITTED_TABLES if "starts" in summary else TABLES
+    if isinstance(source, Results):
+        results = source
+    else:
+        results = load_parts(source, tables if command == "run" else {})
     try:
         return builders[command](results)
     except KeyError as missing:

@@ -23,6 +23,7 @@ from .charts import (
     spec,
     text,
 )
+from .commitment_charts import commitment_charts
 from .network_map import network_map
 
 TABLES: dict[str, list[str] | None] = {
@@ -30,6 +31,7 @@ TABLES: dict[str, list[str] | None] = {
     "constraints": ["branch", "contingency", "shadow_price", "limit_mw"],
     **dict.fromkeys(("causes", "buses", "branches", "awards", "holders")),
 }
+COMMITTED_TABLES = TABLES | dict.fromkeys(("hours", "fuels", "generators"))
 _HOURLY_UP_TO = 24 * 14
 _MOST_CURVES = 6
 _MOST_POINTS = 3000
@@ -180,6 +182,8 @@ def run_charts(results: Results) -> Iterator[tuple[str, Chart]]:
                 _durations(constraints),
             ),
         )
+    if "starts" in results.summary:
+        yield from commitment_charts(results)
     bought = results["awards"].query("side == 'buy' and hours > 0")
     if len(bought):
         caption = "Awards by MWh; above the line they gained. Double-click to see outliers."

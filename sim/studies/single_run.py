@@ -9,7 +9,7 @@ from ..config.schema import RunConfig
 from ..engine.idle_settings import name_idle_for_paper, name_idle_settings
 from ..engine.setup import MarketSetup
 from ..engine.simulator import Simulator
-from ..engine.warm_up import warm_up_basis
+from ..engine.warm_up import committed_warm_up_hours, warm_up_basis
 from ..results.file_guard import REPORT, FolderInUse
 from ..results.folder import CONFIG, ResultFolder
 from ..results.recorder import Recorder, run_files
@@ -39,8 +39,9 @@ def _simulate(invocation: Invocation, folder: ResultFolder, hooks: Hooks) -> Non
     config: RunConfig = invocation.config
     setup = MarketSetup(config)
     idle = name_idle_settings(config, setup, invocation.keys)
-    with hooks.progress("hours", len(setup.horizon_rows)) as advance:
-        world = Simulator(setup).world(config.replication)
+    hours = len(setup.horizon_rows) + committed_warm_up_hours(setup, config.agents)
+    with hooks.progress("hours", hours) as advance:
+        world = Simulator(setup, advance).world(config.replication)
         replication = world.replication(config.agents, config.auction.release)
         with closing(Recorder(replication, config.output, folder.staging, advance)) as recorder:
             replication.run(recorder)

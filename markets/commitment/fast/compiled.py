@@ -1,17 +1,23 @@
 """Numba, with its machine code cached on disk."""
 
 import hashlib
+import logging
 from collections.abc import Callable
+from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 
+log = logging.getLogger(__name__)
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Numba's cache watches a function's own file, but not those of the functions that it calls.
-_SOURCES = sorted(Path(__file__).parent.glob("*.py"))
-_DIGEST = hashlib.sha256(b"".join(path.read_bytes() for path in _SOURCES)).hexdigest()[:8]
+_SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
+_DIGEST = hashlib.sha256(
+    b"".join(text for text in _SOURCES if b"NamedTuple" in text or b"@inlined" in text)
+).hexdigest()[:8]
 
 
 def _compile(function: F, **options: Any) -> F:
@@ -37,3 +43,10 @@ def inner(function: F) -> F:
 def inlined(function: F) -> F:
     """For a short one. A call would copy every field of its tuples of arrays."""
     return _compile(function, no_cpython_wrapper=True, forceinline=True)
+
+
+@cache
+def say_if_uncompiled(function: Any) -> None:
+    folder = function.stats.cache_path
+    if not (folder and any(Path(folder).glob(f"*{function.__name__}_{_DIGEST}*"))):
+        log.warning("compiling the commitment solver, which takes about a minute the first time")

@@ -3,96 +3,135 @@
 At any prices on the network's and the reserve's rows, let each unit, store and column do what pays
 it best. Their cost, with the rows' imbalances at those prices, is at most any schedule's. The
 r-algorithm is a subgradient method that shrinks space along the differences of its subgradients.
-Its steps and constants are those of Stetsyuk's `ralgb5`.
+Its steps are those of Stetsyuk's `ralgb5`.
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
+from scipy.linalg.blas import dger
 
-from ...columns import Floats, Ints
-from .levels import Offered, Rules
-from .self_schedules import Market, Response, respond
+from ...columns import Floats
+from ..network_rows import NetworkRows
+from ..problem import CommitmentProblem
+from .levels import Rules, offered_by
+from .local_search import Guide
+from .ramped_run import ramps_of
+from .self_schedules import blank_response, market_of, respond
 
-_SHRINK = 3.0
-_FIRST_STEP = 3.0  # $/MWh
-_LONGER, _SHORTER = 1.2, 0.95  # the step after three steps along one line, and after only one
+_SHRINK = 4.0
+_LONGER = 1.2  # the step, after each third one along a line
 _MOST_LINE_STEPS = 60
-# Each iteration's work grows with the square of the prices that move. Others keep their first value.
-_MOST_PRICES = 400
-_MEMORY = 0.97  # of the running means of what the units and stores do
+_FEWEST_TO_STALL = 40  # iterations; it takes at least as many as there are prices that move
+_STALLED = 3e-4  # the share by which the bound must rise in that many
+# An iteration's work grows with the square of the prices that may move. Others stay as given.
+_MOST_PRICES = 800
+_MEMORY = 0.97  # of the running mean of what the units and stores do
 
 
 @dataclass(frozen=True, eq=False)
 class DualBound:
     value: float
-    unit_cost: Floats  # units by levels by hours: each level's cost less its earnings
-    storage_mw: Floats  # hours by stores: the mean of the last responses
     prices: Floats
+    highest_price: Floats  # by hour, of any network row
+    guide: Guide
+    storage_mw: Floats  # hours by stores: the mean of their last responses
 
 
-def maximise(
-    market: Market,
-    response: Response,
+class _Lagrangian:
+    """As a function of the prices that may move. An inequality's price is its variable's absolute
+    value, so that the method meets no bounds."""
+
+    def __init__(
+        self,
+        problem: CommitmentProblem,
+        rows: NetworkRows,
+        rules: Rules,
+        prices: Floats,
+        keeps_ramps: bool,
+    ) -> None:
+        fleet = problem.fleet
+        # A unit whose output is falling can hold more reserve than its ramp up.
+        reserve_mw = np.minimum(fleet.reserve_mw, fleet.ramp_up_mw + fleet.fall_mw.max(axis=0))
+        offered = offered_by(fleet, reserve_mw)
+        market = market_of(problem, rows)
+        self.response = blank_response(market, offered)
+        self.respond = partial(
+            respond, market, self.response, rules, offered, ramps_of(fleet, keeps_ramps)
+        )
+
+        matters = np.append(np.ones(len(rows), dtype=bool), problem.reserve_mw.T > 0)
+        order = np.lexsort([-np.abs(prices), ~market.is_signed])
+        self._free = np.sort(order[matters[order]][:_MOST_PRICES])
+        self._is_signed = market.is_signed[self._free]
+        self._prices = np.where(market.is_signed, prices, prices.clip(0))
+        self.start = self._prices[self._free]
+        self.best_value = -np.inf
+        self.best_prices = self._prices
+
+    def slope(self, point: Floats) -> Floats:
+        sign = np.where(self._is_signed | (point >= 0), 1.0, -1.0)
+        self._prices[self._free] = sign * point
+        value = self.respond(self._prices)
+        if value > self.best_value:
+            self.best_value, self.best_prices = value, self._prices.copy()
+        slope = sign * self.response.imbalance[self._free]
+        return np.where(self._is_signed | (point != 0), slope, slope.clip(0))  # slack stays at 0
+
+
+def find_bound(
+    problem: CommitmentProblem,
+    rows: NetworkRows,
     rules: Rules,
-    offered: Offered,
     prices: Floats,
-    free: Ints,
-    iterations: int,
+    *,
+    first_step: float,
     enough: float,
-    tolerance: float,
+    iterations: int,
+    keeps_ramps: bool,
 ) -> DualBound:
-    """Only the `free` prices move. A price on an inequality is its variable's absolute value."""
-    from scipy.linalg.blas import dger
-
-    prices = prices.copy()
-    is_signed = market.is_signed[free]
-    mean_storage = np.zeros_like(response.storage_mw)
-    best_value, best_prices = -np.inf, prices
-
-    def slope_at(point: Floats) -> Floats:
-        nonlocal best_value, best_prices
-        sign = np.where(is_signed | (point >= 0), 1.0, -1.0)
-        prices[free] = sign * point
-        value = respond(market, response, rules, offered, prices)
-        if value > best_value:
-            best_value, best_prices = value, prices.copy()
-        return sign * response.imbalance[free]
-
-    point = prices[free]
-    slope = slope_at(point)
-    space = np.eye(len(free), order="F")
-    step = _FIRST_STEP
-    weight = 0.0
+    """Climb from these prices until the bound reaches `enough`, or stalls."""
+    lagrangian = _Lagrangian(problem, rows, rules, prices, keeps_ramps)
+    point = lagrangian.start
+    slope = lagrangian.slope(point)
+    space = np.eye(len(point), order="F")
+    step = first_step
+    storage_mw = lagrangian.response.storage_mw.copy()
+    on = lagrangian.response.on.copy()
     history = []
     for _ in range(iterations):
         turned = slope @ space
-        if best_value >= enough or not turned.any():
+        if lagrangian.best_value >= enough or np.linalg.norm(turned) < 1e-12:
             break
         direction = space @ turned / np.linalg.norm(turned)
         for count in range(1, _MOST_LINE_STEPS):
             point = point + step * direction
-            next_slope = slope_at(point)
+            next_slope = lagrangian.slope(point)
             if count % 3 == 0:
                 step *= _LONGER
             if direction @ next_slope <= 0:
                 break
-        if count == 1:
-            step *= _SHORTER
         change = (next_slope - slope) @ space
-        if change.any():
-            change /= np.linalg.norm(change)
+        if (size := np.linalg.norm(change)) > 0:
+            change /= size
             space = dger(1 / _SHRINK - 1, space @ change, change, a=space, overwrite_a=True)
         slope = next_slope
-        mean_storage = _MEMORY * mean_storage + response.storage_mw
-        weight = _MEMORY * weight + 1
-        history.append(best_value)
-        window = max(50, len(free))
-        if len(history) > 2 * window and best_value - history[-window] < tolerance * abs(
-            best_value
-        ):
+        storage_mw += (1 - _MEMORY) * (lagrangian.response.storage_mw - storage_mw)
+        on += (1 - _MEMORY) * (lagrangian.response.on - on)
+
+        history.append(best := lagrangian.best_value)
+        window = max(_FEWEST_TO_STALL, np.count_nonzero(point))
+        if len(history) > 2 * window and best - history[-window] < _STALLED * abs(best):
             break
 
-    respond(market, response, rules, offered, best_prices)
-    storage_mw = mean_storage / weight if weight else response.storage_mw
-    return DualBound(best_value, response.unit_cost.copy(), storage_mw.T.copy(), best_prices)
+    lagrangian.respond(lagrangian.best_prices)
+    highest_price = np.zeros(problem.hours)
+    np.maximum.at(highest_price, rows.hour, np.abs(lagrangian.best_prices[: len(rows)]))
+    return DualBound(
+        value=lagrangian.best_value,
+        prices=lagrangian.best_prices,
+        highest_price=highest_price,
+        guide=Guide(lagrangian.response.unit_cost, on),
+        storage_mw=storage_mw.T,
+    )

@@ -25,7 +25,7 @@ _MOST_PIVOTS = 500  # ends a cycle; the hour's cost is then a little low, and on
 
 
 class Hours(NamedTuple):
-    """A solution lives in a slot: one for each hour, one for each hour's copy, and one for trials."""
+    """A solution lives in a slot: one for each hour, one for its copy, and one for trials."""
 
     row_count: Ints  # by hour
     first_slack: int
@@ -54,9 +54,16 @@ def _island_shares(rows: NetworkRows, most_mw: Floats) -> Floats:
 
 
 def hours_of(
-    problem: CommitmentProblem, rows: NetworkRows, offered: Offered, storage_mw: Floats
+    problem: CommitmentProblem,
+    rows: NetworkRows,
+    offered: Offered,
+    storage_mw: Floats,
+    most_penalty: Floats | float,
 ) -> Hours:
-    """Return the hours with every unit off, on a basis of slacks that `resolve` must repair."""
+    """Return the hours with every unit off, on a basis of slacks that `resolve` must repair.
+
+    `most_penalty` caps the penalties, in all hours or by hour.
+    """
     hours, areas = problem.reserve_mw.shape
     hour = rows.hour
     first = np.searchsorted(hour, hour)
@@ -99,6 +106,8 @@ def hours_of(
             spread = sign * rows.factors[same_hour] @ shares
             matrix[hour[balance], row[same_hour], start + row[balance]] = spread
         cost[hour[balances], start + row[balances]] = price
+
+    cost[:, first_relief:] = np.minimum(cost[:, first_relief:], np.reshape(most_penalty, (-1, 1)))
 
     floor_factors = np.zeros((hours, len(offered.bus), height))
     floor_factors[hour, :, row] = rows.factors[:, offered.bus]

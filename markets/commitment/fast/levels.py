@@ -89,11 +89,17 @@ def rules_of(fleet: Fleet) -> Rules:
     )
 
 
-def offered_by(fleet: Fleet, reserve_mw: Floats) -> Offered:
-    """`reserve_mw` is the most that each unit is taken to hold."""
-    output, with_reserve, _, _ = _level_rooms(fleet)
+def reachable_mw(fleet: Fleet) -> Floats:
+    """Return hours by units: the range, as far as a unit can climb from where it began."""
     climb = np.arange(1, len(fleet.room_mw) + 1)[:, None] * fleet.ramp_up_mw
-    room = np.fmin(fleet.room_mw, fleet.before.above_mw + climb)
+    return np.fmin(fleet.room_mw, fleet.before.above_mw + climb)
+
+
+def offered_by(fleet: Fleet, reserve_mw: Floats, reach_mw: Floats | float = np.inf) -> Offered:
+    """Each unit is taken to hold at most `reserve_mw`, and in each hour to get no further above
+    its minimum than `reach_mw`."""
+    output, with_reserve, _, _ = _level_rooms(fleet)
+    room = np.minimum(reachable_mw(fleet), reach_mw)
     total = np.minimum(with_reserve[:, None], room)
     reserve = np.minimum(reserve_mw * (fleet.area >= 0), total)
     output = np.minimum(output[:, None], room)

@@ -17,12 +17,26 @@ from .compiled import compiled, inlined, inner
 from .hourly_simplex import Hours, change_level, copy_slot, resolve
 from .levels import OFF, ON, Offered, Rules
 from .self_schedules import has_level
-from .unit_schedule import Path, best_schedule, blank_path, switching_cost
+from .unit_schedule import PLAIN, Path, best_schedule, blank_path, switching_cost
 
 _GAIN_DOLLARS = 1e-4  # less is rounding
 _REMEMBERED = 1 << 16  # hours' costs, by a hash of their units' levels
 _FORCING_DOLLARS = 1e9
-_MOST_DRAWS = 40
+_DRAWS_A_UNIT = 5
+# These were chosen by trial on RTS-GMLC's days; halving or doubling any of them changes little.
+_CURIOSITY = 5  # so many units are drawn, on average, that the relaxation has no doubt of
+_THRIFT = 4  # a kick may cost the gap times a random share, to this power
+_SWAP_SHARE = 0.8  # of kicks that also switch a second unit the other way
+_LOYALTY = 0.3  # at most this share of its hourly cost draws a kicked unit to its own schedule
+_PROMISING = 0.3  # within this share of the gap, the kicked units join the descent
+_TEMPERATURE = 0.01  # the mean share of the gap by which a worse schedule is still kept
+
+
+class Guide(NamedTuple):
+    """What the Lagrangian relaxation suggests."""
+
+    unit_cost: Floats  # units by levels by hours: each level's cost less its earnings
+    on: Floats  # units by hours: a share
 
 
 class Search(NamedTuple):
@@ -39,14 +53,12 @@ class Search(NamedTuple):
     known_costs: Floats
     is_exact: Bools  # levels by hours
     order: Ints  # the units that have any choice
-    gains: Floats
     random: np.ndarray
     path: Path
 
 
-def blank_search(rules: Rules, offered: Offered) -> Search:
+def blank_search(rules: Rules, offered: Offered, random: np.random.Generator) -> Search:
     levels, units, hours = offered.reserve_mw.shape
-    random = np.random.default_rng(0)
     level, kept_level, best_level = np.zeros((3, units, hours), dtype=np.int64)
     order = np.flatnonzero(~(rules.must_on | rules.must_off).all(axis=1))
     return Search(
@@ -63,8 +75,7 @@ def blank_search(rules: Rules, offered: Offered) -> Search:
         known_costs=np.zeros(_REMEMBERED),
         is_exact=np.zeros((levels, hours), dtype=bool),
         order=order,
-        gains=np.zeros(len(order)),
-        random=np.array([88172645463325252], dtype=np.uint64),
+        random=random.integers(1, 1 << 62, size=1, dtype=np.uint64),
         path=blank_path(levels, hours),
     )
 
@@ -80,7 +91,7 @@ def _draw(search: Search) -> float:
     return (state >> np.uint64(11)) / 2.0**53
 
 
-@compiled
+@inlined
 def total_cost(search: Search, hours: Hours) -> float:
     total = 0.0
     for hour in range(len(search.key)):
@@ -188,7 +199,7 @@ def _gain(
         now = search.switching[unit]
         for hour in range(count):
             now += path.cost[search.level[unit, hour], hour]
-        gain = now - best_schedule(rules, unit, path)
+        gain = now - best_schedule(rules, unit, path, PLAIN)
         if gain <= at_least:
             return 0.0
         is_proven = True
@@ -218,8 +229,8 @@ def _shuffle(search: Search) -> None:
         order[k], order[other] = order[other], order[k]
 
 
-@compiled
-def descend(
+@inner
+def _descend(
     search: Search, hours: Hours, rules: Rules, offered: Offered, held: int, also_held: int
 ) -> None:
     """Improve units in a random order until none gains. Two units may be held as they are."""
@@ -256,7 +267,7 @@ def _force(
         for level in range(ON, levels):
             path.cost[level, t] = unit_cost[unit, level, t] + bias
         now += unit_cost[unit, search.level[unit, t], t]
-    best_schedule(rules, unit, path)
+    best_schedule(rules, unit, path, PLAIN)
     if (path.level[hour] == OFF) == (search.level[unit, hour] == OFF):
         return np.inf
     then = switching_cost(rules, unit, path.level)
@@ -271,30 +282,23 @@ def _kick(
     hours: Hours,
     rules: Rules,
     offered: Offered,
-    unit_cost: Floats,
+    guide: Guide,
     hour: int,
     turns_on: bool,
     allowance: float,
     other: int,
-    loyalty: float,
 ) -> int:
     """Switch some unit on, or off, in this hour, at no more than `allowance`. Return it, or −1."""
-    for _ in range(_MOST_DRAWS):
+    for _ in range(_DRAWS_A_UNIT * len(search.order)):
         unit = search.order[int(_draw(search) * len(search.order))]
         is_forced = rules.must_on[unit, hour] or rules.must_off[unit, hour]
         if unit == other or is_forced or turns_on != (search.level[unit, hour] == OFF):
             continue
-        if (
-            _force(
-                search,
-                rules,
-                unit_cost,
-                unit,
-                hour,
-                loyalty * offered.floor_cost[unit, hour] * _draw(search),
-            )
-            <= allowance
-        ):
+        doubt = guide.on[unit, hour] if turns_on else 1 - guide.on[unit, hour]
+        if _draw(search) > doubt + _CURIOSITY / len(search.order):
+            continue
+        loyalty = _LOYALTY * offered.floor_cost[unit, hour] * _draw(search)
+        if _force(search, rules, guide.unit_cost, unit, hour, loyalty) <= allowance:
             _adopt(search, hours, rules, offered, unit)
             return unit
     return -1
@@ -335,42 +339,41 @@ def iterate(
     hours: Hours,
     rules: Rules,
     offered: Offered,
-    unit_cost: Floats,
+    guide: Guide,
     bound: float,
     enough: float,
     kicks: int,
-    P: Floats,
 ) -> float:
     """Kick and descend until the cost is down to `enough`. End on the best schedule met."""
-    descend(search, hours, rules, offered, -1, -1)
+    _descend(search, hours, rules, offered, -1, -1)
     best = now = total_cost(search, hours)
     _copy_levels(search.level, search.best_level)
     _keep(search)
-    for number in range(kicks if len(search.order) else 0):
+    for _ in range(kicks if len(search.order) else 0):
         if best <= enough:
             break
-        gap = best - bound
+        gap = max(best - bound, _GAIN_DOLLARS)
         hour = int(_draw(search) * len(search.key))
-        turns_on = _draw(search) < P[3]
-        allowance = P[0] * gap * _draw(search)
-        first = _kick(search, hours, rules, offered, unit_cost, hour, turns_on, allowance, -1, P[4])
+        turns_on = _draw(search) < 0.5
+        allowance = gap * _draw(search) ** _THRIFT
+        first = _kick(search, hours, rules, offered, guide, hour, turns_on, allowance, -1)
         if first < 0:
             continue
         second = -1
-        if _draw(search) < P[1]:
+        if _draw(search) < _SWAP_SHARE:
             second = _kick(
-                search, hours, rules, offered, unit_cost, hour, not turns_on, allowance, first, P[4]
+                search, hours, rules, offered, guide, hour, not turns_on, allowance, first
             )
-        descend(search, hours, rules, offered, first, second)
-        if total_cost(search, hours) < now + P[5] * gap:
-            descend(search, hours, rules, offered, -1, -1)
+        _descend(search, hours, rules, offered, first, second)
+        if total_cost(search, hours) < now + _PROMISING * gap:
+            _descend(search, hours, rules, offered, -1, -1)
         cost = total_cost(search, hours)
-        if cost < now - P[2] * gap * (1 - number / kicks) * np.log(1 - _draw(search)):
-            now = cost
-            _keep(search)
-            if cost < best:
-                best = cost
-                _copy_levels(search.level, search.best_level)
-        else:
+        if cost >= now - _TEMPERATURE * gap * np.log(1 - _draw(search)):
             _take_back(search, hours)
+            continue
+        now = cost
+        _keep(search)
+        if cost < best:
+            best = cost
+            _copy_levels(search.level, search.best_level)
     return load(search, hours, rules, offered, search.best_level)

@@ -1,145 +1,151 @@
-"""Puts the bound and the search together, and finds the network's limits on the way."""
-
-import time
+"""The steps of the `fast` method, from a first schedule to the best one and its bound."""
 
 import numpy as np
 
-from ...columns import Bools, Floats, Ints
 from ..formulation import dispatch
 from ..network_rows import NetworkRows
-from ..problem import Commitment, CommitmentProblem
-from . import local_search
-from .dual_bound import DualBound, maximise
-from .hourly_simplex import hours_of, relief_mw, row_prices
-from .levels import OFF, offered_by, rules_of
-from .local_search import blank_search
-from .self_schedules import blank_response, market_of
-from .unit_schedule import best_schedule, blank_path
+from ..problem import Commitment, CommitmentProblem, Solved
+from .compiled import say_if_uncompiled
+from .dual_bound import DualBound, find_bound
+from .hourly_model import HourlyModel
+from .local_search import iterate
+from .ramp_prices import RampPrices
 
-P = np.array([1.0, 0.5, 0.03, 0.5, 0.1, 0.3])
-OPT = dict(kicks=400, iters=600, tol=1e-4)
-LOG = {}
+_FIRST_STEP, _NEAR_STEP = 0.4, 0.1  # of the bound's climb, in usual prices
+_MOST_ITERATIONS = 2000
+_LEAST_GAP = 0.005
+_ROUGH_ITERATIONS = 120  # of a bound that is to give a first schedule only
+# A larger fleet gets fewer kicks in proportion: each takes longer, and its gap is smaller anyway.
+_FULL_EFFORT_UNITS = 100
+_PENALTY_STEPS = (0.1, 0.5, 2, 10)  # above the Lagrangian prices, in usual prices
+_RAMP_ROUNDS = 12
+_HIGHEST_RAMP_PRICE = 10  # times the usual offer; a higher one stems from a penalty
 
 
-class HourlyModel:
-    """The problem without ramps inside runs, in which the search works."""
+def _usual_price(problem: CommitmentProblem) -> float:
+    """Return the fleet's median $/MWh at full output, which sets the scale of every price."""
+    fleet = problem.fleet
+    cost = fleet.floor_cost + fleet.by_unit(fleet.price * fleet.width_mw)
+    mw = fleet.floor_mw + fleet.room_mw
+    prices = np.abs(cost[mw > 0] / mw[mw > 0])
+    return float(np.median(prices[prices > 0])) if prices.any() else 1.0
 
-    def __init__(self, problem: CommitmentProblem, rows: NetworkRows) -> None:
+
+class _Method:
+    def __init__(
+        self, problem: CommitmentProblem, rows: NetworkRows, gap: float, kicks: int
+    ) -> None:
         self._problem = problem
         self._rows = rows
+        self._gap = gap
         fleet = problem.fleet
-        self._rules = rules_of(fleet)
-        reserve_mw = fleet.reserve_mw if problem.reserve_mw.any() else np.zeros(len(fleet))
-        # Reserve uses up the ramp. A unit at steady output can hold one hour's; one that is falling
-        # as fast as it may can hold more, which the bound must allow.
-        self._offered = offered_by(fleet, np.minimum(reserve_mw, fleet.ramp_up_mw))
-        most_mw = fleet.ramp_up_mw + fleet.fall_mw.max(axis=0)
-        self._offered_at_most = offered_by(fleet, np.minimum(reserve_mw, most_mw))
-        self.storage_mw = np.zeros(problem.charge_mw.shape)
-        self.rebuild(self._levels(~fleet.forced[1]))
+        self._kicks = kicks * _FULL_EFFORT_UNITS // max(len(fleet), _FULL_EFFORT_UNITS)
+        self._usual_price = _usual_price(problem)
+        self._model = HourlyModel(problem, rows)
+        self._model.improve()
 
-    def _levels(self, on: Bools) -> Ints:
-        return self._best_levels(
-            np.where(on, -1e9, 1e9).T[:, None] + self._offered.reserve_mw.swapaxes(0, 1) * 0
-        )
-
-    def _best_levels(self, unit_cost: Floats) -> Ints:
-        path = blank_path(*unit_cost.shape[1:])
-        level = np.zeros((len(unit_cost), self._problem.hours), dtype=np.int64)
-        for unit, cost in enumerate(unit_cost):
-            path.cost[1:] = cost[1:]
-            best_schedule(self._rules, unit, path)
-            level[unit] = path.level
-        return level
-
-    @property
-    def _state(self):
-        return self._search, self._hours, self._rules, self._offered
-
-    def rebuild(self, level: Ints | None = None) -> None:
-        level = self._search.level if level is None else level
-        self._hours = hours_of(self._problem, self._rows, self._offered, self.storage_mw)
-        self._search = blank_search(self._rules, self._offered)
-        self.cost = local_search.load(*self._state, level)
-
-    @property
-    def on(self) -> Bools:
-        return self._search.level.T != OFF
-
-    def injection_mw(self) -> Floats:
-        problem = self._problem
-        offered = self._offered
-        x = self._hours.x[: problem.hours, : self._hours.first_slack]
-        columns = offered.first_column[-1]
-        unit = np.repeat(np.arange(len(offered.bus)), np.diff(offered.first_column))
-        injection = (
-            problem.fixed_mw
-            + (self.on * problem.fleet.floor_mw) @ problem.unit_buses
-            + x[:, :columns] @ problem.unit_buses[unit]
-            + x[:, columns:] @ problem.flexible_buses
-            + self.storage_mw @ problem.store_buses
-        )
-        return injection + relief_mw(self._hours, problem, self._rows)
-
-    def descend(self) -> None:
-        while True:
-            local_search.descend(*self._state, -1, -1)
-            if not self._rows.add_broken(self.injection_mw()):
-                break
-            self.rebuild()
-        self.cost = local_search.total_cost(self._search, self._hours)
-
-    def bound(self, gap: float) -> DualBound:
-        problem, rows = self._problem, self._rows
-        market = market_of(problem, rows)
-        areas = problem.reserve_mw.shape[1]
-        by_hour = row_prices(self._hours)
-        position = areas + np.arange(len(rows)) - np.searchsorted(rows.hour, rows.hour)
-        prices = np.append(by_hour[rows.hour, position], by_hour[:, :areas].T)
-        typical = 2 * np.median(problem.fleet.price) if problem.fleet.price.size else 0
-        prices = prices.clip(-abs(typical), abs(typical))
-        is_free = np.append(np.ones(len(rows), bool), problem.reserve_mw.T > 0)
-        offered = self._offered_at_most
-        LOG["n"] = is_free.sum()
-        return maximise(
-            market,
-            blank_response(market, offered),
-            self._rules,
-            offered,
+    def _bound(self, iterations: int, before: DualBound | None = None) -> DualBound:
+        """Ramps are slow to price, so they join only after a bound `before` without them."""
+        model = self._model
+        usual = self._usual_price
+        # A schedule's own prices can be penalties. Cut down to size, they are a good start.
+        prices = before.prices if before else model.prices().clip(-2 * usual, 2 * usual)
+        return find_bound(
+            self._problem,
+            self._rows,
+            model.rules,
             prices,
-            np.flatnonzero(is_free),
-            OPT["iters"],
-            self.cost / (1 + gap),
-            OPT["tol"],
+            first_step=usual * (_NEAR_STEP if before else _FIRST_STEP),
+            enough=model.cost - self._gap * abs(model.cost) / (1 + self._gap),
+            iterations=iterations,
+            keeps_ramps=before is not None,
         )
 
-    def search(self, dual: DualBound, gap: float, kicks: int) -> None:
-        enough = dual.value + gap * abs(dual.value)
-        self.cost = local_search.iterate(*self._state, dual.unit_cost, dual.value, enough, kicks, P)
+    def _enough(self, dual: DualBound) -> float:
+        return dual.value + self._gap * abs(dual.value)
+
+    def _follow(self, dual: DualBound) -> None:
+        """Start from what each unit and store would mostly do at the Lagrangian prices.
+
+        That leaves hours short. The penalties rise by steps, so that the cheapest cures come first.
+        """
+        model = self._model
+        model.storage_mw = dual.storage_mw
+        rounding = (0.5 - dual.guide.on) * np.abs(self._problem.fleet.floor_cost.T)
+        level = model.cheapest_levels(dual.guide.unit_cost + rounding[:, None])
+        for step in _PENALTY_STEPS:
+            model.rebuild(level, dual.highest_price + step * self._usual_price)
+            model.descend()
+            level = model.level
+        model.rebuild()
+        model.improve()
+
+    def settle_losses(self, passes: int) -> None:
+        """Linearise the losses at a good schedule. They then stay as they are, since a schedule
+        that just meets one estimate of them would fall short of the next."""
+        model = self._model
+        self._rows.linearise_losses(model.injection_mw(), 1)
+        model.rebuild()
+        rough = self._bound(_ROUGH_ITERATIONS)
+        self._follow(rough)
+        model.improve(rough.guide, rough.value, kicks=self._kicks // 8)
+        for number in range(1, passes):
+            self._rows.linearise_losses(model.injection_mw(), 1 / number)
+            model.rebuild()
+            model.improve()
+
+    def solve(self, has_good_schedule: bool) -> Commitment:
+        problem, model = self._problem, self._model
+        dual = self._bound(_MOST_ITERATIONS)
+        has_ramps = problem.fleet.is_ramp_limited.any()
+        if has_ramps:
+            dual = self._bound(_MOST_ITERATIONS, dual)
+        if model.cost > self._enough(dual):
+            if not has_good_schedule:
+                self._follow(dual)
+            model.storage_mw = dual.storage_mw
+            model.rebuild()
+            # With ramps, the search's cost is too low to tell when it may stop.
+            enough = -np.inf if has_ramps else self._enough(dual)
+            model.improve(dual.guide, self._floor(model, dual), enough, self._kicks)
+        best = dispatch(problem, self._rows, model.on)
+        if best.ramp_price.any():
+            best = self._with_ramps(dual, best)
+        return Commitment(best, dual.value)
+
+    def _floor(self, model: HourlyModel, dual: DualBound) -> float:
+        """Return the cost by which the search sizes its kicks. Its own can lie below the bound."""
+        return min(dual.value, model.cost - _LEAST_GAP * abs(model.cost))
+
+    def _with_ramps(self, dual: DualBound, best: Solved) -> Solved:
+        """Search on at the ramps' prices, and judge each round's schedule by its full dispatch."""
+        ramps = RampPrices(self._problem, _HIGHEST_RAMP_PRICE * self._usual_price)
+        latest = best
+        row_count = len(self._rows)
+        level = self._model.level
+        for number in range(1, _RAMP_ROUNDS + 1):
+            if best.objective <= self._enough(dual):
+                break
+            ramps.learn(latest)
+            model = HourlyModel(ramps.priced_problem(), self._rows, ramps.reach_mw, seed=number)
+            model.storage_mw = latest.storage_mw
+            model.rebuild(level)
+            model.improve(
+                dual.guide, model.cost - best.objective + dual.value, kicks=self._kicks // 2
+            )
+            level = model.level
+            latest = dispatch(self._problem, self._rows, model.on)
+            best = min(best, latest, key=lambda solved: solved.objective)
+        if len(self._rows) > row_count:  # its prices must be those of the rows as they now stand
+            return dispatch(self._problem, self._rows, best.is_on)
+        return best
 
 
 def commit_fast(
     problem: CommitmentProblem, rows: NetworkRows, gap: float, kicks: int, loss_passes: int
 ) -> Commitment:
-    t0 = time.process_time()
-    model = HourlyModel(problem, rows)
-    model.descend()
-    t1 = time.process_time()
-    LOG["c0"] = model.cost
-    dual = model.bound(gap)
-    t2 = time.process_time()
-    model.storage_mw = dual.storage_mw
-    model.rebuild(model._best_levels(dual.unit_cost))
-    model.descend()
-    LOG["c1"] = model.cost
-    model.search(dual, gap, kicks)
-    while rows.add_broken(model.injection_mw()):
-        model.rebuild()
-        model.search(dual, gap, kicks // 4)
-    t3 = time.process_time()
-    LOG["c2"] = model.cost
-    best = dispatch(problem, rows, model.on)
-    LOG["t"] = np.diff([t0, t1, t2, t3, time.process_time()])
-    LOG["model"] = model
-    LOG["dual"] = dual
-    return Commitment(best, dual.value)
+    say_if_uncompiled(iterate)
+    method = _Method(problem, rows, gap, kicks)
+    if loss_passes:
+        method.settle_losses(loss_passes)
+    return method.solve(has_good_schedule=loss_passes > 0)

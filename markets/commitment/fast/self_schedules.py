@@ -9,7 +9,11 @@ from ..network_rows import NetworkRows
 from ..problem import CommitmentProblem
 from .compiled import compiled, inlined
 from .levels import OFF, ON, STARTING, Offered, Rules
-from .unit_schedule import Path, best_schedule, blank_path
+from .ramped_run import Ramps, Run, blank_run, run_cost
+from .unit_schedule import BEFORE, PLAIN, Path, best_schedule, blank_path
+
+_ROUNDING_DOLLARS = 1e-6
+_MOST_ATTEMPTS = 60  # at any of them the cost found is too low, if anything, so the bound holds
 
 
 class Market(NamedTuple):
@@ -51,7 +55,9 @@ class Response(NamedTuple):
     storage_mw: Floats  # stores by hours
     slice_price: Floats  # two slices of a store's energy for each hour
     slice_mwh: Floats
+    on: Floats  # units by hours
     path: Path
+    run: Run
 
 
 def market_of(problem: CommitmentProblem, rows: NetworkRows) -> Market:
@@ -103,7 +109,9 @@ def blank_response(market: Market, offered: Offered) -> Response:
         storage_mw=np.zeros(market.charge_mw.shape),
         slice_price=np.zeros(2 * hours),
         slice_mwh=np.zeros(2 * hours),
+        on=np.zeros((units, hours)),
         path=blank_path(levels, hours),
+        run=blank_run(hours, int(np.diff(offered.first_column).max(initial=0))),
     )
 
 
@@ -115,8 +123,43 @@ def has_level(rules: Rules, unit: int, level: int) -> bool:
 
 
 @inlined
+def _with_ramps(
+    rules: Rules, offered: Offered, ramps: Ramps, run: Run, path: Path, unit: int, total: float
+) -> float:
+    """Price the best schedule's runs with their ramps, and look again, until it stays the best."""
+    hours = len(path.level)
+    for attempt in range(_MOST_ATTEMPTS):
+        is_proven = True
+        start = BEFORE if rules.was_on[unit] else 0
+        for stop in range(hours + 1):
+            if stop < hours and path.level[stop] != OFF:
+                continue
+            if stop > max(start, 0):
+                extra = run_cost(rules, offered, ramps, run, unit, start, stop)
+                for hour in range(max(start, 0), stop):
+                    extra -= path.cost[path.level[hour], hour]
+                if attempt == 0 and is_proven and extra > _ROUNDING_DOLLARS:
+                    for k in range(path.extra.size):
+                        path.extra[k // (hours + 1), k % (hours + 1)] = 0.0
+                if extra > _ROUNDING_DOLLARS + (path.extra[start + 1, stop] if attempt else 0.0):
+                    path.extra[start + 1, stop] = extra
+                    is_proven = False
+            start = stop + 1
+        if is_proven or attempt == _MOST_ATTEMPTS - 1:
+            break
+        total = best_schedule(rules, unit, path, not is_proven)
+    return total
+
+
+@inlined
 def _unit(
-    market: Market, response: Response, rules: Rules, offered: Offered, prices: Floats, unit: int
+    market: Market,
+    response: Response,
+    rules: Rules,
+    offered: Offered,
+    ramps: Ramps,
+    prices: Floats,
+    unit: int,
 ) -> float:
     path = response.path
     levels, hours = path.cost.shape
@@ -138,9 +181,16 @@ def _unit(
                 cost += min(margin, 0.0) * offered.width_mw[level, column, hour]
             path.cost[level, hour] = response.unit_cost[unit, level, hour] = cost
 
-    total = best_schedule(rules, unit, path)
+    total = best_schedule(rules, unit, path, PLAIN)
+    run = response.run
+    if ramps.is_limited[unit]:
+        for hour in range(hours):
+            run.lmp[hour] = response.lmp[hour, bus]
+            run.reserve_price[hour] = prices[reserve_row + hour] if area >= 0 else 0.0
+        total = _with_ramps(rules, offered, ramps, run, path, unit, total)
     for hour in range(hours):
         level = path.level[hour]
+        response.on[unit, hour] = level != OFF
         if level == OFF:
             continue
         reserve_price = prices[reserve_row + hour] if area >= 0 else 0.0
@@ -153,6 +203,8 @@ def _unit(
                 mw += offered.width_mw[level, column, hour]
                 if displaces:
                     reserve_mw -= offered.width_mw[level, column, hour]
+        if ramps.is_limited[unit]:
+            mw, reserve_mw = offered.floor_mw[unit, hour] + run.above_mw[hour], run.reserve_mw[hour]
         response.injection_mw[hour, bus] += mw
         if area >= 0:
             response.imbalance[reserve_row + hour] -= reserve_mw
@@ -290,7 +342,7 @@ def _rows(market: Market, response: Response, prices: Floats) -> float:
 
 @compiled
 def respond(
-    market: Market, response: Response, rules: Rules, offered: Offered, prices: Floats
+    market: Market, response: Response, rules: Rules, offered: Offered, ramps: Ramps, prices: Floats
 ) -> float:
     """Return the Lagrangian at these prices, and leave its slope in `response.imbalance`."""
     total = market.fixed_cost + _buses(market, response, prices) + _flexible(market, response)
@@ -302,7 +354,7 @@ def respond(
             total += min(prices[row], market.shortage_price) * needed
             response.imbalance[row] = needed if prices[row] < market.shortage_price else 0.0
     for unit in range(len(offered.bus)):
-        total += _unit(market, response, rules, offered, prices, unit)
+        total += _unit(market, response, rules, offered, ramps, prices, unit)
     for store in range(len(market.store_bus)):
         total += _store(market, response, store)
     return total + _rows(market, response, prices)

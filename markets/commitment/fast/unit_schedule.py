@@ -12,7 +12,8 @@ from ...columns import Floats, Ints
 from .compiled import compiled, inlined
 from .levels import OFF, ON, STARTING, Rules
 
-_BEFORE = -1  # stands for the start or stop that came before the first hour
+PLAIN = np.False_  # for `has_extra`; Numba would compile a copy for a literal False
+BEFORE = -1  # stands for the start or stop that came before the first hour
 
 
 class Path(NamedTuple):
@@ -25,6 +26,7 @@ class Path(NamedTuple):
     to_stop: Floats
     stop_before: Ints  # for each start, the stop that leads to it
     start_before: Ints
+    extra: Floats  # starts (from BEFORE) by stops: what a run is known to cost beyond its levels
 
 
 def blank_path(levels: int, hours: int) -> Path:
@@ -38,6 +40,7 @@ def blank_path(levels: int, hours: int) -> Path:
         to_stop=to_stop,
         stop_before=stop_before,
         start_before=start_before,
+        extra=np.zeros((hours + 1, hours + 1)),
     )
 
 
@@ -65,7 +68,7 @@ def switching_cost(rules: Rules, unit: int, level: Ints) -> float:
 
 
 @inlined
-def _is_free_stop(rules: Rules, unit: int, stop: int) -> bool:
+def is_free_stop(rules: Rules, unit: int, stop: int) -> bool:
     """The end of the hours, or an outage, ends a run whatever its length and its output."""
     return stop == rules.is_out.shape[1] or rules.is_out[unit, stop]
 
@@ -73,9 +76,9 @@ def _is_free_stop(rules: Rules, unit: int, stop: int) -> bool:
 @inlined
 def _level(rules: Rules, unit: int, start: int, stop: int, hour: int) -> int:
     level = ON
-    if start != _BEFORE and hour - start < rules.start_steps[unit]:
+    if start != BEFORE and hour - start < rules.start_steps[unit]:
         level = STARTING + hour - start
-    if stop - 1 - hour < rules.stop_steps[unit] and not _is_free_stop(rules, unit, stop):
+    if stop - 1 - hour < rules.stop_steps[unit] and not is_free_stop(rules, unit, stop):
         stopping = rules.stopping + stop - 1 - hour
         if rules.level_mw[unit, stopping] < rules.level_mw[unit, level]:
             level = stopping
@@ -83,11 +86,11 @@ def _level(rules: Rules, unit: int, start: int, stop: int, hour: int) -> int:
 
 
 @inlined
-def _through_run(rules: Rules, unit: int, path: Path, start: int, stop: int) -> float:
+def through_run(rules: Rules, unit: int, path: Path, start: int, stop: int) -> float:
     """Return the least cost up to a stop, if the last run began at this start."""
     first = max(start, 0)
     total = path.so_far[stop] - path.so_far[first]
-    if start != _BEFORE:
+    if start != BEFORE:
         total += path.to_start[start]
     rising_to = min(stop, first + rules.start_steps[unit])
     for hour in range(first, rising_to):
@@ -98,13 +101,15 @@ def _through_run(rules: Rules, unit: int, path: Path, start: int, stop: int) -> 
 
 
 @compiled
-def best_schedule(rules: Rules, unit: int, path: Path) -> float:
+def best_schedule(rules: Rules, unit: int, path: Path, has_extra: bool) -> float:
     """Fill `path.level`, and return its cost with its starts and stops."""
     hours = len(path.level)
     for hour in range(hours):
         path.so_far[hour + 1] = path.so_far[hour] + path.cost[ON, hour]
     min_up, min_down = rules.min_up[unit], rules.min_down[unit]
     long_run = max(min_up, rules.start_steps[unit] + rules.stop_steps[unit])
+    if has_extra:  # every start must then be tried
+        long_run = hours + 1
     cold = max(min_down, rules.start_lag[unit, -1])
     first_start = 0  # the earliest start, and stop, that no forced hour has cut off
     first_stop = 0
@@ -122,17 +127,21 @@ def best_schedule(rules: Rules, unit: int, path: Path) -> float:
             if cost < long_cost:
                 long_start, long_cost = start, cost
 
-        best, choice = np.inf, _BEFORE
+        best, choice = np.inf, BEFORE
         if hour == hours or not rules.must_on[unit, hour]:
             if is_still_on:
-                best = _through_run(rules, unit, path, _BEFORE, hour)
+                best = through_run(rules, unit, path, BEFORE, hour)
+                best += path.extra[0, hour] if has_extra else 0.0
             if long_cost < np.inf:
-                cost = _through_run(rules, unit, path, long_start, hour)
+                cost = through_run(rules, unit, path, long_start, hour)
                 if cost < best:
                     best, choice = cost, long_start
-            shortest = 1 if _is_free_stop(rules, unit, hour) else min_up
+            shortest = 1 if is_free_stop(rules, unit, hour) else min_up
             for start in range(max(first_start, hour - long_run + 1), hour - shortest + 1):
-                cost = _through_run(rules, unit, path, start, hour)
+                if path.to_start[start] == np.inf:
+                    continue
+                cost = through_run(rules, unit, path, start, hour)
+                cost += path.extra[start + 1, hour] if has_extra else 0.0
                 if cost < best:
                     best, choice = cost, start
         path.to_stop[hour] = best + (rules.stop_cost[unit, hour] if hour < hours else 0.0)
@@ -143,7 +152,7 @@ def best_schedule(rules: Rules, unit: int, path: Path) -> float:
         stop = hour - cold
         if stop >= first_stop and path.to_stop[stop] < cold_cost:
             cold_stop, cold_cost = stop, path.to_stop[stop]
-        best, choice = np.inf, _BEFORE
+        best, choice = np.inf, BEFORE
         if not rules.must_off[unit, hour]:
             if is_still_off:
                 best = start_cost(rules, unit, hour, hour + rules.hours_before[unit])
@@ -161,15 +170,15 @@ def best_schedule(rules: Rules, unit: int, path: Path) -> float:
         if rules.must_on[unit, hour]:
             first_stop, cold_cost, is_still_off = hour + 1, np.inf, False
 
-    total, stop = (0.0 if is_still_off else np.inf), _BEFORE
+    total, stop = (0.0 if is_still_off else np.inf), BEFORE
     for hour in range(first_stop, hours + 1):
         if path.to_stop[hour] < total:
             total, stop = path.to_stop[hour], hour
     for hour in range(hours):
         path.level[hour] = OFF
-    while stop != _BEFORE:
+    while stop != BEFORE:
         start = path.start_before[stop]
         for hour in range(max(start, 0), stop):
             path.level[hour] = _level(rules, unit, start, stop, hour)
-        stop = _BEFORE if start == _BEFORE else path.stop_before[start]
+        stop = BEFORE if start == BEFORE else path.stop_before[start]
     return total
