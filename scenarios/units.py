@@ -3,6 +3,7 @@
 import re
 from dataclasses import fields, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -52,7 +53,8 @@ def _with_table(
     columns["min_cost"][unit[~table.is_blank("min_mw")]] = np.nan
     for name in ("warm_start_cost", "warm_after_hours", "cold_start_cost", "cold_after_hours"):
         columns[name][unit[~table.is_blank("start_cost")]] = np.nan
-    wholes = {**dict.fromkeys(_OF_MAXIMUM, max_mw[unit]), "efficiency": 1.0}
+    values: np.ndarray
+    wholes: dict[str, Any] = {**dict.fromkeys(_OF_MAXIMUM, max_mw[unit]), "efficiency": 1.0}
     for name in _UNITS.optional:
         if name == "must_run":
             values = table.yes_or_no(name, False)

@@ -25,7 +25,7 @@ def offered():
                     f"ftrsim.{package}.{name}",
                     inspect.signature(getattr(module, name)).parameters,
                 )
-    for command in ("dam", "auction", "portfolio", "settle"):
+    for command in ("dam", "commit", "auction", "portfolio", "settle"):
         with redirect_stdout(io.StringIO()) as text, suppress(SystemExit):
             main([command, "--help"])
         yield f"flags of {command}", re.findall(r"^  (--[\w-]+)", text.getvalue(), re.M)

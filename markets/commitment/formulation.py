@@ -286,7 +286,7 @@ class Formulation:
         model = self._model.to_highs(mip_rel_gap=gap / (1 + gap), mip_max_nodes=nodes, **options)
         model.set_integer(np.concatenate([self.on, self._start, self._stop]).ravel())
         if suggested is not None:
-            model.suggest(self.on.ravel(), suggested.ravel() * 1.0)
+            model.suggest(self.on.ravel(), suggested.ravel().astype(float))
         found = model.solve()
         if found is None:
             raise SolveError("the units cannot follow their own limits")

@@ -9,10 +9,9 @@ from .network_rows import NetworkRows
 from .problem import Commitment, CommitmentProblem
 
 METHODS = ("fast", "exact")
-KICKS = 300
 NODES = 10_000
 MOST_COUNT = 1_000_000_000
-_DEFAULT_GAPS = {"fast": 0.001, "exact": 0.005}
+_DEFAULT_GAPS = {"fast": 0.002, "exact": 0.005}
 # With so few hours of units to decide, one unit is a large share of the cost, and HiGHS needs only
 # a moment. So `fast` ends with a short branch and bound.
 _FEW_CHOICES, _FEW_NODES = 250, 200

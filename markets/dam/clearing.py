@@ -146,7 +146,7 @@ class Clearing:
             part.binding.changed(hour=part.binding.hour + start)
             for part, start in zip(parts, starts, strict=True)
         ]
-        hourly = {
+        hourly: dict[str, Any] = {
             name: np.concatenate([getattr(part, name) for part in parts])
             for name in vars(parts[0])
             if name not in _NOT_HOURLY

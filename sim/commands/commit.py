@@ -2,19 +2,20 @@
 
 from collections.abc import Sequence
 
-from ...markets.commitment.methods import KICKS, METHODS, NODES
+from ...markets.commitment.methods import METHODS, NODES
 from ..report.terminal import say, show_figures
 from ..results.store import Results
-from ..studies.one_shot.commitment import commit
+from ..studies.one_shot.commitment import KICKS, commit
 from .flags import Parser
 
 
 def _show(results: Results) -> None:
     summary = results.summary
-    show_figures(summary, "production_cost", "lower_bound", "gap", "starts")
+    show_figures(summary, "production_cost", "lower_bound", "starts")
+    say(f"\nThe cost is within {summary['gap']:.3%} of the best possible.")
     if summary["gap"] > summary["gap_asked"] + 1e-9:
         more = "--nodes" if summary["method"] == "exact" else "--kicks, or --method exact"
-        say(f"The work ended before a gap of {summary['gap_asked']:.2%}; try more {more}.")
+        say(f"To come within {summary['gap_asked']:.3%}, try more {more}.")
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -29,7 +30,7 @@ def main(arguments: Sequence[str]) -> None:
         "--gap",
         type=float,
         metavar="FRACTION",
-        help="stop this near the lower bound; default: 0.001, or 0.005 for exact",
+        help="stop this near the lower bound; default: 0.002, or 0.005 for exact",
     )
     parser.add_argument("--kicks", type=int, help=f"of the local search; default: {KICKS}")
     parser.add_argument("--nodes", type=int, help=f"of exact's branch and bound; default: {NODES}")

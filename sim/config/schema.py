@@ -6,7 +6,7 @@ from typing import Any
 from ...markets.auction.calendar import Calendar
 from ...markets.auction.credit import CreditRules
 from ...markets.checks import one_of, within
-from ...markets.commitment.methods import KICKS, METHODS, MOST_COUNT, NODES
+from ...markets.commitment.methods import METHODS, MOST_COUNT, NODES
 from ...markets.dam.clearing import Penalties
 from ...markets.settlement.decomposition import RANKINGS
 from ...markets.settlement.funding import RULES
@@ -29,9 +29,9 @@ class DamSettings:
     reserves: bool = True
     reserve_share: float = within(0.03, 0, 1)  # of each area's load
     storage: bool = True
-    lookahead_hours: int = within(12, 0, 168)
+    lookahead_hours: int = within(24, 0, 168)
     gap: float | None = within(None, 0, 1)  # by default, the method's own
-    kicks: int = within(KICKS, 0, MOST_COUNT)
+    kicks: int = within(150, 0, MOST_COUNT)
     nodes: int = within(NODES, 1, MOST_COUNT)
 
 

@@ -121,7 +121,7 @@ def find_bound(
         on += (1 - _MEMORY) * (lagrangian.response.on - on)
 
         history.append(best := lagrangian.best_value)
-        window = max(_FEWEST_TO_STALL, np.count_nonzero(point))
+        window = max(_FEWEST_TO_STALL, int(np.count_nonzero(point)))
         if len(history) > 2 * window and best - history[-window] < _STALLED * abs(best):
             break
 

@@ -68,7 +68,7 @@ def blank_search(rules: Rules, offered: Offered, random: np.random.Generator) ->
         switching=np.zeros(units),
         kept_switching=np.zeros(units),
         is_touched=np.zeros(hours, dtype=bool),
-        key=random.integers(1 << 62, size=hours),
+        key=random.integers(1 << 62, size=(hours,)),
         kept_key=np.zeros(hours, dtype=np.int64),
         level_keys=random.integers(1 << 62, size=(units, levels)),
         known_keys=np.zeros(_REMEMBERED, dtype=np.int64),

@@ -4,7 +4,7 @@ It is a shortest path through the unit's starts and stops, by dynamic programmin
 make it linear in the hours, apart from warm starts and runs too short for full output.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from ...columns import Floats, Ints
 from .compiled import compiled, inlined
 from .levels import OFF, ON, STARTING, Rules
 
-PLAIN = np.False_  # for `has_extra`; Numba would compile a copy for a literal False
+PLAIN: Any = np.False_  # for `has_extra`; Numba would compile a copy for a literal False
 BEFORE = -1  # stands for the start or stop that came before the first hour
 
 
