@@ -15,15 +15,15 @@ EGRET_HOURS = list(range(0, WEEK, 13))
 
 
 @cache
-def _pypsa_year() -> Timing:
+def pypsa_year() -> Timing:
     return measure(with_pypsa, YEAR, False, PYPSA_HOURS)
 
 
 def year() -> None:
     """RTS-GMLC's 8,784 hours, lossless"""
     ours = measure(with_ftrsim, "rts_gmlc", YEAR, False, best_of=3)
-    compare(ours, "PyPSA", _pypsa_year(), times=100)
-    require("share of PyPSA's peak memory", ours.peak_mb / _pypsa_year().peak_mb, at_most=0.1)
+    compare(ours, "PyPSA", pypsa_year(), times=100)
+    require("share of PyPSA's peak memory", ours.peak_mb / pypsa_year().peak_mb, at_most=0.1)
 
 
 def year_as_one_lp() -> None:
@@ -44,8 +44,8 @@ def default_run() -> None:
     """The default `ftrsim run`, whole process, against PyPSA's lossless clearing alone"""
     ours = measure(command, "run", best_of=3)
     show("ftrsim run", ours)
-    show("PyPSA", _pypsa_year())
-    require("times faster than PyPSA's clearing", _pypsa_year().seconds / ours.seconds, at_least=8)
+    show("PyPSA", pypsa_year())
+    require("times faster than PyPSA's clearing", pypsa_year().seconds / ours.seconds, at_least=8)
     require("MB of the default run", ours.peak_mb, at_most=1000)
 
 

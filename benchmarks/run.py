@@ -10,6 +10,7 @@ def main(names: list[str]) -> int:
     import ac_hour
     import auctions
     import clearing
+    import commitment
     import fairness
     import harness
     import portfolio
@@ -22,6 +23,10 @@ def main(names: list[str]) -> int:
         clearing.default_run,
         clearing.secure_month,
         clearing.texas_week,
+        commitment.commit_rts,
+        commitment.commit_large,
+        commitment.committed_week,
+        commitment.committed_year,
         ac_hour.ac_hour,
         auctions.auctions,
         fairness.fairness,

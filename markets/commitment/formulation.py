@@ -205,7 +205,7 @@ class Formulation:
         self._output(rows, factor=-1)
         self._output(rows[1:], slice(-1))
         model.add(rows[1:], self.on[:-1], -ramp[1:])
-        model.add(rows[1:], self._stop[1:], (ramp - fleet.stop_room_mw).clip(0)[1:])
+        model.add(rows[1:], self._stop[1:], (ramp[1:] - fleet.stop_room_mw).clip(0))
 
     def _add_reserve(self) -> None:
         problem = self._problem
@@ -269,11 +269,11 @@ class Formulation:
         is_limit = ~network.is_balance
         model.add(self._rows[is_limit], overloads[network.overload[is_limit]], -1)
 
-    def relaxed(self) -> Solved:
+    def relaxed(self, **options: Any) -> Solved:
         """Solve with fractions of units allowed. If every hour is given, that is the dispatch."""
-        found = self._model.to_highs(presolve="on" if self._is_open.any() else "off").solve()
-        if found is None:
-            raise SolveError("the units cannot follow their own limits")
+        found = self._model.to_highs(**{"presolve": "off", **options}).solve()
+        if found is None or not found.is_proven:
+            raise SolveError("HiGHS found no dispatch within the units' own limits")
         return self._read(found.x, found.row_duals, found.objective)
 
     def whole(
@@ -325,6 +325,8 @@ class Formulation:
 
 def dispatch(problem: CommitmentProblem, rows: NetworkRows, on: Bools) -> Solved:
     """Return a schedule's cheapest dispatch under every limit."""
+    must_on, must_off = problem.fleet.forced
+    assert not ((must_on & ~on) | (must_off & on)).any()
     return relax(problem, rows, on, ~on)
 
 

@@ -23,12 +23,14 @@ BASE_REPLICATION = -1  # the world whose awards `awards=fixed` holds
 _SHARED_BYTES = 1_000_000_000  # a world whose day-ahead results are larger is cleared each time
 
 
+def _unwatched(hours: int) -> None:
+    """Unlike a lambda, this can be sent to a study's workers."""
+
+
 class Simulator:
     """What it keeps changes speed only, never a result."""
 
-    def __init__(
-        self, setup: MarketSetup, advance: Callable[[int], None] = lambda hours: None
-    ) -> None:
+    def __init__(self, setup: MarketSetup, advance: Callable[[int], None] = _unwatched) -> None:
         """`advance` is told of the hours of a warm-up with commitment, as they are done."""
         self.setup = setup
         self.advance = advance

@@ -101,7 +101,7 @@ def offered_by(fleet: Fleet, reserve_mw: Floats, reach_mw: Floats | float = np.i
     output, with_reserve, _, _ = _level_rooms(fleet)
     room = np.minimum(reachable_mw(fleet), reach_mw)
     total = np.minimum(with_reserve[:, None], room)
-    reserve = np.minimum(reserve_mw * (fleet.area >= 0), total)
+    reserve = np.minimum(np.where(fleet.area >= 0, reserve_mw, 0), total)
     output = np.minimum(output[:, None], room)
     below = fleet.widths_below(np.minimum(output, total - reserve))
     widths = np.stack([below, fleet.widths_below(output) - below], axis=-1)

@@ -15,7 +15,6 @@ from ....markets.commitment.problem import Commitment, Solved
 from ....markets.errors import InputError, SolveError
 from ....scenarios.pglib_uc import CommitmentCase, read_pglib_uc
 from ...results.store import Results
-from .commitment import KICKS
 
 KICKS = 300
 _UNMET_MW = 1e-5

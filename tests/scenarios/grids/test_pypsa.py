@@ -136,8 +136,8 @@ def test_what_changes_only_later_hours_or_ac_prices_does_not_stop_a_dc_hour(n):
     set_value(n, "generators_t", "coal", "ramp_limit_up", 0.1)
     set_value(n, "transformers", "ac", "g", 0.01)
     assert load_case(n).notes == (
-        "not represented: ramp limits of coal",
         "not represented in AC: conductance of ac",
+        "only commitment keeps the ramp limits of coal",
     )
     assert clear_day_ahead(n).summary["production_cost"] == cost
     with pytest.raises(InputError, match="conductance of ac; use a DC model"):
@@ -145,12 +145,21 @@ def test_what_changes_only_later_hours_or_ac_prices_does_not_stop_a_dc_hour(n):
 
 
 def test_pypsa_equipment_that_is_left_out_is_named(n):
-    n.add("StorageUnit", "battery", bus="c", p_nom=5, state_of_charge_initial=5)
+    n.add("StorageUnit", "battery", bus="c", p_nom=5, inflow=5)
     n.add("Process", "plant", bus0="a", bus1="c", p_nom=20)
-    assert load_case(n).notes == (
-        "not represented: storage units battery",
+    assert load_case(n).notes[:2] == (
+        "not represented: inflow, losses, costs or set points of battery",
         "not represented: processes plant",
     )
+
+
+def test_what_links_hours_is_refused_in_an_hour_by_itself(n):
+    n.add("StorageUnit", "battery", bus="c", p_nom=5, state_of_charge_initial=5)
+    set_value(n, "generators", "coal", "committable", True)
+    with pytest.raises(
+        InputError, match=r"storage units battery; commitment of coal.*dam.commitment"
+    ):
+        clear_day_ahead(n)
 
 
 def test_a_piecewise_price_holds_up_to_its_breakpoint():
