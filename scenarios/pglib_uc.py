@@ -17,8 +17,7 @@ from ..markets.dam.supply import placement
 from ..markets.errors import InputError, name_some
 from .grids.cases import package_folder
 from .grids.matpower.costs import convex_hull
-from .tables.limits import MAX_MAGNITUDE
-from .tables.text import ReadOptions, read_text
+from .tables.limits import MAX_CASE_BYTES, MAX_MAGNITUDE, check_file
 
 # Demand and reserve are hard limits. They get a price far above any unit's, and a schedule that
 # pays it is no solution.
@@ -190,9 +189,9 @@ def _locate(name: str | Path) -> Path:
 
 def read_pglib_uc(name: str | Path) -> CommitmentCase:
     path = _locate(name)
-    text = read_text(path, ReadOptions(), advice="")
+    check_file(path, MAX_CASE_BYTES)
     with _reading(path):
-        fields = json.loads(text)
+        fields = json.loads(path.read_bytes())  # which finds the Unicode encoding itself
         system = _Record(fields)
         hours = system.whole("time_periods")
         if not hours or not fields["thermal_generators"]:
