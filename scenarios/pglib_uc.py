@@ -1,6 +1,8 @@
 """Unit commitment cases in the JSON of pglib-uc, as its MODEL.pdf defines them."""
 
 import json
+import logging
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -18,6 +20,8 @@ from ..markets.errors import InputError, name_some
 from .grids.cases import package_folder
 from .grids.matpower.costs import convex_hull
 from .tables.limits import MAX_CASE_BYTES, MAX_MAGNITUDE, check_file
+
+log = logging.getLogger(__name__)
 
 # Demand and reserve are hard limits. They get a price far above any unit's, and a schedule that
 # pays it is no solution.
@@ -38,13 +42,24 @@ class CommitmentCase:
 class _Record:
     def __init__(self, fields: Any) -> None:
         self._fields = fields
+        self._read = {"name"}
+
+    def unread(self) -> set[str]:
+        return set(self._fields) - self._read
+
+    def generators(self, key: str) -> dict[str, "_Record"]:
+        self._read.add(key)
+        return {name: _Record(fields) for name, fields in self._fields.get(key, {}).items()}
 
     def numbers(self, key: str, count: int | None = None, lowest: float = 0) -> Floats:
+        self._read.add(key)
         given = self._fields[key]
         values = given if isinstance(given, list) else [given]
-        is_number = (isinstance(v, int | float) and abs(v) <= MAX_MAGNITUDE for v in values)
-        if not all(is_number) or len(values) != (count or 1):
+        if len(values) != (count or 1):
             raise ValueError(f"{key} must be {f'{count} numbers' if count else 'a number'}")
+        for hour, value in enumerate(values, 1):
+            if not (isinstance(value, int | float) and abs(value) <= MAX_MAGNITUDE):
+                raise ValueError(f"{key} must be a number" + (f" in hour {hour}" if count else ""))
         if min(values) < lowest:
             raise ValueError(f"{key} is below {lowest:g}")
         return np.array(values, dtype=float)
@@ -58,11 +73,20 @@ class _Record:
         return int(value)
 
     def points(self, key: str, rising: str) -> tuple[Floats, Floats]:
+        self._read.add(key)
         points = [_Record(point) for point in self._fields[key]]
         at = np.array([point.number(rising) for point in points])
         if not len(at) or (np.diff(at) <= 0).any():
             raise ValueError(f"{key} needs points in rising order of {rising}")
         return at, np.array([point.number("cost", -np.inf) for point in points])
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    fields = dict(pairs)
+    if len(fields) < len(pairs):
+        key = Counter(key for key, _ in pairs).most_common(1)[0][0]
+        raise ValueError(f"{key!r} is given twice")
+    return fields
 
 
 @contextmanager
@@ -109,7 +133,10 @@ def _thermal(unit: _Record, hours: int) -> dict[str, Any]:
     before_mw = unit.number("power_output_t0")
     if is_on and not low * (1 - _SAME) <= before_mw <= high * (1 + _SAME):
         raise ValueError("power_output_t0 lies outside its limits, though unit_on_t0 is 1")
-    hours_before = unit.whole("time_up_t0" if is_on else "time_down_t0")
+    if not is_on and before_mw:
+        raise ValueError("power_output_t0 is above 0, though unit_on_t0 is 0")
+    hours_up, hours_down = unit.whole("time_up_t0"), unit.whole("time_down_t0")
+    hours_before = hours_up if is_on else hours_down
     min_down = max(1, unit.whole("time_down_minimum"))
     must_run = bool(unit.whole("must_run", 1))
     if not is_on and not hours_before:
@@ -129,7 +156,7 @@ def _thermal(unit: _Record, hours: int) -> dict[str, Any]:
         "hours": hours_before,
         "above_mw": np.clip(before_mw - low, 0, high - low) if is_on else 0.0,
         **_blocks(unit, low, high),
-        **_starts(unit, min_down, unit.whole("time_down_t0"), hours),
+        **_starts(unit, min_down, hours_down, hours),
     }
 
 
@@ -159,6 +186,7 @@ def _fleet(units: list[dict[str, Any]], hours: int) -> Fleet:
         start_cost=each("start_cost").swapaxes(0, 1),
         stop_cost=np.zeros(len(units)),
         reserve_mw=np.full(len(units), np.inf),
+        skips_ramps=np.zeros(len(units), dtype=bool),
         must_run=each("must_run"),
         is_out=np.zeros((hours, len(units)), dtype=bool),
         before=UnitState(is_on=each("is_on"), hours=each("hours"), above_mw=each("above_mw")),
@@ -191,27 +219,31 @@ def read_pglib_uc(name: str | Path) -> CommitmentCase:
     path = _locate(name)
     check_file(path, MAX_CASE_BYTES)
     with _reading(path):
-        fields = json.loads(path.read_bytes())  # which finds the Unicode encoding itself
+        fields = json.loads(path.read_bytes(), object_pairs_hook=_without_repeats)
         system = _Record(fields)
         hours = system.whole("time_periods")
-        if not hours or not fields["thermal_generators"]:
+        thermal = system.generators("thermal_generators")
+        renewable = system.generators("renewable_generators")
+        if not hours or not thermal:
             raise ValueError("it needs at least one hour and one thermal generator")
         demand = system.numbers("demand", hours, -np.inf)[:, None]
         reserve = system.numbers("reserves", hours)[:, None]
-        thermal = dict(fields["thermal_generators"].items())
-        renewable = dict(fields.get("renewable_generators", {}).items())
 
     units = []
     for unit, record in thermal.items():
         with _reading(f"{path}, generator {unit}"):
-            units.append(_thermal(_Record(record), hours))
+            units.append(_thermal(record, hours))
     low, high = np.zeros((2, hours, len(renewable)))
     for k, (unit, record) in enumerate(renewable.items()):
         with _reading(f"{path}, generator {unit}"):
-            low[:, k] = _Record(record).numbers("power_output_minimum", hours)
-            high[:, k] = _Record(record).numbers("power_output_maximum", hours)
+            low[:, k] = record.numbers("power_output_minimum", hours)
+            high[:, k] = record.numbers("power_output_maximum", hours)
             if (low[:, k] > high[:, k]).any():
                 raise ValueError("power_output_minimum is above power_output_maximum")
+
+    records = system, *thermal.values(), *renewable.values()
+    if unread := sorted({key for record in records for key in record.unread()}):
+        log.warning("%s: pglib-uc's model has no %s, so it is not used", path, name_some(unread))
 
     fleet = _fleet(units, hours)
     penalty = _penalty(fleet)

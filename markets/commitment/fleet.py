@@ -49,6 +49,7 @@ class Fleet:
     min_down: Ints
     ramp_up_mw: Floats
     ramp_down_mw: Floats
+    skips_ramps: Bools  # as in PyPSA, the ramps do not hold into a run's first hour, or out of it
     start_room_mw: Floats  # the most output and reserve above the minimum in a run's first hour
     stop_room_mw: Floats  # and in its last
     reserve_mw: Floats
@@ -104,7 +105,7 @@ class Fleet:
         lowest_mw = np.nan_to_num(before.above_mw)
         hours_off = np.where(before.is_on, 0, before.hours)
         for t, fall_mw in enumerate(self.fall_mw):
-            is_too_high = lowest_mw > np.minimum(self.stop_room_mw, fall_mw) + NOTHING_MW
+            is_too_high = lowest_mw > self.last_room_mw(fall_mw) + NOTHING_MW
             is_held &= ~self.is_out[t] & (is_too_high | (t < self.min_up - before.hours))
             lowest_mw = (lowest_mw - fall_mw).clip(0)
             is_ready = ~self.is_out[t] & ((hours_off == 0) | (hours_off >= self.min_down))
@@ -134,11 +135,15 @@ class Fleet:
 
     def room_after_start(self, hours: int) -> Floats:
         """Return each unit's most output and reserve, this many hours into a run."""
-        first = np.minimum(self.start_room_mw, self.ramp_up_mw)
+        first = np.minimum(self.start_room_mw, np.where(self.skips_ramps, np.inf, self.ramp_up_mw))
         return first + hours * self.ramp_up_mw if hours else first
+
+    def last_room_mw(self, fall_mw: Floats) -> Floats:
+        """Return the most output from which each unit can stop, given its ramp down."""
+        return np.minimum(self.stop_room_mw, np.where(self.skips_ramps, np.inf, fall_mw))
 
     def room_before_stop(self, hours: int) -> Floats:
         """Return each unit's most output, this many hours before a run's last."""
         ramp = self.fall_mw.max(axis=0)
-        last = np.minimum(self.stop_room_mw, ramp)
+        last = self.last_room_mw(ramp)
         return last + hours * ramp if hours else last

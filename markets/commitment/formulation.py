@@ -14,6 +14,7 @@ from ..solvers.sparse_model import SparseModel
 from .network_rows import NetworkRows
 from .problem import CommitmentProblem, Solved
 
+_WEAR = 1e-5  # $/MWh that keeps a lossless store from cycling at a flat price
 _TRAJECTORY_HOURS = 4  # of a slow start or stop that rows spell out; ramp rows imply the rest
 
 
@@ -194,10 +195,10 @@ class Formulation:
         self._output(rows[1:], slice(-1), -1)
         model.add(rows, self._reserve)
         model.add(rows, self.on, -ramp)
-        model.add(rows, self._start, (ramp - fleet.start_room_mw).clip(0))
+        model.add(rows, self._start, ramp - np.minimum(fleet.room_after_start(0), fleet.room_mw))
 
-        highest = np.vstack([earlier[0], (fleet.room_mw * self._may_run)[:-1]])
-        ramp = np.fmin(fleet.fall_mw, highest)
+        highest = np.vstack([np.nan_to_num(earlier[0]), (fleet.room_mw * self._may_run)[:-1]])
+        ramp = np.minimum(fleet.fall_mw, highest)
         bound = -earlier
         bound[0] += ramp[0] * fleet.before.is_on
         rows = model.rows(ramp < highest, -np.inf, bound)
@@ -205,7 +206,7 @@ class Formulation:
         self._output(rows, factor=-1)
         self._output(rows[1:], slice(-1))
         model.add(rows[1:], self.on[:-1], -ramp[1:])
-        model.add(rows[1:], self._stop[1:], (ramp[1:] - fleet.stop_room_mw).clip(0))
+        model.add(rows, self._stop, ramp - np.minimum(fleet.last_room_mw(ramp), highest))
 
     def _add_reserve(self) -> None:
         problem = self._problem
@@ -223,7 +224,7 @@ class Formulation:
         stores = problem.stores
         model = self._model
         self._charge = model.variables(0, 0, problem.charge_mw)
-        self._discharge = model.variables(0, 0, problem.discharge_mw)
+        self._discharge = model.variables(_WEAR, 0, problem.discharge_mw)
         lowest, inherited = np.zeros((2, *problem.charge_mw.shape))
         lowest[-1] = problem.end_mwh
         inherited[0] = stores.level_mwh

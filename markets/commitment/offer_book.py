@@ -105,6 +105,7 @@ class OfferBook:
             min_down=np.ceil(rules.min_down_hours).clip(1, _LONG_AGO).astype(np.int64),
             ramp_up_mw=rules.ramp_up_mw,
             ramp_down_mw=rules.ramp_down_mw,
+            skips_ramps=rules.skips_ramps,
             start_room_mw=rules.start_mw - rules.min_mw,
             stop_room_mw=rules.stop_mw - rules.min_mw,
             reserve_mw=rules.reserve_mw,

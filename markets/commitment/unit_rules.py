@@ -30,6 +30,7 @@ class UnitRules(Columns):
     min_down_hours: Floats = column(float, 0.0)
     ramp_up_mw: Floats = column(float, np.inf)
     ramp_down_mw: Floats = column(float, np.inf)
+    skips_ramps: Bools = column(bool, False)  # in a start or a stop, as PyPSA's units do
     start_mw: Floats = column(float, np.inf)
     stop_mw: Floats = column(float, np.inf)
     reserve_mw: Floats = column(float, np.nan)
@@ -91,7 +92,11 @@ def refuse_contradictions(rules: UnitRules, offers: Offers, source: str) -> None
             if values.dtype == float and name not in signed
         ),
         ("min_mw", is_unit & (rules.min_mw > units.max_mw), "is above its maximum"),
-        ("min_mw", is_unit & (rules.min_mw < units.min_mw.clip(max=0)), "is below what it offers"),
+        (
+            "min_mw",
+            is_unit & (rules.min_mw < units.min_mw.clip(max=0)),
+            "is negative, and its offers do not consume so much",
+        ),
         (
             "min_mw",
             is_unit & (rules.min_mw < 0) & is_switched,

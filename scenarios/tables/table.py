@@ -30,6 +30,13 @@ _ERRORS = re.compile(
 )
 
 
+def _spelling(text: str) -> str:
+    """A number counts by its value: 1.0 is 1, and −1 is not."""
+    if re.fullmatch(r"[-+]?\d+(\.\d*)?", text):
+        return f"{float(text):g}"
+    return letters_and_digits(text)
+
+
 def place_of(origins: list[Origin], row_number: int) -> str:
     origin = next(origin for origin in reversed(origins) if origin.first_row <= row_number)
     return f"{origin.label}, row {row_number - origin.shift}"
@@ -209,7 +216,7 @@ class Table:
             for text in texts.split("|")
         }
         codes, texts = self.distinct(column)
-        found = [known.get(letters_and_digits(text)) if text else default for text in texts]
+        found = [known.get(_spelling(text)) if text else default for text in texts]
         allowed = ", ".join(texts.split("|")[0] for texts in meanings.values())
         unknown = np.array([meaning is None for meaning in found], dtype=bool)
         if unknown.any():

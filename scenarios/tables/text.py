@@ -20,6 +20,7 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
 _CHUNK_BYTES = 1 << 20
+_NAME_ANOTHER = "; --encoding names another"
 
 
 @dataclass(frozen=True)
@@ -66,7 +67,7 @@ def _code_page(path: Path, sample: bytes) -> str:
     return "cp1252"
 
 
-def find_encoding(file: InputFile, options: ReadOptions) -> str:
+def find_encoding(file: InputFile, options: ReadOptions, advice: str = _NAME_ANOTHER) -> str:
     head = file.read(4096)
     for mark, encoding in _MARKS:
         if head.startswith(mark):
@@ -80,7 +81,7 @@ def find_encoding(file: InputFile, options: ReadOptions) -> str:
     if options.encoding:
         return options.encoding
     guess = _code_page(file.label, sample)
-    log.warning("%s is not UTF-8 and was read as %s; --encoding names another", file.label, guess)
+    log.warning("%s is not UTF-8 and was read as %s%s", file.label, guess, advice)
     return guess
 
 
@@ -88,10 +89,10 @@ def undecodable(path: Path, encoding: str) -> InputError:
     return InputError(f"{path} is not {encoding} text; name its code page with --encoding")
 
 
-def read_text(path: Path, options: ReadOptions) -> str:
+def read_text(path: Path, options: ReadOptions, advice: str = _NAME_ANOTHER) -> str:
     """Return a whole file, with plain line ends."""
     check_file(path, MAX_CASE_BYTES)
-    encoding = find_encoding(InputFile.on_disk(path), options)
+    encoding = find_encoding(InputFile.on_disk(path), options, advice)
     try:
         return path.read_text(encoding=encoding).rstrip("\x1a")
     except UnicodeError:

@@ -245,8 +245,8 @@ def name_idle_settings(config: MarketConfig, setup: MarketSetup, typed: Sequence
         for keys, reason in find(config, setup):
             lines += [f"{key} has no effect: {reason}" for key in keys.split() if is_set(key)]
     lines += _idle_items(config, setup)
-    if setup.day_ahead.is_committed and (assumed := assumptions(setup.scenario)):
-        lines.append(assumed)
+    if setup.day_ahead.is_committed:
+        lines += assumptions(setup.scenario)
     lines += _idle_fuels(config.all_agents(), setup.day_ahead.offers.generators)
     for line in lines:
         log.warning("%s", line)

@@ -53,7 +53,10 @@ class _Lagrangian:
     ) -> None:
         fleet = problem.fleet
         # A unit whose output is falling can hold more reserve than its ramp up.
-        reserve_mw = np.minimum(fleet.reserve_mw, fleet.ramp_up_mw + fleet.fall_mw.max(axis=0))
+        swing_mw = np.maximum(
+            fleet.ramp_up_mw + fleet.fall_mw.max(axis=0), fleet.room_after_start(0)
+        )
+        reserve_mw = np.minimum(fleet.reserve_mw, swing_mw)
         offered = offered_by(fleet, reserve_mw)
         market = market_of(problem, rows)
         self.response = blank_response(market, offered)

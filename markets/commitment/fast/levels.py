@@ -92,7 +92,10 @@ def rules_of(fleet: Fleet) -> Rules:
 def reachable_mw(fleet: Fleet) -> Floats:
     """Return hours by units: the range, as far as a unit can climb from where it began."""
     climb = np.arange(1, len(fleet.room_mw) + 1)[:, None] * fleet.ramp_up_mw
-    return np.fmin(fleet.room_mw, fleet.before.above_mw + climb)
+    from_before = fleet.before.above_mw + climb
+    from_start = np.vstack([fleet.room_after_start(k) for k in range(len(climb))])
+    from_start[0, fleet.before.is_on] = 0
+    return np.fmin(fleet.room_mw, np.maximum(from_before, from_start))
 
 
 def offered_by(fleet: Fleet, reserve_mw: Floats, reach_mw: Floats | float = np.inf) -> Offered:

@@ -43,12 +43,13 @@ class RampPrices:
         highest = fleet.room_mw.max(axis=0)
         rise, fall = np.minimum(fleet.ramp_up_mw, highest), np.minimum(fleet.ramp_down_mw, highest)
         on_output = up - down - _of_next_hour(up - down)
-        on_start = up * (rise - fleet.start_room_mw).clip(0)
+        on_start = up * (rise - np.minimum(fleet.room_after_start(0), highest))
         priced = replace(
             fleet,
             price=fleet.price + on_output[:, fleet.block_unit],
             floor_cost=fleet.floor_cost - up * rise - _of_next_hour(down) * fall,
             start_cost=fleet.start_cost + on_start[:, :, None],
-            stop_cost=fleet.stop_cost + down * (fall - fleet.stop_room_mw).clip(0),
+            stop_cost=fleet.stop_cost
+            + down * (fall - np.minimum(fleet.last_room_mw(fall), highest)),
         )
         return replace(self._problem, fleet=priced)

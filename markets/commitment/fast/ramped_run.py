@@ -22,6 +22,7 @@ _WIDTH, _SLOPE = 0, 1
 class Ramps(NamedTuple):
     is_limited: Bools  # by unit
     shares_ramp: Bools  # the ramp, and no smaller limit of its own, bounds its reserve
+    skips_ramps: Bools
     up_mw: Floats
     down_mw: Floats  # units by hours, as is the next
     room_mw: Floats
@@ -47,6 +48,7 @@ def ramps_of(fleet: Fleet, are_kept: bool) -> Ramps:
     return Ramps(
         is_limited=fleet.is_ramp_limited & are_kept,
         shares_ramp=(fleet.area >= 0) & (fleet.reserve_mw >= fleet.ramp_up_mw),
+        skips_ramps=fleet.skips_ramps.copy(),
         up_mw=np.minimum(fleet.ramp_up_mw, highest),
         down_mw=np.array(np.minimum(fleet.fall_mw, highest).T, order="C"),
         room_mw=np.array(reachable_mw(fleet).T, order="C"),
@@ -129,13 +131,19 @@ def _room(rules: Rules, ramps: Ramps, unit: int, start: int, stop: int, hour: in
     return room
 
 
+@inlined
+def _rise(ramps: Ramps, unit: int, start: int, hour: int) -> float:
+    if hour == start and ramps.skips_ramps[unit]:
+        return ramps.room_mw[unit, hour]
+    return ramps.up_mw[unit]
+
+
 @inner
 def run_cost(
     rules: Rules, offered: Offered, ramps: Ramps, run: Run, unit: int, start: int, stop: int
 ) -> float:
     """Return the run's least cost less its earnings, and leave its MW in `run`."""
     first = max(start, 0)
-    up = ramps.up_mw[unit]
     shares_ramp = ramps.shares_ramp[unit]
     before = ramps.before_mw[unit] if start == BEFORE else 0.0
     run.ends[_LEFT], run.ends[_COST], run.ends[_COUNT] = before, 0.0, 0
@@ -146,6 +154,7 @@ def run_cost(
 
     for hour in range(first, stop):
         room = _room(rules, ramps, unit, start, stop, hour)
+        up = _rise(ramps, unit, start, hour)
         lmp, reserve_price = run.lmp[hour], run.reserve_price[hour]
         if shares_ramp:  # it is paid for the least of its room and of the last output plus a ramp
             run.ends[_COST] -= reserve_price * up
@@ -157,7 +166,7 @@ def run_cost(
         k, run.lowest_at[hour], _ = _lowest(run)
         _insert(run, k, up + ramps.down_mw[unit, hour], 0.0)
         run.ends[_LEFT] -= ramps.down_mw[unit, hour]
-        if hour == stop - 1 and not is_free_stop(rules, unit, stop):
+        if hour == stop - 1 and not (is_free_stop(rules, unit, stop) or ramps.skips_ramps[unit]):
             room = min(room, ramps.down_mw[unit, stop])
         _cut(run, room)
 
@@ -174,6 +183,7 @@ def run_cost(
     _, mw, cost = _lowest(run)
     for hour in range(stop - 1, first - 1, -1):
         run.above_mw[hour] = mw
+        up = _rise(ramps, unit, start, hour)
         earlier = min(max(run.lowest_at[hour], mw - up), mw + ramps.down_mw[unit, hour])
         if shares_ramp:
             reach = min(_room(rules, ramps, unit, start, stop, hour), earlier + up)

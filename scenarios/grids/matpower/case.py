@@ -233,7 +233,7 @@ def _unit_rules(gen: _Rows, cost: _Rows) -> UnitRules:
     ramps[:, : given.shape[1]] = given
     hourly = np.full(count, np.inf)
     for mw, times_an_hour in zip(ramps.T, (60, 6, 2), strict=True):
-        hourly = np.where(mw > 0, mw * times_an_hour, hourly)
+        hourly = np.where(mw != 0, mw * times_an_hour, hourly)
     switching = np.zeros((count, 2))
     if len(cost.values) >= count and cost.values.shape[1] > 3:
         switching = np.nan_to_num(cost.values[:count, 1:3])  # STARTUP and SHUTDOWN
@@ -243,7 +243,7 @@ def _unit_rules(gen: _Rows, cost: _Rows) -> UnitRules:
         stop_cost=switching[:, 1],
         ramp_up_mw=hourly,
         ramp_down_mw=hourly,
-        reserve_mw=np.where(ramps[:, 1] > 0, ramps[:, 1], np.nan),
+        reserve_mw=np.where(ramps[:, 1] != 0, ramps[:, 1], np.nan),
     )
 
 

@@ -213,7 +213,7 @@ def _case(n: PypsaTables) -> Case:
     rules = unit_rules(n, offers.generators)
     ramping = rules.id[np.minimum(rules.ramp_up_mw, rules.ramp_down_mw) < np.inf]
     if len(ramping):
-        notes.append(f"only commitment keeps the ramp limits of {name_some(ramping, 3)}")
+        notes.append(f"ramp limits act only with commitment: {name_some(ramping, 3)}")
     if len(charging):
         notes.append(f"without commitment, storage can only charge: {name_some(charging.id, 3)}")
     if costly := _active(n, "storage_units", _is_costly_store(n) & _is_empty_store(n)):

@@ -32,6 +32,7 @@ def _generators(n: PypsaTables) -> UnitRules:
         min_down_hours=switching("min_down_time"),
         ramp_up_mw=in_mw(n.numbers(table, "ramp_limit_up", np.nan)),
         ramp_down_mw=in_mw(n.numbers(table, "ramp_limit_down", np.nan)),
+        skips_ramps=True,
         start_mw=in_mw(switching("ramp_limit_start_up", np.nan)),
         stop_mw=in_mw(switching("ramp_limit_shut_down", np.nan)),
         must_run=~is_committable,

@@ -9,6 +9,7 @@ from auditor import audit, optimum, random_case
 from ftrsim.markets import InputError, SolveError
 from ftrsim.markets.commitment import methods
 from ftrsim.scenarios.grids.cases import package_folder
+from ftrsim.scenarios.pglib_uc import read_pglib_uc
 from ftrsim.sim import commit, load_results
 from running import ftrsim, write
 
@@ -127,3 +128,14 @@ def test_a_file_of_another_kind_gets_one_message(text):
     outcome = ftrsim("commit", write("case.json", text), "--out", "out")
     assert (outcome.status, outcome.err.count("\n")) == (2, 1)
     assert not Path("out/summary.json").exists()
+
+
+def test_a_repeated_key_is_refused_and_an_unknown_one_is_named(caplog):
+    case = random_case(np.random.default_rng(0))
+    case["thermal_generators"]["g1"]["shutdown_cost"] = 5
+    path = Path(saved(case))
+    read_pglib_uc(path)
+    assert "has no shutdown_cost" in caplog.text
+    path.write_text(path.read_text().replace('"g1"', '"g0"'))
+    with pytest.raises(InputError, match="'g0' is given twice"):
+        commit(path)

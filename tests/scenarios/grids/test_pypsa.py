@@ -137,7 +137,7 @@ def test_what_changes_only_later_hours_or_ac_prices_does_not_stop_a_dc_hour(n):
     set_value(n, "transformers", "ac", "g", 0.01)
     assert load_case(n).notes == (
         "not represented in AC: conductance of ac",
-        "only commitment keeps the ramp limits of coal",
+        "ramp limits act only with commitment: coal",
     )
     assert clear_day_ahead(n).summary["production_cost"] == cost
     with pytest.raises(InputError, match="conductance of ac; use a DC model"):
