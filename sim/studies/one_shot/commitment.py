@@ -16,7 +16,7 @@ from ....markets.errors import InputError, SolveError
 from ....scenarios.pglib_uc import CommitmentCase, read_pglib_uc
 from ...results.store import Results
 
-KICKS = 300
+KICKS = 150
 _UNMET_MW = 1e-5
 
 
