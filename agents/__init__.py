@@ -8,18 +8,25 @@ from ..markets.dam.history import History
 from .portfolio.forecast import ChargeForecast
 from .strategies.constraints import ConstraintHedger, FocusSpeculator
 from .strategies.cvar import CvarOptimiser
+from .strategies.field import Field
 from .strategies.hedgers import GeneratorHedger, LoadHedger
-from .strategies.protocol import Bid, MarketView, Strategy, Term
+from .strategies.protocol import Bid, Forward, MarketView, Strategy, Term
 from .strategies.speculators import Learner, RandomBidder, SpreadSpeculator
+from .strategies.traders import CounterflowSeller, FundamentalTrader, HistoryTrader
 
 __all__ = [
     "Bid",
     "ChargeForecast",
     "ConstraintHedger",
+    "CounterflowSeller",
     "CvarOptimiser",
+    "Field",
     "FocusSpeculator",
+    "Forward",
+    "FundamentalTrader",
     "GeneratorHedger",
     "History",
+    "HistoryTrader",
     "Learner",
     "LoadHedger",
     "MarketView",

@@ -12,6 +12,7 @@ def main(names: list[str]) -> int:
     import clearing
     import commitment
     import fairness
+    import field
     import harness
     import portfolio
     import public_cases
@@ -27,6 +28,8 @@ def main(names: list[str]) -> int:
         commitment.commit_large,
         commitment.committed_week,
         commitment.committed_year,
+        field.realistic_year,
+        field.participants,
         ac_hour.ac_hour,
         auctions.auctions,
         fairness.fairness,

@@ -1,5 +1,5 @@
-# The groups that every command shares. A scenario comes after the others so that it can change
-# their defaults; the command line overrides both.
+# The groups that every command shares. A scenario, and then a preset, come after the others so that
+# they can change their defaults; the command line overrides all.
 defaults:
   - dam: dc_losses
   - auction: dc
@@ -8,6 +8,7 @@ defaults:
   - events: default
   - agents: default
   - scenario: rts_gmlc
+  - preset: simple
   - _self_
 
 # ftrsim writes its own folder, so Hydra is told to write nothing but a sweep's overview.

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import field, fields, is_dataclass
+from numbers import Real
 from typing import Any
 
 from .errors import InputError
@@ -27,6 +28,8 @@ def check(settings: Any, path: str = "") -> None:
         for k, item in enumerate(value if isinstance(value, list) else [value]):
             if is_dataclass(item):
                 check(item, f"{name}[{k}]." if isinstance(value, list) else f"{name}.")
+            elif spec.type is bool and item not in (True, False):
+                raise InputError(f"{name} must be true or false, not {item!r}")
             elif "choices" in spec.metadata and item not in spec.metadata["choices"]:
                 choices = ", ".join(filter(None, spec.metadata["choices"]))
                 raise InputError(f"{name} must be one of {choices}, not {item!r}")
@@ -35,3 +38,16 @@ def check(settings: Any, path: str = "") -> None:
                 if isinstance(item, str) or not (low <= item <= high and math.isfinite(item)):
                     span = f"from {low:g} to {high:g}" if high < math.inf else f"{low:g} or more"
                     raise InputError(f"{name} must be {span}, not {item!r}")
+
+
+def check_numbers(settings: Any) -> None:
+    """As `check`, for settings whose types Hydra has not checked."""
+    for spec in fields(settings):
+        value = getattr(settings, spec.name)
+        if "range" not in spec.metadata or (value is None and spec.default is None):
+            continue
+        kind = "a whole number" if spec.type is int else "a number"
+        is_number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
+        if not is_number or (spec.type is int and value % 1):
+            raise InputError(f"{spec.name} must be {kind}, not {value!r}")
+    check(settings)

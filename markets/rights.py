@@ -1,5 +1,6 @@
 """Financial transmission rights, the bids for them, and what they are owed."""
 
+from collections import defaultdict
 from dataclasses import dataclass, fields
 from typing import Any
 
@@ -44,6 +45,11 @@ class Rights(Columns):
         keys = [self.start.view(np.int64), self.end.view(np.int64), self.hour_class]
         groups = pd.Series(self.mw).groupby(keys).indices.values()
         return {(self.start[k[0]], self.end[k[0]], self.hour_class[k[0]]): k for k in groups}
+
+    def by_holder(self) -> defaultdict[str, Ints]:
+        """Return each holder's rows."""
+        groups: Any = pd.Series(self.mw).groupby(self.holder, sort=False).indices
+        return defaultdict(lambda: np.zeros(0, dtype=np.int64), groups)
 
     def to_frame(self, points: pd.Index, **more: Any) -> pd.DataFrame:
         """Return the rights as users write them, with points' names and any more columns."""

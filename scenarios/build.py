@@ -17,11 +17,12 @@ from .grid_tables import read_contingencies, read_interfaces, with_hubs
 from .grids.cases import DATA, is_rts_folder, load_case, load_priced_case, locate, rts_gmlc_folder
 from .grids.rts_gmlc.folder import RtsFolder
 from .grids.texas import texas_scenario
+from .horizon import horizon_hours, lasting
 from .scenario import RESPONSIVE, Profile, Scenario
 from .schedules import read_outage_rates, read_outages
 from .series import read_availability, read_load
 from .settings import Horizon, ScenarioSettings
-from .tables.dates import hours_between, parse_hour
+from .tables.dates import parse_hour
 from .tables.text import ReadOptions
 
 log = logging.getLogger(__name__)
@@ -58,7 +59,9 @@ def _base(settings: ScenarioSettings, horizon: Horizon) -> tuple[Scenario, bool]
     case = load_priced_case(path, options, is_committed=True)
     zone = settings.timezone or "UTC"
     start = parse_hour(horizon.start or _DEFAULT_START, zone, "horizon.start")
-    times = pd.date_range(start, periods=horizon.hours or settings.hours, freq="h")
+    times = pd.date_range(
+        start, periods=horizon_hours(horizon, start, zone) or settings.hours, freq="h"
+    )
     load = case.network.buses.load_mw
     capacity = case.offers.generators.max_mw
     return Scenario(
@@ -190,7 +193,7 @@ def build_scenario(settings: ScenarioSettings, horizon: Horizon) -> Scenario:
     case = replace(case, network=with_zones(network))
     scenario = _with_series(replace(scenario, case=case), has_hours, settings)
 
-    scenario = _with_offers_to_peak(scenario)
+    scenario = lasting(_with_offers_to_peak(scenario), horizon)
 
     security = scenario.security
     if settings.contingencies:
@@ -219,16 +222,3 @@ def build_scenario(settings: ScenarioSettings, horizon: Horizon) -> Scenario:
             scenario, settings.responsive_share, settings.responsive_price
         )
     return scenario
-
-
-def horizon_rows(scenario: Scenario, horizon: Horizon) -> np.ndarray:
-    """Return which of the scenario's hours to simulate."""
-    times = scenario.times
-    zone = scenario.timezone
-    start = parse_hour(horizon.start, zone, "horizon.start") if horizon.start else times[0]
-    first = hours_between(times[0], start, "horizon.start")
-    stop = first + horizon.hours if horizon.hours else len(times)
-    if not 0 <= first < stop <= len(times):
-        span = " to ".join(f"{time.tz_convert(zone):%Y-%m-%d %H:%M}" for time in times[[0, -1]])
-        raise InputError(f"the horizon lies outside the scenario's {len(times):,} hours, {span}")
-    return np.arange(first, stop)

@@ -24,6 +24,10 @@ def _is_hidden(profile: Profile) -> bool:
     return bool(profile.series.size) and not np.all(profile.is_climate)
 
 
+def has_hidden_series(scenario: Scenario) -> bool:
+    return _is_hidden(scenario.load) or _is_hidden(scenario.availability)
+
+
 def _nominal_series(profile: Profile, nominal_mw: Floats) -> Floats:
     """Return the value of each series that gives its buses or units their MW in the case."""
     total = profile.weights.sum(axis=1)
@@ -44,7 +48,7 @@ def _stand_ins(first: int, last: int, hours: int) -> tuple[Ints | None, str]:
 
 def ex_ante_scenario(scenario: Scenario, rows: Ints) -> ExAnte:
     """`rows` are the hours of the horizon."""
-    if not _is_hidden(scenario.load) and not _is_hidden(scenario.availability):
+    if not has_hidden_series(scenario):
         return ExAnte(scenario, "")
     first = int(rows[0])
     stand_ins, basis = _stand_ins(first, int(rows[-1]), len(scenario.times))

@@ -54,6 +54,12 @@ class Case:
             )
         return self.offers
 
+    @property
+    def size_mw(self) -> float:
+        """The case's own load or, if it has none, its capacity."""
+        load = self.network.buses.load_mw.clip(0).sum()
+        return float(load or self.offers.generators.max_mw.clip(0).sum())
+
     def ids(self, element: str) -> Labels:
         """Return the ids of every "bus", "branch", "link" or "generator"."""
         network = self.network

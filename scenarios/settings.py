@@ -41,6 +41,7 @@ class ScenarioSettings:
 class Horizon:
     start: str | None = None
     hours: int | None = within(None, 1, MAX_HOURS)
+    years: int | None = within(None, 1, MAX_HOURS // 8784)
 
 
 @dataclass
@@ -81,6 +82,17 @@ class Noise:
 
 
 @dataclass
+class LoopFlow:
+    """Power that other markets send through this one, in shares of the case's load."""
+
+    mean: float = within(0.0, -1, 1)
+    deviation: float = within(0.0, 0, 1)
+    hours: float = within(48.0, 0.01)  # how long a deviation lasts
+    source: str | None = None  # pricing points; by default the grid's two far ends
+    sink: str | None = None
+
+
+@dataclass
 class Tcsc:
     branches: list[str] = field(default_factory=list)
     count: int = within(0, 0, 100)  # so many more, on the most congested branches of loops
@@ -109,6 +121,7 @@ class EventSettings:
     planned: Planned = field(default_factory=Planned)
     derates: Derates = field(default_factory=Derates)
     noise: Noise = field(default_factory=Noise)
+    loop_flow: LoopFlow = field(default_factory=LoopFlow)
     tcsc: Tcsc = field(default_factory=Tcsc)
     script: list[Scripted] = field(default_factory=list)
     schedule: bool = True  # whether the scenario's outage schedule applies

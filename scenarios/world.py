@@ -1,29 +1,42 @@
 """One draw of everything that happens to a scenario, whatever the participants do."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from ..markets.columns import Floats, Ints
 from ..markets.dam.clearing import Conditions
 from .events import changes_grid, draw_events, given_events
+from .loop_flow import loop_flow_pattern
 from .randomness import Streams
 from .scenario import RENEWABLES, Event, Scenario
-from .settings import EventSettings
+from .settings import EventSettings, Planned
 
 FUELS = ("gas", "coal", "oil")
 _NEARBY_DAYS = 15
 
 
-def _factors(
-    deviation: float, memory_hours: float, hours: int, series: int, random: np.random.Generator
-) -> Floats:
-    """Return hours by series of lognormal factors with mean 1, whose logarithms are AR(1)."""
+def _wandering(memory_hours: float, hours: int, series: int, random: np.random.Generator) -> Floats:
+    """Return hours by series of standard normal AR(1) paths."""
     keep = np.exp(-1 / memory_hours)
     path = random.standard_normal((hours, series))
     path[1:] *= np.sqrt(1 - keep**2)
     for lag in 2 ** np.arange(int(hours).bit_length()):  # the recursion, by doubling
         path[lag:] += keep**lag * path[:-lag]
-    return np.exp(deviation * path - deviation**2 / 2)
+    return path
+
+
+def _factors(
+    deviation: float, memory_hours: float, hours: int, series: int, random: np.random.Generator
+) -> Floats:
+    """Return hours by series of lognormal factors with mean 1."""
+    return np.exp(deviation * _wandering(memory_hours, hours, series, random) - deviation**2 / 2)
+
+
+def _whole_days(scenario: Scenario) -> int:
+    """Return the scenario's hours without a last part of a day."""
+    return len(scenario.times) // 24 * 24 or len(scenario.times)
 
 
 class World:
@@ -62,6 +75,14 @@ class World:
                 ("fuel", noise.fuel, noise.fuel_hours, len(FUELS)),
             )
         )
+        flow = settings.loop_flow
+        self._loop_flow = None
+        if flow.mean or flow.deviation:
+            share = flow.mean + flow.deviation * _wandering(
+                flow.hours, hours, 1, streams("loop flow")
+            )
+            pattern = loop_flow_pattern(scenario.case.network, flow.source, flow.sink)
+            self._loop_flow = share * scenario.case.size_mw, pattern
 
     @classmethod
     def draw(
@@ -107,11 +128,42 @@ class World:
             ago = 24 * (offset[:, None] - 364) + hour  # 52 weeks keep the weekdays
             times = scenario.times[first] + pd.to_timedelta(ago.ravel(), unit="h")
             near = offset + streams("days").integers(-_NEARBY_DAYS, _NEARBY_DAYS + 1, (2, days))
-            whole_days = len(scenario.times) // 24 * 24 or len(scenario.times)
-            load, weather = (first + 24 * near[:, :, None] + hour).reshape(2, -1) % whole_days
+            load, weather = (first + 24 * near[:, :, None] + hour).reshape(2, -1) % _whole_days(
+                scenario
+            )
             sources = load, weather
         events = draw_events(scenario, settings, times, streams, streams)
         return cls(scenario, settings, times, sources, events, streams)
+
+    @classmethod
+    def imagined(
+        cls,
+        scenario: Scenario,
+        settings: EventSettings,
+        rows: Ints,
+        known: list[Event],
+        draws_plans: bool,
+        streams: Streams,
+    ) -> "World":
+        """Return one way in which some hours to come might go, with the `known` events in it, and
+        with planned outages of its own if it `draws_plans`.
+
+        Each day takes its load from another week of its season, and its wind and sun from another
+        day. So `scenario` must be a foreseen one.
+        """
+        times = scenario.times[rows]
+        day = np.arange(len(rows)) // 24
+        random = streams("days")
+        sides = random.choice([-1, 1], (2, day[-1] + 1))
+        load_days = 7 * sides[0] * random.integers(1, _NEARBY_DAYS // 7 + 1, day[-1] + 1)
+        weather_days = sides[1] * random.integers(1, _NEARBY_DAYS + 1, day[-1] + 1)
+        load, weather = (
+            (rows + 24 * days[day]) % _whole_days(scenario) for days in (load_days, weather_days)
+        )
+        if not draws_plans:
+            settings = replace(settings, planned=Planned())
+        drawn = draw_events(scenario, settings, times, streams, streams)
+        return cls(scenario, settings, times, (load, weather), [*drawn, *known], streams)
 
     def conditions(self, start: int, stop: int, known_at: int | None = None) -> Conditions:
         """With `known_at`, leave out the unplanned events that begin after that hour."""
@@ -140,4 +192,7 @@ class World:
             else:
                 available[at] = np.minimum(available[at], event.value * capacity[at])
         fuel = {} if self._fuel is None else dict(zip(FUELS, self._fuel[hours].T, strict=True))
-        return Conditions(load, online, available, fuel)
+        outside = (
+            None if self._loop_flow is None else self._loop_flow[0][hours] * self._loop_flow[1]
+        )
+        return Conditions(load, online, available, fuel, outside)

@@ -10,6 +10,7 @@ from ...markets.auction.auction_round import Auction
 from ...markets.grid.network import Network
 from ...markets.rights import Rights
 from ..strategies.contracts import load_contracts, zones
+from ..strategies.outlook import TermOutlook
 from ..strategies.protocol import MarketView
 from .rounds import RoundNotice
 
@@ -24,10 +25,10 @@ def _allocate(auction: Auction, notice: RoundNotice, requests: Rights) -> Rights
     return revenue_rights.allocate(replace(auction, periods=periods), requests)
 
 
-def _requests(view: MarketView) -> Rights:
-    """Each zone asks for its peak load, from its suppliers."""
+def _requests(view: MarketView, nominates: bool) -> Rights:
+    """Each zone asks for its peak load, from its suppliers: all paths, or those that have paid."""
     term = view.terms[0]
-    return Rights.concat(
+    requests = Rights.concat(
         [
             load_contracts(view, zone, peak=True).changed(
                 holder=holder, start=term.start, end=term.end
@@ -35,10 +36,14 @@ def _requests(view: MarketView) -> Rights:
             for zone, holder in arr_holders(view.network).items()
         ]
     )
+    if nominates and len(requests):
+        return requests.take(TermOutlook(view).values(requests) > 0)
+    return requests
 
 
 class ArrAllocation:
-    def __init__(self, self_schedule: float) -> None:
+    def __init__(self, self_schedule: float, nominates: bool) -> None:
+        self._nominates = nominates
         self._self_schedule = self_schedule
         self._by_term: dict[np.datetime64, Rights] = {}
 
@@ -48,7 +53,9 @@ class ArrAllocation:
             return Rights.empty()
         start = notice.view.terms[0].start
         if start not in self._by_term:
-            self._by_term[start] = _allocate(auction, notice, _requests(notice.view))
+            self._by_term[start] = _allocate(
+                auction, notice, _requests(notice.view, self._nominates)
+            )
         arrs = self._by_term[start]
         return arrs.changed(id=f"ARR {notice.view.round} " + arrs.id, mw=arrs.mw * notice.arr_share)
 

@@ -1,7 +1,9 @@
 """One auction round as the ISO runs it: views out, bids in, credit, ARRs, clearing."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,12 +12,12 @@ from ...markets.auction.auction_round import Auction, Awards, Collateral
 from ...markets.auction.slices import check_sales, cut_slices
 from ...markets.errors import InputError, SolveError
 from ...markets.rights import Bids, Rights
-from ..strategies.protocol import MarketView
+from ..strategies.protocol import MarketView, Participant
 from .arrs import ArrAllocation
 from .bid_checks import collect_bids
 from .credit import CreditMonitor
 from .registry import Registry
-from .rounds import AuctionRules, Participant, RoundNotice, RoundResult
+from .rounds import AuctionRules, RoundNotice, RoundResult, Standing
 
 
 def _price_queries(rights: Rights) -> Bids:
@@ -23,30 +25,34 @@ def _price_queries(rights: Rights) -> Bids:
     return Bids.of(**rights.changed(mw=0.0, holder="").columns())
 
 
-class _PastBids:
-    """Every earlier round's bids, with what came of each."""
+def _past_bids(rounds: Sequence[RoundResult], holder: str, points: pd.Index) -> pd.DataFrame:
+    """Return a holder's bids of these rounds, with what came of each."""
+    bids = [Bids.empty()]
+    outcomes = [(bids[0].id, np.zeros(0), np.zeros(0))]
+    for result in rounds:
+        rows = result.rows_by_holder[holder]
+        bids.append(result.bids.take(rows))
+        name = np.full(len(rows), result.name, dtype=object)
+        outcomes.append((name, result.awards.awarded_mw[rows], result.awards.clearing_price[rows]))
+    name, mw, price = map(np.concatenate, zip(*outcomes, strict=True))
+    return Bids.concat(bids).to_frame(points, round=name, awarded_mw=mw, clearing_price=price)
 
-    def __init__(self) -> None:
-        self._bids = Bids.empty()
-        self._outcome: dict[str, np.ndarray] = {
-            "round": self._bids.id,
-            "awarded_mw": np.zeros(0),
-            "clearing_price": np.zeros(0),
-        }
 
-    def add(self, round_name: str, bids: Bids, awards: Awards) -> None:
-        self._bids = Bids.concat([self._bids, bids])
-        added = {
-            "round": np.full(len(bids), round_name, dtype=object),
-            "awarded_mw": awards.awarded_mw,
-            "clearing_price": awards.clearing_price,
-        }
-        self._outcome = {name: np.append(self._outcome[name], added[name]) for name in added}
+def _check_sales(auction: Auction, submitted: dict[str, Bids], round_name: str) -> None:
+    """One test serves for all. Only if it fails are the sellers tested one by one."""
 
-    def of_holder(self, holder: str, points: pd.Index) -> pd.DataFrame:
-        rows = self._bids.holder == holder
-        outcome = {name: values[rows] for name, values in self._outcome.items()}
-        return self._bids.take(rows).to_frame(points, **outcome)
+    def problem(bids: Bids) -> InputError | None:
+        try:
+            if bids.is_sale.any():
+                check_sales(auction, bids, cut_slices(auction, bids))
+        except InputError as error:
+            return error
+        return None
+
+    if problem(Bids.concat([bids.take(bids.is_sale) for bids in submitted.values()])):
+        for name, bids in submitted.items():
+            if error := problem(bids):
+                raise InputError(f"agent {name} in round {round_name}: {error}")
 
 
 class Auctioneer:
@@ -62,16 +68,17 @@ class Auctioneer:
         self._registry = registry
         self._streams = streams
         self.credit = CreditMonitor(rules.credit, registry)
-        self._arrs = ArrAllocation(rules.self_schedule)
-        self._past_bids = _PastBids()
+        self._arrs = ArrAllocation(rules.self_schedule, rules.nominates)
+        self._held_rounds: list[RoundResult] = []
+        self._has_limits = any(np.isfinite(each.credit_limit) for each in participants)
 
-    def hold(self, notice: RoundNotice, balances: dict[str, float]) -> RoundResult:
-        """Run a round. `balances` names the participants who may bid, with their profit so far."""
-        rights = self._registry.rights
+    def hold(self, notice: RoundNotice, standings: dict[str, Standing]) -> RoundResult:
+        """Run a round. `standings` names the participants who may bid."""
+        rights = self._registry.live
         unexpired = rights.take(self._registry.timeline.hours(rights, notice.hour) > 0)
         auction = replace(self._rules.auction, periods=notice.periods, held=unexpired)
 
-        bids, free_credit = self._collect_bids(auction, notice, balances)
+        bids, free_credit = self._collect_bids(auction, notice, standings)
         arrs = self._arrs.tranche(auction, notice)
         self_scheduled = self._arrs.self_scheduled(auction, notice, arrs)
         is_taken = self_scheduled.mw > 0
@@ -86,9 +93,8 @@ class Auctioneer:
 
         self.credit.mark(free_credit, to_mark, mark_price)
         awards, traded = self._bill(bids, cleared)
-        self._past_bids.add(notice.view.round, bids, awards)
         self_scheduled = self_scheduled.changed(price=arr_price).take(is_taken)
-        return RoundResult(
+        result = RoundResult(
             name=notice.view.round,
             time=notice.view.now,
             bids=bids,
@@ -97,46 +103,56 @@ class Auctioneer:
             arrs=arrs.changed(price=arr_price),
             self_scheduled=self_scheduled,
         )
+        self._held_rounds.append(result)
+        return result
 
-    def _view(self, participant: Participant, notice: RoundNotice, balance: float) -> MarketView:
-        name = participant.name
-        rights = self._registry.rights
-        hours_left = self._registry.timeline.hours(rights, notice.hour)
-        is_held = (rights.holder == name) & (hours_left > 0)
-        return replace(
-            notice.view,
-            name=name,
-            notices=notice.view.notices.copy(),
-            holdings=rights.take(is_held),
-            hours_left=hours_left[is_held],
-            past_bids=self._past_bids.of_holder(name, notice.view.network.points),
-            credit=self.credit.free_credit(participant, balance, notice),
-            random=self._streams(f"agent {name} {notice.view.round}"),
+    def _views(
+        self, notice: RoundNotice, standings: dict[str, Standing]
+    ) -> Iterator[tuple[Participant, MarketView]]:
+        registry = self._registry
+        public = notice.view
+        hours_left = registry.timeline.hours(registry.live, notice.hour)
+        rows_of = registry.live.by_holder()
+        tied = (
+            self.credit.collateral(notice) if self._has_limits else np.zeros(len(registry.holders))
         )
+        # The participants are the first holders.
+        for participant, collateral in zip(self._participants, tied, strict=False):
+            name = participant.name
+            if name not in standings:
+                continue
+            rows = rows_of[name][hours_left[rows_of[name]] > 0]
+            past_bids: Any = partial(
+                _past_bids, tuple(self._held_rounds), name, public.network.points
+            )
+            view = replace(
+                public,
+                name=name,
+                notices=public.notices.copy(),
+                holdings=registry.live.take(rows),
+                hours_left=hours_left[rows],
+                past_bids=past_bids,
+                credit=self.credit.free_credit(participant, standings[name], collateral),
+                random=self._streams(f"agent {name} {public.round}"),
+                profit=float(standings[name].profit),
+            )
+            yield participant, view
 
     def _collect_bids(
-        self, auction: Auction, notice: RoundNotice, balances: dict[str, float]
+        self, auction: Auction, notice: RoundNotice, standings: dict[str, Standing]
     ) -> tuple[Bids, dict[str, float]]:
         """Return all bids, and the free credit of those bidders who have a limit."""
-        submitted = []
+        submitted = {}
         free_credit = {}
-        for participant in self._participants:
-            if participant.name not in balances:
-                continue
-            view = self._view(participant, notice, balances[participant.name])
-            bids = collect_bids(participant.strategy, view)
-            try:
-                if bids.is_sale.any():
-                    check_sales(auction, bids, cut_slices(auction, bids))
-            except InputError as error:
-                raise InputError(f"agent {view.name} in round {view.round}: {error}") from None
-            submitted.append(bids)
+        for participant, view in self._views(notice, standings):
+            submitted[view.name] = collect_bids(participant.strategy, view)
             if np.isfinite(view.credit):
                 free_credit[view.name] = view.credit
-        return Bids.concat(submitted), free_credit
+        _check_sales(auction, submitted, notice.view.round)
+        return Bids.concat(list(submitted.values())), free_credit
 
     def _rights_to_mark(self, notice: RoundNotice) -> Rights:
-        if any(np.isfinite(participant.credit_limit) for participant in self._participants):
+        if self._has_limits:
             return self.credit.rights_to_mark(notice.view.terms[0])
         return Rights.empty()
 

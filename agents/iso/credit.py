@@ -5,11 +5,11 @@ from collections.abc import Iterable
 import numpy as np
 
 from ...markets.auction.credit import CreditRules, mark_to_auction
-from ...markets.columns import Floats
+from ...markets.columns import Floats, add_up
 from ...markets.rights import Rights, mean_path_values
-from ..strategies.protocol import Term
+from ..strategies.protocol import Participant, Term
 from .registry import Registry
-from .rounds import Participant, RoundNotice
+from .rounds import RoundNotice, Standing
 
 
 class CreditMonitor:
@@ -31,28 +31,28 @@ class CreditMonitor:
 
     def collateral(self, notice: RoundNotice) -> Floats:
         """Return what each holder's rights tie up now."""
-        rights = self._registry.rights
-        by_right = rights.mw * self.collateral_per_mw(rights, notice)
-        return self._registry.by_holder(by_right).clip(0)
+        registry = self._registry
+        by_right = registry.live.mw * self.collateral_per_mw(registry.live, notice)
+        return add_up(registry.live_holder, by_right, len(registry.holders)).clip(0)
 
-    def free_credit(self, participant: Participant, balance: float, notice: RoundNotice) -> float:
-        if not np.isfinite(participant.credit_limit):
-            return participant.credit_limit
-        tied = self.collateral(notice)[self._registry.holders.index(participant.name)]
+    def free_credit(self, participant: Participant, standing: Standing, tied: float) -> float:
+        """Losses always count. Gains do for one who reinvests, once their month is billed."""
+        gain = max(standing.profit, 0) if participant.reinvests else 0
         marked_loss = self._marked_loss.get(participant.name, 0)
-        return max(0.0, participant.credit_limit + min(balance, 0) - tied - marked_loss)
+        return max(0.0, participant.credit_limit + min(standing.balance, gain) - tied - marked_loss)
 
     def rights_to_mark(self, term: Term) -> Rights:
         """Return the held rights, cut to the dates on sale."""
-        rights = self._registry.rights
+        rights = self._registry.live
         start, end = np.fmax(rights.start, term.start), np.fmin(rights.end, term.end)
         return rights.changed(start=start, end=end).take(start <= end)
 
     def mark(self, holders: Iterable[str], rights: Rights, auction_price: Floats) -> None:
         """Note what these holders would lose by selling their rights at the round's prices."""
         mwh = rights.mw * self._registry.timeline.hours(rights)
+        rows_of = rights.by_holder()
         for holder in holders:
-            rows = rights.holder == holder
+            rows = rows_of[holder]
             self._marked_loss[holder] = mark_to_auction(
                 mwh[rows], rights.price[rows], auction_price[rows]
             )

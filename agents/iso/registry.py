@@ -7,6 +7,7 @@ import pandas as pd
 from scipy import sparse
 
 from ...markets.columns import Floats, Ints, add_up
+from ...markets.hours import HourClasses
 from ...markets.rights import Rights
 from .timeline import Timeline
 
@@ -19,35 +20,67 @@ class Positions:
 
     paths: Rights  # one MW of each
     holder: Ints
-    of_right: Ints  # each right's position
+    holders: int  # how many there are
+    of_right: Ints  # each live right's position
+
+    def by_holder(self, by_position: Floats) -> Floats:
+        """Add up the last axis. Positions are in the order of their holders."""
+        totals = np.zeros((len(by_position), self.holders))
+        holder, first = np.unique(self.holder, return_index=True)
+        if len(holder):
+            totals[:, holder] = np.add.reduceat(by_position, first, axis=1)
+        return totals
+
+
+@dataclass(frozen=True, eq=False)
+class DayOfRights:
+    """The rights in force on one day, as if they were held on any other."""
+
+    paths: Rights
+    classes: HourClasses
+    mw_by_class: Floats
+
+    def mw(self, times: pd.DatetimeIndex) -> Floats:
+        """Return hours by paths."""
+        mw = np.column_stack(list(self.classes.masks(times).values())) @ self.mw_by_class
+        return mw * (np.abs(mw) > _NO_MW)
 
 
 class Registry:
+    """`rights` are all that were ever registered. Settlement works on the `live` ones, which had
+    not expired at the latest registration, so its cost does not grow with the years."""
+
     def __init__(self, timeline: Timeline, holders: list[str]) -> None:
         self.timeline = timeline
         self.holders = holders
         self.rights = Rights.empty()
         self.earned = np.zeros(0)  # by right: target payments per MW so far
-        self.add(self.rights)
+        self.holder, self._live_rows = np.zeros((2, 0), dtype=np.int64)
+        self.add(self.rights, 0)
 
-    def add(self, rights: Rights) -> None:
-        self.rights = every = Rights.concat([self.rights, rights])
+    def add(self, rights: Rights, hour: int) -> None:
+        rows = np.append(self._live_rows, len(self.rights) + np.arange(len(rights)))
+        self.rights = Rights.concat([self.rights, rights])
         self.earned = np.pad(self.earned, (0, len(rights)))
-        self.holder = pd.Index(self.holders, dtype=object).get_indexer(every.holder)
-        keys = np.column_stack(
-            [self.holder, every.source, every.sink, every.is_option, every.backs_contract]
-        )
-        _, first, position = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-        self.positions = Positions(every.take(first).changed(mw=1.0), self.holder[first], position)
-        terms, self._term = np.unique(
-            np.column_stack(self.timeline.spans(every)), axis=0, return_inverse=True
-        )
-        self._terms = terms.T
-        self._mw = sparse.coo_array(
-            (every.mw, (self._term, position)), (len(terms), len(first))
-        ).toarray()
+        new_holders = pd.Index(self.holders, dtype=object).get_indexer(rights.holder)
+        self.holder = np.append(self.holder, new_holders)
+        spans = np.column_stack(self.timeline.spans(self.rights.take(rows)))
+        is_live = spans[:, 2] > hour
+        self._live_rows = rows[is_live]
+        self.live = live = self.rights.take(self._live_rows)
+        self.live_holder = holder = self.holder[self._live_rows]
 
-        cost = every.mw * every.price, (self._term, self.holder)
+        points = max(live.source.max(initial=0), live.sink.max(initial=0)) + 1
+        path = (holder * points + live.source) * points + live.sink
+        keys = 4 * path + 2 * live.is_option + live.backs_contract
+        _, first, position = np.unique(keys, return_index=True, return_inverse=True)
+        paths = live.take(first).changed(mw=1.0)
+        self.positions = Positions(paths, holder[first], len(self.holders), position)
+        terms, self._term = np.unique(spans[is_live], axis=0, return_inverse=True)
+        self._terms = terms.T
+        mw = live.mw, (self._term, position)
+        self._mw = sparse.coo_array(mw, (len(terms), len(first))).toarray()
+        cost = live.mw * live.price, (self._term, holder)
         self._cost = sparse.coo_array(cost, (len(terms), len(self.holders))).toarray()
 
     def _in_force(self, start: int, stop: int) -> Floats:
@@ -62,16 +95,12 @@ class Registry:
         mw = self._in_force(start, stop) @ self._mw
         return mw * (np.abs(mw) > _NO_MW)
 
-    def position_holders(self) -> Floats:
-        """Return positions by holders: 1 where the position is the holder's."""
-        return np.eye(len(self.holders))[self.positions.holder]
-
-    def first_day_mw(self, times: pd.DatetimeIndex) -> Floats:
-        """Return hours by positions: what the rights of the first day would cover at any times."""
+    def on_day_of(self, hour: int) -> DayOfRights:
         kind, first, after = self._terms
-        in_class = np.column_stack(list(self.timeline.classes.masks(times).values()))
-        mw = (in_class[:, kind] & (first == 0) & (after > 0)) @ self._mw
-        return mw * (np.abs(mw) > _NO_MW)
+        is_held = (first <= hour) & (after > hour)
+        mw = (is_held & (kind == np.arange(len(self.timeline.masks))[:, None])) @ self._mw
+        held = np.flatnonzero(mw.any(axis=0))
+        return DayOfRights(self.positions.paths.take(held), self.timeline.classes, mw[:, held])
 
     def cost(self, start: int, stop: int) -> Floats:
         """Return hours by holders: what the rights in force cost at their auction prices."""
@@ -80,7 +109,7 @@ class Registry:
     def credit_earnings(self, start: int, path_values: Floats) -> None:
         """Add what one MW of each position earned, by hour, to the rights behind it."""
         by_term = self._in_force(start, start + len(path_values)).T @ path_values
-        self.earned += by_term[self._term, self.positions.of_right]
+        self.earned[self._live_rows] += by_term[self._term, self.positions.of_right]
 
     def by_holder(self, by_right: Floats) -> Floats:
         return add_up(self.holder, by_right, len(self.holders))

@@ -2,21 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import cached_property
 
-import numpy as np
 import pandas as pd
 
 from ...markets.auction.auction_round import Auction, Awards, Period
 from ...markets.auction.credit import CreditRules
+from ...markets.columns import Ints
 from ...markets.rights import Bids, Rights
-from ..strategies.protocol import MarketView, Strategy
+from ..strategies.protocol import MarketView
 
 
 @dataclass(frozen=True)
-class Participant:
-    name: str
-    strategy: Strategy
-    credit_limit: float = np.inf  # $ of collateral posted
+class Standing:
+    balance: float  # with this month's payments, but not yet its bill
+    profit: float  # up to the latest month's close
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +25,7 @@ class AuctionRules:
     clear: Callable[[Auction, Bids], Awards]
     credit: CreditRules = field(default_factory=CreditRules)
     self_schedule: float = 0.0  # the share of ARRs that load takes as FTRs
+    nominates: bool = False  # load asks only for the ARRs that it expects to pay
     hedge_types: tuple[str, ...] = ("obligation", "option")
 
 
@@ -47,3 +48,7 @@ class RoundResult:
     rights: Rights  # new ones, at what they cost per MWh; sales are negative
     arrs: Rights  # the MW valued in this round, at its prices
     self_scheduled: Rights  # those of `rights` that load took in place of ARRs
+
+    @cached_property
+    def rows_by_holder(self) -> dict[str, Ints]:
+        return self.bids.by_holder()

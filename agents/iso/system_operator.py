@@ -8,12 +8,14 @@ import pandas as pd
 
 from ...markets.columns import Floats, Labels, add_up
 from ...markets.dam.clearing import Conditions, DayAheadMarket
+from ...markets.dam.cutoff import price_change
 from ...markets.grid.network import GridState, Network
 from ...markets.rights import Rights, path_values
-from ...markets.settlement.attribution import Loading, attribute
+from ...markets.settlement.attribution import CUTOFF, REFERENCE, attribute
 from ...markets.settlement.decomposition import Components, ReferenceRule, decompose
-from ...markets.settlement.funding import RULES_BY_CONSTRAINT, ConstraintUse, withhold
+from ...markets.settlement.funding import RULES_BY_CONSTRAINT, withhold
 from .cleared_hours import ClearedHours, Settlement
+from .constraint_use import constraint_use, loop_flow_mw
 from .registry import Registry
 from .rounds import RoundResult
 from .treasury import Treasury
@@ -29,6 +31,10 @@ class _PriceSplit:
     targets: Floats
     rent: Floats  # by hour
 
+    @property
+    def deficit(self) -> Floats:
+        return self.targets.sum(axis=1) - self.rent
+
 
 class Iso:
     def __init__(
@@ -39,8 +45,10 @@ class Iso:
         treasury: Treasury,
         reference: ReferenceRule,
         funding: str,
+        cutoff: float,
         generators: Labels,
     ) -> None:
+        self._cutoff = cutoff
         self._generators = generators
         self.network = network
         self.market = market
@@ -52,8 +60,8 @@ class Iso:
         self._billed_to = 0
         self.arrs = Rights.empty()
 
-    def register(self, result: RoundResult) -> None:
-        self.registry.add(result.rights)
+    def register(self, result: RoundResult, hour: int) -> None:
+        self.registry.add(result.rights, hour)
         self.arrs = Rights.concat([self.arrs, result.arrs])
 
     def clear(self, start: int, conditions: Conditions, state: GridState) -> ClearedHours:
@@ -62,19 +70,20 @@ class Iso:
     def settle(self, hours: ClearedHours, undone: Sequence[GridState]) -> Settlement:
         """Pay the rights for these hours. `undone` is as `attribution.attribute` describes it."""
         registry = self.registry
-        paths = registry.positions.paths
+        positions = registry.positions
+        limits = self.market.limits(hours.state)
         mw = registry.position_mw(hours.span.start, hours.span.stop)
-        holders = registry.position_holders()
 
         split = self._split_prices(hours, self._reference, mw)
         registry.credit_earnings(hours.start, split.path_values)
-        positive = split.targets.clip(min=0) @ holders
-        negative = split.targets.clip(max=0) @ holders
-        shortfall = (split.targets.sum(axis=1) - split.rent).clip(0)
+        positive = positions.by_holder(split.targets.clip(min=0))
+        negative = positions.by_holder(split.targets.clip(max=0))
+        shortfall = split.deficit.clip(0)
 
-        use = (
-            self._constraint_use(hours, split, mw) if self._funding in RULES_BY_CONSTRAINT else None
-        )
+        use = None
+        if self._funding in RULES_BY_CONSTRAINT or self.treasury.constraint_accounts:
+            derates = self._funding == "derate"
+            use = constraint_use(hours, limits, positions, mw, split.targets, self._cutoff, derates)
         withheld = withhold(self._funding, positive, negative, split.rent, use)
         loss_surplus = (hours.cleared.merchandising_surplus - split.rent).round(6)
         self.treasury.settle_hours(
@@ -84,6 +93,7 @@ class Iso:
             link_rent=hours.cleared.link_rent,
             paid=positive + negative - withheld,
             withheld=withheld,
+            use=use,
         )
         if committed := hours.cleared.committed:
             payments = {"make-whole": committed.make_whole, "reserve": committed.reserve_payment}
@@ -92,16 +102,23 @@ class Iso:
                     self._times[hours.span], kind, self._generators, dollars
                 )
 
-        by_load = self._split_prices(hours, replace(self._reference, reference="load"), mw)
-        reference_gain = (split.targets - by_load.targets) @ holders
+        by_load = split if self._reference.reference == "load" else self._split_by_load(hours, mw)
+        reference_gain = positions.by_holder(split.targets - by_load.targets)
         reference_transfer = split.rent - by_load.rent
+        by_pricing = {REFERENCE: reference_gain.sum(axis=1) - reference_transfer}
+        uncut = by_load
+        if self._cutoff and len(hours.cleared.binding):
+            lmp = hours.cleared.lmp - price_change(hours.cleared, limits, self._cutoff)
+            uncut = self._split_by_load(replace(hours, cleared=replace(hours.cleared, lmp=lmp)), mw)
+            by_pricing[CUTOFF] = by_load.deficit - uncut.deficit
         charges = attribute(
             shortfall=shortfall,
             binding=hours.cleared.binding,
-            rights=paths,
+            rights=positions.paths,
             mw=mw,
-            targets=by_load.targets,
-            by_reference=reference_gain.sum(axis=1) - reference_transfer,
+            targets=uncut.targets,
+            by_pricing=by_pricing,
+            loop_flow_mw=loop_flow_mw(hours, limits),
             limits_in=self.market.limits,
             state=hours.state,
             undone=undone,
@@ -137,17 +154,8 @@ class Iso:
             rent=np.vecdot(components.congestion, hours.cleared.withdrawal_mw),
         )
 
-    def _constraint_use(self, hours: ClearedHours, split: _PriceSplit, mw: Floats) -> ConstraintUse:
-        binding = hours.cleared.binding
-        paths = self.registry.positions.paths
-        mw = mw * ~(paths.is_option & (split.path_values == 0))  # an unpaid option claims nothing
-        loading = Loading.of(self.market.limits(hours.state), binding, paths)
-        flow_mw = loading.path_factors * mw[binding.hour]
-        return ConstraintUse(
-            hour=binding.hour,
-            rent=binding.shadow_price * (binding.flow_mw - loading.shifter_mw),
-            owed=binding.shadow_price[:, None] * flow_mw @ self.registry.position_holders(),
-        )
+    def _split_by_load(self, hours: ClearedHours, mw: Floats) -> _PriceSplit:
+        return self._split_prices(hours, replace(self._reference, reference="load"), mw)
 
     def close_month(self, hour: int, time: pd.Timestamp) -> None:
         registry = self.registry

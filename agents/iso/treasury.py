@@ -6,14 +6,23 @@ import pandas as pd
 from ...markets.auction.credit import share_default
 from ...markets.columns import Floats, Labels
 from ...markets.settlement import ledger as accounts
-from ...markets.settlement.funding import make_whole
+from ...markets.settlement.constraint_accounts import ConstraintAccounts
+from ...markets.settlement.funding import ConstraintUse, make_whole
 from ...markets.settlement.ledger import Ledger, account_of
+from .rounds import Standing
 
 
 class Treasury:
     """Arrays are by holder. Claims on the balancing account add the uplift account at the end."""
 
-    def __init__(self, holders: list[str], collateral: Floats) -> None:
+    def __init__(
+        self,
+        holders: list[str],
+        collateral: Floats,
+        constraint_accounts: ConstraintAccounts | None = None,
+    ) -> None:
+        """With `constraint_accounts`, they make the only true-up."""
+        self.constraint_accounts = constraint_accounts
         self.ledger = Ledger()
         self.holders = holders
         self._collateral = collateral
@@ -23,16 +32,25 @@ class Treasury:
         self.has_defaulted = np.zeros(len(holders), dtype=bool)
         self.unpaid = np.zeros(len(holders) + 1)  # what closed years never made good
         self.arr_unpaid = np.zeros(len(holders))  # ARR value that their revenue did not cover
+        self.derated = 0.0  # a part of `unpaid`, as is the next
+        self.stranded = 0.0  # what other constraints' or months' surplus could have paid
+        self.closed_balances = np.zeros(len(holders))  # at the latest month's close
         self._borne = np.zeros((len(holders), len(holders) + 1))  # of each defaulter's loss
 
     @property
     def balances(self) -> Floats:
         return np.array([self.ledger.balances[account] for account in self._accounts])
 
-    def standing_balances(self) -> dict[str, float]:
-        """Return the balance of each holder who has not defaulted."""
-        rows = zip(self.holders, self.balances, self.has_defaulted, strict=True)
-        return {holder: balance for holder, balance, has_defaulted in rows if not has_defaulted}
+    def standings(self) -> dict[str, Standing]:
+        """Return those of the holders who have not defaulted."""
+        rows = zip(
+            self.holders, self.balances, self.closed_balances, self.has_defaulted, strict=True
+        )
+        return {
+            holder: Standing(balance, profit)
+            for holder, balance, profit, has_defaulted in rows
+            if not has_defaulted
+        }
 
     def settle_hours(
         self,
@@ -42,6 +60,7 @@ class Treasury:
         link_rent: Floats,
         paid: Floats,
         withheld: Floats,
+        use: ConstraintUse | None = None,
     ) -> None:
         post = self.ledger.post
         post(times, "congestion rent", accounts.ENERGY_MARKET, accounts.CONGESTION_FUND, rent)
@@ -53,7 +72,14 @@ class Treasury:
         left[np.abs(left) < 1e-9] = 0
         post(times, "surplus", accounts.CONGESTION_FUND, accounts.BALANCING, left.clip(min=0))
         post(times, "uplift", accounts.UPLIFT, accounts.CONGESTION_FUND, -left.clip(max=0))
+        if use is not None and use.derated is not None:  # no true-up gives that back
+            self.unpaid[:-1] += use.derated.sum(axis=0)
+            self.derated += use.derated.sum()
+            withheld = withheld - use.derated
         self._month_claims += np.append(withheld.sum(axis=0), -left.clip(max=0).sum())
+        if self.constraint_accounts and use is not None:
+            claims = np.column_stack([withheld, -left.clip(max=0)])
+            self.constraint_accounts.add_hours(use, claims, left.clip(min=0))
 
     def pay_generators(self, times: np.ndarray, kind: str, ids: Labels, dollars: Floats) -> None:
         """Load pays, and no fund of the rights is touched. `dollars` is hours by generators."""
@@ -108,17 +134,26 @@ class Treasury:
         self._arr_claims += arr_value
         self._activity_mwh += mwh
         self._pay_arrs(time)
-        self._year_claims += self._true_up(time, "month true-up", self._month_claims)
+        due = self._month_claims
+        if self.constraint_accounts:
+            due = np.minimum(due, self.constraint_accounts.close_month())
+        self._year_claims += self._month_claims - due + self._true_up(time, "month true-up", due)
         self._month_claims[:] = 0
         self._share_defaults(time)
+        self.closed_balances = self.balances
 
     def close_year(self, time: pd.Timestamp) -> None:
         """Make the year whole. Load gets what is left of every fund, and bears the uplift."""
-        self.unpaid += self._true_up(time, "year true-up", self._year_claims)
+        if self.constraint_accounts:
+            self.unpaid += self._year_claims
+            self.stranded += min(self._year_claims.sum(), self.ledger.balances[accounts.BALANCING])
+        else:
+            self.unpaid += self._true_up(time, "year true-up", self._year_claims)
         self.arr_unpaid += self._arr_claims
         self._year_claims[:] = 0
         self._arr_claims[:] = 0
         self._share_defaults(time)
+        self.closed_balances = self.balances
         for account in (accounts.BALANCING, accounts.AUCTION_FUND, accounts.UPLIFT):
             self.ledger.pay(
                 time, f"close {account}", account, accounts.LOAD, self.ledger.balances[account]

@@ -1,7 +1,7 @@
 """The base of the strategies that ship: it keeps their bids within their means."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -26,11 +26,14 @@ class Budgeted:
     def __post_init__(self) -> None:
         check(self)
 
+    def outlook(self, view: MarketView) -> TermOutlook:
+        return TermOutlook(view, self.hour_class)
+
     def propose(self, outlook: TermOutlook) -> Iterator[Bid]:
         raise NotImplementedError
 
     def bid(self, view: MarketView) -> list[Bid]:
-        outlook = TermOutlook(view, self.hour_class)
+        outlook = self.outlook(view)
         bids = list(self.propose(outlook)) if outlook.weights.any() else []
         mw, price = np.array([(b.mw, b.price) for b in bids if b.side == "buy"]).reshape(-1, 2).T
         cost = outlook.hours * mw @ np.abs(price)
@@ -46,3 +49,14 @@ class Budgeted:
         buys = zip((bid for bid in bids if bid.side == "buy"), (scale * mw).tolist(), strict=True)
         sales = [bid for bid in bids if bid.side == "sell"]
         return [replace(bid, mw=cut_mw) for bid, cut_mw in buys if cut_mw >= SMALLEST_MW] + sales
+
+
+@dataclass
+class Forecaster(Budgeted):
+    """A strategy that values paths by their past. With `reads_notices`, it corrects that
+    by what the announced events change in the ISO's model."""
+
+    reads_notices: bool = field(default=False, kw_only=True)
+
+    def outlook(self, view: MarketView) -> TermOutlook:
+        return TermOutlook(view, self.hour_class, self.reads_notices)

@@ -13,7 +13,7 @@ from ...markets.grid.topology import Topology
 from ...markets.rights import Rights
 from ..portfolio.construction import Request, request_factors, sparsest_portfolio
 from ..portfolio.forecast import DO_NOT_CARE, SPECIFIED, ChargeForecast
-from .budgeted import Budgeted
+from .budgeted import Forecaster
 from .hedgers import LoadHedger
 from .outlook import TermOutlook
 from .protocol import Bid
@@ -76,7 +76,7 @@ class _FocusConstraints:
 
     def values(self, paths: Rights) -> Floats:
         """Return each path's expected $/MWh by the paper's (6)."""
-        value = self._desk.view.network.at_points(self._nodal_value)
+        value = self._desk.informed(self._desk.view.network.at_points(self._nodal_value))
         return value[paths.sink] - value[paths.source]
 
     def plan(self, flow_mw: Floats) -> Rights:
@@ -92,12 +92,14 @@ class _FocusConstraints:
 
 
 @dataclass
-class FocusSpeculator(_ForecastSettings, Budgeted):
+class FocusSpeculator(_ForecastSettings, Forecaster):
     """Takes `mw` on each constraint whose model it trusts and none on those that it does not.
 
     Each leg is bid at its forecast value less (1 − shade) of its size, so any part of the
     portfolio that wins is expected to profit. The next round plans again from what was won.
     """
+
+    kind = "speculator"
 
     mw: float = within(60.0)
     shade: float = within(0.8, 0, 10)

@@ -10,7 +10,7 @@ from ...markets.checks import within
 from ...markets.columns import Floats
 from ...markets.rights import Rights, path_values
 from ...markets.solvers.highs import LinearModel
-from .budgeted import Budgeted
+from .budgeted import Forecaster
 from .outlook import TermOutlook
 from .protocol import Bid
 from .speculators import widest_spreads
@@ -48,9 +48,11 @@ def best_mix(
 
 
 @dataclass
-class CvarOptimiser(Budgeted):
+class CvarOptimiser(Forecaster):
     """Chooses among wide-spread paths and their opposites, as if each cost its bid price, and
     offers to sell what it holds beyond the best mix."""
+
+    kind = "speculator"
 
     paths: int = within(30, 1, 10_000)
     mw: float = within(50.0)  # the most on one path
@@ -64,7 +66,9 @@ class CvarOptimiser(Budgeted):
         weights = (week == np.arange(week.max() + 1)[:, None]) * outlook.weights
         weights = weights[weights.any(axis=1)]
         chance = weights.sum(axis=1)
-        return path_values(paths, weights @ history.congestion / chance[:, None]), chance
+        past = outlook.expect(history.congestion)
+        prices = weights @ history.congestion / chance[:, None] + (outlook.informed(past) - past)
+        return path_values(paths, prices), chance
 
     def propose(self, outlook: TermOutlook) -> Iterator[Bid]:
         wide = widest_spreads(outlook, int(self.paths))

@@ -11,7 +11,7 @@ from ...markets.dam.history import History
 from ...markets.grid.network import Network
 from ...markets.offers import Generators
 from ...markets.rights import Rights
-from .budgeted import Budgeted
+from .budgeted import Forecaster
 from .contracts import suppliers, zone_buses, zones
 from .outlook import TermOutlook
 from .protocol import Bid, MarketView
@@ -20,8 +20,10 @@ _SURPLUS = 1.25  # a hedger sells once it holds this many times what it needs
 
 
 @dataclass
-class Hedger(Budgeted):
+class Hedger(Forecaster):
     """Covers `share` of its trades' expected MW, bidding value + premium × |value| + margin."""
+
+    kind = "hedger"
 
     budget: float = within(5e7)
     share: float = within(0.5, 0, 2)

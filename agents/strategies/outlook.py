@@ -1,67 +1,83 @@
 """What the strategies share: past values, current holdings, and bids made from arrays."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
-from ...markets.columns import Floats
-from ...markets.hours import ALL_HOURS
+from ...markets.columns import Bools, Dates, Floats
+from ...markets.hours import ALL_HOURS, HourClasses
 from ...markets.rights import Rights, mean_path_values
-from .protocol import Bid, MarketView
+from .evidence import Notices, past_class, season_weights, shared
+from .protocol import Bid, MarketView, Term
 
 SMALLEST_MW = 0.1
-_SEASON_DAYS = 45.0
+
+
+@dataclass(frozen=True, eq=False)
+class _TermHours:
+    count: int
+    dates: Dates  # of one hour of each kind a day, as are the masks
+    masks: dict[str, Bools]
+
+    @classmethod
+    def of(cls, classes: HourClasses, term: Term, hour_class: str) -> "_TermHours":
+        times = classes.hours(term.start, term.end)
+        masks = classes.masks(times)
+        dates = classes.dates(times)
+        digits = np.column_stack([dates.astype(np.int64), *masks.values()])
+        kinds = digits @ 2 ** np.arange(len(masks), -1, -1)
+        hours = np.flatnonzero(masks[hour_class])
+        first = hours[np.unique(kinds[hours], return_index=True)[1]]
+        return cls(len(hours), dates[first], {name: mask[first] for name, mask in masks.items()})
+
+
+def term_hours(view: MarketView, term: Term, hour_class: str) -> _TermHours:
+    key = view.hour_classes, term, hour_class
+    return shared(view.history, (_TermHours, *key), lambda: _TermHours.of(*key))
 
 
 class TermOutlook:
     """One participant's reading of a round, for its longest term and one hour class."""
 
-    def __init__(self, view: MarketView, hour_class: str = ALL_HOURS) -> None:
+    def __init__(
+        self, view: MarketView, hour_class: str = ALL_HOURS, reads_notices: bool = False
+    ) -> None:
         self.view = view
         self.hour_class = hour_class
-        self.term = view.terms[0]
-        classes = view.hour_classes
-        history = view.history
-        if hour_class not in classes.names:
-            raise ValueError(f"hour_class must be one of {', '.join(classes.names)}")
-        self._times = classes.hours(self.term.start, self.term.end)
-        self.hours = int(classes.masks(self._times)[hour_class].sum())
-        self.dates = np.arange(self.term.start, self.term.end + np.timedelta64(1, "D"))
-        self.in_class = classes.masks(history.times)[hour_class]
-        # Each date of the term is told by the past days near it in the calendar.
-        days, day = np.unique(history.dates, return_inverse=True)
-        apart = np.abs(((days[:, None] - self.dates[::5]).astype(float) + 182.6) % 365.25 - 182.6)
-        near = (np.exp(-0.5 * (apart / _SEASON_DAYS) ** 2) + 1e-3) * (
-            np.bincount(day, self.in_class) > 0
-        )[:, None]
-        weights = (near / near.sum(axis=0).clip(1e-12)).mean(axis=1)[day] * self.in_class
-        self.weights = weights / (weights.sum() or 1)
+        self.term = term = view.terms[0]
+        if hour_class not in view.hour_classes.names:
+            raise ValueError(f"hour_class must be one of {', '.join(view.hour_classes.names)}")
+        self._term_hours = term_hours(view, term, hour_class)
+        self.hours = self._term_hours.count
+        self.dates = np.arange(term.start, term.end + np.timedelta64(1, "D"))
+        self.in_class = past_class(view, hour_class)
+        self.weights = season_weights(view, term, hour_class)
+        self._notices = Notices(view, term, hour_class) if reads_notices else None
 
     def expect(self, by_hour: Floats) -> Floats:
         """Return the mean that the history suggests for the term."""
         return self.weights @ by_hour
 
+    def informed(self, prices: Floats) -> Floats:
+        """Return the pricing points' past prices as the notices change them, if it reads those."""
+        return self._notices.prices(prices) if self._notices else prices
+
     def values(self, paths: Rights) -> Floats:
         """Return each path's expected $/MWh."""
-        return mean_path_values(paths, self.view.history.congestion, self.weights)
+        past = mean_path_values(paths, self.view.history.congestion, self.weights)
+        return self._notices.values(paths, past) if self._notices else past
 
     def held(self) -> Rights:
         """Return own net holdings by path, each at its least MW over the term's hours."""
         holdings = self.view.holdings
-        classes = self.view.hour_classes
-        keys = np.column_stack([holdings.source, holdings.sink, holdings.is_option])
-        _, first, path = np.unique(keys, axis=0, return_index=True, return_inverse=True)
-        masks = classes.masks(self._times)
-        dates = classes.dates(self._times)
-        kinds = np.column_stack([dates.astype(np.int64), *masks.values()]) @ 2 ** np.arange(
-            len(masks), -1, -1
-        )
-        hours = np.flatnonzero(masks[self.hour_class])
-        hours = hours[np.unique(kinds[hours], return_index=True)[1]]  # one of each kind a day
-        covers = holdings.covers(dates[hours], {name: mask[hours] for name, mask in masks.items()})
-        mw = (covers @ (holdings.mw[:, None] * np.eye(len(first))[path])).min(
-            axis=0, initial=np.inf
-        )
+        keys = (
+            holdings.source * len(self.view.network.points) + holdings.sink
+        ) * 2 + holdings.is_option
+        _, first, path = np.unique(keys, return_index=True, return_inverse=True)
+        covers = holdings.covers(self._term_hours.dates, self._term_hours.masks)
+        by_path = covers @ (holdings.mw[:, None] * np.eye(len(first))[path])
+        mw = by_path.min(axis=0, initial=np.inf)
         return holdings.take(first).changed(mw=mw).take((mw > 1e-6) & np.isfinite(mw))
 
     def held_mw(self, paths: Rights) -> Floats:

@@ -1,13 +1,15 @@
 """What a participant sees before a round, and what it answers."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Protocol
+import operator
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
 
-from ...markets.columns import Floats
+from ...markets.columns import Floats, Ints
+from ...markets.dam.clearing import Binding
 from ...markets.dam.history import History
 from ...markets.grid.network import GridState, Network
 from ...markets.grid.security import Security
@@ -47,6 +49,36 @@ class Bid:
 
 
 @dataclass(frozen=True, eq=False)
+class Forward:
+    """A sample of a term's hours in several imagined worlds, cleared on the ISO's model.
+
+    Every row is as likely as any other. The arrays are shared, and read-only.
+    """
+
+    times: pd.DatetimeIndex
+    world: Ints  # by row, from 0
+    congestion: Floats  # rows by pricing points, $/MWh
+    binding: Binding  # `hour` counts these rows; numbered by `MarketView.security`
+
+
+class _OnDemand:
+    """A field that may be given as a function, which is called when the field is first read."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+
+    def __get__(self, view: object, owner: type) -> Any:
+        if view is None:
+            return self
+        if callable(value := vars(view)[self._name]):
+            vars(view)[self._name] = value()
+        return vars(view)[self._name]
+
+    def __set__(self, view: object, value: Any) -> None:
+        vars(view)[self._name] = value
+
+
+@dataclass(frozen=True, eq=False)
 class MarketView:
     """All that one participant may know when a round opens."""
 
@@ -68,6 +100,32 @@ class MarketView:
     hours_left: Floats  # by holding: the simulated hours that it still covers
     credit: float  # $ of collateral still free; infinite without a limit
     random: np.random.Generator  # own stream, new for each round
+    profit: float = 0.0  # own, in $, up to the latest month's close
+    _model: Callable[[np.datetime64, np.datetime64, bool, int], Forward] | None = field(
+        default=None, repr=False
+    )
+
+    def run_forward(self, term: Term | None = None, notices: bool = True, draw: int = 0) -> Forward:
+        """Run the ISO's model over a term on sale, by default the longest.
+
+        Its worlds have the announced events, and random outages, weather and fuel prices of their
+        own. `notices=False` gives the same worlds with planned outages drawn at random in place of
+        the announced ones. Everybody who asks for one `draw` shares one run; another number gives
+        other worlds.
+        """
+        whole = self.terms[0]
+        term = whole if term is None else term
+        if self._model is None:
+            raise ValueError("only a view that the ISO has issued can run its model")
+        if not isinstance(term, Term) or not whole.start <= term.start <= term.end <= whole.end:
+            raise ValueError(f"run_forward needs a Term within {whole.start} to {whole.end}")
+        if notices not in (True, False) or operator.index(draw) < 0:
+            raise ValueError("run_forward takes notices=True or False, and a draw of 0 or more")
+        return self._model(term.start, term.end, bool(notices), int(draw))
+
+
+# Few strategies read it, and making it for a whole field would take longer than their bidding.
+MarketView.past_bids = _OnDemand("past_bids")
 
 
 class Strategy(Protocol):
@@ -75,6 +133,20 @@ class Strategy(Protocol):
 
     A hedger may also have `exposure(history, network, generators)`, which returns the congestion
     cost of its physical trades in each hour; results then show how much variance it removed.
+    Results are summed up by a strategy's attribute `kind`, if it has one.
     """
 
     def bid(self, view: MarketView) -> Iterable[Bid]: ...
+
+
+@dataclass(frozen=True)
+class Participant:
+    name: str
+    strategy: Strategy
+    credit_limit: float = np.inf  # $ of collateral posted
+    reinvests: bool = False  # its profits add to its collateral
+
+    @property
+    def kind(self) -> str:
+        kind = getattr(self.strategy, "kind", None)
+        return kind if isinstance(kind, str) and kind else "other"

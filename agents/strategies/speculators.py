@@ -8,7 +8,7 @@ import numpy as np
 from ...markets.checks import within
 from ...markets.columns import DATE
 from ...markets.rights import Rights
-from .budgeted import Budgeted
+from .budgeted import Budgeted, Forecaster
 from .outlook import TermOutlook
 from .protocol import Bid, MarketView
 
@@ -22,7 +22,8 @@ def widest_spreads(outlook: TermOutlook, count: int) -> Rights:
 
     Each bus ends a few paths only, or all would start at the single cheapest one.
     """
-    price = outlook.expect(outlook.view.history.congestion)[: len(outlook.view.network.buses)]
+    view = outlook.view
+    price = outlook.informed(outlook.expect(view.history.congestion))[: len(view.network.buses)]
     order = np.argsort(price, kind="stable")
     side = int(np.ceil(np.sqrt(2 * count)))
     source, sink = (ends.ravel() for ends in np.meshgrid(order[:side], order[::-1][:side]))
@@ -32,9 +33,11 @@ def widest_spreads(outlook: TermOutlook, count: int) -> Rights:
 
 
 @dataclass
-class SpreadSpeculator(Budgeted):
+class SpreadSpeculator(Forecaster):
     """The portfolio paper's baseline: it buys `mw` of the paths with the widest past spreads at
     `shade` times their expected value, and offers what it holds at `markup` times that value."""
+
+    kind = "speculator"
 
     paths: int = within(20, 1, 10_000)
     mw: float = within(25.0)
@@ -98,6 +101,8 @@ class Learner(SpreadSpeculator):
 @dataclass
 class RandomBidder(Budgeted):
     """Buys random paths, and offers what it holds, at random prices around zero."""
+
+    kind = "random bidder"
 
     paths: int = within(20, 1, 10_000)
     mw: float = within(25.0)

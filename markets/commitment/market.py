@@ -8,6 +8,7 @@ import numpy as np
 
 from ..columns import Floats
 from ..dam.clearing import BINDING_PRICE, Binding, Clearing, Committed, Conditions, DayAheadMarket
+from ..dam.cutoff import cut_prices
 from ..dam.dc.lazy_limits import VIOLATION_MW
 from ..dam.idle_islands import price_idle_islands, traded
 from ..dam.supply import Supply
@@ -60,6 +61,7 @@ class CommittedMarket:
         loss_passes: int,
         is_relaxed: bool,
         is_ac: bool,
+        cutoff: float,
     ) -> None:
         self._network = network
         self._book = book
@@ -68,6 +70,7 @@ class CommittedMarket:
         self._loss_passes = loss_passes
         self._is_relaxed = is_relaxed
         self._is_ac = is_ac
+        self._cutoff = cutoff
         self._units, self._level_mwh = book.first_state()
         self._cleared: deque[Clearing] = deque()
 
@@ -84,12 +87,20 @@ class CommittedMarket:
         return cleared.take(slice(0, count))
 
     def close(self, day: MarketDay) -> None:
-        problem = self._book.problem(day.conditions, day.states, self._units, self._level_mwh)
         rows = NetworkRows(
             [
                 GridSpan(self.limits(day.states[span.start]), span)
                 for span in state_spans(day.states)
             ]
+        )
+        loop_flow_mw = np.vstack(
+            [
+                day.conditions.take(span.hours).loop_flow_mw(span.topology.island)
+                for span in rows.spans
+            ]
+        )
+        problem = self._book.problem(
+            day.conditions, day.states, loop_flow_mw, self._units, self._level_mwh
         )
         found = commit_units(problem, rows, self._effort, self._loss_passes)
         solved = priced = found.best
@@ -107,6 +118,10 @@ class CommittedMarket:
                 self._in_dc(outcome, span).take(slice(0, at.stop - at.start))
                 for span, at in zip(spans, hours, strict=True)
             ]
+        parts = [
+            cut_prices(part, self.limits(day.states[at.start]), self._cutoff)
+            for part, at in zip(parts, hours, strict=True)
+        ]
         committed, cost = self._settled(outcome, parts, found.gap)
         for part, at in zip(parts, hours, strict=True):
             self._cleared.append(

@@ -10,6 +10,7 @@ from .problem import Commitment, CommitmentProblem
 
 METHODS = ("fast", "exact")
 NODES = 10_000
+BOUND_STEPS = 2000
 MOST_COUNT = 1_000_000_000
 _DEFAULT_GAPS = {"fast": 0.002, "exact": 0.005}
 # With so few hours of units to decide, one unit is a large share of the cost, and HiGHS needs only
@@ -25,6 +26,7 @@ class Effort:
     gap: float | None
     kicks: int  # of the local search
     nodes: int  # of HiGHS's branch and bound
+    bound_steps: int = BOUND_STEPS  # of the Lagrangian bound's climb
 
     @property
     def target(self) -> float:
@@ -37,7 +39,7 @@ def commit_units(
     """`exact` starts from the schedule, the limits and the losses that `fast` has found."""
     from .fast.method import commit_fast  # Numba takes a while to load
 
-    found = commit_fast(problem, rows, effort.target, effort.kicks, loss_passes)
+    found = commit_fast(problem, rows, effort.target, effort.kicks, effort.bound_steps, loss_passes)
     if effort.method == "exact":
         return _branch_and_bound(problem, rows, found, effort.target, effort.nodes)
     must_on, must_off = problem.fleet.forced

@@ -111,6 +111,13 @@ class NetworkRows:
         self.overload = np.full(len(self), -1)
         self.overload[limits] = np.unique(by_hour, return_inverse=True)[1]
 
+    def names(self) -> list[tuple[int, ...]]:
+        """Return what tells each row apart, whatever rows join later."""
+        place = np.arange(len(self)) - np.searchsorted(self.hour, self.hour)  # balances come first
+        return list(
+            map(tuple, np.column_stack([self.hour, self.keys, place * self.is_balance]).tolist())
+        )
+
     def add_broken(self, injection_mw: Floats) -> bool:
         """Add the limits that these injections break unseen, and say whether there were any."""
         broken = [span.add_broken(injection_mw[span.hours]) for span in self.spans]

@@ -120,7 +120,12 @@ class OfferBook:
         return tuple(map(np.array, zip(*(ranges[state] for state in states), strict=True)))
 
     def problem(
-        self, conditions: Conditions, states: list[GridState], before: UnitState, level_mwh: Floats
+        self,
+        conditions: Conditions,
+        states: list[GridState],
+        loop_flow_mw: Floats,
+        before: UnitState,
+        level_mwh: Floats,
     ) -> CommitmentProblem:
         supply = Supply.of(self.offers, conditions)
         floor_cost = floor_costs(self.offers, conditions, supply.floor_mw)
@@ -139,7 +144,7 @@ class OfferBook:
             flexible_mw=np.hstack(
                 [self._tied.total(supply.width_mw[:, self._flexible_blocks]), high - low]
             ),
-            fixed_mw=floors - load + low @ self.link_buses - link_loss,
+            fixed_mw=floors - load + low @ self.link_buses - link_loss + loop_flow_mw,
             fixed_cost=floor_cost[:, self._is_flexible].sum() + (low @ link_price).sum(),
             load_mw=load,
             reserve_mw=(conditions.load_mw @ self._reserve_weights).clip(0),

@@ -40,6 +40,8 @@ class Conditions:
     available_mw: Floats  # hours by generators; caps the output, and the minimum with it
     # By hour, for some fuels: multiplies the whole cost curve of the units that burn it.
     fuel_scale: dict[str, Floats] = field(default_factory=dict)
+    # Hours by buses: what other markets send through this one, in at some buses and out at others.
+    outside_mw: Floats | None = None
 
     @classmethod
     def nominal(cls, network: Network, offers: Offers) -> "Conditions":
@@ -52,7 +54,35 @@ class Conditions:
 
     def take(self, hours: slice | Ints) -> "Conditions":
         scales = {fuel: scale[hours] for fuel, scale in self.fuel_scale.items()}
-        return Conditions(self.load_mw[hours], self.online[hours], self.available_mw[hours], scales)
+        return Conditions(
+            load_mw=self.load_mw[hours],
+            online=self.online[hours],
+            available_mw=self.available_mw[hours],
+            fuel_scale=scales,
+            outside_mw=None if self.outside_mw is None else self.outside_mw[hours],
+        )
+
+    @classmethod
+    def concat(cls, parts: "list[Conditions]") -> "Conditions":
+        """Join hours of one scenario."""
+        outside = [part.outside_mw for part in parts if part.outside_mw is not None]
+        return cls(
+            load_mw=np.vstack([part.load_mw for part in parts]),
+            online=np.vstack([part.online for part in parts]),
+            available_mw=np.vstack([part.available_mw for part in parts]),
+            fuel_scale={
+                fuel: np.concatenate([part.fuel_scale[fuel] for part in parts])
+                for fuel in parts[0].fuel_scale
+            },
+            outside_mw=np.vstack(outside) if outside else None,
+        )
+
+    def loop_flow_mw(self, island: Ints) -> Floats:
+        """Return the outside injections, which stop while their ends are on separate islands."""
+        if self.outside_mw is None:
+            return np.zeros(self.load_mw.shape)
+        by_island = self.outside_mw @ (island[:, None] == np.arange(island.max() + 1))
+        return self.outside_mw * np.isclose(by_island, 0, atol=1e-6).all(axis=1, keepdims=True)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -102,7 +132,7 @@ class Clearing:
     # Hours by buses: 1 − marginal loss factor, up to one scale per island and hour.
     delivery: Floats
     # Hours by buses: what is billed at the LMP. Served load, shunts in DC, and spill, less
-    # generation. An HVDC link buys at one end and sells at the other.
+    # generation. An HVDC link buys at one end and sells at the other. Loop flow is not billed.
     withdrawal_mw: Floats
     dispatch_mw: Floats  # hours by generators
     flow_mw: Floats  # hours by branches; at the from end in AC

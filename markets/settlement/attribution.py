@@ -8,10 +8,11 @@ the events in force by how far the overload would fall if each alone were undone
 remain with all of them undone lies in the auction's own model.
 
 Relaxed commitment prices can price a limit that the flow does not reach. The rent that this slack
-does not earn is charged to the pricing rule.
+does not earn is charged to the pricing rule. Nor does the part of a limit that outside loop flow
+takes earn any.
 
-All of that is reckoned at the load-weighted reference. What another reference adds to the
-payments, less what it adds to the rent, is a cause of its own.
+All of that is reckoned at the load-weighted reference, with every shift factor. What another
+reference or a cut-off adds to the payments, less what it adds to the rent, is a cause of its own.
 """
 
 from collections.abc import Callable, Sequence
@@ -27,6 +28,8 @@ from ..rights import Rights
 
 # Causes other than events, which are numbered from 0.
 REMAINDERS = (
+    "outside loop flow",
+    "shift-factor cut-off",
     "pricing rule",
     "choice of reference",
     "auction model",
@@ -34,7 +37,9 @@ REMAINDERS = (
     "options",
     "losses and AC effects",
 )
-PRICING_RULE, REFERENCE, AUCTION_MODEL, UNSOLD, OPTIONS, LOSSES = range(-len(REMAINDERS), 0)
+LOOP_FLOW, CUTOFF, PRICING_RULE, REFERENCE, AUCTION_MODEL, UNSOLD, OPTIONS, LOSSES = range(
+    -len(REMAINDERS), 0
+)
 ROUNDING_DOLLARS = 1e-6
 _OVERLOAD_MW = 1e-5
 _SLACK_MW = 0.01  # an AC hour leaves a binding limit slack by less
@@ -116,7 +121,8 @@ def attribute(
     rights: Rights,
     mw: Floats,
     targets: Floats,
-    by_reference: Floats,
+    by_pricing: dict[int, Floats],
+    loop_flow_mw: Floats,
     limits_in: Callable[[GridState], FlowLimits],
     state: GridState,
     undone: Sequence[GridState],
@@ -124,7 +130,8 @@ def attribute(
     """Return charges that sum to each hour's shortfall.
 
     `mw` and `targets` are hours by rights: the MW in force, and the target payments at the
-    load-weighted reference. `by_reference` is what the chosen one adds to each hour's shortfall.
+    load-weighted reference with no cut-off. `by_pricing` is what the chosen reference and the
+    cut-off add to each hour's shortfall. `loop_flow_mw` is by binding constraint.
     `undone` is the grid with each event undone in turn, and last with all of them undone.
     """
     hours = np.flatnonzero(shortfall > ROUNDING_DOLLARS)
@@ -142,7 +149,8 @@ def attribute(
     parts = [
         terms.take(~is_over),
         terms.changed(cause=PRICING_RULE, dollars=price * slack_mw),
-        Charges.of(hour=hours, cause=REFERENCE, dollars=by_reference[hours]),
+        terms.changed(cause=LOOP_FLOW, dollars=price * loop_flow_mw[rows]),
+        *(Charges.of(hour=hours, cause=k, dollars=added[hours]) for k, added in by_pricing.items()),
     ]
     if is_over.any():
         over = bound.take(is_over)

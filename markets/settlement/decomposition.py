@@ -76,6 +76,12 @@ class NodalPrices:
     def take(self, hours: Ints | slice) -> "NodalPrices":
         return replace(self, **{k: v[hours] for k, v in vars(self).items() if k != "island"})
 
+    @classmethod
+    def concat(cls, parts: "list[NodalPrices]") -> "NodalPrices":
+        """Join hours that share their islands."""
+        hourly = [name for name in vars(parts[0]) if name != "island"]
+        return replace(parts[0], **{k: np.vstack([vars(p)[k] for p in parts]) for k in hourly})
+
     def islands(self) -> list[Ints | slice]:
         count = self.island.max() + 1
         return (

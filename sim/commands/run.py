@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from ..config.composition import Invocation
 from ..report.findings import commitment_findings, run_finding, run_notes
+from ..report.market_structure import by_kind, has_kinds
 from ..report.page import save_report
 from ..report.terminal import progress_bar, say, say_notes, show_figures, show_table
 from ..results.store import Results, load_results
@@ -11,6 +12,7 @@ from ..studies.hooks import Hooks
 from ..studies.single_run import single_run_files, store_run
 from .hydra_app import launch
 
+_MOST_HOLDERS = 20
 _FIGURES = (
     "congestion_rent",
     "auction_revenue",
@@ -30,8 +32,12 @@ def _show_paper(results: Results) -> None:
 def _show_run(results: Results) -> None:
     say(" ".join([run_finding(results.summary), *commitment_findings(results.summary)]) + "\n")
     show_figures(results.summary, *_FIGURES)
-    if len(results["holders"]):
+    if has_kinds(results["holders"]) and len(results["holders"]) > _MOST_HOLDERS:
+        show_table(by_kind(results["holders"]))
+    elif len(results["holders"]):
         show_table(results["holders"][["holder", "paid", "cost", "arr_credits", "profit"]])
+    if len(results["years"]) > 1:
+        show_table(results["years"].drop(columns=["shortfall", "paid"]))
     causes = results["causes"].groupby("cause", as_index=False)["dollars"].sum()
     largest = causes[causes["dollars"] > 0.5].nlargest(3, "dollars")
     if len(largest):
@@ -44,7 +50,7 @@ def _job(invocation: Invocation) -> None:
     if invocation.config.paper:
         _show_paper(load_results(directory))
     else:
-        _show_run(load_results(directory, ["holders", "causes"]))
+        _show_run(load_results(directory, ["holders", "years", "causes"]))
     say(f"\nResults are in {directory}")
 
 

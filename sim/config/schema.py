@@ -6,10 +6,10 @@ from typing import Any
 from ...markets.auction.calendar import Calendar
 from ...markets.auction.credit import CreditRules
 from ...markets.checks import one_of, within
-from ...markets.commitment.methods import METHODS, MOST_COUNT, NODES
+from ...markets.commitment.methods import BOUND_STEPS, METHODS, MOST_COUNT, NODES
 from ...markets.dam.clearing import Penalties
 from ...markets.settlement.decomposition import RANKINGS
-from ...markets.settlement.funding import RULES
+from ...markets.settlement.funding import RULES, TRUE_UPS
 from ...scenarios.settings import EventSettings, Horizon, ScenarioSettings
 
 PAPERS = ("loop_flow", "ac_auctions", "fair_decomposition", "portfolio")
@@ -23,6 +23,7 @@ class DamSettings:
     loss_passes: int = within(3, 1, 1000)
     loss_tolerance_mw: float = within(0.2)
     penalties: Penalties = field(default_factory=Penalties)
+    shift_factor_cutoff: float = within(0.0, 0, 1)
     extend: str | None = None  # module.function that adds to the AC model
     commitment: str = one_of("none", *METHODS)
     pricing: str = one_of("restricted", "relaxed")
@@ -32,6 +33,7 @@ class DamSettings:
     lookahead_hours: int = within(24, 0, 168)
     gap: float | None = within(None, 0, 1)  # by default, the method's own
     kicks: int = within(150, 0, MOST_COUNT)
+    bound_steps: int = within(BOUND_STEPS, 1, MOST_COUNT)
     nodes: int = within(NODES, 1, MOST_COUNT)
 
 
@@ -40,6 +42,7 @@ class AuctionSettings:
     model: str = one_of("dc", "ac", "ac_loss_allocating")
     release: float = within(1.0, 0, 10)  # multiplies every round's release
     contingencies: str = "none"
+    options: bool = True
     step_mw: float = within(0.0)
     loss_penalty: float = within(25.0)
     starts: int = within(1, 1, 1000)
@@ -49,6 +52,7 @@ class AuctionSettings:
 class SettlementSettings:
     reference: str = "max-min"
     funding: str = one_of(*RULES)
+    true_up: str = one_of(*TRUE_UPS)
     rank_by: str = one_of(*RANKINGS)
     directions: str = one_of("all", "contracts", "none")
     method: str = one_of("exact", "iterative")
@@ -58,6 +62,7 @@ class SettlementSettings:
 class ArrSettings:
     enabled: bool = True
     self_schedule: float = within(0.0, 0, 1)
+    nominate: bool = False  # load asks only for the paths that it expects to pay
 
 
 @dataclass
@@ -67,10 +72,17 @@ class HistorySettings:
 
 
 @dataclass
+class ForwardSettings:
+    worlds: int = within(8, 1, 1000)
+    every_hours: int = within(11, 1, 168)  # one hour in so many is cleared in each world
+
+
+@dataclass
 class OutputSettings:
     flows: bool = False  # this and the next: more hourly tables for `ftrsim run`
     dispatch: bool = False
     report: bool = True
+    worst_case: bool | None = None  # by default in `ftrsim run`, on a small grid
 
 
 @dataclass
@@ -87,6 +99,7 @@ class MarketConfig:
     arr: ArrSettings = field(default_factory=ArrSettings)
     credit: CreditRules = field(default_factory=CreditRules)
     history: HistorySettings = field(default_factory=HistorySettings)
+    forward: ForwardSettings = field(default_factory=ForwardSettings)
     agents: dict[str, Any] = field(default_factory=dict)
     # "fixed": every replication holds the awards, and has the planned outages, of one base world.
     awards: str = one_of("rerun", "fixed")

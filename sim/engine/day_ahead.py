@@ -8,8 +8,9 @@ from ...markets.commitment.market import CommittedMarket, MarketDay
 from ...markets.commitment.methods import Effort
 from ...markets.commitment.offer_book import OfferBook
 from ...markets.commitment.unit_rules import committed_offers
-from ...markets.dam.ac.market import AcMarket, refuse_contingencies
+from ...markets.dam.ac.market import AcMarket
 from ...markets.dam.clearing import Clearing, Conditions, DayAheadMarket
+from ...markets.dam.cutoff import CutoffMarket
 from ...markets.dam.dc.losses import LossIteration
 from ...markets.dam.dc.market import DcMarket
 from ...markets.errors import InputError
@@ -37,6 +38,7 @@ class DayAheadModel:
         self._network = scenario.case.network
         self.has_losses = settings.model != "dc"
         self.is_committed = settings.commitment != "none"
+        self.cutoff = settings.shift_factor_cutoff
         self.lookahead_hours = settings.lookahead_hours
         offers = scenario.case.priced_offers(settings.model == "ac", self.is_committed)
         self.offers = offers.in_blocks(settings.blocks) if settings.blocks else offers
@@ -51,7 +53,11 @@ class DayAheadModel:
             settings.contingencies, self._network, scenario.security, options
         )
         if settings.model == "ac":
-            refuse_contingencies(self.security)
+            if self.security.contingencies:
+                raise InputError(
+                    "the AC day-ahead market takes no contingencies; "
+                    "use a DC model, or dam.contingencies=none"
+                )
         elif settings.extend:
             raise InputError("dam.extend adds to the AC model, so it needs dam=ac")
 
@@ -65,13 +71,21 @@ class DayAheadModel:
                 extend = partial(_guarded, import_named(settings.extend, "dam.extend"))
             hourly = AcMarket(self._network, self.offers, self.security, settings.penalties, extend)
         if not self.is_committed:
-            return hourly
+            return self._with_cutoff(hourly)
         return self._committed_market(hourly, settings.commitment, is_ac=settings.model == "ac")
 
     def warm_up_market(self) -> DayAheadMarket:
         """It is DC and, if it commits units, fast."""
-        hourly = self.dc_market(self.has_losses)
-        return self._committed_market(hourly, "fast", is_ac=False) if self.is_committed else hourly
+        if self.is_committed:
+            return self._committed_market(self.dc_market(self.has_losses), "fast", is_ac=False)
+        return self.forward_market()
+
+    def forward_market(self) -> DayAheadMarket:
+        """It is DC, and clears each hour by itself."""
+        return self._with_cutoff(self.dc_market(self.has_losses))
+
+    def _with_cutoff(self, market: DayAheadMarket) -> DayAheadMarket:
+        return CutoffMarket(market, self.cutoff) if self.cutoff else market
 
     def dc_market(self, has_losses: bool) -> DcMarket:
         """Return the market without commitment."""
@@ -95,10 +109,13 @@ class DayAheadModel:
                 self._network, self.offers, self._rules, settings.penalties, reserve_share
             ),
             hourly=hourly,
-            effort=Effort(method, settings.gap, settings.kicks, settings.nodes),
+            effort=Effort(
+                method, settings.gap, settings.kicks, settings.nodes, settings.bound_steps
+            ),
             loss_passes=settings.loss_passes if self.has_losses else 0,
             is_relaxed=settings.pricing == "relaxed",
             is_ac=is_ac,
+            cutoff=self.cutoff,
         )
 
 

@@ -16,7 +16,7 @@ from ...markets.offers import Generators
 from ...scenarios.scenario import RENEWABLES, Event
 from ...scenarios.units import assumptions
 from ...scenarios.world import FUELS
-from ..config.schema import MarketConfig, MonteCarloConfig, StudyConfig
+from ..config.schema import CompareConfig, MarketConfig, MonteCarloConfig, StudyConfig
 from .market_days import closing_hours
 from .setup import MarketSetup
 
@@ -31,6 +31,12 @@ _PRESET = (
     "events.noise.renewables",
     "events.noise.fuel",
     "events.planned.generators",
+    "arr.nominate",
+    "auction.contingencies",
+    "auction.options",
+    "dam.gap",
+    "dam.kicks",
+    "dam.bound_steps",
     "output.flows",
     "output.dispatch",
 )
@@ -51,7 +57,8 @@ def _commitment(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
     of_reserve = "dam.reserve_share dam.penalties.reserve"
     if dam.commitment == "none":
         keys = (
-            "dam.pricing dam.reserves dam.storage dam.lookahead_hours dam.gap dam.kicks dam.nodes"
+            "dam.pricing dam.reserves dam.storage dam.lookahead_hours dam.gap dam.kicks "
+            "dam.bound_steps dam.nodes"
         )
         yield f"{keys} {of_reserve} scenario.units", "dam.commitment is none"
         return
@@ -65,23 +72,36 @@ def _commitment(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
         yield "dam.storage", "the case has no storage"
 
 
+def _may_run_forward(settings: Any) -> bool:
+    if not isinstance(settings, Mapping):
+        return False
+    target = str(settings.get("_target_"))
+    does = target.endswith(("Field", "FundamentalTrader", "CounterflowSeller"))
+    return does or not target.startswith("ftrsim.") or bool(settings.get("reads_notices"))
+
+
 def _auctions(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
     if not setup.holds_rounds(config.all_agents()):
         keys = (
             "auction.model auction.release auction.contingencies auction.step_mw "
             "auction.loss_penalty auction.starts arr.enabled arr.self_schedule credit.floor "
-            "credit.haircut history.warmup_days history.days scenario.bids agents awards"
+            "credit.haircut history.warmup_days history.days scenario.bids agents awards "
+            "arr.nominate auction.options forward.worlds forward.every_hours"
         )
         if isinstance(config, MonteCarloConfig):
             keys += " releases"
         yield keys, "nobody bids" if setup.rounds else "the calendar has no round"
         return
+    if not any(map(_may_run_forward, config.all_agents().values())):
+        yield "forward.worlds forward.every_hours", "no agent runs the ISO's model"
     if config.auction.model != "ac_loss_allocating":
         yield "auction.loss_penalty", "only auction=ac_loss_allocating allocates losses"
     if config.auction.model == "dc":
         yield "auction.starts", "the DC auction's optimum is global"
+    else:
+        yield "auction.options", "an AC auction takes no options"
     if not config.arr.enabled:
-        yield "arr.self_schedule", "arr.enabled is false"
+        yield "arr.self_schedule arr.nominate", "arr.enabled is false"
     elif not config.history.warmup_days:
         yield "arr.self_schedule", "without a warm-up, the first term has no ARRs"
 
@@ -95,8 +115,8 @@ def _scenario(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
     scenario = setup.scenario
     if scenario.load.series.size or scenario.availability.series.size:
         yield "scenario.hours", "the scenario has hours of its own; use horizon.hours"
-    elif config.horizon.hours:
-        yield "scenario.hours", "horizon.hours is set"
+    elif config.horizon.hours or config.horizon.years:
+        yield "scenario.hours", "the horizon has a length of its own"
     if "all" not in (config.dam.contingencies, config.auction.contingencies):
         yield "scenario.contingencies", "neither dam.contingencies nor auction.contingencies is all"
     if not config.scenario.responsive_share:
@@ -126,6 +146,10 @@ def _random_events(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
         yield "events.derates.mean_hours events.derates.rating", "events.derates.per_year is 0"
     if not (events.noise.load or events.noise.renewables):
         yield "events.noise.weather_hours", "load and renewables have no noise"
+    if not (events.loop_flow.mean or events.loop_flow.deviation):
+        yield "events.loop_flow.source events.loop_flow.sink", "there is no loop flow"
+    if not events.loop_flow.deviation:
+        yield "events.loop_flow.hours", "events.loop_flow.deviation is 0"
     if not events.noise.fuel:
         yield "events.noise.fuel_hours", "events.noise.fuel is 0"
     for key, fuels in (("renewables", RENEWABLES), ("fuel", FUELS)):
@@ -150,6 +174,10 @@ def _tcscs(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
 def _study(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
     if isinstance(config, StudyConfig):
         yield "output.flows output.dispatch", "a study stores no hourly tables"
+    if isinstance(config, CompareConfig):
+        yield "output.worst_case", "a comparison reports no shortfall"
+    elif not config.calendar.auctions:
+        yield "output.worst_case", "the calendar has no round"
     if isinstance(config, MonteCarloConfig) and not config.releases:
         yield "target", "releases is empty"
 

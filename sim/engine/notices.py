@@ -15,6 +15,7 @@ from ...markets.grid.network import GridState
 from ...markets.rights import Rights
 from ...scenarios.events import changes_grid, grid_state
 from ...scenarios.scenario import Event
+from .forward import PublishedModel
 from .setup import MarketSetup
 
 _DAY = np.timedelta64(1, "D")
@@ -81,7 +82,9 @@ class Announcer:
                 kept.append(event)
         return grid_state(kept)
 
-    def announce(self, scheduled: ScheduledRound, hour: int, history: History) -> RoundNotice:
+    def announce(
+        self, scheduled: ScheduledRound, hour: int, history: History, model: PublishedModel
+    ) -> RoundNotice:
         setup = self._setup
         release = scheduled.release * self._release
         days = scheduled.series.outage_days
@@ -105,10 +108,15 @@ class Announcer:
             hours_left=np.zeros(0),
             credit=np.inf,
             random=np.random.default_rng(0),
+            _model=model,
         )
+        return self._with_arr_share(RoundNotice(view, hour, self.periods(scheduled)), scheduled)
+
+    def periods(self, scheduled: ScheduledRound) -> tuple[Period, ...]:
+        release = scheduled.release * self._release
+        days = scheduled.series.outage_days
         months = spans(*scheduled.terms[0], 1)
-        periods = tuple(Period(*month, release, self._modelled(month, days)) for month in months)
-        return self._with_arr_share(RoundNotice(view, hour, periods), scheduled)
+        return tuple(Period(*month, release, self._modelled(month, days)) for month in months)
 
     def _with_arr_share(self, notice: RoundNotice, scheduled: ScheduledRound) -> RoundNotice:
         """Each round values the part of the ARRs that it adds to the release."""

@@ -6,33 +6,63 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.iso.rounds import Participant
+from ...agents.strategies.field import Field
+from ...agents.strategies.protocol import Participant
 from ...agents.strategies.replay import Replay
 from ...markets.columns import Labels
 from ...markets.errors import InputError
 from ...markets.rights import Bids
+from ...scenarios.randomness import Streams
+from .setup import UNNAMED_HOLDER, MarketSetup
 from .user_code import instantiate
 
-UNNAMED_HOLDER = "holder"
+_OF_THE_ISO = (
+    "credit_limit",
+    "reinvests",
+)  # an agent's entry may hold these beside its own settings
 
 
-def configured(agents: Mapping[str, Any], group: str = "agents") -> list[Participant]:
-    """Build each agent anew. An agent set to null is left out."""
-    found = []
-    for name, settings in agents.items():
-        if settings is None:
-            continue
-        key = f"{group}.{name}"
-        if not isinstance(settings, Mapping) or "_target_" not in settings:
-            raise InputError(f"{key} needs a _target_ that names its class")
-        limit = settings.get("credit_limit")
-        if limit is not None and not (isinstance(limit, Real) and float(limit) >= 0):
-            raise InputError(f"{key}.credit_limit must be 0 or more, not {limit!r}")
-        strategy = instantiate({k: v for k, v in settings.items() if k != "credit_limit"}, key)
-        if not callable(getattr(strategy, "bid", None)):
-            raise InputError(f"{key}: {settings['_target_']} has no method bid(view)")
-        found.append(Participant(name, strategy, np.inf if limit is None else float(limit)))
-    return found
+def _participants(name: str, settings: Any, key: str, setup: MarketSetup) -> list[Participant]:
+    if not isinstance(settings, Mapping) or "_target_" not in settings:
+        raise InputError(f"{key} needs a _target_ that names its class")
+    limit = settings.get("credit_limit")
+    if limit is not None and not (isinstance(limit, Real) and float(limit) >= 0):
+        raise InputError(f"{key}.credit_limit must be 0 or more, not {limit!r}")
+    arguments = {k: v for k, v in settings.items() if k not in _OF_THE_ISO}
+    strategy = instantiate(arguments, key)
+    if isinstance(strategy, Field):
+        if limit is not None or "reinvests" in settings:
+            raise InputError(f"{key}: a field's credit follows from its capital")
+        if not key.startswith("agents."):
+            raise InputError(f"{key}: a field is no single strategy; use agents=field")
+        scenario = setup.scenario
+        try:
+            return strategy.members(
+                setup.network,
+                scenario.published_generators(),
+                scenario.case.size_mw,
+                Streams(setup.seed, 0).under("field"),  # the same people in every replication
+            )
+        except InputError as error:
+            raise InputError(f"{key}.{error}") from None
+    if not callable(getattr(strategy, "bid", None)):
+        raise InputError(f"{key}: {settings['_target_']} has no method bid(view)")
+    reinvests = settings.get("reinvests", False)
+    if not isinstance(reinvests, bool) or (reinvests and limit is None):
+        raise InputError(f"{key}.reinvests must be true or false, and needs a credit_limit")
+    return [Participant(name, strategy, np.inf if limit is None else float(limit), reinvests)]
+
+
+def configured(
+    agents: Mapping[str, Any], setup: MarketSetup, group: str = "agents"
+) -> list[Participant]:
+    """Build each agent anew, and each member of a field. An agent set to null is left out."""
+    return [
+        participant
+        for name, settings in agents.items()
+        if settings is not None
+        for participant in _participants(name, settings, f"{group}.{name}", setup)
+    ]
 
 
 def replaying(bids: Bids, rounds: Labels) -> list[Participant]:

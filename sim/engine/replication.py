@@ -5,6 +5,7 @@ one set of rights, so they are cleared and settled as one batch.
 """
 
 import logging
+from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 
@@ -15,11 +16,12 @@ from threadpoolctl import threadpool_limits
 from ...agents.iso.auctioneer import Auctioneer
 from ...agents.iso.cleared_hours import ClearedHours, Settlement
 from ...agents.iso.market_history import MarketHistory
-from ...agents.iso.registry import Registry
-from ...agents.iso.rounds import AuctionRules, Participant, RoundNotice, RoundResult
+from ...agents.iso.registry import DayOfRights, Registry
+from ...agents.iso.rounds import AuctionRules, RoundNotice, RoundResult
 from ...agents.iso.system_operator import Iso
 from ...agents.iso.treasury import Treasury
 from ...agents.strategies.errors import users_error
+from ...agents.strategies.protocol import Participant
 from ...agents.strategies.replay import Replay
 from ...markets.auction.calendar import spans
 from ...markets.columns import Floats
@@ -27,11 +29,13 @@ from ...markets.dam.clearing import DayAheadMarket
 from ...markets.dam.history import History
 from ...markets.errors import InputError, SolveError, name_some
 from ...markets.interrupts import interruptible
+from ...markets.settlement.constraint_accounts import ConstraintAccounts
 from ...scenarios.randomness import Streams
 from ...scenarios.scenario import Event
 from ...scenarios.world import World
 from .clock import Clock, Due
 from .day_ahead import close_market
+from .forward import ForwardRuns, PublishedModel
 from .grid_events import GridEvents
 from .market_days import MarketDays
 from .notices import Announcer
@@ -59,16 +63,26 @@ class Observer:
 
 def _open_books(setup: MarketSetup, participants: list[Participant]) -> tuple[Registry, Treasury]:
     limits = {participant.name: participant.credit_limit for participant in participants}
-    if len(limits) < len(participants) or limits.keys() & setup.arr_holders:
-        raise InputError("two participants have the same name; rename an agent or a holder of bids")
+    names = Counter([*(participant.name for participant in participants), *setup.arr_holders])
+    if twice := [name for name, count in names.items() if count > 1]:
+        raise InputError(
+            f"two participants have the same name, {twice[0]}; rename an agent or a holder of bids"
+        )
     holders = list(dict.fromkeys([*limits, *setup.held.holder, *setup.arr_holders]))
     registry = Registry(setup.timeline, holders)
-    registry.add(setup.held)
-    return registry, Treasury(holders, np.array([limits.get(name, np.inf) for name in holders]))
+    registry.add(setup.held, 0)
+    accounts = None
+    if setup.true_up == "by_constraint":
+        accounts = ConstraintAccounts(len(holders) + 1, setup.funding == "by_constraint")
+    collateral = np.array([limits.get(name, np.inf) for name in holders])
+    return registry, Treasury(holders, collateral, accounts)
 
 
 class Replication:
-    """With `fixed_awards`, those rounds' results are registered in place of holding the rounds."""
+    """With `fixed_awards`, those rounds' results are registered in place of holding the rounds.
+
+    `mock_rights` stand in for the real ones where prices must be split before the first auction.
+    """
 
     def __init__(
         self,
@@ -81,6 +95,8 @@ class Replication:
         release: float,
         participants: list[Participant],
         warm_up: list[History],
+        mock_rights: DayOfRights | None,
+        forward_runs: ForwardRuns,
         fixed_awards: list[RoundResult] | None,
     ) -> None:
         self.setup = setup
@@ -88,6 +104,9 @@ class Replication:
         self.participants = participants
         self.rounds: list[RoundResult] = []
         self._fixed_awards = fixed_awards
+        self._mock_rights = mock_rights
+        self._forward_runs = forward_runs
+        self._model: PublishedModel | None = None
 
         self.registry, self.treasury = _open_books(setup, participants)
         self.iso = Iso(
@@ -97,10 +116,11 @@ class Replication:
             self.treasury,
             setup.reference,
             setup.funding,
+            setup.day_ahead.cutoff,
             setup.day_ahead.offers.generators.id,
         )
         self._auctioneer = Auctioneer(auction_rules, participants, self.registry, streams)
-        self._announcer = Announcer(setup, world.events, release)
+        self.announcer = Announcer(setup, world.events, release)
         self._history = MarketHistory(
             hours=24 * setup.history.days,
             expected=len(world.times) + sum(len(part.times) for part in warm_up),
@@ -162,6 +182,7 @@ class Replication:
                 self.treasury.close_year(time)
             observer.on_month(hour, self._exposure(self._history.read(hour - self._month_start)))
             self._month_start = hour
+            self._model = None
 
     def _exposure(self, month: History) -> Floats:
         exposure = np.zeros((len(month.times), len(self.participants)))
@@ -186,15 +207,28 @@ class Replication:
                 notice = self._hold_round(number)
                 observer.on_round(self.rounds[-1], self._auctioneer.credit.collateral(notice))
 
+    def _published_model(self) -> PublishedModel:
+        """The ISO publishes its model for a month's first round. Later ones share its runs."""
+        if self._model is None:
+            hour = self._clock.hour
+            rights = None
+            if self.setup.prices_depend_on_rights:
+                rights = self.registry.on_day_of(hour) if hour else self._mock_rights
+            tcscs = self._grid_events.tcsc_settings
+            self._model = PublishedModel(self._forward_runs, hour, tcscs, rights)
+        return self._model
+
     def _hold_round(self, number: int) -> RoundNotice:
         scheduled = self.setup.rounds[number]
-        notice = self._announcer.announce(scheduled, self._clock.hour, self._history.read())
+        notice = self.announcer.announce(
+            scheduled, self._clock.hour, self._history.read(), self._published_model()
+        )
         if self._fixed_awards:
             result = self._fixed_awards[number]
         else:
             with interruptible():  # a user's strategy may catch everything
-                result = self._auctioneer.hold(notice, self.treasury.standing_balances())
-        self.iso.register(result)
+                result = self._auctioneer.hold(notice, self.treasury.standings())
+        self.iso.register(result, self._clock.hour)
         self.rounds.append(result)
         return notice
 

@@ -22,35 +22,40 @@ from ...markets.columns import Ints, Labels
 from ...markets.errors import InputError
 from ...markets.hours import HourClasses
 from ...markets.rights import Bids, Rights
-from ...markets.settlement.decomposition import ReferenceRule
-from ...scenarios.build import build_scenario, horizon_rows, read_options, table_path
+from ...markets.settlement.decomposition import GOALS, ReferenceRule
+from ...scenarios.build import build_scenario, read_options, table_path
 from ...scenarios.events import find_element, given_events
 from ...scenarios.ex_ante import ex_ante_scenario
 from ...scenarios.grid_tables import choose_security
+from ...scenarios.horizon import horizon_rows
+from ...scenarios.loop_flow import loop_flow_pattern
 from ...scenarios.rights_tables import BIDS, bids_of, read_rights
 from ...scenarios.settings import Tcsc
 from ...scenarios.tables.table import read_table
 from ...scenarios.tables.text import ReadOptions
 from ...scenarios.units import ready_to_commit
-from ..config.schema import AuctionSettings, MarketConfig
+from ..config.schema import ArrSettings, AuctionSettings, MarketConfig
 from .day_ahead import DayAheadModel
-from .participants import UNNAMED_HOLDER
 from .tcsc import site_tcscs
+
+UNNAMED_HOLDER = "holder"
 
 
 def _auction_rules(
-    settings: AuctionSettings, auction: Auction, credit: CreditRules, self_schedule: float
+    settings: AuctionSettings, auction: Auction, credit: CreditRules, arr: ArrSettings
 ) -> AuctionRules:
+    rules = AuctionRules(auction, clear_dc, credit, arr.self_schedule, arr.nominate)
+    if settings.model != "dc" or not settings.options:
+        rules = replace(rules, hedge_types=("obligation",))
     if settings.model == "dc":
-        return AuctionRules(auction, clear_dc, credit, self_schedule)
+        return rules
     ac_rules = AcRules(
         allocate_losses=settings.model == "ac_loss_allocating",
         loss_penalty=settings.loss_penalty,
         starts=settings.starts,
         all_in_price=True,
     )
-    clear = partial(clear_ac, rules=ac_rules)
-    return AuctionRules(auction, clear, credit, self_schedule, hedge_types=("obligation",))
+    return replace(rules, clear=partial(clear_ac, rules=ac_rules))
 
 
 class MarketSetup:
@@ -61,7 +66,9 @@ class MarketSetup:
         self.has_fixed_awards = config.awards == "fixed"
         self.events = config.events
         self.history = config.history
+        self.forward = config.forward
         self.funding = config.settlement.funding
+        self.true_up = config.settlement.true_up
         options = read_options(config.scenario)
 
         scenario = build_scenario(config.scenario, config.horizon)
@@ -93,10 +100,13 @@ class MarketSetup:
         )
         auction = Auction(network, security, hour_classes=classes, step_mw=config.auction.step_mw)
         if config.auction.model != "dc":
+            if security.contingencies:
+                raise InputError(
+                    "AC auctions take no contingencies; "
+                    "use auction=dc, or auction.contingencies=none"
+                )
             refuse_unsupported(replace(auction, held=self.held), self.bids)
-        self.auction_rules = _auction_rules(
-            config.auction, auction, config.credit, config.arr.self_schedule
-        )
+        self.auction_rules = _auction_rules(config.auction, auction, config.credit, config.arr)
 
         self.arr_series: Series | None = None  # ARRs go with the longest term
         self.arr_holders: list[str] = []
@@ -105,7 +115,15 @@ class MarketSetup:
             self.arr_holders = list(arr_holders(network).values())
 
         self.given_events = given_events(scenario, config.events, self.horizon_rows)
+        flow = config.events.loop_flow
+        if flow.mean or flow.deviation:
+            loop_flow_pattern(network, flow.source, flow.sink)
         self.tcsc_branches, self.tcscs_sited = self._place_tcscs(config.events.tcsc)
+
+    @property
+    def prices_depend_on_rights(self) -> bool:
+        """Say whether the rights held move the congestion part of the prices."""
+        return self.day_ahead.has_losses and self.reference.reference in GOALS
 
     def holds_rounds(self, agents: Mapping[str, Any]) -> bool:
         """A round is held only if somebody may bid in it."""

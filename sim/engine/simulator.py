@@ -7,6 +7,7 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
+from ...agents.iso.registry import DayOfRights
 from ...agents.iso.rounds import AuctionRules, RoundResult
 from ...markets.auction.dc import clear_dc
 from ...markets.dam.clearing import Clearing, DayAheadMarket
@@ -14,6 +15,7 @@ from ...markets.dam.history import History
 from ...scenarios.randomness import Streams
 from ...scenarios.world import World
 from .day_ahead import SharedMarket
+from .forward import ForwardRuns
 from .participants import configured, replaying
 from .replication import Observer, Replication
 from .setup import MarketSetup
@@ -70,6 +72,7 @@ class SimulatedWorld:
         self._world = World.draw(
             setup.scenario, setup.events, setup.horizon_rows, self._streams, plans
         )
+        self._forward_runs = ForwardRuns(setup, self._world.events, self._streams)
         self._shared: tuple[DayAheadMarket, list[Clearing]] | None = None
         if is_shared and _day_ahead_bytes(setup) <= _SHARED_BYTES:
             self._shared = setup.day_ahead.market(), []
@@ -84,7 +87,11 @@ class SimulatedWorld:
         market = SharedMarket(*self._shared) if self._shared else setup.day_ahead.market()
         awards = self._simulator.base_awards(agents, release) if self._has_base_awards else None
 
-        def build(warm_up: list[History], auction_rules: AuctionRules) -> Replication:
+        def build(
+            warm_up: list[History],
+            auction_rules: AuctionRules,
+            mock_rights: DayOfRights | None = None,
+        ) -> Replication:
             return Replication(
                 setup=setup,
                 world=self._world,
@@ -92,8 +99,10 @@ class SimulatedWorld:
                 market=market,
                 auction_rules=auction_rules,
                 release=release,
-                participants=[*configured(agents), *replaying(setup.bids, setup.bid_rounds)],
+                participants=[*configured(agents, setup), *replaying(setup.bids, setup.bid_rounds)],
                 warm_up=warm_up,
+                mock_rights=mock_rights,
+                forward_runs=self._forward_runs,
                 fixed_awards=awards,
             )
 
@@ -105,5 +114,6 @@ class SimulatedWorld:
                 # A DC auction is quick, and always solves.
                 mock = build(history, replace(setup.auction_rules, clear=clear_dc))
                 mock.hold_mock_auction()
-                history = self._warm_up.history(mock.registry)
+                rights = mock.registry.on_day_of(0)
+                return build(self._warm_up.history(rights), setup.auction_rules, rights)
         return build(history, setup.auction_rules)

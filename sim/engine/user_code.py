@@ -3,6 +3,7 @@
 import os
 import sys
 from collections.abc import Mapping
+from dataclasses import fields, is_dataclass
 from pkgutil import resolve_name
 from typing import Any
 
@@ -30,6 +31,12 @@ def instantiate(settings: Any, key: str) -> Any:
     if "_target_" not in arguments:
         return arguments
     target = import_named(str(arguments.pop("_target_")), key)
+    if is_dataclass(target) and target.__module__.startswith("ftrsim."):
+        known = [spec.name for spec in fields(target) if spec.init]
+        if unknown := [name for name in arguments if name not in known]:
+            raise InputError(
+                f"{key}.{unknown[0]} is unknown; it takes {', '.join(known) or 'nothing'}"
+            )
     try:
         return target(**arguments)
     except InputError as error:

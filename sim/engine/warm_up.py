@@ -6,15 +6,16 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...agents.iso.cleared_hours import ClearedHours
-from ...agents.iso.registry import Registry
+from ...agents.iso.registry import DayOfRights
 from ...markets.columns import DATE, Floats
 from ...markets.commitment.market import state_spans
 from ...markets.dam.clearing import DayAheadMarket
 from ...markets.dam.history import History
 from ...markets.hours import HourClasses
-from ...markets.settlement.decomposition import GOALS, decompose
+from ...markets.settlement.decomposition import NodalPrices, decompose
 from ...scenarios.events import changes_grid, grid_state
 from ...scenarios.randomness import Streams
 from ...scenarios.world import World
@@ -38,6 +39,15 @@ def publish(classes: HourClasses, world: World, hours: ClearedHours, congestion:
         branches_out=np.full(len(times), len(hours.state.branches_out)),
         binding=hours.cleared.binding,
     )
+
+
+def congestion_as_paid(
+    setup: MarketSetup, prices: NodalPrices, times: pd.DatetimeIndex, rights: DayOfRights | None
+) -> Floats:
+    """Return hours by pricing points, at the run's own reference and as if `rights` were held."""
+    rule = replace(setup.reference, method="exact")  # the same answer, thousands of times sooner
+    held = () if rights is None else (rights.paths, rights.mw(times))
+    return setup.network.at_points(decompose(prices, setup.network, rule, *held).congestion)
 
 
 def _days(setup: MarketSetup) -> int:
@@ -102,24 +112,13 @@ class WarmUp:
     @property
     def depends_on_rights(self) -> bool:
         """Say whether the rights held would move these hours' congestion prices."""
-        has_losses = self._setup.day_ahead.has_losses
-        return bool(self._batches) and has_losses and self._setup.reference.reference in GOALS
+        return bool(self._batches) and self._setup.prices_depend_on_rights
 
-    def history(self, registry: Registry | None = None) -> list[History]:
-        """Split the prices at the run's own reference, as if the rights that `registry` holds on
-        the horizon's first day had been held every day."""
+    def history(self, rights: DayOfRights | None = None) -> list[History]:
         setup = self._setup
         parts = []
-        rule = replace(
-            setup.reference, method="exact"
-        )  # the same answer, thousands of times sooner
         for hours in self._batches:
-            paths = None
-            mw = None
-            if registry is not None:
-                paths = registry.positions.paths
-                mw = registry.first_day_mw(self._world.times[hours.span])
-            split = decompose(hours.prices, setup.network, rule, paths, mw)
-            congestion = setup.network.at_points(split.congestion)
+            times = self._world.times[hours.span]
+            congestion = congestion_as_paid(setup, hours.prices, times, rights)
             parts.append(publish(setup.timeline.classes, self._world, hours, congestion))
         return parts

@@ -13,7 +13,7 @@ _COUNTED = {
     "overload_mwh": "MWh flowed over limits",
     "reserve_short_mwh": "MWh of reserve were lacking",
     "fallback_hours": "AC hours were cleared as DC with losses",
-    "defaults": "participants defaulted",
+    "defaults": "of the participants defaulted",
 }
 
 
@@ -65,6 +65,10 @@ def _money_notes(totals: Mapping[str, float], penalty_hours: str, each: str = ""
         notes.append(f"The choice of reference moved {dollars(abs(transfer))}{each} from {way}.")
     if (unpaid := totals.get("arr_unpaid", 0.0)) >= 0.5:
         notes.append(f"Auction revenue left {dollars(unpaid)} of the ARRs' value unpaid{each}.")
+    if (derated := totals.get("derated", 0.0)) >= 0.5:
+        notes.append(f"Derating rights on oversold constraints took {dollars(derated)}{each}.")
+    if (stranded := totals.get("stranded_surplus", 0.0)) >= 0.5:
+        notes.append(f"A pooled true-up would have paid holders {dollars(stranded)} more{each}.")
     return notes
 
 

@@ -26,6 +26,7 @@ from .findings import (
     study_finding,
     study_notes,
 )
+from .market_structure import beside_real_markets, by_kind, has_kinds
 from .number_formats import cell, cells, dollars
 from .run_charts import COMMITTED_TABLES, TABLES, run_charts
 from .study_charts import adequacy_charts
@@ -56,6 +57,8 @@ def _run(results: Results) -> _Page:
         "Auction revenue": dollars(summary["auction_revenue"]),
         "Rent returned to load": cell("share", summary["share_to_load"]) or "no rent",
     }
+    if (worst := summary.get("worst_case_shortfall")) is not None:
+        tiles["Shortfall of the worst feasible book"] = dollars(worst)
     if "starts" in summary:
         tiles["Make-whole payments"] = dollars(summary["make_whole"])
     holders = results["holders"].filter(
@@ -77,7 +80,13 @@ def _run(results: Results) -> _Page:
         for key in summary
         if key.endswith(("_hours", "_mwh")) or key == "defaults"
     }
-    tables = {"Holders": holders, "The day-ahead market": pd.DataFrame([counts])}
+    tables = {"Beside real markets": beside_real_markets(results)}
+    if has_kinds(results["holders"]):
+        tables["Kinds of participant"] = by_kind(results["holders"])
+        holders = holders.sort_values("profit", key=abs, ascending=False, kind="stable")
+    if len(results.tables.get("years", ())) > 1:
+        tables["Years"] = results["years"]
+    tables |= {"Holders": holders, "The day-ahead market": pd.DataFrame([counts])}
     return _Page(
         f"{summary['case']}, {summary['hours']:,} hours",
         [run_finding(summary), *commitment_findings(summary)],
@@ -147,6 +156,8 @@ def _page(source: Results | str | Path) -> _Page:
             f"reports are of run, montecarlo and compare; these are results of {command}"
         )
     tables = COMMITTED_TABLES if "starts" in summary else TABLES
+    if "years.csv" in summary.get("files", ()):
+        tables = tables | {"years": None}
     if isinstance(source, Results):
         results = source
     else:

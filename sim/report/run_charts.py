@@ -24,6 +24,7 @@ from .charts import (
     text,
 )
 from .commitment_charts import commitment_charts
+from .market_structure import by_kind, has_kinds
 from .network_map import network_map
 
 TABLES: dict[str, list[str] | None] = {
@@ -185,6 +186,8 @@ def run_charts(results: Results) -> Iterator[tuple[str, Chart]]:
     if "starts" in results.summary:
         yield from commitment_charts(results)
     bought = results["awards"].query("side == 'buy' and hours > 0")
+    if has_kinds(holders):  # a colour for each would tell nothing
+        bought = bought.assign(holder=bought["holder"].map(holders.set_index("holder")["kind"]))
     if len(bought):
         caption = "Awards by MWh; above the line they gained. Double-click to see outliers."
         yield (
@@ -195,6 +198,9 @@ def run_charts(results: Results) -> Iterator[tuple[str, Chart]]:
         caption = (
             "Payments after true-up, less auction cost, plus credits for auction revenue rights."
         )
+        if has_kinds(holders):
+            kinds = bars(by_kind(holders), "kind", "profit", "")
+            yield "kinds", Chart("Profit by kind of participant", caption, kinds)
         yield "profit", Chart("Profit by agent", caption, bars(holders, "holder", "profit", ""))
     moved = holders[holders["reference_gain"].abs() > 0.005]
     if len(moved):

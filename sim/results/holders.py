@@ -5,10 +5,11 @@ import pandas as pd
 
 from ...agents.iso.cleared_hours import ClearedHours, Settlement
 from ...agents.iso.rounds import RoundResult
-from ...markets.columns import Floats, add_up
+from ...markets.columns import Floats, Labels, add_up
 from ...markets.settlement.ledger import account_of
 from ..engine.replication import Replication
 
+ARR_HOLDER = "load, by its ARRs"
 _NO_VARIANCE = 1e-9  # $² a day; a holder with less has nothing to hedge
 
 
@@ -58,6 +59,12 @@ class HolderTotals:
     def cost(self) -> Floats:
         return 0.0 - self._received("auction")  # unlike a minus sign, this leaves no negative zero
 
+    def _kinds(self) -> Labels:
+        run = self._run
+        kinds = dict.fromkeys(run.setup.arr_holders, ARR_HOLDER)
+        kinds |= {participant.name: participant.kind for participant in run.participants}
+        return np.array([kinds.get(name, "other") for name in run.registry.holders], dtype=object)
+
     def table(self) -> pd.DataFrame:
         treasury = self._run.treasury
         profit_so_far = np.pad(
@@ -83,5 +90,6 @@ class HolderTotals:
                 "variance_removed": 1
                 - hedged / np.where(unhedged > _NO_VARIANCE, unhedged, np.nan),
                 "defaulted": treasury.has_defaulted,
+                "kind": self._kinds(),
             }
         )

@@ -21,6 +21,7 @@ from .causes import charge_keys
 from .csv_tables import csv_files
 from .parquet_stream import ParquetStream
 from .totals import RunTotals
+from .worst_case import wants_worst_case
 
 
 def _hourly_tables(output: OutputSettings) -> list[str]:
@@ -31,7 +32,7 @@ def _hourly_tables(output: OutputSettings) -> list[str]:
 def run_files(output: OutputSettings, is_committed: bool) -> list[str]:
     """Return the files of a run's tables."""
     of_auctions = ["bids", "awards", "held_rights", "auction_constraints", "arrs", "rounds"]
-    others = ["events", "holders", "causes", "buses", "branches"]
+    others = ["events", "holders", "years", "causes", "buses", "branches"]
     return [
         *(f"{name}.parquet" for name in _hourly_tables(output)),
         *csv_files([*of_auctions, *others]),
@@ -45,7 +46,7 @@ class Recorder(RunTotals):
     def __init__(
         self, run: Replication, output: OutputSettings, folder: Path, advance: Callable[[int], None]
     ) -> None:
-        super().__init__(run)
+        super().__init__(run, wants_worst_case(output.worst_case, run))
         setup = run.setup
         self._output = output
         self._advance = advance
@@ -147,6 +148,7 @@ class Recorder(RunTotals):
             **({"generators": self._commitment.generators()} if self._commitment else {}),
             "events": event_table(run.setup, run.events),
             "holders": self.holders.table(),
+            "years": self.years(),
             "causes": self.causes.table(),
             "buses": pd.DataFrame(
                 {

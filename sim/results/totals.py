@@ -4,6 +4,7 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from ...agents.iso.cleared_hours import ClearedHours, Settlement
 from ...agents.iso.rounds import RoundResult
@@ -13,6 +14,7 @@ from ..engine.replication import Observer, Replication
 from .causes import ShortfallCauses
 from .holders import HolderTotals
 from .hourly_figures import hourly_figures
+from .worst_case import WorstCase
 
 SHORT_DOLLARS = 0.005  # less than this is no shortfall
 _ENERGIES = ("losses_mw", "unserved_mw", "surplus_mw", "overload_mw")
@@ -26,9 +28,17 @@ _FLAGS = (
 )
 
 
+def _funding_ratio(unpaid: float, positive_targets: float) -> float:
+    if unpaid <= SHORT_DOLLARS or positive_targets <= 0:
+        return 1.0
+    return max(0.0, 1 - unpaid / positive_targets)
+
+
 class RunTotals(Observer):
-    def __init__(self, run: Replication) -> None:
+    def __init__(self, run: Replication, finds_worst_case: bool) -> None:
         self._run = run
+        self._worst_case = WorstCase(run) if finds_worst_case else None
+        self._month_ends: list[dict[str, float]] = []  # the totals so far at each
         self._sums: dict[str, float] = defaultdict(float)
         self.holders = HolderTotals(run)
         self.causes = ShortfallCauses(run)
@@ -48,18 +58,35 @@ class RunTotals(Observer):
         self._sums["shortfall_hours"] += (settlement.shortfall > SHORT_DOLLARS).sum()
         self.holders.add_hours(hours, settlement)
         self.causes.add(hours, settlement)
+        if self._worst_case:
+            self._worst_case.add(hours, settlement)
         if committed := hours.cleared.committed:
             self._daily_gaps += committed.gap[committed.is_first].tolist()
 
     def on_month(self, hour: int, exposure: Floats) -> None:
         self.holders.add_month(hour, exposure)
+        treasury = self._run.treasury
+        self._month_ends.append(
+            {
+                **{
+                    name: self._sums[name]
+                    for name in ("congestion_rent", "target_payments", "shortfall")
+                },
+                "paid": self.holders.paid.sum(),
+                "auction_revenue": self.holders.cost.sum(),
+                "deficit": treasury.unpaid.sum(),
+                "defaults": treasury.has_defaulted.sum(),
+                "positive_targets": self.holders.positive_targets.sum(),
+            }
+        )
 
-    def _funding_ratio(self) -> float:
-        unpaid = self._run.treasury.unpaid.sum()
-        positive_targets = self.holders.positive_targets.sum()
-        if unpaid <= SHORT_DOLLARS or positive_targets <= 0:
-            return 1.0
-        return max(0.0, 1 - unpaid / positive_targets)
+    def years(self) -> pd.DataFrame:
+        """Return a row for each twelve months from the horizon's first, and for what is left."""
+        months = pd.DataFrame(self._month_ends)
+        so_far = months.groupby(months.index // 12 + 1).last()
+        years = (so_far - so_far.shift(fill_value=0)).rename_axis("year").reset_index()
+        positive = years.pop("positive_targets")
+        return years.assign(funding_ratio=list(map(_funding_ratio, years["deficit"], positive)))
 
     def _share_to_load(self) -> float:
         rent = self._sums["congestion_rent"]
@@ -80,7 +107,9 @@ class RunTotals(Observer):
             "auction_revenue": self.holders.cost.sum(),
             "target_payments": sums["target_payments"],
             "paid": self.holders.paid.sum(),
-            "funding_ratio": self._funding_ratio(),
+            "funding_ratio": _funding_ratio(
+                treasury.unpaid.sum(), self.holders.positive_targets.sum()
+            ),
             "shortfall": sums["shortfall"],
             "shortfall_hours": int(sums["shortfall_hours"]),
             "unpaid": treasury.unpaid[:-1].sum(),
@@ -95,6 +124,12 @@ class RunTotals(Observer):
             **{f"{name}_hours": int(sums[name]) for name in _FLAGS},
             "defaults": int(treasury.has_defaulted.sum()),
         }
+        if self._worst_case:
+            figures["worst_case_shortfall"] = self._worst_case.shortfall()
+        if self._run.setup.funding == "derate":
+            figures["derated"] = treasury.derated
+        if treasury.constraint_accounts:
+            figures["stranded_surplus"] = treasury.stranded
         if self._daily_gaps:
             figures |= {
                 "make_whole": sums["make_whole"],
@@ -114,9 +149,9 @@ class RunTotals(Observer):
         }
 
 
-def run_for_totals(run: Replication) -> RunTotals:
+def run_for_totals(run: Replication, finds_worst_case: bool = False) -> RunTotals:
     """Run a replication, and keep nothing by the hour."""
     run.treasury.ledger.keeps_entries = False
-    totals = RunTotals(run)
+    totals = RunTotals(run, finds_worst_case)
     run.run(totals)
     return totals

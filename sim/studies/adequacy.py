@@ -26,6 +26,7 @@ _MEANS = (
     "penalty_rent",
     "arr_unpaid",
 )
+_MEANS_IF_THERE = ["worst_case_shortfall", "derated", "stranded_surplus"]
 _QUANTILES = (0.05, 0.25, 0.5)
 
 
@@ -70,17 +71,19 @@ class Adequacy:
     def __call__(self, replication: int) -> Record:
         config = self._config
         world = self._simulator.world(replication, is_shared=bool(config.releases))
-        totals = run_for_totals(world.replication(config.agents, config.auction.release))
+        run = world.replication(config.agents, config.auction.release)
+        totals = run_for_totals(run, bool(config.output.worst_case))
+        whole = totals.summary()
         curve = []
         for release in sorted(set(config.releases)):
             if release == config.auction.release:
-                summary = totals.summary()
+                summary = whole
             else:
                 summary = run_for_totals(world.replication(config.agents, release)).summary()
             curve.append([release, *(summary[key] for key in _CURVE)])
         holders = totals.holders.table()
         return {
-            "summary": totals.summary(),
+            "summary": whole,
             "causes": totals.causes.table().to_numpy().tolist(),
             "profits": dict(zip(holders["holder"], holders["profit"], strict=True)),
             "curve": curve,
@@ -116,6 +119,8 @@ class Adequacy:
             **{f"funding_ratio_p{100 * q:02.0f}": quantile(ratio, q, level) for q in _QUANTILES},
             **{name: mean(table[name].to_numpy(float), level) for name in _MEANS},
         }
+        for name in table.columns.intersection(_MEANS_IF_THERE):
+            found[name] = mean(table[name].to_numpy(float), level)
         for name, values in (
             ("shortfall", table["shortfall"]),
             ("deficit", table["unpaid"] + table["uplift"]),

@@ -27,7 +27,8 @@ class Comparison:
         self._config = config
         self._simulator = simulator
         self._names = [
-            strategy.name for strategy in configured(self._config.strategies, "strategies")
+            strategy.name
+            for strategy in configured(config.strategies, simulator.setup, "strategies")
         ]
         if not self._names or not simulator.setup.rounds:
             raise InputError("a comparison needs at least one strategy and one auction")

@@ -96,6 +96,7 @@ def _input_files(config: StudyConfig) -> dict[str, Path]:
 
 def identity(command: str, config: StudyConfig) -> dict[str, Any]:
     settings = {key: value for key, value in asdict(config).items() if key not in _FREE_KEYS}
+    settings["output.worst_case"] = bool(config.output.worst_case)  # it adds to each record
     digests = {name: digest(path) for name, path in sorted(_input_files(config).items())}
     made_by = {"command": command, "ftrsim version": VERSION}
     return json_ready(

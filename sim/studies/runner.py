@@ -48,7 +48,7 @@ class Study(Protocol):
 
 
 def _replay_command(invocation: Invocation, study: Study, replication: int) -> str:
-    market_keys = {*MarketConfig.__dataclass_fields__} - {"output_dir"}
+    market_keys = {*MarketConfig.__dataclass_fields__, "preset"} - {"output_dir"}
     flags = [argument for argument in invocation.arguments if argument.startswith("--")]
     overrides = [
         argument
@@ -129,8 +129,8 @@ def _failures(
 
 def _study_results(kind: type[Study], invocation: Invocation, hooks: Hooks) -> Results:
     config: StudyConfig = invocation.config
-    configured(config.agents)  # a bad agent is refused here, and not by every worker
     setup = MarketSetup(config)
+    configured(config.agents, setup)  # a bad agent is refused here, and not by every worker
     study = kind(config, Simulator(setup))
     idle = name_idle_settings(config, setup, invocation.keys)
 

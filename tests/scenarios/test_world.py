@@ -2,7 +2,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from ftrsim.markets import InputError
-from ftrsim.scenarios.build import build_scenario, horizon_rows
+from ftrsim.scenarios.build import build_scenario
+from ftrsim.scenarios.horizon import horizon_rows
 from ftrsim.scenarios.randomness import Streams
 from ftrsim.scenarios.settings import (
     EventSettings,

@@ -27,6 +27,9 @@ _FEWEST_TO_STALL = 40  # iterations; it takes at least as many as there are pric
 _STALLED = 3e-4  # the share by which the bound must rise in that many
 # An iteration's work grows with the square of the prices that may move. Others stay as given.
 _MOST_PRICES = 800
+# So a limit's price moves only if the schedule leaves this share of it spare, or it has some price.
+_TIGHT_SHARE = 0.02
+_SOME_PRICE = 0.5  # $/MWh
 _MEMORY = 0.97  # of the running mean of what the units and stores do
 
 
@@ -50,6 +53,7 @@ class _Lagrangian:
         rules: Rules,
         prices: Floats,
         keeps_ramps: bool,
+        spare_mw: Floats,
     ) -> None:
         fleet = problem.fleet
         # A unit whose output is falling can hold more reserve than its ramp up.
@@ -64,7 +68,10 @@ class _Lagrangian:
             respond, market, self.response, rules, offered, ramps_of(fleet, keeps_ramps)
         )
 
-        matters = np.append(np.ones(len(rows), dtype=bool), problem.reserve_mw.T > 0)
+        is_tight = rows.is_balance | (spare_mw <= _TIGHT_SHARE * np.abs(rows.limit_mw))
+        matters = np.append(
+            is_tight | (prices[: len(rows)] > _SOME_PRICE), problem.reserve_mw.T > 0
+        )
         order = np.lexsort([-np.abs(prices), ~market.is_signed])
         self._free = np.sort(order[matters[order]][:_MOST_PRICES])
         self._is_signed = market.is_signed[self._free]
@@ -93,9 +100,13 @@ def find_bound(
     enough: float,
     iterations: int,
     keeps_ramps: bool,
+    spare_mw: Floats,
 ) -> DualBound:
-    """Climb from these prices until the bound reaches `enough`, or stalls."""
-    lagrangian = _Lagrangian(problem, rows, rules, prices, keeps_ramps)
+    """Climb from these prices until the bound reaches `enough`, or stalls.
+
+    `spare_mw` is what a good schedule leaves of each row.
+    """
+    lagrangian = _Lagrangian(problem, rows, rules, prices, keeps_ramps, spare_mw)
     point = lagrangian.start
     slope = lagrangian.slope(point)
     space = np.eye(len(point), order="F")

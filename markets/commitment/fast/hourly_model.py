@@ -66,7 +66,8 @@ class HourlyModel:
     def injection_mw(self) -> Floats:
         problem = self._problem
         offered = self._offered
-        x = self._hours.x[: problem.hours, : self._hours.first_slack]
+        offers = np.s_[: problem.hours, : self._hours.first_slack]
+        x = self._hours.x[offers].clip(0, self._hours.width[offers])  # an hour may be unfinished
         columns = offered.first_column[-1]
         unit = np.repeat(np.arange(len(offered.bus)), np.diff(offered.first_column))
         return (

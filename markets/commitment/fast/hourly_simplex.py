@@ -21,6 +21,7 @@ from .levels import OFF, Offered
 _UNLIMITED_MW = 1e7
 _FEASIBLE_MW = 1e-7
 _SMALLEST_PIVOT = 1e-7
+_TIE_PRICE = 1e-4  # $/MWh that part equal offers, such as wind's, on which the simplex could cycle
 _MOST_PIVOTS = 500  # ends a cycle; the hour's cost is then a little low, and only guides the search
 
 
@@ -86,6 +87,7 @@ def hours_of(
     matrix[hour, row, len(unit) : first_slack] = (problem.flexible_buses @ rows.factors.T).T
     cost[:, len(unit) : first_slack] = problem.flexible_price
     width[:, len(unit) : first_slack] = problem.flexible_mw
+    cost[:, :first_slack] += _TIE_PRICE * np.random.default_rng(0).random(first_slack)
 
     matrix[:, :, first_slack:first_relief] = np.eye(height)
     width[:, first_slack:] = _UNLIMITED_MW

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ...columns import Floats
 from ..formulation import dispatch
 from ..network_rows import NetworkRows
 from ..problem import Commitment, CommitmentProblem, Solved
@@ -12,7 +13,6 @@ from .local_search import iterate
 from .ramp_prices import RampPrices
 
 _FIRST_STEP, _NEAR_STEP = 0.4, 0.1  # of the bound's climb, in usual prices
-_MOST_ITERATIONS = 2000
 _LEAST_GAP = 0.005
 _ROUGH_ITERATIONS = 120  # of a bound that is to give a first schedule only
 # A larger fleet gets fewer kicks in proportion: each takes longer, and its gap is smaller anyway.
@@ -33,8 +33,14 @@ def _usual_price(problem: CommitmentProblem) -> float:
 
 class _Method:
     def __init__(
-        self, problem: CommitmentProblem, rows: NetworkRows, gap: float, kicks: int
+        self,
+        problem: CommitmentProblem,
+        rows: NetworkRows,
+        gap: float,
+        kicks: int,
+        bound_steps: int,
     ) -> None:
+        self._bound_steps = bound_steps
         self._problem = problem
         self._rows = rows
         self._gap = gap
@@ -44,21 +50,25 @@ class _Method:
         self._model = HourlyModel(problem, rows)
         self._model.improve()
 
-    def _bound(self, iterations: int, before: DualBound | None = None) -> DualBound:
-        """Ramps are slow to price, so they join only after a bound `before` without them."""
+    def _bound(
+        self, iterations: int, near: Floats | None = None, keeps_ramps: bool = False
+    ) -> DualBound:
+        """`near` are the prices of an earlier bound, if there is one."""
         model = self._model
         usual = self._usual_price
         # A schedule's own prices can be penalties. Cut down to size, they are a good start.
-        prices = before.prices if before else model.prices().clip(-2 * usual, 2 * usual)
+        prices = model.prices().clip(-2 * usual, 2 * usual) if near is None else near
         return find_bound(
             self._problem,
             self._rows,
             model.rules,
             prices,
-            first_step=usual * (_NEAR_STEP if before else _FIRST_STEP),
+            first_step=usual * (_FIRST_STEP if near is None else _NEAR_STEP),
             enough=model.cost - self._gap * abs(model.cost) / (1 + self._gap),
-            iterations=iterations,
-            keeps_ramps=before is not None,
+            iterations=min(iterations, self._bound_steps),
+            keeps_ramps=keeps_ramps,
+            spare_mw=self._rows.room_mw
+            - np.vecdot(self._rows.factors, model.injection_mw()[self._rows.hour]),
         )
 
     def _enough(self, dual: DualBound) -> float:
@@ -80,28 +90,36 @@ class _Method:
         model.rebuild()
         model.improve()
 
-    def settle_losses(self, passes: int) -> None:
+    def settle_losses(self, passes: int) -> Floats:
         """Linearise the losses at a good schedule. They then stay as they are, since a schedule
-        that just meets one estimate of them would fall short of the next."""
+        that just meets one estimate of them would fall short of the next.
+
+        Returns the prices of a rough bound, with none on the limits that have joined since.
+        """
         model = self._model
         self._rows.linearise_losses(model.injection_mw(), 1)
         model.rebuild()
         rough = self._bound(_ROUGH_ITERATIONS)
+        names = self._rows.names()
         self._follow(rough)
         model.improve(rough.guide, rough.value, kicks=self._kicks // 8)
         for number in range(1, passes):
             self._rows.linearise_losses(model.injection_mw(), 1 / number)
             model.rebuild()
             model.improve()
+        known = dict(zip(names, rough.prices, strict=False))
+        return np.append(
+            [known.get(name, 0.0) for name in self._rows.names()], rough.prices[len(names) :]
+        )
 
-    def solve(self, has_good_schedule: bool) -> Commitment:
+    def solve(self, rough_prices: Floats | None) -> Commitment:
         problem, model = self._problem, self._model
-        dual = self._bound(_MOST_ITERATIONS)
+        dual = self._bound(self._bound_steps, rough_prices)
         has_ramps = problem.fleet.is_ramp_limited.any()
-        if has_ramps:
-            dual = self._bound(_MOST_ITERATIONS, dual)
+        if has_ramps:  # they are slow to price, so they join only now
+            dual = self._bound(self._bound_steps, dual.prices, keeps_ramps=True)
         if model.cost > self._enough(dual):
-            if not has_good_schedule:
+            if rough_prices is None:
                 self._follow(dual)
             model.storage_mw = dual.storage_mw
             model.rebuild()
@@ -142,10 +160,13 @@ class _Method:
 
 
 def commit_fast(
-    problem: CommitmentProblem, rows: NetworkRows, gap: float, kicks: int, loss_passes: int
+    problem: CommitmentProblem,
+    rows: NetworkRows,
+    gap: float,
+    kicks: int,
+    bound_steps: int,
+    loss_passes: int,
 ) -> Commitment:
     say_if_uncompiled(iterate)
-    method = _Method(problem, rows, gap, kicks)
-    if loss_passes:
-        method.settle_losses(loss_passes)
-    return method.solve(has_good_schedule=loss_passes > 0)
+    method = _Method(problem, rows, gap, kicks, bound_steps)
+    return method.solve(method.settle_losses(loss_passes) if loss_passes else None)

@@ -127,7 +127,10 @@ class AcMarket:
         model.set(m.floor, supply.floor_mw[0] / base)
         model.set(m.price, supply.price[0])
         model.set(m.quadratic, supply.quadratic[0])
-        is_used = np.abs(load) + np.abs(supply.floor_mw[0]) @ self._unit_buses > 0
+        loop_flow = hour.loop_flow_mw(grid.island)[0]
+        is_used = (
+            np.abs(load) + np.abs(loop_flow) + np.abs(supply.floor_mw[0]) @ self._unit_buses > 0
+        )
         is_used[self._link_ends] = True
         is_idle = (np.bincount(grid.island, is_used) == 0)[grid.island]
         runs = online & ~is_idle[units.bus]
@@ -140,7 +143,7 @@ class AcMarket:
         scale = np.divide(load, buses.load_mw, np.ones(len(load)), where=buses.load_mw != 0)
         slack = np.where(is_idle, np.inf, 0)
         for row, mw in (
-            (m.real_balance, load + self._link_loss),
+            (m.real_balance, load + self._link_loss - loop_flow),
             (m.reactive_balance, buses.load_mvar * scale),
         ):
             model.bound(row, mw / base - slack, mw / base + slack)

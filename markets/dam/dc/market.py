@@ -96,7 +96,8 @@ class DcMarket:
             width_mw=np.hstack([self._tied.total(supply.width_mw), free + high - low]),
             fixed_mw=supply.floor_mw @ self._unit_buses
             - load
-            + (low @ self._link_buses - link_loss),
+            + (low @ self._link_buses - link_loss)
+            + conditions.loop_flow_mw(topology.island),
             load_mw=load,
         )
 

@@ -98,9 +98,8 @@ def test_every_rule_conserves_money_and_empties_the_funds(seed, rule):
         positive = rng.uniform(0, 100, (5, 3))
         negative = -rng.uniform(0, 70, (5, 3))
         rent = rng.uniform(-20, 120, 5)
-        withheld = withhold(
-            rule, positive, negative, rent, ConstraintUse(np.arange(5), rent, positive + negative)
-        )
+        use = ConstraintUse(np.arange(5), rent, positive + negative, derated=positive / 10)
+        withheld = withhold(rule, positive, negative, rent, use)
         assert ((withheld >= 0) & (withheld <= positive + 1e-9)).all()
         treasury.settle_hours(
             TIMES.repeat(5),

@@ -155,7 +155,11 @@ def test_each_funding_rule_pays_a_short_hour_as_worked_by_hand(rule):
     found = run(
         [*overrides, f"settlement.funding={rule}", "events.script=[{kind:outage,branch:2}]"]
     )
-    expected = {"pro_rata": [1600 - 1e4 / 13, 600 - 3e3 / 13], "full": [1600, 600]}.get(
+    pro_rata = [
+        1600 - 1e4 / 13,
+        600 - 3e3 / 13,
+    ]  # derating takes 50 of the 130 MW that load the line
+    expected = {"pro_rata": pro_rata, "derate": pro_rata, "full": [1600, 600]}.get(
         rule, [1600 - 8e3 / 11, 600 - 3e3 / 11]
     )
     assert found["holders"]["paid"].tolist() == pytest.approx([*expected, -200])

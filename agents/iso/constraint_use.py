@@ -1,0 +1,60 @@
+"""What each binding constraint earned, and what it owes the rights that load it."""
+
+import numpy as np
+
+from ...markets.columns import Floats
+from ...markets.dam.cutoff import binding_factors, dropped_factors
+from ...markets.dam.supply import placement
+from ...markets.grid.limits import FlowLimits
+from ...markets.settlement.attribution import Loading
+from ...markets.settlement.funding import ConstraintUse
+from .cleared_hours import ClearedHours
+from .registry import Positions
+
+
+def loop_flow_mw(hours: ClearedHours, limits: FlowLimits) -> Floats:
+    """Return the flow from outside the market on each binding constraint."""
+    binding = hours.cleared.binding
+    if hours.conditions.outside_mw is None or not len(binding):
+        return np.zeros(len(binding))
+    injection = hours.conditions.loop_flow_mw(hours.cleared.island)
+    return np.vecdot(binding_factors(limits, binding), injection[binding.hour])
+
+
+def constraint_use(
+    hours: ClearedHours,
+    limits: FlowLimits,
+    positions: Positions,
+    mw: Floats,
+    targets: Floats,
+    cutoff: float,
+    derates: bool,
+) -> ConstraintUse:
+    """`mw` and `targets` are hours by positions."""
+    binding = hours.cleared.binding
+    paths = positions.paths
+    mw = mw * ~(paths.is_option & (targets == 0))  # an unpaid option claims nothing
+    loading = Loading.of(limits, binding, paths)
+    factors = loading.path_factors
+    billed_mw = binding.flow_mw - loading.shifter_mw - loop_flow_mw(hours, limits)
+    if cutoff and len(binding):
+        dropped = dropped_factors(limits, binding, cutoff)
+        billed_mw += np.vecdot(dropped, hours.cleared.withdrawal_mw[binding.hour])
+        dropped = limits.topology.network.at_points(dropped)
+        factors = factors - (dropped[:, paths.source] - dropped[:, paths.sink]) * ~loading.is_cut
+    flow_mw = factors * mw[binding.hour]
+
+    derated = None
+    if derates:
+        oversold_mw = (flow_mw.sum(axis=1) + loading.shifter_mw - binding.limit_mw).clip(0)
+        forward_mw = flow_mw.clip(0)
+        share = (oversold_mw / forward_mw.sum(axis=1).clip(1e-9)).clip(max=1)
+        by_hour = placement(binding.hour, len(mw), binding.shadow_price * share).T
+        derated = positions.by_holder(np.minimum(by_hour @ forward_mw, targets.clip(0)))
+    return ConstraintUse(
+        hour=binding.hour,
+        rent=binding.shadow_price * billed_mw,
+        owed=binding.shadow_price[:, None] * positions.by_holder(flow_mw),
+        keys=np.column_stack([binding.monitor, binding.contingency, binding.direction]),
+        derated=derated,
+    )

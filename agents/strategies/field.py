@@ -1,0 +1,142 @@
+"""The field: a whole population of hedgers and traders, made for any grid from a few settings."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from ...markets.checks import check_numbers, within
+from ...markets.errors import InputError
+from ...markets.grid.network import Network
+from ...markets.offers import Generators
+from .contracts import zones
+from .hedgers import GeneratorHedger, LoadHedger
+from .protocol import Participant
+from .traders import CounterflowSeller, FundamentalTrader, HistoryTrader, Trader
+
+_MIX = {"hedgers": 0.3, "history": 0.3, "fundamental": 0.25, "counterflow": 0.15}
+_TRADERS: dict[str, type[Trader]] = {
+    "history": HistoryTrader,
+    "fundamental": FundamentalTrader,
+    "counterflow": CounterflowSeller,
+}
+_CAPITAL_PER_MW = 400.0  # $ that a mean trader has for each MW of the case's load
+_CAPITAL_DEVIATION = 0.75  # of its logarithm
+_UNITS_OWNED = 3
+_NO_BUDGET = 1e15  # a hedger's trades limit it
+
+
+@dataclass
+class Field:
+    """Each member draws its traits from a stream of its own name. So a member is the same person
+    whoever else is there, but for a hedger's share of the load or of the units."""
+
+    participants: int = within(60, 1, 10_000)
+    mix: dict[str, float] = field(default_factory=_MIX.copy)
+    capital: float | None = within(
+        None, 1
+    )  # a trader's mean; by default it follows the grid's size
+    belief_spread: float = within(0.15, 0, 2)
+
+    def __post_init__(self) -> None:
+        check_numbers(self)
+        if not isinstance(self.mix, Mapping) or set(self.mix) - set(_MIX):
+            raise InputError(f"mix takes the shares of {', '.join(_MIX)}, not {self.mix!r}")
+        for kind, share in self.mix.items():
+            if not (isinstance(share, Real) and 0 <= share <= 1):
+                raise InputError(f"mix.{kind} must be from 0 to 1, not {share!r}")
+        if not math.isclose(total := sum(self.mix.values()), 1, abs_tol=1e-6):
+            shares = ", ".join(f"{kind} {share:g}" for kind, share in self.mix.items())
+            raise InputError(f"mix must sum to 1, and sums to {total:g} ({shares})")
+
+    def _counts(self) -> dict[str, int]:
+        """Share out the participants by the largest remainders."""
+        exact = np.array([self.mix.get(kind, 0) for kind in _MIX]) * self.participants
+        counts = np.floor(exact + 1e-9).astype(int)
+        counts[
+            np.argsort(counts - exact, kind="stable")[: int(self.participants) - counts.sum()]
+        ] += 1
+        return dict(zip(_MIX, counts.tolist(), strict=True))
+
+    def members(
+        self,
+        network: Network,
+        generators: Generators,
+        size_mw: float,
+        streams: Callable[[str], np.random.Generator],
+    ) -> list[Participant]:
+        if np.bincount(network.island).max() < 2:
+            raise InputError("participants have no path to bid on: no two buses are connected")
+        counts = self._counts()
+        members = _hedgers(counts.pop("hedgers"), network, generators, streams)
+        for kind, count in counts.items():
+            for number in range(1, count + 1):
+                name = f"{kind}_{number}"
+                members.append(self._trader(name, kind, size_mw, streams(name)))
+        return members
+
+    def _trader(
+        self, name: str, kind: str, size_mw: float, random: np.random.Generator
+    ) -> Participant:
+        mean = self.capital or _CAPITAL_PER_MW * size_mw
+        capital = mean * random.lognormal(-(_CAPITAL_DEVIATION**2) / 2, _CAPITAL_DEVIATION)
+        posted = capital * random.uniform(0.5, 1)
+        traits: dict[str, Any] = {
+            "capital": max(capital, 1),
+            "aversion": random.uniform(0.1, 0.4),
+            "belief_error": self.belief_spread * random.uniform(0.5, 1.5),
+        }
+        if kind == "fundamental":
+            traits["trust"] = random.uniform(0.5, 1)
+        return Participant(name, _TRADERS[kind](**traits), posted, reinvests=True)
+
+
+def _hedgers(
+    count: int,
+    network: Network,
+    generators: Generators,
+    streams: Callable[[str], np.random.Generator],
+) -> list[Participant]:
+    """Half of them serve load, zone by zone in turn, and half sell a few units' output."""
+    if not count:
+        return []
+    served = zones(network)
+    capacity = generators.max_mw.clip(0) * generators.in_service
+    if not served or not capacity.any():
+        lacking = "generator" if served else "bus with a load of its own"
+        raise InputError(f"mix.hedgers must be 0, since the case has no {lacking}")
+    producers = int(np.count_nonzero(capacity))
+    owned = min(_UNITS_OWNED, producers)
+    sellers = count // 2
+    buyers = count - sellers
+
+    def traits(random: np.random.Generator, part: float) -> dict[str, Any]:
+        return {
+            "budget": _NO_BUDGET,
+            "share": part * random.uniform(0.3, 0.9),
+            "premium": random.uniform(0, 0.2),
+            "reads_notices": True,
+        }
+
+    members = []
+    for k in range(buyers):
+        name = f"load_hedger_{k + 1}"
+        zone = k % len(served)
+        rivals = len(range(zone, buyers, len(served)))
+        members.append(
+            Participant(name, LoadHedger(zones=[served[zone]], **traits(streams(name), 1 / rivals)))
+        )
+    for k in range(sellers):
+        name = f"generator_hedger_{k + 1}"
+        random = streams(name)
+        units = random.choice(generators.id, owned, replace=False, p=capacity / capacity.sum())
+        hedger = GeneratorHedger(
+            generators=list(units),
+            hedge_type=str(random.choice(["obligation", "option"])),
+            **traits(random, min(1, producers / (owned * sellers))),
+        )
+        members.append(Participant(name, hedger))
+    return members

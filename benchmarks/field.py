@@ -1,0 +1,53 @@
+"""The realistic preset against PyPSA's plain year, and the field against a tenth of itself."""
+
+import time
+
+from clearing import pypsa_year
+from commitment import compile_solver
+from ftrsim.sim.config.composition import compose
+from ftrsim.sim.engine.replication import Observer, Replication
+from ftrsim.sim.engine.setup import MarketSetup
+from ftrsim.sim.engine.simulator import Simulator
+from harness import Timing, command, measure, require, show
+
+SECURE = "agents=field dam=dc dam.contingencies=all auction.contingencies=all"
+
+
+def realistic_year() -> None:
+    """`ftrsim run preset=realistic`, whole process, against PyPSA's plain year"""
+    compile_solver()
+    ours = measure(command, "run", "preset=realistic")
+    show("ftrsim run", ours)
+    show("PyPSA, without commitment", pypsa_year())
+    require("times as long as PyPSA", ours.seconds / pypsa_year().seconds, at_most=2)
+    require("MB of the realistic year", ours.peak_mb, at_most=2000)
+
+
+def auction_time(participants: int) -> Timing:
+    """A year's rounds, with the bidding. A small run first makes the forward runs, which would
+    take the same time on both sides and so flatter the ratio."""
+    config = compose("run", [*SECURE.split(), f"agents.field.participants={participants}"]).config
+    world = Simulator(MarketSetup(config)).world(0, is_shared=True)
+    few = {"field": {**config.agents["field"], "participants": 4}}
+    world.replication(few, 1.0).run(Observer())
+
+    timing = Timing()
+    hold_round = Replication._hold_round
+
+    def timed_round(run: Replication, number: int) -> object:
+        start = time.perf_counter()
+        notice = hold_round(run, number)
+        timing.seconds += time.perf_counter() - start
+        return notice
+
+    Replication._hold_round = timed_round
+    world.replication(config.agents, 1.0).run(Observer())
+    return timing
+
+
+def participants() -> None:
+    """Ten times the participants, with N-1 in both markets"""
+    few, many = measure(auction_time, 60), measure(auction_time, 600)
+    show("60 participants", few)
+    show("600 participants", many)
+    require("times as long for ten times the participants", many.seconds / few.seconds, at_most=11)

@@ -1,0 +1,6 @@
+# The default events, and loop flow from outside the market.
+defaults:
+  - default
+  - _self_
+
+loop_flow: {deviation: 0.01}

@@ -1,0 +1,3 @@
+reference: load
+funding: by_constraint
+true_up: by_constraint

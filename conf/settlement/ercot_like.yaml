@@ -1,0 +1,2 @@
+reference: load
+funding: derate

@@ -1,0 +1,53 @@
+"""The book of obligations that would have claimed most: an auction at the prices that came."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ..columns import Floats, add_up
+from ..grid.islands import island_references
+from ..grid.network import Network
+from ..hours import ALL_HOURS, HourClasses
+from ..rights import Bids, Rights
+from .auction_round import Auction
+from .dc import clear_dc
+
+_MARGIN = 1e-5  # $/MWh; a bid that is filled and still gains more than this would take any amount
+
+
+def finest_classes(classes: HourClasses) -> tuple[str, ...]:
+    """Return the classes of which every other is made."""
+    if "weekend_on_peak" in classes.names:
+        return "on_peak", "weekend_on_peak", "daily_off_peak"
+    return ("on_peak", "off_peak") if "on_peak" in classes.names else (ALL_HOURS,)
+
+
+def unit_paths(network: Network) -> Rights:
+    """Return a path to each bus from its island's reference. Any obligation is a sum of these."""
+    source = island_references(network.island, network.buses.is_reference)[network.island]
+    sink = np.flatnonzero(source != np.arange(len(source)))
+    return Rights.of(id=sink, source=source[sink], sink=sink, mw=1.0)
+
+
+def _ample_mw(auction: Auction) -> Floats:
+    """Return, by bus, more than any trade there could need if the limits hold it at all."""
+    branches = auction.network.branches
+    rating = branches.rating_mw * branches.in_service.astype(float).clip(1e-9)
+    unrated_mw = 10 * (rating[np.isfinite(rating)].sum() + 1)
+    ends = np.append(branches.from_bus, branches.to_bus)
+    total = add_up(ends, np.tile(rating.clip(max=unrated_mw), 2), len(auction.network.buses))
+    return 4 * total * max(1, *(period.release for period in auction.periods))
+
+
+def clairvoyant_book(auction: Auction, paths: Rights) -> Rights | None:
+    """Return what a bidder would add to the rights held who knew `paths`' values, their `price`.
+
+    Counterflow has negative MW. None means that the auction's limits leave its claim without end.
+    """
+    forward = paths.changed(mw=_ample_mw(auction)[paths.sink])
+    backward = forward.changed(source=paths.sink, sink=paths.source, price=-paths.price)
+    bids = Bids.of(**Rights.concat([forward, backward]).columns())
+    awards = clear_dc(replace(auction, step_mw=0.0, collateral=None), bids)
+    if (bids.price - awards.clearing_price > _MARGIN).any():
+        return None
+    return paths.changed(mw=np.subtract(*awards.awarded_mw.reshape(2, -1)))

@@ -1,0 +1,76 @@
+"""Which of a scenario's hours are simulated, and how a year of data is made to last for several."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ..markets.columns import Ints
+from ..markets.errors import InputError
+from .scenario import Scenario
+from .settings import Horizon
+from .tables.dates import hours_between, parse_hour
+
+log = logging.getLogger(__name__)
+
+_WEEK = 168
+_WEEKS_A_YEAR = 365.2425 / 7
+_SHORTEST_YEAR = 8760
+
+
+def horizon_hours(horizon: Horizon, start: pd.Timestamp, zone: str) -> int | None:
+    """Return the horizon's length, if it has one of its own."""
+    if not horizon.years:
+        return horizon.hours
+    if horizon.hours:
+        raise InputError("set horizon.hours or horizon.years, not both")
+    end = start.tz_convert(zone).tz_localize(None) + pd.DateOffset(years=horizon.years)
+    return (end.tz_localize(zone, True, "shift_forward") - start) // pd.Timedelta(hours=1)
+
+
+def _span(scenario: Scenario, horizon: Horizon) -> tuple[int, int]:
+    times = scenario.times
+    zone = scenario.timezone
+    start = parse_hour(horizon.start, zone, "horizon.start") if horizon.start else times[0]
+    first = hours_between(times[0], start, "horizon.start")
+    hours = horizon_hours(horizon, start, zone)
+    return first, first + hours if hours else len(times)
+
+
+def _repeated_rows(known: int, hours: int) -> Ints:
+    """Return, for each hour, the known one of its season and weekday in the latest year."""
+    rows = np.arange(hours)
+    for years in range(1, hours // _SHORTEST_YEAR + 2):
+        rows = np.where(rows < known, rows, np.arange(hours) - _WEEK * round(years * _WEEKS_A_YEAR))
+    return np.where(rows < 0, rows + _WEEK, rows)
+
+
+def lasting(scenario: Scenario, horizon: Horizon) -> Scenario:
+    """Return the scenario, with its last year repeated if it has one and the horizon needs it."""
+    first, stop = _span(scenario, horizon)
+    known = len(scenario.times)
+    if known < _SHORTEST_YEAR or not 0 <= first < known < stop:
+        return scenario
+    if not horizon.years:
+        log.warning("the horizon outlasts the scenario's %s hours, so its last year repeats", known)
+    rows = _repeated_rows(known, stop)
+    return replace(
+        scenario,
+        times=pd.date_range(scenario.times[0], periods=stop, freq="h"),
+        load=replace(scenario.load, series=scenario.load.series[rows]),
+        availability=replace(scenario.availability, series=scenario.availability.series[rows]),
+    )
+
+
+def horizon_rows(scenario: Scenario, horizon: Horizon) -> Ints:
+    times = scenario.times
+    first, stop = _span(scenario, horizon)
+    if not 0 <= first < stop <= len(times):
+        ends = times[[0, -1]].tz_convert(scenario.timezone)
+        span = " to ".join(f"{time:%Y-%m-%d %H:%M}" for time in ends)
+        advice = "; only a whole year can repeat" if 0 <= first < len(times) else ""
+        raise InputError(
+            f"the horizon lies outside the scenario's {len(times):,} hours, {span}{advice}"
+        )
+    return np.arange(first, stop)

@@ -1,0 +1,69 @@
+"""A run by kind of participant, and beside what real markets have published."""
+
+import pandas as pd
+
+from ..results.holders import ARR_HOLDER
+from ..results.store import Results
+
+_FINANCIAL = (
+    "history trader",
+    "fundamental trader",
+    "counterflow seller",
+    "speculator",
+    "random bidder",
+)
+
+
+def has_kinds(holders: pd.DataFrame) -> bool:
+    """Say whether summing by kind tells more than holders' own rows. Early results have none."""
+    return (
+        "kind" in holders
+        and holders["kind"][~holders["kind"].isin([ARR_HOLDER, "other"])].duplicated().any()
+    )
+
+
+def by_kind(holders: pd.DataFrame) -> pd.DataFrame:
+    groups = holders.groupby("kind", sort=False)
+    table = groups[["paid", "cost", "arr_credits", "profit"]].sum()
+    table.insert(0, "holders", groups.size())
+    return table.assign(defaults=groups["defaulted"].sum()).reset_index()
+
+
+def _financial_share(holders: pd.DataFrame) -> str:
+    if "kind" not in holders:
+        return ""
+    traders = holders["profit"][holders["kind"].isin(_FINANCIAL)].sum()
+    total = holders["profit"][holders["kind"] != ARR_HOLDER].sum()
+    if total <= 0:
+        return "holders lost money"
+    if traders <= 0:
+        return "none"
+    return "all" if traders >= total else f"{traders / total:.0%}"
+
+
+def beside_real_markets(results: Results) -> pd.DataFrame:
+    """docs/field.md credits the figures."""
+    summary = results.summary
+    paid = summary["paid"]
+    if paid < 0.5:
+        return pd.DataFrame()
+    rows = [
+        (
+            "Share of payments funded",
+            f"{summary['funding_ratio']:.1%}",
+            "PJM 69 to 85% in 2010–14, and 100% in 2014/15; SPP 82% in its first year; "
+            "MISO 95.9% in 2020",
+        ),
+        (
+            "Auction revenue per dollar paid",
+            f"{summary['auction_revenue'] / paid:.2f}",
+            "CAISO 0.52 in 2009–17; ERCOT 0.53 to 1.02 in 2021–25",
+        ),
+        ("Rent per dollar paid", f"{summary['congestion_rent'] / paid:.2f}", "ERCOT 1.09 to 1.14"),
+        (
+            "Financial traders' share of holders' profit",
+            _financial_share(results["holders"]),
+            "CAISO 83% in early 2016",
+        ),
+    ]
+    return pd.DataFrame(rows, columns=["figure", "this run", "real markets"])
