@@ -27,7 +27,9 @@ _FEWEST_TO_STALL = 40  # iterations; it takes at least as many as there are pric
 _STALLED = 3e-4  # the share by which the bound must rise in that many
 # An iteration's work grows with the square of the prices that may move. Others stay as given.
 _MOST_PRICES = 800
-# So a limit's price moves only if the schedule leaves this share of it spare, or it has some price.
+# So among many limits, as under N-1, a price moves only if it has some size, or if the schedule
+# leaves little of its limit spare.
+_MANY_LIMITS = 150
 _TIGHT_SHARE = 0.02
 _SOME_PRICE = 0.5  # $/MWh
 _MEMORY = 0.97  # of the running mean of what the units and stores do
@@ -68,10 +70,11 @@ class _Lagrangian:
             respond, market, self.response, rules, offered, ramps_of(fleet, keeps_ramps)
         )
 
-        is_tight = rows.is_balance | (spare_mw <= _TIGHT_SHARE * np.abs(rows.limit_mw))
-        matters = np.append(
-            is_tight | (prices[: len(rows)] > _SOME_PRICE), problem.reserve_mw.T > 0
-        )
+        may_move = np.ones(len(rows), dtype=bool)
+        if np.count_nonzero(~rows.is_balance) > _MANY_LIMITS:
+            is_tight = spare_mw <= _TIGHT_SHARE * np.abs(rows.limit_mw)
+            may_move = rows.is_balance | is_tight | (prices[: len(rows)] > _SOME_PRICE)
+        matters = np.append(may_move, problem.reserve_mw.T > 0)
         order = np.lexsort([-np.abs(prices), ~market.is_signed])
         self._free = np.sort(order[matters[order]][:_MOST_PRICES])
         self._is_signed = market.is_signed[self._free]

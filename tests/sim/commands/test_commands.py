@@ -136,7 +136,7 @@ def test_two_grids_in_one_file_are_each_priced():
         (
             "run scenario=loop4 agents=default +agents.speculator.shad=1",
             2,
-            "agents.speculator: TypeError",
+            "agents.speculator.shad is unknown",
         ),
         (
             "run scenario=loop4 agents=default agents.speculator.shade=x",

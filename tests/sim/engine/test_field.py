@@ -208,14 +208,14 @@ def test_a_grid_that_cannot_host_a_kind_says_so():
 @pytest.mark.slow
 def test_a_year_of_data_repeats_by_season_and_weekday_with_new_draws():
     times = pd.date_range("2021-01-01", periods=8760, freq="h")
-    load = 100 + 50 * (times.dayofweek < 5) + 40 * np.sin(np.pi * times.dayofyear / 365)
+    load = 100 + 50 * (times.day_of_week < 5) + 40 * np.sin(np.pi * times.day_of_year / 365)
     pd.DataFrame({"time": times, "2": load}).to_csv("load.csv", index=False)
     given = "scenario.load=load.csv", "agents=none", "horizon.hours=null", "horizon.years=4"
     found = market(*given, "events.forced.branches=50", case=TWO_CIRCUITS)
     hours = found["hours"]
     time = hours["time"].dt
     assert len(hours) == 4 * 8760 + 24
-    expected = 100 + 50 * (time.dayofweek < 5) + 40 * np.sin(np.pi * time.dayofyear / 365)
+    expected = 100 + 50 * (time.day_of_week < 5) + 40 * np.sin(np.pi * time.day_of_year / 365)
     assert np.abs(hours["load_mw"] - expected).max() < 3
     years = found["years"]
     assert years["congestion_rent"].tolist() == pytest.approx(
