@@ -162,13 +162,27 @@ class LinearModel:
             finally:
                 callback.unsubscribe(stop_if_asked)
 
+    def _run_afresh(self) -> None:
+        """A stale basis can lead the simplex astray."""
+        self._highs.clearSolver()
+        self._run()
+
+    def _run_interior(self) -> None:
+        """The last resort, for a badly scaled LP. Crossover leaves a basis to go on from."""
+        usual = self._highs.getOptions()
+        self._highs.setOptionValue("presolve", "on")
+        if not self._has_integers:
+            self._highs.setOptionValue("solver", "ipm")
+        try:
+            self._run_afresh()
+        finally:
+            self._highs.passOptions(usual)
+
     def solve(self) -> Solution | None:
         """Return the optimum, or None if the model is infeasible."""
         highs = self._highs
-        for is_retry in (False, True):
-            if is_retry:  # a stale basis can lead the simplex astray
-                highs.clearSolver()
-            self._run()
+        for attempt in (self._run, self._run_afresh, self._run_interior):
+            attempt()
             status = highs.getModelStatus()
             if status in _INFEASIBLE:
                 return None
