@@ -201,7 +201,8 @@ class _AcAuction:
         )
         objective = float((book.value - book.sign * penalty) @ mw)
         margin = book.value - book.sign * (charge + loss_cost)
-        limited = book.credit_use[book.credit_use.any(axis=1)]
+        credit_use = book.credit_use.toarray()
+        limited = credit_use[credit_use.any(axis=1)]
         margin -= (
             model.duals(self._m.credit)
             * self._unit

@@ -82,14 +82,15 @@ def build_auction(
     m.part = pyo.Block(range(len(slices)))
     for k, part in enumerate(slices):
         _add_slice(m, m.part[k], network, book, book.active[k].tolist(), held.take(part.held))
+    credit_use = book.credit_use.toarray()
     m.credit = pyo.Constraint(
-        np.flatnonzero(book.credit_use.any(axis=1)).tolist(),
+        np.flatnonzero(credit_use.any(axis=1)).tolist(),
         rule=lambda m, h: (
             sum(
-                float(book.credit_use[h, j] / book.credit_use[h].max()) * m.award[j]
-                for j in np.flatnonzero(book.credit_use[h]).tolist()
+                float(credit_use[h, j] / credit_use[h].max()) * m.award[j]
+                for j in np.flatnonzero(credit_use[h]).tolist()
             )
-            <= float(book.credit_limit[h] / book.credit_use[h].max() / network.base_mva)
+            <= float(book.credit_limit[h] / credit_use[h].max() / network.base_mva)
         ),
     )
     m.loss_weight = pyo.Param(mutable=True, initialize=1.0)

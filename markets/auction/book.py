@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ..columns import Floats, Ints, add_up
 from ..rights import Bids, Rights
@@ -19,7 +20,7 @@ class Book:
     sign: Floats
     hours: Floats
     active: list[Ints]  # by slice: the columns in force
-    credit_use: Floats  # limited holders by columns: $ of collateral per MW
+    credit_use: sparse.csr_array  # limited holders by columns: $ of collateral per MW
     credit_limit: Floats
     column: Ints  # by bid
 
@@ -49,12 +50,14 @@ class Book:
         products = (
             bids.take(first).as_rights().changed(mw=np.bincount(column[order], bids.mw[order]))
         )
+        limited = np.flatnonzero((holder[first] >= 0) & (per_mw[first] != 0))
+        credit = per_mw[first][limited], (holder[first][limited], limited)
         return cls(
             products,
             np.where(bids.is_sale[first], -1.0, 1.0),
             hours_covered(slices, bids)[first],
             [np.flatnonzero(part.bids[first]) for part in slices],
-            (holder[first] == np.arange(len(limits))[:, None]) * per_mw[first],
+            sparse.csr_array(credit, shape=(len(limits), len(first))),
             np.array(list(limits.values()), dtype=float).clip(0),
             column,
         )
