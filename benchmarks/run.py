@@ -14,6 +14,7 @@ def main(names: list[str]) -> int:
     import fairness
     import field
     import harness
+    import notices
     import portfolio
     import public_cases
     import real_prices
@@ -30,6 +31,7 @@ def main(names: list[str]) -> int:
         commitment.committed_year,
         field.realistic_year,
         field.participants,
+        notices.announced_outages,
         ac_hour.ac_hour,
         auctions.auctions,
         fairness.fairness,

@@ -258,12 +258,15 @@ class Formulation:
         everywhere = np.ones(len(network), dtype=bool)
         self._rows = model.rows(everywhere, np.where(network.is_balance, room, -np.inf), room)
         rows = self._rows[:, None]
-        model.add(rows, self.on[hour], factors[:, fleet.bus] * fleet.floor_mw[hour])
-        model.add(rows, self._blocks[hour], factors[:, fleet.bus[fleet.block_unit]])
+        model.add(
+            rows, self.on[hour], factors[:, fleet.bus] * (fleet.floor_mw * self._may_run)[hour]
+        )
+        may_run = self._may_run[hour][:, fleet.block_unit]  # the others' entries would be dropped
+        model.add(rows, self._blocks[hour], factors[:, fleet.bus[fleet.block_unit]] * may_run)
         model.add(rows, self._flexible[hour], (problem.flexible_buses @ factors.T).T)
         model.add(rows, self._discharge[hour], factors[:, problem.stores.bus])
         model.add(rows, self._charge[hour], -factors[:, problem.stores.bus])
-        model.add(rows, self._unserved[hour], factors)
+        model.add(rows, self._unserved[hour], factors * (problem.most_unserved_mw[hour] > 0))
         model.add(rows, self._surplus[hour], -factors)
         price = np.full(network.overload.max() + 1, problem.penalties.overload)
         overloads = model.variables(price, 0, np.inf)

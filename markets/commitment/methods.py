@@ -9,6 +9,7 @@ from .network_rows import NetworkRows
 from .problem import Commitment, CommitmentProblem
 
 METHODS = ("fast", "exact")
+KICKS = 150
 NODES = 10_000
 BOUND_STEPS = 2000
 MOST_COUNT = 1_000_000_000

@@ -6,7 +6,7 @@ from typing import Any
 from ...markets.auction.calendar import Calendar
 from ...markets.auction.credit import CreditRules
 from ...markets.checks import one_of, within
-from ...markets.commitment.methods import BOUND_STEPS, METHODS, MOST_COUNT, NODES
+from ...markets.commitment.methods import BOUND_STEPS, KICKS, METHODS, MOST_COUNT, NODES
 from ...markets.dam.clearing import Penalties
 from ...markets.settlement.decomposition import RANKINGS
 from ...markets.settlement.funding import RULES, TRUE_UPS
@@ -32,7 +32,7 @@ class DamSettings:
     storage: bool = True
     lookahead_hours: int = within(24, 0, 168)
     gap: float | None = within(None, 0, 1)  # by default, the method's own
-    kicks: int = within(150, 0, MOST_COUNT)
+    kicks: int = within(KICKS, 0, MOST_COUNT)
     bound_steps: int = within(BOUND_STEPS, 1, MOST_COUNT)
     nodes: int = within(NODES, 1, MOST_COUNT)
 

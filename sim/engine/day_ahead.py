@@ -8,7 +8,7 @@ from ...markets.commitment.market import CommittedMarket, MarketDay
 from ...markets.commitment.methods import Effort
 from ...markets.commitment.offer_book import OfferBook
 from ...markets.commitment.unit_rules import committed_offers
-from ...markets.dam.ac.market import AcMarket
+from ...markets.dam.ac.market import AcMarket, refuse_contingencies
 from ...markets.dam.clearing import Clearing, Conditions, DayAheadMarket
 from ...markets.dam.cutoff import CutoffMarket
 from ...markets.dam.dc.losses import LossIteration
@@ -53,11 +53,7 @@ class DayAheadModel:
             settings.contingencies, self._network, scenario.security, options
         )
         if settings.model == "ac":
-            if self.security.contingencies:
-                raise InputError(
-                    "the AC day-ahead market takes no contingencies; "
-                    "use a DC model, or dam.contingencies=none"
-                )
+            refuse_contingencies(self.security, "use a DC model, or dam.contingencies=none")
         elif settings.extend:
             raise InputError("dam.extend adds to the AC model, so it needs dam=ac")
 

@@ -1,6 +1,7 @@
 """Turns the config's agents, and a table of bids, into participants."""
 
 from collections.abc import Mapping
+from inspect import signature
 from numbers import Real
 from typing import Any
 
@@ -14,12 +15,15 @@ from ...markets.errors import InputError
 from ...markets.rights import Bids
 from ...scenarios.randomness import Streams
 from .setup import UNNAMED_HOLDER, MarketSetup
-from .user_code import instantiate
+from .user_code import import_named, instantiate
 
-_OF_THE_ISO = (
-    "credit_limit",
-    "reinvests",
-)  # an agent's entry may hold these beside its own settings
+
+def _takes(target: str, argument: str, key: str) -> bool:
+    maker = import_named(target, key)
+    try:
+        return argument in signature(maker).parameters
+    except (TypeError, ValueError):  # it has no signature
+        return False
 
 
 def _participants(name: str, settings: Any, key: str, setup: MarketSetup) -> list[Participant]:
@@ -28,7 +32,10 @@ def _participants(name: str, settings: Any, key: str, setup: MarketSetup) -> lis
     limit = settings.get("credit_limit")
     if limit is not None and not (isinstance(limit, Real) and float(limit) >= 0):
         raise InputError(f"{key}.credit_limit must be 0 or more, not {limit!r}")
-    arguments = {k: v for k, v in settings.items() if k not in _OF_THE_ISO}
+    # An entry holds the ISO's two settings beside the class's own, which may share a name.
+    is_own = "reinvests" in settings and _takes(str(settings["_target_"]), "reinvests", key)
+    of_the_iso = ["credit_limit"] if is_own else ["credit_limit", "reinvests"]
+    arguments = {k: v for k, v in settings.items() if k not in of_the_iso}
     strategy = instantiate(arguments, key)
     if isinstance(strategy, Field):
         if limit is not None or "reinvests" in settings:
@@ -48,6 +55,8 @@ def _participants(name: str, settings: Any, key: str, setup: MarketSetup) -> lis
     if not callable(getattr(strategy, "bid", None)):
         raise InputError(f"{key}: {settings['_target_']} has no method bid(view)")
     reinvests = settings.get("reinvests", False)
+    if is_own:
+        reinvests = reinvests is True and limit is not None
     if not isinstance(reinvests, bool) or (reinvests and limit is None):
         raise InputError(f"{key}.reinvests must be true or false, and needs a credit_limit")
     return [Participant(name, strategy, np.inf if limit is None else float(limit), reinvests)]

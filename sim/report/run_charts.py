@@ -11,6 +11,7 @@ from .charts import (
     GREEN,
     GREY,
     ORANGE,
+    PALETTE,
     RED,
     Chart,
     Spec,
@@ -186,7 +187,7 @@ def run_charts(results: Results) -> Iterator[tuple[str, Chart]]:
     if "starts" in results.summary:
         yield from commitment_charts(results)
     bought = results["awards"].query("side == 'buy' and hours > 0")
-    if has_kinds(holders):  # a colour for each would tell nothing
+    if has_kinds(holders) and len(holders) > len(PALETTE):  # colours would repeat
         bought = bought.assign(holder=bought["holder"].map(holders.set_index("holder")["kind"]))
     if len(bought):
         caption = "Awards by MWh; above the line they gained. Double-click to see outliers."

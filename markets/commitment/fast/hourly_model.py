@@ -33,6 +33,8 @@ class HourlyModel:
         # Reserve uses up the ramp, so a unit at steady output can hold one hour's of it.
         self._offered = offered_by(fleet, np.minimum(fleet.reserve_mw, fleet.ramp_up_mw), reach_mw)
         levels, units, hours = self._offered.reserve_mw.shape
+        unit = np.repeat(np.arange(units), np.diff(self._offered.first_column))
+        self._column_buses = problem.unit_buses[unit]
         self.rebuild(self.cheapest_levels(np.full((units, levels, hours), -1e9)))
 
     def cheapest_levels(self, unit_cost: Floats) -> Ints:
@@ -69,11 +71,10 @@ class HourlyModel:
         offers = np.s_[: problem.hours, : self._hours.first_slack]
         x = self._hours.x[offers].clip(0, self._hours.width[offers])  # an hour may be unfinished
         columns = offered.first_column[-1]
-        unit = np.repeat(np.arange(len(offered.bus)), np.diff(offered.first_column))
         return (
             problem.fixed_mw
             + (self.on * problem.fleet.floor_mw) @ problem.unit_buses
-            + x[:, :columns] @ problem.unit_buses[unit]
+            + x[:, :columns] @ self._column_buses
             + x[:, columns:] @ problem.flexible_buses
             + self.storage_mw @ problem.store_buses
             + relief_mw(self._hours, problem, self._rows)

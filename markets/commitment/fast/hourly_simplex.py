@@ -1,50 +1,20 @@
 """Each hour's dispatch as a small dense LP, kept optimal as units change level.
 
-Every column has two bounds, so any basis is dual feasible. A change of level moves bounds and the
-right-hand side only, and the bound-flipping dual simplex repairs that in a pivot or two.
-
 Columns: the units', the flexible ones, a slack for each row, and then the ways to give way. Rows:
 each area's reserve, and then the network's. To keep it small, load is shed, and energy spilt, over
 a whole island and not by bus, and storage follows a given schedule.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 
-from ...columns import Bools, Floats, Ints
+from ...columns import Floats
+from ...solvers.compiled import inlined
+from ...solvers.dense_simplex import UNLIMITED_MW, Hours, move
 from ..network_rows import NetworkRows
 from ..problem import CommitmentProblem
-from .compiled import inlined, inner
 from .levels import OFF, Offered
 
-_UNLIMITED_MW = 1e7
-_FEASIBLE_MW = 1e-7
-_SMALLEST_PIVOT = 1e-7
 _TIE_PRICE = 1e-4  # $/MWh that part equal offers, such as wind's, on which the simplex could cycle
-_MOST_PIVOTS = 500  # ends a cycle; the hour's cost is then a little low, and only guides the search
-
-
-class Hours(NamedTuple):
-    """A solution lives in a slot: one for each hour, one for its copy, and one for trials."""
-
-    row_count: Ints  # by hour
-    first_slack: int
-    matrix: Floats  # hours by rows by columns
-    cost: Floats  # hours by columns
-    floor_factors: Floats  # hours by units by rows
-    width: Floats  # slots by columns, as are the next three
-    x: Floats
-    reduced_cost: Floats
-    is_basic: Bools
-    basis: Ints  # slots by rows
-    inverse: Floats  # slots by rows by rows
-    total: Floats  # by slot
-    shift: Floats  # by row: a change of the right-hand side that is still to be made
-    pivot_row: Floats  # by column, as are the next two
-    ratio: Floats
-    candidates: Ints
-    pivot_column: Floats  # by row
 
 
 def _island_shares(rows: NetworkRows, most_mw: Floats) -> Floats:
@@ -90,7 +60,7 @@ def hours_of(
     cost[:, :first_slack] += _TIE_PRICE * np.random.default_rng(0).random(first_slack)
 
     matrix[:, :, first_slack:first_relief] = np.eye(height)
-    width[:, first_slack:] = _UNLIMITED_MW
+    width[:, first_slack:] = UNLIMITED_MW
     width[hour[balances], first_slack + row[balances]] = 0
     matrix[:, np.arange(areas), first_relief + np.arange(areas)] = -1
     cost[:, first_relief : first_relief + areas] = problem.penalties.reserve
@@ -99,14 +69,16 @@ def hours_of(
     overload = first_relief + leader[rows.overload[limits]]
     matrix[hour[limits], row[limits], overload] = -1
     cost[hour[limits], overload] = problem.penalties.overload
+    places = np.column_stack([hour, first, counts[hour], row])[balances].tolist()
     for start, sign, most_mw, price in (
         (first_relief, 1, problem.most_unserved_mw, problem.penalties.unserved),
         (first_surplus, -1, problem.most_surplus_mw, problem.penalties.surplus),
     ):
-        for balance, shares in zip(balances, _island_shares(rows, most_mw), strict=True):
-            same_hour = slice(first[balance], first[balance] + counts[hour[balance]])
-            spread = sign * rows.factors[same_hour] @ shares
-            matrix[hour[balance], row[same_hour], start + row[balance]] = spread
+        factors = sign * rows.factors
+        for (at, top, count, column), shares in zip(
+            places, _island_shares(rows, most_mw), strict=True
+        ):
+            matrix[at, areas : areas + count, start + column] = factors[top : top + count] @ shares
         cost[hour[balances], start + row[balances]] = price
 
     cost[:, first_relief:] = np.minimum(cost[:, first_relief:], np.reshape(most_penalty, (-1, 1)))
@@ -164,49 +136,6 @@ def row_prices(hours: Hours) -> Floats:
 
 
 @inlined
-def copy_slot(hours: Hours, hour: int, source: int, target: int) -> None:
-    size = hours.x.shape[1]
-    for column in range(size):
-        hours.width[target, column] = hours.width[source, column]
-    for column in range(size):
-        hours.x[target, column] = hours.x[source, column]
-    for column in range(size):
-        hours.reduced_cost[target, column] = hours.reduced_cost[source, column]
-    for column in range(size):
-        hours.is_basic[target, column] = hours.is_basic[source, column]
-    for i in range(hours.row_count[hour]):
-        hours.basis[target, i] = hours.basis[source, i]
-        for k in range(hours.row_count[hour]):
-            hours.inverse[target, i, k] = hours.inverse[source, i, k]
-    hours.total[target] = hours.total[source]
-
-
-@inlined
-def _move(hours: Hours, hour: int, slot: int, column: int, value: float) -> None:
-    """Set a column that is not basic."""
-    change = value - hours.x[slot, column]
-    if change != 0:
-        hours.x[slot, column] = value
-        hours.total[slot] += hours.cost[hour, column] * change
-        for i in range(hours.row_count[hour]):
-            hours.shift[i] -= hours.matrix[hour, i, column] * change
-
-
-@inlined
-def _settle_shift(hours: Hours, hour: int, slot: int) -> None:
-    """Let the basic columns take up the change of the right-hand side."""
-    height = hours.row_count[hour]
-    for i in range(height):
-        change = 0.0
-        for k in range(height):
-            change += hours.inverse[slot, i, k] * hours.shift[k]
-        hours.x[slot, hours.basis[slot, i]] += change
-        hours.total[slot] += hours.cost[hour, hours.basis[slot, i]] * change
-    for i in range(height):
-        hours.shift[i] = 0.0
-
-
-@inlined
 def change_level(
     hours: Hours, offered: Offered, hour: int, slot: int, unit: int, old: int, new: int
 ) -> None:
@@ -223,94 +152,4 @@ def change_level(
     for column in range(offered.first_column[unit], offered.first_column[unit + 1]):
         width = hours.width[slot, column] = offered.width_mw[new, column, hour]
         if not hours.is_basic[slot, column]:
-            _move(hours, hour, slot, column, width if hours.reduced_cost[slot, column] < 0 else 0.0)
-
-
-@inlined
-def _entering(hours: Hours, hour: int, slot: int, excess: float) -> int:
-    """The ratio test. Columns are flipped to their other bound while the excess outlasts them."""
-    sign = 1.0 if excess > 0 else -1.0
-    count = 0
-    for column in range(hours.x.shape[1]):
-        slope = sign * hours.pivot_row[column]
-        helps = -slope if hours.x[slot, column] > 0 else slope
-        if (
-            helps > _SMALLEST_PIVOT
-            and hours.width[slot, column] > 0
-            and not hours.is_basic[slot, column]
-        ):
-            hours.candidates[count] = column
-            hours.ratio[count] = abs(hours.reduced_cost[slot, column]) / helps
-            count += 1
-    left = abs(excess)
-    while count:
-        best = 0
-        lowest = hours.ratio[0]
-        for k in range(1, count):
-            if hours.ratio[k] < lowest:
-                best, lowest = k, hours.ratio[k]
-        column = hours.candidates[best]
-        width = hours.width[slot, column]
-        left -= abs(hours.pivot_row[column]) * width
-        if left <= _FEASIBLE_MW or count == 1:
-            return column
-        _move(hours, hour, slot, column, 0.0 if hours.x[slot, column] > 0 else width)
-        count -= 1
-        hours.candidates[best], hours.ratio[best] = hours.candidates[count], hours.ratio[count]
-    return -1
-
-
-@inlined
-def _pivot(hours: Hours, hour: int, slot: int, leaving: int, entering: int) -> None:
-    height = hours.row_count[hour]
-    step = hours.reduced_cost[slot, entering] / hours.pivot_row[entering]
-    for column in range(hours.x.shape[1]):
-        hours.reduced_cost[slot, column] -= step * hours.pivot_row[column]
-    for i in range(height):
-        entry = 0.0
-        for k in range(height):
-            entry += hours.inverse[slot, i, k] * hours.matrix[hour, k, entering]
-        hours.pivot_column[i] = entry
-    for k in range(height):
-        hours.inverse[slot, leaving, k] /= hours.pivot_column[leaving]
-    for i in range(height):
-        entry = hours.pivot_column[i]
-        if i != leaving and entry != 0:
-            for k in range(height):
-                hours.inverse[slot, i, k] -= entry * hours.inverse[slot, leaving, k]
-    hours.is_basic[slot, hours.basis[slot, leaving]] = False
-    hours.is_basic[slot, entering] = True
-    hours.basis[slot, leaving] = entering
-
-
-@inner
-def resolve(hours: Hours, hour: int, slot: int) -> float:
-    """Make a slot optimal again, and return its cost."""
-    height, size = hours.row_count[hour], hours.x.shape[1]
-    _settle_shift(hours, hour, slot)
-    for _ in range(_MOST_PIVOTS):
-        leaving, excess = -1, _FEASIBLE_MW
-        for i in range(height):
-            column = hours.basis[slot, i]
-            value = hours.x[slot, column]
-            beyond = value if value < 0 else max(value - hours.width[slot, column], 0.0)
-            if abs(beyond) > abs(excess):
-                leaving, excess = i, beyond
-        if leaving < 0:
-            break
-
-        for column in range(size):
-            hours.pivot_row[column] = 0.0
-        for k in range(height):
-            weight = hours.inverse[slot, leaving, k]
-            if abs(weight) > 1e-12:
-                for column in range(size):
-                    hours.pivot_row[column] += weight * hours.matrix[hour, k, column]
-        entering = _entering(hours, hour, slot, excess)
-        if entering < 0:
-            break
-        column = hours.basis[slot, leaving]
-        _pivot(hours, hour, slot, leaving, entering)
-        _move(hours, hour, slot, column, hours.width[slot, column] if excess > 0 else 0.0)
-        _settle_shift(hours, hour, slot)
-    return hours.total[slot]
+            move(hours, hour, slot, column, width if hours.reduced_cost[slot, column] < 0 else 0.0)

@@ -13,11 +13,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...columns import Bools, Floats, Ints
-from .compiled import compiled, inlined, inner
-from .hourly_simplex import Hours, change_level, copy_slot, resolve
+from ...solvers.compiled import compiled, inlined, inner
+from ...solvers.dense_simplex import Hours, copy_slot, resolve
+from .hourly_simplex import change_level
 from .levels import OFF, ON, Offered, Rules
-from .self_schedules import has_level
-from .unit_schedule import PLAIN, Path, best_schedule, blank_path, switching_cost
+from .unit_schedule import PLAIN, Path, best_schedule, blank_path, has_level, switching_cost
 
 _GAIN_DOLLARS = 1e-4  # less is rounding
 _REMEMBERED = 1 << 16  # hours' costs, by a hash of their units' levels

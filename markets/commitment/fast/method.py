@@ -3,10 +3,10 @@
 import numpy as np
 
 from ...columns import Floats
+from ...solvers.compiled import say_if_uncompiled
 from ..formulation import dispatch
 from ..network_rows import NetworkRows
 from ..problem import Commitment, CommitmentProblem, Solved
-from .compiled import say_if_uncompiled
 from .dual_bound import DualBound, find_bound
 from .hourly_model import HourlyModel
 from .local_search import iterate
@@ -167,6 +167,6 @@ def commit_fast(
     bound_steps: int,
     loss_passes: int,
 ) -> Commitment:
-    say_if_uncompiled(iterate)
+    say_if_uncompiled(iterate, "the commitment solver, which takes about a minute")
     method = _Method(problem, rows, gap, kicks, bound_steps)
     return method.solve(method.settle_losses(loss_passes) if loss_passes else None)

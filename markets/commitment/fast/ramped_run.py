@@ -10,8 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ...columns import Bools, Floats
+from ...solvers.compiled import inlined, inner
 from ..fleet import Fleet
-from .compiled import inlined, inner
 from .levels import ON, Offered, Rules, reachable_mw
 from .unit_schedule import BEFORE, is_free_stop
 

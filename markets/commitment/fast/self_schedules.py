@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ...columns import Bools, Floats, Ints
+from ...solvers.compiled import compiled, inlined
 from ..network_rows import NetworkRows
 from ..problem import CommitmentProblem
-from .compiled import compiled, inlined
-from .levels import OFF, ON, STARTING, Offered, Rules
+from .levels import OFF, ON, Offered, Rules
 from .ramped_run import Ramps, Run, blank_run, run_cost
-from .unit_schedule import BEFORE, PLAIN, Path, best_schedule, blank_path
+from .unit_schedule import BEFORE, PLAIN, Path, best_schedule, blank_path, has_level
 
 _ROUNDING_DOLLARS = 1e-6
 _MOST_ATTEMPTS = 60  # at any of them the cost found is too low, if anything, so the bound holds
@@ -113,13 +113,6 @@ def blank_response(market: Market, offered: Offered) -> Response:
         path=blank_path(levels, hours),
         run=blank_run(hours, int(np.diff(offered.first_column).max(initial=0))),
     )
-
-
-@inlined
-def has_level(rules: Rules, unit: int, level: int) -> bool:
-    if level >= rules.stopping:
-        return level - rules.stopping < rules.stop_steps[unit]
-    return level - STARTING < rules.start_steps[unit]
 
 
 @inlined

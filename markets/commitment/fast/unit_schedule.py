@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ...columns import Floats, Ints
-from .compiled import compiled, inlined
+from ...solvers.compiled import compiled, inlined
 from .levels import OFF, ON, STARTING, Rules
 
 PLAIN: Any = np.False_  # for `has_extra`; Numba would compile a copy for a literal False
@@ -100,10 +100,40 @@ def through_run(rules: Rules, unit: int, path: Path, start: int, stop: int) -> f
     return total
 
 
+@inlined
+def has_level(rules: Rules, unit: int, level: int) -> bool:
+    if level >= rules.stopping:
+        return level - rules.stopping < rules.stop_steps[unit]
+    return level - STARTING < rules.start_steps[unit]
+
+
+@inlined
+def _stays_off(rules: Rules, unit: int, path: Path) -> bool:
+    """Say whether an idle unit's gainful hours, all together, would not pay for one start."""
+    if rules.was_on[unit]:
+        return False
+    levels, hours = path.cost.shape
+    gain, cheapest_start = 0.0, np.inf
+    for hour in range(hours):
+        if rules.must_on[unit, hour] or rules.stop_cost[unit, hour] < 0:
+            return False
+        cost = 0.0
+        for level in range(ON, levels):
+            if has_level(rules, unit, level):
+                cost = min(cost, path.cost[level, hour])
+        gain -= cost
+        cheapest_start = min(cheapest_start, rules.start_cost[unit, hour, 0])
+    return gain <= cheapest_start
+
+
 @compiled
 def best_schedule(rules: Rules, unit: int, path: Path, has_extra: bool) -> float:
     """Fill `path.level`, and return its cost with its starts and stops."""
     hours = len(path.level)
+    if _stays_off(rules, unit, path):  # as most peakers do
+        for hour in range(hours):
+            path.level[hour] = OFF
+        return 0.0
     for hour in range(hours):
         path.so_far[hour + 1] = path.so_far[hour] + path.cost[ON, hour]
     min_up, min_down = rules.min_up[unit], rules.min_down[unit]

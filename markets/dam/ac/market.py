@@ -28,9 +28,9 @@ _NEAR_RAD = 0.1
 _IPOPT = {"tol": 1e-7, "mu_strategy": "adaptive"}
 
 
-def refuse_contingencies(security: Security) -> None:
+def refuse_contingencies(security: Security, advice: str = "use a DC model") -> None:
     if security.contingencies:
-        raise InputError("the AC day-ahead market takes no contingencies; use a DC model")
+        raise InputError(f"the AC day-ahead market takes no contingencies; {advice}")
 
 
 class AcMarket:

@@ -9,14 +9,13 @@ from threadpoolctl import threadpool_limits
 
 from ....markets.commitment.fleet import NOTHING_MW
 from ....markets.commitment.formulation import Formulation, dispatch
-from ....markets.commitment.methods import METHODS, MOST_COUNT, NODES, Effort, commit_units
+from ....markets.commitment.methods import KICKS, METHODS, MOST_COUNT, NODES, Effort, commit_units
 from ....markets.commitment.network_rows import copper_plate
 from ....markets.commitment.problem import Commitment, Solved
 from ....markets.errors import InputError, SolveError
 from ....scenarios.pglib_uc import CommitmentCase, read_pglib_uc
 from ...results.store import Results
 
-KICKS = 150
 _UNMET_MW = 1e-5
 
 

@@ -169,6 +169,18 @@ def test_profit_adds_to_the_credit_of_one_who_reinvests(reinvests, gains):
     assert view.past_bids["awarded_mw"].tolist() == [10]
 
 
+def test_a_strategy_keeps_its_own_argument_named_reinvests():
+    write(
+        "plougher.py",
+        "from ftrsim.agents import Bid\n"
+        "class Plougher:\n"
+        "    def __init__(self, reinvests): self.mw = reinvests\n"
+        "    def bid(self, view): yield Bid('1', '2', self.mw, 1)\n",
+    )
+    agent = "+agents.p._target_=plougher.Plougher", "+agents.p.reinvests=7"
+    assert market("agents=none", *agent)["bids"]["mw"].tolist() == [7]
+
+
 def test_a_trader_bids_in_proportion_to_its_wealth():
     def mw(capital):
         trader = "+agents.t._target_=ftrsim.agents.HistoryTrader", f"+agents.t.capital={capital}"

@@ -13,15 +13,18 @@ log = logging.getLogger(__name__)
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-# Numba's cache watches a function's own file, but not those of the functions that it calls.
-_SOURCES = [path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py"))]
-_DIGEST = hashlib.sha256(
-    b"".join(text for text in _SOURCES if b"NamedTuple" in text or b"@inlined" in text)
-).hexdigest()[:8]
+
+@cache
+def _digest(folder: Path) -> str:
+    """Numba's cache watches a function's own file, but not those of the functions that it calls."""
+    paths = sorted({*folder.glob("*.py"), Path(__file__).with_name("dense_simplex.py")})
+    sources = (path.read_bytes() for path in paths)
+    of_numba = (text for text in sources if b"NamedTuple" in text or b"@inlined" in text)
+    return hashlib.sha256(b"".join(of_numba)).hexdigest()[:8]
 
 
 def _compile(function: F, **options: Any) -> F:
-    function.__qualname__ += f"_{_DIGEST}"
+    function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
     options |= {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
     try:
         return cast(F, numba.njit(cache=True, **options)(function))
@@ -46,7 +49,7 @@ def inlined(function: F) -> F:
 
 
 @cache
-def say_if_uncompiled(function: Any) -> None:
+def say_if_uncompiled(function: Any, what: str) -> None:
     folder = function.stats.cache_path
-    if not (folder and any(Path(folder).glob(f"*{function.__name__}_{_DIGEST}*"))):
-        log.warning("compiling the commitment solver, which takes about a minute the first time")
+    if not (folder and any(Path(folder).glob(f"*{function.py_func.__qualname__}*"))):
+        log.warning("compiling %s the first time", what)
