@@ -8,18 +8,22 @@ from ..markets.dam.history import History
 from .portfolio.forecast import ChargeForecast
 from .strategies.constraints import ConstraintHedger, FocusSpeculator
 from .strategies.cvar import CvarOptimiser
+from .strategies.day_view import DayView, VirtualBid
 from .strategies.field import Field
 from .strategies.hedgers import GeneratorHedger, LoadHedger
 from .strategies.protocol import Bid, Forward, MarketView, Strategy, Term
 from .strategies.speculators import Learner, RandomBidder, SpreadSpeculator
 from .strategies.traders import CounterflowSeller, FundamentalTrader, HistoryTrader
+from .strategies.virtual_traders import Arbitrageur, Manipulator
 
 __all__ = [
+    "Arbitrageur",
     "Bid",
     "ChargeForecast",
     "ConstraintHedger",
     "CounterflowSeller",
     "CvarOptimiser",
+    "DayView",
     "Field",
     "FocusSpeculator",
     "Forward",
@@ -29,9 +33,11 @@ __all__ = [
     "HistoryTrader",
     "Learner",
     "LoadHedger",
+    "Manipulator",
     "MarketView",
     "RandomBidder",
     "SpreadSpeculator",
     "Strategy",
     "Term",
+    "VirtualBid",
 ]

@@ -9,7 +9,7 @@ from dc_hours import benchmark_scenario, conditions
 from ftrsim.markets.commitment.unit_rules import committed_offers
 from ftrsim.markets.grid.network import Network
 from ftrsim.scenarios.tables.text import ReadOptions
-from ftrsim.scenarios.units import ready_to_commit
+from ftrsim.scenarios.units import complete_rules, ready_to_commit
 from harness import Timing, timed
 
 PYPSA_SETTINGS = {"io_api": "direct", "solver_name": "highs", "log_to_console": False}
@@ -85,7 +85,8 @@ def committed_by_pypsa(first: int, hours: int, lookahead: int) -> Timing:
     at the unit's minimum and maximum. No ramp of RTS-GMLC can bind, so it gets none."""
     import pypsa  # noqa: F401  (not timed)
 
-    scenario = ready_to_commit(benchmark_scenario("rts_gmlc", False), None, False, ReadOptions())
+    scenario = benchmark_scenario("rts_gmlc", False)
+    scenario = ready_to_commit(scenario, complete_rules(scenario.case, None, ReadOptions()), False)
     network, rules = scenario.case.network, scenario.case.unit_rules
     offers = committed_offers(scenario.case.offers, rules, 0)
     units, blocks = offers.generators, offers.blocks

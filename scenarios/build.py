@@ -39,14 +39,17 @@ def read_options(settings: ScenarioSettings) -> ReadOptions:
     return ReadOptions(settings.date_order, settings.decimal, settings.encoding)
 
 
-def _base(settings: ScenarioSettings, horizon: Horizon) -> tuple[Scenario, bool]:
+def _base(
+    settings: ScenarioSettings, horizon: Horizon, with_real_time: bool
+) -> tuple[Scenario, bool]:
     """Return the case with whatever hours it brings, and whether it brings any."""
     options = read_options(settings)
     if settings.case == "texas2000":
         return texas_scenario(), True
     if is_rts_folder(path := locate(settings.case)):
-        scenario = RtsFolder(path, options).scenario()
-        if path == rts_gmlc_folder():
+        is_bundled = path == rts_gmlc_folder()
+        scenario = RtsFolder(path, options).scenario(with_real_time, removes_bias=is_bundled)
+        if is_bundled:
             scenario = replace(
                 scenario,
                 load=replace(scenario.load, is_climate=True),
@@ -101,7 +104,7 @@ def _with_series(scenario: Scenario, has_hours: bool, settings: ScenarioSettings
             "%s hours that only the load or only the availability has are left out", left_out
         )
     profiles = {
-        name: replace(profile, series=profile.series[times.get_indexer(shared)])
+        name: profile.take(times.get_indexer(shared))
         if times is not None and profile.series.size
         else Profile.constant(profile.fixed, len(shared))
         for name, (times, profile) in series.items()
@@ -160,6 +163,9 @@ def _with_responsive_demand(scenario: Scenario, share: float, price: float) -> S
         sparse.block_diag([old.weights, share * load.weights[:, at]], "csr"),
         np.concatenate([np.broadcast_to(p.is_climate, p.series.shape[1]) for p in (old, load)]),
     )
+    if errors := old.errors:
+        weights = sparse.hstack([errors.weights, np.zeros((errors.mw.shape[2], len(at)))], "csr")
+        availability = replace(availability, errors=replace(errors, weights=weights))
     return replace(
         scenario,
         case=replace(scenario.case, offers=offers),
@@ -168,13 +174,16 @@ def _with_responsive_demand(scenario: Scenario, share: float, price: float) -> S
     )
 
 
-def build_scenario(settings: ScenarioSettings, horizon: Horizon) -> Scenario:
+def build_scenario(
+    settings: ScenarioSettings, horizon: Horizon, with_real_time: bool = False
+) -> Scenario:
+    """`with_real_time` asks for the case's real-time series too, if it has any."""
     try:
         ZoneInfo(settings.timezone or "UTC")
     except (KeyError, ValueError, OSError):
         raise InputError(f"scenario.timezone {settings.timezone!r} is not a time zone") from None
     options = read_options(settings)
-    scenario, has_hours = _base(settings, horizon)
+    scenario, has_hours = _base(settings, horizon, with_real_time)
     pa.default_memory_pool().release_unused()  # what parsing the series took
     if settings.timezone and settings.timezone != scenario.timezone:
         first = scenario.times[0].tz_convert(scenario.timezone).tz_localize(None)

@@ -58,8 +58,8 @@ def lasting(scenario: Scenario, horizon: Horizon) -> Scenario:
     return replace(
         scenario,
         times=pd.date_range(scenario.times[0], periods=stop, freq="h"),
-        load=replace(scenario.load, series=scenario.load.series[rows]),
-        availability=replace(scenario.availability, series=scenario.availability.series[rows]),
+        load=scenario.load.take(rows),
+        availability=scenario.availability.take(rows),
     )
 
 

@@ -15,6 +15,7 @@ from ..markets.grid.security import Security
 from ..markets.offers import Generators, Offers
 
 RENEWABLES = ("wind", "solar", "hydro")
+FIVE_MINUTES = 12  # intervals in an hour
 RESPONSIVE = "responsive demand"  # the fuel of the units that stand for load which drops out
 
 
@@ -77,6 +78,19 @@ class Case:
 
 
 @dataclass(frozen=True, eq=False)
+class SeriesErrors:
+    """What came, less what a profile's series forecast."""
+
+    mw: np.ndarray  # the data's hours by five minutes by series, in single precision
+    weights: sparse.csr_array  # series by buses or units
+    row: Ints  # of the data, by the profile's hour
+
+    def at(self, hours: Ints) -> Floats:
+        mw = self.mw[self.row[hours]]
+        return (mw.reshape(-1, mw.shape[2]) @ self.weights).reshape(len(mw), FIVE_MINUTES, -1)
+
+
+@dataclass(frozen=True, eq=False)
 class Profile:
     """Hourly MW at many buses or units from a few series: fixed + series[hour] @ weights."""
 
@@ -85,6 +99,7 @@ class Profile:
     weights: sparse.csr_array  # series by buses or units
     # For all series, or by series: participants know its seasons in advance, as a climate.
     is_climate: Bools | bool = False
+    errors: SeriesErrors | None = None
 
     @classmethod
     def constant(cls, mw: Floats, hours: int) -> "Profile":
@@ -94,6 +109,10 @@ class Profile:
     def replacing(cls, nominal_mw: Floats, series: Floats, weights: sparse.csr_array) -> "Profile":
         """Return a profile in which whatever no series reaches keeps its nominal MW."""
         return cls(np.where(abs(weights).sum(axis=0) > 0, 0.0, nominal_mw), series, weights)
+
+    def take(self, hours: Ints) -> "Profile":
+        errors = self.errors and replace(self.errors, row=self.errors.row[hours])
+        return replace(self, series=self.series[hours], errors=errors)
 
     def at(self, hours: Ints | slice) -> Floats:
         return self.fixed + self.series[hours] @ self.weights

@@ -25,6 +25,7 @@ class ScenarioSettings:
     units: str | None = None
     bids: str | None = None
     held: str | None = None
+    virtuals: str | None = None
     responsive_share: float = within(0.0, 0, 1)
     responsive_price: float = within(150.0)
     date_order: str | None = one_of(None, "mdy", "dmy")
@@ -33,7 +34,7 @@ class ScenarioSettings:
 
     def files(self) -> list[str]:
         names = "load availability outages outage_rates contingencies interfaces hubs bids held"
-        names += " units"
+        names += " units virtuals"
         return [path for name in names.split() if (path := getattr(self, name))]
 
 
@@ -82,6 +83,16 @@ class Noise:
 
 
 @dataclass
+class ForecastError:
+    """How real time differs from the forecast: standard deviations, in shares of the forecast."""
+
+    load: float = within(0.0, 0, 1)
+    renewables: float = within(0.0, 0, 2)
+    hours: float = within(6.0, 0.01)  # how long an error lasts
+    series: bool = False  # take the scenario's own real-time series, where it has them
+
+
+@dataclass
 class LoopFlow:
     """Power that other markets send through this one, in shares of the case's load."""
 
@@ -121,6 +132,7 @@ class EventSettings:
     planned: Planned = field(default_factory=Planned)
     derates: Derates = field(default_factory=Derates)
     noise: Noise = field(default_factory=Noise)
+    forecast_error: ForecastError = field(default_factory=ForecastError)
     loop_flow: LoopFlow = field(default_factory=LoopFlow)
     tcsc: Tcsc = field(default_factory=Tcsc)
     script: list[Scripted] = field(default_factory=list)

@@ -12,7 +12,7 @@ from ..markets.columns import Floats
 from ..markets.commitment.unit_rules import UnitRules, refuse_contradictions
 from ..markets.errors import InputError, name_some
 from ..markets.offers import Generators
-from .scenario import RENEWABLES, RESPONSIVE, Scenario
+from .scenario import RENEWABLES, RESPONSIVE, Case, Scenario
 from .tables.layout import Layout
 from .tables.table import Table, read_table
 from .tables.text import ReadOptions
@@ -31,7 +31,7 @@ _HEADINGS = {
 _UNITS = Layout(
     "commitment data",
     {"generator": "unit|gen|id|name|gen uid"},
-    {**dict.fromkeys(_NUMBERS, ""), **_HEADINGS, "must_run": ""},
+    {**dict.fromkeys(_NUMBERS, ""), **_HEADINGS, "must_run": "", "quick_start": "fast start"},
     numbers=_NUMBERS,
     others="ignore",
 )
@@ -69,7 +69,7 @@ def _with_table(rules: UnitRules, units: Generators, path: Path, options: ReadOp
     values: np.ndarray
     wholes: dict[str, Any] = {**dict.fromkeys(_OF_MAXIMUM, units.max_mw[unit]), "efficiency": 1.0}
     for name in _UNITS.optional:
-        if name == "must_run":
+        if name in ("must_run", "quick_start"):
             values = table.yes_or_no(name, False)
         else:
             values = table.numbers(name, np.nan, whole=wholes.get(name))
@@ -80,11 +80,8 @@ def _with_table(rules: UnitRules, units: Generators, path: Path, options: ReadOp
     return rules
 
 
-def ready_to_commit(
-    scenario: Scenario, table: Path | None, uses_storage: bool, options: ReadOptions
-) -> Scenario:
-    """Return the scenario with complete rules for every generator, and its stores' power."""
-    case = scenario.case
+def complete_rules(case: Case, table: Path | None, options: ReadOptions) -> UnitRules:
+    """Return every generator's rules."""
     units = case.offers.generators
     known = case.unit_rules or UnitRules.empty()
     rules = UnitRules.concat([known, UnitRules.of(id=units.id[len(known) :])]).changed(id=units.id)
@@ -96,7 +93,13 @@ def ready_to_commit(
         case.offers
     )
     refuse_contradictions(rules, case.offers, str(table or case.name))
+    return rules
 
+
+def ready_to_commit(scenario: Scenario, rules: UnitRules, uses_storage: bool) -> Scenario:
+    """Return the scenario with these rules, and its stores' power."""
+    case = scenario.case
+    units = case.offers.generators
     max_mw = np.where(rules.is_store, rules.discharge_mw, units.max_mw)
     availability = scenario.availability
     has_series = abs(availability.weights).sum(axis=0) > 0

@@ -8,8 +8,9 @@ import pandas as pd
 from ..markets.columns import Floats, Ints
 from ..markets.dam.clearing import Conditions
 from .events import changes_grid, draw_events, given_events
+from .forecast_errors import ForecastErrors
 from .loop_flow import loop_flow_pattern
-from .randomness import Streams
+from .randomness import Streams, wandering
 from .scenario import RENEWABLES, Event, Scenario
 from .settings import EventSettings, Planned
 
@@ -17,21 +18,11 @@ FUELS = ("gas", "coal", "oil")
 _NEARBY_DAYS = 15
 
 
-def _wandering(memory_hours: float, hours: int, series: int, random: np.random.Generator) -> Floats:
-    """Return hours by series of standard normal AR(1) paths."""
-    keep = np.exp(-1 / memory_hours)
-    path = random.standard_normal((hours, series))
-    path[1:] *= np.sqrt(1 - keep**2)
-    for lag in 2 ** np.arange(int(hours).bit_length()):  # the recursion, by doubling
-        path[lag:] += keep**lag * path[:-lag]
-    return path
-
-
 def _factors(
     deviation: float, memory_hours: float, hours: int, series: int, random: np.random.Generator
 ) -> Floats:
     """Return hours by series of lognormal factors with mean 1."""
-    return np.exp(deviation * _wandering(memory_hours, hours, series, random) - deviation**2 / 2)
+    return np.exp(deviation * wandering(memory_hours, hours, series, random) - deviation**2 / 2)
 
 
 def _whole_days(scenario: Scenario) -> int:
@@ -78,7 +69,7 @@ class World:
         flow = settings.loop_flow
         self._loop_flow = None
         if flow.mean or flow.deviation:
-            share = flow.mean + flow.deviation * _wandering(
+            share = flow.mean + flow.deviation * wandering(
                 flow.hours, hours, 1, streams("loop flow")
             )
             pattern = loop_flow_pattern(scenario.case.network, flow.source, flow.sink)
@@ -167,32 +158,55 @@ class World:
 
     def conditions(self, start: int, stop: int, known_at: int | None = None) -> Conditions:
         """With `known_at`, leave out the unplanned events that begin after that hour."""
-        scenario = self.scenario
         hours = slice(start, stop)
-        units = scenario.case.offers.generators
-        load = scenario.load.at(self._rows[0][hours])
-        available = scenario.availability.at(self._rows[1][hours])
+        load = self.scenario.load.at(self._rows[0][hours])
+        available = self.scenario.availability.at(self._rows[1][hours])
+        return self._conditions(start, stop, load[:, None], available[:, None], available, known_at)
+
+    def actual(self, start: int, stop: int, steps: int, errors: ForecastErrors) -> Conditions:
+        """Return what really comes, in `steps` intervals an hour: every five minutes, or one."""
+        forecast = self.scenario.availability.at(self._rows[1][start:stop])
+        load, available = errors.load_mw(start, stop), errors.available_mw(start, stop)
+        if steps == 1:
+            load, available = (mw.mean(axis=1, keepdims=True) for mw in (load, available))
+        return self._conditions(start, stop, load, available, forecast, None)
+
+    def _conditions(
+        self,
+        start: int,
+        stop: int,
+        load: Floats,
+        available: Floats,
+        series_mw: Floats,
+        known_at: int | None,
+    ) -> Conditions:
+        """Add the noise and the events to hours by intervals of load and availability."""
+        hours = slice(start, stop)
+        units = self.scenario.case.offers.generators
         # Noise cannot lift a unit past its maximum, but its series can.
-        capacity = np.maximum(units.max_mw, available)
+        capacity = np.maximum(units.max_mw, series_mw)[:, None]
         if self._load is not None:
-            load *= self._load[hours][:, self._area]
+            load *= self._load[hours][:, None, self._area]
         if self._renewables is not None:
-            available[:, self.is_renewable] *= self._renewables[hours][:, self._weather]
+            available[..., self.is_renewable] *= self._renewables[hours][:, None, self._weather]
         available = available.clip(units.max_mw.clip(max=0), capacity)
-        online = np.tile(units.in_service, (len(load), 1))
+        online = np.tile(units.in_service, (*load.shape[:2], 1))
         for k in np.flatnonzero((self._spans[:, 0] < stop) & (self._spans[:, 1] > start)):
             event = self._local[k]
             if known_at is not None and not event.is_known_at(known_at):
                 continue
-            at = slice(max(event.start - start, 0), event.end - start), event.position
+            at = np.s_[max(event.start - start, 0) : event.end - start, :, event.position]
             if event.kind == "load":
                 load[at] = event.value
             elif event.kind == "outage":
                 online[at] = False
             else:
                 available[at] = np.minimum(available[at], event.value * capacity[at])
-        fuel = {} if self._fuel is None else dict(zip(FUELS, self._fuel[hours].T, strict=True))
-        outside = (
-            None if self._loop_flow is None else self._loop_flow[0][hours] * self._loop_flow[1]
+
+        each = np.arange(start, start + len(load)).repeat(load.shape[1])
+        fuel = {} if self._fuel is None else dict(zip(FUELS, self._fuel[each].T, strict=True))
+        outside = None if self._loop_flow is None else self._loop_flow[0][each] * self._loop_flow[1]
+        load, online, available = (
+            values.reshape(len(each), -1) for values in (load, online, available)
         )
         return Conditions(load, online, available, fuel, outside)

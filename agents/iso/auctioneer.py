@@ -114,7 +114,9 @@ class Auctioneer:
         hours_left = registry.timeline.hours(registry.live, notice.hour)
         rows_of = registry.live.by_holder()
         tied = (
-            self.credit.collateral(notice) if self._has_limits else np.zeros(len(registry.holders))
+            self.credit.collateral(public.history, notice.hour)
+            if self._has_limits
+            else np.zeros(len(registry.holders))
         )
         # The participants are the first holders.
         for participant, collateral in zip(self._participants, tied, strict=False):
@@ -160,7 +162,8 @@ class Auctioneer:
         self, auction: Auction, bids: Bids, notice: RoundNotice, free_credit: dict[str, float]
     ) -> Awards:
         if free_credit:
-            per_mw = self.credit.collateral_per_mw(bids, notice) * ~bids.is_sale
+            per_mw = self.credit.collateral_per_mw(bids, notice.view.history, notice.hour)
+            per_mw *= ~bids.is_sale
             auction = replace(auction, collateral=Collateral(per_mw, free_credit))
         try:
             return self._rules.clear(auction, bids)

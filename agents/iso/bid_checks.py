@@ -14,11 +14,13 @@ from ..strategies.protocol import Bid, MarketView, Strategy, Term
 _LARGEST = 1e9
 
 
+def is_finite_number(value: Any) -> bool:
+    return isinstance(value, Real) and math.isfinite(value) and abs(float(value)) < _LARGEST
+
+
 def _steps(values: Any, what: str) -> list[float]:
     steps = list(values) if isinstance(values, tuple | list | np.ndarray) else [values]
-    if not steps or not all(
-        isinstance(v, Real) and math.isfinite(v) and abs(float(v)) < _LARGEST for v in steps
-    ):
+    if not steps or not all(map(is_finite_number, steps)):
         raise ValueError(f"its {what} is not a finite number")
     return [float(value) for value in steps]
 

@@ -55,6 +55,6 @@ def constraint_use(
         hour=binding.hour,
         rent=binding.shadow_price * billed_mw,
         owed=binding.shadow_price[:, None] * positions.by_holder(flow_mw),
-        keys=np.column_stack([binding.monitor, binding.contingency, binding.direction]),
+        keys=binding.keys,
         derated=derated,
     )

@@ -1,4 +1,4 @@
-"""Each holder's collateral and free credit, as the ISO reckons them before a round."""
+"""Each holder's collateral and free credit, as the ISO reckons them before it takes bids."""
 
 from collections.abc import Iterable
 
@@ -6,33 +6,33 @@ import numpy as np
 
 from ...markets.auction.credit import CreditRules, mark_to_auction
 from ...markets.columns import Floats, add_up
+from ...markets.dam.history import History
 from ...markets.rights import Rights, mean_path_values
 from ..strategies.protocol import Participant, Term
 from .registry import Registry
-from .rounds import RoundNotice, Standing
+from .rounds import Standing
 
 
 class CreditMonitor:
     def __init__(self, rules: CreditRules, registry: Registry) -> None:
-        self._rules = rules
+        self.rules = rules
         self._registry = registry
         self._marked_loss: dict[str, float] = {}
 
-    def collateral_per_mw(self, rights: Rights, notice: RoundNotice) -> Floats:
-        history = notice.view.history
+    def collateral_per_mw(self, rights: Rights, history: History, hour: int) -> Floats:
         past_value = np.zeros(len(rights))
-        for name, in_class in notice.view.hour_classes.masks(history.times).items():
+        for name, in_class in self._registry.timeline.classes.masks(history.times).items():
             rows = rights.hour_class == name
             if rows.any() and in_class.any():
                 weights = in_class / in_class.sum()
                 past_value[rows] = mean_path_values(rights.take(rows), history.congestion, weights)
-        hours = self._registry.timeline.hours(rights, notice.hour)
-        return hours * self._rules.per_mwh(rights.price, past_value)
+        hours = self._registry.timeline.hours(rights, hour)
+        return hours * self.rules.per_mwh(rights.price, past_value)
 
-    def collateral(self, notice: RoundNotice) -> Floats:
+    def collateral(self, history: History, hour: int) -> Floats:
         """Return what each holder's rights tie up now."""
         registry = self._registry
-        by_right = registry.live.mw * self.collateral_per_mw(registry.live, notice)
+        by_right = registry.live.mw * self.collateral_per_mw(registry.live, history, hour)
         return add_up(registry.live_holder, by_right, len(registry.holders)).clip(0)
 
     def free_credit(self, participant: Participant, standing: Standing, tied: float) -> float:

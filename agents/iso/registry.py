@@ -106,6 +106,12 @@ class Registry:
         """Return hours by holders: what the rights in force cost at their auction prices."""
         return self._in_force(start, stop) @ self._cost
 
+    def position_cost(self, start: int, stop: int) -> Floats:
+        """Return the same as `cost`, by position."""
+        live = self.live
+        cost = live.mw * live.price, (self._term, self.positions.of_right)
+        return self._in_force(start, stop) @ sparse.coo_array(cost, self._mw.shape).toarray()
+
     def credit_earnings(self, start: int, path_values: Floats) -> None:
         """Add what one MW of each position earned, by hour, to the rights behind it."""
         by_term = self._in_force(start, start + len(path_values)).T @ path_values

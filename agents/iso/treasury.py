@@ -6,9 +6,11 @@ import pandas as pd
 from ...markets.auction.credit import share_default
 from ...markets.columns import Floats, Labels
 from ...markets.settlement import ledger as accounts
+from ...markets.settlement.balancing import Balancing
 from ...markets.settlement.constraint_accounts import ConstraintAccounts
 from ...markets.settlement.funding import ConstraintUse, make_whole
 from ...markets.settlement.ledger import Ledger, account_of
+from .cleared_hours import RealTimeSettlement
 from .rounds import Standing
 
 
@@ -56,6 +58,7 @@ class Treasury:
         self,
         times: np.ndarray,
         rent: Floats,
+        funds: Floats,
         loss_surplus: Floats,
         link_rent: Floats,
         paid: Floats,
@@ -68,7 +71,7 @@ class Treasury:
         post(times, "link rent", accounts.ENERGY_MARKET, accounts.LINK_OWNERS, link_rent)
         for account, dollars in zip(self._accounts, paid.T, strict=True):
             post(times, "payment", accounts.CONGESTION_FUND, account, dollars)
-        left = rent - paid.sum(axis=1)
+        left = funds - paid.sum(axis=1)
         left[np.abs(left) < 1e-9] = 0
         post(times, "surplus", accounts.CONGESTION_FUND, accounts.BALANCING, left.clip(min=0))
         post(times, "uplift", accounts.UPLIFT, accounts.CONGESTION_FUND, -left.clip(max=0))
@@ -80,6 +83,33 @@ class Treasury:
         if self.constraint_accounts and use is not None:
             claims = np.column_stack([withheld, -left.clip(max=0)])
             self.constraint_accounts.add_hours(use, claims, left.clip(min=0))
+
+    def settle_real_time(
+        self, times: np.ndarray, balancing: Balancing, settled: RealTimeSettlement, bearer: str
+    ) -> None:
+        """Bill both markets' energy, after which the energy market's account stands at zero."""
+        market, buyers, sellers = (
+            accounts.ENERGY_MARKET,
+            accounts.ENERGY_BUYERS,
+            accounts.ENERGY_SELLERS,
+        )
+        fund = accounts.CONGESTION_FUND if bearer == "rights" else accounts.LOAD
+        post = self.ledger.post
+        post(times, "day-ahead energy", buyers, market, balancing.day_ahead_load_payments)
+        post(times, "day-ahead energy", market, sellers, balancing.day_ahead_generator_payments)
+        post(times, "real-time energy", buyers, market, balancing.load_payments)
+        post(times, "real-time energy", market, sellers, balancing.generator_payments)
+        post(times, "real-time link rent", market, accounts.LINK_OWNERS, balancing.link_rent)
+        post(times, "balancing congestion", market, fund, balancing.congestion)
+        post(times, "balancing losses", market, accounts.LOAD, balancing.losses)
+        trades = settled.trades
+        for k in np.flatnonzero(trades.day_ahead.any(axis=0) | trades.real_time.any(axis=0)):
+            post(times, "day-ahead virtuals", market, self._accounts[k], trades.day_ahead[:, k])
+            post(times, "real-time virtuals", market, self._accounts[k], trades.real_time[:, k])
+        for k in np.flatnonzero(settled.forfeited.any(axis=0)):
+            post(
+                times, "forfeiture", self._accounts[k], accounts.BALANCING, settled.forfeited[:, k]
+            )
 
     def pay_generators(self, times: np.ndarray, kind: str, ids: Labels, dollars: Floats) -> None:
         """Load pays, and no fund of the rights is touched. `dollars` is hours by generators."""

@@ -133,6 +133,7 @@ class Strategy(Protocol):
 
     A hedger may also have `exposure(history, network, generators)`, which returns the congestion
     cost of its physical trades in each hour; results then show how much variance it removed.
+    A trader of virtual bids also has `bid_virtuals(view)`, which is shown a `DayView`.
     Results are summed up by a strategy's attribute `kind`, if it has one.
     """
 

@@ -13,6 +13,10 @@ dam:
   kicks: 40
   bound_steps: 200
   contingencies: all
+realtime: hourly
+settlement:
+  balancing: load
+  forfeiture: pjm_like
 auction:
   contingencies: all
 arr:

@@ -12,6 +12,7 @@ from ..columns import Floats
 class CreditRules:
     floor: float = within(0.10)  # $/MWh of collateral that every right needs
     haircut: float = within(0.25, 0, 10)  # moves a path's past value against its holder
+    virtual_floor: float = within(10.0)  # $/MWh of collateral that every virtual bid needs
 
     def per_mwh(self, price: Floats, past_value: Floats) -> Floats:
         """Return the collateral for a right bought at `price`: what it would lose at a cautious

@@ -15,7 +15,9 @@ def running_costs(offers: Offers, running: Conditions, dispatch_mw: Floats) -> F
     supply = Supply.of(offers, running)
     blocks = offers.blocks
     block_mw = (dispatch_mw[:, blocks.generator] - blocks.start_mw).clip(0, supply.width_mw)
-    by_generator = (supply.price * block_mw) @ placement(blocks.generator, len(offers.generators))
+    by_generator = ((supply.price + supply.quadratic * block_mw) * block_mw) @ placement(
+        blocks.generator, len(offers.generators)
+    )
     return floor_costs(offers, running, supply.floor_mw) + by_generator
 
 

@@ -39,6 +39,7 @@ class _Outcome:
     solved: Solved
     priced: Solved  # the same, or the relaxed optimum
     running: Conditions
+    dual_lmp: Floats  # of `solved`
 
 
 def state_spans(states: list[GridState]) -> list[slice]:
@@ -102,12 +103,15 @@ class CommittedMarket:
         problem = self._book.problem(
             day.conditions, day.states, loop_flow_mw, self._units, self._level_mwh
         )
+        if day.conditions.virtuals:
+            problem = problem.with_virtuals(day.conditions.virtuals)
         found = commit_units(problem, rows, self._effort, self._loss_passes)
         solved = priced = found.best
+        dual_lmp = rows.lmp(solved.row_price)  # before the relaxation adds rows
         if self._is_relaxed:
             priced = relax(problem, rows, *problem.fleet.forced)
         running = self._book.running(day.conditions, solved)
-        outcome = _Outcome(day, problem, rows, solved, priced, running)
+        outcome = _Outcome(day, problem, rows, solved, priced, running, dual_lmp)
 
         spans = [span for span in rows.spans if span.hours.start < day.hours]
         hours = [slice(span.hours.start, min(span.hours.stop, day.hours)) for span in spans]
@@ -141,18 +145,21 @@ class CommittedMarket:
         at = span.hours
         problem, solved, priced = outcome.problem, outcome.solved, outcome.priced
         supply = Supply.of(book.offers, outcome.running)
-        dispatch_mw, link_mw = (mw[at] for mw in book.dispatch_mw(supply, problem, solved))
+        dispatch_mw, link_mw, virtual_mw = (
+            mw[at] for mw in book.dispatch_mw(supply, problem, solved)
+        )
+        by_virtuals = outcome.day.conditions.take(at).virtual_injection_mw(virtual_mw)
         low, _, link_loss = book.link_ranges(outcome.day.states[at])
         link_mw = link_mw + low
         by_links = link_mw @ book.link_buses - link_loss
         generation = dispatch_mw @ book.generator_buses
         relief_mw = solved.relief_mw[at]
-        withdrawal = problem.load_mw[at] - relief_mw - generation - by_links
+        withdrawal = problem.load_mw[at] - relief_mw - generation - by_links - by_virtuals
 
         lmp = outcome.rows.lmp(priced.row_price)[at]
         island = span.topology.island
         if len(span.islands) > 1:
-            is_traded = traded(problem.load_mw[at], generation, by_links)
+            is_traded = traded(problem.load_mw[at], generation, by_links, by_virtuals)
             offered = Supply.of(book.offers, outcome.day.conditions.take(at))
             price_idle_islands(lmp, is_traded, island, self._network, book.offers, offered)
         return Clearing(
@@ -171,6 +178,8 @@ class CommittedMarket:
             fallback=np.zeros(len(lmp), dtype=bool),
             island=island,
             binding=_binding(outcome, at),
+            loss_share=span.losses.share if span.losses else None,
+            virtual_mw=virtual_mw if outcome.day.conditions.virtuals else None,
         )
 
     def _settled(
@@ -201,7 +210,9 @@ class CommittedMarket:
         is_on[:, book.units] = on
         is_first = np.arange(len(on)) == 0
         committed = Committed(
+            dual_lmp=outcome.dual_lmp[day],
             on=is_on,
+            next_on=book.next_on(solved.is_on)[day],
             starts=book.by_generator(fleet.starts(on)),
             reserve_mw=book.by_generator(reserve_mw),
             reserve_payment=reserve_payment,

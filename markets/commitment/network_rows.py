@@ -48,7 +48,7 @@ class GridSpan:
         if not (spare_mw[~self.is_used] < -VIOLATION_MW).any():
             return False
         # Of one branch's contingencies, only the tightest joins.
-        group = _overload_groups(known.keys)
+        group = overload_groups(known.keys)
         tightest = np.full((group.max() + 1, len(net)), np.inf)
         np.minimum.at(tightest, group, spare_mw.T)
         is_near = spare_mw <= (1 - _NEAR_SHARE) * np.abs(known.limit_mw)
@@ -78,7 +78,7 @@ class GridSpan:
         }
 
 
-def _overload_groups(keys: Ints) -> Ints:
+def overload_groups(keys: Ints) -> Ints:
     return np.unique(2 * keys[:, 0] + (keys[:, 1] == BASE), return_inverse=True)[1]
 
 
@@ -107,7 +107,7 @@ class NetworkRows:
             setattr(self, name, np.concatenate([part[name] for part in parts])[order])
         self.is_balance = self.keys[:, 0] < 0
         limits = ~self.is_balance
-        by_hour = self.hour[limits] * len(self) + _overload_groups(self.keys[limits])
+        by_hour = self.hour[limits] * len(self) + overload_groups(self.keys[limits])
         self.overload = np.full(len(self), -1)
         self.overload[limits] = np.unique(by_hour, return_inverse=True)[1]
 

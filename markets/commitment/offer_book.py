@@ -22,7 +22,7 @@ from .fleet import NOTHING_MW, Fleet, UnitState
 from .problem import CommitmentProblem, Solved, Stores
 from .unit_rules import UnitRules
 
-_LONG_AGO = 1_000_000  # hours
+LONG_AGO = 1_000_000  # hours
 
 
 class OfferBook:
@@ -76,7 +76,7 @@ class OfferBook:
         been on, at any output."""
         rules = self._rules
         is_on = ~(rules.initial_hours < 0)
-        hours = np.ceil(np.nan_to_num(np.abs(rules.initial_hours), nan=_LONG_AGO))
+        hours = np.ceil(np.nan_to_num(np.abs(rules.initial_hours), nan=LONG_AGO))
         above_mw = np.where(is_on, rules.initial_mw - rules.min_mw, 0)
         return UnitState.of(
             is_on=is_on, hours=hours, above_mw=above_mw
@@ -101,8 +101,8 @@ class OfferBook:
             start_lag=lags,
             start_cost=np.broadcast_to(scale * costs, (len(conditions), *costs.shape)),
             stop_cost=rules.stop_cost,
-            min_up=np.ceil(rules.min_up_hours).clip(1, _LONG_AGO).astype(np.int64),
-            min_down=np.ceil(rules.min_down_hours).clip(1, _LONG_AGO).astype(np.int64),
+            min_up=np.ceil(rules.min_up_hours).clip(1, LONG_AGO).astype(np.int64),
+            min_down=np.ceil(rules.min_down_hours).clip(1, LONG_AGO).astype(np.int64),
             ramp_up_mw=rules.ramp_up_mw,
             ramp_down_mw=rules.ramp_down_mw,
             skips_ramps=rules.skips_ramps,
@@ -170,8 +170,9 @@ class OfferBook:
 
     def dispatch_mw(
         self, supply: Supply, problem: CommitmentProblem, solved: Solved
-    ) -> tuple[Floats, Floats]:
-        """Return hours by generators, and by links above their least. `supply` is as it ran."""
+    ) -> tuple[Floats, Floats, Floats]:
+        """Return hours by generators, by links above their least, and by virtual bids' columns.
+        `supply` is as it ran."""
         tied = len(self._first_tied)
         block_mw = np.zeros(supply.width_mw.shape)
         block_mw[:, self._unit_blocks] = solved.block_mw
@@ -183,9 +184,17 @@ class OfferBook:
         by_generator = block_mw @ placement(
             self.offers.blocks.generator, len(self.offers.generators)
         )
-        return supply.floor_mw + by_generator, solved.flexible_mw[:, tied:]
+        link_mw, virtual_mw = np.hsplit(solved.flexible_mw[:, tied:], [len(self._network.links)])
+        return supply.floor_mw + by_generator, link_mw, virtual_mw
 
-    def by_generator(self, by_unit: Floats | Bools) -> np.ndarray:
+    def next_on(self, is_on: Bools) -> np.ndarray:
+        """Return hours by generators, from hours by units: how long until each is on."""
+        hour = np.arange(len(is_on))[:, None]
+        return self.by_generator(
+            np.minimum.accumulate(np.where(is_on, hour, LONG_AGO)[::-1])[::-1] - hour
+        )
+
+    def by_generator(self, by_unit: np.ndarray) -> np.ndarray:
         values = np.zeros((len(by_unit), len(self.offers.generators)), dtype=by_unit.dtype)
         values[:, self.units] = by_unit
         return values

@@ -1,6 +1,6 @@
 """One commitment problem, and a dispatch that solves it. Hours are the first axis."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy import sparse
 from ..columns import Bools, Columns, Floats, Ints, column
 from ..dam.clearing import Penalties
 from ..dam.supply import placement
+from ..dam.virtuals import VirtualColumns
 from .fleet import Fleet
 
 
@@ -25,7 +26,7 @@ class Stores(Columns):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CommitmentProblem:
-    """Flexible columns need no commitment: renewables, responsive demand and HVDC links."""
+    """Flexible columns need no commitment: renewables, responsive demand, links and virtuals."""
 
     fleet: Fleet
     flexible_buses: sparse.csr_array  # columns by buses: what each MW injects
@@ -44,6 +45,17 @@ class CommitmentProblem:
     @property
     def hours(self) -> int:
         return len(self.fixed_mw)
+
+    def with_virtuals(self, virtuals: VirtualColumns) -> "CommitmentProblem":
+        """A bid to buy counts as the value of what it does not get, so that a price which is sure
+        to clear does not distort the gap."""
+        return replace(
+            self,
+            flexible_buses=sparse.vstack([self.flexible_buses, virtuals.buses], "csr"),
+            flexible_price=np.hstack([self.flexible_price, virtuals.cost]),
+            flexible_mw=np.hstack([self.flexible_mw, virtuals.mw]),
+            fixed_cost=self.fixed_cost - (virtuals.cost.clip(max=0) * virtuals.mw).sum(),
+        )
 
     @cached_property
     def unit_buses(self) -> sparse.csr_array:

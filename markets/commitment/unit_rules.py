@@ -5,11 +5,12 @@ from itertools import permutations
 
 import numpy as np
 
-from ..columns import Bools, Columns, Floats, Labels, column
+from ..columns import Bools, Columns, Floats, Ints, Labels, column
 from ..errors import InputError
 from ..offers import Offers
 
 _QUADRATIC_BLOCKS = 10  # within 0.25% of a curve's quadratic part at full output
+_QUICK_HOURS = 3  # takes in RTS-GMLC's combustion turbines, and none of its steam units
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -35,6 +36,7 @@ class UnitRules(Columns):
     stop_mw: Floats = column(float, np.inf)
     reserve_mw: Floats = column(float, np.nan)
     must_run: Bools = column(bool, False)
+    quick_start: Ints = column(np.int64, -1)  # 1 or 0; −1 leaves it to the unit's times and ramp
     initial_hours: Floats = column(float, np.nan)  # on for so long or, if negative, off
     initial_mw: Floats = column(float, np.nan)
     storage_mwh: Floats = column(float, 0.0)
@@ -47,6 +49,12 @@ class UnitRules(Columns):
     @property
     def is_store(self) -> Bools:
         return self.storage_mwh > 0
+
+    def is_quick(self, max_mw: Floats) -> Bools:
+        """Say which units real time may start."""
+        is_brief = np.maximum(self.min_up_hours, self.min_down_hours) <= _QUICK_HOURS
+        is_nimble = self.ramp_up_mw >= max_mw - self.min_mw
+        return np.where(self.quick_start < 0, is_brief & is_nimble, self.quick_start == 1)
 
     def completed(self, offers: Offers) -> "UnitRules":
         """Return the rules with the figures filled in that follow from others."""

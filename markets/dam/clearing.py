@@ -11,6 +11,7 @@ from ..grid.limits import FlowLimits, constraint_labels
 from ..grid.network import GridState, Network
 from ..grid.security import Security
 from ..offers import Offers
+from .virtuals import VirtualColumns
 
 _PENALTY_RANGE = 0.001, 1e7
 _NOT_HOURLY = ("island", "binding", "committed")
@@ -42,6 +43,7 @@ class Conditions:
     fuel_scale: dict[str, Floats] = field(default_factory=dict)
     # Hours by buses: what other markets send through this one, in at some buses and out at others.
     outside_mw: Floats | None = None
+    virtuals: VirtualColumns | None = None
 
     @classmethod
     def nominal(cls, network: Network, offers: Offers) -> "Conditions":
@@ -60,11 +62,12 @@ class Conditions:
             available_mw=self.available_mw[hours],
             fuel_scale=scales,
             outside_mw=None if self.outside_mw is None else self.outside_mw[hours],
+            virtuals=self.virtuals and self.virtuals.take(hours),
         )
 
     @classmethod
     def concat(cls, parts: "list[Conditions]") -> "Conditions":
-        """Join hours of one scenario."""
+        """Join hours of one scenario, without virtual bids."""
         outside = [part.outside_mw for part in parts if part.outside_mw is not None]
         return cls(
             load_mw=np.vstack([part.load_mw for part in parts]),
@@ -76,6 +79,12 @@ class Conditions:
             },
             outside_mw=np.vstack(outside) if outside else None,
         )
+
+    def virtual_injection_mw(self, cleared_mw: Floats | None) -> Floats:
+        """Return hours by buses, from hours by the virtual bids' columns."""
+        if self.virtuals is None or cleared_mw is None:
+            return np.zeros(self.load_mw.shape)
+        return cleared_mw @ self.virtuals.buses
 
     def loop_flow_mw(self, island: Ints) -> Floats:
         """Return the outside injections, which stop while their ends are on separate islands."""
@@ -97,6 +106,10 @@ class Binding(Columns):
     flow_mw: Floats = column(float)  # above the limit where the overload penalty was paid
     limit_mw: Floats = column(float)
 
+    @property
+    def keys(self) -> Ints:
+        return np.column_stack([self.monitor, self.contingency, self.direction])
+
     def table(self, network: Network, security: Security) -> dict[str, Any]:
         """Return the columns that users see, all but the hour."""
         return {
@@ -111,7 +124,10 @@ class Binding(Columns):
 class Committed:
     """What commitment adds to some hours. A whole day's figures stand in its first hour."""
 
-    on: Bools  # hours by generators, as are the next four
+    # Hours by buses: the schedule's own prices, before any pricing rule or cut-off.
+    dual_lmp: Floats
+    on: Bools  # hours by generators, as are the next five
+    next_on: Ints  # the hours until it is on, as far as the look-ahead shows; 0 if it is no unit
     starts: Bools
     reserve_mw: Floats
     reserve_payment: Floats
@@ -132,7 +148,8 @@ class Clearing:
     # Hours by buses: 1 − marginal loss factor, up to one scale per island and hour.
     delivery: Floats
     # Hours by buses: what is billed at the LMP. Served load, shunts in DC, and spill, less
-    # generation. An HVDC link buys at one end and sells at the other. Loop flow is not billed.
+    # generation. An HVDC link buys at one end and sells at the other, and virtual bids count too.
+    # Loop flow is not billed.
     withdrawal_mw: Floats
     dispatch_mw: Floats  # hours by generators
     flow_mw: Floats  # hours by branches; at the from end in AC
@@ -147,6 +164,12 @@ class Clearing:
     island: Ints  # by bus
     binding: Binding
     committed: Committed | None = None
+    loss_share: Floats | None = None  # hours by buses: where a DC model draws its losses
+    virtual_mw: Floats | None = None  # hours by the virtual bids' columns
+
+    def _hourly(self) -> dict[str, Any]:
+        given = ((name, values) for name, values in vars(self).items() if values is not None)
+        return {name: values for name, values in given if name not in _NOT_HOURLY}
 
     @property
     def merchandising_surplus(self) -> Floats:
@@ -156,9 +179,7 @@ class Clearing:
     def take(self, hours: slice) -> "Clearing":
         binding = self.binding
         binding = binding.take((hours.start <= binding.hour) & (binding.hour < hours.stop))
-        hourly = {
-            name: values[hours] for name, values in vars(self).items() if name not in _NOT_HOURLY
-        }
+        hourly = {name: values[hours] for name, values in self._hourly().items()}
         return Clearing(
             **hourly,
             island=self.island,
@@ -178,8 +199,7 @@ class Clearing:
         ]
         hourly: dict[str, Any] = {
             name: np.concatenate([getattr(part, name) for part in parts])
-            for name in vars(parts[0])
-            if name not in _NOT_HOURLY
+            for name in parts[0]._hourly()
         }
         return cls(**hourly, island=parts[0].island, binding=Binding.concat(binding))
 

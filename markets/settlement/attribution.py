@@ -28,6 +28,7 @@ from ..rights import Rights
 
 # Causes other than events, which are numbered from 0.
 REMAINDERS = (
+    "real-time deviations",
     "outside loop flow",
     "shift-factor cut-off",
     "pricing rule",
@@ -37,11 +38,11 @@ REMAINDERS = (
     "options",
     "losses and AC effects",
 )
-LOOP_FLOW, CUTOFF, PRICING_RULE, REFERENCE, AUCTION_MODEL, UNSOLD, OPTIONS, LOSSES = range(
-    -len(REMAINDERS), 0
+DEVIATIONS, LOOP_FLOW, CUTOFF, PRICING_RULE, REFERENCE, AUCTION_MODEL, UNSOLD, OPTIONS, LOSSES = (
+    range(-len(REMAINDERS), 0)
 )
 ROUNDING_DOLLARS = 1e-6
-_OVERLOAD_MW = 1e-5
+OVERLOAD_MW = 1e-5
 _SLACK_MW = 0.01  # an AC hour leaves a binding limit slack by less
 
 
@@ -51,6 +52,11 @@ class Charges(Columns):
     cause: Ints = column(np.int64)
     dollars: Floats = column(float)
     binding: Ints = column(np.int64, -1)  # the row of the binding constraint, if there is one
+
+    def in_order(self) -> "Charges":
+        """Return them by hour, without those that are only rounding."""
+        kept = np.flatnonzero(np.abs(self.dollars) > ROUNDING_DOLLARS)
+        return self.take(kept[np.argsort(self.hour[kept], kind="stable")])
 
     def renumbered(self, events: Sequence[int]) -> "Charges":
         """Return the charges with each event k as `events[k]`. The other causes stay negative."""
@@ -95,28 +101,32 @@ class Loading:
         return np.vecdot(factors, mw) + self.shifter_mw
 
 
-def _event_shares(overload: Floats, without: list[Floats]) -> Floats:
-    """Return overloads by (events, then the auction's model): the share of each."""
+def event_shares(overload: Floats, without: list[Floats]) -> Floats:
+    """Return overloads by (events, then all else): the share of each."""
     *each, rest = (other.clip(0, overload) for other in without)
     if not each:
         return np.ones((len(overload), 1))
     effect = overload[:, None] - np.column_stack(each)
-    effect[effect < _OVERLOAD_MW] = 0
+    effect[effect < OVERLOAD_MW] = 0
     effect[~effect.any(axis=1)] = 1  # any of several would have caused it alone
     effect *= ((overload - rest) / effect.sum(axis=1))[:, None]
     return np.column_stack([effect, rest]) / overload[:, None]
 
 
-def _charge(hour: Ints, dollars: Floats, shares: Floats, binding: Ints) -> Charges:
+def charge_events(
+    hour: Ints, dollars: Floats, shares: Floats, binding: Ints, other: int = AUCTION_MODEL
+) -> Charges:
+    """`other` is the cause of the last share, which no event explains."""
     k, cause = np.nonzero(shares)
-    named = np.where(cause == shares.shape[1] - 1, AUCTION_MODEL, cause)
+    named = np.where(cause == shares.shape[1] - 1, other, cause)
     return Charges(
         hour=hour[k], cause=named, dollars=dollars[k] * shares[k, cause], binding=binding[k]
     )
 
 
 def attribute(
-    shortfall: Floats,
+    is_short: Bools,
+    deficit: Floats,
     binding: Binding,
     rights: Rights,
     mw: Floats,
@@ -127,14 +137,14 @@ def attribute(
     state: GridState,
     undone: Sequence[GridState],
 ) -> Charges:
-    """Return charges that sum to each hour's shortfall.
+    """Return charges that sum, in each short hour, to its `deficit`: payments less rent.
 
     `mw` and `targets` are hours by rights: the MW in force, and the target payments at the
     load-weighted reference with no cut-off. `by_pricing` is what the chosen reference and the
     cut-off add to each hour's shortfall. `loop_flow_mw` is by binding constraint.
     `undone` is the grid with each event undone in turn, and last with all of them undone.
     """
-    hours = np.flatnonzero(shortfall > ROUNDING_DOLLARS)
+    hours = np.flatnonzero(is_short)
     if not len(hours):
         return Charges.empty()
     rows = np.flatnonzero(np.isin(binding.hour, hours))
@@ -144,7 +154,7 @@ def attribute(
     slack_mw = bound.limit_mw - bound.flow_mw
     slack_mw[slack_mw < _SLACK_MW] = 0
     overload = now.reserved_mw(rights, mw[bound.hour]) - bound.flow_mw - slack_mw
-    is_over = overload > _OVERLOAD_MW
+    is_over = overload > OVERLOAD_MW
     terms = Charges.of(hour=bound.hour, cause=UNSOLD, dollars=price * overload, binding=rows)
     parts = [
         terms.take(~is_over),
@@ -156,23 +166,24 @@ def attribute(
         over = bound.take(is_over)
         others = [Loading.of(limits_in(other), over, rights) for other in undone]
         without = [then.reserved_mw(rights, mw[over.hour]) - then.limit_mw for then in others]
-        shares = _event_shares(overload[is_over], without)
-        parts.append(_charge(over.hour, terms.dollars[is_over], shares, rows[is_over]))
+        shares = event_shares(overload[is_over], without)
+        parts.append(charge_events(over.hour, terms.dollars[is_over], shares, rows[is_over]))
     if now.is_cut.any():  # paid across a split, with no flow to earn rent on
         islands = [
             np.array([len(limits_in(s).topology.references) - 1.0]) for s in (state, *undone)
         ]
-        shares = _event_shares(islands[0], islands[1:]).repeat(len(hours), axis=0)
-        parts.append(_charge(hours, (targets @ now.is_cut)[hours], shares, np.full(len(hours), -1)))
+        shares = event_shares(islands[0], islands[1:]).repeat(len(hours), axis=0)
+        parts.append(
+            charge_events(hours, (targets @ now.is_cut)[hours], shares, np.full(len(hours), -1))
+        )
     if rights.is_option.any():
         value = price[:, None] * now.path_factors[:, rights.is_option]
-        paid, reserved = np.zeros((2, len(shortfall), value.shape[1]))
+        paid, reserved = np.zeros((2, len(deficit), value.shape[1]))
         np.add.at(paid, bound.hour, value)
         np.add.at(reserved, bound.hour, value.clip(0))
         unused = np.vecdot(paid.clip(0) - reserved, mw[:, rights.is_option])
         parts.append(Charges.of(hour=hours, cause=OPTIONS, dollars=unused[hours]))
     explained = Charges.concat(parts)
-    rest = shortfall - np.bincount(explained.hour, explained.dollars, len(shortfall))
-    charges = Charges.concat([explained, Charges.of(hour=hours, cause=LOSSES, dollars=rest[hours])])
-    kept = np.flatnonzero(np.abs(charges.dollars) > ROUNDING_DOLLARS)
-    return charges.take(kept[np.argsort(charges.hour[kept], kind="stable")])
+    rest = deficit - np.bincount(explained.hour, explained.dollars, len(deficit))
+    losses = Charges.of(hour=hours, cause=LOSSES, dollars=rest[hours])
+    return Charges.concat([explained, losses]).in_order()

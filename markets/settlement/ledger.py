@@ -17,6 +17,8 @@ AUCTION_FUND = "auction_fund"
 UPLIFT = "uplift"
 LOAD = "load"
 LINK_OWNERS = "link_owners"
+ENERGY_BUYERS = "energy_buyers"
+ENERGY_SELLERS = "energy_sellers"
 
 
 def account_of(holder: str) -> str:

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 
 from ..config.composition import Invocation
-from ..report.findings import commitment_findings, run_finding, run_notes
-from ..report.market_structure import by_kind, has_kinds
+from ..report.findings import run_findings, run_notes
+from ..report.market_structure import by_kind, has_kinds, money_columns
 from ..report.page import save_report
 from ..report.terminal import progress_bar, say, say_notes, show_figures, show_table
 from ..results.store import Results, load_results
@@ -30,12 +30,12 @@ def _show_paper(results: Results) -> None:
 
 
 def _show_run(results: Results) -> None:
-    say(" ".join([run_finding(results.summary), *commitment_findings(results.summary)]) + "\n")
+    say(" ".join(run_findings(results.summary)) + "\n")
     show_figures(results.summary, *_FIGURES)
     if has_kinds(results["holders"]) and len(results["holders"]) > _MOST_HOLDERS:
         show_table(by_kind(results["holders"]))
     elif len(results["holders"]):
-        show_table(results["holders"][["holder", "paid", "cost", "arr_credits", "profit"]])
+        show_table(results["holders"][["holder", *money_columns(results["holders"])]])
     if len(results["years"]) > 1:
         show_table(results["years"].drop(columns=["shortfall", "paid"]))
     causes = results["causes"].groupby("cause", as_index=False)["dollars"].sum()

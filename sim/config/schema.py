@@ -8,7 +8,10 @@ from ...markets.auction.credit import CreditRules
 from ...markets.checks import one_of, within
 from ...markets.commitment.methods import BOUND_STEPS, KICKS, METHODS, MOST_COUNT, NODES
 from ...markets.dam.clearing import Penalties
+from ...markets.realtime.redispatch import STEPS
+from ...markets.settlement.balancing import BEARERS
 from ...markets.settlement.decomposition import RANKINGS
+from ...markets.settlement.forfeiture import FORFEITURES
 from ...markets.settlement.funding import RULES, TRUE_UPS
 from ...scenarios.settings import EventSettings, Horizon, ScenarioSettings
 
@@ -53,6 +56,8 @@ class SettlementSettings:
     reference: str = "max-min"
     funding: str = one_of(*RULES)
     true_up: str = one_of(*TRUE_UPS)
+    balancing: str = one_of(*BEARERS)
+    forfeiture: str = one_of(*FORFEITURES)
     rank_by: str = one_of(*RANKINGS)
     directions: str = one_of("all", "contracts", "none")
     method: str = one_of("exact", "iterative")
@@ -81,6 +86,7 @@ class ForwardSettings:
 class OutputSettings:
     flows: bool = False  # this and the next: more hourly tables for `ftrsim run`
     dispatch: bool = False
+    five_minute: bool = False  # real time's tables by the interval, and not by the hour
     report: bool = True
     worst_case: bool | None = None  # by default in `ftrsim run`, on a small grid
 
@@ -93,6 +99,7 @@ class MarketConfig:
     horizon: Horizon = field(default_factory=Horizon)
     events: EventSettings = field(default_factory=EventSettings)
     dam: DamSettings = field(default_factory=DamSettings)
+    realtime: str = one_of("none", *STEPS)
     auction: AuctionSettings = field(default_factory=AuctionSettings)
     calendar: Calendar = field(default_factory=Calendar)
     settlement: SettlementSettings = field(default_factory=SettlementSettings)
@@ -109,6 +116,10 @@ class MarketConfig:
 
     def all_agents(self) -> dict[str, Any]:
         return self.agents
+
+    @property
+    def reads_real_time_series(self) -> bool:
+        return self.realtime != "none" and self.events.forecast_error.series
 
 
 @dataclass

@@ -9,6 +9,7 @@ class Due(Enum):
     MONTH_CLOSE = auto()
     EVENT_END = auto()
     EVENT_START = auto()
+    UNFORESEEN_START = auto()
     TCSC_STEP = auto()
     AUCTION_ROUND = auto()
     MARKET_CLOSE = auto()

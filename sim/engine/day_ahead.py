@@ -1,13 +1,14 @@
-"""The day-ahead market that the `dam` settings describe."""
+"""The day-ahead market that the `dam` settings describe, and the real-time one after it."""
 
 from collections.abc import Callable
 from functools import partial
+from typing import TYPE_CHECKING
 
 from ...agents.strategies.errors import users_error
 from ...markets.commitment.market import CommittedMarket, MarketDay
 from ...markets.commitment.methods import Effort
 from ...markets.commitment.offer_book import OfferBook
-from ...markets.commitment.unit_rules import committed_offers
+from ...markets.commitment.unit_rules import UnitRules, committed_offers
 from ...markets.dam.ac.market import AcMarket, refuse_contingencies
 from ...markets.dam.clearing import Clearing, Conditions, DayAheadMarket
 from ...markets.dam.cutoff import CutoffMarket
@@ -21,6 +22,9 @@ from ...scenarios.scenario import Scenario
 from ...scenarios.tables.text import ReadOptions
 from ..config.schema import DamSettings
 from .user_code import import_named
+
+if TYPE_CHECKING:
+    from ...markets.realtime.market import RealTimeMarket
 
 
 def _guarded(extend: Callable[..., object], *arguments: object) -> object:
@@ -93,17 +97,36 @@ class DayAheadModel:
             self._network, self._hourly_offers, self.security, settings.penalties, losses
         )
 
+    def real_time_market(
+        self, day_ahead: DayAheadMarket, steps: int, rules: UnitRules
+    ) -> "RealTimeMarket":
+        """It has the same offers, limits and penalties, in `steps` intervals an hour."""
+        from ...markets.realtime.fleet import RealTimeFleet  # Numba takes a while to load
+        from ...markets.realtime.market import RealTimeMarket
+
+        book = self._offer_book() if self.is_committed else None
+        return RealTimeMarket(
+            network=self._network,
+            offers=self.offers,
+            fleet=RealTimeFleet(self.offers, rules, book, steps),
+            limits=day_ahead.limits,
+            penalties=self._settings.penalties,
+            cutoff=self.cutoff,
+        )
+
+    def _offer_book(self) -> OfferBook:
+        settings = self._settings
+        assert self._rules is not None
+        reserve_share = settings.reserve_share if settings.reserves else 0.0
+        return OfferBook(self._network, self.offers, self._rules, settings.penalties, reserve_share)
+
     def _committed_market(
         self, hourly: DayAheadMarket, method: str, is_ac: bool
     ) -> CommittedMarket:
         settings = self._settings
-        assert self._rules is not None
-        reserve_share = settings.reserve_share if settings.reserves else 0.0
         return CommittedMarket(
             network=self._network,
-            book=OfferBook(
-                self._network, self.offers, self._rules, settings.penalties, reserve_share
-            ),
+            book=self._offer_book(),
             hourly=hourly,
             effort=Effort(
                 method, settings.gap, settings.kicks, settings.nodes, settings.bound_steps

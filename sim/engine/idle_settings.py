@@ -13,12 +13,14 @@ import numpy as np
 from ...markets.errors import name_some
 from ...markets.grid.topology import Topology
 from ...markets.offers import Generators
+from ...scenarios.forecast_errors import drawn_units
 from ...scenarios.scenario import RENEWABLES, Event
 from ...scenarios.units import assumptions
 from ...scenarios.world import FUELS
 from ..config.schema import CompareConfig, MarketConfig, MonteCarloConfig, StudyConfig
 from .market_days import closing_hours
 from .setup import MarketSetup
+from .user_code import import_named
 
 log = logging.getLogger(__name__)
 
@@ -30,6 +32,10 @@ _PRESET = (
     "arr.enabled",
     "events.noise.renewables",
     "events.noise.fuel",
+    "events.forecast_error.load",
+    "events.forecast_error.renewables",
+    "events.forecast_error.series",
+    "settlement.forfeiture",
     "events.planned.generators",
     "arr.nominate",
     "auction.contingencies",
@@ -39,6 +45,7 @@ _PRESET = (
     "dam.bound_steps",
     "output.flows",
     "output.dispatch",
+    "output.five_minute",
 )
 
 
@@ -60,7 +67,9 @@ def _commitment(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
             "dam.pricing dam.reserves dam.storage dam.lookahead_hours dam.gap dam.kicks "
             "dam.bound_steps dam.nodes"
         )
-        yield f"{keys} {of_reserve} scenario.units", "dam.commitment is none"
+        yield f"{keys} {of_reserve}", "dam.commitment is none"
+        if not setup.has_real_time:
+            yield "scenario.units", "dam.commitment is none"
         return
     yield "dam.loss_tolerance_mw", "with commitment, only dam.loss_passes counts"
     if dam.commitment == "fast":
@@ -70,6 +79,43 @@ def _commitment(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
     rules = setup.scenario.case.unit_rules
     if rules is not None and not rules.is_store.any():
         yield "dam.storage", "the case has no storage"
+
+
+def _virtual_traders(config: MarketConfig) -> list[str]:
+    return [
+        name
+        for name, settings in config.all_agents().items()
+        if isinstance(settings, Mapping)
+        and "_target_" in settings
+        and hasattr(import_named(str(settings["_target_"]), f"agents.{name}"), "bid_virtuals")
+    ]
+
+
+def _real_time(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
+    of_virtuals = "settlement.forfeiture credit.virtual_floor"
+    load, renewables, hours, series = (
+        f"events.forecast_error.{name}" for name in ("load", "renewables", "hours", "series")
+    )
+    if not setup.has_real_time:
+        keys = "settlement.balancing scenario.virtuals output.five_minute"
+        yield f"{keys} {of_virtuals} {load} {renewables} {hours} {series}", "realtime is none"
+        return
+    if config.realtime != "five_minute":
+        yield "output.five_minute", "realtime is hourly"
+    if not len(setup.virtuals) and not _virtual_traders(config):
+        yield of_virtuals, "nobody makes virtual bids"
+    scenario = setup.scenario
+    has_own = f"the scenario has real-time series, and {series} is true"
+    if scenario.load.errors:
+        yield load, has_own
+    if not len(drawn_units(scenario)):
+        yield renewables, has_own if scenario.availability.errors else "no unit is wind or solar"
+    if not (scenario.load.errors or scenario.availability.errors):
+        yield series, "the scenario has no real-time series"
+    errors = config.events.forecast_error
+    draws_load = errors.load and not scenario.load.errors
+    if not (draws_load or (errors.renewables and len(drawn_units(scenario)))):
+        yield hours, "no forecast error is drawn"
 
 
 def _may_run_forward(settings: Any) -> bool:
@@ -173,7 +219,7 @@ def _tcscs(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
 
 def _study(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
     if isinstance(config, StudyConfig):
-        yield "output.flows output.dispatch", "a study stores no hourly tables"
+        yield "output.flows output.dispatch output.five_minute", "a study stores no hourly tables"
     if isinstance(config, CompareConfig):
         yield "output.worst_case", "a comparison reports no shortfall"
     elif not config.calendar.auctions:
@@ -188,7 +234,7 @@ def _why_idle(config: MarketConfig, setup: MarketSetup, event: Event) -> str:
     hours = len(setup.horizon_rows)
     if event.start >= hours or event.end <= max(event.start, 0):
         return f"outside the horizon's {hours:,} hours"
-    if setup.day_ahead.is_committed and not event.planned:
+    if setup.day_ahead.is_committed and not setup.has_real_time and not event.planned:
         closings = closing_hours(setup.timeline.dates)
         if not ((event.start <= closings) & (closings < event.end)).any():
             return "unplanned, and in force at no closing of the day-ahead market"
@@ -240,6 +286,11 @@ def _idle_items(config: MarketConfig, setup: MarketSetup) -> Iterator[str]:
         yield f"scenario.held: right {name_some(idle)} covers no hour of the horizon"
     if len(idle := setup.bids.id[setup.timeline.hours(setup.bids) == 0]):
         yield f"scenario.bids: bid {name_some(dict.fromkeys(idle))} covers no hour of the horizon"
+    hour = setup.virtuals.hour
+    if outside := np.count_nonzero((hour < 0) | (hour >= len(setup.horizon_rows))):
+        yield f"scenario.virtuals: {outside:,} of {len(hour):,} rows lie outside the horizon"
+    if not setup.has_real_time and (traders := _virtual_traders(config)):
+        yield f"agent {name_some(traders)} makes no virtual bids: realtime is none"
     if setup.tcscs_sited < settings.tcsc.count:
         yield (
             f"events.tcsc.count is {settings.tcsc.count}, but only {setup.tcscs_sited} could be "
@@ -269,7 +320,7 @@ def name_idle_settings(config: MarketConfig, setup: MarketSetup, typed: Sequence
         return differs and (is_typed or key not in _PRESET)
 
     finders = _day_ahead, _commitment, _auctions, _settlement, _scenario, _random_events
-    for find in (*finders, _tcscs, _study):
+    for find in (*finders, _real_time, _tcscs, _study):
         for keys, reason in find(config, setup):
             lines += [f"{key} has no effect: {reason}" for key in keys.split() if is_set(key)]
     lines += _idle_items(config, setup)

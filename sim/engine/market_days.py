@@ -1,4 +1,4 @@
-"""The days of a market with commitment, and what it knows when it closes on each."""
+"""The days of a market that closes once a day, and what it knows when it closes on each."""
 
 from collections.abc import Sequence
 

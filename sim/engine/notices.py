@@ -1,4 +1,4 @@
-"""What the ISO announces before a round. Of the future it knows the planned outages only."""
+"""What the ISO announces before it takes bids. Of the future it knows the planned outages only."""
 
 from dataclasses import replace
 
@@ -6,9 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ...agents.iso.rounds import RoundNotice
+from ...agents.iso.virtual_book import PastPrices
+from ...agents.strategies.day_view import DayView
 from ...agents.strategies.protocol import MarketView, Term
 from ...markets.auction.auction_round import Period
 from ...markets.auction.calendar import ScheduledRound, Span, spans
+from ...markets.commitment.market import MarketDay
 from ...markets.dam.history import History
 from ...markets.grid.islands import find_islands
 from ...markets.grid.network import GridState
@@ -48,6 +51,34 @@ class Announcer:
         self._release = release
         self._planned = [event for event in events if event.planned]
         self._notices = event_table(setup, self._planned).drop(columns=["event", "planned"])
+
+    def _notices_at(self, hour: int) -> pd.DataFrame:
+        return self._notices[self._notices["end"] > self._setup.timeline.times[hour]]
+
+    def announce_day(
+        self, hour: int, day: MarketDay, history: History, prices: PastPrices
+    ) -> DayView:
+        """Return the public part of what a trader of virtual bids sees."""
+        setup = self._setup
+        return DayView(
+            name="",
+            times=setup.timeline.times[hour : hour + day.hours],
+            network=setup.network,
+            state=day.states[0],
+            generators=setup.scenario.published_generators(),
+            security=setup.day_ahead.security,
+            hour_classes=setup.timeline.classes,
+            history=history,
+            notices=self._notices_at(hour),
+            load_mw=day.conditions.load_mw[: day.hours],
+            past_times=prices.times,
+            day_ahead_lmp=prices.day_ahead,
+            real_time_lmp=prices.real_time,
+            holdings=Rights.empty(),
+            credit=np.inf,
+            profit=0.0,
+            random=np.random.default_rng(0),
+        )
 
     def _islands(self, state: GridState) -> int:
         network = self._setup.network
@@ -102,7 +133,7 @@ class Announcer:
             security=setup.day_ahead.security,
             hour_classes=setup.timeline.classes,
             history=history,
-            notices=self._notices[self._notices["end"] > now],
+            notices=self._notices_at(hour),
             holdings=Rights.empty(),
             past_bids=pd.DataFrame(),
             hours_left=np.zeros(0),

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...agents.iso.virtual_book import bids_virtuals
 from ...agents.strategies.field import Field
 from ...agents.strategies.protocol import Participant
 from ...agents.strategies.replay import Replay
@@ -72,6 +73,12 @@ def configured(
         if settings is not None
         for participant in _participants(name, settings, f"{group}.{name}", setup)
     ]
+
+
+def has_virtuals(setup: MarketSetup, participants: list[Participant]) -> bool:
+    return setup.has_real_time and (
+        len(setup.virtuals) > 0 or any(map(bids_virtuals, participants))
+    )
 
 
 def replaying(bids: Bids, rounds: Labels) -> list[Participant]:

@@ -5,7 +5,6 @@ one set of rights, so they are cleared and settled as one batch.
 """
 
 import logging
-from collections import Counter
 from contextlib import suppress
 from dataclasses import replace
 
@@ -16,10 +15,10 @@ from threadpoolctl import threadpool_limits
 from ...agents.iso.auctioneer import Auctioneer
 from ...agents.iso.cleared_hours import ClearedHours, Settlement
 from ...agents.iso.market_history import MarketHistory
-from ...agents.iso.registry import DayOfRights, Registry
+from ...agents.iso.registry import DayOfRights
 from ...agents.iso.rounds import AuctionRules, RoundNotice, RoundResult
 from ...agents.iso.system_operator import Iso
-from ...agents.iso.treasury import Treasury
+from ...agents.iso.virtual_book import VirtualBidding, VirtualBook
 from ...agents.strategies.errors import users_error
 from ...agents.strategies.protocol import Participant
 from ...agents.strategies.replay import Replay
@@ -29,16 +28,18 @@ from ...markets.dam.clearing import DayAheadMarket
 from ...markets.dam.history import History
 from ...markets.errors import InputError, SolveError, name_some
 from ...markets.interrupts import interruptible
-from ...markets.settlement.constraint_accounts import ConstraintAccounts
 from ...scenarios.randomness import Streams
 from ...scenarios.scenario import Event
 from ...scenarios.world import World
+from .books import given_virtuals, open_books
 from .clock import Clock, Due
 from .day_ahead import close_market
 from .forward import ForwardRuns, PublishedModel
 from .grid_events import GridEvents
 from .market_days import MarketDays
 from .notices import Announcer
+from .participants import has_virtuals
+from .real_time import RealTime
 from .setup import MarketSetup
 from .tcsc import TcscController
 from .warm_up import publish
@@ -61,23 +62,6 @@ class Observer:
         """`exposure` is the month's hours by participants: the congestion cost of their trades."""
 
 
-def _open_books(setup: MarketSetup, participants: list[Participant]) -> tuple[Registry, Treasury]:
-    limits = {participant.name: participant.credit_limit for participant in participants}
-    names = Counter([*(participant.name for participant in participants), *setup.arr_holders])
-    if twice := [name for name, count in names.items() if count > 1]:
-        raise InputError(
-            f"two participants have the same name, {twice[0]}; rename an agent or a holder of bids"
-        )
-    holders = list(dict.fromkeys([*limits, *setup.held.holder, *setup.arr_holders]))
-    registry = Registry(setup.timeline, holders)
-    registry.add(setup.held, 0)
-    accounts = None
-    if setup.true_up == "by_constraint":
-        accounts = ConstraintAccounts(len(holders) + 1, setup.funding == "by_constraint")
-    collateral = np.array([limits.get(name, np.inf) for name in holders])
-    return registry, Treasury(holders, collateral, accounts)
-
-
 class Replication:
     """With `fixed_awards`, those rounds' results are registered in place of holding the rounds.
 
@@ -91,6 +75,7 @@ class Replication:
         world: World,
         streams: Streams,
         market: DayAheadMarket,
+        real_time: RealTime | None,
         auction_rules: AuctionRules,
         release: float,
         participants: list[Participant],
@@ -108,18 +93,29 @@ class Replication:
         self._forward_runs = forward_runs
         self._model: PublishedModel | None = None
 
-        self.registry, self.treasury = _open_books(setup, participants)
+        virtuals = given_virtuals(setup, participants)
+        self.registry, self.treasury = open_books(setup, participants, virtuals)
         self.iso = Iso(
             setup.network,
             market,
             self.registry,
             self.treasury,
-            setup.reference,
-            setup.funding,
-            setup.day_ahead.cutoff,
+            setup.settlement_rules,
             setup.day_ahead.offers.generators.id,
         )
         self._auctioneer = Auctioneer(auction_rules, participants, self.registry, streams)
+        self._real_time = real_time
+        self._virtual_book: VirtualBook | None = None  # the day's
+        self._virtual_bidding = None
+        if has_virtuals(setup, participants):
+            self._virtual_bidding = VirtualBidding(
+                network=setup.network,
+                table=virtuals,
+                participants=participants,
+                registry=self.registry,
+                credit=self._auctioneer.credit,
+                streams=streams,
+            )
         self.announcer = Announcer(setup, world.events, release)
         self._history = MarketHistory(
             hours=24 * setup.history.days,
@@ -135,9 +131,11 @@ class Replication:
         self._tcscs = TcscController(setup.events.tcsc, setup.tcsc_branches, streams("tcsc"))
         self._days = None
         self._closed_at: int | None = None
-        if setup.day_ahead.is_committed:
+        if setup.closes_daily:
             self._days = MarketDays(world, setup.timeline.dates, setup.day_ahead.lookahead_hours)
-        self._grid_events = GridEvents(world.events, self._tcscs, self._clock, self._days)
+        self._grid_events = GridEvents(
+            world.events, self._tcscs, self._clock, self._days, setup.has_real_time
+        )
         self._schedule_calendar()
 
     @property
@@ -157,8 +155,9 @@ class Replication:
         self._close_books(observer)
         self._grid_events.apply_due()
         self._hold_auctions(observer)
-        self._commit_units()
+        self._close_market()
         hours = self._clear_day_ahead()
+        hours = self._clear_real_time(hours)
         self._settle(hours, observer)
         self._clock.advance_to(hours.span.stop)
 
@@ -205,7 +204,8 @@ class Replication:
         for number in self._clock.take(Due.AUCTION_ROUND):
             if self.participants:
                 notice = self._hold_round(number)
-                observer.on_round(self.rounds[-1], self._auctioneer.credit.collateral(notice))
+                collateral = self._auctioneer.credit.collateral(notice.view.history, notice.hour)
+                observer.on_round(self.rounds[-1], collateral)
 
     def _published_model(self) -> PublishedModel:
         """The ISO publishes its model for a month's first round. Later ones share its runs."""
@@ -232,10 +232,21 @@ class Replication:
         self.rounds.append(result)
         return notice
 
-    def _commit_units(self) -> None:
-        if self._days and self._clock.take(Due.MARKET_CLOSE):
-            self._closed_at = self._clock.hour
-            day = self._days.day(self._closed_at, self._grid_events.tcsc_settings)
+    def _close_market(self) -> None:
+        """Take the day's virtual bids, and commit its units."""
+        if not (self._days and self._clock.take(Due.MARKET_CLOSE)):
+            return
+        self._closed_at = hour = self._clock.hour
+        day = self._days.day(hour, self._grid_events.tcsc_settings)
+        if bidding := self._virtual_bidding:
+            view = self.announcer.announce_day(hour, day, self._history.read(), bidding.past_prices)
+            with interruptible():
+                book = bidding.close(view, hour, len(day.states), self.treasury.standings())
+            self._virtual_book = book if len(book.bids) else None
+        if self._virtual_book:
+            conditions = replace(day.conditions, virtuals=self._virtual_book.columns)
+            day = replace(day, conditions=conditions)
+        if self.setup.day_ahead.is_committed:
             close_market(self.iso.market, day)
 
     def _clear_day_ahead(self) -> ClearedHours:
@@ -244,17 +255,32 @@ class Replication:
         start = self._clock.hour
         stop = int(min(self._clock.next_due_hour, start + longest))
         conditions = self.world.conditions(start, stop, self._closed_at)
+        book = None
+        if self._virtual_book and self._closed_at is not None:
+            book = self._virtual_book.take(slice(start - self._closed_at, stop - self._closed_at))
+            conditions = replace(conditions, virtuals=book.columns)
         hours = self.iso.clear(start, conditions, self._grid_events.state())
         self._tcscs.observe(hours, self.iso.market)
-        return hours
+        return replace(hours, virtuals=book)
+
+    def _clear_real_time(self, hours: ClearedHours) -> ClearedHours:
+        if not (self._real_time and self._days):
+            return hours
+        ends_day = self._days.next_closing(hours.span.stop) == hours.span.stop
+        balancing = self._real_time.clear(hours, self._grid_events.real_state(), ends_day)
+        if self._virtual_bidding:
+            times = self.world.times[hours.span]
+            self._virtual_bidding.past_prices.add(times, hours.cleared.lmp, balancing.hourly.lmp)
+        return replace(hours, balancing=balancing)
 
     def _settle(self, hours: ClearedHours, observer: Observer) -> None:
-        settlement = self.iso.settle(hours, self._grid_events.undone())
-        charges = settlement.charges.renumbered(self._grid_events.in_force)
+        events = self._grid_events
+        settlement = self.iso.settle(hours, events.undone(), events.really_undone())
+        settlement = settlement.renumbered(events.in_force, events.unforeseen)
         self._history.add(
             publish(self.setup.timeline.classes, self.world, hours, settlement.congestion)
         )
-        observer.on_hours(hours, replace(settlement, charges=charges))
+        observer.on_hours(hours, settlement)
 
     def hold_mock_auction(self) -> None:
         """Hold the rounds that sell the first day, and nothing else.

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...agents.iso.arrs import arr_holders
 from ...agents.iso.rounds import AuctionRules
+from ...agents.iso.system_operator import SettlementRules
 from ...agents.iso.timeline import Timeline
 from ...markets.auction.ac import AcRules, clear_ac, refuse_unsupported
 from ...markets.auction.auction_round import Auction
@@ -19,6 +20,7 @@ from ...markets.auction.calendar import MONTHS, Series, schedule_rounds
 from ...markets.auction.credit import CreditRules
 from ...markets.auction.dc import clear_dc
 from ...markets.columns import Ints, Labels
+from ...markets.dam.virtuals import VirtualBids
 from ...markets.errors import InputError
 from ...markets.hours import HourClasses
 from ...markets.rights import Bids, Rights
@@ -33,8 +35,9 @@ from ...scenarios.rights_tables import BIDS, bids_of, read_rights
 from ...scenarios.settings import Tcsc
 from ...scenarios.tables.table import read_table
 from ...scenarios.tables.text import ReadOptions
-from ...scenarios.units import ready_to_commit
-from ..config.schema import ArrSettings, AuctionSettings, MarketConfig
+from ...scenarios.units import complete_rules, ready_to_commit
+from ...scenarios.virtuals import read_virtuals
+from ..config.schema import ArrSettings, AuctionSettings, MarketConfig, RunConfig
 from .day_ahead import DayAheadModel
 from .tcsc import site_tcscs
 
@@ -69,12 +72,19 @@ class MarketSetup:
         self.forward = config.forward
         self.funding = config.settlement.funding
         self.true_up = config.settlement.true_up
+        self.realtime = config.realtime
+        self.has_real_time = config.realtime != "none"
+        self.stores_intervals = config.output.five_minute and isinstance(config, RunConfig)
+        if self.has_real_time and config.dam.model == "ac":
+            raise InputError("realtime needs a DC day-ahead market; use dam=dc_losses or dam=dc")
         options = read_options(config.scenario)
 
-        scenario = build_scenario(config.scenario, config.horizon)
-        if config.dam.commitment != "none":
+        scenario = build_scenario(config.scenario, config.horizon, config.reads_real_time_series)
+        if config.dam.commitment != "none" or self.has_real_time:
             units = table_path(config.scenario.units) if config.scenario.units else None
-            scenario = ready_to_commit(scenario, units, config.dam.storage, options)
+            self.unit_rules = complete_rules(scenario.case, units, options)
+        if config.dam.commitment != "none":
+            scenario = ready_to_commit(scenario, self.unit_rules, config.dam.storage)
         self.scenario = scenario
         self.network = network = scenario.case.network
         self.horizon_rows = horizon_rows(scenario, config.horizon)
@@ -91,10 +101,18 @@ class MarketSetup:
             budget="rent",
         )
         self.reference.check(network)
+        self.settlement_rules = SettlementRules(
+            reference=self.reference,
+            funding=self.funding,
+            cutoff=self.day_ahead.cutoff,
+            balancing=config.settlement.balancing,
+            forfeiture=config.settlement.forfeiture,
+        )
 
         self.rounds = schedule_rounds(config.calendar, *self.timeline.dates[[0, -1]])
         self.held = self._read_held(config.scenario.held, options)
         self.bids, self.bid_rounds = self._read_bids(config.scenario.bids, options)
+        self.virtuals = self._read_virtuals(config.scenario.virtuals, options)
         security = choose_security(
             config.auction.contingencies, network, scenario.security, options
         )
@@ -119,6 +137,11 @@ class MarketSetup:
         if flow.mean or flow.deviation:
             loop_flow_pattern(network, flow.source, flow.sink)
         self.tcsc_branches, self.tcscs_sited = self._place_tcscs(config.events.tcsc)
+
+    @property
+    def closes_daily(self) -> bool:
+        """Say whether the day-ahead market closes once a day, and not on each hour as it comes."""
+        return self.day_ahead.is_committed or self.has_real_time
 
     @property
     def prices_depend_on_rights(self) -> bool:
@@ -148,6 +171,13 @@ class MarketSetup:
         known = ["", *(scheduled.name for scheduled in self.rounds)]
         table.refuse(~np.isin(rounds, known), "round", "is not a round of this calendar")
         return bids, rounds
+
+    def _read_virtuals(self, name: str | None, options: ReadOptions) -> VirtualBids:
+        if not name:
+            return VirtualBids.empty()
+        first, zone = self.timeline.times[0], self.scenario.timezone
+        bids = read_virtuals(table_path(name), self.network, first, zone, options)
+        return bids.changed(holder=np.where(bids.holder == "", UNNAMED_HOLDER, bids.holder))
 
     def _place_tcscs(self, settings: Tcsc) -> tuple[Ints, int]:
         """Return the TCSCs' branches, and how many of them were sited rather than named."""

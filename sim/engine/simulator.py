@@ -9,20 +9,23 @@ from threadpoolctl import threadpool_limits
 
 from ...agents.iso.registry import DayOfRights
 from ...agents.iso.rounds import AuctionRules, RoundResult
+from ...agents.strategies.protocol import Participant
 from ...markets.auction.dc import clear_dc
 from ...markets.dam.clearing import Clearing, DayAheadMarket
 from ...markets.dam.history import History
+from ...scenarios.forecast_errors import ForecastErrors
 from ...scenarios.randomness import Streams
 from ...scenarios.world import World
 from .day_ahead import SharedMarket
 from .forward import ForwardRuns
-from .participants import configured, replaying
+from .participants import configured, has_virtuals, replaying
+from .real_time import RealTime
 from .replication import Observer, Replication
 from .setup import MarketSetup
 from .warm_up import WarmUp
 
 BASE_REPLICATION = -1  # the world whose awards `awards=fixed` holds
-_SHARED_BYTES = 1_000_000_000  # a world whose day-ahead results are larger is cleared each time
+_SHARED_BYTES = 1_000_000_000  # a world whose markets' results are larger is cleared each time
 
 
 def _unwatched(hours: int) -> None:
@@ -52,11 +55,13 @@ class Simulator:
         return self._base_awards[key]
 
 
-def _day_ahead_bytes(setup: MarketSetup) -> int:
+def _cleared_bytes(setup: MarketSetup) -> int:
     network = setup.network
-    by_generator = 5 if setup.day_ahead.is_committed else 1
+    by_generator = 6 if setup.day_ahead.is_committed else 1
     generators = len(setup.day_ahead.offers.generators)
-    width = 3 * len(network.buses) + len(network.branches) + by_generator * generators
+    width = 5 * len(network.buses) + len(network.branches) + by_generator * generators
+    if setup.has_real_time:
+        width += 4 * len(network.buses) + 3 * generators
     return 8 * width * len(setup.horizon_rows)
 
 
@@ -73,9 +78,29 @@ class SimulatedWorld:
             setup.scenario, setup.events, setup.horizon_rows, self._streams, plans
         )
         self._forward_runs = ForwardRuns(setup, self._world.events, self._streams)
-        self._shared: tuple[DayAheadMarket, list[Clearing]] | None = None
-        if is_shared and _day_ahead_bytes(setup) <= _SHARED_BYTES:
-            self._shared = setup.day_ahead.market(), []
+        self._is_shared = is_shared and _cleared_bytes(setup) <= _SHARED_BYTES
+        self._cleared: list[Clearing] = []
+
+    def _new_markets(self, is_shared: bool) -> tuple[DayAheadMarket, RealTime | None]:
+        setup = self._setup
+        market = setup.day_ahead.market()
+        if not setup.has_real_time:
+            return market, None
+        errors = ForecastErrors(
+            setup.scenario, setup.events.forecast_error, setup.horizon_rows, self._streams
+        )
+        return market, RealTime(setup, self._world, errors, market, is_shared)
+
+    @cached_property
+    def _shared_markets(self) -> tuple[DayAheadMarket, RealTime | None]:
+        return self._new_markets(is_shared=True)
+
+    def _markets(self, participants: list[Participant]) -> tuple[DayAheadMarket, RealTime | None]:
+        """Rights move no dispatch, but virtual bids do. So only variants without any can share."""
+        if not self._is_shared or has_virtuals(self._setup, participants):
+            return self._new_markets(is_shared=False)
+        market, real_time = self._shared_markets
+        return SharedMarket(market, self._cleared), real_time
 
     @cached_property
     def _warm_up(self) -> WarmUp:
@@ -84,7 +109,6 @@ class SimulatedWorld:
     def replication(self, agents: Mapping[str, Any], release: float) -> Replication:
         """Return a replication that is warmed up and ready to run."""
         setup = self._setup
-        market = SharedMarket(*self._shared) if self._shared else setup.day_ahead.market()
         awards = self._simulator.base_awards(agents, release) if self._has_base_awards else None
 
         def build(
@@ -92,14 +116,17 @@ class SimulatedWorld:
             auction_rules: AuctionRules,
             mock_rights: DayOfRights | None = None,
         ) -> Replication:
+            participants = [*configured(agents, setup), *replaying(setup.bids, setup.bid_rounds)]
+            market, real_time = self._markets(participants)
             return Replication(
                 setup=setup,
                 world=self._world,
                 streams=self._streams,
                 market=market,
+                real_time=real_time,
                 auction_rules=auction_rules,
                 release=release,
-                participants=[*configured(agents, setup), *replaying(setup.bids, setup.bid_rounds)],
+                participants=participants,
                 warm_up=warm_up,
                 mock_rights=mock_rights,
                 forward_runs=self._forward_runs,

@@ -12,12 +12,14 @@ _COUNTED = {
     "surplus_mwh": "MWh of output had nowhere to go",
     "overload_mwh": "MWh flowed over limits",
     "reserve_short_mwh": "MWh of reserve were lacking",
+    "real_time_unserved_mwh": "MWh of load went unserved in real time",
+    "real_time_overload_mwh": "MWh flowed over limits in real time",
     "fallback_hours": "AC hours were cleared as DC with losses",
     "defaults": "of the participants defaulted",
 }
 
 
-def run_finding(summary: Mapping[str, Any]) -> str:
+def _funding_finding(summary: Mapping[str, Any]) -> str:
     rent = dollars(summary["congestion_rent"])
     owed = summary["target_payments"]
     hours = summary["shortfall_hours"]
@@ -36,7 +38,7 @@ def run_finding(summary: Mapping[str, Any]) -> str:
     )
 
 
-def commitment_findings(summary: Mapping[str, Any]) -> list[str]:
+def _commitment_findings(summary: Mapping[str, Any]) -> list[str]:
     if "starts" not in summary:
         return []
     starts = "1 start" if summary["starts"] == 1 else f"{summary['starts']:,} starts"
@@ -44,6 +46,35 @@ def commitment_findings(summary: Mapping[str, Any]) -> list[str]:
         f"Production cost {dollars(summary['production_cost'])}, with {starts}, and load paid "
         f"{dollars(summary['make_whole'])} to make units whole. On average a day's schedule was "
         f"within {summary['commitment_gap']:.2%} of the best possible."
+    ]
+
+
+def _real_time_findings(summary: Mapping[str, Any]) -> list[str]:
+    if "realtime" not in summary:
+        return []
+    congestion = summary["balancing_congestion"]
+    bearer = "the rights' fund" if summary["balancing"] == "rights" else "load"
+    balancing = "there was no balancing congestion"
+    if abs(congestion) >= 0.5:
+        verb = "cost" if congestion < 0 else "earned"
+        balancing = f"balancing congestion {verb} {bearer} {dollars(abs(congestion))}"
+    findings = [
+        f"Real time's price averaged {summary['mean_real_time_lmp']:,.2f} $/MWh against "
+        f"{summary['mean_lmp']:,.2f} day-ahead, and {balancing}."
+    ]
+    profit, forfeited = summary["virtual_profit"], summary["forfeited"]
+    if abs(profit) + forfeited >= 0.5:
+        taken = f", and their holders forfeited {dollars(forfeited)}" if forfeited else ""
+        verb = "lost" if profit < 0 else "earned"
+        findings.append(f"Virtual bids {verb} {dollars(abs(profit))}{taken}.")
+    return findings
+
+
+def run_findings(summary: Mapping[str, Any]) -> list[str]:
+    return [
+        _funding_finding(summary),
+        *_commitment_findings(summary),
+        *_real_time_findings(summary),
     ]
 
 
@@ -153,9 +184,13 @@ def estimate_rows(summary: Mapping[str, Any]) -> list[dict[str, str]]:
         "expected_deficit": "expected deficit, after true-up ($)",
         "deficit_cvar": f"{tail} CVaR of the deficit ($)",
         "auction_revenue": "auction revenue ($)",
+        "balancing_congestion": "balancing congestion ($)",
+        "virtual_profit": "profit on virtual bids ($)",
+        "forfeited": "forfeited ($)",
     }
     largest = summary["auction_revenue"]["estimate"]  # so that all dollars show the same digits
     return [
         {"figure": text, **{k: cell(key, v, largest) for k, v in summary[key].items()}}
         for key, text in names.items()
+        if key in summary
     ]

@@ -22,9 +22,17 @@ def has_kinds(holders: pd.DataFrame) -> bool:
     )
 
 
+def money_columns(holders: pd.DataFrame) -> list[str]:
+    """Return the parts of a profit, and last the profit."""
+    of_virtuals = [
+        name for name in holders.filter(["virtual_profit", "forfeited"]) if holders[name].any()
+    ]
+    return ["paid", "cost", "arr_credits", *of_virtuals, "profit"]
+
+
 def by_kind(holders: pd.DataFrame) -> pd.DataFrame:
     groups = holders.groupby("kind", sort=False)
-    table = groups[["paid", "cost", "arr_credits", "profit"]].sum()
+    table = groups[money_columns(holders)].sum()
     table.insert(0, "holders", groups.size())
     return table.assign(defaults=groups["defaulted"].sum()).reset_index()
 

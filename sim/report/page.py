@@ -17,17 +17,18 @@ from ..results.summary import read_summary
 from .charts import Chart
 from .comparison_charts import comparison_charts
 from .findings import (
-    commitment_findings,
     comparison_finding,
     estimate_rows,
     release_finding,
-    run_finding,
+    run_findings,
     run_notes,
     study_finding,
     study_notes,
 )
 from .market_structure import beside_real_markets, by_kind, has_kinds
 from .number_formats import cell, cells, dollars
+from .real_time_charts import TABLES as REAL_TIME_TABLES
+from .real_time_charts import two_markets
 from .run_charts import COMMITTED_TABLES, TABLES, run_charts
 from .study_charts import adequacy_charts
 
@@ -61,6 +62,8 @@ def _run(results: Results) -> _Page:
         tiles["Shortfall of the worst feasible book"] = dollars(worst)
     if "starts" in summary:
         tiles["Make-whole payments"] = dollars(summary["make_whole"])
+    if "realtime" in summary:
+        tiles["Balancing congestion"] = dollars(summary["balancing_congestion"])
     holders = results["holders"].filter(
         [
             "holder",
@@ -68,6 +71,8 @@ def _run(results: Results) -> _Page:
             "paid",
             "cost",
             "arr_credits",
+            "virtual_profit",
+            "forfeited",
             "arr_unpaid",
             "unpaid",
             "reference_gain",
@@ -78,9 +83,12 @@ def _run(results: Results) -> _Page:
     counts = {
         key: summary[key]
         for key in summary
-        if key.endswith(("_hours", "_mwh")) or key == "defaults"
+        if (key.endswith(("_hours", "_mwh")) and not key.startswith("real_time"))
+        or key == "defaults"
     }
     tables = {"Beside real markets": beside_real_markets(results)}
+    if "realtime" in summary:
+        tables["The two markets"] = two_markets(results)
     if has_kinds(results["holders"]):
         tables["Kinds of participant"] = by_kind(results["holders"])
         holders = holders.sort_values("profit", key=abs, ascending=False, kind="stable")
@@ -89,7 +97,7 @@ def _run(results: Results) -> _Page:
     tables |= {"Holders": holders, "The day-ahead market": pd.DataFrame([counts])}
     return _Page(
         f"{summary['case']}, {summary['hours']:,} hours",
-        [run_finding(summary), *commitment_findings(summary)],
+        run_findings(summary),
         tiles,
         dict(run_charts(results)),
         tables,
@@ -156,6 +164,8 @@ def _page(source: Results | str | Path) -> _Page:
             f"reports are of run, montecarlo and compare; these are results of {command}"
         )
     tables = COMMITTED_TABLES if "starts" in summary else TABLES
+    if "realtime" in summary:
+        tables = tables | REAL_TIME_TABLES
     if "years.csv" in summary.get("files", ()):
         tables = tables | {"years": None}
     if isinstance(source, Results):

@@ -27,6 +27,7 @@ from .charts import (
 from .commitment_charts import commitment_charts
 from .market_structure import by_kind, has_kinds
 from .network_map import network_map
+from .real_time_charts import real_time_charts
 
 TABLES: dict[str, list[str] | None] = {
     "hours": ["time", "congestion_rent", "target_payments", "shortfall"],
@@ -48,6 +49,9 @@ def _funding(results: Results) -> Chart:
         .groupby(local if is_hourly else local.dt.floor("D"))
         .sum()
     )
+    if results.summary.get("balancing") == "rights":
+        by_time = hours["balancing_congestion"].groupby(local if is_hourly else local.dt.floor("D"))
+        sums["congestion_rent"] += by_time.sum()
     x = sums.index.astype(str).tolist()
     traces: list[Spec] = [
         {
@@ -69,6 +73,8 @@ def _funding(results: Results) -> Chart:
         }
     )
     caption = "Shortfall is counted hour by hour, before any true-up."
+    if results.summary.get("balancing") == "rights":
+        caption += " The rent is net of balancing congestion."
     return Chart(
         "Rent against payments",
         caption,
@@ -186,6 +192,8 @@ def run_charts(results: Results) -> Iterator[tuple[str, Chart]]:
         )
     if "starts" in results.summary:
         yield from commitment_charts(results)
+    if "realtime" in results.summary:
+        yield from real_time_charts(results)
     bought = results["awards"].query("side == 'buy' and hours > 0")
     if has_kinds(holders) and len(holders) > len(PALETTE):  # colours would repeat
         bought = bought.assign(holder=bought["holder"].map(holders.set_index("holder")["kind"]))
@@ -199,6 +207,8 @@ def run_charts(results: Results) -> Iterator[tuple[str, Chart]]:
         caption = (
             "Payments after true-up, less auction cost, plus credits for auction revenue rights."
         )
+        if "realtime" in results.summary:
+            caption += " It counts virtual bids and forfeiture."
         if has_kinds(holders):
             kinds = bars(by_kind(holders), "kind", "profit", "")
             yield "kinds", Chart("Profit by kind of participant", caption, kinds)

@@ -8,23 +8,33 @@ import pandas as pd
 
 from ...agents.iso.cleared_hours import ClearedHours, Settlement
 from ...markets.columns import Ints
+from ...markets.dam.clearing import Binding
 from ...markets.grid.limits import contingency_names, monitor_names
-from ...markets.settlement.attribution import REMAINDERS
+from ...markets.settlement.attribution import REMAINDERS, Charges
 from ...scenarios.scenario import Case, Event
 from ..engine.replication import Replication
 
 
-def charge_keys(hours: ClearedHours, settlement: Settlement) -> Ints:
-    """Return each charge's cause, monitor and contingency; −1 where it has no constraint."""
-    charges = settlement.charges
-    binding = hours.cleared.binding
+def _keys(charges: Charges, binding: Binding, is_real_time: bool) -> Ints:
+    monitor, contingency = (np.append(of, -1) for of in (binding.monitor, binding.contingency))
+    market = np.full(len(charges), int(is_real_time))
     return np.column_stack(
-        [
-            charges.cause,
-            np.append(binding.monitor, -1)[charges.binding],
-            np.append(binding.contingency, -1)[charges.binding],
-        ]
+        [charges.cause, monitor[charges.binding], contingency[charges.binding], market]
     )
+
+
+def all_charges(hours: ClearedHours, settlement: Settlement) -> tuple[Charges, Ints]:
+    """Return both markets' charges, by hour, and each one's key: its cause; its monitor and
+    contingency, or −1 if it has no constraint; and 1 if it is real time's."""
+    charges = settlement.charges
+    keys = _keys(charges, hours.cleared.binding, False)
+    if not (settlement.real_time and hours.balancing):
+        return charges, keys
+    later = settlement.real_time.charges
+    keys = np.vstack([keys, _keys(later, hours.balancing.hourly.binding, True)])
+    charges = Charges.concat([charges, later])
+    order = np.argsort(charges.hour, kind="stable")
+    return charges.take(order), keys[order]
 
 
 def _describe(event: Event, case: Case) -> str:
@@ -42,8 +52,8 @@ class ShortfallCauses:
         self._dollars: dict[tuple[int, ...], float] = defaultdict(float)
 
     def add(self, hours: ClearedHours, settlement: Settlement) -> None:
-        keys = charge_keys(hours, settlement).tolist()
-        for key, dollars in zip(keys, settlement.charges.dollars.tolist(), strict=True):
+        charges, keys = all_charges(hours, settlement)
+        for key, dollars in zip(keys.tolist(), charges.dollars.tolist(), strict=True):
             self._dollars[tuple(key)] += dollars
 
     def labels(self, keys: Ints) -> dict[str, Any]:
@@ -55,15 +65,17 @@ class ShortfallCauses:
             REMAINDERS[k] if k < 0 else _describe(self._run.events[k], setup.scenario.case)
             for k in causes.tolist()
         ]
+        cause = np.array(names, dtype=object)[which]
+        cause[(keys[:, 3] == 1) & (keys[:, 0] >= 0)] += ", in real time"
         return {
-            "cause": np.array(names, dtype=object)[which],
+            "cause": cause,
             "branch": np.append(monitor_names(setup.network, security), "")[keys[:, 1]],
             "contingency": contingency_names(security)[keys[:, 2]],
         }
 
     def table(self) -> pd.DataFrame:
         """Return the charges, largest first."""
-        keys = np.array(list(self._dollars), dtype=np.int64).reshape(-1, 3)
+        keys = np.array(list(self._dollars), dtype=np.int64).reshape(-1, 4)
         table = pd.DataFrame(
             {**self.labels(keys), "dollars": np.array(list(self._dollars.values()))}
         )

@@ -20,6 +20,7 @@ class HolderTotals:
         holders = len(run.registry.holders)
         self.positive_targets, self._targets, self._reference_gain = np.zeros((3, holders))
         self._bid_mwh, self._won_mwh, self._peak_collateral = np.zeros((3, holders))
+        self._collateral = np.zeros(holders)  # of its rights, after the latest round
         days = self._day[-1] + 1
         self._daily_paid, self._daily_cost, self._daily_exposure = np.zeros((3, days, holders))
 
@@ -31,6 +32,7 @@ class HolderTotals:
         bought_hours = np.where(bids.is_sale, 0, awards.hours)
         self._bid_mwh += add_up(holder, bids.mw * bought_hours, len(holders))
         self._won_mwh += add_up(holder, awards.awarded_mw * bought_hours, len(holders))
+        self._collateral = collateral
         self._peak_collateral = np.maximum(self._peak_collateral, collateral)
 
     def add_hours(self, hours: ClearedHours, settlement: Settlement) -> None:
@@ -39,6 +41,12 @@ class HolderTotals:
         self._reference_gain += settlement.reference_gain.sum(axis=0)
         np.add.at(self._daily_paid, self._day[hours.span], settlement.target - settlement.withheld)
         np.add.at(self._daily_cost, self._day[hours.span], settlement.cost)
+        if settled := settlement.real_time:  # it is a part of the drawdown, and no hedge
+            loss = settled.forfeited - settled.trades.profit
+            np.add.at(self._daily_cost, self._day[hours.span], loss)
+        if hours.virtuals:
+            tied = self._collateral + hours.virtuals.collateral
+            self._peak_collateral = np.maximum(self._peak_collateral, tied)
 
     def add_month(self, hour: int, exposure: Floats) -> None:
         hours, participants = exposure.shape  # the participants are the first holders
@@ -72,7 +80,7 @@ class HolderTotals:
         )
         unhedged = self._daily_exposure.var(axis=0)
         hedged = (self._daily_exposure - self._daily_paid).var(axis=0)
-        return pd.DataFrame(
+        table = pd.DataFrame(
             {
                 "holder": np.array(self._run.registry.holders, dtype=object),
                 "profit": treasury.balances,
@@ -93,3 +101,7 @@ class HolderTotals:
                 "kind": self._kinds(),
             }
         )
+        if self._run.setup.has_real_time:
+            table["virtual_profit"] = self._received("day-ahead virtuals", "real-time virtuals")
+            table["forfeited"] = 0.0 - self._received("forfeiture")
+        return table

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.iso.cleared_hours import ClearedHours, Settlement
+from ...agents.iso.cleared_hours import ClearedHours, RealTimeSettlement, Settlement
 from ...markets.columns import add_up
 from ...markets.dam.loop_flow import spring_washer
+from ...markets.settlement.balancing import Balancing
 from ..engine.replication import Replication
 
 
@@ -47,4 +48,32 @@ def hourly_figures(run: Replication, hours: ClearedHours, settlement: Settlement
             "reserve_payments": committed.reserve_payment.sum(axis=1),
             "reserve_short_mw": committed.reserve_short_mw,
         }
+    if hours.balancing and settlement.real_time:
+        figures |= _real_time_figures(hours, hours.balancing, settlement.real_time)
     return figures
+
+
+def _real_time_figures(
+    hours: ClearedHours, balancing: Balancing, settled: RealTimeSettlement
+) -> dict[str, Any]:
+    load = hours.conditions.load_mw.clip(0) + 1e-9  # an hour may have none
+    return {
+        "lmp": np.average(hours.cleared.lmp, axis=1, weights=load),
+        "real_time_lmp": np.average(balancing.hourly.lmp, axis=1, weights=load),
+        "load_payments": balancing.day_ahead_load_payments,
+        "generator_payments": balancing.day_ahead_generator_payments,
+        "real_time_load_payments": balancing.load_payments,
+        "real_time_generator_payments": balancing.generator_payments,
+        "real_time_link_rent": balancing.link_rent,
+        "balancing_congestion": balancing.congestion,
+        "balancing_losses": balancing.losses,
+        "virtual_profit": settled.trades.profit.sum(axis=1),
+        "forfeited": settled.forfeited.sum(axis=1),
+        "real_time_load_mw": balancing.load_mw,
+        "real_time_production_cost": balancing.production_cost,
+        "real_time_starts": balancing.starts,
+        "real_time_make_whole": balancing.make_whole.sum(axis=1),
+        "real_time_unserved_mw": balancing.unserved_mw,
+        "real_time_overload_mw": balancing.overload_mw,
+        "real_time_penalty_priced": balancing.is_penalty_priced,
+    }

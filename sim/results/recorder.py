@@ -17,9 +17,10 @@ from ..engine.notices import event_table
 from ..engine.replication import Replication
 from . import commitment_tables
 from .auction_tables import auction_tables
-from .causes import charge_keys
+from .causes import all_charges
 from .csv_tables import csv_files
 from .parquet_stream import ParquetStream
+from .real_time_tables import RealTimeTables, real_time_files
 from .totals import RunTotals
 from .worst_case import wants_worst_case
 
@@ -29,7 +30,7 @@ def _hourly_tables(output: OutputSettings) -> list[str]:
     return tables + [name for name in ("flows", "dispatch") if getattr(output, name)]
 
 
-def run_files(output: OutputSettings, is_committed: bool) -> list[str]:
+def run_files(output: OutputSettings, is_committed: bool, has_real_time: bool) -> list[str]:
     """Return the files of a run's tables."""
     of_auctions = ["bids", "awards", "held_rights", "auction_constraints", "arrs", "rounds"]
     others = ["events", "holders", "years", "causes", "buses", "branches"]
@@ -37,6 +38,7 @@ def run_files(output: OutputSettings, is_committed: bool) -> list[str]:
         *(f"{name}.parquet" for name in _hourly_tables(output)),
         *csv_files([*of_auctions, *others]),
         *(commitment_tables.FILES if is_committed else ()),
+        *(real_time_files(output.dispatch) if has_real_time else ()),
     ]
 
 
@@ -66,6 +68,9 @@ class Recorder(RunTotals):
         if setup.day_ahead.is_committed:
             generators = setup.day_ahead.offers.generators
             self._commitment = commitment_tables.CommitmentTables(generators, folder)
+        self._real_time = None
+        if setup.has_real_time:
+            self._real_time = RealTimeTables(run, output.dispatch, folder)
 
     def add_hours(
         self, hours: ClearedHours, settlement: Settlement, figures: dict[str, Any]
@@ -81,6 +86,8 @@ class Recorder(RunTotals):
             self._write_dispatch(time, hours.cleared)
         if self._commitment:
             self._commitment.add(time, hours.cleared)
+        if self._real_time and settlement.real_time:
+            self._real_time.add(time, hours, settlement.real_time)
         self._advance(len(time))
 
     def _write_dispatch(self, time: Dates, cleared: Clearing) -> None:
@@ -113,11 +120,12 @@ class Recorder(RunTotals):
             cost=settlement.cost,
             reference_gain=settlement.reference_gain,
         )
+        charges, keys = all_charges(hours, settlement)
         self._streams["attribution"].add(
-            time=time[settlement.charges.hour],
-            **self.causes.labels(charge_keys(hours, settlement)),
-            event=settlement.charges.cause.clip(-1),
-            dollars=settlement.charges.dollars,
+            time=time[charges.hour],
+            **self.causes.labels(keys),
+            event=charges.cause.clip(-1),
+            dollars=charges.dollars,
         )
 
     def _write_flows(self, time: Dates, hours: ClearedHours) -> None:
@@ -136,6 +144,8 @@ class Recorder(RunTotals):
             stream.close()
         if self._commitment:
             self._commitment.close()
+        if self._real_time:
+            self._real_time.close()
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Return the tables that are not hourly."""
@@ -143,6 +153,9 @@ class Recorder(RunTotals):
         network = run.setup.network
         buses = network.buses
         branches = network.branches
+        means = {"mean_lmp": self._price_sums[0], "mean_congestion": self._price_sums[1]}
+        if self._real_time:
+            means["mean_real_time_lmp"] = self._real_time.lmp_sums
         return {
             **auction_tables(run),
             **({"generators": self._commitment.generators()} if self._commitment else {}),
@@ -156,8 +169,7 @@ class Recorder(RunTotals):
                     "area": buses.area,
                     "longitude": buses.longitude,
                     "latitude": buses.latitude,
-                    "mean_lmp": self._price_sums[0] / len(self._times),
-                    "mean_congestion": self._price_sums[1] / len(self._times),
+                    **{name: sums / len(self._times) for name, sums in means.items()},
                 }
             ),
             "branches": pd.DataFrame(

@@ -18,6 +18,14 @@ from .worst_case import WorstCase
 
 SHORT_DOLLARS = 0.005  # less than this is no shortfall
 _ENERGIES = ("losses_mw", "unserved_mw", "surplus_mw", "overload_mw")
+_OF_REAL_TIME = (
+    "balancing_congestion",
+    "balancing_losses",
+    "virtual_profit",
+    "forfeited",
+    "real_time_production_cost",
+    "real_time_make_whole",
+)
 _FLAGS = (
     "islanded",
     "fallback",
@@ -66,12 +74,12 @@ class RunTotals(Observer):
     def on_month(self, hour: int, exposure: Floats) -> None:
         self.holders.add_month(hour, exposure)
         treasury = self._run.treasury
+        yearly = ["congestion_rent", "target_payments", "shortfall"]
+        if self._run.setup.has_real_time:
+            yearly.append("balancing_congestion")
         self._month_ends.append(
             {
-                **{
-                    name: self._sums[name]
-                    for name in ("congestion_rent", "target_payments", "shortfall")
-                },
+                **{name: self._sums[name] for name in yearly},
                 "paid": self.holders.paid.sum(),
                 "auction_revenue": self.holders.cost.sum(),
                 "deficit": treasury.unpaid.sum(),
@@ -95,8 +103,22 @@ class RunTotals(Observer):
         balances = self._run.treasury.ledger.balances
         returned = balances[ledger.LOAD] - self._sums["loss_surplus"]
         returned += self._sums["make_whole"] + self._sums["reserve_payments"]
+        returned += self._sums["real_time_make_whole"] - self._sums["balancing_losses"]
         returned += sum(balances[ledger.account_of(name)] for name in self._run.setup.arr_holders)
         return returned / rent
+
+    def _real_time_summary(self) -> dict[str, Any]:
+        sums = self._sums
+        hours = len(self._run.world.times)
+        return {
+            **{name: sums[name] for name in _OF_REAL_TIME},
+            "mean_lmp": sums["lmp"] / hours,
+            "mean_real_time_lmp": sums["real_time_lmp"] / hours,
+            "real_time_starts": int(sums["real_time_starts"]),
+            "real_time_unserved_mwh": sums["real_time_unserved_mw"],
+            "real_time_overload_mwh": sums["real_time_overload_mw"],
+            "real_time_penalty_priced_hours": int(sums["real_time_penalty_priced"]),
+        }
 
     def summary(self) -> dict[str, Any]:
         sums = self._sums
@@ -139,6 +161,8 @@ class RunTotals(Observer):
                 "reserve_payments": sums["reserve_payments"],
                 "reserve_short_mwh": sums["reserve_short_mw"],
             }
+        if self._run.setup.has_real_time:
+            figures |= self._real_time_summary()
         return {
             "complete": True,
             "hours": len(self._run.world.times),

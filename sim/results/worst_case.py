@@ -43,7 +43,7 @@ class WorstCase:
         month = self._month[hours.span]
         values = path_values(self._paths, settlement.congestion)
         np.add.at(self._earned, (month, self._class[hours.span]), values)
-        np.add.at(self._rent, month // 12, settlement.rent)
+        np.add.at(self._rent, month // 12, settlement.funds)
 
     def _month_of(self, date: np.datetime64) -> int:
         return int((date.astype("datetime64[M]") - self._first_month).astype(int))

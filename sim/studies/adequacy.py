@@ -26,7 +26,14 @@ _MEANS = (
     "penalty_rent",
     "arr_unpaid",
 )
-_MEANS_IF_THERE = ["worst_case_shortfall", "derated", "stranded_surplus"]
+_MEANS_IF_THERE = [
+    "worst_case_shortfall",
+    "derated",
+    "stranded_surplus",
+    "balancing_congestion",
+    "virtual_profit",
+    "forfeited",
+]
 _QUANTILES = (0.05, 0.25, 0.5)
 
 

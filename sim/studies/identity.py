@@ -10,7 +10,6 @@ from typing import Any
 from ...scenarios.build import read_options, table_path
 from ...scenarios.grids.cases import is_rts_folder, locate
 from ...scenarios.grids.rts_gmlc.folder import RtsFolder
-from ...scenarios.settings import ScenarioSettings
 from ...scenarios.tables.containers import paths_on_disk
 from ..config.schema import StudyConfig
 from ..engine.user_code import import_named
@@ -62,7 +61,8 @@ def loose_modules(config: StudyConfig) -> list[Path]:
     )
 
 
-def _case_files(settings: ScenarioSettings) -> dict[str, Path]:
+def _case_files(config: StudyConfig) -> dict[str, Path]:
+    settings = config.scenario
     case = settings.case
     if case == "texas2000":
         return {}
@@ -70,7 +70,7 @@ def _case_files(settings: ScenarioSettings) -> dict[str, Path]:
     if not path.is_dir():
         return {case: path}
     files = (
-        RtsFolder(path, read_options(settings)).files()
+        RtsFolder(path, read_options(settings)).files(config.reads_real_time_series)
         if is_rts_folder(path)
         else path.glob("*.csv")
     )
@@ -90,7 +90,7 @@ def _input_files(config: StudyConfig) -> dict[str, Path]:
     return {
         **_table_files([*config.scenario.files(), *contingencies]),
         **{f"{name}.py": path for name, path in _users_modules(config).items()},
-        **_case_files(config.scenario),
+        **_case_files(config),
     }
 
 

@@ -4,6 +4,7 @@ from contextlib import closing
 from itertools import count
 from pathlib import Path
 
+from ...markets.realtime.redispatch import STEPS
 from ..config.composition import Invocation
 from ..config.schema import RunConfig
 from ..engine.idle_settings import name_idle_for_paper, name_idle_settings
@@ -17,7 +18,10 @@ from .hooks import Hooks
 
 
 def single_run_files(config: RunConfig) -> list[str]:
-    names = [CONFIG, *run_files(config.output, config.dam.commitment != "none")]
+    names = [
+        CONFIG,
+        *run_files(config.output, config.dam.commitment != "none", config.realtime != "none"),
+    ]
     return [*names, REPORT] if config.output.report else names
 
 
@@ -59,6 +63,15 @@ def _simulate(invocation: Invocation, folder: ResultFolder, hooks: Hooks) -> Non
         "warm_up": warm_up_basis(setup, config.agents),
         "idle_settings": idle,
     }
+    if setup.has_real_time:
+        rules = config.settlement
+        about |= {
+            "realtime": config.realtime,
+            "real_time_intervals": len(setup.horizon_rows)
+            * (STEPS[config.realtime] if setup.stores_intervals else 1),
+            "balancing": rules.balancing,
+            "forfeiture": rules.forfeiture,
+        }
     folder.commit({**about, **recorder.summary()})
 
 

@@ -14,6 +14,7 @@ import numpy as np
 from scipy import sparse
 
 from ...columns import Floats, Ints
+from ..virtuals import VirtualColumns
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,18 @@ class Problem:
             fixed_mw=self.fixed_mw[hours],
             load_mw=self.load_mw[hours],
             losses=self.losses and Losses(*(part[hours] for part in vars(self.losses).values())),
+        )
+
+    def with_virtuals(self, virtuals: VirtualColumns) -> "Problem":
+        to_buses = sparse.vstack([self.to_buses, virtuals.buses], "csr")
+        flat = np.zeros(virtuals.mw.shape)
+        return replace(
+            self,
+            to_buses=to_buses,
+            from_buses=to_buses.T.tocsr(),
+            cost=np.hstack([self.cost, virtuals.cost]),
+            quadratic=None if self.quadratic is None else np.hstack([self.quadratic, flat]),
+            width_mw=np.hstack([self.width_mw, virtuals.mw]),
         )
 
     def at_buses(self, x: Floats) -> Floats:

@@ -26,6 +26,7 @@ class HourlySolver:
         self._relief = relief
         self._model = LinearModel()
         self._version = -1
+        self._to_buses: object = None  # virtual bids change the columns
 
     def _entries(self, hour: Problem, by_bus: Floats, overloads: Floats) -> Floats:
         parts = [hour.on_columns(by_bus), *((by_bus, -by_bus) if self._relief else ()), overloads]
@@ -62,7 +63,9 @@ class HourlySolver:
                 cost, quadratic, width, self._entries(hour, by_bus, overloads), high, islands
             )
         # Loss factors move every coefficient, so with losses there is nothing to keep.
-        if hour.losses is not None or rows.version != self._version:
+        is_stale = rows.version != self._version or hour.to_buses is not self._to_buses
+        if hour.losses is not None or is_stale:
+            self._to_buses = hour.to_buses
             self._model = LinearModel(presolve="off")
             self._version = rows.version if hour.losses is None else -1
         model = self._model

@@ -87,7 +87,7 @@ class DcMarket:
         load = conditions.load_mw + self._network.buses.shunt_mw
         free = np.zeros((len(load), len(low)))
         first = self._tied.first
-        return Problem(
+        problem = Problem(
             self._to_buses,
             self._from_buses,
             islands=(topology.island == np.arange(len(topology.references))[:, None]) * 1.0,
@@ -100,6 +100,7 @@ class DcMarket:
             + conditions.loop_flow_mw(topology.island),
             load_mw=load,
         )
+        return problem.with_virtuals(conditions.virtuals) if conditions.virtuals else problem
 
     def _within_penalties(self, problem: Problem, dispatch: Dispatch) -> Bools:
         """Say in which hours no bus would rather shed load or spill energy."""
@@ -206,15 +207,17 @@ class DcMarket:
             dispatch.x[:, :count], problem.width_mw[:, :count], supply.width_mw
         )
         low, _, link_loss = link_ranges(self._network, topology.state)
-        link_mw = dispatch.x[:, count:] + low
+        link_mw = dispatch.x[:, count : count + len(low)] + low
+        virtual_mw = dispatch.x[:, count + len(low) :] if conditions.virtuals else None
+        by_virtuals = conditions.virtual_injection_mw(virtual_mw)
         by_links = link_mw @ self._link_buses - link_loss
         output = supply.floor_mw + block_mw @ self._block_units
         generation = output @ self._unit_buses
         lmp = dispatch.lmp(problem, rows.factors)
         if len(problem.islands) > 1:
-            is_traded = traded(problem.load_mw, generation, by_links)
+            is_traded = traded(problem.load_mw, generation, by_links, by_virtuals)
             price_idle_islands(lmp, is_traded, topology.island, self._network, self._offers, supply)
-        withdrawal = problem.load_mw - dispatch.relief_mw - generation - by_links
+        withdrawal = problem.load_mw - dispatch.relief_mw - generation - by_links - by_virtuals
         binding = self._binding(problem, dispatch)
         gave_way = np.abs(dispatch.relief_mw).max(axis=1) > VIOLATION_MW
         gave_way[binding.hour[binding.flow_mw > binding.limit_mw]] = True
@@ -234,6 +237,8 @@ class DcMarket:
             fallback=np.zeros(len(lmp), dtype=bool),
             island=topology.island,
             binding=binding,
+            loss_share=problem.losses.share if problem.losses else None,
+            virtual_mw=virtual_mw,
         )
 
     def _binding(self, problem: Problem, dispatch: Dispatch) -> Binding:

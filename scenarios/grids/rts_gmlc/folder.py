@@ -19,7 +19,9 @@ from ...tables.layout import Layout
 from ...tables.limits import MAX_BUSES, check_count
 from ...tables.table import Table, read_table
 from ...tables.text import ReadOptions
-from .series import TIMEZONE, DayAheadSeries, data_files, find_path
+from .real_time_series import with_real_time_series
+from .series import DayAheadSeries
+from .series_files import TIMEZONE, data_files, find_path
 from .unit_rules import COLUMNS as COMMITMENT_COLUMNS
 from .unit_rules import unit_rules
 
@@ -203,21 +205,22 @@ class RtsFolder:
             parts.append(from_frequency("link", self._link, "Line FOR Perm", "MTTR Line Hours"))
         return OutageRates.concat(parts)
 
-    def files(self) -> list[Path]:
+    def files(self, with_real_time: bool) -> list[Path]:
         """Return every file that `scenario` may read."""
         tables = (find_path(self._source, f"{name}.csv") for name in _FILES)
         return [
             path
-            for path in (*tables, *data_files(self._series_folder, self._options))
+            for path in (*tables, *data_files(self._series_folder, self._options, with_real_time))
             if path.is_file()
         ]
 
-    def scenario(self) -> Scenario:
+    def scenario(self, with_real_time: bool = False, removes_bias: bool = False) -> Scenario:
         case = self.case()
         buses = self._bus
         groups = {"zone": buses.text("Zone", ""), "name": buses.text("Bus Name", "")}
         series = DayAheadSeries(self._series_folder, case, groups, self._options)
         case = replace(case, notes=(*case.notes, *series.notes))
-        return Scenario(
-            case, series.times, TIMEZONE, series.load, series.availability, self._outage_rates()
-        )
+        load, availability = series.load, series.availability
+        if with_real_time:
+            load, availability = with_real_time_series(series, removes_bias)
+        return Scenario(case, series.times, TIMEZONE, load, availability, self._outage_rates())

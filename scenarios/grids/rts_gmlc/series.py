@@ -1,13 +1,7 @@
-"""The day-ahead series that a folder's pointers name: loads, and units' available MW.
+"""The day-ahead series that a folder's pointers name: loads, and units' available MW."""
 
-RTS-GMLC and Prescient give MW. Sienna's pointers have other columns, may be JSON, and give a share:
-the series over its `normalization_factor`, times the unit's maximum or the nominal load.
-"""
-
-import json
-from dataclasses import replace
 from functools import reduce
-from pathlib import Path, PureWindowsPath
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -16,129 +10,45 @@ from scipy import sparse
 from ....markets.columns import Bools, Floats, Labels
 from ....markets.errors import InputError, name_some
 from ...scenario import Case, Profile
-from ...tables.layout import Layout, letters_and_digits
-from ...tables.limits import MAX_HOURS, check_count
+from ...tables.layout import letters_and_digits
 from ...tables.names import match_names
-from ...tables.numbers import parse_number
-from ...tables.table import Table, read_table
-from ...tables.text import ReadOptions, read_text
-from ...tables.times import find_date_order, instants, read_moments
+from ...tables.table import Table
+from ...tables.text import ReadOptions
+from .series_files import SeriesFile, find_path, pointed_values, read_pointers
 
-# The data has no clock changes. The grid is drawn over Arizona, which has none either.
-TIMEZONE = "Etc/GMT+7"
-_POINTERS = Layout(
-    "timeseries_pointers.csv",
-    {
-        "Simulation": "",
-        "Category": "",
-        "Object": "component_name",
-        "Parameter": "name|label",
-        "Data File": "",
-    },
-    {"normalization_factor": "", "scaling_factor_multiplier": ""},
-    others="ignore",
-)
-_DAY = dict.fromkeys(("Year", "Month", "Day"), "")
-_BY_HOUR = Layout("a day-ahead series", {**_DAY, "Period": ""}, others="series")
-_BY_DAY = Layout("a day-ahead series", _DAY, others="series")  # one series, with a column per hour
-_BY_TIME = Layout("a day-ahead series", {"DateTime": "time|timestamp"}, others="series")
 _AREAS = ("area", "region")
 _ZONES = ("zone", "loadzone")
 _BUSES = ("bus", "electricload", "load")
 
 
-def find_path(folder: Path, relative: str) -> Path:
-    """Follow a relative path whatever its letter case: upstream says HYDRO/ for Hydro/."""
-    for part in PureWindowsPath(relative).parts:
-        if not (folder / part).exists() and folder.is_dir():
-            part = next((p.name for p in folder.iterdir() if p.name.lower() == part.lower()), part)
-        folder = folder / part
-    return folder
-
-
-def _pointers(source: Path, options: ReadOptions) -> Table:
-    path = find_path(source, "timeseries_pointers.csv")
-    in_json = [
-        *source.glob("timeseries_pointers.json"),
-        *sorted(source.glob("timeseries_pointers_da*.json")),
-    ]
-    if path.exists() or not in_json:
-        return read_table(path, _POINTERS, options)
-    try:
-        frame = pd.DataFrame(json.loads(read_text(in_json[0], options)))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{in_json[0]} is not a list of pointers: {error}") from None
-    table = read_table(frame, _POINTERS, options)
-    table.path = in_json[0]
-    table.origins = [replace(table.origins[0], label=in_json[0])]
-    return table
-
-
-def data_files(source: Path, options: ReadOptions) -> list[Path]:
-    pointers = _pointers(source, options)
-    names = pointers.text("Data File")[pointers.text("Simulation") == "DAY_AHEAD"]
-    return [pointers.path, *(find_path(source, name) for name in sorted(set(names)))]
-
-
-class _SeriesFile:
-    def __init__(self, path: Path, options: ReadOptions) -> None:
-        self.table = table = read_table(path, [_BY_HOUR, _BY_DAY, _BY_TIME], options)
-        check_count(table.path, len(table), MAX_HOURS, "hours")
-        if table.layout is _BY_TIME:
-            column = "DateTime"
-            codes, moments = read_moments(table, column, find_date_order(table, [column], "mdy"))
-            times = pd.to_datetime(
-                instants(table, column, codes, moments, TIMEZONE)[0][codes], unit="s", utc=True
-            )
-        else:
-            column = "Period" if table.layout is _BY_HOUR else "Day"
-            parts = {name.lower(): table.numbers(name) for name in _DAY}
-            days = pd.DatetimeIndex(pd.to_datetime(pd.DataFrame(parts), errors="coerce"))
-            table.refuse(days.isna(), "Day", "is not part of a date")
-            hours = pd.to_timedelta(table.numbers("Period", 1).clip(-99, 99) - 1, unit="h")
-            times = (days + hours).tz_localize(TIMEZONE).tz_convert("UTC")
-        step = 24 if table.layout is _BY_DAY else 1
-        gaps = np.append(False, (times[1:] - times[:-1]) != pd.Timedelta(hours=step))[: len(table)]
-        table.refuse(
-            gaps, column, f"is not {'a day' if step > 1 else 'an hour'} after the row above"
-        )
-        if not len(table) or (step > 1 and len(table.series) != step):
-            raise InputError(f"{table.path} holds no hourly series")
-        self.times = (
-            pd.date_range(times[0], periods=step * len(times), freq="h") if step > 1 else times
-        )
-
-    def values(self, name: str, may_be_negative: bool) -> Floats | None:
-        table = self.table
-        read = table.numbers if may_be_negative else table.amounts
-        if table.layout is _BY_DAY:
-            return np.column_stack([read(hour) for hour in table.series]).ravel()
-        if name in table:
-            return read(name)
-        k = match_names([name], pd.Index(table.series, dtype=object))[0]
-        return None if k < 0 else read(table.series[k])
+def pointer_kinds(pointers: Table) -> tuple[np.ndarray, Bools, Bools]:
+    """Return each pointer's category, and which are to a load and to a unit's available MW."""
+    category, parameter = (
+        np.array([letters_and_digits(text) for text in pointers.text(column)])
+        for column in ("Category", "Parameter")
+    )
+    is_maximum = np.isin(parameter, ("pmaxmw", "maxactivepower", "getmaxactivepower"))
+    is_unit = category == "generator"
+    is_load = (parameter == "mwload") | (
+        is_maximum & np.isin(category, (*_AREAS, *_ZONES, *_BUSES))
+    )
+    is_available = is_maximum & is_unit
+    return category, is_load, is_available
 
 
 class DayAheadSeries:
-    """`groups` has each bus's "zone" and "name"."""
+    """`groups` has each bus's "zone" and "name". `load_names` and `unit_names` are each series'
+    name and full MW."""
 
     def __init__(
         self, source: Path, case: Case, groups: dict[str, Labels], options: ReadOptions
     ) -> None:
         self._buses = case.network.buses
         self._groups = groups
-        pointers = _pointers(source, options)
+        self.folder = source
+        self.pointers = pointers = read_pointers(source, options)
         pointers = pointers.where(pointers.text("Simulation") == "DAY_AHEAD")
-        category, parameter = (
-            np.array([letters_and_digits(text) for text in pointers.text(column)])
-            for column in ("Category", "Parameter")
-        )
-        is_maximum = np.isin(parameter, ("pmaxmw", "maxactivepower", "getmaxactivepower"))
-        is_unit = category == "generator"
-        is_load = (parameter == "mwload") | (
-            is_maximum & np.isin(category, (*_AREAS, *_ZONES, *_BUSES))
-        )
-        is_available = is_maximum & is_unit
+        category, is_load, is_available = pointer_kinds(pointers)
         if not is_load.any():
             raise InputError(f"{pointers.path} points to no day-ahead load")
         unread = pointers.text("Parameter")[~is_load & ~is_available]
@@ -149,7 +59,7 @@ class DayAheadSeries:
         )
 
         names = sorted(set(pointers.text("Data File")[is_load | is_available]))
-        self._files = {name: _SeriesFile(find_path(source, name), options) for name in names}
+        self._files = {name: SeriesFile(find_path(source, name), options) for name in names}
         spans = [file.times for file in self._files.values()]
         self.times = reduce(pd.DatetimeIndex.intersection, spans)
         if not len(self.times):
@@ -163,29 +73,18 @@ class DayAheadSeries:
         units = case.offers.generators
         unit = to_units.lookup("Object", pd.Index(units.id), "a generator")
         series = self._series(to_units, units.max_mw[unit], may_be_negative=False)
+        self.unit_names = to_units.text("Object"), units.max_mw[unit]
         picks = sparse.eye_array(len(units), format="csr")[unit]
         self.availability = Profile.replacing(units.max_mw, series, picks)
 
     def _series(self, pointers: Table, full_mw: Floats, may_be_negative: bool) -> Floats:
         """Return hours by pointers."""
         found = np.empty((len(self.times), len(pointers)))
-        is_share = pointers.text("scaling_factor_multiplier", "") != ""
-        factors = pointers.text("normalization_factor", "1")
-        for k, (name, path) in enumerate(
-            zip(pointers.text("Object"), pointers.text("Data File"), strict=True)
-        ):
+        for k, path in enumerate(pointers.text("Data File")):
             file = self._files[path]
-            values = file.values(name, may_be_negative)
-            if values is None:
-                pointers.fail(k, "Object", "is not a column of its data file")
-            factor = (
-                values.max() if factors[k].lower() == "max" else parse_number(factors[k], "point")
+            found[:, [k]] = pointed_values(
+                pointers, k, file, self.times, full_mw[k], may_be_negative
             )
-            if not factor:
-                pointers.fail(k, "normalization_factor", "is not a number to divide by")
-            if factor != 1 or is_share[k]:
-                values = values / factor * (full_mw[k] if is_share[k] else 1)
-            found[:, k] = values[file.times.get_indexer(self.times)]
         return found
 
     def _members(self, pointers: Table, category: np.ndarray) -> Bools:
@@ -221,6 +120,7 @@ class DayAheadSeries:
         members = self._members(pointers, category)
         nominal = members * self._buses.load_mw
         series = self._series(pointers, nominal.sum(axis=1), may_be_negative=True)
+        self.load_names = pointers.text("Object"), nominal.sum(axis=1)
         weights = np.where(nominal.sum(axis=1, keepdims=True) > 0, nominal, members)
         shares = sparse.csr_array(weights / weights.sum(axis=1, keepdims=True))
         return Profile.replacing(self._buses.load_mw, series, shares)

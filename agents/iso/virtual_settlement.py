@@ -1,0 +1,80 @@
+"""What virtual bids earn in the two markets, and what their holders forfeit on their rights."""
+
+import numpy as np
+
+from ...markets.columns import Floats, add_up
+from ...markets.dam.cutoff import binding_factors
+from ...markets.dam.supply import placement
+from ...markets.grid.limits import FlowLimits
+from ...markets.grid.network import Network
+from ...markets.settlement.attribution import Loading
+from ...markets.settlement.forfeiture import Forfeitures, forfeit
+from .cleared_hours import ClearedHours, VirtualTrades
+from .registry import Positions
+
+
+def virtual_trades(hours: ClearedHours, network: Network, holders: int) -> VirtualTrades:
+    count = len(hours.conditions)
+    book, cleared = hours.virtuals, hours.cleared
+    if book is None or cleared.virtual_mw is None:
+        return VirtualTrades(*np.zeros((3, 0)), *np.zeros((2, count, holders)))
+    assert hours.balancing is not None
+    bids = book.bids
+    mw = book.cleared_mw(cleared.virtual_mw)
+    day_ahead = bids.prices(network.at_points(cleared.lmp))
+    real_time = bids.prices(network.at_points(hours.balancing.hourly.lmp))
+
+    def by_holder(dollars: Floats) -> Floats:
+        return add_up(bids.hour * holders + book.holder, dollars, count * holders).reshape(
+            count, -1
+        )
+
+    return VirtualTrades(
+        cleared_mw=mw,
+        day_ahead_price=day_ahead,
+        real_time_price=real_time,
+        day_ahead=by_holder(-bids.sign * mw * day_ahead),
+        real_time=by_holder(bids.sign * mw * real_time),
+    )
+
+
+def _virtual_flows(
+    hours: ClearedHours, limits: FlowLimits, mw: Floats, load_weights: Floats, holders: int
+) -> Floats:
+    """Return binding constraints by holders. What an INC or a DEC leaves over flows to the load."""
+    book, binding, island = hours.virtuals, hours.cleared.binding, hours.cleared.island
+    assert book is not None
+    islands = placement(island, island.max() + 1)
+    factors = binding_factors(limits, binding)
+    factors -= (factors * load_weights[binding.hour]) @ islands @ islands.T
+    injections = book.bids.injections(limits.topology.network)
+    by_bid = (injections @ factors.T).T * (binding.hour[:, None] == book.bids.hour)
+    return by_bid @ placement(book.holder, holders, mw)
+
+
+def forfeitures(
+    *,
+    hours: ClearedHours,
+    limits: FlowLimits,
+    trades: VirtualTrades,
+    load_weights: Floats,
+    positions: Positions,
+    mw: Floats,
+    profit: Floats,
+) -> Forfeitures:
+    """`mw` and `profit` are hours by positions, and `load_weights` hours by buses."""
+    binding = hours.cleared.binding
+    if not len(binding):
+        return Forfeitures.empty()
+    assert hours.balancing is not None
+    virtual_mw = _virtual_flows(hours, limits, trades.cleared_mw, load_weights, positions.holders)
+    held = np.flatnonzero(virtual_mw.any(axis=0)[positions.holder])
+    factors = Loading.of(limits, binding, positions.paths.take(held)).path_factors
+    return forfeit(
+        day_ahead=binding,
+        real_time=hours.balancing.hourly.binding,
+        virtual_mw=virtual_mw,
+        rights_mw=factors * mw[:, held][binding.hour],
+        holder=positions.holder[held],
+        profit=profit[:, held],
+    )

@@ -1,0 +1,41 @@
+"""What the real-time market did in some hours."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..columns import Bools, Floats, add_up
+from ..dam.clearing import Binding, Clearing, Conditions
+from ..grid.network import GridState
+
+STEPS = {"hourly": 1, "five_minute": 12}  # intervals in an hour
+
+
+@dataclass(frozen=True, eq=False)
+class Redispatch:
+    """Intervals are the first axis, and stand for the hours of `cleared`. Costs are $ an hour."""
+
+    conditions: Conditions
+    state: GridState
+    cleared: Clearing
+    on: Bools  # by generator, as is the next
+    starts: Bools  # of units that the day-ahead market had off
+    make_whole: Floats  # by generator alone: the day's, if it ends with these hours
+
+
+def by_hour(values: np.ndarray, steps: int) -> Floats:
+    return values.reshape(-1, steps, *values.shape[1:]).mean(axis=1)
+
+
+def binding_by_hour(binding: Binding, steps: int) -> Binding:
+    """A shadow price is the mean over all of the hour's intervals. A flow is weighted by it."""
+    hour = binding.hour // steps
+    keys = np.column_stack([hour, binding.keys])
+    _, first, row = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    price = add_up(row, binding.shadow_price, len(first))
+    over_mw = add_up(row, binding.shadow_price * (binding.flow_mw - binding.limit_mw), len(first))
+    return binding.take(first).changed(
+        hour=hour[first],
+        shadow_price=price / steps,
+        flow_mw=binding.limit_mw[first] + over_mw / price,
+    )

@@ -1,0 +1,205 @@
+"""The second settlement: deviations from the day-ahead schedule, at real-time prices.
+
+Balancing congestion is the congestion price times the change in net withdrawal. Over the binding
+constraints that is shadow price × (the real flow − the flow that the schedule would have made). So
+it is a cost only where the grid can no longer carry the schedule.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..columns import Bools, Floats, Ints, add_up
+from ..dam.clearing import Binding, Clearing, Conditions
+from ..dam.supply import link_injections, link_ranges, placement
+from ..grid.limits import FlowLimits
+from ..grid.network import GridState, Network
+from ..realtime.redispatch import Redispatch, binding_by_hour, by_hour
+from ..rights import Rights
+from .attribution import (
+    DEVIATIONS,
+    OVERLOAD_MW,
+    ROUNDING_DOLLARS,
+    Charges,
+    Loading,
+    charge_events,
+    event_shares,
+)
+from .decomposition import NodalPrices, ReferenceRule, decompose
+
+BEARERS = ("load", "rights")
+
+
+@dataclass(frozen=True, eq=False)
+class EnergyPositions:
+    """Hours by buses: what each party to the energy market puts in or, for load, takes out."""
+
+    load_mw: Floats  # as served, with shunts and spill
+    generation_mw: Floats
+    link_mw: Floats
+
+    @classmethod
+    def of(
+        cls, network: Network, bus: Ints, conditions: Conditions, state: GridState, at: Clearing
+    ) -> "EnergyPositions":
+        """`bus` is by generator."""
+        generation_mw = at.dispatch_mw @ placement(bus, len(network.buses))
+        link_mw = at.link_mw @ link_injections(network) - link_ranges(network, state)[2]
+        virtual_mw = conditions.virtual_injection_mw(at.virtual_mw)
+        return cls(at.withdrawal_mw + generation_mw + link_mw + virtual_mw, generation_mw, link_mw)
+
+
+@dataclass(frozen=True, eq=False)
+class RealTimeResults:
+    """What is published and stored. Hours, or intervals, are the first axis."""
+
+    lmp: Floats  # by bus, as are the next three
+    energy: Floats
+    loss: Floats
+    congestion: Floats
+    binding: Binding
+    dispatch_mw: Floats  # by generator, as is the next
+    on: Bools
+
+    def by_hour(self, steps: int) -> "RealTimeResults":
+        return RealTimeResults(
+            lmp=by_hour(self.lmp, steps),
+            energy=by_hour(self.energy, steps),
+            loss=by_hour(self.loss, steps),
+            congestion=by_hour(self.congestion, steps),
+            binding=binding_by_hour(self.binding, steps),
+            dispatch_mw=by_hour(self.dispatch_mw, steps),
+            on=by_hour(self.on, steps) > 0,
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Balancing:
+    """Real time, by the hour."""
+
+    state: GridState
+    hourly: RealTimeResults
+    intervals: RealTimeResults | None  # if they are kept
+    day_ahead_load_payments: Floats
+    day_ahead_generator_payments: Floats
+    load_payments: Floats  # for deviations, as are the next four
+    generator_payments: Floats
+    link_rent: Floats
+    congestion: Floats  # negative when it is a cost
+    losses: Floats  # the rest of the deviations' surplus
+    production_cost: Floats
+    load_mw: Floats
+    unserved_mw: Floats
+    overload_mw: Floats
+    is_penalty_priced: Bools
+    starts: Ints
+    make_whole: Floats  # hours by generators; a day's stands in its last hour
+
+
+def settle_deviations(
+    network: Network,
+    day_ahead: Clearing,
+    scheduled: EnergyPositions,
+    redispatch: Redispatch,
+    actual: EnergyPositions,
+    keeps_intervals: bool,
+) -> Balancing:
+    cleared = redispatch.cleared
+    binding = cleared.binding
+    steps = len(cleared.lmp) // len(day_ahead.lmp)
+    # On the day-ahead market's islands, so that the price gap across a new split is congestion.
+    prices = replace(NodalPrices.of(cleared, redispatch.conditions), island=day_ahead.island)
+    parts = decompose(prices, network, ReferenceRule("load"))
+
+    def billed(price: Floats, mw: Floats, scheduled_mw: Floats) -> Floats:
+        return by_hour(np.vecdot(price, mw - scheduled_mw.repeat(steps, axis=0)), steps)
+
+    withdrawals = cleared.withdrawal_mw, day_ahead.withdrawal_mw
+    intervals = RealTimeResults(
+        lmp=cleared.lmp,
+        energy=parts.energy,
+        loss=parts.loss,
+        congestion=parts.congestion,
+        binding=binding,
+        dispatch_mw=cleared.dispatch_mw,
+        on=redispatch.on,
+    )
+    over_mw = (binding.flow_mw - binding.limit_mw).round(3).clip(0)
+    make_whole = np.zeros(day_ahead.dispatch_mw.shape)
+    make_whole[-1] = redispatch.make_whole
+    return Balancing(
+        state=redispatch.state,
+        hourly=intervals.by_hour(steps),
+        intervals=intervals if keeps_intervals else None,
+        day_ahead_load_payments=np.vecdot(day_ahead.lmp, scheduled.load_mw),
+        day_ahead_generator_payments=np.vecdot(day_ahead.lmp, scheduled.generation_mw),
+        load_payments=_dollars(billed(cleared.lmp, actual.load_mw, scheduled.load_mw)),
+        generator_payments=_dollars(
+            billed(cleared.lmp, actual.generation_mw, scheduled.generation_mw)
+        ),
+        link_rent=_dollars(billed(cleared.lmp, actual.link_mw, scheduled.link_mw)),
+        congestion=_dollars(billed(parts.congestion, *withdrawals)),
+        losses=_dollars(billed(parts.energy + parts.loss, *withdrawals)),
+        production_cost=by_hour(cleared.production_cost, steps),
+        load_mw=by_hour(redispatch.conditions.load_mw.sum(axis=1), steps),
+        unserved_mw=by_hour(cleared.unserved_mw, steps),
+        overload_mw=by_hour(add_up(binding.hour, over_mw, len(cleared.lmp)), steps) + 0.0,
+        is_penalty_priced=by_hour(cleared.penalty_priced, steps) > 0,
+        starts=redispatch.starts.reshape(len(make_whole), -1).sum(axis=1),
+        make_whole=make_whole,
+    )
+
+
+def _dollars(dollars: Floats) -> Floats:
+    """Without the solvers' rounding, so that an hour in which nothing changed bills nothing."""
+    return np.where(np.abs(dollars) > ROUNDING_DOLLARS, dollars, 0.0)
+
+
+def _scheduled_overload(limits: FlowLimits, binding: Binding, net_mw: Floats) -> Floats:
+    """Return how far the scheduled injections would pass each limit, on some state of the grid."""
+    weights = limits.weights(binding.monitor, binding.contingency).toarray()
+    flow_mw = np.vecdot(weights, limits.topology.flows(net_mw)[binding.hour])
+    return binding.direction * flow_mw - Loading.of(limits, binding, Rights.empty()).limit_mw
+
+
+def attribute_balancing(
+    is_short: Bools,
+    day_ahead: Clearing,
+    balancing: Balancing,
+    limits_in: Callable[[GridState], FlowLimits],
+    undone: Sequence[GridState],
+) -> Charges:
+    """Return charges that sum, in each short hour, to the cost of its balancing congestion.
+
+    `undone` is the real grid with each unforeseen event undone in turn, and last with all undone.
+    A charge's `binding` is a row of the real-time constraints.
+    """
+    hours = np.flatnonzero(is_short & (balancing.congestion != 0))
+    if not len(hours):
+        return Charges.empty()
+    rows = np.flatnonzero(np.isin(balancing.hourly.binding.hour, hours))
+    bound = balancing.hourly.binding.take(rows)
+    limits = limits_in(balancing.state)
+    net_mw = day_ahead.flow_mw @ limits.topology.incidence
+    overload = _scheduled_overload(limits, bound, net_mw)
+    dollars = bound.shadow_price * (overload + bound.limit_mw - bound.flow_mw)
+    is_over = (overload > OVERLOAD_MW) & (dollars > 0)
+    terms = Charges.of(hour=bound.hour, cause=DEVIATIONS, dollars=dollars, binding=rows)
+    parts = [terms.take(~is_over)]
+    if is_over.any():
+        over = bound.take(is_over)
+        without = [_scheduled_overload(limits_in(other), over, net_mw) for other in undone]
+        shares = event_shares(overload[is_over], without)
+        parts.append(charge_events(over.hour, dollars[is_over], shares, rows[is_over], DEVIATIONS))
+
+    # What is left was scheduled across a new split, or else is the rounding of losses.
+    rest = (-balancing.congestion - add_up(bound.hour, dollars, len(is_short)))[hours]
+    islands = [
+        np.array([len(limits_in(state).topology.references) - day_ahead.island.max() - 1.0])
+        for state in (balancing.state, *undone)
+    ]
+    shares = event_shares(islands[0], islands[1:]) if islands[0] > 0 else np.ones((1, 1))
+    shares = shares.repeat(len(hours), axis=0)
+    parts.append(charge_events(hours, rest, shares, np.full(len(hours), -1), DEVIATIONS))
+    return Charges.concat(parts).in_order()

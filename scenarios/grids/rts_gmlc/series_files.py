@@ -1,0 +1,148 @@
+"""A folder's pointers, and the files of series that they name.
+
+RTS-GMLC and Prescient give MW. Sienna's pointers have other columns, may be JSON, and give a share:
+the series over its `normalization_factor`, times the unit's maximum or the nominal load.
+"""
+
+import json
+from dataclasses import replace
+from pathlib import Path, PureWindowsPath
+
+import numpy as np
+import pandas as pd
+
+from ....markets.columns import Floats
+from ....markets.errors import InputError
+from ...scenario import FIVE_MINUTES
+from ...tables.layout import Layout
+from ...tables.limits import MAX_HOURS, check_count
+from ...tables.names import match_names
+from ...tables.numbers import parse_number
+from ...tables.table import Table, read_table
+from ...tables.text import ReadOptions, read_text
+from ...tables.times import find_date_order, instants, read_moments
+
+# The data has no clock changes. The grid is drawn over Arizona, which has none either.
+TIMEZONE = "Etc/GMT+7"
+_POINTERS = Layout(
+    "timeseries_pointers.csv",
+    {
+        "Simulation": "",
+        "Category": "",
+        "Object": "component_name",
+        "Parameter": "name|label",
+        "Data File": "",
+    },
+    {"normalization_factor": "", "scaling_factor_multiplier": ""},
+    others="ignore",
+)
+_DAY = dict.fromkeys(("Year", "Month", "Day"), "")
+_BY_HOUR = Layout("a series", {**_DAY, "Period": ""}, others="series")
+_BY_DAY = Layout("a series", _DAY, others="series")  # one series, with a column per hour
+_BY_TIME = Layout("a series", {"DateTime": "time|timestamp"}, others="series")
+
+
+def find_path(folder: Path, relative: str) -> Path:
+    """Follow a relative path whatever its letter case: upstream says HYDRO/ for Hydro/."""
+    for part in PureWindowsPath(relative).parts:
+        if not (folder / part).exists() and folder.is_dir():
+            part = next((p.name for p in folder.iterdir() if p.name.lower() == part.lower()), part)
+        folder = folder / part
+    return folder
+
+
+def read_pointers(source: Path, options: ReadOptions) -> Table:
+    path = find_path(source, "timeseries_pointers.csv")
+    in_json = [
+        *source.glob("timeseries_pointers.json"),
+        *sorted(source.glob("timeseries_pointers_da*.json")),
+    ]
+    if path.exists() or not in_json:
+        return read_table(path, _POINTERS, options)
+    try:
+        frame = pd.DataFrame(json.loads(read_text(in_json[0], options)))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{in_json[0]} is not a list of pointers: {error}") from None
+    table = read_table(frame, _POINTERS, options)
+    table.path = in_json[0]
+    table.origins = [replace(table.origins[0], label=in_json[0])]
+    return table
+
+
+def data_files(source: Path, options: ReadOptions, with_real_time: bool) -> list[Path]:
+    pointers = read_pointers(source, options)
+    markets = ["DAY_AHEAD", "REAL_TIME"] if with_real_time else ["DAY_AHEAD"]
+    names = pointers.text("Data File")[np.isin(pointers.text("Simulation"), markets)]
+    return [pointers.path, *(find_path(source, name) for name in sorted(set(names)))]
+
+
+def _row_times(table: Table, may_be_finer: bool) -> tuple[str, pd.DatetimeIndex, int]:
+    """Return the column that places each row, the rows' times, and the intervals in an hour."""
+    if table.layout is _BY_TIME:
+        column = "DateTime"
+        codes, moments = read_moments(table, column, find_date_order(table, [column], "mdy"))
+        seconds, _ = instants(table, column, codes, moments, TIMEZONE, may_be_finer)
+        times = pd.to_datetime(seconds[codes], unit="s", utc=True)
+        return column, times, FIVE_MINUTES if may_be_finer and times.minute.any() else 1
+
+    parts = {name.lower(): table.numbers(name) for name in _DAY}
+    days = pd.DatetimeIndex(pd.to_datetime(pd.DataFrame(parts), errors="coerce"))
+    table.refuse(days.isna(), "Day", "is not part of a date")
+    period = table.numbers("Period", 1).clip(-999, 999)
+    in_a_day = len(table.series) if table.layout is _BY_DAY else period.max(initial=0)
+    steps = FIVE_MINUTES if may_be_finer and in_a_day > 24 else 1
+    times = days + pd.to_timedelta((period - 1) * (60 // steps), unit="min")
+    column = "Period" if table.layout is _BY_HOUR else "Day"
+    return column, times.tz_localize(TIMEZONE).tz_convert("UTC"), steps
+
+
+class SeriesFile:
+    """It has a value for each of its hours, `times`, or, if it `may_be_finer`, twelve."""
+
+    def __init__(self, path: Path, options: ReadOptions, may_be_finer: bool = False) -> None:
+        self.table = table = read_table(path, [_BY_HOUR, _BY_DAY, _BY_TIME], options)
+        column, times, steps = _row_times(table, may_be_finer)
+        check_count(table.path, len(table) // steps, MAX_HOURS, "hours")
+        if table.layout is _BY_DAY:
+            apart, minutes, width = "a day", 24 * 60, len(table.series)
+        else:
+            apart, minutes, width = "an hour" if steps == 1 else "five minutes", 60 // steps, 1
+        gaps = np.append(False, (times[1:] - times[:-1]) != pd.Timedelta(minutes=minutes))
+        table.refuse(gaps[: len(table)], column, f"is not {apart} after the row above")
+        if not len(table) or width != minutes * steps // 60:
+            raise InputError(f"{table.path} holds no hourly series")
+        if times[0].minute or len(table) * width % steps:
+            raise InputError(f"{table.path} begins or ends within an hour")
+        self.times = pd.date_range(times[0], periods=len(table) * width // steps, freq="h")
+
+    def values(self, name: str, may_be_negative: bool) -> Floats | None:
+        table = self.table
+        read = table.numbers if may_be_negative else table.amounts
+        if table.layout is _BY_DAY:
+            return np.column_stack([read(hour) for hour in table.series]).ravel()
+        if name in table:
+            return read(name)
+        k = match_names([name], pd.Index(table.series, dtype=object))[0]
+        return None if k < 0 else read(table.series[k])
+
+
+def pointed_values(
+    pointers: Table,
+    row: int,
+    file: SeriesFile,
+    times: pd.DatetimeIndex,
+    full_mw: float,
+    may_be_negative: bool,
+) -> Floats:
+    """Return one pointer's MW: these hours, by the file's intervals in each."""
+    values = file.values(pointers.text("Object")[row], may_be_negative)
+    if values is None:
+        pointers.fail(row, "Object", "is not a column of its data file")
+    is_share = pointers.text("scaling_factor_multiplier", "")[row] != ""
+    given = pointers.text("normalization_factor", "1")[row]
+    factor = values.max() if given.lower() == "max" else parse_number(given, "point")
+    if not factor:
+        pointers.fail(row, "normalization_factor", "is not a number to divide by")
+    if factor != 1 or is_share:
+        values = values / factor * (full_mw if is_share else 1)
+    return values.reshape(len(file.times), -1)[file.times.get_indexer(times)]
