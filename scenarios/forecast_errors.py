@@ -39,9 +39,9 @@ class ForecastErrors:
         self._drawn = drawn_units(scenario)
         is_solar = units.fuel[self._drawn] == "solar"
         self._weather = is_solar * len(areas) + self._area[units.bus[self._drawn]]
-        self._load_paths, self._weather_paths = (
+        self._load_paths, self._weather_paths, self._loop_flow_path = (
             wandering(settings.hours, len(rows) + 1, count, streams(f"forecast of {name}"))
-            for name, count in (("load", len(areas)), ("weather", 2 * len(areas)))
+            for name, count in (("load", len(areas)), ("weather", 2 * len(areas)), ("loop flow", 1))
         )
 
     def _between_hours(self, paths: Floats, start: int, stop: int) -> Floats:
@@ -57,6 +57,11 @@ class ForecastErrors:
             return mw
         share = self._settings.load * self._between_hours(self._load_paths, start, stop)
         return mw * (1 + share.clip(-1, 1)[:, :, self._area]) + _trend(profile, rows)
+
+    def loop_flow_mw(self, start: int, stop: int) -> Floats:
+        """Return the error alone, as one column."""
+        share = self._settings.loop_flow * self._between_hours(self._loop_flow_path, start, stop)
+        return share * self._scenario.case.size_mw
 
     def available_mw(self, start: int, stop: int) -> Floats:
         profile, rows, drawn = self._scenario.availability, self._rows[start:stop], self._drawn

@@ -88,6 +88,7 @@ class ForecastError:
 
     load: float = within(0.0, 0, 1)
     renewables: float = within(0.0, 0, 2)
+    loop_flow: float = within(0.0, 0, 1)  # in shares of the case's load
     hours: float = within(6.0, 0.01)  # how long an error lasts
     series: bool = False  # take the scenario's own real-time series, where it has them
 

@@ -167,9 +167,16 @@ class World:
         """Return what really comes, in `steps` intervals an hour: every five minutes, or one."""
         forecast = self.scenario.availability.at(self._rows[1][start:stop])
         load, available = errors.load_mw(start, stop), errors.available_mw(start, stop)
+        outside = errors.loop_flow_mw(start, stop)
         if steps == 1:
-            load, available = (mw.mean(axis=1, keepdims=True) for mw in (load, available))
-        return self._conditions(start, stop, load, available, forecast, None)
+            load, available, outside = (
+                mw.mean(axis=1, keepdims=True) for mw in (load, available, outside)
+            )
+        actual = self._conditions(start, stop, load, available, forecast, None)
+        if self._loop_flow is None:
+            return actual
+        error_mw = outside.reshape(-1, 1) * self._loop_flow[1]
+        return replace(actual, outside_mw=actual.outside_mw + error_mw)
 
     def _conditions(
         self,

@@ -4,3 +4,4 @@ defaults:
   - _self_
 
 loop_flow: {deviation: 0.01}
+forecast_error: {loop_flow: 0.005}

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..columns import Bools, Floats, add_up
+from ..columns import Bools, Floats, Ints, add_up
 from ..dam.clearing import Binding, Clearing, Conditions
 from ..grid.network import GridState
 
@@ -27,15 +27,20 @@ def by_hour(values: np.ndarray, steps: int) -> Floats:
     return values.reshape(-1, steps, *values.shape[1:]).mean(axis=1)
 
 
+def hourly_rows(binding: Binding, steps: int) -> tuple[Ints, Ints]:
+    """Number each hour's constraints. Return the first row of each, and each row's number."""
+    keys = np.column_stack([binding.hour // steps, binding.keys])
+    _, first, row = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    return first, row
+
+
 def binding_by_hour(binding: Binding, steps: int) -> Binding:
     """A shadow price is the mean over all of the hour's intervals. A flow is weighted by it."""
-    hour = binding.hour // steps
-    keys = np.column_stack([hour, binding.keys])
-    _, first, row = np.unique(keys, axis=0, return_index=True, return_inverse=True)
+    first, row = hourly_rows(binding, steps)
     price = add_up(row, binding.shadow_price, len(first))
     over_mw = add_up(row, binding.shadow_price * (binding.flow_mw - binding.limit_mw), len(first))
     return binding.take(first).changed(
-        hour=hour[first],
+        hour=binding.hour[first] // steps,
         shadow_price=price / steps,
         flow_mw=binding.limit_mw[first] + over_mw / price,
     )

@@ -2,7 +2,8 @@
 
 Balancing congestion is the congestion price times the change in net withdrawal. Over the binding
 constraints that is shadow price × (the real flow − the flow that the schedule would have made). So
-it is a cost only where the grid can no longer carry the schedule.
+it is a cost only where the grid can no longer carry the schedule, or where more loop flow comes
+than was forecast.
 """
 
 from collections.abc import Callable, Sequence
@@ -12,13 +13,15 @@ import numpy as np
 
 from ..columns import Bools, Floats, Ints, add_up
 from ..dam.clearing import Binding, Clearing, Conditions
+from ..dam.cutoff import binding_factors
 from ..dam.supply import link_injections, link_ranges, placement
 from ..grid.limits import FlowLimits
 from ..grid.network import GridState, Network
-from ..realtime.redispatch import Redispatch, binding_by_hour, by_hour
+from ..realtime.redispatch import Redispatch, binding_by_hour, by_hour, hourly_rows
 from ..rights import Rights
 from .attribution import (
     DEVIATIONS,
+    LOOP_FLOW,
     OVERLOAD_MW,
     ROUNDING_DOLLARS,
     Charges,
@@ -38,6 +41,7 @@ class EnergyPositions:
     load_mw: Floats  # as served, with shunts and spill
     generation_mw: Floats
     link_mw: Floats
+    loop_flow_mw: Floats  # which nobody is billed for
 
     @classmethod
     def of(
@@ -47,7 +51,12 @@ class EnergyPositions:
         generation_mw = at.dispatch_mw @ placement(bus, len(network.buses))
         link_mw = at.link_mw @ link_injections(network) - link_ranges(network, state)[2]
         virtual_mw = conditions.virtual_injection_mw(at.virtual_mw)
-        return cls(at.withdrawal_mw + generation_mw + link_mw + virtual_mw, generation_mw, link_mw)
+        return cls(
+            load_mw=at.withdrawal_mw + generation_mw + link_mw + virtual_mw,
+            generation_mw=generation_mw,
+            link_mw=link_mw,
+            loop_flow_mw=conditions.loop_flow_mw(at.island),
+        )
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +96,7 @@ class Balancing:
     generator_payments: Floats
     link_rent: Floats
     congestion: Floats  # negative when it is a cost
+    loop_flow_cost: Floats  # by row of `hourly.binding`: the part that unforecast loop flow took
     losses: Floats  # the rest of the deviations' surplus
     production_cost: Floats
     load_mw: Floats
@@ -97,14 +107,25 @@ class Balancing:
     make_whole: Floats  # hours by generators; a day's stands in its last hour
 
 
+def _loop_flow_cost(limits: FlowLimits, binding: Binding, more_mw: Floats, steps: int) -> Floats:
+    """`more_mw` is intervals by buses. The result has a row for each hour's constraint."""
+    first, row = hourly_rows(binding, steps)
+    if not len(binding) or not more_mw.any():
+        return np.zeros(len(first))
+    flow_mw = np.vecdot(binding_factors(limits, binding), more_mw[binding.hour])
+    return add_up(row, binding.shadow_price * flow_mw, len(first)) / steps
+
+
 def settle_deviations(
-    network: Network,
+    limits: FlowLimits,
     day_ahead: Clearing,
     scheduled: EnergyPositions,
     redispatch: Redispatch,
     actual: EnergyPositions,
     keeps_intervals: bool,
 ) -> Balancing:
+    """`limits` are those of the real grid."""
+    network = limits.topology.network
     cleared = redispatch.cleared
     binding = cleared.binding
     steps = len(cleared.lmp) // len(day_ahead.lmp)
@@ -125,6 +146,7 @@ def settle_deviations(
         dispatch_mw=cleared.dispatch_mw,
         on=redispatch.on,
     )
+    more_loop_flow_mw = actual.loop_flow_mw - scheduled.loop_flow_mw.repeat(steps, axis=0)
     over_mw = (binding.flow_mw - binding.limit_mw).round(3).clip(0)
     make_whole = np.zeros(day_ahead.dispatch_mw.shape)
     make_whole[-1] = redispatch.make_whole
@@ -140,6 +162,7 @@ def settle_deviations(
         ),
         link_rent=_dollars(billed(cleared.lmp, actual.link_mw, scheduled.link_mw)),
         congestion=_dollars(billed(parts.congestion, *withdrawals)),
+        loop_flow_cost=_loop_flow_cost(limits, binding, more_loop_flow_mw, steps),
         losses=_dollars(billed(parts.energy + parts.loss, *withdrawals)),
         production_cost=by_hour(cleared.production_cost, steps),
         load_mw=by_hour(redispatch.conditions.load_mw.sum(axis=1), steps),
@@ -186,7 +209,8 @@ def attribute_balancing(
     dollars = bound.shadow_price * (overload + bound.limit_mw - bound.flow_mw)
     is_over = (overload > OVERLOAD_MW) & (dollars > 0)
     terms = Charges.of(hour=bound.hour, cause=DEVIATIONS, dollars=dollars, binding=rows)
-    parts = [terms.take(~is_over)]
+    by_loop_flow = terms.changed(cause=LOOP_FLOW, dollars=balancing.loop_flow_cost[rows])
+    parts = [terms.take(~is_over), by_loop_flow]
     if is_over.any():
         over = bound.take(is_over)
         without = [_scheduled_overload(limits_in(other), over, net_mw) for other in undone]
@@ -194,7 +218,8 @@ def attribute_balancing(
         parts.append(charge_events(over.hour, dollars[is_over], shares, rows[is_over], DEVIATIONS))
 
     # What is left was scheduled across a new split, or else is the rounding of losses.
-    rest = (-balancing.congestion - add_up(bound.hour, dollars, len(is_short)))[hours]
+    explained = add_up(bound.hour, dollars + by_loop_flow.dollars, len(is_short))
+    rest = (-balancing.congestion - explained)[hours]
     islands = [
         np.array([len(limits_in(state).topology.references) - day_ahead.island.max() - 1.0])
         for state in (balancing.state, *undone)

@@ -34,6 +34,7 @@ _PRESET = (
     "events.noise.fuel",
     "events.forecast_error.load",
     "events.forecast_error.renewables",
+    "events.forecast_error.loop_flow",
     "events.forecast_error.series",
     "settlement.forfeiture",
     "events.planned.generators",
@@ -93,12 +94,14 @@ def _virtual_traders(config: MarketConfig) -> list[str]:
 
 def _real_time(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
     of_virtuals = "settlement.forfeiture credit.virtual_floor"
-    load, renewables, hours, series = (
-        f"events.forecast_error.{name}" for name in ("load", "renewables", "hours", "series")
+    load, renewables, loop_flow, hours, series = (
+        f"events.forecast_error.{name}"
+        for name in ("load", "renewables", "loop_flow", "hours", "series")
     )
     if not setup.has_real_time:
         keys = "settlement.balancing scenario.virtuals output.five_minute"
-        yield f"{keys} {of_virtuals} {load} {renewables} {hours} {series}", "realtime is none"
+        keys += f" {of_virtuals} {load} {renewables} {loop_flow} {hours} {series}"
+        yield keys, "realtime is none"
         return
     if config.realtime != "five_minute":
         yield "output.five_minute", "realtime is hourly"
@@ -113,8 +116,15 @@ def _real_time(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
     if not (scenario.load.errors or scenario.availability.errors):
         yield series, "the scenario has no real-time series"
     errors = config.events.forecast_error
+    has_loop_flow = config.events.loop_flow.mean or config.events.loop_flow.deviation
+    if not has_loop_flow:
+        yield loop_flow, "there is no loop flow"
     draws_load = errors.load and not scenario.load.errors
-    if not (draws_load or (errors.renewables and len(drawn_units(scenario)))):
+    if not (
+        draws_load
+        or (errors.loop_flow and has_loop_flow)
+        or (errors.renewables and len(drawn_units(scenario)))
+    ):
         yield hours, "no forecast error is drawn"
 
 

@@ -27,6 +27,7 @@ class RealTime:
         self._errors = errors
         self._steps = STEPS[setup.realtime]
         self._market = setup.day_ahead.real_time_market(day_ahead, self._steps, setup.unit_rules)
+        self._limits = day_ahead.limits
         self._is_shared = is_shared
         self._kept: dict[int, Balancing] = {}
 
@@ -50,7 +51,7 @@ class RealTime:
         )
         network, bus = setup.network, setup.day_ahead.offers.generators.bus
         return settle_deviations(
-            network=network,
+            limits=self._limits(state),
             day_ahead=hours.cleared,
             scheduled=EnergyPositions.of(
                 network, bus, hours.conditions, hours.state, hours.cleared

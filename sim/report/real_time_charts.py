@@ -70,7 +70,7 @@ def _balancing(results: Results) -> Chart:
         "y": numbers(sums, 0),
         "marker": {"color": [RED if value < 0 else GREEN for value in sums], "line": {"width": 0}},
     }
-    caption = "Below zero it is a cost: the grid could not carry the day-ahead schedule."
+    caption = "Below zero it is a cost: the grid had less room than the day-ahead market sold."
     layout = spec([trace], {}, money("$ an hour" if is_hourly else "$ a day"))
     return Chart("Balancing congestion", caption, layout)
 

@@ -10,7 +10,7 @@ from ...agents.iso.cleared_hours import ClearedHours, Settlement
 from ...markets.columns import Ints
 from ...markets.dam.clearing import Binding
 from ...markets.grid.limits import contingency_names, monitor_names
-from ...markets.settlement.attribution import REMAINDERS, Charges
+from ...markets.settlement.attribution import DEVIATIONS, REMAINDERS, Charges
 from ...scenarios.scenario import Case, Event
 from ..engine.replication import Replication
 
@@ -66,7 +66,7 @@ class ShortfallCauses:
             for k in causes.tolist()
         ]
         cause = np.array(names, dtype=object)[which]
-        cause[(keys[:, 3] == 1) & (keys[:, 0] >= 0)] += ", in real time"
+        cause[(keys[:, 3] == 1) & (keys[:, 0] != DEVIATIONS)] += ", in real time"
         return {
             "cause": cause,
             "branch": np.append(monitor_names(setup.network, security), "")[keys[:, 1]],

@@ -145,6 +145,23 @@ def _with_ramps(
 
 
 @inlined
+def _cost_by_hour(offered: Offered, run: Run, unit: int, level: int, cost: Floats) -> None:
+    """Fill in a level's cost less its earnings. Hours are the inner loop, to go several at once."""
+    lmp, reserve_price = run.lmp, run.reserve_price
+    floor_cost, floor_mw = offered.floor_cost[unit], offered.floor_mw[unit]
+    reserve_mw = offered.reserve_mw[level, unit]
+    for hour in range(len(cost)):
+        cost[hour] = floor_cost[hour] - lmp[hour] * floor_mw[hour]
+        cost[hour] -= reserve_price[hour] * reserve_mw[hour]
+    for column in range(offered.first_column[unit], offered.first_column[unit + 1]):
+        price, width_mw = offered.price[column], offered.width_mw[level, column]
+        displaces = 1.0 if offered.displaces_reserve[column] else 0.0
+        for hour in range(len(cost)):
+            margin = price[hour] - lmp[hour] + displaces * reserve_price[hour]
+            cost[hour] += (margin if margin < 0 else 0.0) * width_mw[hour]
+
+
+@inlined
 def _unit(
     market: Market,
     response: Response,
@@ -159,27 +176,18 @@ def _unit(
     bus, area = offered.bus[unit], offered.area[unit]
     reserve_row = len(market.row_hour) + area * hours
     columns = range(offered.first_column[unit], offered.first_column[unit + 1])
+    run = response.run
+    for hour in range(hours):
+        run.lmp[hour] = response.lmp[hour, bus]
+        run.reserve_price[hour] = prices[reserve_row + hour] if area >= 0 else 0.0
     for level in range(ON, levels):
-        if not has_level(rules, unit, level):
-            continue
-        for hour in range(hours):
-            lmp = response.lmp[hour, bus]
-            reserve_price = prices[reserve_row + hour] if area >= 0 else 0.0
-            cost = offered.floor_cost[unit, hour] - lmp * offered.floor_mw[unit, hour]
-            cost -= reserve_price * offered.reserve_mw[level, unit, hour]
-            for column in columns:
-                margin = offered.price[column, hour] - lmp
-                if offered.displaces_reserve[column]:
-                    margin += reserve_price
-                cost += min(margin, 0.0) * offered.width_mw[level, column, hour]
-            path.cost[level, hour] = response.unit_cost[unit, level, hour] = cost
+        if has_level(rules, unit, level):
+            _cost_by_hour(offered, run, unit, level, path.cost[level])
+            for hour in range(hours):
+                response.unit_cost[unit, level, hour] = path.cost[level, hour]
 
     total = best_schedule(rules, unit, path, PLAIN)
-    run = response.run
     if ramps.is_limited[unit]:
-        for hour in range(hours):
-            run.lmp[hour] = response.lmp[hour, bus]
-            run.reserve_price[hour] = prices[reserve_row + hour] if area >= 0 else 0.0
         total = _with_ramps(rules, offered, ramps, run, path, unit, total)
     for hour in range(hours):
         level = path.level[hour]

@@ -126,6 +126,23 @@ def _stays_off(rules: Rules, unit: int, path: Path) -> bool:
     return gain <= cheapest_start
 
 
+@inlined
+def _stays_on(rules: Rules, unit: int, path: Path) -> bool:
+    """Say whether a running unit's losing hours, all together, would not pay for a stop's start."""
+    if not rules.was_on[unit] or rules.start_steps[unit] or rules.stop_steps[unit]:
+        return False
+    hours = len(path.level)
+    loss = last_hours = 0.0
+    cheapest_start = np.inf
+    for hour in range(hours - 1, -1, -1):
+        last_hours += path.cost[ON, hour]  # a stop for good needs no start
+        if rules.must_off[unit, hour] or rules.stop_cost[unit, hour] < 0 or last_hours >= 0:
+            return False
+        loss += max(path.cost[ON, hour], 0.0)
+        cheapest_start = min(cheapest_start, rules.start_cost[unit, hour, 0])
+    return loss < cheapest_start
+
+
 @compiled
 def best_schedule(rules: Rules, unit: int, path: Path, has_extra: bool) -> float:
     """Fill `path.level`, and return its cost with its starts and stops."""
@@ -136,6 +153,10 @@ def best_schedule(rules: Rules, unit: int, path: Path, has_extra: bool) -> float
         return 0.0
     for hour in range(hours):
         path.so_far[hour + 1] = path.so_far[hour] + path.cost[ON, hour]
+    if not has_extra and _stays_on(rules, unit, path):
+        for hour in range(hours):
+            path.level[hour] = ON
+        return path.so_far[hours]
     min_up, min_down = rules.min_up[unit], rules.min_down[unit]
     long_run = max(min_up, rules.start_steps[unit] + rules.stop_steps[unit])
     if has_extra:  # every start must then be tried

@@ -67,6 +67,17 @@ def test_two_events_share_the_cost_by_what_each_took_from_the_line():
     assert shares == pytest.approx(effects / effects.sum())
 
 
+def test_loop_flow_that_was_not_forecast_takes_its_part_of_the_line_unpaid():
+    flow = "events.loop_flow={mean:0.1,source:1,sink:2} events.forecast_error.loop_flow=0.05"
+    found = real_time(flow, "settlement.balancing=rights", case=two_buses(150), hours=9, held=RIGHT)
+    displaced = wide(found, "real_time_dispatch", "mw")["2"] - wide(found, "dispatch", "mw")["2"]
+    assert displaced.std() > 1
+    assert found["hours"]["balancing_congestion"].tolist() == pytest.approx(list(-30 * displaced))
+    late = found["attribution"].query("cause == 'outside loop flow, in real time'")
+    assert late["dollars"].tolist() == pytest.approx(list(30 * displaced[late["time"]]))
+    assert len(late) == found.summary["shortfall_hours"]
+
+
 def test_five_minutes_ramp_a_twelfth_as_far_and_are_stored_only_if_asked():
     settings = "realtime=five_minute", load_step(110, 1)
     tables = {"case": TWO_UNITS, "units": "generator,ramp_mw\n1,60\n"}

@@ -19,7 +19,12 @@ from scipy.optimize import linprog
 
 pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("error::RuntimeWarning")]
 HOURS = 40
-SURPRISES = ["events=default", *STORMS, "events.forecast_error.load=0.08"]
+SURPRISES = [
+    "events=default",
+    *STORMS,
+    "events.forecast_error.load=0.08",
+    "events.forecast_error.loop_flow=0.02",
+]
 
 
 def random_virtuals(rng):
