@@ -18,6 +18,7 @@ def main(names: list[str]) -> int:
     import portfolio
     import public_cases
     import real_prices
+    import real_time
     import scaling
 
     every = [
@@ -29,6 +30,7 @@ def main(names: list[str]) -> int:
         commitment.commit_large,
         commitment.committed_week,
         commitment.committed_year,
+        real_time.real_time_year,
         field.realistic_year,
         field.participants,
         notices.announced_outages,
