@@ -11,7 +11,7 @@ from ...markets.errors import InputError
 from .file_guard import SUMMARY
 
 # As in pyproject.toml. An editable install's metadata lags behind its code, and would mix studies.
-VERSION = "1.1.0"
+VERSION = "1.2.0"
 FORMAT_VERSION = 1
 
 

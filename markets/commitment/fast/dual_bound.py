@@ -6,6 +6,7 @@ r-algorithm is a subgradient method that shrinks space along the differences of 
 Its steps are those of Stetsyuk's `ralgb5`.
 """
 
+import math
 from dataclasses import dataclass
 from functools import partial
 
@@ -119,9 +120,10 @@ def find_bound(
     history = []
     for _ in range(iterations):
         turned = slope @ space
-        if lagrangian.best_value >= enough or np.linalg.norm(turned) < 1e-12:
+        length = math.sqrt(turned @ turned)
+        if lagrangian.best_value >= enough or length < 1e-12:
             break
-        direction = space @ turned / np.linalg.norm(turned)
+        direction = space @ turned / length
         for count in range(1, _MOST_LINE_STEPS):
             point = point + step * direction
             next_slope = lagrangian.slope(point)
@@ -130,7 +132,7 @@ def find_bound(
             if direction @ next_slope <= 0:
                 break
         change = (next_slope - slope) @ space
-        if (size := np.linalg.norm(change)) > 0:
+        if (size := math.sqrt(change @ change)) > 0:
             change /= size
             space = dger(1 / _SHRINK - 1, space @ change, change, a=space, overwrite_a=True)
         slope = next_slope

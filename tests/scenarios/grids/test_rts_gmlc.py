@@ -2,10 +2,17 @@ import json
 import shutil
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
 import pytest
+from ftrsim.markets import InputError
 from ftrsim.scenarios import ReadOptions
+from ftrsim.scenarios.build import build_scenario
+from ftrsim.scenarios.forecast_errors import ForecastErrors
 from ftrsim.scenarios.grids.cases import locate
 from ftrsim.scenarios.grids.rts_gmlc.folder import RtsFolder
+from ftrsim.scenarios.randomness import Streams
+from ftrsim.scenarios.settings import ForecastError, Horizon, ScenarioSettings
 from running import write
 
 
@@ -73,3 +80,50 @@ def test_siennas_pointers_give_shares_of_the_maximum(grid):
     scenario = RtsFolder(Path("grid/week"), ReadOptions()).scenario()
     assert scenario.load.at(slice(2)).tolist() == [[10, 15, 5], [10, 30, 5]]
     assert scenario.availability.at(slice(2))[:, 2].tolist() == [0, 20]
+
+
+def five_minute_rows(mw):
+    return "Year,Month,Day,Period,a\n" + "".join(f"2020,7,1,{k},{x}\n" for k, x in enumerate(mw, 1))
+
+
+def with_real_time(text):
+    write("grid/week/real.csv", text)
+    write(
+        "grid/timeseries_pointers.csv",
+        "Simulation,Category,Object,Parameter,Data File\n"
+        "DAY_AHEAD,Zone,a,MW Load,week/series.csv\n"
+        "REAL_TIME,Zone,a,MW Load,week/real.csv\n",
+    )
+    return RtsFolder(Path("grid"), ReadOptions()).scenario(with_real_time=True)
+
+
+def test_a_folders_own_real_time_load_is_taken_as_it_is_and_its_bias_named(grid, caplog):
+    load = with_real_time(five_minute_rows([*range(80, 92), *[120] * 24])).load
+    assert load.errors.at(np.arange(2)).sum(axis=2).tolist() == [list(range(12)), [0] * 12]
+    assert "real-time load is +2.8% off its forecast" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("text", "problem"),
+    [
+        (five_minute_rows([80] * 30), "begins or ends within an hour"),
+        ("DateTime,a\n2020-07-01T00:00,1\n2020-07-01T00:15,1\n", "is not five minutes after"),
+        ("DateTime,a\n2020-07-01T00:00,1\n", "lacks hours that the day-ahead series have"),
+    ],
+)
+def test_a_real_time_series_that_does_not_fit_is_refused(grid, text, problem):
+    with pytest.raises(InputError, match=problem):
+        with_real_time(text)
+
+
+@pytest.mark.slow
+def test_rts_gmlcs_real_time_series_keep_their_shape_and_lose_their_bias():
+    scenario = build_scenario(ScenarioSettings(), Horizon(), with_real_time=True)
+    for profile in (scenario.load, scenario.availability):
+        bias = profile.errors.mw.mean(axis=(0, 1), dtype=float) @ profile.errors.weights
+        assert np.abs(bias).max() < 0.1
+    file = locate("rts_gmlc") / "timeseries_data_files/WIND/REAL_TIME_wind.csv"
+    published = pd.read_csv(file, nrows=288)["122_WIND_1"]
+    unit = list(scenario.case.offers.generators.id).index("122_WIND_1")
+    errors = ForecastErrors(scenario, ForecastError(), np.arange(24), Streams(0, 0))
+    assert np.corrcoef(errors.available_mw(0, 24)[:, :, unit].ravel(), published)[0, 1] > 0.99
