@@ -21,7 +21,7 @@ from .series_files import TIMEZONE, SeriesFile, find_path, pointed_values
 log = logging.getLogger(__name__)
 
 _NOTABLE_BIAS = 0.01
-_SCALINGS = 4  # each makes up for what the last one cut off at the series' peak
+_SCALINGS = 8  # each makes up for what the last one cut off at the series' peak
 
 
 def _with_energy(actual: Floats, forecast: Floats, group: Ints, peak_mw: float) -> Floats:
