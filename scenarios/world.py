@@ -173,7 +173,7 @@ class World:
                 mw.mean(axis=1, keepdims=True) for mw in (load, available, outside)
             )
         actual = self._conditions(start, stop, load, available, forecast, None)
-        if self._loop_flow is None:
+        if self._loop_flow is None or actual.outside_mw is None:
             return actual
         error_mw = outside.reshape(-1, 1) * self._loop_flow[1]
         return replace(actual, outside_mw=actual.outside_mw + error_mw)
@@ -213,7 +213,7 @@ class World:
         each = np.arange(start, start + len(load)).repeat(load.shape[1])
         fuel = {} if self._fuel is None else dict(zip(FUELS, self._fuel[each].T, strict=True))
         outside = None if self._loop_flow is None else self._loop_flow[0][each] * self._loop_flow[1]
-        load, online, available = (
-            values.reshape(len(each), -1) for values in (load, online, available)
+        shape = len(each), -1
+        return Conditions(
+            load.reshape(shape), online.reshape(shape), available.reshape(shape), fuel, outside
         )
-        return Conditions(load, online, available, fuel, outside)

@@ -68,7 +68,7 @@ def forfeitures(
         return Forfeitures.empty()
     assert hours.balancing is not None
     virtual_mw = _virtual_flows(hours, limits, trades.cleared_mw, load_weights, positions.holders)
-    held = np.flatnonzero(virtual_mw.any(axis=0)[positions.holder])
+    held = np.flatnonzero(np.abs(virtual_mw).sum(axis=0)[positions.holder])
     factors = Loading.of(limits, binding, positions.paths.take(held)).path_factors
     return forfeit(
         day_ahead=binding,

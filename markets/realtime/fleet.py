@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..columns import Floats
+from ..columns import Bools, Floats
 from ..commitment.fleet import NOTHING_MW
 from ..commitment.offer_book import LONG_AGO, OfferBook
 from ..commitment.unit_rules import UnitRules
@@ -95,6 +95,11 @@ class RealTimeFleet:
             min_down=intervals(rules.min_down_hours),
             is_quick=self.is_committed & rules.is_quick(generators.max_mw),
         )
+
+    def stop_costs(self, before: UnitsNow, on: Bools) -> Floats:
+        """Return intervals by generators. A unit that was only assumed on stops for nothing."""
+        was_on = np.vstack([before.is_on & ~np.isnan(before.above_mw), on[:-1]])
+        return (was_on & ~on & self.is_committed) * self._rules.stop_cost
 
     def store_mw(self, day_ahead: Clearing, actual: Conditions) -> Floats:
         """Return hours by stores. Each keeps to its schedule, but for what an outage or a derate

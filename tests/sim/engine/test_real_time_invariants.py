@@ -65,7 +65,7 @@ def random_run(seed, commitment, *overrides, has_virtuals=False):
         case = case.replace("\n2 0 0 2 ", "\n2 0 0 3 0.03 ")
     if commitment != "none":
         units["min_mw"] = rng.integers(0, 60, 5)
-        units["start_cost"] = rng.integers(0, 900, 5)
+        units["start_cost"], units["stop_cost"] = rng.integers(0, 900, (2, 5))
         units["min_up_hours"], units["min_down_hours"] = rng.integers(1, 6, (2, 5))
         rules += [
             "dam.gap=0.05",
@@ -91,6 +91,8 @@ def test_with_nothing_unforeseen_real_time_keeps_to_the_schedule(commitment, see
     assert found["hours"]["balancing_congestion"].abs().max() < 0.005
     moved = wide(found, "real_time_dispatch", "mw") - wide(found, "dispatch", "mw")
     assert moved.abs().max().max() < 1e-3
+    costs = found["hours"][["production_cost", "real_time_production_cost"]].to_numpy()
+    assert costs[:, 0] == pytest.approx(costs[:, 1], abs=0.01)
 
 
 @pytest.mark.parametrize("commitment", ["none", "fast"])

@@ -1,0 +1,107 @@
+"""The grid as it really is, as rows of the dispatch."""
+
+import numpy as np
+
+from ..columns import Floats
+from ..commitment.network_rows import overload_groups
+from ..dam.clearing import Binding, Clearing, Conditions, Penalties
+from ..dam.dc.dispatch import Losses
+from ..dam.dc.lazy_limits import VIOLATION_MW, LazyLimits
+from ..dam.dc.losses import linearise
+from ..grid.limits import FlowLimits
+from ..grid.topology import Topology
+from .intervals import Dispatched, Rows
+from .offers import RELIEF_NUDGE
+
+
+def _losses(
+    topology: Topology, known: Topology, islands: Floats, forecast: Conditions, day_ahead: Clearing
+) -> Losses:
+    """Losses keep the day-ahead market's tangent, unless the branches have changed since."""
+    injection_mw = forecast.loop_flow_mw(day_ahead.island) - day_ahead.withdrawal_mw
+    if day_ahead.loss_share is None:
+        nothing = np.zeros(injection_mw.shape)
+        return Losses(day_ahead.delivery, nothing @ islands.T, nothing)
+    if np.array_equal(topology.susceptance, known.susceptance):
+        offset_mw = (day_ahead.delivery * injection_mw) @ islands.T
+        return Losses(day_ahead.delivery, offset_mw, day_ahead.loss_share)
+    net_mw = day_ahead.flow_mw @ topology.incidence
+    # An island that is new meets its own imbalance where its load is.
+    load = forecast.load_mw.clip(0) + 1e-9
+    net_mw -= load * ((net_mw @ islands.T) / (load @ islands.T) @ islands)
+    return linearise(topology, islands, topology.flows(net_mw))
+
+
+class RealGrid:
+    """Some hours on one state. `known` are the limits that have mattered, kept from batch to batch;
+    `scheduled_on` is the grid of the day-ahead market."""
+
+    def __init__(
+        self,
+        limits: FlowLimits,
+        known: LazyLimits,
+        scheduled_on: Topology,
+        forecast: Conditions,
+        day_ahead: Clearing,
+    ) -> None:
+        self.limits = limits
+        self.topology = topology = limits.topology
+        self._islands = (topology.island == np.arange(len(topology.references))[:, None]) * 1.0
+        self.losses = _losses(topology, scheduled_on, self._islands, forecast, day_ahead)
+        self._known = known
+        known.start(limits)
+
+    def flows(self, injection_mw: Floats) -> Floats:
+        share = self.losses.share.repeat(len(injection_mw) // len(self.losses.share), axis=0)
+        lost_mw = share * (injection_mw @ self._islands.T @ self._islands)
+        return self.topology.flows(injection_mw - lost_mw)
+
+    def add_broken(self, injection_mw: Floats) -> bool:
+        """Add the limits that these injections break unseen, and say whether there were any."""
+        return bool(self._known.add_violated(self.flows(injection_mw)).any())
+
+    def rows(self, fixed_mw: Floats, day_ahead: Clearing, penalties: Penalties) -> Rows:
+        known, islands, losses = self._known, self._islands, self.losses
+        hours = len(day_ahead.lmp)
+        is_enforced = np.isfinite(known.room_mw)
+        factors = known.factors * is_enforced[:, None]
+        if day_ahead.loss_share is not None:
+            factors = factors - (factors * losses.share[:, None]) @ islands.T @ islands
+        factors = np.broadcast_to(factors, (hours, *known.factors.shape))
+        room_mw = np.tile(np.where(is_enforced, known.room_mw, 1.0), (hours, 1))
+
+        binding = day_ahead.binding
+        over = binding.take(binding.flow_mw > binding.limit_mw)
+        group = overload_groups(np.vstack([known.keys, over.keys]))
+        scheduled_mw = np.zeros((hours, group.max(initial=-1) + 1))
+        np.maximum.at(scheduled_mw, (over.hour, group[len(known) :]), over.flow_mw - over.limit_mw)
+
+        price = (day_ahead.lmp / day_ahead.delivery) @ islands.T / islands.sum(axis=1)
+        return Rows(
+            factors=np.concatenate([losses.delivery[:, None] * islands, factors], axis=1),
+            room_mw=np.hstack([losses.offset_mw, room_mw]),
+            fixed_mw=fixed_mw,
+            energy_price=price.clip(-0.99 * penalties.surplus, 0.99 * penalties.unserved),
+            overload=np.append(np.full(len(islands), -1), group[: len(known)]),
+            scheduled_overload_mw=scheduled_mw,
+            overload_price=float(penalties.overload),
+            overload_nudge=RELIEF_NUDGE,
+        )
+
+    def binding(self, rows: Rows, found: Dispatched, injection_mw: Floats) -> Binding:
+        known = self._known
+        hours, balances = rows.energy_price.shape
+        interval, row = np.nonzero(found.row_price[:, balances:])
+        known.finish(hours, row)
+        factors = rows.factors[interval // (len(injection_mw) // hours), balances + row]
+        over_mw = np.vecdot(factors, injection_mw[interval]) - known.room_mw[row]
+        monitor, contingency, direction = known.keys[row].T
+        return Binding(
+            hour=interval,
+            monitor=monitor,
+            contingency=contingency,
+            direction=direction,
+            shadow_price=found.row_price[interval, balances + row],
+            flow_mw=known.limit_mw[row] + over_mw * (np.abs(over_mw) > VIOLATION_MW),
+            limit_mw=known.limit_mw[row],
+        )
