@@ -54,7 +54,9 @@ def read_virtuals(
     if not len(table):
         return VirtualBids.empty()
     source, sink = _end(table, "source", network), _end(table, "sink", network)
-    table.refuse((source == NOWHERE) & (sink == NOWHERE), "mw", "has neither a source nor a sink")
+    table.refuse(
+        (source == NOWHERE) & (sink == NOWHERE), "mw", "is bid with neither a source nor a sink"
+    )
     table.refuse(source == sink, "sink", "is the same as the source")
     is_spread = (source != NOWHERE) & (sink != NOWHERE)
     table.refuse(is_spread & network.separates(source, sink), "sink", "is on another grid")
