@@ -52,7 +52,8 @@ def _rows(bid: VirtualBid, view: DayView, points: dict[str, int]) -> list[tuple[
 def collect_virtuals(strategy: Any, view: DayView) -> VirtualBids:
     who = f"agent {view.name} on {view.hour_classes.dates(view.times)[0]}"
     try:
-        bids = list(strategy.bid_virtuals(view) or ())
+        given = strategy.bid_virtuals(view) or ()
+        bids = list(given) if isinstance(given, Iterable) else [given]
     except Exception as error:
         raise users_error(who, error) from error
     points = {name: k for k, name in enumerate(view.network.points)} if bids else {}

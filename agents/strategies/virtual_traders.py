@@ -108,7 +108,7 @@ class Manipulator(Budgeted):
     kind = "manipulator"
 
     mw: float = within(200.0)
-    premium: float = within(0.5, -1, 100)
+    premium: float = within(0.1, -1, 100)
     share: float = within(0.3, 0, 10)
     price: float = within(50.0, 0, 1e6)
 

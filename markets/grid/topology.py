@@ -119,6 +119,11 @@ class Topology:
     def flows(self, injection_mw: Floats) -> Floats:
         return self.transfer_flows(injection_mw) + self.shifter_flows
 
+    def injections_behind(self, flow_mw: Floats) -> Floats:
+        """Return the injections behind another state's flows, but for those across a split."""
+        is_within = self.island[self.branches.from_bus] == self.island[self.branches.to_bus]
+        return (flow_mw * is_within) @ self.incidence
+
     def shift_factors(self, weights: Floats | sparse.csr_array) -> Floats:
         """Return the MW by which each weighted sum of branch flows moves per MW injected.
 

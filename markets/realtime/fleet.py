@@ -82,6 +82,7 @@ class RealTimeFleet:
         return Units(
             is_available=actual.online & ~(has_nothing & self.is_committed),
             next_on=next_on,
+            scheduled_mw=above_mw,
             scheduled_step_mw=step_mw,
             floor_cost=floor_cost,
             fuel_scale=fuel_scales(offers, forecast) + np.zeros(floor_mw.shape),

@@ -7,29 +7,14 @@ from ..commitment.network_rows import overload_groups
 from ..dam.clearing import Binding, Clearing, Conditions, Penalties
 from ..dam.dc.dispatch import Losses
 from ..dam.dc.lazy_limits import VIOLATION_MW, LazyLimits
-from ..dam.dc.losses import linearise
+from ..dam.dc.losses import linearise, loss_coefficients
 from ..grid.limits import FlowLimits
 from ..grid.topology import Topology
 from .intervals import Dispatched, Rows
 from .offers import RELIEF_NUDGE
+from .redispatch import by_hour
 
-
-def _losses(
-    topology: Topology, known: Topology, islands: Floats, forecast: Conditions, day_ahead: Clearing
-) -> Losses:
-    """Losses keep the day-ahead market's tangent, unless the branches have changed since."""
-    injection_mw = forecast.loop_flow_mw(day_ahead.island) - day_ahead.withdrawal_mw
-    if day_ahead.loss_share is None:
-        nothing = np.zeros(injection_mw.shape)
-        return Losses(day_ahead.delivery, nothing @ islands.T, nothing)
-    if np.array_equal(topology.susceptance, known.susceptance):
-        offset_mw = (day_ahead.delivery * injection_mw) @ islands.T
-        return Losses(day_ahead.delivery, offset_mw, day_ahead.loss_share)
-    net_mw = day_ahead.flow_mw @ topology.incidence
-    # An island that is new meets its own imbalance where its load is.
-    load = forecast.load_mw.clip(0) + 1e-9
-    net_mw -= load * ((net_mw @ islands.T) / (load @ islands.T) @ islands)
-    return linearise(topology, islands, topology.flows(net_mw))
+_SETTLED_MW = 0.2  # of losses that a change of flow adds beyond the tangent
 
 
 class RealGrid:
@@ -47,7 +32,19 @@ class RealGrid:
         self.limits = limits
         self.topology = topology = limits.topology
         self._islands = (topology.island == np.arange(len(topology.references))[:, None]) * 1.0
-        self.losses = _losses(topology, scheduled_on, self._islands, forecast, day_ahead)
+        self._has_losses = day_ahead.loss_share is not None
+        self._point = day_ahead.flow_mw  # the flows for which the losses hold
+        self._moves = 0
+        injection_mw = forecast.loop_flow_mw(day_ahead.island) - day_ahead.withdrawal_mw
+        if day_ahead.loss_share is None:
+            nothing = np.zeros(injection_mw.shape)
+            self.losses = Losses(day_ahead.delivery, nothing @ self._islands.T, nothing)
+        elif np.array_equal(topology.susceptance, scheduled_on.susceptance):
+            offset_mw = (day_ahead.delivery * injection_mw) @ self._islands.T
+            self.losses = Losses(day_ahead.delivery, offset_mw, day_ahead.loss_share)
+        else:
+            self._point = topology.flows(topology.injections_behind(day_ahead.flow_mw))
+            self.losses = linearise(topology, self._islands, self._point)
         self._known = known
         known.start(limits)
 
@@ -55,6 +52,28 @@ class RealGrid:
         share = self.losses.share.repeat(len(injection_mw) // len(self.losses.share), axis=0)
         lost_mw = share * (injection_mw @ self._islands.T @ self._islands)
         return self.topology.flows(injection_mw - lost_mw)
+
+    def follow_losses(self, injection_mw: Floats) -> bool:
+        """Move each hour's tangent towards its flows, by ever shorter steps. Say whether any moved.
+
+        An hour whose flows stay near the schedule keeps the day-ahead market's own.
+        """
+        if not self._has_losses:
+            return False
+        flow_mw = by_hour(self.flows(injection_mw), len(injection_mw) // len(self._point))
+        change = (flow_mw - self._point) / (self._moves + 1)
+        has_moved = (change**2 @ loss_coefficients(self.topology) > _SETTLED_MW)[:, None]
+        if not has_moved.any():
+            return False
+        self._point = self._point + has_moved * change
+        new = linearise(self.topology, self._islands, self._point)
+        self.losses = Losses(
+            delivery=np.where(has_moved, new.delivery, self.losses.delivery),
+            offset_mw=np.where(has_moved, new.offset_mw, self.losses.offset_mw),
+            share=np.where(has_moved, new.share, self.losses.share),
+        )
+        self._moves += 1
+        return True
 
     def add_broken(self, injection_mw: Floats) -> bool:
         """Add the limits that these injections break unseen, and say whether there were any."""
@@ -65,7 +84,7 @@ class RealGrid:
         hours = len(day_ahead.lmp)
         is_enforced = np.isfinite(known.room_mw)
         factors = known.factors * is_enforced[:, None]
-        if day_ahead.loss_share is not None:
+        if self._has_losses:
             factors = factors - (factors * losses.share[:, None]) @ islands.T @ islands
         factors = np.broadcast_to(factors, (hours, *known.factors.shape))
         room_mw = np.tile(np.where(is_enforced, known.room_mw, 1.0), (hours, 1))

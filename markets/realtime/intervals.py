@@ -51,7 +51,8 @@ class Units(NamedTuple):
     """The generators' rules. Times are in intervals, and MW are above the minimum."""
 
     is_available: Bools  # intervals by generators
-    next_on: Ints  # hours by generators, as are the next three: hours until it is scheduled on
+    next_on: Ints  # hours by generators, as are the next four: hours until it is scheduled on
+    scheduled_mw: Floats
     scheduled_step_mw: Floats  # from the hour before
     floor_cost: Floats  # $/h
     fuel_scale: Floats
@@ -238,8 +239,11 @@ def _follow_schedule(
         work.is_free[unit] = is_rested and next_on > 0 and units.is_quick[unit]
     else:
         if not np.isnan(above_mw):
-            lowest = max(above_mw - max(units.ramp_down_mw[unit], -step_mw), 0.0)
-            highest = above_mw + max(units.ramp_up_mw[unit], step_mw)
+            # It may make its schedule's step, as far as that takes it towards the schedule.
+            scheduled_mw = units.scheduled_mw[hour, unit]
+            lowest = min(above_mw - units.ramp_down_mw[unit], max(above_mw + step_mw, scheduled_mw))
+            lowest = max(lowest, 0.0)
+            highest = max(above_mw + units.ramp_up_mw[unit], min(above_mw + step_mw, scheduled_mw))
         is_done = now.intervals[unit] >= units.min_up[unit] and next_on >= units.min_down[unit]
         is_done = is_done and next_on > 0
         is_too_high = above_mw > max(units.stop_room_mw[unit], -step_mw) + _ROUNDING_MW

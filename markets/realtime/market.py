@@ -21,10 +21,12 @@ from ..offers import Offers
 from ..solvers.compiled import say_if_uncompiled
 from .fleet import RealTimeFleet
 from .grid import RealGrid
-from .intervals import Curves, Dispatched, Rows, Units, blank_work, dispatch_intervals
-from .offers import Resources
-from .redispatch import Redispatch
+from .intervals import Curves, Dispatched, Rows, Units, UnitsNow, blank_work, dispatch_intervals
+from .offers import Resources, Schedule
+from .redispatch import Redispatch, by_hour
 from .schedule import Scheduler
+
+_MOST_REFINEMENTS = 6
 
 
 def _in_one_layout(arrays: Any) -> Any:
@@ -33,6 +35,25 @@ def _in_one_layout(arrays: Any) -> Any:
         np.require(values, requirements=["C", "W"]) if isinstance(values, np.ndarray) else values
         for values in arrays
     )
+
+
+def _in_turn(
+    curves: Curves, rows: Rows, units: Units, before: UnitsNow
+) -> tuple[Dispatched, UnitsNow]:
+    """Return the intervals' dispatch, and the units after it."""
+    count, generators = units.is_available.shape
+    now = deepcopy(before)
+    found = Dispatched(
+        mw=np.zeros((count, len(curves.bus))),
+        on=np.zeros((count, generators), dtype=bool),
+        start_cost=np.zeros((count, generators)),
+        row_price=np.zeros((count, rows.room_mw.shape[1])),
+    )
+    lp, work = blank_work(curves, rows, generators)
+    given = _in_one_layout(curves), _in_one_layout(rows), _in_one_layout(units)
+    if not dispatch_intervals(lp, work, *given, now, found):
+        raise SolveError("the real-time dispatch found no optimum")
+    return found, now
 
 
 class RealTimeMarket:
@@ -86,11 +107,12 @@ class RealTimeMarket:
         fixed_mw = actual.loop_flow_mw(grid.topology.island) - load_mw - link_loss
         schedule = self._scheduler.schedule(forecast, known_state, day_ahead)
         ranges = self._scheduler.ranges(schedule, day_ahead, actual, state, fixed_mw)
-        curves = self._resources.curves(schedule, *ranges)
         units = self._fleet.units(forecast, day_ahead, actual)
 
         before = self._fleet.now
-        rows, found, injection_mw = self._dispatch(grid, curves, units, fixed_mw, day_ahead)
+        rows, found, injection_mw = self._dispatch(
+            grid, schedule, ranges, units, fixed_mw, day_ahead
+        )
         cleared = self._clearing(grid, rows, found, injection_mw, actual)
         running = replace(actual, online=found.on)
         steps = len(actual) // len(forecast)
@@ -110,28 +132,35 @@ class RealTimeMarket:
         )
 
     def _dispatch(
-        self, grid: RealGrid, curves: Curves, units: Units, fixed_mw: Floats, day_ahead: Clearing
+        self,
+        grid: RealGrid,
+        schedule: Schedule,
+        ranges: tuple[Floats, Floats],
+        units: Units,
+        fixed_mw: Floats,
+        day_ahead: Clearing,
     ) -> tuple[Rows, Dispatched, Floats]:
-        """Go through the intervals again for as long as their flows break a limit unseen."""
+        """Go through the intervals again for as long as their flows break a limit unseen, and a few
+        times more if losses or quadratic costs were reckoned far from where they ended."""
         resources = self._resources
-        count, generators = units.is_available.shape
+        centre_mw = schedule.mw
+        refinements = 0
         while True:
+            curves = resources.curves(schedule, centre_mw, *ranges)
             rows = grid.rows(fixed_mw, day_ahead, self._penalties)
-            now = deepcopy(self._fleet.now)
-            found = Dispatched(
-                mw=np.zeros((count, resources.count)),
-                on=np.zeros((count, generators), dtype=bool),
-                start_cost=np.zeros((count, generators)),
-                row_price=np.zeros((count, rows.room_mw.shape[1])),
-            )
-            lp, work = blank_work(curves, rows, generators)
-            given = _in_one_layout(curves), _in_one_layout(rows), _in_one_layout(units)
-            if not dispatch_intervals(lp, work, *given, now, found):
-                raise SolveError("the real-time dispatch found no optimum")
+            found, now = _in_turn(curves, rows, units, self._fleet.now)
             injection_mw = fixed_mw + found.mw @ resources.buses
-            if not grid.add_broken(injection_mw):
-                self._fleet.now = now
-                return rows, found, injection_mw
+            if grid.add_broken(injection_mw):
+                continue
+            if refinements == _MOST_REFINEMENTS:
+                break
+            refinements += 1
+            mean_mw = by_hour(found.mw, len(found.mw) // len(centre_mw))
+            if not grid.follow_losses(injection_mw) and resources.is_near(centre_mw, mean_mw):
+                break
+            centre_mw = mean_mw
+        self._fleet.now = now
+        return rows, found, injection_mw
 
     def _clearing(
         self,

@@ -21,9 +21,9 @@ from .intervals import Curves
 # costs more again, so that in a tie a unit is used first.
 _NUDGE = 1e-4
 RELIEF_NUDGE = 1e-2
-# A quadratic cost is cut at these shares of its range on each side of the schedule. The first is
-# small, so that a small change meets nearly the day-ahead price.
-_QUADRATIC_CUTS = (0.001, 0.01, 0.03, 0.08, 0.16, 0.3, 0.5)
+# A quadratic cost is cut at these shares of its range on each side of the expected output.
+# The first is small, so that the price there is nearly exact.
+_QUADRATIC_CUTS = (0.001, 0.0025, 0.006, 0.015, 0.04, 0.1, 0.25)
 
 
 @dataclass(frozen=True, eq=False)
@@ -72,17 +72,28 @@ class Resources:
         self._start_mw, self._end_mw = start_mw[block], end_mw[block]
         self._price, self._quadratic = price[block], quadratic[block]
         self._origin_mw = np.where(quadratic > 0, start_mw, 0)[block]
+        self._finest_mw = np.full(self.count, np.inf)
+        curved = np.flatnonzero((blocks.quadratic > 0) & (blocks.width_mw > 0))
+        np.minimum.at(
+            self._finest_mw, blocks.generator[curved], _QUADRATIC_CUTS[0] * blocks.width_mw[curved]
+        )
         self._is_up = self._to_mw > 0
         nudge = _NUDGE * (1 + np.random.default_rng(0).random(len(block)))
         nudge[self._is_up & (self._resource >= self.shed.start)] += RELIEF_NUDGE
         self._nudge = np.where(self._is_up, nudge, -nudge)
 
-    def curves(self, schedule: Schedule, low_mw: Floats, high_mw: Floats) -> Curves:
-        """`low_mw` and `high_mw` are intervals by resources."""
+    def is_near(self, centre_mw: Floats, mw: Floats) -> bool:
+        """Say whether every quadratic cost is cut finely at these outputs."""
+        return bool((np.abs(mw - centre_mw) <= self._finest_mw / 2).all())
+
+    def curves(
+        self, schedule: Schedule, centre_mw: Floats, low_mw: Floats, high_mw: Floats
+    ) -> Curves:
+        """Quadratic costs are cut round `centre_mw`. The ranges are intervals by resources."""
         resource = self._resource
         lowest = np.maximum(self._start_mw, low_mw.min(axis=0)[resource])
         highest = np.minimum(self._end_mw, high_mw.max(axis=0)[resource])
-        scheduled = schedule.mw[:, resource]
+        scheduled = np.where(self._quadratic > 0, centre_mw[:, resource], schedule.mw[:, resource])
         start = (scheduled + self._from_mw).clip(lowest, highest)
         end = (scheduled + self._to_mw).clip(lowest, highest)
         used = np.flatnonzero((end > start).any(axis=0))

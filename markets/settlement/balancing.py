@@ -100,7 +100,9 @@ class Balancing:
     losses: Floats  # the rest of the deviations' surplus
     production_cost: Floats
     load_mw: Floats
+    losses_mw: Floats
     unserved_mw: Floats
+    surplus_mw: Floats
     overload_mw: Floats
     is_penalty_priced: Bools
     starts: Ints
@@ -167,6 +169,8 @@ def settle_deviations(
         production_cost=by_hour(cleared.production_cost, steps),
         load_mw=by_hour(redispatch.conditions.load_mw.sum(axis=1), steps),
         unserved_mw=by_hour(cleared.unserved_mw, steps),
+        losses_mw=by_hour(cleared.losses_mw, steps),
+        surplus_mw=by_hour(cleared.surplus_mw, steps),
         overload_mw=by_hour(add_up(binding.hour, over_mw, len(cleared.lmp)), steps) + 0.0,
         is_penalty_priced=by_hour(cleared.penalty_priced, steps) > 0,
         starts=redispatch.starts.reshape(len(make_whole), -1).sum(axis=1),
@@ -204,7 +208,7 @@ def attribute_balancing(
     rows = np.flatnonzero(np.isin(balancing.hourly.binding.hour, hours))
     bound = balancing.hourly.binding.take(rows)
     limits = limits_in(balancing.state)
-    net_mw = day_ahead.flow_mw @ limits.topology.incidence
+    net_mw = limits.topology.injections_behind(day_ahead.flow_mw)
     overload = _scheduled_overload(limits, bound, net_mw)
     dollars = bound.shadow_price * (overload + bound.limit_mw - bound.flow_mw)
     is_over = (overload > OVERLOAD_MW) & (dollars > 0)

@@ -141,9 +141,11 @@ def _auctions(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
         keys = (
             "auction.model auction.release auction.contingencies auction.step_mw "
             "auction.loss_penalty auction.starts arr.enabled arr.self_schedule credit.floor "
-            "credit.haircut history.warmup_days history.days scenario.bids agents awards "
+            "credit.haircut history.warmup_days history.days scenario.bids awards "
             "arr.nominate auction.options forward.worlds forward.every_hours"
         )
+        if not (setup.has_real_time and _virtual_traders(config)):
+            keys += " agents"
         if isinstance(config, MonteCarloConfig):
             keys += " releases"
         yield keys, "nobody bids" if setup.rounds else "the calendar has no round"
@@ -300,7 +302,7 @@ def _idle_items(config: MarketConfig, setup: MarketSetup) -> Iterator[str]:
     if outside := np.count_nonzero((hour < 0) | (hour >= len(setup.horizon_rows))):
         yield f"scenario.virtuals: {outside:,} of {len(hour):,} rows lie outside the horizon"
     if not setup.has_real_time and (traders := _virtual_traders(config)):
-        yield f"agent {name_some(traders)} makes no virtual bids: realtime is none"
+        yield f"realtime is none, so there are no virtual bids of {name_some(traders)}"
     if setup.tcscs_sited < settings.tcsc.count:
         yield (
             f"events.tcsc.count is {settings.tcsc.count}, but only {setup.tcscs_sited} could be "

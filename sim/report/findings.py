@@ -13,6 +13,7 @@ _COUNTED = {
     "overload_mwh": "MWh flowed over limits",
     "reserve_short_mwh": "MWh of reserve were lacking",
     "real_time_unserved_mwh": "MWh of load went unserved in real time",
+    "real_time_surplus_mwh": "MWh of output had nowhere to go in real time",
     "real_time_overload_mwh": "MWh flowed over limits in real time",
     "fallback_hours": "AC hours were cleared as DC with losses",
     "defaults": "of the participants defaulted",

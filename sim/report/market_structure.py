@@ -6,6 +6,8 @@ from ..results.holders import ARR_HOLDER
 from ..results.store import Results
 
 _FINANCIAL = (
+    "arbitrageur",
+    "manipulator",
     "history trader",
     "fundamental trader",
     "counterflow seller",

@@ -145,6 +145,8 @@ def two_markets(results: Results) -> pd.DataFrame:
                 ("make-whole payments", dollars, "make_whole"),
                 ("starts (in real time, further ones)", count, "starts"),
                 ("hours priced by a penalty", count, "penalty_priced_hours"),
+                ("losses, MWh", count, "losses_mwh"),
+                ("spilt output, MWh", count, "surplus_mwh"),
                 ("unserved load, MWh", count, "unserved_mwh"),
                 ("flow over limits, MWh", count, "overload_mwh"),
             )

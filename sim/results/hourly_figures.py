@@ -74,6 +74,8 @@ def _real_time_figures(
         "real_time_starts": balancing.starts,
         "real_time_make_whole": balancing.make_whole.sum(axis=1),
         "real_time_unserved_mw": balancing.unserved_mw,
+        "real_time_surplus_mw": balancing.surplus_mw,
+        "real_time_losses_mw": balancing.losses_mw,
         "real_time_overload_mw": balancing.overload_mw,
         "real_time_penalty_priced": balancing.is_penalty_priced,
     }

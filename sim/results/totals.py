@@ -115,8 +115,7 @@ class RunTotals(Observer):
             "mean_lmp": sums["lmp"] / hours,
             "mean_real_time_lmp": sums["real_time_lmp"] / hours,
             "real_time_starts": int(sums["real_time_starts"]),
-            "real_time_unserved_mwh": sums["real_time_unserved_mw"],
-            "real_time_overload_mwh": sums["real_time_overload_mw"],
+            **{f"real_time_{name}h": sums[f"real_time_{name}"] for name in _ENERGIES},
             "real_time_penalty_priced_hours": int(sums["real_time_penalty_priced"]),
         }
 

@@ -50,6 +50,30 @@ def test_the_price_gap_across_a_new_split_is_balancing_congestion():
     assert causes(found) == pytest.approx({"forced outage of branch 1, in real time": 3000})
 
 
+@pytest.mark.parametrize("slack", ["1", "2", "3"])
+def test_a_split_is_charged_its_flow_times_its_price_gap_whichever_bus_is_the_slack(slack):
+    lines = [(1, 2, 0.1, 0), (2, 3, 0.1, 150)]
+    case = matpower_text(lines, [0, 0, 250], [(1, 50, 20), (2, 500, 50), (3, 500, 120)])
+    case = case.replace("\n1 3 0 ", "\n1 1 0 ").replace(f"\n{slack} 1 ", f"\n{slack} 3 ", 1)
+    outage = "events.script=[{kind:outage,branch:1,start:1}]"
+    held = "id,source,sink,mw\nr,2,3,150\n"
+    found = real_time(outage, "settlement.balancing=rights", case=case, held=held)
+    assert causes(found) == pytest.approx({"forced outage of branch 1, in real time": 50 * 30})
+
+
+def test_a_quadratic_cost_is_priced_at_its_slope_far_from_the_schedule():
+    case = matpower_text([(1, 2, 0.1, 0)], [0, 80], [(1, 500, 10), (1, 500, 12)])
+    case = case.replace("\n2 0 0 2 ", "\n2 0 0 3 0.1 ")
+    hours = real_time(load_step(437, 1), case=case)["hours"]
+    assert hours["real_time_lmp"].tolist() == pytest.approx([19, 11 + 43.7], abs=0.1)
+
+
+def test_losses_follow_a_flow_far_from_the_schedule():
+    case = TWO_UNITS.replace("1 2 0 0.1", "1 2 0.05 0.1")
+    hours = real_time("dam=dc_losses", load_step(15, 1), case=case)["hours"]
+    assert hours["real_time_losses_mw"].tolist() == pytest.approx([3.3, 0.11], abs=0.1)
+
+
 def test_two_events_share_the_cost_by_what_each_took_from_the_line():
     script = "events.script=[{kind:outage,branch:1,start:1},{kind:derate,branch:4,start:1,value:0.99},{kind:outage,branch:2,start:1}]"
     found = real_time(script, "settlement.balancing=rights", case=two_buses(150, 4), held=RIGHT)
@@ -146,7 +170,7 @@ def test_real_time_refuses_an_ac_day_ahead_market():
         ("realtime=none settlement.balancing=rights", "realtime is none"),
         (
             "realtime=none +agents.a._target_=ftrsim.agents.Arbitrageur calendar=single",
-            "makes no virtual bids",
+            "no virtual bids of a",
         ),
         ("output.five_minute=true", "realtime is hourly"),
         ("settlement.forfeiture=pjm_like", "nobody makes virtual bids"),

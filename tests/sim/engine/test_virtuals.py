@@ -133,12 +133,25 @@ def test_a_bad_bid_gets_one_message(bid, problem):
         (table("h,1,,-5,1"), "is negative"),
         ("time,source,mw,price\n2020-01-01 00:30,1,5,1\n", "not on the hour"),
         (f"time,source,type,mw,price\n{FIRST_HOUR},1,DEC,5,1\n", "a DEC no source"),
+        (f"time,source,INC/DEC,mw,price\n{FIRST_HOUR},1,DEC,5,1\n", "a DEC no source"),
+        (f"time,source,side,mw,price\n{FIRST_HOUR},1,buy,5,1\n", "a DEC no source"),
+        (f"time,source,hours,mw,price\n{FIRST_HOUR},1,4,5,1\n", "a block of hours"),
         (f"time,source,sink pnode,mw,price\n{FIRST_HOUR},1,2,5,1\n", "sink pnode"),
     ],
 )
 def test_a_bad_table_gets_one_message(text, problem):
     with pytest.raises(InputError, match=problem):
         real_time(case=two_buses(90), virtuals=text)
+
+
+def test_a_date_without_an_hour_and_a_row_without_a_holder_are_named(caplog):
+    text = f"time,trader,source,mw,price\n2020-01-01,a,1,5,1\n{FIRST_HOUR},,1,5,1\n"
+    assert real_time(case=two_buses(90), virtuals=text)["holders"]["holder"].tolist() == [
+        "a",
+        "holder",
+    ]
+    assert "2020-01-01 has no time of day" in caplog.text
+    assert "1 of the rows name no holder" in caplog.text
 
 
 def test_the_manipulator_loads_its_rights_line_and_gains_unless_it_forfeits():
