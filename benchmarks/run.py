@@ -36,6 +36,7 @@ def main(names: list[str]) -> int:
         notices.announced_outages,
         ac_hour.ac_hour,
         auctions.auctions,
+        auctions.auction_months,
         fairness.fairness,
         portfolio.portfolio,
         real_prices.real_prices,

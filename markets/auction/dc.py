@@ -1,18 +1,29 @@
 """The DC auction: obligations and options under the feasibility test, at uniform prices."""
 
+import logging
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 
 from ..columns import Floats, Ints
+from ..errors import SolveError
 from ..grid.limits import FlowLimits
 from ..grid.topology import Topology
 from ..rights import Bids
 from .auction_round import Auction, Awards, Certificate, constraint_table
 from .book import Book
+from .interior import InteriorAuction
 from .limit_rows import SliceGrid
 from .lp import AuctionLp
 from .slices import check_paths, check_sales, cut_slices
 
+log = logging.getLogger(__name__)
+
+Solver = AuctionLp | InteriorAuction
+SIFT_FROM_BIDS = 2500  # below this, the whole LP is quicker than an estimate
+# With more slices than one month has, and so many buses in all, the simplex is the slower.
+INTERIOR_FROM_SLICES, INTERIOR_FROM_BUSES = 3, 5000
 _BINDING_PRICE = 1e-9
 
 
@@ -20,7 +31,7 @@ def _round_down(mw: Floats, step: float) -> Floats:
     return (np.floor(mw / step + 1e-7) * step).round(12) if step else mw
 
 
-def _in_steps(lp: AuctionLp, book: Book, awarded: Floats, step: float) -> Floats:
+def _in_steps(lp: Solver, book: Book, awarded: Floats, step: float) -> Floats:
     """Round down. Where that removes needed counterflow, cut other awards and round again.
 
     Awards only ever fall, so this ends, and no bid comes to win against its price.
@@ -63,7 +74,27 @@ def clear_dc(auction: Auction, bids: Bids) -> Awards:
         SliceGrid(limits[part.state], part, book, active, auction.held)
         for part, active in zip(slices, book.active, strict=True)
     ]
-    lp = AuctionLp(book, grids)
+    skipped = (name for in_state in limits.values() for name in in_state.skipped)
+    awards = _by_quickest_solver(auction, bids, book, grids)
+    return replace(awards, skipped_contingencies=tuple(dict.fromkeys(skipped)))
+
+
+def _by_quickest_solver(auction: Auction, bids: Bids, book: Book, grids: list[SliceGrid]) -> Awards:
+    if len(book.sign) < SIFT_FROM_BIDS:
+        return _awards(auction, bids, book, grids, AuctionLp(book, grids, None))
+    from .price_estimate import estimate_prices  # SciPy's optimisers are slow to import
+
+    estimate = estimate_prices(book, grids)
+    buses = len(grids) * len(auction.network.buses)
+    if len(grids) >= INTERIOR_FROM_SLICES and buses >= INTERIOR_FROM_BUSES:
+        try:
+            return _awards(auction, bids, book, grids, InteriorAuction(book, grids, estimate))
+        except SolveError as error:
+            log.warning("%s, so the auction goes to the simplex method, which is slower", error)
+    return _awards(auction, bids, book, grids, AuctionLp(book, grids, estimate))
+
+
+def _awards(auction: Auction, bids: Bids, book: Book, grids: list[SliceGrid], lp: Solver) -> Awards:
     awarded = book.share_out(lp.solve(), bids.mw)
     cuts = list(lp.cuts)
     prices = lp.shadow_prices
@@ -92,8 +123,5 @@ def clear_dc(auction: Auction, bids: Bids) -> Awards:
         constraints=pd.concat(tables, ignore_index=True),
         certificate=Certificate(
             float(worst), float((bound - objective) / max(1.0, abs(objective)))
-        ),
-        skipped_contingencies=tuple(
-            dict.fromkeys(name for in_state in limits.values() for name in in_state.skipped)
         ),
     )

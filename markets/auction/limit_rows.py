@@ -1,6 +1,7 @@
 """The limits of one slice as rows, added only when they are broken."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -37,6 +38,12 @@ class LimitRows:
         """Return those of the keys that are not rows yet."""
         known = set(map(tuple, self.keys.tolist()))
         return keys[[tuple(key) not in known for key in keys.tolist()]]
+
+
+class Estimate(NamedTuple):
+    cuts: list[LimitRows]  # by slice: the rows that are likely to bind
+    prices: Floats  # of the credit limits, and then of those rows
+    margin: Floats  # by column, in $ per MW
 
 
 class SliceGrid:

@@ -8,6 +8,8 @@ A bid outside the model stays fully in or out until the prices say that it shoul
 is sifting, or column generation; the rows are generated likewise.
 """
 
+import itertools
+
 import numpy as np
 from scipy import sparse
 
@@ -15,9 +17,9 @@ from ..columns import Floats, Ints
 from ..errors import SolveError
 from ..solvers.highs import LinearModel
 from .book import Book
-from .limit_rows import LimitRows, SliceGrid
+from .limit_rows import Estimate, LimitRows, SliceGrid
+from .progress import report
 
-SIFT_FROM_BIDS = 2500  # below this, the whole LP is quicker than an estimate
 # The first LP holds the bids nearest the margin. An optimum has about one marginal bid for each
 # binding row; the rest allow for the estimate's error.
 _BIDS_PER_ROW = 4
@@ -27,7 +29,9 @@ _MARGIN = 1e-9  # $/MWh by which a bid outside the LP must gain from moving, to 
 
 
 class AuctionLp:
-    def __init__(self, book: Book, grids: list[SliceGrid]) -> None:
+    def __init__(self, book: Book, grids: list[SliceGrid], estimate: Estimate | None) -> None:
+        """Without an estimate, it holds every bid."""
+        self._is_sifted = estimate is not None
         self._book = book
         self._grids = grids
         self.upper = book.products.mw
@@ -41,10 +45,8 @@ class AuctionLp:
         self._margin = np.zeros(len(self.upper))
         count = len(self.upper)
         prices = np.zeros(0)  # of the rows after the buses' balances, in the model's order
-        if count >= SIFT_FROM_BIDS:
-            from .price_estimate import estimate_prices  # SciPy's optimisers are slow to import
-
-            likely, prices, self._margin = estimate_prices(book, grids)
+        if estimate:
+            likely, prices, self._margin = estimate
             count = _BIDS_PER_ROW * sum(len(cuts.keys) for cuts in likely) + _SPARE_BIDS
         self._fixed = self.upper * (self._margin > 0)  # the model's columns are changes to this
         self._add_grids()
@@ -142,8 +144,8 @@ class AuctionLp:
 
     def solve(self) -> Floats:
         """Return each column's MW, and set `shadow_prices`, `credit_prices` and `charge` in $."""
-        is_large = len(self.upper) >= SIFT_FROM_BIDS
-        while True:
+        for number in itertools.count(1):
+            report(number, sum(map(len, self._rows)), None)
             found = self._model.solve()
             if found is None:  # the bids that were fixed as winners cannot all win
                 wider = self._nearest(len(self._columns) // 2 + 1)
@@ -170,12 +172,13 @@ class AuctionLp:
             wants_to_move[self._columns] = False
             if wants_to_move.any():
                 self._add_columns(np.flatnonzero(wants_to_move))
-            has_options = is_large and self._book.products.is_option.any()
+            has_options = self._is_sifted and self._book.products.is_option.any()
             is_broken = has_options and self._add_broken(mw, is_exact=False)  # a quicker search
             if not is_broken:
                 is_broken = self._add_broken(mw, is_exact=True)
             if not is_broken and not wants_to_move.any():
-                return mw
+                break
+        return mw
 
     def restrict(self, upper: Floats, share: float) -> bool:
         """If these awards break a limit, make them the bids' caps and tighten what they break.

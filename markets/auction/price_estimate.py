@@ -17,7 +17,9 @@ from scipy.optimize import Bounds, minimize
 
 from ..columns import Floats
 from .book import Book
-from .limit_rows import LimitRows, SliceGrid
+from .dense_rows import DenseRows
+from .limit_rows import Estimate, LimitRows, SliceGrid
+from .progress import report
 
 # Each stage: the band as a share of a typical price, and whether contingencies are searched.
 # The band halves each time, so that a stage starts near its optimum. Base limits come first,
@@ -43,32 +45,20 @@ class _SmoothDual:
         self, book: Book, grids: list[SliceGrid], cuts: list[LimitRows], band: Floats
     ) -> None:
         self._book = book
-        self._pairs = list(zip(grids, cuts, strict=True))
+        self.rows = DenseRows(book, grids, cuts)
         self._band = band
-        self._ends = np.cumsum([len(rows.keys) for rows in cuts])
-        self._room = np.concatenate([*(rows.room_mw for rows in cuts), book.credit_limit])
+        self._room = self.rows.room_mw
         # Each row is scaled by the curvature along it, sampled with random signs (Hutchinson).
         mw = book.products.mw
         signs = np.random.default_rng(0).choice([-1, 1], (_PROBES, len(mw)))
-        curvature = np.mean([self._use(np.sqrt(mw / band) * sign) ** 2 for sign in signs], axis=0)
+        curvature = np.mean(
+            [self.rows.use(np.sqrt(mw / band) * sign) ** 2 for sign in signs], axis=0
+        )
         self.scale = 1 / np.sqrt(curvature + 1e-9 * curvature.max(initial=0) + 1e-30)
 
-    def _use(self, mw: Floats) -> Floats:
-        return np.concatenate(
-            [*(grid.use(rows, mw) for grid, rows in self._pairs), self._book.credit_use @ mw]
-        )
-
-    def split(self, dual: Floats) -> list[Floats]:
-        """Return the duals of each slice, and last those of the credit limits."""
-        return np.split(dual, self._ends)
-
     def margin(self, dual: Floats) -> Floats:
-        *by_slice, credit = self.split(dual)
-        charge = sum(
-            grid.charge(rows, prices)
-            for (grid, rows), prices in zip(self._pairs, by_slice, strict=True)
-        )
-        return self._book.value - charge - credit @ self._book.credit_use
+        credit = self.rows.split(dual)[-1]
+        return self._book.value - self.rows.grid_charge(dual) - credit @ self._book.credit_use
 
     def fill(self, margin: Floats) -> Floats:
         return (margin / self._band + 0.5).clip(0, 1)
@@ -80,13 +70,11 @@ class _SmoothDual:
         fill = self.fill(margin)
         mw = fill * self._book.products.mw
         surplus = mw @ (margin + self._band * (1 - fill) / 2)
-        spare = self._room - self._use(mw)
+        spare = self._room - self.rows.use(mw)
         return surplus + self._room @ prices, spare * self.scale
 
 
-def estimate_prices(book: Book, grids: list[SliceGrid]) -> tuple[list[LimitRows], Floats, Floats]:
-    """Return each slice's likely binding rows; the prices of the credit limits and then of those
-    rows; and each column's margin in $ per MW."""
+def estimate_prices(book: Book, grids: list[SliceGrid]) -> Estimate:
     typical = book.hours.clip(min=1e-9) * (np.abs(book.products.price).mean() or 1.0)
     cuts = [grid.cuts(np.zeros((0, 3), dtype=np.int64)) for grid in grids]
     duals = [*(np.zeros(0) for _ in grids), np.zeros(len(book.credit_limit))]
@@ -101,6 +89,7 @@ def estimate_prices(book: Book, grids: list[SliceGrid]) -> tuple[list[LimitRows]
             duals[k] = np.pad(duals[k], (0, len(new)))
         dual = _SmoothDual(book, grids, cuts, share * typical)
         found = np.concatenate(duals)
+        report(0, len(found), None)
         if len(found):
             options = {"maxiter": _STEPS, "maxcor": _MEMORY, "ftol": 0, "gtol": 0}
             best = minimize(
@@ -113,9 +102,9 @@ def estimate_prices(book: Book, grids: list[SliceGrid]) -> tuple[list[LimitRows]
             )
             found = best.x * dual.scale
         margin = dual.margin(found)
-        duals = dual.split(found)
+        duals = dual.rows.split(found)
         mw = dual.fill(margin) * book.products.mw
         for k, prices in enumerate(duals[:-1]):
             cuts[k] = cuts[k].take(np.flatnonzero(prices > 0))
             duals[k] = prices[prices > 0]
-    return cuts, np.concatenate([duals[-1], *duals[:-1]]), margin
+    return Estimate(cuts, np.concatenate([duals[-1], *duals[:-1]]), margin)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from ...markets.hours import MARKETS
-from ..report.terminal import say, show_figures, show_table
+from ..report.terminal import auction_progress, say, show_figures, show_table
 from ..results.store import Results
 from ..studies.one_shot.auction import AUCTION_MODELS, clear_auction
 from .flags import CASE_HELP, Parser, say_skipped
@@ -39,4 +39,6 @@ def main(arguments: Sequence[str]) -> None:
         "--step", type=float, metavar="MW", help="round awards to multiples of this"
     )
     parser.add_argument("--market", choices=MARKETS, help="whose hour classes apply; default: pjm")
-    parser.call(clear_auction, arguments, _show, lambda _: ("awards", "constraints"))
+    parser.call(
+        auction_progress()(clear_auction), arguments, _show, lambda _: ("awards", "constraints")
+    )

@@ -1,5 +1,6 @@
 """Progress bars and tables for the terminal. Users' text is never read as markup."""
 
+import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -10,9 +11,16 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 
+from ...markets.auction.progress import listening
 from .number_formats import cell, cells
 
+_QUIET_SECONDS = 10
 _WIDTH_WHEN_PIPED = 200
+
+
+def _auction_line(number: int, rows: int, gap: float | None) -> str:
+    stage = f"round {number}" if number else "estimating prices"
+    return f"auction: {stage}, {rows:,} limits" + ("" if gap is None else f", gap {gap:.1e}")
 
 
 @contextmanager
@@ -24,7 +32,26 @@ def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(*columns, console=console, transient=True) as bar:
         task = bar.add_task(label, total=total)
-        yield lambda done: bar.advance(task, done)
+        with listening(lambda *state: bar.update(task, description=_auction_line(*state))):
+            yield lambda done: bar.update(task, advance=done, description=label)
+
+
+@contextmanager
+def auction_progress() -> Iterator[None]:
+    """Show a long auction's rounds: on one line of a terminal, or a line now and then in a log."""
+    console = Console(stderr=True, markup=False, highlight=False)
+    due = time.monotonic() + _QUIET_SECONDS
+
+    def show(number: int, rows: int, gap: float | None) -> None:
+        nonlocal due
+        line = _auction_line(number, rows, gap)
+        status.update(line)
+        if not console.is_terminal and time.monotonic() >= due:
+            due = time.monotonic() + _QUIET_SECONDS
+            console.print(line)
+
+    with console.status("auction") as status, listening(show):
+        yield
 
 
 def _console() -> Console:

@@ -3,7 +3,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from ftrsim.markets import HourClasses, InputError, Rights, target_payments
-from ftrsim.markets.auction import lp, revenue_rights
+from ftrsim.markets.auction import dc, lp, progress, revenue_rights
 from ftrsim.markets.auction.auction_round import Auction, Collateral, Period
 from ftrsim.markets.auction.calendar import Calendar, Round, Series, schedule_rounds
 from ftrsim.markets.auction.dc import clear_dc
@@ -16,7 +16,7 @@ from ftrsim.markets.rights import Bids
 from ftrsim.scenarios.grids.cases import DATA
 from ftrsim.sim import clear_auction
 from grids import grid, plain_flows, random_grid, random_offers, seeds
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import linprog
 
@@ -67,6 +67,11 @@ def random_auction(rng):
     return Auction(network, security, held, release=0.8), Bids.concat(
         [random_bids(rng, 7, 12), sales]
     )
+
+
+def use_method(patch, method):
+    patch.setattr(dc, "SIFT_FROM_BIDS", 10**6 if method == "whole" else 0)
+    patch.setattr(dc, "INTERIOR_FROM_BUSES", 0 if method == "interior" else 10**6)
 
 
 def plain_lp(auction, bids):
@@ -133,11 +138,13 @@ def test_the_fourteen_bus_auction_has_its_known_optimum_under_both_susceptances(
 
 
 @pytest.mark.slow
-@given(seeds, st.booleans())
-def test_the_objective_equals_a_plain_lp_and_every_award_agrees_with_its_price(seed, is_sifted):
+@pytest.mark.parametrize("method", ["whole", "sifted", "interior"])
+@given(seeds)
+@settings(max_examples=12)
+def test_the_objective_equals_a_plain_lp_and_every_award_agrees_with_its_price(method, seed):
     auction, bids = random_auction(np.random.default_rng(seed))
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(lp, "SIFT_FROM_BIDS", 0 if is_sifted else 10**6)
+        use_method(patch, method)
         patch.setattr(lp, "_SPARE_BIDS", 1)
         patch.setattr(lp, "_BIDS_PER_ROW", 0)
         awards = clear_dc(auction, bids)
@@ -264,7 +271,7 @@ def test_a_sifted_auction_with_credit_limits_equals_a_plain_lp(seed):
     per_mw = rng.uniform(1, 9, len(bids)) * ~bids.is_sale
     limits = {holder: rng.uniform(0, 300) for holder in sorted(set(bids.holder))}
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(lp, "SIFT_FROM_BIDS", 0)
+        patch.setattr(dc, "SIFT_FROM_BIDS", 0)
         patch.setattr(lp, "_SPARE_BIDS", 1)
         awards = clear_dc(replace(auction, collateral=Collateral(per_mw, limits)), bids)
     hours, rows, room = plain_lp(auction, bids)
@@ -333,3 +340,37 @@ def test_undated_classes_count_by_their_share_of_the_week():
         on_line([150, 150], [7, 3], hour_class=["on_peak", "off_peak"]),
     )
     assert awards.objective == pytest.approx(100 * (7 * 80 + 3 * 88) / 168)
+
+
+@pytest.mark.slow
+@given(seeds, st.sampled_from([0, 0.1]))
+@settings(max_examples=8)
+def test_the_interior_method_needs_no_help_on_many_months_with_credit_and_outages(seed, step):
+    rng = np.random.default_rng(seed)
+    network = random_grid(rng, 14)
+    days = np.array([JULY, AUGUST, ("2025-09-01", "2025-09-30")], "datetime64[D]")
+    states = GridState(), GridState((len(network.branches) - 1,)), GridState()
+    bids = random_bids(rng, 14, 300).changed(holder=rng.choice(["a", "b", "c"], 300))
+    auction = Auction(
+        network,
+        Security(single_outages(network)),
+        periods=tuple(
+            Period(*dates, 0.9, state) for dates, state in zip(days, states, strict=True)
+        ),
+        collateral=Collateral(rng.uniform(10, 50, 300), {"a": 2000, "b": 1e9}),
+        step_mw=step,
+    )
+    gaps = []
+    with (
+        pytest.MonkeyPatch.context() as patch,
+        progress.listening(lambda *told: gaps.append(told[2])),
+    ):
+        use_method(patch, "interior")
+        patch.delattr(dc, "AuctionLp")
+        awards = clear_dc(auction, bids)
+    simplex = clear_dc(auction, bids)
+    assert gaps[-1] < 1e-6 < max(filter(None, gaps))
+    assert awards.certificate.worst_violation_mw < 1e-5
+    assert awards.clearing_price == pytest.approx(simplex.clearing_price, abs=1e-4)
+    assert awards.objective == pytest.approx(simplex.objective, rel=0.02 if step else 1e-8)
+    assert auction.collateral.per_mw @ (awards.awarded_mw * (bids.holder == "a")) < 2000 + 1e-5

@@ -9,7 +9,7 @@ and full at $0.06, so it is two thirds filled at $0.02. The estimated price is t
 
 import numpy as np
 import pytest
-from ftrsim.markets.auction import lp
+from ftrsim.markets.auction import dc
 from ftrsim.markets.auction.auction_round import Auction
 from ftrsim.markets.auction.book import Book
 from ftrsim.markets.auction.dc import clear_dc
@@ -36,7 +36,7 @@ def test_the_smoothed_dual_prices_the_line_just_below_the_marginal_bid():
 
 
 def test_the_lp_that_starts_from_the_estimate_ends_at_the_exact_price(monkeypatch):
-    monkeypatch.setattr(lp, "SIFT_FROM_BIDS", 0)
+    monkeypatch.setattr(dc, "SIFT_FROM_BIDS", 0)
     awards = clear_dc(AUCTION, BIDS)
     assert awards.awarded_mw == pytest.approx([60, 40, 0])
     assert awards.clearing_price == pytest.approx([6, 6, 6])

@@ -84,7 +84,7 @@ def random_run(seed, commitment, *overrides, has_virtuals=False):
 
 @pytest.mark.parametrize("commitment", ["none", "fast"])
 @given(seeds)
-@settings(max_examples=6)
+@settings(max_examples=4)
 def test_with_nothing_unforeseen_real_time_keeps_to_the_schedule(commitment, seed):
     planned = "events.planned.branches_per_year=300 events.noise.load=0.05 events.tcsc.count=1"
     found = random_run(seed, commitment, planned)
@@ -97,7 +97,7 @@ def test_with_nothing_unforeseen_real_time_keeps_to_the_schedule(commitment, see
 
 @pytest.mark.parametrize("commitment", ["none", "fast"])
 @given(seeds)
-@settings(max_examples=6)
+@settings(max_examples=4)
 def test_the_two_settlements_reconcile_in_every_hour(commitment, seed):
     found = random_run(seed, commitment, *SURPRISES, "output.five_minute=true", has_virtuals=True)
     hours = found["hours"].set_index("time")

@@ -1,0 +1,283 @@
+"""An auction of many months on a large grid, solved by an interior-point method.
+
+Bids that span the months fill in the simplex's factors, so that each of its thousands of steps
+grows dear. Here some twenty steps each factorise one dense matrix, whose size is the number of
+limits that matter. Limits join as they are broken, and leave when they are plainly slack.
+
+A point's primal values are the awards, what is left of each bid, and each row's spare MW. Their
+duals are what a bid lacks of its path's price, its surplus, and the rows' prices.
+
+At the end every bid is put fully in, fully out or on the margin, and the marginal bids and the
+binding limits' prices are solved for exactly.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from scipy.linalg import LinAlgError, cho_factor, cho_solve
+
+from ..columns import Floats, Ints, add_up
+from ..errors import SolveError
+from .book import Book
+from .dense_rows import DenseRows, terms_of
+from .feasibility import VIOLATION_MW
+from .limit_rows import Estimate, LimitRows, SliceGrid
+from .predictor_corrector import Point, next_point
+from .progress import report
+
+_MOST_STEPS = 100
+_EXACT = 1e-7  # MW over a limit, and $/MWh on the wrong side of a bid
+_LOOSE = 1e40  # on the diagonal, it takes a row out of the equations
+_HIGHEST_PRICE = 100  # times the highest bid
+# The rest affect only the time taken.
+_FIRST_BAND = 0.0025  # of a typical price: how far from the margin a bid begins partly filled
+_CENTRAL_GAP = 0.02  # about that of a point so far from the margin
+_LATE_SHARE = 0.05  # of that gap
+_ROW_SIZE = 3  # mean bids
+_PROJECTIONS = 4
+_SCREEN_EVERY = 3  # times by which the gap shrinks from one search for limits to the next
+_NEAR_SHARE = 0.01  # of a limit, within which it joins early; less as the gap closes
+_SLACK_MW_PER_DOLLAR = 1000  # a row with more spare MW for each $/MWh of its price may leave
+_ROUGH_GAP, _SCREENED_GAP, _FINISH_GAP, _SMALLEST_GAP = 1e-4, 1e-4, 3e-9, 1e-18
+
+
+_Factors = tuple[np.ndarray, bool]
+
+
+def _solve(factors: _Factors, values: Floats) -> Floats:
+    return cho_solve(factors, values.astype(factors[0].dtype), check_finite=False).astype(float)
+
+
+class InteriorAuction:
+    """It offers what `AuctionLp` does, and starts from the same estimate."""
+
+    def __init__(self, book: Book, grids: list[SliceGrid], estimate: Estimate) -> None:
+        cuts, prices, _ = estimate
+        self._book = book
+        self._grids = grids
+        self._terms = terms_of(book, grids)
+        self._scale = max(book.hours.max(initial=0), 1e-9)  # keeps values near $/MWh
+        self.upper = book.products.mw
+        self._probe_mw = np.random.default_rng(0).random(len(self.upper))
+        credit, *by_slice = np.split(
+            prices / self._scale,
+            np.cumsum([len(book.credit_limit), *(len(c.keys) for c in cuts[:-1])]),
+        )
+        self.cuts = []
+        for k, (grid, rows) in enumerate(zip(grids, cuts, strict=True)):
+            first, twin = self._twins(grid, rows)
+            self.cuts.append(rows.take(first))
+            by_slice[k] = add_up(twin, by_slice[k], len(first))
+        self._prices = np.concatenate([*by_slice, credit])
+        self._rows = DenseRows(book, grids, self.cuts)
+
+    def _twins(self, grid: SliceGrid, rows: LimitRows) -> tuple[Ints, Ints]:
+        """Return the first of each set of rows that say the same, as parallel circuits' do, and
+        each row's set. A fifth of the rows can be such twins."""
+        loading = grid.use(rows, self._probe_mw) / rows.room_mw.clip(1e-9)
+        is_told = (rows.room_mw > 1e-9) & (np.abs(loading) > 1e-6)
+        twin = pd.factorize(
+            np.where(is_told, loading.round(11), -1e18 * (1 + np.arange(len(loading))))
+        )[0]
+        return np.unique(twin, return_index=True)[1], twin
+
+    def _all(self, values: Floats) -> Floats:
+        whole = np.zeros(len(self.upper))
+        whole[self._open] = values
+        return whole
+
+    def _parts(self, values: np.ndarray) -> list[np.ndarray]:
+        return np.split(values, [len(self._open), 2 * len(self._open)])
+
+    def _margin(self, prices: Floats) -> Floats:
+        return (self._book.value / self._scale - self._rows.charge(prices))[self._open]
+
+    def _central_point(self, prices: Floats) -> Point:
+        """Return the point of the central path that these prices suggest."""
+        book = self._book
+        upper = self.upper[self._open]
+        typical = np.abs(book.products.price).mean() or 1.0
+        size = upper * book.hours[self._open] / self._scale
+        self._row_size = _ROW_SIZE * size.mean()
+        self._bid_size = np.sqrt(size * size.mean())
+        mu = self._bid_size * typical * _FIRST_BAND
+        gain = self._margin(prices) * upper / (2 * mu)
+        lesser = upper / (1 + np.abs(gain) + np.hypot(1, gain))
+        mw, left = np.where(gain > 0, [upper - lesser, lesser], [lesser, upper - lesser])
+        row_mu = self._row_size * typical * _FIRST_BAND
+        spare = np.abs(self._rows.room_mw - self._rows.use(self._all(mw)))
+        price = np.maximum(prices, row_mu / spare.clip(1))
+        return Point(
+            np.concatenate([mw, left, np.maximum(row_mu / price, spare / 3)]),
+            np.concatenate([mu / mw, mu / left, price]),
+        )
+
+    def _sizes(self) -> Floats:
+        """The central path keeps each product of primal and dual in proportion to this."""
+        rows = np.full(len(self._rows.room_mw), self._row_size)
+        return np.concatenate([self._bid_size, self._bid_size, rows])
+
+    def _factorised(self, weight: Floats, diagonal: Floats, is_rough: bool) -> _Factors:
+        """Rough steps are in single precision, at twice the speed. Rows that repeat each other
+        leave the matrix singular, but for a little more on its diagonal."""
+        attempts = [(np.float32, 1e-5)] if is_rough else []
+        for precision, share in [*attempts, (np.float64, 1e-13), (np.float64, 1e-9)]:
+            matrix = self._rows.normal_matrix(self._terms, self._all(weight), precision)
+            np.fill_diagonal(matrix, (matrix.diagonal() + diagonal) * (1 + share))
+            with suppress(LinAlgError):
+                return cho_factor(matrix.T, overwrite_a=True, check_finite=False)
+        raise SolveError("the auction's normal equations are singular")
+
+    def _step(self, point: Point, is_rough: bool) -> Point:
+        rows = self._rows
+        mw, left, spare = self._parts(point.primal)
+        lack, surplus, price = self._parts(point.dual)
+        weight = 1 / (lack / mw + surplus / left)
+        factors = self._factorised(weight, spare / price, is_rough)
+        excess = rows.use(self._all(mw)) + spare - rows.room_mw
+        gain = self._margin(price) + lack - surplus
+
+        def newton(change: Floats) -> Point:
+            """Change the products of primal and dual by so much, and meet every equation."""
+            of_mw, of_left, of_spare = self._parts(change)
+            pull = gain + of_mw / mw - of_left / left
+            wanted = rows.use(self._all(weight * pull)) + of_spare / price + excess
+            by_price = _solve(factors, wanted)
+            by_mw = weight * (pull - rows.charge(by_price)[self._open])
+            primal = np.concatenate([by_mw, -by_mw, (of_spare - spare * by_price) / price])
+            return Point(primal, (change - point.dual * primal) / point.primal)
+
+        return next_point(point, self._sizes(), newton)
+
+    def _with_rows(self, point: Point, gap: float) -> Point:
+        """Drop the rows that are plainly slack, and add those that the awards nearly break."""
+        mw, left, spare = self._parts(point.primal)
+        lack, surplus, price = self._parts(point.dual)
+        awards = self._all(mw)
+        near = min(_NEAR_SHARE, np.sqrt(gap) / 3)
+        room_mw = self._rows.room_mw
+        slack_mw = np.minimum(spare, room_mw - self._rows.use(awards))
+        is_kept = slack_mw < np.maximum(2 * near * room_mw, _SLACK_MW_PER_DOLLAR * price)
+        is_kept[len(is_kept) - len(self._book.credit_limit) :] = True
+        mu = self._row_size * (point.primal @ point.dual) / self._sizes().sum()
+        spares, prices, kept = map(self._rows.split, (spare, price, is_kept))
+        worst, upper_mw = 0.0, (mw + left).mean()
+        for k, grid in enumerate(self._grids):
+            broken = grid.test.overloads(
+                grid.signed((1 + near) * awards), is_exact=gap < _SCREENED_GAP
+            )
+            new = grid.cuts(self.cuts[k].without(broken.keys))
+            old = self.cuts[k].take(np.flatnonzero(kept[k]))
+            first, _ = self._twins(grid, old.joined(new))
+            new = new.take(first[first >= len(old.keys)] - len(old.keys))
+            over_mw = grid.use(new, awards) - new.room_mw
+            worst = max(worst, over_mw.max(initial=0) / upper_mw)
+            room = np.abs(over_mw).clip(np.sqrt(mu))
+            self.cuts[k] = old.joined(new)
+            spares[k] = np.append(spares[k][kept[k]], room)
+            prices[k] = np.append(prices[k][kept[k]], mu / room)
+        self._rows = DenseRows(self._book, self._grids, self.cuts)
+        primal, dual = np.concatenate([mw, left, *spares]), np.concatenate([lack, surplus, *prices])
+        point = Point(primal, dual)
+        # A row that comes late finds the point too near its bounds to move. So it backs away.
+        share = min(1.0, worst)
+        if min(share, _LATE_SHARE) * _CENTRAL_GAP <= gap:
+            return point
+        centre = self._central_point(np.concatenate(prices))
+        return point.moved(Point(centre.primal - primal, centre.dual - dual), share, share)
+
+    def _exact(self, before: Point, point: Point) -> tuple[Floats, Floats] | None:
+        """Return the optimal awards and prices that a point is near, if it is near enough to tell.
+
+        Of each pair of a primal and a dual value, the one that is tending to zero is put there.
+        The others make the least move that meets the equations left.
+        """
+        rows = self._rows
+        upper = self.upper[self._open]
+        is_vanishing = point.primal / before.primal < point.dual / before.dual
+        is_out, is_full, binds = self._parts(is_vanishing)
+        is_marginal = ~is_out & ~is_full
+        mw, left, spare = self._parts(point.primal)
+        lack, surplus, price = self._parts(point.dual)
+        weight = is_marginal / (lack / mw + surplus / left)
+        factors = self._factorised(weight, np.where(binds, spare / price, _LOOSE), is_rough=False)
+        mw, price = np.where(is_marginal, mw, upper * is_full), price * binds
+        for _ in range(_PROJECTIONS):
+            spare = binds * (rows.room_mw - rows.use(self._all(mw)))
+            mw = mw + weight * rows.charge(binds * _solve(factors, spare))[self._open]
+            pull = binds * rows.use(self._all(weight * self._margin(price)))
+            price = price + binds * _solve(factors, pull)
+
+        mw, price = mw.clip(0, upper), price.clip(0)
+        spare = rows.room_mw - rows.use(self._all(mw))
+        margin = self._margin(price) / (self._book.hours[self._open] / self._scale)
+        errors = -spare, spare[price > 0], margin[mw < upper], -margin[mw > 0]
+        if max(error.max(initial=0) for error in errors) > _EXACT:
+            return None
+        return self._all(mw), price
+
+    def _breaks_unseen(self, mw: Floats) -> bool:
+        return any(
+            len(rows.without(grid.test.overloads(grid.signed(mw)).keys))
+            for grid, rows in zip(self._grids, self.cuts, strict=True)
+        )
+
+    def solve(self) -> Floats:
+        """Return each column's MW, and set `shadow_prices`, `credit_prices` and `charge` in $."""
+        self._open = np.flatnonzero(self.upper * self._book.hours > 0)
+        if not len(self._open):
+            raise SolveError("no bid is left for the interior-point method")
+        value = self._book.value[self._open] / self._scale
+        point = self._central_point(self._prices)
+        gap = screened_at = 1.0
+        for number in range(1, _MOST_STEPS):
+            before = point
+            point = self._step(point, is_rough=gap > _ROUGH_GAP)
+            worth = abs(float(value @ self._parts(point.primal)[0]))
+            gap = float(point.primal @ point.dual) / max(worth, 1.0)
+            report(number, len(self._rows.room_mw), gap)
+            if not _SMALLEST_GAP < gap < np.inf:
+                break
+            if gap < _FINISH_GAP and (found := self._exact(before, point)):
+                mw, prices = found
+                if not self._breaks_unseen(mw):
+                    self._keep_prices(prices)
+                    return mw
+            if not screened_at / _SCREEN_EVERY < gap < screened_at or gap < _FINISH_GAP:
+                point, screened_at = self._with_rows(point, gap), gap
+        raise SolveError("the interior-point method did not converge")
+
+    def _keep_prices(self, prices: Floats) -> None:
+        """A limit that held rights have filled, and that no bid relieves, clears at any price from
+        some least one up. This method finds no end of such a range."""
+        book = self._book
+        *by_slice, credit = self._rows.split(self._scale * prices)
+        charge = self._rows.grid_charge(self._scale * prices)
+        for grid, rows, price in zip(self._grids, self.cuts, by_slice, strict=True):
+            if price[rows.room_mw < _EXACT].max(initial=0) > (
+                _HIGHEST_PRICE * np.abs(book.products.price).max() * grid.part.hours
+            ):
+                raise SolveError("a full limit's price has no bound")
+        self._prices = prices
+        self.shadow_prices, self.credit_prices, self.charge = by_slice, credit, charge
+
+    def restrict(self, upper: Floats, share: float) -> bool:
+        """If these awards break a limit, make them the bids' caps and tighten what they break.
+
+        Returns whether they broke any.
+        """
+        is_broken = False
+        prices = self._rows.split(self._prices)
+        for k, grid in enumerate(self._grids):
+            new = self.cuts[k].without(grid.test.overloads(grid.signed(upper)).keys)
+            rows = self.cuts[k].joined(grid.cuts(new))
+            excess = grid.use(rows, upper) - grid.cuts(rows.keys).room_mw
+            is_broken |= bool((excess > VIOLATION_MW).any())
+            self.cuts[k] = replace(rows, room_mw=(rows.room_mw - share * excess.clip(0)).clip(0))
+            prices[k] = np.pad(prices[k], (0, len(new)))
+        self.upper = upper
+        self._prices = np.concatenate(prices)
+        self._rows = DenseRows(self._book, self._grids, self.cuts)
+        return is_broken
