@@ -19,7 +19,7 @@ from .rounds import Standing
 from .virtual_checks import collect_virtuals
 
 _KEPT_HOURS = 24 * 60
-_LOSS_QUANTILE = 0.97  # as PJM takes for its nodal reference prices
+_LOSS_QUANTILE = 0.97
 
 
 @dataclass(frozen=True, eq=False)

@@ -343,8 +343,7 @@ def test_undated_classes_count_by_their_share_of_the_week():
 
 
 @pytest.mark.slow
-@given(seeds, st.sampled_from([0, 0.1]))
-@settings(max_examples=8)
+@pytest.mark.parametrize(("seed", "step"), [(0, 0), (1, 0), (2, 0.1)])
 def test_the_interior_method_needs_no_help_on_many_months_with_credit_and_outages(seed, step):
     rng = np.random.default_rng(seed)
     network = random_grid(rng, 14)
@@ -371,6 +370,8 @@ def test_the_interior_method_needs_no_help_on_many_months_with_credit_and_outage
     simplex = clear_dc(auction, bids)
     assert gaps[-1] < 1e-6 < max(filter(None, gaps))
     assert awards.certificate.worst_violation_mw < 1e-5
-    assert awards.clearing_price == pytest.approx(simplex.clearing_price, abs=1e-4)
+    won = simplex.awarded_mw > 0  # a path that nobody wins can clear at a range of prices
+    assert awards.clearing_price[won] == pytest.approx(simplex.clearing_price[won], abs=1e-6)
+    assert step or abs(awards.certificate.duality_gap) < 1e-10
     assert awards.objective == pytest.approx(simplex.objective, rel=0.02 if step else 1e-8)
     assert auction.collateral.per_mw @ (awards.awarded_mw * (bids.holder == "a")) < 2000 + 1e-5

@@ -23,7 +23,12 @@ NONE = np.zeros(3)
 def settle(treasury, rent, target, withheld):
     paid = np.array([target], float) - withheld
     treasury.settle_hours(
-        TIMES, np.array([float(rent)]), np.zeros(1), np.zeros(1), paid, np.array([withheld], float)
+        TIMES,
+        *np.full((2, 1), float(rent)),
+        np.zeros(1),
+        np.zeros(1),
+        paid,
+        np.array([withheld], float),
     )
 
 
@@ -103,6 +108,7 @@ def test_every_rule_conserves_money_and_empties_the_funds(seed, rule):
         assert ((withheld >= 0) & (withheld <= positive + 1e-9)).all()
         treasury.settle_hours(
             TIMES.repeat(5),
+            rent,
             rent,
             np.zeros(5),
             np.zeros(5),
