@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 import sys
@@ -7,6 +8,9 @@ from hypothesis import HealthCheck, settings
 
 # Tests run side by side, so each keeps to one core.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# With all the libraries loaded, collecting as often as usual takes a tenth of the time.
+gc.set_threshold(50_000, 20, 100)
 
 # A job that a shell starts in the background ignores Ctrl-C, and so would its children.
 signal.signal(signal.SIGINT, signal.default_int_handler)
