@@ -159,7 +159,9 @@ class InteriorAuction:
         near = min(_NEAR_SHARE, np.sqrt(gap) / 3)
         room_mw = self._rows.room_mw
         slack_mw = np.minimum(spare, room_mw - self._rows.use(awards))
-        is_kept = slack_mw < np.maximum(2 * max(near, _NEAR_SHARE / 10) * room_mw, _SLACK_MW_PER_DOLLAR * price)
+        is_kept = slack_mw < np.maximum(
+            2 * max(near, _NEAR_SHARE / 10) * room_mw, _SLACK_MW_PER_DOLLAR * price
+        )
         is_kept[len(is_kept) - len(self._book.credit_limit) :] = True
         mu = self._row_size * (point.primal @ point.dual) / self._sizes().sum()
         spares, prices, kept = map(self._rows.split, (spare, price, is_kept))
