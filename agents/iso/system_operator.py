@@ -118,16 +118,17 @@ class Iso:
         )
         self._pay_generators(hours)
 
+        reference_transfer = split.rent - by_load.rent
         charges = Charges.empty()
         if is_short.any():
-            by_reference = reference_gain.sum(axis=1) - (split.rent - by_load.rent)
+            by_reference = reference_gain.sum(axis=1) - reference_transfer
             charges = self._attribute(hours, mw, is_short, split, by_load, by_reference, undone)
         return Settlement(
             components=split.components,
             congestion=split.congestion,
             rent=split.rent,
             funds=funds,
-            reference_transfer=split.rent - by_load.rent,
+            reference_transfer=reference_transfer,
             loss_surplus=loss_surplus,
             shortfall=shortfall,
             positive=positive,

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...markets.auction.feasibility import path_injections
 from ...markets.checks import check_numbers, within
 from ...markets.columns import Floats
 from ...markets.dam.clearing import Binding
@@ -126,8 +127,7 @@ class Manipulator(Budgeted):
         yield _by_hours_bound(view.history.binding)
         held = view.holdings
         topology = Topology(view.network, view.state)
-        weights = view.network.point_weights
-        flow_mw = topology.transfer_flows(held.mw @ (weights[held.source] - weights[held.sink]))
+        flow_mw = topology.transfer_flows(held.mw @ path_injections(view.network, held))
         rating = topology.branches.rating_mw
         k = (np.abs(flow_mw) / rating.clip(1e-9)).argmax()
         yield np.array([[k, BASE, 1 if flow_mw[k] > 0 else -1]]), rating[[k]]

@@ -6,6 +6,7 @@ product for each term, on the distinct limits of its slices, however many bids t
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
@@ -20,7 +21,7 @@ _ROWS_AT_ONCE = 192
 
 
 @dataclass(frozen=True, eq=False)
-class Term:
+class TermColumns:
     """The columns that are in force in the same slices."""
 
     slices: Ints
@@ -30,7 +31,7 @@ class Term:
     option_injections: sparse.csr_array  # options by buses, as they are written
 
 
-def terms_of(book: Book, grids: list[SliceGrid]) -> list[Term]:
+def terms_of(book: Book, grids: list[SliceGrid]) -> list[TermColumns]:
     covers = np.zeros((len(book.sign), len(grids)), dtype=bool)
     for k, active in enumerate(book.active):
         covers[active, k] = True
@@ -42,7 +43,9 @@ def terms_of(book: Book, grids: list[SliceGrid]) -> list[Term]:
         options = np.flatnonzero((term == number) & book.products.is_option)
         signed = (injections[obligations] * book.sign[obligations, None]).tocsr()
         terms.append(
-            Term(np.flatnonzero(covers[column]), obligations, options, signed, injections[options])
+            TermColumns(
+                np.flatnonzero(covers[column]), obligations, options, signed, injections[options]
+            )
         )
     return terms
 
@@ -81,8 +84,9 @@ class DenseRows:
     def charge(self, prices: Floats) -> Floats:
         return self.grid_charge(prices) + self.split(prices)[-1] @ self._book.credit_use
 
+    @cached_property
     def _shift_factors(self) -> tuple[Floats, Ints]:
-        """Return the distinct limits by buses, and each row's place among them."""
+        """The distinct limits by buses, and each row's place among them."""
         grids = {id(grid.topology): grid for grid, _ in self._pairs}
         keys = np.vstack(
             [
@@ -99,10 +103,12 @@ class DenseRows:
         ]
         return np.vstack(factors), place
 
-    def normal_matrix(self, terms: list[Term], weight: Floats, precision: type) -> np.ndarray:
+    def normal_matrix(
+        self, terms: list[TermColumns], weight: Floats, precision: type
+    ) -> np.ndarray:
         """Return A·diag(weight)·Aᵀ. Only its lower triangle is whole."""
         book = self._book
-        factors, place = self._shift_factors()
+        factors, place = self._shift_factors
         limits = self._starts[-1]
         matrix: np.ndarray = np.zeros((len(self.room_mw), len(self.room_mw)), precision)
         factors = factors.astype(precision, copy=False)

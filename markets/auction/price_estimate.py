@@ -47,7 +47,6 @@ class _SmoothDual:
         self._book = book
         self.rows = DenseRows(book, grids, cuts)
         self._band = band
-        self._room = self.rows.room_mw
         # Each row is scaled by the curvature along it, sampled with random signs (Hutchinson).
         mw = book.products.mw
         signs = np.random.default_rng(0).choice([-1, 1], (_PROBES, len(mw)))
@@ -70,8 +69,8 @@ class _SmoothDual:
         fill = self.fill(margin)
         mw = fill * self._book.products.mw
         surplus = mw @ (margin + self._band * (1 - fill) / 2)
-        spare = self._room - self.rows.use(mw)
-        return surplus + self._room @ prices, spare * self.scale
+        spare = self.rows.room_mw - self.rows.use(mw)
+        return surplus + self.rows.room_mw @ prices, spare * self.scale
 
 
 def estimate_prices(book: Book, grids: list[SliceGrid]) -> Estimate:

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..columns import Bools, Floats, Ints
-from ..dam.dc.dispatch import Losses
+from ..dam.dc.dispatch import Losses, less_losses
 from ..dam.dc.lazy_limits import VIOLATION_MW, LazyLimits
 from ..dam.dc.losses import linearise
 from ..grid.limits import BASE, FlowLimits
@@ -27,7 +27,7 @@ class GridSpan:
     def __init__(self, limits: FlowLimits, hours: slice) -> None:
         self.hours = hours
         self.topology = topology = limits.topology
-        self.islands = (topology.island == np.arange(len(topology.references))[:, None]) * 1.0
+        self.islands = topology.island_members()
         self.losses: Losses | None = None
         self.point = np.zeros(0)  # the flows at which the losses are linearised
         self.known = LazyLimits()
@@ -37,7 +37,7 @@ class GridSpan:
     def net_of_losses(self, injection_mw: Floats) -> Floats:
         if self.losses is None:
             return injection_mw
-        return injection_mw - self.losses.share * (injection_mw @ self.islands.T @ self.islands)
+        return less_losses(injection_mw, self.losses.share, self.islands)
 
     def add_broken(self, injection_mw: Floats) -> bool:
         known = self.known

@@ -19,7 +19,7 @@ def binding_factors(limits: FlowLimits, binding: Binding) -> Floats:
     topology = limits.topology
     keys, row = np.unique([binding.monitor, binding.contingency], axis=1, return_inverse=True)
     factors = topology.shift_factors(limits.weights(*keys))
-    islands = topology.island == np.arange(len(topology.references))[:, None]
+    islands = topology.island_members()
     load = islands * topology.network.buses.load_mw.clip(0)
     load = np.where(load.any(axis=1, keepdims=True), load, islands)
     factors = factors - factors @ (load / load.sum(axis=1, keepdims=True)).T @ islands

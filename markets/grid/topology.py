@@ -89,6 +89,10 @@ class Topology:
         """Buses by branches: 1 at either end."""
         return abs(self.incidence).T.tocsr()
 
+    def island_members(self) -> Floats:
+        """Return islands by buses: 1 where the bus is on the island."""
+        return (self.island == np.arange(len(self.references))[:, None]) * 1.0
+
     def angles(self, injection_mw: Floats) -> Floats:
         """Return the angles in radians that the injections alone cause."""
         return self._lu.solve((injection_mw * self._free).T).T

@@ -11,7 +11,7 @@ from ..commitment.unit_rules import UnitRules
 from ..dam.clearing import Clearing, Conditions
 from ..dam.supply import floor_costs, fuel_scales
 from ..offers import Offers
-from .intervals import Units, UnitsNow
+from .interval_arrays import Units, UnitsNow
 
 
 def output_range(offers: Offers, conditions: Conditions) -> tuple[Floats, Floats]:

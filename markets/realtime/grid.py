@@ -5,12 +5,12 @@ import numpy as np
 from ..columns import Floats
 from ..commitment.network_rows import overload_groups
 from ..dam.clearing import Binding, Clearing, Conditions, Penalties
-from ..dam.dc.dispatch import Losses
-from ..dam.dc.lazy_limits import VIOLATION_MW, LazyLimits
+from ..dam.dc.dispatch import Losses, less_losses
+from ..dam.dc.lazy_limits import LazyLimits
 from ..dam.dc.losses import linearise, loss_coefficients
 from ..grid.limits import FlowLimits
 from ..grid.topology import Topology
-from .intervals import Dispatched, Rows
+from .interval_arrays import Dispatched, Rows
 from .offers import RELIEF_NUDGE
 from .redispatch import by_hour
 
@@ -31,7 +31,7 @@ class RealGrid:
     ) -> None:
         self.limits = limits
         self.topology = topology = limits.topology
-        self._islands = (topology.island == np.arange(len(topology.references))[:, None]) * 1.0
+        self._islands = topology.island_members()
         self._has_losses = day_ahead.loss_share is not None
         self._point = day_ahead.flow_mw  # the flows for which the losses hold
         self._moves = 0
@@ -50,8 +50,7 @@ class RealGrid:
 
     def flows(self, injection_mw: Floats) -> Floats:
         share = self.losses.share.repeat(len(injection_mw) // len(self.losses.share), axis=0)
-        lost_mw = share * (injection_mw @ self._islands.T @ self._islands)
-        return self.topology.flows(injection_mw - lost_mw)
+        return self.topology.flows(less_losses(injection_mw, share, self._islands))
 
     def follow_losses(self, injection_mw: Floats) -> bool:
         """Move each hour's tangent towards its flows, by ever shorter steps. Say whether any moved.
@@ -113,14 +112,5 @@ class RealGrid:
         interval, row = np.nonzero(found.row_price[:, balances:])
         known.finish(hours, row)
         factors = rows.factors[interval // (len(injection_mw) // hours), balances + row]
-        over_mw = np.vecdot(factors, injection_mw[interval]) - known.room_mw[row]
-        monitor, contingency, direction = known.keys[row].T
-        return Binding(
-            hour=interval,
-            monitor=monitor,
-            contingency=contingency,
-            direction=direction,
-            shadow_price=found.row_price[interval, balances + row],
-            flow_mw=known.limit_mw[row] + over_mw * (np.abs(over_mw) > VIOLATION_MW),
-            limit_mw=known.limit_mw[row],
-        )
+        used_mw = np.vecdot(factors, injection_mw[interval])
+        return known.binding(interval, row, found.row_price[interval, balances + row], used_mw)

@@ -21,7 +21,9 @@ from ..offers import Offers
 from ..solvers.compiled import say_if_uncompiled
 from .fleet import RealTimeFleet
 from .grid import RealGrid
-from .intervals import Curves, Dispatched, Rows, Units, UnitsNow, blank_work, dispatch_intervals
+from .interval_arrays import Curves, Dispatched, Rows, Units, UnitsNow
+from .interval_lp import blank_work
+from .intervals import dispatch_intervals
 from .offers import Resources, Schedule
 from .redispatch import Redispatch, by_hour
 from .schedule import Scheduler

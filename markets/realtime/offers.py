@@ -15,7 +15,7 @@ from ..dam.clearing import Penalties
 from ..dam.supply import placement
 from ..grid.network import Network
 from ..offers import Offers
-from .intervals import Curves
+from .interval_arrays import Curves
 
 # $/MWh by which leaving the schedule costs more, so that no tie moves anything. Giving way further
 # costs more again, so that in a tie a unit is used first.

@@ -70,14 +70,13 @@ class Scheduler:
         if len(stores):
             store_mw = self._fleet.store_mw(day_ahead, actual)
             low[:, stores] = high[:, stores] = store_mw.repeat(steps, axis=0)
-        low[:, links], high[:, links], _ = link_ranges(self._network, state)
+        low[:, links], high[:, links], link_loss = link_ranges(self._network, state)
 
         # Shedding lets every bus take nothing, so that every interval clears.
         least_sent_mw = np.clip(0, low[:1, links], high[:1, links])
         forced_mw = (least_sent_mw @ self._link_buses).clip(max=0)
         forced_mw = forced_mw + high[:, generators].clip(max=0) @ self._generator_buses
         load_mw = (actual.load_mw + self._network.buses.shunt_mw).clip(0)
-        *_, link_loss = link_ranges(self._network, state)
         scheduled_mw = schedule.mw[:, resources.shed].repeat(steps, axis=0)
         high[:, resources.shed] = np.maximum(load_mw + link_loss - forced_mw, scheduled_mw)
         high[:, resources.spill] = np.abs(fixed_mw).sum(axis=1).max() + np.abs(high).max(0).sum()

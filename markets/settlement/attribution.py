@@ -145,8 +145,6 @@ def attribute(
     `undone` is the grid with each event undone in turn, and last with all of them undone.
     """
     hours = np.flatnonzero(is_short)
-    if not len(hours):
-        return Charges.empty()
     rows = np.flatnonzero(np.isin(binding.hour, hours))
     bound = binding.take(rows)
     now = Loading.of(limits_in(state), bound, rights)

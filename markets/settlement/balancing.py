@@ -92,7 +92,7 @@ class Balancing:
     intervals: RealTimeResults | None  # if they are kept
     day_ahead_load_payments: Floats
     day_ahead_generator_payments: Floats
-    load_payments: Floats  # for deviations, as are the next four
+    load_payments: Floats  # for deviations, as are the next five
     generator_payments: Floats
     link_rent: Floats
     congestion: Floats  # negative when it is a cost

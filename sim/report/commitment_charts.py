@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator
 
-import pandas as pd
-
 from ..results.store import Results
 from .charts import BLUE, GREY, ORANGE, Chart, Spec, axis, bars, money, numbers, spec, text
+from .time_axis import local_times
 
 _HOURLY_UP_TO = 24 * 31
 # From the bottom of the stack. Other fuels follow, in Plotly's colours.
@@ -22,14 +21,10 @@ _FUEL_COLOURS = {
 }
 
 
-def _local(results: Results, table: str) -> pd.Series:
-    return results[table]["time"].dt.tz_convert(results.summary["timezone"]).dt.tz_localize(None)
-
-
 def _by_fuel(results: Results) -> Chart:
     fuels = results["fuels"]
     is_hourly = results.summary["hours"] <= _HOURLY_UP_TO
-    time = _local(results, "fuels")
+    time = local_times(results, "fuels")
     by = [time if is_hourly else time.dt.floor("D"), fuels["fuel"].astype(str)]
     mw = fuels["mw"].groupby(by).mean().unstack()
     used = [fuel for fuel in dict.fromkeys([*_FUEL_COLOURS, *mw]) if fuel in mw and mw[fuel].any()]
@@ -53,7 +48,7 @@ def _by_fuel(results: Results) -> Chart:
 def _by_day(results: Results) -> Iterator[tuple[str, Chart]]:
     days = (
         results["hours"][["starts", "make_whole"]]
-        .groupby(_local(results, "hours").dt.floor("D"))
+        .groupby(local_times(results, "hours").dt.floor("D"))
         .sum()
     )
     for name, title, caption, y in (

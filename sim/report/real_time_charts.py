@@ -22,26 +22,17 @@ from .charts import (
     text,
 )
 from .number_formats import dollars
+from .time_axis import over_time
 
 TABLES: dict[str, list[str] | None] = {
     "hours": None,
     "real_time_constraints": ["branch", "contingency", "shadow_price"],
 }
-_HOURLY_UP_TO = 24 * 14
 _MOST_CONSTRAINTS = 8
 
 
-def _over_time(results: Results) -> tuple["pd.api.typing.DataFrameGroupBy", bool]:
-    hours = results["hours"]
-    is_hourly = len(hours) <= _HOURLY_UP_TO
-    local = hours["time"].dt.tz_convert(results.summary["timezone"]).dt.tz_localize(None)
-    return hours.drop(columns="time").groupby(
-        local if is_hourly else local.dt.floor("D")
-    ), is_hourly
-
-
 def _prices(results: Results) -> Chart:
-    groups, is_hourly = _over_time(results)
+    groups, is_hourly = over_time(results)
     means = groups[["lmp", "real_time_lmp"]].mean()
     traces: list[Spec] = [
         {
@@ -62,7 +53,7 @@ def _prices(results: Results) -> Chart:
 
 
 def _balancing(results: Results) -> Chart:
-    groups, is_hourly = _over_time(results)
+    groups, is_hourly = over_time(results)
     sums = groups["balancing_congestion"].sum()
     trace = {
         "type": "bar",

@@ -28,6 +28,7 @@ from .commitment_charts import commitment_charts
 from .market_structure import by_kind, has_kinds
 from .network_map import network_map
 from .real_time_charts import real_time_charts
+from .time_axis import over_time
 
 TABLES: dict[str, list[str] | None] = {
     "hours": ["time", "congestion_rent", "target_payments", "shortfall"],
@@ -35,23 +36,15 @@ TABLES: dict[str, list[str] | None] = {
     **dict.fromkeys(("causes", "buses", "branches", "awards", "holders")),
 }
 COMMITTED_TABLES = TABLES | dict.fromkeys(("hours", "fuels", "generators"))
-_HOURLY_UP_TO = 24 * 14
 _MOST_CURVES = 6
 _MOST_POINTS = 3000
 
 
 def _funding(results: Results) -> Chart:
-    hours = results["hours"]
-    is_hourly = len(hours) <= _HOURLY_UP_TO
-    local = hours["time"].dt.tz_convert(results.summary["timezone"]).dt.tz_localize(None)
-    sums = (
-        hours[["congestion_rent", "target_payments", "shortfall"]]
-        .groupby(local if is_hourly else local.dt.floor("D"))
-        .sum()
-    )
+    groups, is_hourly = over_time(results)
+    sums = groups[["congestion_rent", "target_payments", "shortfall"]].sum()
     if results.summary.get("balancing") == "rights":
-        by_time = hours["balancing_congestion"].groupby(local if is_hourly else local.dt.floor("D"))
-        sums["congestion_rent"] += by_time.sum()
+        sums["congestion_rent"] += groups["balancing_congestion"].sum()
     x = sums.index.astype(str).tolist()
     traces: list[Spec] = [
         {

@@ -17,6 +17,11 @@ from ...columns import Floats, Ints
 from ..virtuals import VirtualColumns
 
 
+def less_losses(injection_mw: Floats, share: Floats, islands: Floats) -> Floats:
+    """Take from each bus its share of what its island injects in all, which is the losses."""
+    return injection_mw - share * (injection_mw @ islands.T @ islands)
+
+
 @dataclass(frozen=True, eq=False)
 class Losses:
     """Losses, linearised at an operating point."""
@@ -80,9 +85,7 @@ class Problem:
     def net_of_losses(self, injection_mw: Floats, hours: Ints | slice = slice(None)) -> Floats:
         if self.losses is None:
             return injection_mw
-        return injection_mw - self.losses.share[hours] * (
-            injection_mw @ self.islands.T @ self.islands
-        )
+        return less_losses(injection_mw, self.losses.share[hours], self.islands)
 
     def with_losses(self, factors: Floats, hours: Ints | slice = slice(None)) -> Floats:
         """Turn factors on injections net of losses into factors on the injections themselves."""

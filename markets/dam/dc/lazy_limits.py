@@ -6,6 +6,7 @@ import numpy as np
 
 from ...columns import Bools, Floats, Ints
 from ...grid.limits import BASE, FlowLimits
+from ..clearing import Binding
 
 VIOLATION_MW = 1e-6
 MOST_NEW_ROWS = 150  # a round adds the worst only: they usually cure the rest
@@ -100,6 +101,20 @@ class LazyLimits:
     def finish(self, hours: int, bound: Ints) -> None:
         self._clock += hours
         self._last_bound[bound] = self._clock
+
+    def binding(self, hour: Ints, row: Ints, shadow_price: Floats, used_mw: Floats) -> Binding:
+        """Describe these rows in these hours. `used_mw` is each one's factors @ injection."""
+        over_mw = used_mw - self.room_mw[row]
+        monitor, contingency, direction = self.keys[row].T
+        return Binding(
+            hour=hour,
+            monitor=monitor,
+            contingency=contingency,
+            direction=direction,
+            shadow_price=shadow_price,
+            flow_mw=self.limit_mw[row] + over_mw * (np.abs(over_mw) > VIOLATION_MW),
+            limit_mw=self.limit_mw[row],
+        )
 
     def add_violated(self, flow_mw: Floats) -> Bools:
         """Add rows for the limits that these flows break unseen; return which hours break any."""

@@ -90,7 +90,7 @@ class DcMarket:
         problem = Problem(
             self._to_buses,
             self._from_buses,
-            islands=(topology.island == np.arange(len(topology.references))[:, None]) * 1.0,
+            islands=topology.island_members(),
             cost=np.hstack([supply.price[:, first], free + self._network.links.price]),
             quadratic=np.hstack([supply.quadratic[:, first], free]) if self._is_quadratic else None,
             width_mw=np.hstack([self._tied.total(supply.width_mw), free + high - low]),
@@ -246,14 +246,5 @@ class DcMarket:
         hour, row = np.nonzero(dispatch.shadow_price > BINDING_PRICE)
         rows.finish(len(problem), row)
         net = problem.net_of_losses(dispatch.injection_mw(problem))[hour]
-        over = np.einsum("kb,kb->k", rows.factors[row], net) - rows.room_mw[row]
-        monitor, contingency, direction = rows.keys[row].T
-        return Binding(
-            hour=hour,
-            monitor=monitor,
-            contingency=contingency,
-            direction=direction,
-            shadow_price=dispatch.shadow_price[hour, row],
-            flow_mw=rows.limit_mw[row] + over * (np.abs(over) > VIOLATION_MW),
-            limit_mw=rows.limit_mw[row],
-        )
+        used_mw = np.einsum("kb,kb->k", rows.factors[row], net)
+        return rows.binding(hour, row, dispatch.shadow_price[hour, row], used_mw)
