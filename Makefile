@@ -56,7 +56,7 @@ clean:
 .venv-lowest/installed: pyproject.toml tests/support/lower_bounds.py
 	$(PYTHON) -m venv --clear .venv-lowest
 	$(PYTHON) tests/support/lower_bounds.py > .venv-lowest/bounds.txt
-	.venv-lowest/bin/python $(PIP) -c .venv-lowest/bounds.txt -e ".[cases,cluster]" hypothesis openpyxl pypsa pytest pytest-xdist xlwt
+	.venv-lowest/bin/python $(PIP) -c .venv-lowest/bounds.txt -e ".[cases,cluster,learning]" hypothesis openpyxl pypsa pytest pytest-xdist xlwt
 	touch $@
 
 .venv-bench/installed: $(INSTALLS) benchmarks/requirements.txt

@@ -11,6 +11,7 @@ from .strategies.cvar import CvarOptimiser
 from .strategies.day_view import DayView, VirtualBid
 from .strategies.field import Field
 from .strategies.hedgers import GeneratorHedger, LoadHedger
+from .strategies.policy import Policy
 from .strategies.protocol import Bid, Forward, MarketView, Strategy, Term
 from .strategies.speculators import Learner, RandomBidder, SpreadSpeculator
 from .strategies.traders import CounterflowSeller, FundamentalTrader, HistoryTrader
@@ -35,6 +36,7 @@ __all__ = [
     "LoadHedger",
     "Manipulator",
     "MarketView",
+    "Policy",
     "RandomBidder",
     "SpreadSpeculator",
     "Strategy",

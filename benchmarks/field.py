@@ -27,7 +27,7 @@ def auction_time(participants: int) -> Timing:
     """A year's rounds, with the bidding. A small run first makes the forward runs, which would
     take the same time on both sides and so flatter the ratio."""
     config = compose("run", [*SECURE.split(), f"agents.field.participants={participants}"]).config
-    world = Simulator(MarketSetup(config)).world(0, is_shared=True)
+    world = Simulator(config, MarketSetup(config)).world(0, is_shared=True)
     few = {"field": {**config.agents["field"], "participants": 4}}
     world.replication(few, 1.0).run(Observer())
 

@@ -9,6 +9,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for every contender
 def main(names: list[str]) -> int:
     import ac_hour
     import auctions
+    import cache
     import clearing
     import commitment
     import fairness
@@ -37,6 +38,7 @@ def main(names: list[str]) -> int:
         ac_hour.ac_hour,
         auctions.auctions,
         auctions.auction_months,
+        cache.cached_study,
         fairness.fairness,
         portfolio.portfolio,
         real_prices.real_prices,

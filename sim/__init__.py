@@ -7,9 +7,13 @@ with its report, and studies cannot import reports, so the three that do so are 
 
 from collections.abc import Sequence
 from importlib import import_module
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    import gymnasium
+    import pettingzoo
+
     from .report.page import figures, write_report
     from .results.store import Results, load_results
     from .studies.hooks import Hooks
@@ -39,6 +43,8 @@ __all__ = [
     "compare",
     "figures",
     "load_results",
+    "make_env",
+    "make_parallel_env",
     "montecarlo",
     "run",
     "settle",
@@ -87,3 +93,30 @@ def compare(overrides: Sequence[str] = ()) -> "Results":
     from .studies.runner import run_study
 
     return run_study(Comparison, compose("compare", overrides), _with_report())
+
+
+def _require(library: str) -> None:
+    from ..markets.errors import InputError
+
+    if find_spec(library) is None:
+        raise InputError(f"this needs {library}: install ftrsim's extra `learning`")
+
+
+def make_env(overrides: Sequence[str] = ()) -> "gymnasium.Env":
+    """Return the market of these overrides as a Gymnasium environment. A step is an auction round.
+
+    An action is MW and a price in $/MWh for each of `learning.paths`. The reward is the profit in $
+    since the last step.
+    """
+    _require("gymnasium")
+    from .learning.one_learner import AuctionEnv
+
+    return AuctionEnv(overrides)
+
+
+def make_parallel_env(overrides: Sequence[str] = ()) -> "pettingzoo.ParallelEnv":
+    """As `make_env`, as a PettingZoo environment of `learning.learners` rivals, by default two."""
+    _require("pettingzoo")
+    from .learning.several_learners import ParallelAuctionEnv
+
+    return ParallelAuctionEnv(overrides)

@@ -8,7 +8,7 @@ from importlib import import_module
 from pathlib import Path
 
 import pytest
-from ftrsim.sim.config.schema import CompareConfig, MonteCarloConfig, RunConfig
+from ftrsim.sim.config.schema import CompareConfig, EnvConfig, MonteCarloConfig, RunConfig
 from running import config_keys, ftrsim
 
 ROOT = Path(__file__).parents[1]
@@ -78,7 +78,7 @@ def test_the_references_name_every_config_key_and_public_name():
     config, python = (
         PAGES[page].read_text(encoding="utf-8") for page in ("config.md", "python.md")
     )
-    for schema in (RunConfig, MonteCarloConfig, CompareConfig):
+    for schema in (RunConfig, MonteCarloConfig, CompareConfig, EnvConfig):
         keys = [key.rpartition(".")[2] for key in config_keys(schema())]
         assert [key for key in keys if not re.search(rf"[`.]{key}`", config)] == []
     for package in ("sim", "scenarios", "markets", "agents"):

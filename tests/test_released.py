@@ -10,7 +10,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from ftrsim.sim.cli import main
-from ftrsim.sim.config.schema import CompareConfig, MonteCarloConfig, RunConfig
+from ftrsim.sim.config.schema import CompareConfig, EnvConfig, MonteCarloConfig, RunConfig
 from ftrsim.sim.results.summary import VERSION
 from running import config_keys
 
@@ -33,6 +33,7 @@ def offered():
         ("run", RunConfig),
         ("montecarlo", MonteCarloConfig),
         ("compare", CompareConfig),
+        ("env", EnvConfig),
     ):
         yield f"keys of {command}", list(config_keys(schema()))
     for group in files("ftrsim.conf").iterdir():

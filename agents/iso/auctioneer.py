@@ -106,7 +106,7 @@ class Auctioneer:
         self._held_rounds.append(result)
         return result
 
-    def _views(
+    def views(
         self, notice: RoundNotice, standings: dict[str, Standing]
     ) -> Iterator[tuple[Participant, MarketView]]:
         registry = self._registry
@@ -146,7 +146,7 @@ class Auctioneer:
         """Return all bids, and the free credit of those bidders who have a limit."""
         submitted = {}
         free_credit = {}
-        for participant, view in self._views(notice, standings):
+        for participant, view in self.views(notice, standings):
             submitted[view.name] = collect_bids(participant.strategy, view)
             if np.isfinite(view.credit):
                 free_credit[view.name] = view.credit

@@ -249,16 +249,23 @@ class Iso:
     def _split_by_load(self, hours: ClearedHours, mw: Floats) -> _PriceSplit:
         return self._split_prices(hours, replace(self._rules.reference, reference="load"), mw)
 
+    def _unbilled_mwh(self, hour: int) -> Floats:
+        rights = self.registry.rights
+        return rights.mw * self.registry.timeline.hours(rights, self._billed_to, hour)
+
+    def unbilled_cost(self, hour: int) -> Floats:
+        """Return, by holder, what the rights have cost since the last month's close."""
+        return self.registry.by_holder(self._unbilled_mwh(hour) * self.registry.rights.price)
+
     def close_month(self, hour: int, time: pd.Timestamp) -> None:
         registry = self.registry
         arrs = self.arrs
-        mwh = registry.rights.mw * registry.timeline.hours(registry.rights, self._billed_to, hour)
         arr_value = arrs.mw * arrs.price * registry.timeline.hours(arrs, self._billed_to, hour)
         holder = pd.Index(registry.holders, dtype=object).get_indexer(arrs.holder)
         self.treasury.close_month(
             time,
-            cost=registry.by_holder(mwh * registry.rights.price),
+            cost=self.unbilled_cost(hour),
             arr_value=add_up(holder, arr_value, len(registry.holders)),
-            mwh=registry.by_holder(mwh).clip(0),
+            mwh=registry.by_holder(self._unbilled_mwh(hour)).clip(0),
         )
         self._billed_to = hour

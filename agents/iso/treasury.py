@@ -43,15 +43,15 @@ class Treasury:
     def balances(self) -> Floats:
         return np.array([self.ledger.balances[account] for account in self._accounts])
 
-    def standings(self) -> dict[str, Standing]:
-        """Return those of the holders who have not defaulted."""
+    def standings(self, with_defaulters: bool = False) -> dict[str, Standing]:
+        """Return those of the holders who have not defaulted, or of all."""
         rows = zip(
             self.holders, self.balances, self.closed_balances, self.has_defaulted, strict=True
         )
         return {
             holder: Standing(balance, profit)
             for holder, balance, profit, has_defaulted in rows
-            if not has_defaulted
+            if with_defaulters or not has_defaulted
         }
 
     def settle_hours(

@@ -6,6 +6,7 @@ limits is always a weighted sum of base-case branch flows.
 """
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -107,6 +108,14 @@ class FlowLimits:
         self.min_mw = np.append(low, [i.min_mw for i in interfaces])
         self.max_mw = np.append(high, [i.max_mw for i in interfaces])
         self._blocks: dict[int, OutageBlock] = {}
+
+    @cached_property
+    def unscreened(self) -> "FlowLimits":
+        """The same limits without the blocks that a market's screening has kept. An outage factor's
+        last bit depends on its block, so only these give weights that do not depend on that."""
+        limits = copy(self)
+        limits._blocks = {}
+        return limits
 
     @cached_property
     def _outages(self) -> dict[int, tuple[int, ...]]:

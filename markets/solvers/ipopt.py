@@ -67,6 +67,11 @@ class NonlinearModel:
         self._last: dict[str, Floats] = {}
         self.status = "not solved"
 
+    def as_data(self) -> object:
+        """Return the expressions as text, and the arrays. Equal models give equal data."""
+        x, p, f, g = (self._problem[name] for name in "xpfg")
+        return casadi.Function("model", [x, p], [f, g]).serialize(), self._input, self._is_active
+
     def _at(self, component: Any) -> Ints:
         if id(component) not in self._places:
             places = [self._position[id(item)] for item in component.values()]

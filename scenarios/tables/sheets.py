@@ -150,8 +150,8 @@ def delimited_sheets(file: InputFile, options: ReadOptions) -> list[Sheet]:
     """Return a text file under each possible separator."""
     encoding = find_encoding(file, options)
     try:
-        with file.open() as stream:
-            start = io.TextIOWrapper(stream, encoding, newline="").read(_HEAD_CHARACTERS)
+        with file.open() as stream, io.TextIOWrapper(stream, encoding, newline="") as text:
+            start = text.read(_HEAD_CHARACTERS)
     except UnicodeError:
         raise undecodable(file.label, encoding) from None
     return [Delimited(file, encoding, start, separator) for separator in ",;\t|"]

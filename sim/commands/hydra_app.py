@@ -29,6 +29,7 @@ from ..config.composition import (
     is_sweep_asked,
 )
 from ..config.errors import explain
+from ..report.terminal import say_cache_use
 from ..results.file_guard import SUMMARY, SWEEP, locked, refuse_foreign
 
 # What conf/ tells Hydra, for a config of the user's own that does not.
@@ -152,7 +153,9 @@ def launch(
     def job(raw: DictConfig) -> None:
         """Hydra names a failed job's overrides, which helps in a sweep only."""
         try:
-            task(_invocation(command, raw))
+            invocation = _invocation(command, raw)
+            task(invocation)
+            say_cache_use(invocation.config)
         except (InputError, SolveError, OSError, OmegaConfBaseException) as error:
             if HydraConfig.get().mode == RunMode.MULTIRUN:
                 raise

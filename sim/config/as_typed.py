@@ -20,7 +20,7 @@ from hydra.errors import HydraException
 from omegaconf import OmegaConf
 
 from ...scenarios.tables.limits import check_count
-from .schema import CompareConfig, MonteCarloConfig, RunConfig
+from .schema import CompareConfig, LearningSettings, MonteCarloConfig, RunConfig
 
 _AGENT_NAMES = ("zones", "generators", "fuels")  # the shipped strategies' lists of names
 _GROUPS = ("scenario", "dam", "auction", "calendar", "settlement", "events", "agents", "strategies")
@@ -34,6 +34,8 @@ _ESCAPE = re.compile(r"\\[ ()\[\]{}:=,]")
 
 def part_type(kind: Any, key: str) -> Any:
     """Return the type of a setting's part: `Any` within an agent, None if it has no such part."""
+    if kind is LearningSettings and key == "paths":
+        return list[list[str]]  # declared so, OmegaConf would refuse the name 101
     if is_dataclass(kind):
         return get_type_hints(kind).get(key)
     if get_origin(kind) in (list, dict):

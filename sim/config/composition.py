@@ -20,10 +20,15 @@ from ...markets.checks import check
 from ...markets.errors import InputError
 from .as_typed import override_as_typed, part_type
 from .errors import explain, unknown_key
-from .schema import CompareConfig, MonteCarloConfig, RunConfig
+from .schema import CompareConfig, EnvConfig, MonteCarloConfig, RunConfig
 from .user_files import FileConfigSource
 
-SCHEMAS = {"run": RunConfig, "montecarlo": MonteCarloConfig, "compare": CompareConfig}
+SCHEMAS = {
+    "run": RunConfig,
+    "montecarlo": MonteCarloConfig,
+    "compare": CompareConfig,
+    "env": EnvConfig,
+}
 CONFIG_MODULE = "ftrsim.conf"
 for _name, _schema in SCHEMAS.items():
     ConfigStore.instance().store(f"{_name}_schema", _schema)

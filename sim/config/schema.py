@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any
 
+from ...agents.strategies.policy import Policy
 from ...markets.auction.calendar import Calendar
 from ...markets.auction.credit import CreditRules
 from ...markets.checks import one_of, within
@@ -113,6 +114,8 @@ class MarketConfig:
     seed: int = 0
     output: OutputSettings = field(default_factory=OutputSettings)
     output_dir: str = "outputs/${now:%Y-%m-%d_%H-%M-%S}"
+    cache_dir: str | None = None
+    cache_limit_gb: float = within(10.0)
 
     def all_agents(self) -> dict[str, Any]:
         return self.agents
@@ -153,3 +156,18 @@ class CompareConfig(StudyConfig):
     def all_agents(self) -> dict[str, Any]:
         field_agents = {f"field {name}": settings for name, settings in self.agents.items()}
         return field_agents | self.strategies
+
+
+@dataclass
+class LearningSettings(Policy):
+    credit_limit: float | None = within(None)
+    learners: int | None = within(None, 1, 1000)
+    worlds: int = within(1000, 1)
+
+    def __post_init__(self) -> None:
+        """`check` does its work, and names the whole key."""
+
+
+@dataclass
+class EnvConfig(MarketConfig):
+    learning: LearningSettings = field(default_factory=LearningSettings)

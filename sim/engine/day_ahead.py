@@ -5,18 +5,16 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from ...agents.strategies.errors import users_error
-from ...markets.commitment.market import CommittedMarket, MarketDay
+from ...markets.commitment.market import CommittedMarket
 from ...markets.commitment.methods import Effort
 from ...markets.commitment.offer_book import OfferBook
 from ...markets.commitment.unit_rules import UnitRules, committed_offers
 from ...markets.dam.ac.market import AcMarket, refuse_contingencies
-from ...markets.dam.clearing import Clearing, Conditions, DayAheadMarket
+from ...markets.dam.clearing import DayAheadMarket
 from ...markets.dam.cutoff import CutoffMarket
 from ...markets.dam.dc.losses import LossIteration
 from ...markets.dam.dc.market import DcMarket
 from ...markets.errors import InputError
-from ...markets.grid.limits import FlowLimits
-from ...markets.grid.network import GridState
 from ...scenarios.grid_tables import choose_security
 from ...scenarios.scenario import Scenario
 from ...scenarios.tables.text import ReadOptions
@@ -66,13 +64,21 @@ class DayAheadModel:
         if settings.model != "ac":
             hourly: DayAheadMarket = self.dc_market(self.has_losses)
         else:
-            extend = None
-            if settings.extend:
-                extend = partial(_guarded, import_named(settings.extend, "dam.extend"))
-            hourly = AcMarket(self._network, self.offers, self.security, settings.penalties, extend)
+            hourly = self._ac_market()
         if not self.is_committed:
             return self._with_cutoff(hourly)
         return self._committed_market(hourly, settings.commitment, is_ac=settings.model == "ac")
+
+    def _ac_market(self) -> AcMarket:
+        settings = self._settings
+        extend = None
+        if settings.extend:
+            extend = partial(_guarded, import_named(settings.extend, "dam.extend"))
+        return AcMarket(self._network, self.offers, self.security, settings.penalties, extend)
+
+    def extended_model(self) -> object:
+        """Return all that `dam.extend` makes of the AC model, whatever code and files it reads."""
+        return self._ac_market().as_data() if self._settings.extend else None
 
     def warm_up_market(self) -> DayAheadMarket:
         """It is DC and, if it commits units, fast."""
@@ -136,33 +142,3 @@ class DayAheadModel:
             is_ac=is_ac,
             cutoff=self.cutoff,
         )
-
-
-class SharedMarket:
-    """Rights are financial: they move no dispatch. So a world's hours are cleared only once.
-
-    Replications that share `cleared` must ask for the same batches in the same order.
-    """
-
-    def __init__(self, market: DayAheadMarket, cleared: list[Clearing]) -> None:
-        self._market = market
-        self._cleared = cleared
-        self._next = 0
-
-    def close(self, day: MarketDay) -> None:
-        if self._next == len(self._cleared):
-            close_market(self._market, day)
-
-    def clear(self, conditions: Conditions, state: GridState | None = None) -> Clearing:
-        if self._next == len(self._cleared):
-            self._cleared.append(self._market.clear(conditions, state))
-        self._next += 1
-        return self._cleared[self._next - 1]
-
-    def limits(self, state: GridState) -> FlowLimits:
-        return self._market.limits(state)
-
-
-def close_market(market: DayAheadMarket, day: MarketDay) -> None:
-    assert isinstance(market, CommittedMarket | SharedMarket)
-    market.close(day)

@@ -21,6 +21,7 @@ from ...scenarios.scenario import Event
 from ...scenarios.world import World
 from .setup import MarketSetup
 from .warm_up import congestion_as_paid
+from .world_cache import WorldCache
 
 _DAY = np.timedelta64(1, "D")
 _FEWEST_HOURS = 48  # that a world clears, so that a short horizon meets every class of hours
@@ -47,7 +48,7 @@ class _Question:
 class _ClearedMonth:
     hour: Ints  # of the horizon, by row
     world: Ints
-    prices: list[tuple[Ints, NodalPrices]]  # rows that share their islands
+    prices: tuple[tuple[Ints, NodalPrices], ...]  # rows that share their islands
     binding: Binding
 
 
@@ -70,13 +71,22 @@ class ForwardRuns:
     """The cleared months of one replication's imagined worlds. No participant can change them, so
     every variant of the replication shares them."""
 
-    def __init__(self, setup: MarketSetup, events: list[Event], streams: Streams) -> None:
+    def __init__(
+        self, setup: MarketSetup, events: list[Event], streams: Streams, cache: WorldCache
+    ) -> None:
         self.setup = setup
+        self._cache = cache
         self.notices = [event for event in events if event.planned]
         self._streams = streams.under("forward")
         hours = 2 * 744 * setup.forward.worlds // setup.forward.every_hours
         month_bytes = 8 * 4 * hours * len(setup.network.buses)
-        self.cleared = lru_cache(max(_FEWEST_KEPT, _KEPT_BYTES // month_bytes))(self._clear)
+        self.cleared = lru_cache(max(_FEWEST_KEPT, _KEPT_BYTES // month_bytes))(self._from_cache)
+
+    def _from_cache(self, asked: _Question) -> _ClearedMonth:
+        classes = _ClearedMonth, NodalPrices, Binding
+        worlds = self.setup.forward.worlds
+        with self._cache.clearings(self._streams, asked, worlds, classes=classes) as clearings:
+            return clearings.next(lambda: self._clear(asked))
 
     def _worlds(self, asked: _Question) -> list[World]:
         setup = self.setup
@@ -111,10 +121,10 @@ class ForwardRuns:
             cleared = market.clear(given, state)
             by_islands[cleared.island.tobytes()].append((rows, NodalPrices.of(cleared, given)))
             binding.append(cleared.binding.changed(hour=rows[cleared.binding.hour]))
-        prices = [
+        prices = tuple(
             (np.concatenate([rows for rows, _ in parts]), NodalPrices.concat([p for _, p in parts]))
             for parts in by_islands.values()
-        ]
+        )
         world = np.repeat(np.arange(len(worlds)), list(map(len, hours)))
         return _ClearedMonth(
             asked.first + np.concatenate(hours), world, prices, Binding.concat(binding)

@@ -17,10 +17,10 @@ from ...scenarios.forecast_errors import drawn_units
 from ...scenarios.scenario import RENEWABLES, Event
 from ...scenarios.units import assumptions
 from ...scenarios.world import FUELS
-from ..config.schema import CompareConfig, MarketConfig, MonteCarloConfig, StudyConfig
+from ..config.schema import CompareConfig, EnvConfig, MarketConfig, MonteCarloConfig, StudyConfig
 from .market_days import closing_hours
+from .participants import expects_virtuals, virtual_traders
 from .setup import MarketSetup
-from .user_code import import_named
 
 log = logging.getLogger(__name__)
 
@@ -44,6 +44,7 @@ _PRESET = (
     "dam.gap",
     "dam.kicks",
     "dam.bound_steps",
+    "output_dir",
     "output.flows",
     "output.dispatch",
     "output.five_minute",
@@ -82,16 +83,6 @@ def _commitment(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
         yield "dam.storage", "the case has no storage"
 
 
-def _virtual_traders(config: MarketConfig) -> list[str]:
-    return [
-        name
-        for name, settings in config.all_agents().items()
-        if isinstance(settings, Mapping)
-        and "_target_" in settings
-        and hasattr(import_named(str(settings["_target_"]), f"agents.{name}"), "bid_virtuals")
-    ]
-
-
 def _real_time(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
     of_virtuals = "settlement.forfeiture credit.virtual_floor"
     load, renewables, loop_flow, hours, series = (
@@ -105,7 +96,7 @@ def _real_time(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
         return
     if config.realtime != "five_minute":
         yield "output.five_minute", "realtime is hourly"
-    if not len(setup.virtuals) and not _virtual_traders(config):
+    if not expects_virtuals(config, setup):
         yield of_virtuals, "nobody makes virtual bids"
     scenario = setup.scenario
     has_own = f"the scenario has real-time series, and {series} is true"
@@ -144,7 +135,7 @@ def _auctions(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
             "credit.haircut history.warmup_days history.days scenario.bids awards "
             "arr.nominate auction.options forward.worlds forward.every_hours"
         )
-        if not (setup.has_real_time and _virtual_traders(config)):
+        if not (setup.has_real_time and virtual_traders(config)):
             keys += " agents"
         if isinstance(config, MonteCarloConfig):
             keys += " releases"
@@ -230,6 +221,10 @@ def _tcscs(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
 
 
 def _study(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
+    if isinstance(config, EnvConfig):
+        keys = "output.flows output.dispatch output.five_minute output.report output.worst_case"
+        yield f"{keys} output_dir", "an environment stores no results"
+        return
     if isinstance(config, StudyConfig):
         yield "output.flows output.dispatch output.five_minute", "a study stores no hourly tables"
     if isinstance(config, CompareConfig):
@@ -238,6 +233,13 @@ def _study(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
         yield "output.worst_case", "the calendar has no round"
     if isinstance(config, MonteCarloConfig) and not config.releases:
         yield "target", "releases is empty"
+
+
+def _cache(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
+    if expects_virtuals(config, setup):
+        yield "cache_dir cache_limit_gb", "virtual bids move the dispatch"
+    elif not config.cache_dir:
+        yield "cache_limit_gb", "there is no cache_dir"
 
 
 def _why_idle(config: MarketConfig, setup: MarketSetup, event: Event) -> str:
@@ -301,7 +303,7 @@ def _idle_items(config: MarketConfig, setup: MarketSetup) -> Iterator[str]:
     hour = setup.virtuals.hour
     if outside := np.count_nonzero((hour < 0) | (hour >= len(setup.horizon_rows))):
         yield f"scenario.virtuals: {outside:,} of {len(hour):,} rows lie outside the horizon"
-    if not setup.has_real_time and (traders := _virtual_traders(config)):
+    if not setup.has_real_time and (traders := virtual_traders(config)):
         yield f"realtime is none, so there are no virtual bids of {name_some(traders)}"
     if setup.tcscs_sited < settings.tcsc.count:
         yield (
@@ -332,7 +334,7 @@ def name_idle_settings(config: MarketConfig, setup: MarketSetup, typed: Sequence
         return differs and (is_typed or key not in _PRESET)
 
     finders = _day_ahead, _commitment, _auctions, _settlement, _scenario, _random_events
-    for find in (*finders, _real_time, _tcscs, _study):
+    for find in (*finders, _real_time, _tcscs, _study, _cache):
         for keys, reason in find(config, setup):
             lines += [f"{key} has no effect: {reason}" for key in keys.split() if is_set(key)]
     lines += _idle_items(config, setup)

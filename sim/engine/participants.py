@@ -15,6 +15,7 @@ from ...markets.columns import Labels
 from ...markets.errors import InputError
 from ...markets.rights import Bids
 from ...scenarios.randomness import Streams
+from ..config.schema import MarketConfig
 from .setup import UNNAMED_HOLDER, MarketSetup
 from .user_code import import_named, instantiate
 
@@ -73,6 +74,21 @@ def configured(
         if settings is not None
         for participant in _participants(name, settings, f"{group}.{name}", setup)
     ]
+
+
+def virtual_traders(config: MarketConfig) -> list[str]:
+    return [
+        name
+        for name, settings in config.all_agents().items()
+        if isinstance(settings, Mapping)
+        and "_target_" in settings
+        and hasattr(import_named(str(settings["_target_"]), f"agents.{name}"), "bid_virtuals")
+    ]
+
+
+def expects_virtuals(config: MarketConfig, setup: MarketSetup) -> bool:
+    """As `has_virtuals`, for all of a config's agents and before any is built."""
+    return setup.has_real_time and (len(setup.virtuals) > 0 or bool(virtual_traders(config)))
 
 
 def has_virtuals(setup: MarketSetup, participants: list[Participant]) -> bool:

@@ -5,8 +5,10 @@ one set of rights, so they are cleared and settled as one batch.
 """
 
 import logging
+from collections.abc import Generator, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -20,7 +22,7 @@ from ...agents.iso.rounds import AuctionRules, RoundNotice, RoundResult
 from ...agents.iso.system_operator import Iso
 from ...agents.iso.virtual_book import VirtualBidding, VirtualBook
 from ...agents.strategies.errors import users_error
-from ...agents.strategies.protocol import Participant
+from ...agents.strategies.protocol import MarketView, Participant
 from ...agents.strategies.replay import Replay
 from ...markets.auction.calendar import spans
 from ...markets.columns import Floats
@@ -32,8 +34,8 @@ from ...scenarios.randomness import Streams
 from ...scenarios.scenario import Event
 from ...scenarios.world import World
 from .books import given_virtuals, open_books
+from .clearings import Clearings, OnceClearedMarket
 from .clock import Clock, Due
-from .day_ahead import close_market
 from .forward import ForwardRuns, PublishedModel
 from .grid_events import GridEvents
 from .market_days import MarketDays
@@ -76,6 +78,7 @@ class Replication:
         streams: Streams,
         market: DayAheadMarket,
         real_time: RealTime | None,
+        clearings: Clearings,
         auction_rules: AuctionRules,
         release: float,
         participants: list[Participant],
@@ -92,12 +95,14 @@ class Replication:
         self._mock_rights = mock_rights
         self._forward_runs = forward_runs
         self._model: PublishedModel | None = None
+        self._clearings = clearings
+        self._market = OnceClearedMarket(market, clearings)
 
         virtuals = given_virtuals(setup, participants)
         self.registry, self.treasury = open_books(setup, participants, virtuals)
         self.iso = Iso(
             setup.network,
-            market,
+            self._market,
             self.registry,
             self.treasury,
             setup.settlement_rules,
@@ -145,16 +150,33 @@ class Replication:
     def run(self, observer: Observer) -> None:
         # One thread is quicker on these small arrays, and sums in the same order everywhere.
         with threadpool_limits(1):
+            for _ in self.play(observer):
+                pass
+
+    def play(self, observer: Observer) -> Generator[RoundNotice, None, None]:
+        """Run, and pause each time that a round is announced, before its bids are taken."""
+        with self._clearings:
             self._clock.advance_to(0)
             while self._clock.hour < len(self.world.times):
-                self._run_period(observer)
+                yield from self._run_period(observer)
             self._close_books(observer)
         self._warn_of_unoffered_bids()
 
-    def _run_period(self, observer: Observer) -> None:
+    def views(self, notice: RoundNotice, names: list[str]) -> list[MarketView]:
+        """Return what these participants see of a round, even those who may no longer bid."""
+        standings = self.treasury.standings(with_defaulters=True)
+        wanted = {name: standings[name] for name in names}
+        return [view for _, view in self._auctioneer.views(notice, wanted)]
+
+    def profits(self) -> dict[str, float]:
+        """Return each holder's so far, after the cost of the hours delivered and not yet billed."""
+        profits = self.treasury.balances - self.iso.unbilled_cost(self._clock.hour)
+        return dict(zip(self.registry.holders, profits.tolist(), strict=True))
+
+    def _run_period(self, observer: Observer) -> Iterator[RoundNotice]:
         self._close_books(observer)
         self._grid_events.apply_due()
-        self._hold_auctions(observer)
+        yield from self._hold_auctions(observer)
         self._close_market()
         hours = self._clear_day_ahead()
         hours = self._clear_real_time(hours)
@@ -200,10 +222,12 @@ class Replication:
                     ) from None
         return exposure
 
-    def _hold_auctions(self, observer: Observer) -> None:
+    def _hold_auctions(self, observer: Observer) -> Iterator[RoundNotice]:
         for number in self._clock.take(Due.AUCTION_ROUND):
             if self.participants:
-                notice = self._hold_round(number)
+                notice = self._announce(number)
+                yield notice
+                self._hold_round(number, notice)
                 collateral = self._auctioneer.credit.collateral(notice.view.history, notice.hour)
                 observer.on_round(self.rounds[-1], collateral)
 
@@ -218,11 +242,13 @@ class Replication:
             self._model = PublishedModel(self._forward_runs, hour, tcscs, rights)
         return self._model
 
-    def _hold_round(self, number: int) -> RoundNotice:
+    def _announce(self, number: int) -> RoundNotice:
         scheduled = self.setup.rounds[number]
-        notice = self.announcer.announce(
+        return self.announcer.announce(
             scheduled, self._clock.hour, self._history.read(), self._published_model()
         )
+
+    def _hold_round(self, number: int, notice: RoundNotice) -> None:
         if self._fixed_awards:
             result = self._fixed_awards[number]
         else:
@@ -230,7 +256,6 @@ class Replication:
                 result = self._auctioneer.hold(notice, self.treasury.standings())
         self.iso.register(result, self._clock.hour)
         self.rounds.append(result)
-        return notice
 
     def _close_market(self) -> None:
         """Take the day's virtual bids, and commit its units."""
@@ -247,7 +272,7 @@ class Replication:
             conditions = replace(day.conditions, virtuals=self._virtual_book.columns)
             day = replace(day, conditions=conditions)
         if self.setup.day_ahead.is_committed:
-            close_market(self.iso.market, day)
+            self._market.close(day)
 
     def _clear_day_ahead(self) -> ClearedHours:
         network = self.setup.network
@@ -267,7 +292,8 @@ class Replication:
         if not (self._real_time and self._days):
             return hours
         ends_day = self._days.next_closing(hours.span.stop) == hours.span.stop
-        balancing = self._real_time.clear(hours, self._grid_events.real_state(), ends_day)
+        state = self._grid_events.real_state()
+        balancing = self._clearings.next(partial(self._real_time.clear, hours, state, ends_day))
         if self._virtual_bidding:
             times = self.world.times[hours.span]
             self._virtual_bidding.past_prices.add(times, hours.cleared.lmp, balancing.hourly.lmp)
@@ -291,7 +317,7 @@ class Replication:
         with suppress(InputError, SolveError):
             for number, scheduled in enumerate(self.setup.rounds):
                 if scheduled.terms[0][0] == self.setup.timeline.dates[0]:
-                    self._hold_round(number)
+                    self._hold_round(number, self._announce(number))
 
     def _warn_of_unoffered_bids(self) -> None:
         if self._fixed_awards is not None:

@@ -9,20 +9,23 @@ from threadpoolctl import threadpool_limits
 
 from ...agents.iso.registry import DayOfRights
 from ...agents.iso.rounds import AuctionRules, RoundResult
+from ...agents.strategies.policy import Policy
 from ...agents.strategies.protocol import Participant
 from ...markets.auction.dc import clear_dc
-from ...markets.dam.clearing import Clearing, DayAheadMarket
+from ...markets.dam.clearing import DayAheadMarket
 from ...markets.dam.history import History
 from ...scenarios.forecast_errors import ForecastErrors
 from ...scenarios.randomness import Streams
 from ...scenarios.world import World
-from .day_ahead import SharedMarket
+from ..config.schema import MarketConfig
+from .clearings import Clearings, SharedClearings
 from .forward import ForwardRuns
 from .participants import configured, has_virtuals, replaying
 from .real_time import RealTime
 from .replication import Observer, Replication
 from .setup import MarketSetup
 from .warm_up import WarmUp
+from .world_cache import WorldCache
 
 BASE_REPLICATION = -1  # the world whose awards `awards=fixed` holds
 _SHARED_BYTES = 1_000_000_000  # a world whose markets' results are larger is cleared each time
@@ -35,10 +38,13 @@ def _unwatched(hours: int) -> None:
 class Simulator:
     """What it keeps changes speed only, never a result."""
 
-    def __init__(self, setup: MarketSetup, advance: Callable[[int], None] = _unwatched) -> None:
+    def __init__(
+        self, config: MarketConfig, setup: MarketSetup, advance: Callable[[int], None] = _unwatched
+    ) -> None:
         """`advance` is told of the hours of a warm-up with commitment, as they are done."""
         self.setup = setup
         self.advance = advance
+        self.cache = WorldCache(config, setup)
         self._base_awards: dict[str, list[RoundResult]] = {}
 
     def world(self, replication: int, is_shared: bool = False) -> "SimulatedWorld":
@@ -77,11 +83,11 @@ class SimulatedWorld:
         self._world = World.draw(
             setup.scenario, setup.events, setup.horizon_rows, self._streams, plans
         )
-        self._forward_runs = ForwardRuns(setup, self._world.events, self._streams)
+        self._forward_runs = ForwardRuns(setup, self._world.events, self._streams, simulator.cache)
         self._is_shared = is_shared and _cleared_bytes(setup) <= _SHARED_BYTES
-        self._cleared: list[Clearing] = []
+        self._cleared: list[object] = []
 
-    def _new_markets(self, is_shared: bool) -> tuple[DayAheadMarket, RealTime | None]:
+    def _new_markets(self) -> tuple[DayAheadMarket, RealTime | None]:
         setup = self._setup
         market = setup.day_ahead.market()
         if not setup.has_real_time:
@@ -89,22 +95,26 @@ class SimulatedWorld:
         errors = ForecastErrors(
             setup.scenario, setup.events.forecast_error, setup.horizon_rows, self._streams
         )
-        return market, RealTime(setup, self._world, errors, market, is_shared)
+        return market, RealTime(setup, self._world, errors, market)
 
     @cached_property
-    def _shared_markets(self) -> tuple[DayAheadMarket, RealTime | None]:
-        return self._new_markets(is_shared=True)
+    def _shared_markets(self) -> tuple[DayAheadMarket, RealTime | None, Clearings]:
+        return *self._new_markets(), self._simulator.cache.of_horizon(self._streams)
 
-    def _markets(self, participants: list[Participant]) -> tuple[DayAheadMarket, RealTime | None]:
+    def _markets(
+        self, participants: list[Participant]
+    ) -> tuple[DayAheadMarket, RealTime | None, Clearings]:
         """Rights move no dispatch, but virtual bids do. So only variants without any can share."""
-        if not self._is_shared or has_virtuals(self._setup, participants):
-            return self._new_markets(is_shared=False)
-        market, real_time = self._shared_markets
-        return SharedMarket(market, self._cleared), real_time
+        if has_virtuals(self._setup, participants):
+            return *self._new_markets(), Clearings()
+        if not self._is_shared:
+            return *self._new_markets(), self._simulator.cache.of_horizon(self._streams)
+        market, real_time, source = self._shared_markets
+        return market, real_time, SharedClearings(self._cleared, source)
 
     @cached_property
     def _warm_up(self) -> WarmUp:
-        return WarmUp(self._setup, self._streams, self._simulator.advance)
+        return WarmUp(self._setup, self._streams, self._simulator.cache, self._simulator.advance)
 
     def replication(self, agents: Mapping[str, Any], release: float) -> Replication:
         """Return a replication that is warmed up and ready to run."""
@@ -115,15 +125,19 @@ class SimulatedWorld:
             warm_up: list[History],
             auction_rules: AuctionRules,
             mock_rights: DayOfRights | None = None,
+            is_mock: bool = False,
         ) -> Replication:
             participants = [*configured(agents, setup), *replaying(setup.bids, setup.bid_rounds)]
-            market, real_time = self._markets(participants)
+            if is_mock:  # in training, a policy is asked for its bids in the real rounds only
+                participants = [p for p in participants if not isinstance(p.strategy, Policy)]
+            market, real_time, clearings = self._markets(participants)
             return Replication(
                 setup=setup,
                 world=self._world,
                 streams=self._streams,
                 market=market,
                 real_time=real_time,
+                clearings=clearings,
                 auction_rules=auction_rules,
                 release=release,
                 participants=participants,
@@ -139,7 +153,7 @@ class SimulatedWorld:
             history = self._warm_up.history()
             if self._warm_up.depends_on_rights:
                 # A DC auction is quick, and always solves.
-                mock = build(history, replace(setup.auction_rules, clear=clear_dc))
+                mock = build(history, replace(setup.auction_rules, clear=clear_dc), is_mock=True)
                 mock.hold_mock_auction()
                 rights = mock.registry.on_day_of(0)
                 return build(self._warm_up.history(rights), setup.auction_rules, rights)

@@ -12,16 +12,16 @@ from ...agents.iso.cleared_hours import ClearedHours
 from ...agents.iso.registry import DayOfRights
 from ...markets.columns import DATE, Floats
 from ...markets.commitment.market import state_spans
-from ...markets.dam.clearing import DayAheadMarket
 from ...markets.dam.history import History
 from ...markets.hours import HourClasses
 from ...markets.settlement.decomposition import NodalPrices, decompose
 from ...scenarios.events import changes_grid, grid_state
 from ...scenarios.randomness import Streams
 from ...scenarios.world import World
-from .day_ahead import close_market
+from .clearings import OnceClearedMarket
 from .market_days import MarketDays
 from .setup import MarketSetup
+from .world_cache import WorldCache
 
 _FEWEST_DAYS = 4
 
@@ -70,24 +70,33 @@ class WarmUp:
     """The days before the horizon, cleared as DC with TCSCs nominal."""
 
     def __init__(
-        self, setup: MarketSetup, streams: Streams, advance: Callable[[int], None]
+        self,
+        setup: MarketSetup,
+        streams: Streams,
+        cache: WorldCache,
+        advance: Callable[[int], None],
     ) -> None:
         self._setup = setup
         self._batches: list[ClearedHours] = []
         days = _days(setup)
         if not days:
             return
-        self._world = world = World.warm_up(
-            setup.ex_ante.scenario, setup.events, setup.horizon_rows, days, streams.under("warm-up")
+        streams = streams.under("warm-up")
+        self._world = World.warm_up(
+            setup.ex_ante.scenario, setup.events, setup.horizon_rows, days, streams
         )
-        market = setup.day_ahead.warm_up_market()
-        if setup.day_ahead.is_committed:
-            self._clear_by_day(market, advance)
-            return
+        with cache.clearings(streams, days) as clearings:
+            market = OnceClearedMarket(setup.day_ahead.warm_up_market(), clearings)
+            if setup.day_ahead.is_committed:
+                self._clear_by_day(market, advance)
+            else:
+                self._clear_by_state(market)
+
+    def _clear_by_state(self, market: OnceClearedMarket) -> None:
+        world = self._world
+        hours = len(world.times)
         events = list(filter(changes_grid, world.events))
-        turns = np.clip(
-            [0, 24 * days, *(hour for e in events for hour in (e.start, e.end))], 0, 24 * days
-        )
+        turns = np.clip([0, hours, *(hour for e in events for hour in (e.start, e.end))], 0, hours)
         for start, stop in pairwise(np.unique(turns).tolist()):
             state = grid_state(e for e in events if e.start <= start < e.end)
             conditions = world.conditions(start, stop)
@@ -95,14 +104,14 @@ class WarmUp:
                 ClearedHours(start, conditions, state, market.clear(conditions, state))
             )
 
-    def _clear_by_day(self, market: DayAheadMarket, advance: Callable[[int], None]) -> None:
+    def _clear_by_day(self, market: OnceClearedMarket, advance: Callable[[int], None]) -> None:
         """The days are committed as if each followed the last."""
         hours = len(self._world.times)
         dates = (np.arange(hours) // 24).astype(DATE)
         days = MarketDays(self._world, dates, self._setup.day_ahead.lookahead_hours)
         for closing in days.closings:
             day = days.day(closing)
-            close_market(market, day)
+            market.close(day)
             for span in state_spans(day.states[: day.hours]):
                 conditions, state = day.conditions.take(span), day.states[span.start]
                 cleared = market.clear(conditions, state)

@@ -12,6 +12,8 @@ from rich.progress import MofNCompleteColumn, Progress
 from rich.table import Table
 
 from ...markets.auction.progress import listening
+from ..cache.folder import used_bytes
+from ..config.schema import MarketConfig
 from .number_formats import cell, cells
 
 _QUIET_SECONDS = 10
@@ -96,3 +98,11 @@ def say_failures(summary: Mapping[str, Any]) -> None:
 def say_notes(notes: Iterable[str]) -> None:
     for note in notes:
         say(f"Note: {note}")
+
+
+def say_cache_use(config: MarketConfig) -> None:
+    """A cluster's workers have folders of their own, which cannot be seen from here."""
+    if config.cache_dir and not getattr(config, "scheduler", None):
+        used_mb = used_bytes(config.cache_dir) / 1e6
+        limit = f"{config.cache_limit_gb:g} GB"
+        say(f"The cache in {config.cache_dir} holds {used_mb:,.1f} MB, and may hold {limit}.")

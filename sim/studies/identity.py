@@ -23,6 +23,8 @@ _FREE_KEYS = (
     "scheduler",
     "output_dir",
     "output",
+    "cache_dir",
+    "cache_limit_gb",
     "confidence",
     "tail",
     "precision",

@@ -83,6 +83,9 @@ class AcMarket:
     def limits(self, state: GridState) -> FlowLimits:
         return self._lossless.limits(state)
 
+    def as_data(self) -> object:
+        return self._model.as_data()
+
     def _set_grid(self, state: GridState) -> Admittances:
         from ...grid.polar import set_grid
 

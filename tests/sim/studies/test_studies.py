@@ -40,7 +40,7 @@ def wait_for(folder, count, process):
 @pytest.mark.slow
 def test_the_estimate_agrees_with_the_closed_form_and_its_intervals_cover_it_over_seeds():
     config = compose("montecarlo", [*fragile(), "awards=fixed"]).config
-    simulator = Simulator(MarketSetup(config))
+    simulator = Simulator(config, MarketSetup(config))
     covered = []
     shares = []
     shortfalls = []
@@ -105,7 +105,10 @@ def test_every_engine_and_every_interruption_gives_the_same_replications():
         workers = [start("worker", address, "--nthreads", "1", "--no-nanny") for _ in range(2)]
         with Client(address, timeout=60) as client:
             client.wait_for_workers(2, timeout=60)
-        assert ftrsim(*study, f"scheduler={address}", "output_dir=cluster").status == 0
+        on_cluster = [f"scheduler={address}", "cache_dir=cache", "output_dir=cluster"]
+        assert ftrsim(*study, *on_cluster).status == 0
+        assert len(list(Path("elsewhere/cache").glob("*.cleared"))) == 16
+        assert not Path("cache").exists()
         with subprocess.Popen(
             [BIN / "ftrsim", *study, f"scheduler={address}", "output_dir=bereft"],
             stdout=subprocess.DEVNULL,

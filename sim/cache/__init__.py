@@ -1,0 +1,1 @@
+"""Cleared worlds on disk: what names an entry, how its arrays are written, and the folder."""
