@@ -16,6 +16,7 @@ from .book import Book
 from .interior import InteriorAuction
 from .limit_rows import SliceGrid
 from .lp import AuctionLp
+from .price_estimate import estimate_prices
 from .slices import check_paths, check_sales, cut_slices
 
 log = logging.getLogger(__name__)
@@ -82,8 +83,6 @@ def clear_dc(auction: Auction, bids: Bids) -> Awards:
 def _by_quickest_solver(auction: Auction, bids: Bids, book: Book, grids: list[SliceGrid]) -> Awards:
     if len(book.sign) < SIFT_FROM_BIDS:
         return _awards(auction, bids, book, grids, AuctionLp(book, grids, None))
-    from .price_estimate import estimate_prices  # SciPy's optimisers are slow to import
-
     estimate = estimate_prices(book, grids)
     buses = len(grids) * len(auction.network.buses)
     if len(grids) >= INTERIOR_FROM_SLICES and buses >= INTERIOR_FROM_BUSES:

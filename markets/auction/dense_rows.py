@@ -27,8 +27,9 @@ class TermColumns:
     slices: Ints
     obligations: Ints
     options: Ints
-    injections: sparse.csr_array  # obligations by buses, signed as they trade
-    option_injections: sparse.csr_array  # options by buses, as they are written
+    buses: Ints  # those at which any of them begins or ends
+    injections: sparse.csr_array  # obligations by those buses, signed as they trade
+    option_injections: sparse.csr_array  # options by those buses, as they are written
 
 
 def terms_of(book: Book, grids: list[SliceGrid]) -> list[TermColumns]:
@@ -42,9 +43,15 @@ def terms_of(book: Book, grids: list[SliceGrid]) -> list[TermColumns]:
         obligations = np.flatnonzero((term == number) & ~book.products.is_option)
         options = np.flatnonzero((term == number) & book.products.is_option)
         signed = (injections[obligations] * book.sign[obligations, None]).tocsr()
+        buses = np.unique(injections[term == number].indices)
         terms.append(
             TermColumns(
-                np.flatnonzero(covers[column]), obligations, options, signed, injections[options]
+                slices=np.flatnonzero(covers[column]),
+                obligations=obligations,
+                options=options,
+                buses=buses,
+                injections=signed[:, buses],
+                option_injections=injections[options][:, buses],
             )
         )
     return terms
@@ -86,7 +93,7 @@ class DenseRows:
 
     @cached_property
     def _shift_factors(self) -> tuple[Floats, Ints]:
-        """The distinct limits by buses, and each row's place among them."""
+        """Buses by the distinct limits, and each row's place among them."""
         grids = {id(grid.topology): grid for grid, _ in self._pairs}
         keys = np.vstack(
             [
@@ -101,7 +108,7 @@ class DenseRows:
             grid.topology.shift_factors(grid.test.weights(distinct[distinct[:, 0] == k, 1:]))
             for k, grid in enumerate(grids.values())
         ]
-        return np.vstack(factors), place
+        return np.ascontiguousarray(np.vstack(factors).T), place
 
     def normal_matrix(
         self, terms: list[TermColumns], weight: Floats, precision: type
@@ -117,10 +124,9 @@ class DenseRows:
         for term in terms:
             spans = [slice(*self._starts[k : k + 2]) for k in term.slices]
             used = np.unique(np.concatenate([np.zeros(0, np.int64), *(place[s] for s in spans)]))
-            on_buses = factors[used]
             laplacian = term.injections.T @ (term.injections * weight[term.obligations, None])
-            by_bus = np.ascontiguousarray(on_buses.T)
-            product = _symmetric_product(on_buses, laplacian.astype(precision) @ by_bus)
+            by_bus = factors[term.buses].take(used, axis=1)
+            product = _symmetric_product(by_bus.T, laplacian.astype(precision) @ by_bus)
             on_credit = (weighted_credit[:, term.obligations] @ term.injections).astype(
                 precision
             ) @ by_bus

@@ -36,6 +36,7 @@ _FIRST_BAND = 0.0025  # of a typical price: how far from the margin a bid begins
 _CENTRAL_GAP = 0.02  # about that of a point so far from the margin
 _LATE_SHARE = 0.05  # of that gap
 _ROW_SIZE = 3  # mean bids
+_MOST_ROUGH_STEPS = 30  # in single precision the gap may stall
 _PROJECTIONS = 4
 _SCREEN_EVERY = 3  # times by which the gap shrinks from one search for limits to the next
 _NEAR_SHARE = 0.01  # of a limit, within which it joins early; less as the gap closes
@@ -236,7 +237,7 @@ class InteriorAuction:
         gap = screened_at = 1.0
         for number in range(1, _MOST_STEPS):
             before = point
-            point = self._step(point, is_rough=gap > _ROUGH_GAP)
+            point = self._step(point, is_rough=gap > _ROUGH_GAP and number <= _MOST_ROUGH_STEPS)
             worth = abs(float(value @ self._parts(point.primal)[0]))
             gap = float(point.primal @ point.dual) / max(worth, 1.0)
             report(number, len(self._rows.room_mw), gap)

@@ -1,7 +1,7 @@
 """A quick estimate of a large auction's prices, which tells the exact LP where to look.
 
 The method is Nesterov's (2005) smoothing of the LP's dual, in stages that start from each
-other, by L-BFGS-B.
+other, by projected L-BFGS.
 
 The dual is the bidders' surplus plus the value of the limits, and has a kink wherever a bid's
 margin (its price less its path's) is zero. If each bid instead fills gradually as its margin
@@ -13,9 +13,9 @@ tolerances. tests/markets/auction/test_price_estimate.py works three bids by han
 """
 
 import numpy as np
-from scipy.optimize import Bounds, minimize
 
 from ..columns import Floats
+from ..solvers.projected_lbfgs import minimise
 from .book import Book
 from .dense_rows import DenseRows
 from .limit_rows import Estimate, LimitRows, SliceGrid
@@ -33,8 +33,9 @@ _STAGES = (
     (0.04, True),
     (0.02, False),
 )
-_STEPS = 30  # in a stage; the next one changes the rows, so it does not pay to converge
-_MEMORY = 8  # past steps that L-BFGS keeps; 3 to 20 is usual
+# Steps in a stage. The next one changes the rows, so it does not pay to converge. But each slice
+# makes the exact solver's steps dearer, and so a closer estimate worth more.
+_STEPS_PER_SLICE, _FEWEST_STEPS, _MOST_STEPS = 10, 30, 150
 _PROBES = 12  # of each row's curvature; they give its scale to about a fifth, which is enough
 
 
@@ -79,6 +80,7 @@ def estimate_prices(book: Book, grids: list[SliceGrid]) -> Estimate:
     duals = [*(np.zeros(0) for _ in grids), np.zeros(len(book.credit_limit))]
     margin = book.value
     mw = book.products.mw / 2
+    steps = min(max(_STEPS_PER_SLICE * len(grids), _FEWEST_STEPS), _MOST_STEPS)
     for share, contingencies in _STAGES:
         for k, grid in enumerate(grids):
             new = cuts[k].without(
@@ -90,16 +92,7 @@ def estimate_prices(book: Book, grids: list[SliceGrid]) -> Estimate:
         found = np.concatenate(duals)
         report(0, len(found), None)
         if len(found):
-            options = {"maxiter": _STEPS, "maxcor": _MEMORY, "ftol": 0, "gtol": 0}
-            best = minimize(
-                dual,
-                found / dual.scale,
-                jac=True,
-                method="L-BFGS-B",
-                bounds=Bounds(0, np.inf),
-                options=options,
-            )
-            found = best.x * dual.scale
+            found = minimise(dual, found / dual.scale, steps) * dual.scale
         margin = dual.margin(found)
         duals = dual.rows.split(found)
         mw = dual.fill(margin) * book.products.mw
