@@ -6,8 +6,4 @@ defaults:
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
-hydra:
-  help:
-    header: "ftrsim compare [OVERRIDES]: compare strategies on the same random worlds."
-
 output_dir: outputs/compare

@@ -22,14 +22,3 @@ hydra:
   job:
     chdir: false
     name: configure  # by default it is a module's name, which may change
-  help:
-    template: |
-      ${hydra.help.header}
-
-      Choose a group's option with GROUP=OPTION:
-
-      $APP_CONFIG_GROUPS
-      Set any key below with KEY=VALUE. -m sweeps over comma-separated values, --cfg job prints
-      the config, and --config-dir adds a folder of your own options.
-
-      $CONFIG

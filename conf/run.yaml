@@ -5,7 +5,3 @@ defaults:
   - _self_
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
-
-hydra:
-  help:
-    header: "ftrsim run [OVERRIDES]: simulate auctions, day-ahead markets and settlement."

@@ -7,6 +7,8 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
+from .brief import Brief
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
@@ -34,7 +36,7 @@ def _as_array(values: Any, dtype: Any) -> NDArray[Any]:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Columns:
+class Columns(Brief):
     """Read-only arrays of one length. The first sets the length; a single value is repeated."""
 
     def __post_init__(self) -> None:
@@ -64,6 +66,9 @@ class Columns:
 
     def __len__(self) -> int:
         return len(getattr(self, fields(self)[0].name))
+
+    def _headline(self) -> str:
+        return f"{type(self).__name__}, {len(self):,} rows"
 
     def columns(self) -> dict[str, NDArray[Any]]:
         return {spec.name: getattr(self, spec.name) for spec in fields(self)}

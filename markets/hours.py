@@ -38,6 +38,8 @@ class HourClasses:
     `on_peak` is the peak hours of working days, and `off_peak` every other hour. Some markets
     split the latter into `weekend_on_peak` (holidays too) and `daily_off_peak`. ERCOT's own
     off-peak class is the daily one, so there `off_peak` leaves weekend peaks out.
+
+    The peak runs from hour ending `first_peak_he` to `last_peak_he`, on the clock of `timezone`.
     """
 
     timezone: str = "America/New_York"

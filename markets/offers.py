@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .brief import Brief
 from .columns import Bools, Columns, Floats, Ints, Labels, add_up, column
 
 
@@ -39,9 +40,19 @@ class Blocks(Columns):
 
 
 @dataclass(frozen=True, eq=False)
-class Offers:
+class Offers(Brief):
+    """The generators, and what their output costs.
+
+    Attributes:
+        generators: `id`, `bus`, `fuel`, `min_mw`, `max_mw`, and `base_cost` in $/h.
+        blocks: Each `generator`'s steps of `width_mw`, at a `price` in $/MWh.
+    """
+
     generators: Generators
     blocks: Blocks
+
+    def _headline(self) -> str:
+        return f"Offers of {len(self.generators):,} generators"
 
     def from_zero(self) -> "Offers":
         """Return these offers with each positive minimum turned into a flat first block."""

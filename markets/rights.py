@@ -14,7 +14,14 @@ from .hours import ALL_HOURS
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Rights(Columns):
-    """FTRs. Source and sink are positions among the pricing points; a sale has negative MW."""
+    """FTRs, as frozen columns of arrays.
+
+    Attributes:
+        source: A position in `Network.points`, as is `sink`.
+        mw: MW; negative for a sale.
+        price: What it cost, in $/MWh.
+        start: Its first market date; `end` is its last. NaT leaves that end open.
+    """
 
     id: Labels = column(str)
     source: Ints = column(np.int64)
@@ -109,5 +116,8 @@ def mean_path_values(rights: Rights, congestion: Floats, weights: Floats) -> Flo
 
 
 def target_payments(rights: Rights, congestion: Floats) -> Floats:
-    """Return what each right is owed in each hour it is in force, before any funding rule."""
+    """Return what each right is owed in each hour it is in force, before any funding rule.
+
+    `congestion` is hours by pricing points, in $/MWh. The result is hours by rights, in $.
+    """
     return rights.mw * path_values(rights, congestion)

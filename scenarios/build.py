@@ -62,6 +62,8 @@ def _base(
     case = load_priced_case(path, options, is_committed=True)
     zone = settings.timezone or "UTC"
     start = parse_hour(horizon.start or _DEFAULT_START, zone, "horizon.start")
+    if settings.load or settings.availability:  # the series brings the dates that an end is among
+        horizon = replace(horizon, end=None)
     times = pd.date_range(
         start, periods=horizon_hours(horizon, start, zone) or settings.hours, freq="h"
     )

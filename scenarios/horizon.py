@@ -10,7 +10,8 @@ from ..markets.columns import Ints
 from ..markets.errors import InputError
 from .scenario import Scenario
 from .settings import Horizon
-from .tables.dates import hours_between, parse_hour
+from .tables.dates import hours_between, parse_hour, parse_moment
+from .tables.limits import MAX_HOURS, check_count
 
 log = logging.getLogger(__name__)
 
@@ -19,14 +20,29 @@ _WEEKS_A_YEAR = 365.2425 / 7
 _SHORTEST_YEAR = 8760
 
 
+def _last_date(text: str) -> pd.Timestamp:
+    moment = parse_moment(text, "mdy")
+    if moment is None or moment != parse_moment(text, "dmy") or ":" in text or moment.hour:
+        raise InputError(f"horizon.end must be a date such as 2020-07-31, not {text!r}")
+    return pd.Timestamp(moment)
+
+
 def horizon_hours(horizon: Horizon, start: pd.Timestamp, zone: str) -> int | None:
     """Return the horizon's length, if it has one of its own."""
-    if not horizon.years:
+    lengths = [f"horizon.{name}" for name in ("end", "hours", "years") if getattr(horizon, name)]
+    if len(lengths) > 1:
+        raise InputError(f"set {lengths[0]} or {lengths[1]}, not both")
+    if horizon.end:
+        stop = _last_date(horizon.end) + pd.Timedelta(days=1)
+    elif horizon.years:
+        stop = start.tz_convert(zone).tz_localize(None) + pd.DateOffset(years=horizon.years)
+    else:
         return horizon.hours
-    if horizon.hours:
-        raise InputError("set horizon.hours or horizon.years, not both")
-    end = start.tz_convert(zone).tz_localize(None) + pd.DateOffset(years=horizon.years)
-    return (end.tz_localize(zone, True, "shift_forward") - start) // pd.Timedelta(hours=1)
+    hours = (stop.tz_localize(zone, True, "shift_forward") - start) // pd.Timedelta(hours=1)
+    if hours < 1:
+        raise InputError(f"horizon.end lies before the start, {start.tz_convert(zone):%Y-%m-%d}")
+    check_count("horizon.end", hours, MAX_HOURS, "hours")
+    return hours
 
 
 def _span(scenario: Scenario, horizon: Horizon) -> tuple[int, int]:

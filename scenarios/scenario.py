@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ..markets.brief import Brief
 from ..markets.columns import Bools, Columns, Floats, Ints, Labels, column
 from ..markets.commitment.unit_rules import UnitRules
 from ..markets.errors import InputError
@@ -27,8 +28,14 @@ def not_modelled(source: object, things: Sequence[str]) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
-    """What a network file holds."""
+class Case(Brief):
+    """What a network file holds.
+
+    Attributes:
+        network: The grid, with loads and limits in MW.
+        offers: The generators, with costs in $/MWh.
+        notes: What the reader converted, or could not represent.
+    """
 
     name: str
     network: Network
@@ -39,6 +46,16 @@ class Case:
     ac_problem: str = ""  # why it can clear a DC day-ahead market only, if so
     unit_rules: UnitRules | None = None  # its commitment data, if its format has any
     hourly_problem: str = ""  # why its hours cannot be cleared without commitment, if so
+
+    def _headline(self) -> str:
+        return f"Case {self.name}"
+
+    def _lines(self) -> dict[str, str]:
+        lines = {
+            name: text for name, text in super()._lines().items() if text not in ("", "()", "None")
+        }
+        del lines["name"]
+        return lines | {"load": f"{self.network.buses.load_mw.sum():,.0f} MW"}
 
     def priced_offers(self, is_ac: bool = False, is_committed: bool = False) -> Offers:
         """Return the offers, refusing a case whose prices would come out wrong."""

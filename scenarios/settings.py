@@ -41,6 +41,7 @@ class ScenarioSettings:
 @dataclass
 class Horizon:
     start: str | None = None
+    end: str | None = None
     hours: int | None = within(None, 1, MAX_HOURS)
     years: int | None = within(None, 1, MAX_HOURS // 8784)
 

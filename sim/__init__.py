@@ -11,17 +11,21 @@ from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from pathlib import Path
+
     import gymnasium
     import pettingzoo
 
     from .report.page import figures, write_report
     from .results.store import Results, load_results
     from .studies.hooks import Hooks
+    from .studies.listing import list_names
     from .studies.one_shot.auction import clear_auction
     from .studies.one_shot.commitment import commit
     from .studies.one_shot.day_ahead import clear_day_ahead
     from .studies.one_shot.portfolio import build_portfolio
     from .studies.one_shot.settlement import settle
+    from .studies.side_by_side.differences import diff
 
 _HOMES = {
     "Results": "results.store",
@@ -29,7 +33,9 @@ _HOMES = {
     "clear_auction": "studies.one_shot.auction",
     "clear_day_ahead": "studies.one_shot.day_ahead",
     "commit": "studies.one_shot.commitment",
+    "diff": "studies.side_by_side.differences",
     "figures": "report.page",
+    "list_names": "studies.listing",
     "load_results": "results.store",
     "settle": "studies.one_shot.settlement",
     "write_report": "report.page",
@@ -41,7 +47,10 @@ __all__ = [
     "clear_day_ahead",
     "commit",
     "compare",
+    "diff",
+    "export",
     "figures",
+    "list_names",
     "load_results",
     "make_env",
     "make_parallel_env",
@@ -58,6 +67,10 @@ def __getattr__(name: str) -> Any:
     return getattr(import_module(f".{_HOMES[name]}", __name__), name)
 
 
+def __dir__() -> list[str]:
+    return __all__
+
+
 def _with_report() -> "Hooks":
     from .report.page import save_report
     from .studies.hooks import Hooks
@@ -68,7 +81,8 @@ def _with_report() -> "Hooks":
 def run(overrides: Sequence[str] = ()) -> "Results":
     """Simulate with these overrides, such as ["dam=dc", "horizon.hours=744"].
 
-    The results are stored in `output_dir`, and returned.
+    The list may also name a YAML file. `ftrsim run --help` has each key with its unit. The results
+    are stored in `output_dir`, and returned.
     """
     from .config.composition import compose
     from .results.store import load_results
@@ -78,7 +92,10 @@ def run(overrides: Sequence[str] = ()) -> "Results":
 
 
 def montecarlo(overrides: Sequence[str] = ()) -> "Results":
-    """Run or resume a study in `output_dir`, with overrides such as ["replications=200"]."""
+    """Run or resume a study in `output_dir`, with overrides such as ["replications=200"].
+
+    Estimates are a replication's, in $ or as shares, each with its confidence interval.
+    """
     from .config.composition import compose
     from .studies.adequacy import Adequacy
     from .studies.runner import run_study
@@ -87,12 +104,30 @@ def montecarlo(overrides: Sequence[str] = ()) -> "Results":
 
 
 def compare(overrides: Sequence[str] = ()) -> "Results":
-    """Run or resume a comparison in `output_dir`, with overrides such as ["replications=30"]."""
+    """Run or resume a comparison in `output_dir`, with overrides such as ["replications=30"].
+
+    Profits are in $ a replication, each with its confidence interval.
+    """
     from .config.composition import compose
     from .studies.comparison import Comparison
     from .studies.runner import run_study
 
     return run_study(Comparison, compose("compare", overrides), _with_report())
+
+
+def export(
+    directory: "str | Path", out: "str | Path", tables: Sequence[str] | None = None
+) -> "Path":
+    """Write stored results to an Excel workbook, and return its path.
+
+    It has the summary, the settings, and a sheet for each table: those named or else all, but for
+    hourly ones of more than 200,000 rows. Money is in $, prices in $/MWh and times in UTC.
+    """
+    from .results.workbook import write_workbook
+    from .studies.side_by_side.differences import sum_up_old_sweep
+
+    sum_up_old_sweep(directory)
+    return write_workbook(directory, out, tables)
 
 
 def _require(library: str) -> None:
@@ -115,7 +150,10 @@ def make_env(overrides: Sequence[str] = ()) -> "gymnasium.Env":
 
 
 def make_parallel_env(overrides: Sequence[str] = ()) -> "pettingzoo.ParallelEnv":
-    """As `make_env`, as a PettingZoo environment of `learning.learners` rivals, by default two."""
+    """As `make_env`, as a PettingZoo environment of `learning.learners` rivals, by default two.
+
+    Actions are in MW and $/MWh, and rewards in $, by learner.
+    """
     _require("pettingzoo")
     from .learning.several_learners import ParallelAuctionEnv
 

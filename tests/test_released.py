@@ -11,7 +11,7 @@ from pathlib import Path
 
 from ftrsim.sim.cli import main
 from ftrsim.sim.config.schema import CompareConfig, EnvConfig, MonteCarloConfig, RunConfig
-from ftrsim.sim.results.summary import VERSION
+from ftrsim.sim.version import VERSION
 from running import config_keys
 
 

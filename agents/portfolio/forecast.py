@@ -9,6 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...markets.brief import Brief
 from ...markets.columns import Bools, Dates, Floats, Ints
 from ...markets.dam.history import History
 
@@ -46,8 +47,11 @@ def _class_means(classes: Ints, charges: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class ChargeForecast:
-    """Constraints are rows of `keys`: monitor, contingency, direction, as in `History.binding`."""
+class ChargeForecast(Brief):
+    """A forecast of constraints' shadow prices in $/MWh, each with a confidence from 0 to 1.
+
+    Constraints are rows of `keys`: monitor, contingency, direction, as in `History.binding`.
+    """
 
     keys: Ints
     classes: Ints  # by past hour

@@ -97,6 +97,8 @@ class FocusSpeculator(_ForecastSettings, Forecaster):
 
     Each leg is bid at its forecast value less (1 − shade) of its size, so any part of the
     portfolio that wins is expected to profit. The next round plans again from what was won.
+
+    `mw` is in MW of flow. `budget` is the most $ committed at a time.
     """
 
     kind = "speculator"
@@ -114,7 +116,11 @@ class FocusSpeculator(_ForecastSettings, Forecaster):
 @dataclass
 class ConstraintHedger(_ForecastSettings, LoadHedger):
     """A load hedger that covers its trades' flows on the constraints that matter, trusted or
-    not, with the fewest rights, in place of buying each trade's own path."""
+    not, with the fewest rights, in place of buying each trade's own path.
+
+    It covers a `share` of the expected MW, and bids value + `premium` × |value| + `margin` $/MWh.
+    `budget` is the most $ committed at a time.
+    """
 
     def propose(self, outlook: TermOutlook) -> Iterator[Bid]:
         focus = _FocusConstraints(outlook, self)

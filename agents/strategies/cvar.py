@@ -50,7 +50,11 @@ def best_mix(
 @dataclass
 class CvarOptimiser(Forecaster):
     """Chooses among wide-spread paths and their opposites, as if each cost its bid price, and
-    offers to sell what it holds beyond the best mix."""
+    offers to sell what it holds beyond the best mix.
+
+    `mw` is the most MW on one path, and `level` that of the CVaR. `budget` is the most $ committed
+    at a time.
+    """
 
     kind = "speculator"
 

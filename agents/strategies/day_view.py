@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from ...markets.brief import Brief
 from ...markets.columns import Floats
 from ...markets.dam.history import History
 from ...markets.grid.network import GridState, Network
@@ -31,9 +32,13 @@ class VirtualBid:
 
 
 @dataclass(frozen=True, eq=False)
-class DayView:
+class DayView(Brief):
     """All that one participant may know when the day-ahead market closes. A strategy is shown it
-    if it has a method `bid_virtuals(view)`, which returns `VirtualBid`s."""
+    if it has a method `bid_virtuals(view)`, which returns `VirtualBid`s.
+
+    `load_mw` is the forecast, hours on sale by buses. The two past LMPs are `past_times` by pricing
+    points, in $/MWh. `credit` and `profit` are in $.
+    """
 
     name: str  # the participant's own
     times: pd.DatetimeIndex  # the hours on sale

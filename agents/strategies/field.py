@@ -31,8 +31,12 @@ _NO_BUDGET = 1e15  # a hedger's trades limit it
 
 @dataclass
 class Field:
-    """Each member draws its traits from a stream of its own name. So a member is the same person
-    whoever else is there, but for a hedger's share of the load or of the units."""
+    """A population of hedgers and traders, in the shares of `mix`.
+
+    `capital` is a trader's mean, in $. Each member draws its traits from a stream of its own name.
+    So a member is the same person whoever else is there, but for a hedger's share of the load or
+    of the units.
+    """
 
     participants: int = within(60, 1, 10_000)
     mix: dict[str, float] = field(default_factory=_MIX.copy)

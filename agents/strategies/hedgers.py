@@ -68,7 +68,11 @@ class Hedger(Forecaster):
 
 @dataclass
 class LoadHedger(Hedger):
-    """Serves the load of some zones (all by default) from each one's largest producers."""
+    """Serves the load of some zones (all by default) from each one's largest producers.
+
+    It covers a `share` of the expected MW, and bids value + `premium` × |value| + `margin` $/MWh.
+    `budget` is the most $ committed at a time.
+    """
 
     zones: list[str] = field(default_factory=list)
 
@@ -102,7 +106,11 @@ class LoadHedger(Hedger):
 @dataclass
 class GeneratorHedger(Hedger):
     """Sells some units' output at their own zone's price. It owns the units named, else those
-    that burn `fuels`, else (if the case has none of those) the largest fifth."""
+    that burn `fuels`, else (if the case has none of those) the largest fifth.
+
+    It covers a `share` of the expected MW, and bids value + `premium` × |value| + `margin` $/MWh.
+    `budget` is the most $ committed at a time.
+    """
 
     generators: list[str] = field(default_factory=list)
     fuels: list[str] = field(default_factory=lambda: ["wind"])

@@ -8,6 +8,7 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
+from ...markets.brief import Brief
 from ...markets.columns import Floats, Ints
 from ...markets.dam.clearing import Binding
 from ...markets.dam.history import History
@@ -20,7 +21,10 @@ from ...markets.rights import Rights
 
 @dataclass(frozen=True)
 class Term:
-    """A month, quarter, half-year or year on sale, as market dates with both ends included."""
+    """A month, quarter, half-year or year on sale, as market dates with both ends included.
+
+    `release` is a share of the grid's limits, such as 0.25.
+    """
 
     start: np.datetime64
     end: np.datetime64
@@ -49,10 +53,11 @@ class Bid:
 
 
 @dataclass(frozen=True, eq=False)
-class Forward:
+class Forward(Brief):
     """A sample of a term's hours in several imagined worlds, cleared on the ISO's model.
 
-    Every row is as likely as any other. The arrays are shared, and read-only.
+    Every row is as likely as any other. The arrays are shared, and read-only. `congestion` is
+    rows by pricing points, in $/MWh.
     """
 
     times: pd.DatetimeIndex
@@ -79,28 +84,42 @@ class _OnDemand:
 
 
 @dataclass(frozen=True, eq=False)
-class MarketView:
-    """All that one participant may know when a round opens."""
+class MarketView(Brief):
+    """All that one participant may know when a round opens.
 
-    name: str  # the participant's own
+    Attributes:
+        name: The participant's own.
+        terms: The terms on sale, the longest first.
+        hedge_types: Those that this auction takes.
+        network: The grid. `network.points` names the pricing points.
+        security: The day-ahead market's contingencies and interfaces.
+        history: Past hours. `history.congestion` is hours by pricing points, in $/MWh.
+        notices: Planned outages: element, id, start and end (UTC).
+        holdings: Own rights not yet expired, in MW and at the $/MWh paid; sales are negative.
+        past_bids: Own bids of earlier rounds, with round, awarded_mw and clearing_price.
+        hours_left: By holding: the simulated hours that it still covers.
+        credit: $ of collateral still free; infinite without a limit.
+        random: Own stream, new for each round.
+        profit: Own, in $, up to the latest month's close.
+    """
+
+    name: str
     round: str
     now: pd.Timestamp
-    terms: tuple[Term, ...]  # longest first
-    hedge_types: tuple[str, ...]  # those that this auction takes
+    terms: tuple[Term, ...]
+    hedge_types: tuple[str, ...]
     network: Network
     generators: Generators
-    security: Security  # the day-ahead market's
+    security: Security
     hour_classes: HourClasses
     history: History
-    # Public notices of planned outages: element, id, start, end (UTC).
     notices: pd.DataFrame
-    holdings: Rights  # own rights not yet expired, at the prices paid; sales are negative
-    # Own bids of earlier rounds: the bids table with round, awarded_mw and clearing_price.
+    holdings: Rights
     past_bids: pd.DataFrame
-    hours_left: Floats  # by holding: the simulated hours that it still covers
-    credit: float  # $ of collateral still free; infinite without a limit
-    random: np.random.Generator  # own stream, new for each round
-    profit: float = 0.0  # own, in $, up to the latest month's close
+    hours_left: Floats
+    credit: float
+    random: np.random.Generator
+    profit: float = 0.0
     _model: Callable[[np.datetime64, np.datetime64, bool, int], Forward] | None = field(
         default=None, repr=False
     )
@@ -132,7 +151,7 @@ class Strategy(Protocol):
     """A participant. Any class with this one method will do.
 
     A hedger may also have `exposure(history, network, generators)`, which returns the congestion
-    cost of its physical trades in each hour; results then show how much variance it removed.
+    cost in $ of its physical trades in each hour; results then show how much variance it removed.
     A trader of virtual bids also has `bid_virtuals(view)`, which is shown a `DayView`.
     Results are summed up by a strategy's attribute `kind`, if it has one.
     """

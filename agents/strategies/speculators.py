@@ -35,7 +35,10 @@ def widest_spreads(outlook: TermOutlook, count: int) -> Rights:
 @dataclass
 class SpreadSpeculator(Forecaster):
     """The portfolio paper's baseline: it buys `mw` of the paths with the widest past spreads at
-    `shade` times their expected value, and offers what it holds at `markup` times that value."""
+    `shade` times their expected value, and offers what it holds at `markup` times that value.
+
+    `mw` is the most MW on each of its `paths`. `budget` is the most $ committed at a time.
+    """
 
     kind = "speculator"
 
@@ -57,7 +60,10 @@ class SpreadSpeculator(Forecaster):
 @dataclass
 class Learner(SpreadSpeculator):
     """A spread speculator that moves its shading, by `rate` of the way each round, towards what
-    would have earned most on its past bids, judged by the prices that have come since."""
+    would have earned most on its past bids, judged by the prices that have come since.
+
+    `mw` is the most MW on each of its `paths`. `budget` is the most $ committed at a time.
+    """
 
     rate: float = within(0.3, 0, 1)
 
@@ -100,7 +106,10 @@ class Learner(SpreadSpeculator):
 
 @dataclass
 class RandomBidder(Budgeted):
-    """Buys random paths, and offers what it holds, at random prices around zero."""
+    """Buys random paths, and offers what it holds, at random prices around zero.
+
+    `mw` is the most MW on each of its `paths`. `budget` is the most $ committed at a time.
+    """
 
     kind = "random bidder"
 

@@ -176,7 +176,11 @@ class Trader:
 
 @dataclass(kw_only=True)
 class HistoryTrader(Trader):
-    """Values paths by past weeks of the same season, drawn at random, and buys the dear ones."""
+    """Values paths by past weeks of the same season, drawn at random, and buys the dear ones.
+
+    `capital` is in $, and `leverage` the most MW bid in a round for each free $1 million.
+    `aversion` is its premium for each $/MWh of risk.
+    """
 
     kind = "history trader"
 
@@ -188,7 +192,11 @@ class HistoryTrader(Trader):
 
 @dataclass(kw_only=True)
 class CounterflowSeller(HistoryTrader):
-    """Takes obligations against the prevailing flow, if paid more than their expected cost."""
+    """Takes obligations against the prevailing flow, if paid more than their expected cost.
+
+    `capital` is in $, and `leverage` the most MW bid in a round for each free $1 million.
+    `aversion` is its premium for each $/MWh of risk.
+    """
 
     kind = "counterflow seller"
 
@@ -206,6 +214,9 @@ class FundamentalTrader(Trader):
 
     Its values lie `trust` of the way from those of a history trader who reads the notices to the
     model's own.
+
+    `capital` is in $, and `leverage` the most MW bid in a round for each free $1 million.
+    `aversion` is its premium for each $/MWh of risk.
     """
 
     kind = "fundamental trader"

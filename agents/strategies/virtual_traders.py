@@ -31,6 +31,8 @@ class Arbitrageur:
     In each four hours of the day it takes the `points` whose mean gap over the past `days` is the
     most standard errors from zero, if that is at least `evidence`. It asks a price that leaves it
     half of the gap, were real time to be as it has been.
+
+    `mw` is in MW at each point.
     """
 
     kind = "arbitrageur"
@@ -104,6 +106,8 @@ class Manipulator(Budgeted):
 
     Where the UTC raises the constraint's price it loses on its own MW, and the rights gain on all
     of theirs. With `share=0` it is an honest holder of the same rights.
+
+    `mw` is in MW, and `price` in $/MWh. `budget` is the most $ committed at a time.
     """
 
     kind = "manipulator"

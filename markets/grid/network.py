@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from ..brief import Brief
 from ..columns import Bools, Columns, Floats, Ints, Labels, column
 from .islands import find_islands
 
@@ -82,8 +83,17 @@ class Hubs(Columns):
 
 
 @dataclass(frozen=True, eq=False)
-class Network:
-    """A grid. `susceptance` chooses the DC model: 1/(x·tap) with shifts, or x/(r²+x²) without."""
+class Network(Brief):
+    """A grid. Its tables are frozen columns of arrays, which refer to buses by position.
+
+    Attributes:
+        buses: `id`, `area`, `load_mw`, and voltage limits per unit.
+        branches: `id`, `from_bus`, `to_bus`, `rating_mw`, `emergency_mw`; impedances per unit.
+        links: HVDC links, with `min_mw` and `max_mw`.
+        hubs: A row for each bus of a hub or zone, with its `weight`.
+        base_mva: The base of the per-unit values, in MVA.
+        susceptance: The DC model: 1/(x·tap) with phase shifts, or x/(r²+x²) without.
+    """
 
     buses: Buses
     branches: Branches
@@ -91,6 +101,9 @@ class Network:
     hubs: Hubs = field(default_factory=Hubs.empty)
     base_mva: float = 100.0
     susceptance: Literal["matpower", "series"] = "matpower"
+
+    def _headline(self) -> str:
+        return f"Network of {len(self.buses):,} buses and {len(self.branches):,} branches"
 
     @cached_property
     def points(self) -> pd.Index:

@@ -134,6 +134,7 @@ def load_case(
     """Read a case from a path, a name, a PYPOWER dict, or a pandapower or PyPSA network.
 
     What the reader cannot represent is logged as a warning and kept in the case's `notes`.
+    Power is in MW, costs in $/MWh and impedances per unit, whatever the source's units.
     """
     if not isinstance(case, Case):
         case = _announced(_with_note_of_ties(_read(case, options or ReadOptions())))

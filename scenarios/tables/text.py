@@ -25,11 +25,17 @@ _NAME_ANOTHER = "; --encoding names another"
 
 @dataclass(frozen=True)
 class ReadOptions:
-    """Each is found from the file itself when left empty."""
+    """What a file may leave open. Each is found from the file itself when left empty.
 
-    date_order: str | None = None  # "mdy" or "dmy"
-    decimal: str | None = None  # "point" or "comma"
-    encoding: str | None = None  # for files that are not Unicode
+    Attributes:
+        date_order: "mdy" or "dmy", for 03/04/2025.
+        decimal: "point" or "comma", for 1,234.
+        encoding: The code page of a file that is not Unicode.
+    """
+
+    date_order: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
 
     def __post_init__(self) -> None:
         if self.date_order not in (None, "mdy", "dmy"):

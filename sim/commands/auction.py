@@ -22,7 +22,12 @@ def _show(results: Results) -> None:
 def main(arguments: Sequence[str]) -> None:
     parser = Parser("auction", clear_auction.__doc__)
     parser.add_argument("case", metavar="CASE", help=CASE_HELP)
-    parser.add_argument("bids", metavar="BIDS", help="a table: id, source, sink, mw, price")
+    parser.add_argument(
+        "bids",
+        metavar="BIDS",
+        help="a table: id, source, sink, mw, price "
+        "[, holder, hedge_type, side, hour_class, start, end]",
+    )
     parser.add_argument("--model", choices=AUCTION_MODELS, help="default: dc")
     parser.add_grid()
     parser.add_argument(

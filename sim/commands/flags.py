@@ -2,19 +2,45 @@
 
 import argparse
 from collections.abc import Callable, Sequence
+from inspect import signature
+from pathlib import Path
 from typing import Any, NoReturn
 
 from ...markets.errors import InputError, name_some
 from ...scenarios.tables.text import ReadOptions
+from ..report.page import save_report
 from ..report.terminal import say
 from ..results.csv_tables import csv_files
+from ..results.file_guard import REPORT
 from ..results.folder import ResultFolder
 from ..results.store import Results
+from ..version import VERSION
 
 CASE_HELP = (
     "a .m, .mat, .raw, .nc or .json file; an RTS-GMLC or PyPSA folder; "
     "or a name: rts_gmlc, pglib:NAME, matpower:NAME"
 )
+
+
+def result_folder(out: str | Path, tables: Sequence[str], has_report: bool) -> ResultFolder:
+    names = csv_files(tables)
+    return ResultFolder(out, [*names, REPORT] if has_report else names)
+
+
+def store(folder: ResultFolder, results: Results, has_report: bool) -> None:
+    folder.write_tables(results.tables)
+    folder.commit(results.summary)
+    if has_report:
+        save_report(folder.directory)
+
+
+def _settings(function: Callable[..., Results], given: dict[str, Any]) -> dict[str, Any]:
+    """Return a call's arguments with their defaults, without those that are left empty."""
+    call = signature(function).bind(**given)
+    call.apply_defaults()
+    settings = dict(call.arguments)
+    settings |= vars(settings.pop("options", None) or ReadOptions())
+    return {name: value for name, value in settings.items() if value is not None}
 
 
 class Parser(argparse.ArgumentParser):
@@ -42,6 +68,26 @@ class Parser(argparse.ArgumentParser):
                 "--interfaces", metavar="FILE", help="interface, branch, max_mw [, min_mw, weight]"
             )
 
+    def add_no_report(self) -> None:
+        self.add_argument(
+            "--no-report",
+            dest="report",
+            action="store_false",
+            default=True,
+            help="write no report.html",
+        )
+
+    def parse_with_read_options(self, arguments: Sequence[str]) -> dict[str, Any]:
+        reading = self.add_argument_group("what a file may leave open")
+        reading.add_argument("--date-order", choices=("mdy", "dmy"), help="for 03/04/2025")
+        reading.add_argument("--decimal", choices=("point", "comma"), help="for 1,234")
+        reading.add_argument("--encoding", help="the code page of a file that is not Unicode")
+        given = vars(self.parse_args(arguments))
+        options = ReadOptions(
+            *(given.pop(name, None) for name in ("date_order", "decimal", "encoding"))
+        )
+        return given | {"options": options}
+
     def call(
         self,
         function: Callable[..., Results],
@@ -52,21 +98,20 @@ class Parser(argparse.ArgumentParser):
     ) -> None:
         """`tables` names the tables that the function returns for the flags given."""
         self.add_argument("--out", required=True, metavar="DIR", help="the folder for the results")
+        self.add_no_report()
         if reads_tables:
-            reading = self.add_argument_group("what a file may leave open")
-            reading.add_argument("--date-order", choices=("mdy", "dmy"), help="for 03/04/2025")
-            reading.add_argument("--decimal", choices=("point", "comma"), help="for 1,234")
-            reading.add_argument("--encoding", help="the code page of a file that is not Unicode")
-        given = vars(self.parse_args(arguments))
-        if reads_tables:
-            given["options"] = ReadOptions(
-                *(given.pop(name, None) for name in ("date_order", "decimal", "encoding"))
-            )
-        out = given.pop("out")
-        with ResultFolder(out, csv_files(tables(given))) as folder:
+            given = self.parse_with_read_options(arguments)
+        else:
+            given = vars(self.parse_args(arguments))
+        out, has_report = given.pop("out"), given.pop("report")
+        with result_folder(out, tables(given), has_report) as folder:
             results = function(**given)
-            folder.write_tables(results.tables)
-            folder.commit(results.summary)
+            results.summary.update(
+                version=VERSION,
+                command_line=[*self.prog.split(), *arguments],
+                settings=_settings(function, given),
+            )
+            store(folder, results, has_report)
         show(results)
         say(f"\nResults are in {out}")
 

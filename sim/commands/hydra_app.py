@@ -2,35 +2,32 @@
 
 import argparse
 import os
-import re
 import sys
 import traceback
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 import hydra
 from hydra.core.hydra_config import HydraConfig
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import ChoiceSweep
 from hydra.types import RunMode
 from omegaconf import DictConfig
 from omegaconf.errors import OmegaConfBaseException
 
 from ...markets.errors import InputError, SolveError
+from ..config.arguments import split_arguments
 from ..config.composition import (
     CONFIG_MODULE,
     Invocation,
     as_hydra_arguments,
     checked,
-    compose,
     hydra_session,
-    is_sweep_asked,
 )
 from ..config.errors import explain
 from ..report.terminal import say_cache_use
-from ..results.file_guard import SUMMARY, SWEEP, locked, refuse_foreign
+from .help_text import help_text
+from .sweeps import holding_sweep_folder, summing_up
 
 # What conf/ tells Hydra, for a config of the user's own that does not.
 _QUIET = (
@@ -58,42 +55,9 @@ def _help_as_text() -> Iterator[None]:
         argparse.ArgumentParser.add_argument = usual  # type: ignore[method-assign]
 
 
-def _sweep_plan(command: str, arguments: Sequence[str]) -> tuple[Invocation | None, int]:
-    """Return the config that a sweep's jobs share, if it can be known, and their number."""
-    texts = list(filter(_is_override, arguments))
-    overrides = OverridesParser.create().parse_overrides(texts)
-    unswept = []
-    jobs = 1
-    for text, override in zip(texts, overrides, strict=True):
-        if not override.is_sweep_override():
-            unswept.append(text)
-        elif override.is_range_sweep() or isinstance(override.value(), ChoiceSweep):
-            jobs *= len(list(override.sweep_string_iterator()))
-    named = [text for text in unswept if text.lstrip("+").startswith("output_dir=")]
-    for tried in (unswept, named):  # the first fails on an option from the user's own folder
-        with suppress(InputError):
-            return compose(command, tried), jobs
-    return None, jobs
-
-
-@contextmanager
-def _holding_sweep_folder(
-    command: str, arguments: Sequence[str], files: Callable[[Any], list[str]]
-) -> Iterator[None]:
-    """Hold the folder of a sweep's overview, and look in its jobs' folders before any starts."""
-    shared, jobs = _sweep_plan(command, arguments) if is_sweep_asked(arguments) else (None, 0)
-    if shared is None or shared.has_dated_folder:
-        yield
-        return
-    folder = Path(shared.config.output_dir)
-    with locked(folder):
-        refuse_foreign(folder, [SWEEP])
-        for job in range(jobs):
-            refuse_foreign(folder / str(job), [SUMMARY, *files(shared.config)])
-        yield
-
-
-def _invocation(command: str, raw: DictConfig) -> Invocation:
+def _invocation(
+    command: str, raw: DictConfig, stored: frozenset[str], is_own_config: bool
+) -> Invocation:
     config = checked(command, raw)
     hydra_config = HydraConfig.get()
     if hydra_config.mode == RunMode.MULTIRUN:
@@ -103,19 +67,9 @@ def _invocation(command: str, raw: DictConfig) -> Invocation:
         for source in hydra_config.runtime.config_sources
         if source.provider == "command-line"
     ]
-    return Invocation(config, (*hydra_config.overrides.task, *folders))
-
-
-def _is_override(argument: str) -> bool:
-    return bool(re.match(r"[^-].*=", argument))
-
-
-def _quietened(arguments: list[str]) -> list[str]:
-    """Hydra wants its overrides side by side, so these go before the user's first."""
-    if not any(argument.startswith(("--config-name", "-cn")) for argument in arguments):
-        return arguments
-    at = next((k for k, argument in enumerate(arguments) if _is_override(argument)), len(arguments))
-    return [*arguments[:at], *_QUIET, *arguments[at:]]
+    if is_own_config:
+        folders.append(f"--config-name={hydra_config.job.config_name}")
+    return Invocation(config, (*hydra_config.overrides.task, *folders), stored)
 
 
 @contextmanager
@@ -147,25 +101,37 @@ def launch(
 
     `files` names the files that the task writes for a config.
     """
-
+    if {"-h", "--help"} & set(arguments):
+        print(help_text(command))
+        return
+    with hydra_session():
+        given = split_arguments(command, arguments)
+    flags = given.flags
+    is_own_config = any(flag.startswith(("--config-name", "-cn")) for flag in flags)
+    typed = as_hydra_arguments(command, [*given.overrides, *flags])
+    overrides = typed[: len(given.overrides)]
     refusals: list[Exception] = []
 
     def job(raw: DictConfig) -> None:
         """Hydra names a failed job's overrides, which helps in a sweep only."""
+        is_in_sweep = HydraConfig.get().mode == RunMode.MULTIRUN
         try:
-            invocation = _invocation(command, raw)
+            invocation = _invocation(command, raw, given.stored, is_own_config)
             task(invocation)
             say_cache_use(invocation.config)
         except (InputError, SolveError, OSError, OmegaConfBaseException) as error:
-            if HydraConfig.get().mode == RunMode.MULTIRUN:
+            if is_in_sweep:
                 raise
             refusals.append(error)
+            return
+        if is_in_sweep:
+            finished.add(HydraConfig.get().job.num, invocation.config)
 
-    arguments = _quietened(as_hydra_arguments(command, arguments))
     with (
-        _as_main_program(command, arguments),
+        summing_up(["ftrsim", command, *flags, *overrides]) as finished,
+        _as_main_program(command, [*_QUIET, *typed] if is_own_config else typed),
         hydra_session(),
-        _holding_sweep_folder(command, arguments, files),
+        holding_sweep_folder(command, overrides, flags, files),
         _help_as_text(),
     ):
         hydra.main(f"pkg://{CONFIG_MODULE}", command, version_base="1.3")(job)()

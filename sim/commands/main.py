@@ -3,15 +3,21 @@
 import argparse
 import codecs
 import io
+import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+
+from ..version import VERSION
 
 COMMANDS = {
     "run": "simulate auctions, day-ahead markets and settlement",
     "montecarlo": "estimate funding risk over many replications",
     "compare": "compare bidding strategies on the same random worlds",
+    "list": "list the cases, presets and strategies, or a case's names",
+    "diff": "set results beside each other, with the settings that differ",
     "report": "write report.html from stored results",
+    "export": "write stored results to an Excel workbook",
     "dam": "clear one day-ahead hour",
     "commit": "commit the units of a pglib-uc case",
     "auction": "clear one FTR auction",
@@ -29,9 +35,10 @@ def _parser() -> argparse.ArgumentParser:
         usage="ftrsim COMMAND [ARGUMENTS]",
         description="Simulate markets for financial transmission rights.\n\ncommands:\n"
         + "\n".join(f"  {name:<12}{text}" for name, text in COMMANDS.items()),
-        epilog="`ftrsim COMMAND --help` describes a command.",
+        epilog="Start with `ftrsim run`. `ftrsim COMMAND --help` describes a command.",
         formatter_class=argparse.RawDescriptionHelpFormatter,
     )
+    parser.add_argument("--version", action="version", version=f"ftrsim {VERSION}")
     parser.add_argument("command", choices=COMMANDS, metavar="COMMAND", help=argparse.SUPPRESS)
     return parser
 
@@ -57,6 +64,8 @@ def _run(command: str, arguments: Sequence[str]) -> int:
     try:
         with interruptible():
             import_module(f".{command}", __package__).main(arguments)
+    except BrokenPipeError:  # as in `ftrsim list | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (InputError, SolveError, OSError) as error:
         print(f"ftrsim {command}: {error}", file=sys.stderr)
         return UNSOLVED if isinstance(error, SolveError) else BAD_INPUT

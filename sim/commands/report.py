@@ -1,12 +1,16 @@
 """`ftrsim report`: one offline page from stored results."""
 
-import argparse
 from collections.abc import Sequence
 
 from ..report.page import write_report
+from .flags import Parser
 
 
 def main(arguments: Sequence[str]) -> None:
-    parser = argparse.ArgumentParser("ftrsim report", description=write_report.__doc__)
-    parser.add_argument("directory", metavar="DIR")
-    print(write_report(parser.parse_args(arguments).directory))
+    parser = Parser("report", write_report.__doc__)
+    parser.add_argument("directory", metavar="DIR", help="the results of any command, or a sweep")
+    parser.add_argument("--out", metavar="FILE.html", help="or a folder; default: DIR/report.html")
+    parser.add_argument(
+        "--holder", metavar="NAME", help="list all of this holder's rights, and nobody else's"
+    )
+    print(write_report(**vars(parser.parse_args(arguments))))

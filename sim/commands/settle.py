@@ -23,9 +23,15 @@ def main(arguments: Sequence[str]) -> None:
     parser.add_argument(
         "positions",
         metavar="POSITIONS",
-        help="a rights table, or auction results of ERCOT, PJM, MISO or ISO-NE",
+        help="a table: id, source, sink, mw [, price, holder, hedge_type, hour_class, start, end]; "
+        "or auction results of ERCOT, PJM, MISO or ISO-NE",
     )
-    parser.add_argument("prices", metavar="PRICES", nargs="+", help="day-ahead price files")
+    parser.add_argument(
+        "prices",
+        metavar="PRICES",
+        nargs="+",
+        help="day-ahead price files, folders or archives, as an ISO or gridstatus gives them",
+    )
     parser.add_argument("--market", choices=MARKETS, help="needed only if the files do not show it")
     parser.add_argument(
         "--start", metavar="DATE", help="the first date of positions that give none"

@@ -20,10 +20,10 @@ from hydra.errors import HydraException
 from omegaconf import OmegaConf
 
 from ...scenarios.tables.limits import check_count
+from .groups import group_options
 from .schema import CompareConfig, LearningSettings, MonteCarloConfig, RunConfig
 
 _AGENT_NAMES = ("zones", "generators", "fuels")  # the shipped strategies' lists of names
-_GROUPS = ("scenario", "dam", "auction", "calendar", "settlement", "events", "agents", "strategies")
 MOST_LEVELS = 30  # of a config; OmegaConf recurses some twenty frames for each
 _BRACKETS = {**dict.fromkeys("[{(", 1), **dict.fromkeys("]})", -1)}
 _OVERRIDE = re.compile(r"([+~]{0,2})([\w.@/\[\]-]+)=(.+)", re.S)
@@ -124,10 +124,10 @@ def override_as_typed(argument: str, schema: type, is_sweep: bool) -> str:
     kind: Any = schema
     for part in re.findall(r"[^.\[\]]+", key):
         kind = part_type(kind, part)
-    if key in _GROUPS and text[0] not in "[{":
+    if key in group_options() and text[0] not in "[{":
         kind = str | None  # the name of a group's option
     values = [value.strip() for value in _split(text)] if is_sweep else [text]
-    if len(_split(text)) > 1 and not is_sweep and (kind is Any or key in _GROUPS):
+    if len(_split(text)) > 1 and not is_sweep and (kind is Any or key in group_options()):
         return argument  # a sweep without -m, which Hydra explains
     return f"{prefix}{key}=" + ",".join(_value(value, kind) for value in values)
 
@@ -154,7 +154,7 @@ def _names_in(node: yaml.Node, keys: set[str], is_name: bool = False) -> Iterato
         targets = [value.value for key, value in node.value if key.value == "_target_"]
         if all(str(target).startswith("ftrsim.") for target in targets):
             for key, value in node.value:
-                yield from _names_in(value, keys, str(key.value) in keys)
+                yield from _names_in(value, keys, str(key.value).rpartition(".")[2] in keys)
 
 
 def yaml_as_typed(text: str) -> str:

@@ -18,6 +18,8 @@ from yaml import YAMLError
 
 from ...markets.checks import check
 from ...markets.errors import InputError
+from ..version import VERSION
+from .arguments import key_of, split_arguments
 from .as_typed import override_as_typed, part_type
 from .errors import explain, unknown_key
 from .schema import CompareConfig, EnvConfig, MonteCarloConfig, RunConfig
@@ -29,6 +31,7 @@ SCHEMAS = {
     "compare": CompareConfig,
     "env": EnvConfig,
 }
+_PLACES = ("output_dir", "cache_dir", "cache_limit_gb")  # these change no result
 CONFIG_MODULE = "ftrsim.conf"
 for _name, _schema in SCHEMAS.items():
     ConfigStore.instance().store(f"{_name}_schema", _schema)
@@ -40,12 +43,21 @@ class Invocation:
 
     config: Any
     arguments: tuple[str, ...]  # overrides and flags
+    stored: frozenset[str] = frozenset()  # the keys that came from a whole config's file
 
     @property
     def keys(self) -> list[str]:
-        """The keys that the overrides name."""
+        """The keys that the user set."""
         overrides = (argument for argument in self.arguments if not argument.startswith("-"))
-        return [override.lstrip("+~").partition("=")[0] for override in overrides]
+        return [key for key in map(key_of, overrides) if key not in self.stored]
+
+    def provenance(self) -> dict[str, Any]:
+        """Return what a summary says of its making. After a stored config, only that tells it."""
+        is_told = not self.stored and not any(
+            argument.startswith("--config-name") for argument in self.arguments
+        )
+        arguments = [argument for argument in self.arguments if key_of(argument) not in _PLACES]
+        return {"version": VERSION, "arguments": arguments if is_told else None}
 
     @property
     def has_dated_folder(self) -> bool:
@@ -114,7 +126,8 @@ def compose(command: str, overrides: Sequence[str]) -> Invocation:
     if isinstance(overrides, str):
         overrides = overrides.split()
     with hydra_session(), hydra.initialize_config_module(CONFIG_MODULE, version_base="1.3"):
-        return Invocation(
-            checked(command, hydra.compose(command, as_hydra_arguments(command, overrides))),
-            tuple(overrides),
-        )
+        given = split_arguments(command, overrides)
+        if given.flags:
+            raise InputError(f"{given.flags[0]} is for the command line only")
+        raw = hydra.compose(command, as_hydra_arguments(command, given.overrides))
+        return Invocation(checked(command, raw), tuple(given.overrides), given.stored)

@@ -2,11 +2,12 @@
 
 from functools import lru_cache
 from pathlib import Path
+from typing import Any
 
 import yaml
 from hydra._internal.core_plugins import file_config_source
 from hydra.plugins.config_source import ConfigResult
-from omegaconf import OmegaConf
+from omegaconf import DictConfig, ListConfig, OmegaConf
 
 from ...markets.errors import InputError
 from ...scenarios.tables.limits import check_count
@@ -16,7 +17,12 @@ from .as_typed import MOST_LEVELS, yaml_as_typed
 _MOST_VALUES = 200_000  # with aliases written out; OmegaConf takes a second for 20,000
 
 
-def _check_size(path: Path, text: str) -> None:
+def load_yaml(text: str) -> Any:
+    """Return plain values. libyaml reads them ten times as fast, where PyYAML has it."""
+    return yaml.load(text, yaml.CSafeLoader if yaml.__with_libyaml__ else yaml.SafeLoader)
+
+
+def check_size(path: Path, text: str) -> None:
     """Count on the parser's events, which needs no recursion and expands no alias."""
     values = 0
     deepest = 0
@@ -48,6 +54,21 @@ def _text(path: Path, content: bytes) -> str:
     return read_text(path, ReadOptions(), advice="; save it as UTF-8 if that is wrong")
 
 
+def read_yaml(path: Path) -> DictConfig | ListConfig:
+    try:
+        text = _text(path.absolute(), path.read_bytes())
+    except InputError:
+        raise InputError(f"{path} is neither Unicode nor Windows-1252; save it as UTF-8") from None
+    try:
+        check_size(path, text)
+        if isinstance(yaml.compose(text, yaml.SafeLoader), yaml.ScalarNode):
+            raise InputError(f"{path} must hold keys and their values")
+        return OmegaConf.create(yaml_as_typed(text))
+    except yaml.YAMLError as error:
+        problem = " ".join(str(error).replace('"<unicode string>"', path.name).split())
+        raise InputError(f"{path}: {problem}") from None
+
+
 class FileConfigSource(file_config_source.FileConfigSource):
     """Hydra lets only a class of the same name replace its own."""
 
@@ -55,23 +76,9 @@ class FileConfigSource(file_config_source.FileConfigSource):
         path = Path(self.path, self._normalize_file_name(config_path))
         if not path.exists():
             return super().load_config(config_path)  # Hydra's own error lists the options
-        try:
-            text = _text(path.absolute(), path.read_bytes())
-        except InputError:
-            raise InputError(
-                f"{path} is neither Unicode nor Windows-1252; save it as UTF-8"
-            ) from None
-        try:
-            _check_size(path, text)
-            if isinstance(yaml.compose(text, yaml.SafeLoader), yaml.ScalarNode):
-                raise InputError(f"{path} must hold keys and their values")
-            config = OmegaConf.create(yaml_as_typed(text))
-        except yaml.YAMLError as error:
-            problem = " ".join(str(error).replace('"<unicode string>"', path.name).split())
-            raise InputError(f"{path}: {problem}") from None
         return ConfigResult(
-            config=config,
+            config=read_yaml(path),
             path=f"{self.scheme()}://{self.path}",
             provider=self.provider,
-            header=self._get_header_dict(text[:512]),
+            header=self._get_header_dict(_text(path.absolute(), path.read_bytes())[:512]),
         )

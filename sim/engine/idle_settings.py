@@ -164,7 +164,7 @@ def _scenario(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
     scenario = setup.scenario
     if scenario.load.series.size or scenario.availability.series.size:
         yield "scenario.hours", "the scenario has hours of its own; use horizon.hours"
-    elif config.horizon.hours or config.horizon.years:
+    elif config.horizon.end or config.horizon.hours or config.horizon.years:
         yield "scenario.hours", "the horizon has a length of its own"
     if "all" not in (config.dam.contingencies, config.auction.contingencies):
         yield "scenario.contingencies", "neither dam.contingencies nor auction.contingencies is all"

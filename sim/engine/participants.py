@@ -12,7 +12,7 @@ from ...agents.strategies.field import Field
 from ...agents.strategies.protocol import Participant
 from ...agents.strategies.replay import Replay
 from ...markets.columns import Labels
-from ...markets.errors import InputError
+from ...markets.errors import InputError, name_some
 from ...markets.rights import Bids
 from ...scenarios.randomness import Streams
 from ..config.schema import MarketConfig
@@ -29,8 +29,6 @@ def _takes(target: str, argument: str, key: str) -> bool:
 
 
 def _participants(name: str, settings: Any, key: str, setup: MarketSetup) -> list[Participant]:
-    if not isinstance(settings, Mapping) or "_target_" not in settings:
-        raise InputError(f"{key} needs a _target_ that names its class")
     limit = settings.get("credit_limit")
     if limit is not None and not (isinstance(limit, Real) and float(limit) >= 0):
         raise InputError(f"{key}.credit_limit must be 0 or more, not {limit!r}")
@@ -68,6 +66,13 @@ def configured(
     agents: Mapping[str, Any], setup: MarketSetup, group: str = "agents"
 ) -> list[Participant]:
     """Build each agent anew, and each member of a field. An agent set to null is left out."""
+    whole = [
+        name for name, entry in agents.items() if isinstance(entry, Mapping) and "_target_" in entry
+    ]
+    for name, settings in agents.items():
+        if settings is not None and name not in whole:
+            others = f"; or did you mean {name_some(whole)}?" if whole else ""
+            raise InputError(f"{group}.{name} needs a _target_ that names its class{others}")
     return [
         participant
         for name, settings in agents.items()

@@ -1,8 +1,10 @@
 """Charts as plain Plotly specifications: building them needs no import of Plotly."""
 
 import html
+import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -10,8 +12,22 @@ import pandas as pd
 
 BLUE, ORANGE, GREEN, RED, GREY = "#2563a8", "#e08a1e", "#2e8b6a", "#c53b3b", "#9aa3ad"
 PALETTE = [BLUE, ORANGE, GREEN, "#8a5fb0", RED, "#3aa6b9", "#8c6d46", "#d46fa0", GREY]
+_DASHES = ["solid", "dash", "dot", "dashdot", "longdash", "longdashdot"]
+_SYMBOLS = [
+    "circle",
+    "diamond",
+    "square",
+    "triangle-up",
+    "x",
+    "cross",
+    "star",
+    "triangle-down",
+    "hexagon",
+]
+_PATTERNS = ["", "/", "x", ".", "\\", "-", "|", "+"]
+_LABEL_LINE = 24  # characters, so that a narrow screen has room for the bars
 _MOST_BARS = 12
-_LONGEST_LABEL = 40
+_LONGEST_LABEL = 48
 _MOST_POINTS = 500
 
 Spec = dict[str, Any]
@@ -24,12 +40,10 @@ class Chart:
     spec: Spec
 
 
-def text(names: Iterable[object]) -> list[str]:
+def text(names: Iterable[object], longest: int = _LONGEST_LABEL) -> list[str]:
     """Escape users' names: Plotly reads tags in its labels."""
     return [
-        html.escape(
-            name if len(name) <= _LONGEST_LABEL else name[:_LONGEST_LABEL] + "…", quote=False
-        )
+        html.escape(name if len(name) <= longest else name[:longest] + "…", quote=False)
         for name in map(str, names)
     ]
 
@@ -41,9 +55,22 @@ def numbers(values: Any, digits: int = 2) -> list[float | None]:
     ]
 
 
-def some_of(count: int) -> np.ndarray:
+def some_of(length: int) -> np.ndarray:
     """Return evenly spaced positions, few enough to keep a page small."""
-    return np.unique(np.linspace(0, count - 1, _MOST_POINTS).astype(int))
+    return np.unique(np.linspace(0, length - 1, _MOST_POINTS).astype(int))
+
+
+def _told_apart(trace: Spec, k: int) -> Spec:
+    """Give the k-th series a dash, a symbol or a pattern, so that it needs no colour."""
+    pattern = {"shape": _PATTERNS[k % len(_PATTERNS)], "size": 6, "fillmode": "overlay"}
+    if "stackgroup" in trace:
+        return {"fillpattern": pattern | {"solidity": 0.15}} | trace
+    if trace["type"] == "bar":
+        return trace | {"marker": {"pattern": pattern} | trace.get("marker", {})}
+    return trace | {
+        "line": {"dash": _DASHES[k % len(_DASHES)]} | trace.get("line", {}),
+        "marker": {"symbol": _SYMBOLS[k % len(_SYMBOLS)]} | trace.get("marker", {}),
+    }
 
 
 def spec(traces: list[Spec], x: Spec, y: Spec, **layout: Any) -> Spec:
@@ -59,6 +86,8 @@ def spec(traces: list[Spec], x: Spec, y: Spec, **layout: Any) -> Spec:
         "showlegend": sum("name" in trace for trace in traces) > 1,
         "legend": {"orientation": "h", "x": 0, "y": 1.02, "yanchor": "bottom"},
     }
+    series = count()
+    traces = [_told_apart(trace, next(series)) if "name" in trace else trace for trace in traces]
     return {"data": traces, "layout": base | layout}
 
 
@@ -83,7 +112,10 @@ def rows_axis(labels: list[str]) -> Spec:
     """Rows are numbered, so that two names that shorten alike stay apart."""
     return {
         "tickvals": list(range(len(labels))),
-        "ticktext": labels,
+        "ticktext": [
+            "<br>".join(textwrap.wrap(label, _LABEL_LINE, break_long_words=False))
+            for label in labels
+        ],
         "autorange": "reversed",
         "showgrid": False,
         "zeroline": False,
@@ -109,7 +141,8 @@ def bars(
     }
     if "ci_low" in table:
         trace["error_x"] = error_bars(table[value], table["ci_low"], table["ci_high"])
-    return spec([trace], money(title), rows_axis(text(table[label])))
+    height = max(200, 80 + 30 * len(table))
+    return spec([trace], money(title), rows_axis(text(table[label])), height=height)
 
 
 def constraint_names(table: pd.DataFrame) -> pd.Series:

@@ -105,7 +105,7 @@ def comparison_charts(results: Results) -> Iterator[tuple[str, Chart]]:
         "risk",
         Chart(
             "Profit against drawdown",
-            "Alone against the field.",
+            "Alone against the field. A drawdown is a fall of profit from an earlier peak.",
             spec(points, across, money("mean profit")),
         ),
     )

@@ -4,9 +4,24 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from .number_formats import cell, dollars
+from .layout import term
+from .number_formats import counted, dollars, figure_text
 
 _LARGE_SHARE = 0.05  # of the rent: a part this large gets a note
+_ESTIMATES = (
+    "probability_underfunded",
+    "funding_ratio",
+    "funding_ratio_p05",
+    "expected_shortfall",
+    "shortfall_var",
+    "shortfall_cvar",
+    "expected_deficit",
+    "deficit_cvar",
+    "auction_revenue",
+    "balancing_congestion",
+    "virtual_profit",
+    "forfeited",
+)
 _COUNTED = {
     "unserved_mwh": "MWh of load went unserved",
     "surplus_mwh": "MWh of output had nowhere to go",
@@ -42,7 +57,7 @@ def _funding_finding(summary: Mapping[str, Any]) -> str:
 def _commitment_findings(summary: Mapping[str, Any]) -> list[str]:
     if "starts" not in summary:
         return []
-    starts = "1 start" if summary["starts"] == 1 else f"{summary['starts']:,} starts"
+    starts = counted(summary["starts"], "start")
     return [
         f"Production cost {dollars(summary['production_cost'])}, with {starts}, and load paid "
         f"{dollars(summary['make_whole'])} to make units whole. On average a day's schedule was "
@@ -110,11 +125,15 @@ def _warm_up_notes(summary: Mapping[str, Any]) -> list[str]:
     return [f"The agents' warm-up history drew on {summary['warm_up']}."]
 
 
+def idle_notes(summary: Mapping[str, Any]) -> list[str]:
+    return [f"{line}." for line in summary.get("idle_settings", ())]
+
+
 def run_notes(summary: Mapping[str, Any]) -> list[str]:
     """Return what a reader must know before trusting a run's figures."""
     hours = summary.get("penalty_priced_hours", 0)
     return [
-        *_money_notes(summary, "1 hour" if hours == 1 else f"{hours:,} hours"),
+        *_money_notes(summary, counted(hours, "hour")),
         *(
             f"{summary[key]:,.0f} {text}."
             for key, text in _COUNTED.items()
@@ -172,26 +191,13 @@ def comparison_finding(summary: Mapping[str, Any]) -> str:
     )
 
 
-def estimate_rows(summary: Mapping[str, Any]) -> list[dict[str, str]]:
+def estimate_rows(summary: Mapping[str, Any], with_meanings: bool = False) -> list[dict[str, str]]:
     """Return a study's main estimates as text. An interval's end that needs more data is blank."""
-    tail = f"{summary['tail']:.0%}"
-    names = {
-        "probability_underfunded": "probability of underfunding, after true-up",
-        "funding_ratio": "mean funding ratio",
-        "funding_ratio_p05": "5th percentile of the funding ratio",
-        "expected_shortfall": "expected shortfall, before true-up ($)",
-        "shortfall_var": f"{tail} VaR of the shortfall ($)",
-        "shortfall_cvar": f"{tail} CVaR of the shortfall ($)",
-        "expected_deficit": "expected deficit, after true-up ($)",
-        "deficit_cvar": f"{tail} CVaR of the deficit ($)",
-        "auction_revenue": "auction revenue ($)",
-        "balancing_congestion": "balancing congestion ($)",
-        "virtual_profit": "profit on virtual bids ($)",
-        "forfeited": "forfeited ($)",
-    }
-    largest = summary["auction_revenue"]["estimate"]  # so that all dollars show the same digits
-    return [
-        {"figure": text, **{k: cell(key, v, largest) for k, v in summary[key].items()}}
-        for key, text in names.items()
-        if key in summary
-    ]
+    rows = []
+    for key in filter(summary.__contains__, _ESTIMATES):
+        heading, meaning = term("mean_funding_ratio" if key == "funding_ratio" else key)
+        if key.endswith("var"):
+            heading = f"{summary['tail']:.0%} {heading}"
+        row = {name: figure_text(key, value, is_exact=True) for name, value in summary[key].items()}
+        rows.append({"figure": heading, **row, **({"meaning": meaning} if with_meanings else {})})
+    return rows

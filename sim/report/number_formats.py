@@ -1,14 +1,30 @@
 """Numbers as text, the same in the terminal and in reports."""
 
 import math
+import re
 from numbers import Integral, Real
 from typing import Any
 
 import pandas as pd
 
+_FIGURE = re.compile(r"[-+−]?\$?[\d.,]+(e[-+]\d+)?%?( million| points| MW| to [-$\d.,]+)?|")
 _WHOLE_DOLLARS = 1e5
-_SHARES = ("ratio", "share", "rate", "removed", "probability", "return_on", "release", "funded")
-_SMALL = ("gap", "violation", "residual")
+_SHARES = {"ratio", "share", "rate", "removed", "probability", "return", "release", "funded"}
+_SMALL = {"gap", "violation", "residual"}
+_COUNTS = {"hours", "rights", "starts", "defaults", "limits", "replications", "failed"}
+
+
+def _has(name: str, words: set[str]) -> bool:
+    return not words.isdisjoint(re.split(r"[_ ]", name))
+
+
+def is_share(name: str) -> bool:
+    return _has(name, _SHARES)
+
+
+def is_money(name: str) -> bool:
+    """Say whether a figure of a summary is in $."""
+    return not _has(name, _SHARES | _SMALL | _COUNTS | {"mw", "mwh"})
 
 
 def cell(name: str, value: Any, largest: float = 0.0) -> str:
@@ -19,9 +35,9 @@ def cell(name: str, value: Any, largest: float = 0.0) -> str:
         return str(value)
     if isinstance(value, Integral):
         return f"{value:,}"
-    if any(word in name for word in _SMALL):
+    if _has(name, _SMALL):
         return f"{value:.2g}"
-    if any(word in name for word in _SHARES):
+    if is_share(name):
         return f"{value:.2%}" if "ratio" in name else f"{value:.1%}"
     digits = 0 if max(abs(float(value)), largest) >= _WHOLE_DOLLARS else 2
     return f"{round(float(value), digits) + 0.0:,.{digits}f}"
@@ -29,7 +45,7 @@ def cell(name: str, value: Any, largest: float = 0.0) -> str:
 
 def cells(table: pd.DataFrame) -> list[list[str]]:
     # A paper's table mixes MW and dollars in one column, so each of its values stands alone.
-    largest = {} if "quantity" in table else table.select_dtypes(float).abs().max()
+    largest = {} if "quantity" in table else dict(table.select_dtypes(float).abs().max())
     return [
         [cell(name, value, largest.get(name, 0.0)) for name, value in zip(table, row, strict=True)]
         for row in table.itertuples(index=False)
@@ -42,3 +58,28 @@ def dollars(value: float) -> str:
     if size >= 1e6:
         return f"{sign}${size / 1e6:,.{2 if size < 1e7 else 1}f} million"
     return f"{sign}${size:,.0f}"
+
+
+def figure_text(name: str, value: Any, is_exact: bool = False) -> str:
+    """Return a summary's figure with its unit. Unless it `is_exact`, millions are rounded."""
+    if not isinstance(value, Real) or math.isnan(value):
+        return cell(name, value)
+    number = float(value)
+    if is_money(name):
+        return (
+            f"{'-' if number <= -0.5 else ''}${abs(number):,.0f}" if is_exact else dollars(number)
+        )
+    if _has(name, _COUNTS):
+        return f"{number:,.0f}" if number.is_integer() else f"{number:,.1f}"
+    if name == "gap":
+        return f"{number:.3%}"
+    return cell(name, number) + (" MW" if name.endswith("_mw") else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def are_figures(rows: list[list[str]], columns: int) -> list[bool]:
+    """Say which columns of cells to align on the right. The first names the rows."""
+    return [k > 0 and all(_FIGURE.fullmatch(row[k]) for row in rows) for k in range(columns)]

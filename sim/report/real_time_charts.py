@@ -61,7 +61,7 @@ def _balancing(results: Results) -> Chart:
         "y": numbers(sums, 0),
         "marker": {"color": [RED if value < 0 else GREEN for value in sums], "line": {"width": 0}},
     }
-    caption = "Below zero it is a cost: the grid had less room than the day-ahead market sold."
+    caption = "Below zero it is a cost: real time had less room than the day-ahead market sold."
     layout = spec([trace], {}, money("$ an hour" if is_hourly else "$ a day"))
     return Chart("Balancing congestion", caption, layout)
 
@@ -93,7 +93,7 @@ def _constraints(means: pd.DataFrame) -> Chart:
         }
         for market, marker in (
             ("day-ahead", {"color": BLUE}),
-            ("real time", {"color": ORANGE, "pattern": {"shape": "/"}}),
+            ("real time", {"color": ORANGE}),
         )
     ]
     layout = spec(traces, axis("shadow price, $/MWh"), rows_axis(text(means.index)))

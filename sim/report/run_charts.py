@@ -31,7 +31,7 @@ from .real_time_charts import real_time_charts
 from .time_axis import over_time
 
 TABLES: dict[str, list[str] | None] = {
-    "hours": ["time", "congestion_rent", "target_payments", "shortfall"],
+    "hours": ["time", "congestion_rent", "target_payments", "withheld", "shortfall"],
     "constraints": ["branch", "contingency", "shadow_price", "limit_mw"],
     **dict.fromkeys(("causes", "buses", "branches", "awards", "holders")),
 }
@@ -65,7 +65,7 @@ def _funding(results: Results) -> Chart:
             "marker": {"color": RED, "line": {"width": 0}},
         }
     )
-    caption = "Shortfall is counted hour by hour, before any true-up."
+    caption = "Shortfall is counted hour by hour, before other hours' surplus repays it."
     if results.summary.get("balancing") == "rights":
         caption += " The rent is net of balancing congestion."
     return Chart(
@@ -158,14 +158,14 @@ def run_charts(results: Results) -> Iterator[tuple[str, Chart]]:
     yield "funding", _funding(results)
     if results.summary["shortfall_hours"]:
         causes = results["causes"].groupby("cause", as_index=False)["dollars"].sum()
-        caption = "The largest of the charges, which add up to the shortfall. Green ones offset it."
+        caption = "The largest charges. All add up to the shortfall; those left of zero offset it."
         yield (
             "causes",
             Chart(
                 "Shortfall by cause", caption, bars(causes, "cause", "dollars", "", (RED, GREEN))
             ),
         )
-    caption = "Buses by mean LMP. The branches that earned most rent are red."
+    caption = "Buses by mean price. The branches that earned most rent are thick, and named."
     yield (
         "map",
         Chart(
@@ -179,7 +179,7 @@ def run_charts(results: Results) -> Iterator[tuple[str, Chart]]:
             "durations",
             Chart(
                 "Constraint duration curves",
-                "The constraints with the largest total shadow price.",
+                "For how many hours one more MW of each limit was worth at least so much.",
                 _durations(constraints),
             ),
         )
@@ -213,7 +213,7 @@ def run_charts(results: Results) -> Iterator[tuple[str, Chart]]:
             "reference",
             Chart(
                 title,
-                "Target payments, less those at the load-weighted reference.",
+                "Target payments, less those with congestion measured from the price to load.",
                 bars(moved, "holder", "reference_gain", ""),
             ),
         )

@@ -158,14 +158,18 @@ def adequacy_charts(results: Results) -> Iterator[tuple[str, Chart]]:
     )
     yield (
         "shortfall",
-        Chart("Shortfall and deficit", "How often each size is reached.", _exceedance(table)),
+        Chart(
+            "Shortfall and deficit",
+            "How often each size is reached. The true-up repays short hours from others' surplus.",
+            _exceedance(table),
+        ),
     )
     if len(results["causes"]):
         yield (
             "causes",
             Chart(
                 "Shortfall by cause",
-                f"Means with {interval}. Green charges offset the rest.",
+                f"Means with {interval}. Charges left of zero offset the rest.",
                 bars(results["causes"], "cause", "mean", "$ a replication", (RED, GREEN)),
             ),
         )

@@ -14,7 +14,7 @@ from rich.table import Table
 from ...markets.auction.progress import listening
 from ..cache.folder import used_bytes
 from ..config.schema import MarketConfig
-from .number_formats import cell, cells
+from .number_formats import are_figures, cell, cells
 
 _QUIET_SECONDS = 10
 _WIDTH_WHEN_PIPED = 200
@@ -67,14 +67,15 @@ def say(text: str) -> None:
     _console().print(text, soft_wrap=True)
 
 
-def show_table(frame: pd.DataFrame, title: str = "", most: int = 40) -> None:
+def show_table(
+    frame: pd.DataFrame, title: str = "", most: int = 40, is_verbatim: bool = False
+) -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    for name in frame:
-        is_number = pd.api.types.is_numeric_dtype(frame[name])
-        table.add_column(
-            str(name).replace("_", " "), justify="right" if is_number else "left", overflow="fold"
-        )
-    for row in cells(frame.head(most)):
+    rows = cells(frame.head(most))
+    for name, is_figure in zip(map(str, frame), are_figures(rows, frame.shape[1]), strict=True):
+        heading = name if is_verbatim or "." in name else name.replace("_", " ")
+        table.add_column(heading, justify="right" if is_figure else "left", overflow="fold")
+    for row in rows:
         table.add_row(*row)
     say(f"\n{title}" if title else "")
     _console().print(table)

@@ -95,7 +95,7 @@ def is_ours(directory: Path, name: str) -> bool:
         return False
     if name == SUMMARY:
         return bool(_summary_at(path))
-    if name == REPORT and has_seal(path):
+    if name.lower().endswith((".html", ".htm")) and has_seal(path):
         text = path.read_bytes().decode(errors="replace")
         return text == sealed(text.partition("\n")[2])
     if name in _MARKS:

@@ -34,14 +34,25 @@ from .summary import FORMAT_VERSION, json_ready, read_summary
 CONFIG = "config.yaml"
 
 
-def write_atomically(path: Path, text: str) -> None:
+def write_atomically(path: Path, content: str | bytes) -> None:
     """Write a file so that it is either whole or absent, even if the process is killed."""
     partial = path.with_name(f"{STAGING_PREFIX}{os.getpid()}-{path.name}")
-    with partial.open("w", encoding="utf-8", newline="") as file:
-        file.write(text)
+    with partial.open("wb") as file:
+        file.write(content.encode() if isinstance(content, str) else content)
         file.flush()
         os.fsync(file.fileno())
     partial.replace(path)
+
+
+def write_new(path: Path, content: bytes) -> None:
+    """Write a file that the user has named, unless another is there."""
+    if os.path.lexists(path) and not (path.is_file() and path.read_bytes() == content):
+        raise InputError(f"{path} is there already; delete it, or choose another name")
+    try:
+        path.parent.mkdir(parents=True, exist_ok=True)
+        write_atomically(path, content)
+    except OSError as error:
+        raise InputError(f"cannot write {path}: {error.strerror}") from None
 
 
 def set_aside(directory: Path, names: list[str]) -> None:

@@ -1,26 +1,66 @@
 """Results in memory, and reading them back from their folder."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
+from ...markets.brief import Brief
 from ...markets.errors import InputError
 from .csv_tables import csv_files, read_csv
 from .folder import ResultFolder
 from .summary import read_summary
 
+_HEADLINE_FIGURES = [
+    "hours",
+    "replications",
+    "probability_underfunded",
+    "funding_ratio",
+    "congestion_rent",
+    "target_payments",
+    "auction_revenue",
+    "shortfall",
+    "production_cost",
+    "revenue",
+    "awarded_mw",
+    "rights",
+    "payment",
+    "profit",
+]
+
 
 @dataclass(frozen=True, eq=False)
-class Results:
-    """What a command found: a summary and named tables. `results["prices"]` is a DataFrame."""
+class Results(Brief):
+    """What a command found: a summary and named tables. `results["prices"]` is a DataFrame.
+
+    Money is in $, prices in $/MWh, power in MW, and times are hour-beginning in UTC.
+
+    Attributes:
+        summary: The totals, and what was run.
+        tables: The DataFrames, by name.
+    """
 
     summary: dict[str, Any]
     tables: dict[str, pd.DataFrame]
 
     def __getitem__(self, table: str) -> pd.DataFrame:
         return self.tables[table]
+
+    def _headline(self) -> str:
+        command, case = self.summary.get("command"), self.summary.get("case")
+        return "Results" + (f" of {command}" if command else "") + (f" on {case}" if case else "")
+
+    def _lines(self) -> dict[str, str]:
+        lines = {}
+        for key in _HEADLINE_FIGURES:
+            value = self.summary.get(key)
+            value = value.get("estimate") if isinstance(value, dict) else value
+            if isinstance(value, int | float):
+                lines[key] = f"{value:,.0f}" if abs(value) >= 1000 else f"{value:.4g}"
+        sizes = (f"{name} ({len(table):,})" for name, table in self.tables.items())
+        return lines | {"tables (rows)": ", ".join(sizes)}
 
     def save(self, directory: str | Path) -> None:
         """Write the tables as CSV files, with the summary."""
@@ -30,12 +70,20 @@ class Results:
 
 
 def load_results(directory: str | Path, tables: list[str] | None = None) -> Results:
-    """Read a result folder of any command: all of its tables, or those named."""
+    """Read a result folder of any command: all of its tables, or those named.
+
+    Results of every earlier release open. Units are as in `Results`.
+    """
     return load_parts(directory, dict.fromkeys(tables or ()))
 
 
-def load_parts(directory: str | Path, tables: dict[str, list[str] | None]) -> Results:
-    """Read the tables named, or all if none is. Of an hourly table, read the columns listed."""
+def load_parts(
+    directory: str | Path,
+    tables: dict[str, list[str] | None],
+    rows: Mapping[str, Any] | None = None,
+) -> Results:
+    """Read the tables named, or all if none is. Of an hourly table, read the columns listed, and
+    the `rows` that pass its filters, as Arrow takes them."""
     summary = read_summary(directory)
     found = {}
     kinds = summary.pop("columns", {})
@@ -47,7 +95,11 @@ def load_parts(directory: str | Path, tables: dict[str, list[str] | None]) -> Re
             if path.suffix == ".csv":
                 found[path.stem] = read_csv(path.absolute(), kinds[path.stem])
             else:
-                found[path.stem] = pd.read_parquet(path.absolute(), columns=tables.get(path.stem))
+                found[path.stem] = pd.read_parquet(
+                    path.absolute(),
+                    columns=tables.get(path.stem),
+                    filters=(rows or {}).get(path.stem),
+                )
         except (OSError, ValueError, KeyError) as error:
             raise InputError(f"{path} is missing or damaged: {error}") from None
     return Results(summary, found)

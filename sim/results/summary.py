@@ -7,11 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...markets.errors import InputError
+from ...markets.errors import InputError, name_some
 from .file_guard import SUMMARY
 
-# As in pyproject.toml. An editable install's metadata lags behind its code, and would mix studies.
-VERSION = "1.2.0"
 FORMAT_VERSION = 1
 
 
@@ -40,7 +38,18 @@ def read_summary(directory: str | Path) -> dict[str, Any]:
     except InputError:
         raise
     except OSError:
-        raise InputError(f"{directory} holds no finished result: {SUMMARY} is missing") from None
+        if not Path(directory).is_dir():
+            problem = (
+                "is a file, and not a folder of results"
+                if Path(directory).exists()
+                else "does not exist"
+            )
+            raise InputError(f"{directory} {problem}") from None
+        below = sorted(str(found.parent) for found in Path(directory).glob(f"*/{SUMMARY}"))
+        hint = f"; there are results in {name_some(below, 3)}" if below else ""
+        raise InputError(
+            f"{directory} holds no finished result: {SUMMARY} is missing{hint}"
+        ) from None
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path} is damaged, or is not an ftrsim summary") from None
     return summary

@@ -1,6 +1,5 @@
 """Strategies on the same random worlds: each alone against a fixed field, and head to head."""
 
-import json
 from collections.abc import Iterable
 from itertools import permutations
 
@@ -9,6 +8,7 @@ import pandas as pd
 
 from ...markets.errors import InputError
 from ..config.schema import CompareConfig
+from ..config.study_file import literal
 from ..engine.participants import configured
 from ..engine.simulator import Simulator
 from ..results.store import Results
@@ -61,7 +61,7 @@ class Comparison:
     def replay_overrides(self) -> list[str]:
         """Replay with every strategy in the field."""
         return [
-            f"++agents.{name}.{key}={json.dumps(value)}"
+            f"++agents.{name}.{key}={literal(value)}"
             for name in self._names
             for key, value in self._config.strategies[name].items()
         ]

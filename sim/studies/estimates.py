@@ -71,3 +71,17 @@ def tail_mean(values: Floats, level: float, confidence: float) -> Estimate:
     found = mean(edge + (values - edge).clip(0) / (1 - level), confidence)
     has_tail = len(values) * (1 - level) >= 2 - 1e-9
     return found if has_tail else Estimate(found.estimate, np.nan, np.nan)
+
+
+def difference_of_means(values: Floats, others: Floats, confidence: float) -> Estimate:
+    """Welch's interval, for two samples that are independent of each other."""
+    centre = float(values.mean() - others.mean())
+    counts = np.array([len(values), len(others)])
+    if counts.min() < 2:
+        return Estimate(centre, np.nan, np.nan)
+    variances = np.array([values.var(ddof=1), others.var(ddof=1)]) / counts
+    if not variances.any():
+        return Estimate(centre, centre, centre)
+    freedom = variances.sum() ** 2 / (variances**2 / (counts - 1)).sum()
+    half = float(stdtrit(freedom, 0.5 + confidence / 2) * np.sqrt(variances.sum()))
+    return Estimate(centre, centre - half, centre + half)

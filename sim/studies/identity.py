@@ -2,7 +2,6 @@
 
 import os
 import sys
-from collections.abc import Mapping
 from dataclasses import asdict
 from pathlib import Path
 from typing import Any
@@ -12,9 +11,11 @@ from ...scenarios.grids.cases import is_rts_folder, locate
 from ...scenarios.grids.rts_gmlc.folder import RtsFolder
 from ...scenarios.tables.containers import paths_on_disk
 from ..config.schema import StudyConfig
+from ..config.study_file import flat
 from ..engine.user_code import import_named
 from ..results.file_guard import digest
-from ..results.summary import FORMAT_VERSION, VERSION, json_ready
+from ..results.summary import FORMAT_VERSION, json_ready
+from ..version import VERSION
 
 # These change how many replications run, where, or how they are summed up; never any one of them.
 _FREE_KEYS = (
@@ -33,20 +34,10 @@ _FREE_KEYS = (
 )
 
 
-def _flat(settings: Any, path: str = "") -> dict[str, Any]:
-    if not isinstance(settings, Mapping) or not settings:
-        return {path: settings}
-    return {
-        key: value
-        for name, part in settings.items()
-        for key, value in _flat(part, f"{path}.{name}".lstrip(".")).items()
-    }
-
-
 def _users_modules(config: StudyConfig) -> dict[str, Path]:
     """Return the files of the user's modules that the config names, by the modules' names."""
     names = [
-        v for k, v in _flat(asdict(config)).items() if v and k.endswith(("._target_", "dam.extend"))
+        v for k, v in flat(asdict(config)).items() if v and k.endswith(("._target_", "dam.extend"))
     ]
     modules = {sys.modules[import_named(name, name).__module__] for name in names}
     return {
@@ -102,5 +93,5 @@ def identity(command: str, config: StudyConfig) -> dict[str, Any]:
     digests = {name: digest(path) for name, path in sorted(_input_files(config).items())}
     made_by = {"command": command, "ftrsim version": VERSION}
     return json_ready(
-        {"format_version": FORMAT_VERSION, "config": made_by | _flat(settings), "inputs": digests}
+        {"format_version": FORMAT_VERSION, "config": made_by | flat(settings), "inputs": digests}
     )

@@ -49,7 +49,7 @@ class Study(Protocol):
 
 def _replay_command(invocation: Invocation, study: Study, replication: int) -> str:
     market_keys = {*MarketConfig.__dataclass_fields__, "preset"} - {"output_dir"}
-    flags = [argument for argument in invocation.arguments if argument.startswith("--")]
+    flags = [argument for argument in invocation.arguments if argument.startswith("--config-dir")]
     overrides = [
         argument
         for argument in invocation.arguments
@@ -144,6 +144,7 @@ def _study_results(kind: type[Study], invocation: Invocation, hooks: Hooks) -> R
 
     summary = {
         "command": study.command,
+        **invocation.provenance(),
         "complete": True,
         "case": setup.scenario.case.name,
         "hours": len(setup.horizon_rows),

@@ -54,6 +54,7 @@ def _simulate(invocation: Invocation, folder: ResultFolder, hooks: Hooks) -> Non
     folder.write_config(invocation.yaml())
     about = {
         "command": "run",
+        **invocation.provenance(),
         "case": setup.scenario.case.name,
         "timezone": setup.scenario.timezone,
         "reference": config.settlement.reference,

@@ -51,7 +51,12 @@ def clear_auction(
     interfaces: Source | None = None,
     options: ReadOptions | None = None,
 ) -> Results:
-    """Clear one FTR auction at uniform prices."""
+    """Clear one FTR auction at uniform prices.
+
+    `bids` and `held` are files or DataFrames, in MW and $/MWh. `release` is the share of every
+    limit on sale, `step` is in MW and `loss_penalty` in $/MWh. The tables are `awards`, with costs
+    in $, and `constraints`.
+    """
     require("model", model, *AUCTION_MODELS)
     require_range("release", release, 0, 10)
     require_range("loss penalty", loss_penalty, 0, 1e9)

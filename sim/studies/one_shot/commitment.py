@@ -81,7 +81,8 @@ def commit(
     """Commit the units of a pglib-uc case at least cost.
 
     The work ends within `gap` of the lower bound, or after so many `kicks` of the local search
-    and, for `exact`, `nodes` of branch and bound.
+    and, for `exact`, `nodes` of branch and bound. `gap` is a fraction, costs are in $, and the
+    table `schedule` is in MW.
     """
     if method not in METHODS:
         raise InputError(f"method must be one of {', '.join(METHODS)}, not {method!r}")

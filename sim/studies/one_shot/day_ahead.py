@@ -107,6 +107,9 @@ def clear_day_ahead(
 ) -> Results:
     """Clear the hour that a case describes, and split its prices.
 
+    `ftrs` is a file or DataFrame of rights to pay. Prices are in $/MWh, flows in MW, and costs and
+    payments in $ for the hour.
+
     `extend(model, network, offers)` may add Pyomo constraints to the AC model.
     """
     require("model", model, *DAM_MODELS)

@@ -28,7 +28,11 @@ def build_portfolio(
     hubs: Source | None = None,
     options: ReadOptions | None = None,
 ) -> Results:
-    """Build the fewest FTRs whose flows take the positions that a spec asks for."""
+    """Build the fewest FTRs whose flows take the positions that a spec asks for.
+
+    `spec` is a file or DataFrame with a `branch` and the `mw` to put on it. `tolerance` is the band
+    round each, as a fraction. The tables `portfolio` and `flows` are in MW.
+    """
     case = load_case(case, susceptance, options)
     network, _ = grid_with(case.network, hubs, "none", None, options)
     requests = [Request(*row) for row in read_requests(spec, network, options)]

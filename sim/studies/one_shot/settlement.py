@@ -70,7 +70,11 @@ def settle(
     covered_hours: bool = False,
     options: ReadOptions | None = None,
 ) -> Results:
-    """Settle positions against an ISO's day-ahead prices: target payment, cost and profit."""
+    """Settle positions against an ISO's day-ahead prices: target payment, cost and profit.
+
+    Positions are in MW. Their prices are in $/MWh or, with `price_unit="period"`, in $/MW for the
+    term. Sums are in $, before any funding rule.
+    """
     require("market", market or "pjm", *MARKETS)
     require("price unit", price_unit or "mwh", "mwh", "period")
     period = (_date(start, "--start"), _date(end, "--end"))

@@ -1,0 +1,106 @@
+"""A sweep's folder: held while its jobs run, and then given their overview."""
+
+import json
+import os
+import tempfile
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import ChoiceSweep
+
+from ...markets.errors import InputError
+from ..config.composition import Invocation, compose, is_sweep_asked
+from ..report.terminal import say
+from ..results.csv_tables import csv_files
+from ..results.file_guard import SUMMARY, SWEEP, locked, refuse_foreign
+from ..studies.side_by_side.differences import TABLES, side_by_side
+from .diff import show_side_by_side
+from .flags import result_folder, store
+
+
+def _plan(command: str, overrides: Sequence[str]) -> tuple[Invocation | None, int]:
+    """Return the config that a sweep's jobs share, if it can be known, and their number."""
+    unswept = []
+    jobs = 1
+    parsed = OverridesParser.create().parse_overrides(list(overrides))
+    for text, override in zip(overrides, parsed, strict=True):
+        if not override.is_sweep_override():
+            unswept.append(text)
+        elif override.is_range_sweep() or isinstance(override.value(), ChoiceSweep):
+            jobs *= len(list(override.sweep_string_iterator()))
+    named = [text for text in unswept if text.lstrip("+").startswith("output_dir=")]
+    for tried in (unswept, named):  # the first fails on an option from the user's own folder
+        with suppress(InputError):
+            return compose(command, tried), jobs
+    return None, jobs
+
+
+@contextmanager
+def holding_sweep_folder(
+    command: str, overrides: list[str], flags: list[str], files: Callable[[Any], list[str]]
+) -> Iterator[None]:
+    """Hold the folder of a sweep's overview, and look in its jobs' folders before any starts."""
+    shared, jobs = _plan(command, overrides) if is_sweep_asked([*overrides, *flags]) else (None, 0)
+    if shared is None or shared.has_dated_folder:
+        yield
+        return
+    folder = Path(shared.config.output_dir)
+    of_a_job = files(shared.config)
+    with locked(folder):
+        reports = [name for name in of_a_job if name.endswith(".html")]
+        refuse_foreign(folder, [SWEEP, SUMMARY, *csv_files(TABLES), *reports])
+        for job in range(jobs):
+            refuse_foreign(folder / str(job), [SUMMARY, *of_a_job])
+        yield
+
+
+@dataclass(frozen=True)
+class FinishedJobs:
+    """Jobs may run in other processes, so each leaves word in a temporary folder."""
+
+    _folder: Path
+
+    def add(self, number: int, config: Any) -> None:
+        if not getattr(config, "paper", None):  # papers' tables have no figures in common
+            word = [os.path.abspath(config.output_dir), config.output.report]
+            (self._folder / str(number)).write_text(json.dumps(word))
+
+    def read(self) -> list[tuple[str, bool]]:
+        """Return each one's folder, and whether it has a report."""
+        paths = sorted(self._folder.iterdir(), key=lambda path: int(path.name))
+        return [json.loads(path.read_text()) for path in paths]
+
+
+def _sum_up(jobs: list[tuple[str, bool]], is_whole: bool, command_line: list[str]) -> None:
+    directory = Path(os.path.commonpath([os.path.dirname(folder) for folder, _ in jobs]))
+    folders = {os.path.relpath(folder, directory): Path(folder) for folder, _ in jobs}
+    results = side_by_side(folders, is_sweep=True)
+    results.summary.update(complete=is_whole, command_line=command_line)
+    if not is_whole:
+        results.summary["notes"].append("The sweep was cut short; these are its finished jobs.")
+    has_report = any(has_one for _, has_one in jobs)
+    with result_folder(os.path.relpath(directory), TABLES, has_report) as folder:
+        store(folder, results, has_report)
+    say("")
+    show_side_by_side(results)
+    say(f"\nThe sweep's overview is in {folder.directory}")
+
+
+@contextmanager
+def summing_up(command_line: list[str]) -> Iterator[FinishedJobs]:
+    """A sweep that fails is summed up too, so that no earlier overview passes for its own."""
+    with tempfile.TemporaryDirectory() as temporary:
+        finished = FinishedJobs(Path(temporary))
+        try:
+            yield finished
+        except BaseException:
+            if jobs := finished.read():
+                with suppress(InputError):
+                    _sum_up(jobs, False, command_line)
+            raise
+        if jobs := finished.read():
+            _sum_up(jobs, True, command_line)

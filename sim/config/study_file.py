@@ -1,0 +1,78 @@
+"""A study in a YAML file, as the overrides that it stands for.
+
+The file holds only what differs from a plain run. A whole config, as a result stores it, starts
+from nothing instead: no default agent or event joins it.
+"""
+
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+from hydra.core.override_parser.types import Quote, QuotedString
+from omegaconf import OmegaConf
+
+from ...markets.errors import InputError
+from .groups import ENTRIES, group_options
+from .user_files import read_yaml
+
+# Every release has stored all of these.
+_OF_A_WHOLE_CONFIG = {"scenario", "events", "dam", "calendar", "arr", "agents", "awards", "output"}
+_HYDRAS_WORDS = ("null", "true", "false", "inf", "nan")
+_NOTHING = ("agents=none", "events=scripted")
+
+
+def literal(value: Any) -> str:
+    """Return a value in the grammar of Hydra's overrides."""
+    if isinstance(value, Mapping):
+        return "{" + ",".join(f"{key}:{literal(part)}" for key, part in value.items()) + "}"
+    if isinstance(value, list | tuple):
+        return "[" + ",".join(map(literal, value)) + "]"
+    if not isinstance(value, str):
+        return "null" if value is None else str(value).lower()
+    if value.isidentifier() and value.isascii() and value.lower() not in _HYDRAS_WORDS:
+        return value
+    return QuotedString(value, Quote.single).with_quotes()
+
+
+def flat(settings: Mapping[Any, Any], path: str = "") -> dict[str, Any]:
+    """Return the settings by their dotted keys."""
+    found = {}
+    for name, value in settings.items():
+        if isinstance(value, Mapping) and value:
+            found |= flat(value, f"{path}{name}.")
+        else:
+            found[f"{path}{name}"] = value
+    return found
+
+
+def _chosen_in_defaults(path: Path, defaults: Any) -> Iterator[str]:
+    for entry in defaults if isinstance(defaults, list) else [defaults]:
+        if isinstance(entry, Mapping):
+            for group, option in entry.items():
+                yield f"{str(group).removeprefix('override ').lstrip('/')}={literal(option)}"
+        elif entry not in ("_self_", "run", "montecarlo", "compare"):
+            raise InputError(f"{path}: defaults may only choose options, and not include {entry}")
+
+
+def file_overrides(path: Path, command: str) -> tuple[list[str], bool]:
+    """Also return whether the file is a whole config."""
+    if not path.is_file():
+        raise InputError(f"{path}: no such file")
+    settings: Any = OmegaConf.to_container(read_yaml(path))
+    if not isinstance(settings, dict):
+        raise InputError(f"{path} must hold keys and their values")
+    overrides = list(_chosen_in_defaults(path, settings.pop("defaults", [])))
+    is_whole = settings.keys() >= _OF_A_WHOLE_CONFIG and isinstance(settings["agents"], dict)
+    if is_whole:
+        overrides += [*_NOTHING, *(["~strategies"] if command == "compare" else [])]
+
+    for key, value in flat(settings).items():
+        if key == "agents" and value == {}:
+            overrides.append("agents=none")
+        elif key in group_options() and not isinstance(value, str):
+            raise InputError(f"{path}: {key} needs an option's name, or keys of its own")
+        elif key.startswith(ENTRIES) and key.count(".") == 1 and value is None and is_whole:
+            continue  # an agent that was left out
+        else:
+            overrides.append(f"{key}={literal(value)}")
+    return list(dict.fromkeys(overrides)), is_whole

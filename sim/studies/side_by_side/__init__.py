@@ -1,0 +1,1 @@
+"""Stored results beside each other: `ftrsim diff`, and the overview of a sweep."""
