@@ -26,8 +26,9 @@ def realistic_year() -> None:
 def auction_time(participants: int) -> Timing:
     """A year's rounds, with the bidding. A small run first makes the forward runs, which would
     take the same time on both sides and so flatter the ratio."""
-    config = compose("run", [*SECURE.split(), f"agents.field.participants={participants}"]).config
-    world = Simulator(config, MarketSetup(config)).world(0, is_shared=True)
+    invocation = compose("run", [*SECURE.split(), f"agents.field.participants={participants}"])
+    config = invocation.config
+    world = Simulator(invocation, MarketSetup(config)).world(0, is_shared=True)
     few = {"field": {**config.agents["field"], "participants": 4}}
     world.replication(few, 1.0).run(Observer())
 

@@ -22,3 +22,5 @@ hydra:
   job:
     chdir: false
     name: configure  # by default it is a module's name, which may change
+  help:
+    header: "ftrsim wrote this."  # in a sweep's multirun.yaml, by which ftrsim knows its own

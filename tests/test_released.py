@@ -10,6 +10,7 @@ from importlib.resources import files
 from pathlib import Path
 
 from ftrsim.sim.cli import main
+from ftrsim.sim.commands.main import COMMANDS
 from ftrsim.sim.config.schema import CompareConfig, EnvConfig, MonteCarloConfig, RunConfig
 from ftrsim.sim.version import VERSION
 from running import config_keys
@@ -25,7 +26,7 @@ def offered():
                     f"ftrsim.{package}.{name}",
                     inspect.signature(getattr(module, name)).parameters,
                 )
-    for command in ("dam", "commit", "auction", "portfolio", "settle"):
+    for command in COMMANDS:
         with redirect_stdout(io.StringIO()) as text, suppress(SystemExit):
             main([command, "--help"])
         yield f"flags of {command}", re.findall(r"^  (--[\w-]+)", text.getvalue(), re.M)

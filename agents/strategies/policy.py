@@ -140,6 +140,8 @@ def checked_action(policy: Policy, paths: int, action: Any) -> Floats:
             f"an action needs the shape ({paths}, 2), MW and a price for each path, "
             f"and not {numbers.shape}"
         )
+    if np.isnan(numbers).any():
+        raise InputError(f"action{np.argwhere(np.isnan(numbers))[0].tolist()} is nan")
     for column, name in enumerate(("max_mw", "max_price")):
         most = getattr(policy, name)
         is_within = np.abs(numbers[:, column]) <= most * (1 + _ROUNDING)

@@ -31,6 +31,9 @@ _MOST_STEPS = 100
 _EXACT = 1e-7  # MW over a limit, and $/MWh on the wrong side of a bid
 _LOOSE = 1e40  # on the diagonal, it takes a row out of the equations
 _HIGHEST_PRICE = 100  # times the highest bid
+# Limits that held rights have filled can leave the awards no interior, and then prices climb
+# without end. So the steps see this much room, which picks the least prices. The finish sees none.
+_LEAST_ROOM_MW = 1e-4
 # The rest affect only the time taken.
 _FIRST_BAND = 0.0025  # of a typical price: how far from the margin a bid begins partly filled
 _CENTRAL_GAP = 0.02  # about that of a point so far from the margin
@@ -137,7 +140,7 @@ class InteriorAuction:
         lack, surplus, price = self._parts(point.dual)
         weight = 1 / (lack / mw + surplus / left)
         factors = self._factorised(weight, spare / price, is_rough)
-        excess = rows.use(self._all(mw)) + spare - rows.room_mw
+        excess = rows.use(self._all(mw)) + spare - rows.room_mw.clip(_LEAST_ROOM_MW)
         gain = self._margin(price) + lack - surplus
 
         def newton(change: Floats) -> Point:

@@ -7,7 +7,7 @@ from .flags import Parser
 
 
 def main(arguments: Sequence[str]) -> None:
-    parser = Parser("export", export.__doc__)
+    parser = Parser("export", "Write stored results to an Excel workbook.")
     parser.add_argument("directory", metavar="DIR", help="the results of any command")
     parser.add_argument("--out", required=True, metavar="FILE.xlsx", help="a new file")
     parser.add_argument(

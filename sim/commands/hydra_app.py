@@ -3,9 +3,11 @@
 import argparse
 import os
 import sys
+import time
 import traceback
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -111,13 +113,14 @@ def launch(
     typed = as_hydra_arguments(command, [*given.overrides, *flags])
     overrides = typed[: len(given.overrides)]
     refusals: list[Exception] = []
+    started = time.time()
 
     def job(raw: DictConfig) -> None:
         """Hydra names a failed job's overrides, which helps in a sweep only."""
         is_in_sweep = HydraConfig.get().mode == RunMode.MULTIRUN
         try:
             invocation = _invocation(command, raw, given.stored, is_own_config)
-            task(invocation)
+            task(replace(invocation, started=started))
             say_cache_use(invocation.config)
         except (InputError, SolveError, OSError, OmegaConfBaseException) as error:
             if is_in_sweep:

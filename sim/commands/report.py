@@ -7,7 +7,7 @@ from .flags import Parser
 
 
 def main(arguments: Sequence[str]) -> None:
-    parser = Parser("report", write_report.__doc__)
+    parser = Parser("report", "Write the report of any command's results, or of a sweep.")
     parser.add_argument("directory", metavar="DIR", help="the results of any command, or a sweep")
     parser.add_argument("--out", metavar="FILE.html", help="or a folder; default: DIR/report.html")
     parser.add_argument(

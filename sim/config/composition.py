@@ -1,9 +1,10 @@
 """From overrides to a checked config, with every mistake turned into one message."""
 
 import re
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, fields, is_dataclass
+from dataclasses import dataclass, field, fields, is_dataclass
 from typing import Any, cast
 
 import hydra
@@ -44,6 +45,7 @@ class Invocation:
     config: Any
     arguments: tuple[str, ...]  # overrides and flags
     stored: frozenset[str] = frozenset()  # the keys that came from a whole config's file
+    started: float = field(default_factory=time.time)  # the command's, which a sweep's jobs share
 
     @property
     def keys(self) -> list[str]:

@@ -4,6 +4,7 @@ The file holds only what differs from a plain run. A whole config, as a result s
 from nothing instead: no default agent or event joins it.
 """
 
+import re
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any
@@ -17,7 +18,8 @@ from .user_files import read_yaml
 
 # Every release has stored all of these.
 _OF_A_WHOLE_CONFIG = {"scenario", "events", "dam", "calendar", "arr", "agents", "awards", "output"}
-_HYDRAS_WORDS = ("null", "true", "false", "inf", "nan")
+_PLAIN = re.compile(r"[\w./-]+", re.A)
+_NO_TEXT = re.compile(r"null|true|false|-?(inf|nan|[\d_.]+(e-?[\d_]+)?)", re.I)  # to Hydra
 _NOTHING = ("agents=none", "events=scripted")
 
 
@@ -29,7 +31,7 @@ def literal(value: Any) -> str:
         return "[" + ",".join(map(literal, value)) + "]"
     if not isinstance(value, str):
         return "null" if value is None else str(value).lower()
-    if value.isidentifier() and value.isascii() and value.lower() not in _HYDRAS_WORDS:
+    if _PLAIN.fullmatch(value) and not _NO_TEXT.fullmatch(value):
         return value
     return QuotedString(value, Quote.single).with_quotes()
 

@@ -17,7 +17,7 @@ from ...markets.dam.history import History
 from ...scenarios.forecast_errors import ForecastErrors
 from ...scenarios.randomness import Streams
 from ...scenarios.world import World
-from ..config.schema import MarketConfig
+from ..config.composition import Invocation
 from .clearings import Clearings, SharedClearings
 from .forward import ForwardRuns
 from .participants import configured, has_virtuals, replaying
@@ -39,12 +39,15 @@ class Simulator:
     """What it keeps changes speed only, never a result."""
 
     def __init__(
-        self, config: MarketConfig, setup: MarketSetup, advance: Callable[[int], None] = _unwatched
+        self,
+        invocation: Invocation,
+        setup: MarketSetup,
+        advance: Callable[[int], None] = _unwatched,
     ) -> None:
         """`advance` is told of the hours of a warm-up with commitment, as they are done."""
         self.setup = setup
         self.advance = advance
-        self.cache = WorldCache(config, setup)
+        self.cache = WorldCache(invocation, setup)
         self._base_awards: dict[str, list[RoundResult]] = {}
 
     def world(self, replication: int, is_shared: bool = False) -> "SimulatedWorld":

@@ -3,7 +3,6 @@
 Nothing of the agents, the auctions or settlement is in a key, except where a round cuts a batch.
 """
 
-import time
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
@@ -11,7 +10,7 @@ from functools import cached_property
 from ...scenarios.randomness import Streams
 from ..cache.folder import CacheFolder
 from ..cache.keys import key_of, program_key
-from ..config.schema import MarketConfig
+from ..config.composition import Invocation
 from .clearings import MARKET_RESULTS, CachedClearings, Clearings
 from .market_days import closing_hours
 from .participants import expects_virtuals
@@ -21,11 +20,12 @@ from .setup import MarketSetup
 class WorldCache:
     """It travels to a study's workers, and each opens the folder on its own machine."""
 
-    def __init__(self, config: MarketConfig, setup: MarketSetup) -> None:
+    def __init__(self, invocation: Invocation, setup: MarketSetup) -> None:
+        config = invocation.config
         self._setup = setup
         self._directory = None if expects_virtuals(config, setup) else config.cache_dir
         self._limit_bytes = 1e9 * config.cache_limit_gb
-        self._started = time.time()
+        self._started = invocation.started
         self._inputs = ""
         if self._directory:
             self._inputs = key_of(

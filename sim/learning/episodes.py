@@ -1,5 +1,6 @@
 """Replications that stop before each auction round, for the learners' actions."""
 
+import logging
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral
@@ -30,6 +31,8 @@ from ..engine.participants import configured
 from ..engine.replication import Observer, Replication
 from ..engine.setup import MarketSetup
 from ..engine.simulator import Simulator
+
+log = logging.getLogger(__name__)
 
 
 class Steered(Policy):
@@ -77,7 +80,7 @@ class Episodes:
         configured(config.agents, setup)  # a bad agent is refused here, and not at a reset
         name_idle_settings(config, setup, invocation.keys)
 
-        self._simulator = Simulator(config, setup)
+        self._simulator = Simulator(invocation, setup)
         self._threads = ThreadpoolController()
         self._rounds: Generator[RoundNotice, None, None] | None = None
 
@@ -101,6 +104,8 @@ class Episodes:
     ) -> Step:
         worlds = self._config.learning.worlds
         number = int(random.integers(worlds)) if seed is None else seed % worlds
+        if unknown := set(options or ()) - {"replication"}:  # PettingZoo's own test passes one
+            log.warning("reset has no option %s; it takes replication", name_some(unknown))
         number = (options or {}).get("replication", number)
         if isinstance(number, bool) or not isinstance(number, Integral) or int(number) < 0:
             raise InputError(f"the option replication must be a whole number from 0: {number!r}")
@@ -127,8 +132,12 @@ class Episodes:
             raise InputError("no episode is under way; call reset()")
         if not isinstance(actions, Mapping) or set(actions) != set(self.learners):
             raise InputError(f"a step needs one action for each of {name_some(self.learners)}")
-        paths = len(self.paths)
-        checked = {name: checked_action(self._policy, paths, actions[name]) for name in actions}
+        checked = {}
+        for name, action in actions.items():
+            try:
+                checked[name] = checked_action(self._policy, len(self.paths), action)
+            except InputError as error:
+                raise InputError(f"{name}: {error}") from None
         for participant in self._run.participants:
             if isinstance(participant.strategy, Steered):
                 participant.strategy.action = checked[participant.name]

@@ -5,13 +5,17 @@ from typing import Any
 
 import gymnasium
 from gymnasium.envs.registration import EnvSpec
+from gymnasium.utils import EzPickle
 
 from ...agents.strategies.policy import Observation
 from .episodes import Episodes
 
 
-class AuctionEnv(gymnasium.Env):
+class AuctionEnv(gymnasium.Env, EzPickle):
+    """A copy is built anew from the overrides, and has no episode under way."""
+
     def __init__(self, overrides: Sequence[str]) -> None:
+        EzPickle.__init__(self, overrides)
         self._episodes = Episodes(overrides, is_parallel=False)
         (self._name,) = self._episodes.learners
         self.paths = self._episodes.paths

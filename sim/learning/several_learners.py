@@ -4,14 +4,16 @@ from collections.abc import Sequence
 from typing import Any
 
 from gymnasium import spaces
+from gymnasium.utils import EzPickle
 from gymnasium.utils.seeding import np_random
 from pettingzoo import ParallelEnv
 
 from .episodes import Episodes
 
 
-class ParallelAuctionEnv(ParallelEnv):
+class ParallelAuctionEnv(ParallelEnv, EzPickle):
     def __init__(self, overrides: Sequence[str]) -> None:
+        EzPickle.__init__(self, overrides)
         self._episodes = episodes = Episodes(overrides, is_parallel=True)
         self._random = np_random()[0]
         self.metadata = {"name": "ftrsim_auctions_v0", "render_modes": []}

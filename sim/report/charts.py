@@ -96,7 +96,8 @@ def axis(title: str, **more: Any) -> Spec:
 
 
 def money(title: str = "") -> Spec:
-    return axis(title, tickformat="$~s", hoverformat="$,.0f")
+    cents = {"dtickrange": [None, 0.99], "value": "$,.2f"}  # or 0.5 would read $500m
+    return axis(title, tickformat="$~s", tickformatstops=[cents], hoverformat="$,.0f")
 
 
 def error_bars(value: Any, low: Any, high: Any, digits: int = 2) -> Spec:

@@ -178,11 +178,22 @@ def _tables(results: Results) -> Iterator[Table]:
 
 def diff_page(results: Results) -> Page:
     summary = results.summary
-    charts = {figure: _chart(results, figure) for figure in _main(results)}
+    same = [
+        name
+        for name in _main(results)
+        if results["figures"][name].round(6).nunique(dropna=False) == 1
+    ]
+    charts = {name: _chart(results, name) for name in _main(results) if name not in same}
+    names = ", ".join(_term(name).heading for name in same)
+    introduction = f"The same in all, and so not drawn: {names}." if same else ""
+    first, *others = _tables(results)
     return Page(
         title="A sweep" if summary["command"] == "sweep" else "Results beside each other",
         findings=[diff_finding(summary)],
         tiles=[],
         notes=summary["notes"],
-        sections=[Section("The results", charts, list(_tables(results)))],
+        sections=[
+            Section("What differs", {}, [first]),
+            Section("The results", charts, others, [], introduction),
+        ],
     )

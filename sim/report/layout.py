@@ -11,6 +11,8 @@ from ..config.user_files import load_yaml
 from .charts import Chart
 from .number_formats import figure_text
 
+MEANING = "meaning"  # as a table's last column, it explains each row
+
 
 class Term(NamedTuple):
     heading: str
@@ -80,7 +82,7 @@ class Page:
 def explained(figures: dict[str, str]) -> pd.DataFrame:
     """Return a row for each figure, with its value and its meaning."""
     rows = [(term(name).heading, value, term(name).meaning) for name, value in figures.items()]
-    return pd.DataFrame(rows, columns=["figure", "value", "meaning"])
+    return pd.DataFrame(rows, columns=["figure", "value", MEANING])
 
 
 def largest(table: pd.DataFrame, column: str) -> pd.DataFrame:

@@ -26,7 +26,7 @@ from .charts import (
 from .holdings import holdings_section
 from .layout import Page, Section, Table, Tile, largest
 from .network_map import network_map
-from .number_formats import counted, dollars
+from .number_formats import cell, counted, dollars
 
 _MOST_BARS = 15
 _MAP = "Buses by price. The branches that earned most rent are thick, and named."
@@ -78,8 +78,9 @@ def day_ahead_page(results: Results) -> Page:
         Table("Binding constraints", _named(constraints), "The limits that the dispatch fills."),
         Table("Prices", by_bus, "In $/MWh, the most congested buses first.", 25),
     ]
+    lowest, highest = (cell("lmp", price) for price in prices["lmp"].agg(["min", "max"]))
     finding = (
-        f"Prices ran from {prices['lmp'].min():,.2f} to {prices['lmp'].max():,.2f} $/MWh. "
+        f"Prices ran from {lowest} to {highest} $/MWh. "
         f"{counted(len(constraints), 'constraint')} bound, and congestion rent was "
         f"{dollars(summary['congestion_rent'])}."
     )
@@ -104,7 +105,7 @@ def _auction_charts(won: pd.DataFrame, constraints: pd.DataFrame) -> dict[str, C
         caption = "MW bought, from the dearest path. Below zero, the buyer is paid for counterflow."
         layout = spec([curve], axis("MW"), axis("clearing price, $/MWh", rangemode="tozero"))
         charts["prices"] = Chart("Clearing prices", caption, layout)
-    if len(won):
+    if won["cost"].any():
         who = "holder" if won["holder"].nunique() > 1 else "id"
         costs = bars(won.groupby(who, as_index=False)["cost"].sum(), who, "cost", "")
         charts["costs"] = Chart("Who pays most", "Left of zero, the bidder receives.", costs)

@@ -17,7 +17,7 @@ from ..studies.side_by_side.differences import sum_up_old_sweep
 from . import one_shot_pages, shortfalls, study_pages
 from .assumptions import assumptions
 from .diff_page import diff_page
-from .layout import Page, Section, Table, Term, term
+from .layout import MEANING, Page, Section, Table, Term, term
 from .number_formats import are_figures, cells
 from .run_page import run_page, tables_of_a_run
 
@@ -80,11 +80,18 @@ def _terms_in(tables: Iterable[Table]) -> list[Term]:
 
 
 def _laid_out(table: Table) -> dict[str, Any]:
-    rows = cells(table.rows.iloc[: table.most_rows])
+    """A row's meaning stands under its first cell, where a narrow screen shows it too."""
+    shown = table.rows.iloc[: table.most_rows]
+    rows = cells(shown)
+    headings = _headings(table)
+    meanings = [""] * len(rows)
+    if shown.columns[-1] == MEANING:
+        headings.pop()
+        meanings = [row.pop() for row in rows]
     return {
-        "headings": _headings(table),
-        "rows": rows,
-        "are_figures": are_figures(rows, table.rows.shape[1]),
+        "headings": headings,
+        "rows": list(zip(rows, meanings, strict=True)),
+        "are_figures": are_figures(rows, len(headings)),
         "more": len(table.rows) - len(rows),
     }
 

@@ -1,5 +1,6 @@
 """A run's funding by month, and why its hours fell short."""
 
+import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -9,7 +10,7 @@ from ...markets.settlement import ledger
 from ..results.store import Results
 from ..results.totals import SHORT_DOLLARS
 from .charts import BLUE, ORANGE, RED, Chart, constraint_names, money, numbers, spec
-from .layout import Fold, Section, Table
+from .layout import MEANING, Fold, Section, Table, term
 from .number_formats import dollars
 from .time_axis import local_times
 
@@ -174,6 +175,7 @@ def _causes(results: Results, short: _ShortHours, count: int) -> pd.DataFrame:
         ).get(cause)
         for cause, event in zip(table["cause"], table["event"], strict=True)
     ]
+    table[MEANING] = [term(cause).meaning for cause in table["cause"]]
     return table.drop(columns="event")
 
 
@@ -199,6 +201,12 @@ def _months(results: Results, short: _ShortHours) -> Iterator[Fold]:
         yield Fold(title, tables, is_open=month == shortfall.idxmax())
 
 
+def _clock(zone: str) -> str:
+    """IANA's Etc/GMT+7 is seven hours behind UTC."""
+    found = re.fullmatch(r"Etc/GMT([-+]\d+)", zone)
+    return f"UTC{-int(found[1]):+d}" if found else zone
+
+
 def shortfall_section(results: Results, charts: dict[str, Chart]) -> Section:
     title = "Why hours fell short"
     if not results.summary["shortfall_hours"] or not set(TABLES) <= set(results.tables):
@@ -207,7 +215,7 @@ def shortfall_section(results: Results, charts: dict[str, Chart]) -> Section:
     introduction = (
         "An hour is short when the rights claim more flow on a congested branch than it can carry. "
         "Each overload is charged to the events without which it would have been smaller. "
-        f"Times are on the market's clock, {results.summary['timezone']}."
+        f"Times are on the market's clock, {_clock(results.summary['timezone'])}."
     )
     tables = _tables(results, short, _ROWS_OF_A_RUN)
     return Section(title, charts, tables, list(_months(results, short)), introduction)

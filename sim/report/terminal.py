@@ -21,7 +21,7 @@ _WIDTH_WHEN_PIPED = 200
 
 
 def _auction_line(number: int, rows: int, gap: float | None) -> str:
-    stage = f"round {number}" if number else "estimating prices"
+    stage = f"solver's round {number}" if number else "estimating prices"
     return f"auction: {stage}, {rows:,} limits" + ("" if gap is None else f", gap {gap:.1e}")
 
 

@@ -131,7 +131,7 @@ def _study_results(kind: type[Study], invocation: Invocation, hooks: Hooks) -> R
     config: StudyConfig = invocation.config
     setup = MarketSetup(config)
     configured(config.agents, setup)  # a bad agent is refused here, and not by every worker
-    study = kind(config, Simulator(config, setup))
+    study = kind(config, Simulator(invocation, setup))
     idle = name_idle_settings(config, setup, invocation.keys)
 
     checkpoints = Checkpoints(config.output_dir, identity(study.command, config))

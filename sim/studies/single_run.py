@@ -45,7 +45,7 @@ def _simulate(invocation: Invocation, folder: ResultFolder, hooks: Hooks) -> Non
     idle = name_idle_settings(config, setup, invocation.keys)
     hours = len(setup.horizon_rows) + committed_warm_up_hours(setup, config.agents)
     with hooks.progress("hours", hours) as advance:
-        world = Simulator(config, setup, advance).world(config.replication)
+        world = Simulator(invocation, setup, advance).world(config.replication)
         replication = world.replication(config.agents, config.auction.release)
         with closing(Recorder(replication, config.output, folder.staging, advance)) as recorder:
             replication.run(recorder)

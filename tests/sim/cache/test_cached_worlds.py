@@ -209,3 +209,12 @@ def test_a_study_fills_the_cache_for_runs_and_resumes_without_it(monkeypatch):
     assert f"holds {used_bytes('cache') / 1e6:.1f} MB" in ftrsim("run", *market, CACHE).out
     again = run([*market, "replication=1", CACHE])
     assert again.summary["congestion_rent"] == table["congestion_rent"][1]
+
+
+def test_a_sweep_that_outgrows_the_limit_keeps_its_first_world():
+    market = [*triangle(), "calendar=none", CACHE]
+    run(market)
+    first = entries()
+    limit = f"cache_limit_gb={1.5e-9 * used_bytes('cache')}"
+    assert ftrsim("run", "-m", *market, limit, "seed=0,1", "--out", "sweep").status == 0
+    assert entries() == first

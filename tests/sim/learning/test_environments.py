@@ -2,6 +2,7 @@ import re
 import runpy
 import sys
 import warnings
+from copy import deepcopy
 from pathlib import Path
 
 import numpy as np
@@ -109,7 +110,7 @@ def test_rivals_set_each_others_price_and_a_defaulter_plays_on_without_bidding()
 
 
 def test_a_bad_action_is_named_and_costs_no_round():
-    env = make_env(two_buses())
+    env = deepcopy(make_env(two_buses()))
     with pytest.raises(InputError, match="call reset"):
         env.step([[10, 6]])
     env.reset()

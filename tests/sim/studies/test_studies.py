@@ -39,8 +39,9 @@ def wait_for(folder, count, process):
 
 @pytest.mark.slow
 def test_the_estimate_agrees_with_the_closed_form_and_its_intervals_cover_it_over_seeds():
-    config = compose("montecarlo", [*fragile(), "awards=fixed"]).config
-    simulator = Simulator(config, MarketSetup(config))
+    invocation = compose("montecarlo", [*fragile(), "awards=fixed"])
+    config = invocation.config
+    simulator = Simulator(invocation, MarketSetup(config))
     covered = []
     shares = []
     shortfalls = []
