@@ -5,7 +5,7 @@ PIP = -m pip install --quiet --disable-pip-version-check
 COMPILE = .venv/bin/python -W ignore -m compileall -qq -j0 -x '/tests/' .venv/lib || true
 INSTALLS = pyproject.toml constraints.txt
 
-.PHONY: run test quick lowest check bench clean
+.PHONY: run test quick lowest check docs built bench clean
 
 run: .venv/run-installed
 	.venv/bin/ftrsim run $(ARGS)
@@ -22,21 +22,28 @@ quick: .venv/dev-installed
 lowest: .venv-lowest/installed
 	.venv-lowest/bin/pytest -q -n auto --dist worksteal $(ARGS)
 
-# mypy and import-linter do not follow the mapping of folders to ftrsim.*, so they read a build.
-check: .venv/dev-installed
-	.venv/bin/ruff check .
-	.venv/bin/ruff format --check .
+# mypy, import-linter and mkdocstrings do not follow the mapping of folders to ftrsim.*, so they read a build.
+built: .venv/dev-installed
 	rm -rf build
 	.venv/bin/python $(PIP) --no-deps --target build/check .
 	for folder in agents conf markets scenarios sim; do diff -rq -x __pycache__ $$folder build/check/ftrsim/$$folder || exit 1; done
+
+check: built
+	.venv/bin/ruff check .
+	.venv/bin/ruff format --check .
 	cd build/check && ../../.venv/bin/mypy --config-file ../../pyproject.toml -p ftrsim
 	cd build/check && ../../.venv/bin/lint-imports ../../pyproject.toml
+	.venv/bin/mkdocs build
+
+docs: built
+	.venv/bin/python tools/write_config_page.py
+	.venv/bin/mkdocs build
 
 bench: .venv-bench/installed
 	.venv-bench/bin/python benchmarks/run.py $(ARGS)
 
 clean:
-	rm -rf .venv .venv-bench .venv-lowest build ftrsim.egg-info
+	rm -rf .venv .venv-bench .venv-lowest build site ftrsim.egg-info
 
 .venv/run-installed: $(INSTALLS)
 	$(PYTHON) -m venv .venv

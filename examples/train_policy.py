@@ -68,8 +68,8 @@ def main() -> None:
         f"seed={TEST_SEED}",
         "strategies=controls",
         "baseline=random_bidder",
-        "+strategies.trained._target_=train_policy.LinearPolicy",
-        f"+strategies.trained.weights={weights}",
+        "strategies.trained._target_=train_policy.LinearPolicy",
+        f"strategies.trained.weights={weights}",
         f"replications={given.replications}",
         f"output_dir={given.out}",
     ]

@@ -34,7 +34,7 @@ class Brief:
 
     def __init_subclass__(cls) -> None:
         # `dataclass` keeps only a repr that stands in the class itself.
-        cls.__repr__ = Brief.__repr__  # type: ignore[method-assign,assignment]
+        cls.__repr__ = Brief.__repr__  # type: ignore[method-assign]
 
     def _headline(self) -> str:
         return type(self).__name__

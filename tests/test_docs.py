@@ -8,12 +8,14 @@ from importlib import import_module
 from pathlib import Path
 
 import pytest
+import write_config_page
 from ftrsim.sim.config.schema import CompareConfig, EnvConfig, MonteCarloConfig, RunConfig
 from running import config_keys, ftrsim
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
 BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.M | re.S)
+AS_WRITTEN = re.compile(r"scenario|experiment=|--cfg|hours=\d\d?\b|--out year")
 
 
 def blocks(page):
@@ -21,14 +23,15 @@ def blocks(page):
 
 
 def shortened(arguments):
-    """Cut a year to a day and a study to two replications; all else runs as written."""
-    text = " ".join(arguments)
+    """Cut a year to a day, a study to two replications and the field to eight; all else runs as written."""
+    files = [Path(name).read_text() for name in arguments if name.endswith(".yaml")]
+    text = " ".join([*arguments, *files])
+    if re.search(r"agents(=|: )field", text):
+        arguments = [*arguments, "agents.field.participants=8", "forward.worlds=2"]
     if arguments[0] in ("montecarlo", "compare"):
-        return [*arguments, "horizon.hours=24", "replications=2", "workers=1"]
-    if arguments[0] == "run" and not re.search(
-        r"scenario|experiment=|--cfg|--config-name|hours=\d\d?\b", text
-    ):
-        return [*arguments, "horizon.hours=24"] if "-m" not in arguments else arguments
+        return [*arguments, "horizon.end=null", "horizon.hours=24", "replications=2", "workers=1"]
+    if arguments[0] == "run" and not files and not AS_WRITTEN.search(text):
+        return [*arguments, "horizon.hours=24"]
     return arguments
 
 
@@ -46,7 +49,7 @@ def test_every_command_and_code_block_runs(page):
             subprocess.run([sys.executable, "-c", body], check=True, capture_output=True)
             ran += 1
         for line in body.splitlines() if kind == "sh" else ():
-            if line == "ftrsim --help":
+            if line.startswith("ftrsim --help"):
                 with pytest.raises(SystemExit, match=r"^0$"):
                     ftrsim("--help")
             elif line.startswith("ftrsim "):
@@ -57,7 +60,7 @@ def test_every_command_and_code_block_runs(page):
 
 
 def test_the_strategy_example_is_short_and_trades_from_outside_the_checkout():
-    source = next(body for _, title, body in blocks("strategies.md") if title == "my_strategy.py")
+    source = next(body for _, title, body in blocks("trader.md") if title == "my_strategy.py")
     Path("my_strategy.py").write_text(source)
     overrides = [
         "+agents.momentum._target_=my_strategy.Momentum",
@@ -78,9 +81,9 @@ def test_the_references_name_every_config_key_and_public_name():
     config, python = (
         PAGES[page].read_text(encoding="utf-8") for page in ("config.md", "python.md")
     )
+    assert config == write_config_page.page(), "run `make docs`"
     for schema in (RunConfig, MonteCarloConfig, CompareConfig, EnvConfig):
-        keys = [key.rpartition(".")[2] for key in config_keys(schema())]
-        assert [key for key in keys if not re.search(rf"[`.]{key}`", config)] == []
+        assert [key for key in config_keys(schema()) if f"`{key}`" not in config] == []
     for package in ("sim", "scenarios", "markets", "agents"):
         module = import_module(f"ftrsim.{package}")
         assert [
@@ -97,7 +100,7 @@ def test_links_lead_somewhere(page):
         assert target.exists()
         if anchor:
             assert anchor in [
-                heading.lower().replace(" ", "-").replace(".", "")
+                re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-")
                 for heading in re.findall(r"^#+ (.+)", target.read_text(encoding="utf-8"), re.M)
             ]
 

@@ -38,7 +38,7 @@ def literal(value: Any) -> str:
 
 def flat(settings: Mapping[Any, Any], path: str = "") -> dict[str, Any]:
     """Return the settings by their dotted keys."""
-    found = {}
+    found: dict[str, Any] = {}
     for name, value in settings.items():
         if isinstance(value, Mapping) and value:
             found |= flat(value, f"{path}{name}.")

@@ -45,7 +45,9 @@ def cell(name: str, value: Any, largest: float = 0.0) -> str:
 
 def cells(table: pd.DataFrame) -> list[list[str]]:
     # A paper's table mixes MW and dollars in one column, so each of its values stands alone.
-    largest = {} if "quantity" in table else dict(table.select_dtypes(float).abs().max())
+    largest = {} if "quantity" in table else dict(table.select_dtypes(float).abs().max().dropna())
+    if "ci_low" in table:  # an estimate and its interval's ends are rounded alike
+        largest = dict.fromkeys(largest, max(largest.values(), default=0.0))
     return [
         [cell(name, value, largest.get(name, 0.0)) for name, value in zip(table, row, strict=True)]
         for row in table.itertuples(index=False)

@@ -55,12 +55,18 @@ def adequacy_page(results: Results) -> Page:
     )
 
 
+def _without_blanks(strategies: pd.DataFrame) -> pd.DataFrame:
+    """Only hedgers remove variance, and only those with a credit limit default."""
+    blank = [name for name in ("variance_removed", "default_rate") if not strategies[name].any()]
+    return strategies.drop(columns=blank)
+
+
 def comparison_page(results: Results) -> Page:
     summary = results.summary
     caption = f"In $ a replication. The baseline is {summary['baseline']}. {_levels(results)}"
     tables = [
-        Table("Alone against the field", results["strategies"], caption),
-        Table("Head to head", results["head_to_head"], caption),
+        Table("Alone against the field", _without_blanks(results["strategies"]), caption),
+        Table("Head to head", _without_blanks(results["head_to_head"]), caption),
     ]
     tiles = [
         Tile(term("best_alone"), summary["best"]["strategy"]),

@@ -98,7 +98,7 @@ def _samples(results: Results) -> pd.DataFrame:
 
 def differing_settings(stored: list[Stored], defaults: dict[str, Any]) -> dict[str, list[Any]]:
     """A key that an earlier version lacked acted there as its default does."""
-    found = {}
+    found: dict[str, list[Any]] = {}
     has_real_time = any(each.settings.get("realtime", "none") != "none" for each in stored)
     for key in dict.fromkeys(key for each in stored for key in each.settings):
         values = [each.settings.get(key, defaults.get(key)) for each in stored]

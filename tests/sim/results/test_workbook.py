@@ -44,9 +44,9 @@ def test_text_stays_text_and_numbers_and_times_keep_their_kinds():
 def test_a_long_table_is_named_as_left_out_or_else_goes_on_over_sheets(monkeypatch, caplog):
     monkeypatch.setattr(workbook, "_UNASKED_ROWS", 10)
     monkeypatch.setattr(workbook, "_SHEET_ROWS", 10)
-    assert "prices" not in pd.read_excel(export(STORED, "some.xlsx"), None)
+    assert "prices" not in pd.read_excel(export(STORED, "some.xlsx"), None, engine="openpyxl")
     assert "prices" in caplog.text
-    sheets = pd.read_excel(export(STORED, "all.xlsx", ["prices"]), None)
+    sheets = pd.read_excel(export(STORED, "all.xlsx", ["prices"]), None, engine="openpyxl")
     lmp = pd.concat([sheets["prices"], sheets["prices 2"]])["lmp"]
     assert lmp.tolist() == pytest.approx(pd.read_parquet(STORED / "prices.parquet")["lmp"].tolist())
 
