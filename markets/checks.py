@@ -35,7 +35,9 @@ def check(settings: Any, path: str = "") -> None:
                 raise InputError(f"{name} must be one of {choices}, not {item!r}")
             elif "range" in spec.metadata and item is not None:
                 low, high = spec.metadata["range"]
-                if isinstance(item, str) or not (low <= item <= high and math.isfinite(item)):
+                if isinstance(item, str):
+                    raise InputError(f"{name} must be a number, not the text {item!r}")
+                if not (low <= item <= high and math.isfinite(item)):
                     span = f"from {low:g} to {high:g}" if high < math.inf else f"{low:g} or more"
                     raise InputError(f"{name} must be {span}, not {item!r}")
 

@@ -13,6 +13,7 @@ from ...scenarios.grids.cases import DATA, load_case
 from ...scenarios.rights_tables import read_rights
 from ..results.csv_tables import csv_files
 from ..results.folder import ResultFolder
+from ..version import VERSION
 from .one_shot.auction import clear_auction
 from .one_shot.day_ahead import clear_day_ahead
 from .one_shot.portfolio import build_portfolio
@@ -187,4 +188,5 @@ def store_paper_tables(paper: str, directory: str) -> None:
         tables, notes = compute()
         folder.write_tables({name: table for name, (_, table) in tables.items()})
         titles = {name: title for name, (title, _) in tables.items()}
-        folder.commit({"command": "paper", "paper": paper, "titles": titles, "notes": notes})
+        about = {"command": "paper", "version": VERSION, "paper": paper}
+        folder.commit({**about, "titles": titles, "notes": notes})

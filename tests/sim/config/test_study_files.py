@@ -111,6 +111,7 @@ def test_the_horizons_last_date_is_included(overrides, hours):
         ("dam: [dc]", "", "dam needs an option's name"),
         ("seed: 1\nseed: 2", "", "duplicate key seed"),
         ("- seed", "", "must hold keys"),
+        ("agents.load_hedger.share: '0.25'", "", "must be a number, not the text '0.25'"),
         ("", "other.yaml", "give one file"),
         ("", "july", "neither KEY=VALUE nor a file"),
         ("", "agents.speculater.shade=1", "did you mean load_hedger, generator_hedger, speculator"),
