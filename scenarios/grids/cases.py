@@ -72,7 +72,7 @@ def locate(name: str | Path) -> Path:
         return bundled[str(name)]
     raise InputError(
         f"{name}: no such file or case; the names are rts_gmlc, {', '.join(bundled)}, "
-        "pglib:NAME and matpower:NAME"
+        "pglib:NAME and matpower:NAME; a simulation also takes texas2000"
     )
 
 

@@ -25,9 +25,9 @@ _SHOWN = [
 
 def _job(invocation: Invocation) -> None:
     results = run_study(Comparison, invocation, Hooks(save_report, progress_bar))
-    say(comparison_finding(results.summary))
+    say(comparison_finding(results))
     show_table(results["strategies"][_SHOWN], "Each alone against the field")
-    show_table(results["head_to_head"][_SHOWN], "Head to head")
+    show_table(results["head_to_head"][_SHOWN], "Head to head, without the field")
     say_notes(study_notes(results.summary))
     say_failures(results.summary)
     say(f"\nResults are in {invocation.config.output_dir}")

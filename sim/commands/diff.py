@@ -15,6 +15,7 @@ from .flags import Parser, result_folder, store
 
 def show_side_by_side(results: Results) -> None:
     say(diff_finding(results.summary))
+    say_notes(results.summary["notes"])
     if results.summary["axes"]:
         show_table(swept_rows(results), most=200)
     else:
@@ -23,7 +24,6 @@ def show_side_by_side(results: Results) -> None:
         else:
             say("\nNo recorded setting differs.")
         show_table(figure_rows(results), most=200, is_verbatim=True)
-    say_notes(results.summary["notes"])
 
 
 def _refuse_other_results(out: Path) -> None:

@@ -14,7 +14,7 @@ usage: ftrsim {command} [FILE.yaml] [GROUP=OPTION ...] [KEY=VALUE ...] [--out DI
 {purpose}.
 
   FILE.yaml         the settings that differ from the defaults; the command line overrides it
-  --out DIR         the folder for the results
+  --out DIR         the folder for the results; any that it holds move to DIR/earlier
   --no-report       write no report.html
   -m                sweep over values separated by commas, and sum the sweep up
   --cfg job         print the whole config, and run nothing
@@ -40,12 +40,14 @@ _EXAMPLES = {
   ftrsim montecarlo agents=field "releases=[0.8,0.9,1.0]" cache_dir=cache --out outputs/release
   ftrsim montecarlo -m settlement.funding=pro_rata,derate horizon.hours=744 --out outputs/rules
 The same command again resumes a study. `ftrsim diff` pairs two studies' replications.
+Study a release with agents=field: capacity that nobody buys makes any release look safe.
 """,
     "compare": """\
   ftrsim compare horizon.hours=744 replications=4 --out outputs/contest
   ftrsim compare agents=field strategies=controls strategies.mine._target_=mine.Mine --out mine
 
-Each strategy plays alone against the agents, and then head to head with the other strategies.
+Each strategy plays alone against the agents, and then head to head: the strategies meet only each
+other, without the agents.
 Yours is a class in the working folder, here in mine.py. help(ftrsim.agents.MarketView) lists what
 it sees:
   from ftrsim.agents import Bid

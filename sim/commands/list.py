@@ -74,7 +74,7 @@ def main(arguments: Sequence[str]) -> None:
     parser.add_argument("case", metavar="CASE", nargs="?", help=CASE_HELP)
     parser.add_argument("--only", choices=CATALOGUE_TABLES + CASE_TABLES, help="print one table")
     parser.add_argument("--hubs", metavar="FILE", help="hubs and zones: hub, bus [, weight]")
-    parser.add_argument("--out", metavar="DIR", help="also write the tables here, as CSV files")
+    parser.add_argument("--out", metavar="DIR", help="also write all the tables here, as CSV files")
     given = parser.parse_with_read_options(arguments)
     only, out = given.pop("only", None), given.pop("out", None)
     if only and (only in CASE_TABLES) != ("case" in given):

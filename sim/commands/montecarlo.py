@@ -14,6 +14,15 @@ from ..studies.hooks import Hooks
 from ..studies.runner import run_study, study_files
 from .hydra_app import launch
 
+_OF_A_RELEASE = [
+    "release",
+    "fully_funded",
+    "fully_funded_ci_low",
+    "funding_ratio",
+    "auction_revenue",
+    "shortfall",
+]
+
 
 def _job(invocation: Invocation) -> None:
     results = run_study(Adequacy, invocation, Hooks(save_report, progress_bar))
@@ -22,8 +31,7 @@ def _job(invocation: Invocation) -> None:
     if len(results["causes"]):
         show_table(results["causes"].head(5), "Largest causes of shortfall, $ a replication")
     if "release_curve" in results.tables:
-        columns = ["release", "fully_funded", "fully_funded_ci_low", "auction_revenue", "shortfall"]
-        show_table(results["release_curve"][columns], release_finding(results.summary))
+        show_table(results["release_curve"][_OF_A_RELEASE], release_finding(results.summary))
     say_notes(study_notes(results.summary))
     say_failures(results.summary)
     say(f"\nResults are in {invocation.config.output_dir}")

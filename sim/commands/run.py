@@ -2,6 +2,8 @@
 
 from collections.abc import Sequence
 
+import pandas as pd
+
 from ..config.composition import Invocation
 from ..report.findings import run_findings, run_notes
 from ..report.market_structure import by_kind, has_kinds, money_columns
@@ -29,6 +31,18 @@ def _show_paper(results: Results) -> None:
     say("\n" + "\n".join(results.summary["notes"]))
 
 
+def _show_causes(charges: pd.DataFrame) -> None:
+    """The rows add up to the shortfall, which a single cause may exceed."""
+    causes = charges.groupby("cause")["dollars"].sum()
+    largest = causes[causes > 0.5].nlargest(3)
+    if not len(largest):
+        return
+    rows = list(largest.items())
+    if abs(rest := causes.sum() - largest.sum()) > 0.5:
+        rows.append(("all others, less what offsets them", rest))
+    show_table(pd.DataFrame(rows, columns=["largest causes of shortfall", "dollars"]))
+
+
 def _show_run(results: Results) -> None:
     say(" ".join(run_findings(results.summary)) + "\n")
     show_figures(results.summary, *_FIGURES)
@@ -38,10 +52,7 @@ def _show_run(results: Results) -> None:
         show_table(results["holders"][["holder", *money_columns(results["holders"])]])
     if len(results["years"]) > 1:
         show_table(results["years"].drop(columns=["shortfall", "paid"]))
-    causes = results["causes"].groupby("cause", as_index=False)["dollars"].sum()
-    largest = causes[causes["dollars"] > 0.5].nlargest(3, "dollars")
-    if len(largest):
-        show_table(largest.rename(columns={"cause": "largest causes of shortfall"}))
+    _show_causes(results["causes"])
     say_notes(run_notes(results.summary))
 
 

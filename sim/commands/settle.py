@@ -24,13 +24,16 @@ def main(arguments: Sequence[str]) -> None:
         "positions",
         metavar="POSITIONS",
         help="a table: id, source, sink, mw [, price, holder, hedge_type, hour_class, start, end]; "
-        "or auction results of ERCOT, PJM, MISO or ISO-NE",
+        "or auction results of ERCOT, PJM, MISO or ISO-NE. The hour classes are 24h, on_peak and "
+        "off_peak, and in PJM and ERCOT weekend_on_peak and daily_off_peak",
     )
     parser.add_argument(
         "prices",
         metavar="PRICES",
         nargs="+",
-        help="day-ahead price files, folders or archives, as an ISO or gridstatus gives them",
+        help="day-ahead price files, folders or archives, as an ISO or gridstatus gives them; "
+        "ERCOT's, for one, have DeliveryDate, HourEnding, SettlementPoint, SettlementPointPrice "
+        "and DSTFlag",
     )
     parser.add_argument("--market", choices=MARKETS, help="needed only if the files do not show it")
     parser.add_argument(

@@ -27,6 +27,8 @@ def explain(error: BaseException) -> str:
         if error.key not in keys and "not in" in lines[0]:
             return unknown_key(error.full_key, list(keys))
         return f"{error.full_key}: {lines[0]}"
+    if head.startswith("Ambiguous value"):
+        return f"{head}; add -m to sweep over the values, or write a list in [brackets]"
     if options := getattr(error, "options", None):
         return f"{re.sub(r'^In .*?: ', '', head)}; choose from {', '.join(options)}"
     return " ".join(lines[:4] if isinstance(error, YAMLError) else lines[:1])

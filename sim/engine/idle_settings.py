@@ -318,7 +318,10 @@ def _idle_fuels(agents: Mapping[str, Any], generators: Generators) -> Iterator[s
             continue
         if unburnt := [fuel for fuel in settings.get("fuels", ()) if fuel not in generators.fuel]:
             burnt = name_some(sorted(set(generators.fuel) - {""}), 12) or "not given"
-            yield f"agent {name}: no unit burns {name_some(unburnt)}; the case's fuels are {burnt}"
+            line = f"agent {name}: no unit burns {name_some(unburnt)}; the case's fuels are {burnt}"
+            if len(unburnt) == len(settings["fuels"]) and not settings.get("generators"):
+                line += "; it owns the largest fifth of the units instead"
+            yield line
 
 
 def name_idle_settings(config: MarketConfig, setup: MarketSetup, typed: Sequence[str]) -> list[str]:

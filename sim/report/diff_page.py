@@ -1,5 +1,6 @@
 """Results beside each other, in the terminal and in the report of a diff or a sweep."""
 
+import re
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -55,7 +56,8 @@ def _text(figure: str, value: float, is_difference: bool = False) -> str:
     shown = figure_text(kind, value, is_exact=True)
     if is_difference and is_share(kind):
         shown = shown.replace("%", " points")
-    return f"+{shown}" if is_difference and value > 0 else shown
+    is_gain = is_difference and value > 0 and re.search("[1-9]", shown)
+    return f"+{shown}" if is_gain else shown
 
 
 def _main(results: Results) -> list[str]:
@@ -150,7 +152,7 @@ def _chart(results: Results, figure: str) -> Chart:
         across |= {"tickvals": list(places.values()), "ticktext": labels, "zeroline": False}
         across |= {"range": [-0.5, len(places) - 0.5], "showgrid": False}
     kind = figure.partition(":")[0]
-    up = money() if is_money(kind) else axis("", tickformat=".2~%" if is_share(kind) else ",")
+    up = money() if is_money(kind) else axis("", tickformat=".6~%" if is_share(kind) else ",")
     if kind != "funding_ratio":
         up["rangemode"] = "tozero"
     heading, meaning = _term(figure)

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+from ...markets.errors import name_some
+from ..results.store import Results
 from .layout import term
 from .number_formats import counted, dollars, figure_text
 
@@ -119,6 +121,22 @@ def _money_notes(totals: Mapping[str, float], penalty_hours: str, each: str = ""
     return notes
 
 
+def _funding_notes(summary: Mapping[str, Any]) -> list[str]:
+    """Explain a funding ratio that is not what was paid over what was owed."""
+    ratio = summary["funding_ratio"]
+    if not 0 < ratio < 1:
+        return []
+    deficit = summary["unpaid"] + summary["uplift"]
+    positive = deficit / (1 - ratio)
+    negative = positive - summary["target_payments"]
+    if min(deficit, negative) < 0.5:
+        return []
+    return [
+        f"The funding ratio sets a deficit of {dollars(deficit)} against {dollars(positive)} of "
+        f"positive target payments; the sum owed is net of {dollars(negative)} of negative ones."
+    ]
+
+
 def _warm_up_notes(summary: Mapping[str, Any]) -> list[str]:
     if not summary.get("warm_up"):
         return []
@@ -133,6 +151,7 @@ def run_notes(summary: Mapping[str, Any]) -> list[str]:
     """Return what a reader must know before trusting a run's figures."""
     hours = summary.get("penalty_priced_hours", 0)
     return [
+        *_funding_notes(summary),
         *_money_notes(summary, counted(hours, "hour")),
         *(
             f"{summary[key]:,.0f} {text}."
@@ -155,16 +174,19 @@ def study_notes(summary: Mapping[str, Any]) -> list[str]:
 def study_finding(summary: Mapping[str, Any]) -> str:
     risk = summary["probability_underfunded"]
     short = summary["expected_shortfall"]
+    deficit = summary["expected_deficit"]["estimate"]
+    left = "under $1" if risk["estimate"] and deficit < 1 else dollars(deficit)
     return (
         f"Rights ended underfunded in {risk['estimate']:.0%} of "
         f"{summary['replications']:,} replications "
         f"({summary['confidence']:.0%} interval {risk['ci_low']:.0%} to {risk['ci_high']:.0%}); "
-        f"hourly shortfalls averaged {dollars(short['estimate'])} a replication before true-up."
+        f"hourly shortfalls averaged {dollars(short['estimate'])} a replication before true-up, "
+        f"and the deficit after it {left}."
     )
 
 
 def release_finding(summary: Mapping[str, Any]) -> str:
-    goal = f"fully funded in {summary['target']:.0%} of replications"
+    goal = f"funded to the cent in {summary['target']:.0%} of replications"
     best = summary["largest_release"]
     sure = summary["largest_release_with_confidence"]
     if best is None:
@@ -177,7 +199,17 @@ def release_finding(summary: Mapping[str, Any]) -> str:
     return f"The largest release that is {goal} is {best:.0%}; {proof}."
 
 
-def comparison_finding(summary: Mapping[str, Any]) -> str:
+def _doubt_of_the_lead(results: Results) -> str:
+    pairs = results["differences"]
+    leads = pairs[
+        (pairs["mode"] == "alone") & (pairs["strategy"] == results.summary["best"]["strategy"])
+    ]
+    unclear = leads["less"][~(leads["ci_low"].astype(float) > 0)].tolist()
+    return f" Its lead over {name_some(unclear, 4)} may be chance." if unclear else ""
+
+
+def comparison_finding(results: Results) -> str:
+    summary = results.summary
     best = summary["best"]
     spread = (
         ""
@@ -188,6 +220,7 @@ def comparison_finding(summary: Mapping[str, Any]) -> str:
     return (
         f"Alone against the field, {best['strategy']} earned most over {summary['replications']:,} "
         f"replications: {dollars(best['mean_profit'])} on average{spread}."
+        + _doubt_of_the_lead(results)
     )
 
 

@@ -37,8 +37,10 @@ def cell(name: str, value: Any, largest: float = 0.0) -> str:
         return f"{value:,}"
     if _has(name, _SMALL):
         return f"{value:.2g}"
+    if "funding_ratio" in name and 0.9999 < value < 1:
+        return "99.99%"  # only full funding reads as 100%
     if is_share(name):
-        return f"{value:.2%}" if "ratio" in name else f"{value:.1%}"
+        return f"{value:z.2%}" if "ratio" in name else f"{value:z.1%}"
     digits = 0 if max(abs(float(value)), largest) >= _WHOLE_DOLLARS else 2
     return f"{round(float(value), digits) + 0.0:,.{digits}f}"
 

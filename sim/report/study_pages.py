@@ -66,7 +66,7 @@ def comparison_page(results: Results) -> Page:
     caption = f"In $ a replication. The baseline is {summary['baseline']}. {_levels(results)}"
     tables = [
         Table("Alone against the field", _without_blanks(results["strategies"]), caption),
-        Table("Head to head", _without_blanks(results["head_to_head"]), caption),
+        Table("Head to head, without the field", _without_blanks(results["head_to_head"]), caption),
     ]
     tiles = [
         Tile(term("best_alone"), summary["best"]["strategy"]),
@@ -75,7 +75,7 @@ def comparison_page(results: Results) -> Page:
     introduction = "The field is the config's agents. Every strategy meets the same worlds."
     return Page(
         title=f"Strategies on {summary['case']}, {summary['hours']:,} hours a replication",
-        findings=[comparison_finding(summary)],
+        findings=[comparison_finding(results)],
         tiles=[*tiles, *_counts(results)],
         notes=[*study_notes(summary), *idle_notes(summary)],
         sections=[

@@ -1,12 +1,12 @@
 # The heading of each column and figure in a report, and what it means.
 
 # Funding
-funding_ratio: [funding ratio, The share of what rights were owed that was paid in the end.]
+funding_ratio: [funding ratio, "The share of the positive target payments that was paid in the end, uplift not counted."]
 congestion_rent: [congestion rent, What buyers of energy paid for congestion beyond what sellers received. It funds the rights.]
 target_payments: [target payments, "What the rights were owed, net: MW × the congestion price at the sink less that at the source."]
 target_payment: [target payment, "What the right was owed, in $, before any shortfall."]
 auction_revenue: [auction revenue, What holders paid for their rights.]
-share_to_load: [rent returned to load, "What load got from auction revenue and left-over rent, less any uplift, as a share of the rent."]
+share_to_load: [share to load, "What load got from auction revenue and left-over rent, less any uplift, as a share of the rent."]
 worst_case_shortfall: [worst feasible shortfall, The most that any set of obligations which the auctions accept could have been short.]
 shortfall: [shortfall, "Target payments less rent, in $, in the hours that fell short and before any later repayment."]
 shortfall_hours: [short hours, Hours whose rent did not cover the target payments.]
@@ -14,7 +14,7 @@ made_good: [repaid at month's close, "The true-up: $ of shortfall repaid from th
 still_short: [still short, "$ left unpaid at the month's close. The year's close may repay more."]
 unpaid: [never paid, $ withheld from holders that no true-up repaid.]
 uplift: [uplift, $ that load paid so that holders were paid in full.]
-deficit: [deficit, $ still owed after the year's true-up.]
+deficit: [deficit, "$ still owed after the year's true-up: what was never paid, and uplift."]
 withheld: [withheld, "$ kept back from the holder in short hours, before any true-up."]
 derated: [derated, $ taken for good from rights on oversold constraints.]
 stranded_surplus: [stranded surplus, $ more that a pooled true-up would have paid.]
@@ -49,7 +49,7 @@ arr_credits: [ARR credits, Auction revenue that load received through its auctio
 arr_unpaid: [ARR value unpaid, What those auction revenue rights were worth beyond the auctions' revenue.]
 default_transfers: [defaults shared, "$ received as a defaulter, or lost by sharing another's default."]
 reference_gain: [gain from the reference, Target payments less those with congestion measured from the load-weighted price.]
-fill_rate: [filled, The share of the MWh bid for that were won.]
+fill_rate: [fill rate, The share of the MWh bid for that were won.]
 variance_removed: [variance removed, The share of a hedger's daily variance in congestion cost that its rights offset.]
 holders: [holders, How many there are of this kind.]
 defaults: [defaults, Holders whose loss passed their collateral.]
@@ -117,7 +117,7 @@ outages: [outages, Branches taken to be out.]
 
 # Studies
 probability_underfunded: [probability of underfunding, The share of simulated worlds in which rights were not fully paid after the true-up.]
-mean_funding_ratio: [mean funding ratio, "The share of what rights were owed that was paid in the end, averaged over the worlds."]
+mean_funding_ratio: [mean funding ratio, "The share of the positive target payments that was paid in the end, averaged over the worlds."]
 funding_ratio_p05: [5th percentile of the funding ratio, One world in twenty is funded worse.]
 expected_shortfall: [expected shortfall, "A world's mean of target payments less rent in its short hours, before any true-up."]
 shortfall_var: [VaR of the shortfall, The shortfall that only the tail of worst worlds exceeds.]

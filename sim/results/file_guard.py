@@ -124,5 +124,5 @@ def refuse_foreign(directory: Path, names: Iterable[str]) -> None:
     if foreign:
         raise InputError(
             f"the results would displace {name_some(directory / name for name in foreign)}, which "
-            "ftrsim did not write, or somebody has changed; move that, or choose another folder"
+            "ftrsim did not write, or somebody has changed; move that, or write elsewhere"
         )

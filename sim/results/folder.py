@@ -5,6 +5,7 @@ folder with a summary is complete. What they would replace moves to `earlier/<nu
 """
 
 import json
+import logging
 import os
 import shutil
 import tempfile
@@ -30,6 +31,8 @@ from .file_guard import (
     refuse_foreign,
 )
 from .summary import FORMAT_VERSION, json_ready, read_summary
+
+log = logging.getLogger(__name__)
 
 CONFIG = "config.yaml"
 
@@ -65,6 +68,7 @@ def set_aside(directory: Path, names: list[str]) -> None:
     earlier.mkdir(parents=True)
     for name in names:
         (directory / name).replace(earlier / name)
+    log.warning("the earlier %s moved to %s", "results" if len(names) > 1 else names[0], earlier)
 
 
 class ResultFolder(ExitStack):

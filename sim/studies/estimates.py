@@ -85,3 +85,37 @@ def difference_of_means(values: Floats, others: Floats, confidence: float) -> Es
     freedom = variances.sum() ** 2 / (variances**2 / (counts - 1)).sum()
     half = float(stdtrit(freedom, 0.5 + confidence / 2) * np.sqrt(variances.sum()))
     return Estimate(centre, centre - half, centre + half)
+
+
+def _correlation(values: Floats, others: Floats) -> float:
+    """Of paired zeros and ones, with Newcombe's correction for continuity."""
+    count = len(values)
+    spread = values.sum() * (count - values.sum()) * others.sum() * (count - others.sum())
+    if not spread:
+        return 0.0
+    agreement = count * (values @ others) - values.sum() * others.sum()
+    if agreement > 0:
+        agreement = max(agreement - count / 2, 0.0)
+    return float(agreement / spread**0.5)
+
+
+def difference_of_proportions(
+    values: Floats, others: Floats, is_paired: bool, confidence: float
+) -> Estimate:
+    """Newcombe's interval for samples of zeros and ones, which combines their Wilson intervals.
+
+    Student's would have no width when all the values agree.
+    """
+    one = proportion(int(values.sum()), len(values), confidence)
+    other = proportion(int(others.sum()), len(others), confidence)
+    correlation = _correlation(values, others) if is_paired else 0.0
+
+    def reach(a: float, b: float) -> float:
+        return float(np.sqrt(a * a - 2 * correlation * a * b + b * b))
+
+    centre = one.estimate - other.estimate
+    return Estimate(
+        centre,
+        centre - reach(one.estimate - one.ci_low, other.ci_high - other.estimate),
+        centre + reach(one.ci_high - one.estimate, other.estimate - other.ci_low),
+    )

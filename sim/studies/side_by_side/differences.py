@@ -17,7 +17,7 @@ from ...results.store import Results
 from ...results.stored_settings import as_text
 from ...results.summary import read_summary
 from ...version import VERSION
-from ..estimates import Estimate, difference_of_means, mean, proportion
+from ..estimates import Estimate, difference_of_means, difference_of_proportions, mean, proportion
 from .stored import ITEMS, STUDIES, Stored, differing_settings, what_parts_the_worlds
 
 TABLES = ("figures", "differences", "settings", "items")
@@ -40,12 +40,17 @@ def _estimate(values: pd.Series, level: float) -> Estimate:
 
 
 def _difference(values: pd.Series, first: pd.Series, is_paired: bool, level: float) -> Estimate:
+    if is_paired:
+        values, first = values.align(first, join="inner")
     if not len(values) or not len(first):
         return _UNKNOWN
-    if not is_paired:
-        return difference_of_means(values.to_numpy(), first.to_numpy(), level)
-    pairs = (values - first).dropna()
-    return mean(pairs.to_numpy(), level) if len(pairs) else _UNKNOWN
+    if values.name == "probability_underfunded":
+        return difference_of_proportions(values.to_numpy(), first.to_numpy(), is_paired, level)
+    if is_paired:
+        found = mean((values - first).to_numpy(), level)
+    else:
+        found = difference_of_means(values.to_numpy(), first.to_numpy(), level)
+    return found.within(-1, 1) if values.name == "funding_ratio" else found
 
 
 def _differences(stored: list[Stored], are_paired: list[bool], level: float) -> pd.DataFrame:
@@ -130,6 +135,17 @@ def _notes(stored: list[Stored], parted_by: list[list[str]]) -> Iterator[str]:
     ]
     if uneven:
         yield f"{name_some(uneven, 4)} and {first.name} are paired on the replications they share."
+    unsure = [
+        each.name
+        for each in stored
+        if each.results.summary.get("largest_release")
+        != each.results.summary.get("largest_release_with_confidence")
+    ]
+    if unsure:
+        yield (
+            f"The largest safe release of {name_some(unsure, 4)} may be too high by chance; "
+            "each one's own report allows for sampling error."
+        )
 
 
 def side_by_side(folders: dict[str, Path], is_sweep: bool) -> Results:

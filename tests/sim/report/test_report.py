@@ -159,3 +159,13 @@ def test_each_kind_of_report_explains_its_terms_and_draws_offline_within_a_narro
     )
     assert "CONSOLE" not in page.stderr
     assert re.findall(r"seen (\d.*?);", page.stdout) == expected
+
+
+def test_a_funding_ratio_is_explained_where_counterflow_widens_its_base():
+    """120 MW one way and 20 MW back are owed $2,400 and -$400 an hour, on $1,000 of rent."""
+    held = write("held.csv", "id,source,sink,mw,holder\na,1,2,120,A\nb,2,1,20,B\n")
+    market = [*small_market(TWO_CIRCUITS, BIDS, hours=1), f"scenario.held={held}"]
+    shown = ftrsim("run", *market, "events.script=[{kind:outage,branch:2,start:0}]")
+    assert "Rights were 58.33% funded" in shown.out
+    assert "a deficit of $1,000 against $2,400 of positive target payments" in shown.out
+    assert "net of $400 of negative ones" in shown.out

@@ -1,9 +1,11 @@
 import shutil
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pytest
 from ftrsim.sim import diff, figures, load_results, montecarlo, run
+from ftrsim.sim.studies.estimates import difference_of_proportions
 from running import TWO_CIRCUITS, ftrsim, small_market, write
 from scipy import stats
 
@@ -46,6 +48,8 @@ def test_studies_are_paired_on_the_same_worlds_and_unpaired_on_others():
     assert paired[ends].tolist() == pytest.approx(
         stats.ttest_rel(cost["b"], cost["a"]).confidence_interval()
     )
+    doubt = row(diff("a", "b"), "probability_underfunded")
+    assert doubt["difference_ci_low"] < doubt["difference"] < doubt["difference_ci_high"]
     welch = stats.ttest_ind(cost["c"], cost["a"], equal_var=False)
     assert unpaired[ends].tolist() == pytest.approx(welch.confidence_interval())
 
@@ -104,3 +108,35 @@ def test_a_wrong_folder_or_a_pair_that_cannot_be_compared_gets_one_message(argum
     refused = ftrsim(*arguments.split())
     assert (refused.status, refused.err.count("\n")) == (2, 1)
     assert message in refused.err
+
+
+def outcomes(*counts):
+    """Paired samples from the counts of both, the first only, the second only, and neither."""
+    return np.repeat([[1.0, 1, 0, 0], [1, 0, 1, 0]], counts, axis=1)
+
+
+@pytest.mark.parametrize("chances", [(0.02, 0.05, 0, 0.93), (0.3, 0.2, 0.1, 0.4), (0, 0.9, 0, 0.1)])
+@pytest.mark.parametrize("is_paired", [True, False])
+def test_the_interval_of_a_difference_of_probabilities_covers_the_truth(chances, is_paired):
+    """By every outcome of twelve worlds. Student's interval covers 46% in the first case."""
+    first, second = chances[0] + chances[1], chances[0] + chances[2]
+    if not is_paired:
+        chances = np.outer([first, 1 - first], [second, 1 - second]).ravel()
+    covered = 0
+    for counts in product(range(13), repeat=3):
+        if sum(counts) <= 12:
+            counts = [*counts, 12 - sum(counts)]
+            _, low, high = difference_of_proportions(*outcomes(*counts), is_paired, 0.95)
+            assert -1 <= low < high <= 1
+            if low <= first - second <= high:
+                covered += stats.multinomial.pmf(counts, 12, chances)
+    assert covered > 0.88
+
+
+def test_pairing_narrows_the_interval_of_a_difference_of_probabilities():
+    """Newcombe's examples (Statistics in Medicine 17, 1998)."""
+    paired = difference_of_proportions(*outcomes(20, 12, 2, 16), True, 0.95)
+    assert paired == pytest.approx((0.2, 0.0562, 0.3292), abs=1e-4)
+    samples = np.repeat([1.0, 0], [56, 14]), np.repeat([1.0, 0], [48, 32])
+    apart = difference_of_proportions(*samples, False, 0.95)
+    assert apart == pytest.approx((0.2, 0.0524, 0.3339), abs=1e-4)
