@@ -37,7 +37,7 @@ def cell(name: str, value: Any, largest: float = 0.0) -> str:
         return f"{value:,}"
     if _has(name, _SMALL):
         return f"{value:.2g}"
-    if "funding_ratio" in name and 0.9999 < value < 1:
+    if "funding_ratio" in name and 0.9999 < float(value) < 1:
         return "99.99%"  # only full funding reads as 100%
     if is_share(name):
         return f"{value:z.2%}" if "ratio" in name else f"{value:z.1%}"
