@@ -1,12 +1,14 @@
 """Auctions of ISO size against the textbook LP."""
 
 import time
+from contextlib import suppress
 
 import numpy as np
 from ftrsim.markets.auction.auction_round import Auction
 from ftrsim.markets.auction.dc import clear_dc
 from ftrsim.markets.auction.slices import cut_slices, hours_covered
 from ftrsim.markets.dam.dc.lazy_limits import worst_violations
+from ftrsim.markets.errors import SolveError
 from ftrsim.markets.grid.limits import FlowLimits
 from ftrsim.markets.grid.security import Contingency, Security
 from ftrsim.markets.grid.topology import Topology
@@ -77,9 +79,13 @@ def with_ftrsim(*instance: object) -> Timing:
 
 
 def textbook(options: dict, *instance: object) -> Timing:
-    """The sparse angle LP with every base limit, and N-1 rows added as they are broken."""
+    """The sparse angle LP with every base limit, and N-1 rows added as they are broken.
+
+    On the largest grid HiGHS can end in a numerical error, and then there is no answer.
+    """
     auction, bids = seeded_auction(*instance)
-    with timed() as timing:
+    objective = None
+    with timed() as timing, suppress(SolveError):
         grid, count = Topology(auction.network), len(bids)
         limits = FlowLimits(grid, auction.security)
         flows = grid.incidence * grid.susceptance[:, None]
@@ -100,7 +106,8 @@ def textbook(options: dict, *instance: object) -> Timing:
             found = model.solve()
             keys = worst_violations(limits, grid.flows(injections @ found.x[:count])[None])[1]
             monitor, case, _ = keys[[tuple(key[:2]) not in seen for key in keys.tolist()]].T
-    return Timing(timing.seconds, -found.objective)
+        objective = -found.objective
+    return Timing(timing.seconds, objective)
 
 
 def textbook_months(seconds: float, *instance: object) -> Timing:

@@ -87,9 +87,9 @@ def compare(
 ) -> None:
     show("ftrsim", ours)
     show(peer_name, peer)
-    require(
-        f"difference from {peer_name}'s answer",
-        abs(ours.answer / peer.answer - 1),
-        at_most=tolerance,
-    )
+    if peer.answer is None:
+        print(f"  {peer_name} failed, so its time is that until it did")
+    else:
+        difference = abs(ours.answer / peer.answer - 1)
+        require(f"difference from {peer_name}'s answer", difference, at_most=tolerance)
     require(f"times faster than {peer_name}", peer.seconds / ours.seconds, at_least=times)
