@@ -38,7 +38,8 @@ class Rights(Columns):
 
     def covers(self, dates: Dates, class_masks: dict[str, Bools]) -> Bools:
         """Return hours by rights: whether each is in force, given each hour's date and classes."""
-        which = pd.Index(list(class_masks), dtype=object).get_indexer(self.hour_class)
+        hour_class = pd.Index(self.hour_class, dtype=object)
+        which = pd.Index(list(class_masks), dtype=object).get_indexer(hour_class)
         if (which < 0).any():
             raise InputError(
                 f"{name_some(self.id[which < 0])}: hour class {self.hour_class[which < 0][0]!r} "

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ..columns import Floats, Ints
+from ..grid.topology import Topology
 from .book import Book
 from .feasibility import path_injections
 from .limit_rows import LimitRows, SliceGrid
@@ -71,6 +72,9 @@ class DenseRows:
     def __init__(self, book: Book, grids: list[SliceGrid], cuts: list[LimitRows]) -> None:
         self._book = book
         self._pairs = list(zip(grids, cuts, strict=True))
+        self._slices_on: dict[Topology, list[int]] = {}
+        for k, grid in enumerate(grids):
+            self._slices_on.setdefault(grid.topology, []).append(k)
         self._starts = np.cumsum([0, *(len(rows.keys) for rows in cuts)])
         self.room_mw = np.concatenate([*(rows.room_mw for rows in cuts), book.credit_limit])
 
@@ -78,15 +82,28 @@ class DenseRows:
         """Return the values of each slice, and last those of the credit limits."""
         return np.split(by_row, self._starts[1:])
 
+    def _angles(self, injections: list[Floats]) -> Floats:
+        """Return slices by buses. The slices of one topology are solved together."""
+        angles = np.array(injections)
+        for topology, slices in self._slices_on.items():
+            angles[slices] = topology.angles(angles[slices])
+        return angles
+
     def use(self, mw: Floats) -> Floats:
-        return np.concatenate(
-            [*(grid.use(rows, mw) for grid, rows in self._pairs), self._book.credit_use @ mw]
-        )
+        angles = self._angles([grid.injection_mw(mw) for grid, _ in self._pairs])
+        by_slice = [grid.use(rows, mw, angles[k]) for k, (grid, rows) in enumerate(self._pairs)]
+        return np.concatenate([*by_slice, self._book.credit_use @ mw])
 
     def grid_charge(self, prices: Floats) -> Floats:
         """Return what one MW of each column pays for the grid, at these prices of the rows."""
-        priced = zip(self._pairs, self.split(prices), strict=False)
-        return sum((grid.charge(rows, price) for (grid, rows), price in priced), np.zeros(1))
+        by_slice = self.split(prices)
+        bus_prices = self._angles(
+            [rows.by_angle @ by_slice[k] for k, (_, rows) in enumerate(self._pairs)]
+        )
+        charge = np.zeros(len(self._book.sign))
+        for k, (grid, rows) in enumerate(self._pairs):
+            grid.add_charge(charge, bus_prices[k], by_slice[k] @ rows.on_options)
+        return charge
 
     def charge(self, prices: Floats) -> Floats:
         return self.grid_charge(prices) + self.split(prices)[-1] @ self._book.credit_use

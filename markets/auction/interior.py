@@ -16,7 +16,7 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
+from scipy.linalg import LinAlgError, cho_factor, get_blas_funcs
 
 from ..columns import Floats, Ints, add_up
 from ..errors import SolveError
@@ -47,11 +47,11 @@ _SLACK_MW_PER_DOLLAR = 1000  # a row with more spare MW for each $/MWh of its pr
 _ROUGH_GAP, _SCREENED_GAP, _FINISH_GAP, _SMALLEST_GAP = 1e-4, 1e-4, 3e-9, 1e-18
 
 
-_Factors = tuple[np.ndarray, bool]
-
-
-def _solve(factors: _Factors, values: Floats) -> Floats:
-    return cho_solve(factors, values.astype(factors[0].dtype), check_finite=False).astype(float)
+def _solve(upper: np.ndarray, values: Floats) -> Floats:
+    """For one vector, two triangular solves take half the time of LAPACK's general routine."""
+    triangular_solve = get_blas_funcs("trsv", [upper])
+    half = triangular_solve(upper, values.astype(upper.dtype), trans=1)
+    return triangular_solve(upper, half).astype(float)
 
 
 class InteriorAuction:
@@ -123,7 +123,7 @@ class InteriorAuction:
         rows = np.full(len(self._rows.room_mw), self._row_size)
         return np.concatenate([self._bid_size, self._bid_size, rows])
 
-    def _factorised(self, weight: Floats, diagonal: Floats, is_rough: bool) -> _Factors:
+    def _factorised(self, weight: Floats, diagonal: Floats, is_rough: bool) -> np.ndarray:
         """Rough steps are in single precision, at twice the speed. Rows that repeat each other
         leave the matrix singular, but for a little more on its diagonal."""
         attempts = [(np.float32, 1e-5)] if is_rough else []
@@ -131,7 +131,7 @@ class InteriorAuction:
             matrix = self._rows.normal_matrix(self._terms, self._all(weight), precision)
             np.fill_diagonal(matrix, (matrix.diagonal() + diagonal) * (1 + share))
             with suppress(LinAlgError):
-                return cho_factor(matrix.T, overwrite_a=True, check_finite=False)
+                return cho_factor(matrix.T, overwrite_a=True, check_finite=False)[0]
         raise SolveError("the auction's normal equations are singular")
 
     def _step(self, point: Point, is_rough: bool) -> Point:

@@ -1,6 +1,7 @@
 """The limits of one slice as rows, added only when they are broken."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from .book import Book
 from .feasibility import FeasibilityTest
 from .slices import Slice
 
+_KEY_PLACES = np.array([2**32, 4, 1])  # make one number of a key's three
+
 
 @dataclass(frozen=True, eq=False)
 class LimitRows:
@@ -23,8 +26,14 @@ class LimitRows:
     on_options: Floats
     room_mw: Floats
 
+    @cached_property
+    def by_angle(self) -> sparse.csc_array:
+        return self.on_angles.T
+
     def take(self, rows: Ints) -> "LimitRows":
-        return LimitRows(*(part[rows] for part in vars(self).values()))
+        return LimitRows(
+            self.keys[rows], self.on_angles[rows], self.on_options[rows], self.room_mw[rows]
+        )
 
     def joined(self, other: "LimitRows") -> "LimitRows":
         return LimitRows(
@@ -36,8 +45,7 @@ class LimitRows:
 
     def without(self, keys: Ints) -> Ints:
         """Return those of the keys that are not rows yet."""
-        known = set(map(tuple, self.keys.tolist()))
-        return keys[[tuple(key) not in known for key in keys.tolist()]]
+        return keys[~np.isin(keys @ _KEY_PLACES, self.keys @ _KEY_PLACES)]
 
 
 class Estimate(NamedTuple):
@@ -65,6 +73,7 @@ class SliceGrid:
             (scale, (active, np.arange(len(active)))), (len(book.sign), len(active))
         )
         self.injections = rows @ self.test.injections  # columns by buses; none for options
+        self._active_injections = self.injections[active]
         self._spread = self.injections.T.tocsr()
         self.angle_flows = self.topology.incidence * self.topology.susceptance[:, None]
 
@@ -77,15 +86,17 @@ class SliceGrid:
         on_options = self.test.option_loads(weights) * self._option_sign
         return LimitRows(keys, weights @ self.angle_flows, on_options, (limit - fixed).clip(0))
 
-    def use(self, cuts: LimitRows, mw: Floats) -> Floats:
-        """Return each row's MW."""
-        return (
-            cuts.on_angles @ self.topology.angles(self._spread @ mw)
-            + cuts.on_options @ mw[self.options]
-        )
+    def injection_mw(self, mw: Floats) -> Floats:
+        """Return what the obligations among these awards inject at each bus."""
+        return self._spread @ mw
 
-    def charge(self, cuts: LimitRows, shadow_price: Floats) -> Floats:
-        """Return what one MW of each column costs at these prices of the rows."""
-        charge = self.injections @ self.topology.angles(cuts.on_angles.T @ shadow_price)
-        charge[self.options] += shadow_price @ cuts.on_options
-        return charge
+    def use(self, cuts: LimitRows, mw: Floats, angles: Floats | None = None) -> Floats:
+        """Return each row's MW. `angles` are those of `injection_mw`, if they are known."""
+        if angles is None:
+            angles = self.topology.angles(self.injection_mw(mw))
+        return cuts.on_angles @ angles + cuts.on_options @ mw[self.options]
+
+    def add_charge(self, charge: Floats, bus_price: Floats, option_price: Floats) -> None:
+        """Add what one MW of each column costs in this slice."""
+        np.add.at(charge, self._active, self._active_injections @ bus_price)
+        charge[self.options] += option_price

@@ -17,6 +17,7 @@ from ..columns import Floats, Ints
 from ..errors import SolveError
 from ..solvers.highs import LinearModel
 from .book import Book
+from .dense_rows import DenseRows
 from .limit_rows import Estimate, LimitRows, SliceGrid
 from .progress import report
 
@@ -159,10 +160,8 @@ class AuctionLp:
             mw = np.where(mw > 1e-9, np.minimum(mw, self.upper), 0)
             self.shadow_prices = [duals[rows].clip(0) for rows in self._rows]
             self.credit_prices = duals[self._starts[-1] :][: len(self._book.credit_limit)].clip(0)
-            priced = zip(self._grids, self.cuts, self.shadow_prices, strict=True)
-            self.charge = np.sum(
-                [grid.charge(cuts, prices) for grid, cuts, prices in priced], axis=0
-            )
+            known = DenseRows(self._book, self._grids, self.cuts)
+            self.charge = known.grid_charge(np.concatenate(self.shadow_prices))
             self._margin = (
                 self._book.value - self.charge - self.credit_prices @ self._book.credit_use
             )

@@ -7,7 +7,7 @@ limits is always a weighted sum of base-case branch flows.
 
 from collections.abc import Iterator
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -107,14 +107,14 @@ class FlowLimits:
             low, high = np.fmax(low, ends[0]), np.fmin(high, ends[1])
         self.min_mw = np.append(low, [i.min_mw for i in interfaces])
         self.max_mw = np.append(high, [i.max_mw for i in interfaces])
-        self._blocks: dict[int, OutageBlock] = {}
+        self._blocks: list[OutageBlock] = []
 
     @cached_property
     def unscreened(self) -> "FlowLimits":
         """The same limits without the blocks that a market's screening has kept. An outage factor's
         last bit depends on its block, so only these give weights that do not depend on that."""
         limits = copy(self)
-        limits._blocks = {}
+        limits._blocks = []
         return limits
 
     @cached_property
@@ -178,7 +178,9 @@ class FlowLimits:
             values.append(np.array(interface.weights))
         wanted = [c for c in np.unique(contingency).tolist() if c != BASE and c in self.enforced]
         for block in self._blocks_with(wanted):
-            at = np.flatnonzero(np.isin(contingency, block.contingencies))
+            in_block = np.zeros(len(self.security.contingencies) + 1, dtype=bool)  # BASE is last
+            in_block[block.contingencies] = True
+            at = np.flatnonzero(in_block[contingency])
             c = np.searchsorted(block.contingencies, contingency[at])
             rows.append(np.repeat(at, block.outaged.shape[1]))
             cols.append(block.outaged[c].ravel())
@@ -188,16 +190,33 @@ class FlowLimits:
 
     def outage_blocks(self) -> Iterator[OutageBlock]:
         """Yield the outage factors of every enforced contingency, a bounded block at a time."""
-        for number, group in enumerate(self._groups(list(self.enforced))):
-            block = self._blocks.get(number) or self._outage_block(group)
-            if number * BLOCK_BYTES < CACHE_BYTES:
-                self._blocks[number] = block
-            yield block
+        groups = self._enforced_groups
+        if not self._blocks:
+            self._blocks = self._in_one_array(groups[: CACHE_BYTES // BLOCK_BYTES])
+        yield from self._blocks
+        yield from map(self._outage_block, groups[len(self._blocks) :])
+
+    @cached_property
+    def _enforced_groups(self) -> list[list[int]]:
+        return list(self._groups(list(self.enforced)))
+
+    def _in_one_array(self, groups: list[list[int]]) -> list[OutageBlock]:
+        """NumPy asks for huge pages only for a large array. With small ones, the page faults take
+        longer than the factors."""
+        outages = sum(len(self.enforced[c]) for group in groups for c in group)
+        unused = np.empty(outages * len(self.topology.branches))
+        blocks = []
+        for block in map(self._outage_block, groups):
+            factors = unused[: block.factors.size].reshape(block.factors.shape)
+            factors[:] = block.factors
+            unused = unused[factors.size :]
+            blocks.append(replace(block, factors=factors))
+        return blocks
 
     def _blocks_with(self, contingencies: list[int]) -> Iterator[OutageBlock]:
         """Yield blocks that between them hold each contingency once, kept ones if they can."""
         left = set(contingencies)
-        for block in self._blocks.values():
+        for block in self._blocks:
             if not left.isdisjoint(covered := block.contingencies.tolist()):
                 left.difference_update(covered)
                 yield block
