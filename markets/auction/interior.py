@@ -23,12 +23,14 @@ from ..errors import SolveError
 from .book import Book
 from .dense_rows import DenseRows, terms_of
 from .feasibility import VIOLATION_MW
-from .limit_rows import Estimate, LimitRows, SliceGrid
+from .limit_rows import Estimate, LimitRows, SliceGrid, are_among
 from .predictor_corrector import Point, next_point
 from .progress import report
 
 _MOST_STEPS = 100
 _EXACT = 1e-7  # MW over a limit, and $/MWh on the wrong side of a bid
+_BINDING_MW = 1e-4  # a limit that has a price is no further than this from its flow
+_EXACT_GAP = 1e-9  # the share of the limits' value that is left unsold
 _LOOSE = 1e40  # on the diagonal, it takes a row out of the equations
 _HIGHEST_PRICE = 100  # times the highest bid
 # Limits that held rights have filled can leave the awards no interior, and then prices climb
@@ -40,7 +42,7 @@ _CENTRAL_GAP = 0.02  # about that of a point so far from the margin
 _LATE_SHARE = 0.05  # of that gap
 _ROW_SIZE = 3  # mean bids
 _MOST_ROUGH_STEPS = 30  # in single precision the gap may stall
-_PROJECTIONS = 4
+_PROJECTIONS, _RETREATS = 4, 20
 _SCREEN_EVERY = 3  # times by which the gap shrinks from one search for limits to the next
 _NEAR_SHARE = 0.01  # of a limit, within which it joins early; less as the gap closes
 _SLACK_MW_PER_DOLLAR = 1000  # a row with more spare MW for each $/MWh of its price may leave
@@ -70,6 +72,7 @@ class InteriorAuction:
             np.cumsum([len(book.credit_limit), *(len(c.keys) for c in cuts[:-1])]),
         )
         self.cuts = []
+        self._dropped = [np.zeros((0, 3), dtype=np.int64) for _ in grids]  # keys, by slice
         for k, (grid, rows) in enumerate(zip(grids, cuts, strict=True)):
             first, twin = self._twins(grid, rows)
             self.cuts.append(rows.take(first))
@@ -156,7 +159,10 @@ class InteriorAuction:
         return next_point(point, self._sizes(), newton)
 
     def _with_rows(self, point: Point, gap: float) -> Point:
-        """Drop the rows that are plainly slack, and add those that the awards nearly break."""
+        """Drop the rows that are plainly slack, and add those that the awards nearly break.
+
+        A row that has come back stays, or it might come and go for ever.
+        """
         mw, left, spare = self._parts(point.primal)
         lack, surplus, price = self._parts(point.dual)
         awards = self._all(mw)
@@ -175,6 +181,8 @@ class InteriorAuction:
                 grid.signed((1 + near) * awards), is_exact=gap < _SCREENED_GAP
             )
             new = grid.cuts(self.cuts[k].without(broken.keys))
+            kept[k] |= are_among(self.cuts[k].keys, self._dropped[k])
+            self._dropped[k] = np.vstack([self._dropped[k], self.cuts[k].keys[~kept[k]]])
             old = self.cuts[k].take(np.flatnonzero(kept[k]))
             first, _ = self._twins(grid, old.joined(new))
             new = new.take(first[first >= len(old.keys)] - len(old.keys))
@@ -216,11 +224,23 @@ class InteriorAuction:
             pull = binds * rows.use(self._all(weight * self._margin(price)))
             price = price + binds * _solve(factors, pull)
 
+        # Rows that differ by less than the factors can tell may all seem to bind, and yet cannot
+        # all be met. So the awards go on to retreat from those that they break.
+        for _ in range(_RETREATS):
+            spare = binds * (rows.room_mw - rows.use(self._all(mw.clip(0, upper))))
+            if not _EXACT / 10 < -spare.min(initial=0) < _BINDING_MW:
+                break
+            mw = mw + weight * rows.charge(binds * _solve(factors, spare.clip(max=0)))[self._open]
+
         mw, price = mw.clip(0, upper), price.clip(0)
         spare = rows.room_mw - rows.use(self._all(mw))
         margin = self._margin(price) / (self._book.hours[self._open] / self._scale)
-        errors = -spare, spare[price > 0], margin[mw < upper], -margin[mw > 0]
+        errors = -spare, margin[mw < upper], -margin[mw > 0]
         if max(error.max(initial=0) for error in errors) > _EXACT:
+            return None
+        if spare[price > 0].max(initial=0) > _BINDING_MW:
+            return None
+        if price @ spare > _EXACT_GAP * max(price @ rows.room_mw, 1.0):
             return None
         return self._all(mw), price
 

@@ -7,14 +7,17 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from ..columns import Floats, Ints
+from ..columns import Bools, Floats, Ints
 from ..grid.limits import FlowLimits
 from ..rights import Rights
 from .book import Book
 from .feasibility import FeasibilityTest
 from .slices import Slice
 
-_KEY_PLACES = np.array([2**32, 4, 1])  # make one number of a key's three
+
+def are_among(keys: Ints, others: Ints) -> Bools:
+    places = [2**32, 4, 1]  # make one number of a key's three
+    return np.isin(keys @ places, others @ places)
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +48,7 @@ class LimitRows:
 
     def without(self, keys: Ints) -> Ints:
         """Return those of the keys that are not rows yet."""
-        return keys[~np.isin(keys @ _KEY_PLACES, self.keys @ _KEY_PLACES)]
+        return keys[~are_among(keys, self.keys)]
 
 
 class Estimate(NamedTuple):
