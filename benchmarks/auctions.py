@@ -1,22 +1,23 @@
 """Auctions of ISO size against the textbook LP."""
 
+import sys
 import time
 from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
-from ftrsim.markets.auction.auction_round import Auction
 from ftrsim.markets.auction.dc import clear_dc
 from ftrsim.markets.auction.slices import cut_slices, hours_covered
 from ftrsim.markets.dam.dc.lazy_limits import worst_violations
 from ftrsim.markets.errors import SolveError
 from ftrsim.markets.grid.limits import FlowLimits
-from ftrsim.markets.grid.security import Contingency, Security
 from ftrsim.markets.grid.topology import Topology
-from ftrsim.markets.rights import Bids
 from ftrsim.markets.solvers.highs import LinearModel
-from ftrsim.scenarios import load_case
 from harness import Timing, compare, measure, require, show, timed
 from scipy import sparse
+
+sys.path.append(str(Path(__file__).parents[1] / "tests" / "support"))
+from seeded_auctions import seeded_auction
 
 # Case, bids, contingencies, and the objective found by an independent model.
 INSTANCES = (
@@ -31,42 +32,6 @@ MONTHS_OBJECTIVES = {
     (15_000, 3, 0): 440_617_076,
     (30_000, 3, 0): 643_394_243,
 }
-
-
-def seeded_auction(
-    name: str, count: int, outages: int, option_share: float = 0.0, months: int = 0
-) -> tuple[Auction, Bids]:
-    """Bids run from generator buses to load buses; contingencies are the highest-rated branches.
-
-    With `months`, a bid is for an hour class and one month of 2027 or, a quarter of them, for all.
-    """
-    case, random = load_case(name), np.random.default_rng(0)
-    buses, branches = case.network.buses, case.network.branches
-    plants = np.unique(case.offers.generators.bus)
-    bids = Bids.of(
-        id=np.arange(count),
-        source=random.choice(plants[np.argsort(buses.id[plants].astype(int))], count),
-        sink=random.choice(np.flatnonzero(buses.load_mw > 0), count),
-        mw=random.uniform(1, 25, count).round(1),
-        price=random.uniform(0.1, 10, count).round(4),
-        is_option=random.random(count) < option_share,
-    )
-    if months:
-        january = np.datetime64("2027-01")
-        first = january + random.integers(months, size=count)
-        is_strip = random.random(count) < 0.25
-        start = np.where(is_strip, january, first)
-        bids = bids.changed(
-            start=start.astype("datetime64[D]"),
-            end=(start + np.where(is_strip, months, 1)).astype("datetime64[D]") - 1,
-            hour_class=random.choice(["on_peak", "off_peak", "24h"], count, p=[0.45, 0.45, 0.1]),
-        )
-    rating = np.nan_to_num(branches.rating_mw, posinf=0) * branches.in_service
-    highest = np.sort(np.argsort(-rating, kind="stable")[:outages])
-    contingencies = tuple(
-        Contingency(branches.id[k], (k,)) for k in highest[rating[highest] > 0].tolist()
-    )
-    return Auction(case.network, Security(contingencies)), bids.take(bids.source != bids.sink)
 
 
 def with_ftrsim(*instance: object) -> Timing:

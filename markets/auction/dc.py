@@ -26,6 +26,8 @@ SIFT_FROM_BIDS = 2500  # below this, the whole LP is quicker than an estimate
 # With more slices than one month has, and so many buses in all, the simplex is the slower.
 INTERIOR_FROM_SLICES, INTERIOR_FROM_BUSES = 3, 5000
 _BINDING_PRICE = 1e-9
+# Times a rounded limit's excess. Far more would cut so many awards that new limits break.
+_MOST_TIGHTENING = 8.0
 
 
 def _round_down(mw: Floats, step: float) -> Floats:
@@ -40,7 +42,7 @@ def _in_steps(lp: Solver, book: Book, awarded: Floats, step: float) -> Floats:
     share = 1.0
     while lp.restrict(caps := book.total(awarded := _round_down(awarded, step)), share):
         awarded = awarded * (lp.solve() / np.where(caps > 0, caps, 1))[book.column]
-        share *= 1.5
+        share = min(1.5 * share, _MOST_TIGHTENING)
     return awarded
 
 

@@ -71,6 +71,7 @@ class InteriorAuction:
             prices / self._scale,
             np.cumsum([len(book.credit_limit), *(len(c.keys) for c in cuts[:-1])]),
         )
+        self._is_rounding = False  # then awards need only fit, as the round's prices are set
         self.cuts = []
         self._dropped = [np.zeros((0, 3), dtype=np.int64) for _ in grids]  # keys, by slice
         for k, (grid, rows) in enumerate(zip(grids, cuts, strict=True)):
@@ -234,15 +235,21 @@ class InteriorAuction:
 
         mw, price = mw.clip(0, upper), price.clip(0)
         spare = rows.room_mw - rows.use(self._all(mw))
+        if spare.min(initial=0) < -_EXACT:
+            return None
+        if self._is_rounding or self._agree(mw, spare, price):
+            return self._all(mw), price
+        return None
+
+    def _agree(self, mw: Floats, spare: Floats, price: Floats) -> bool:
+        """Say whether each award agrees with its path's price, and only full rows have prices."""
         margin = self._margin(price) / (self._book.hours[self._open] / self._scale)
-        errors = -spare, margin[mw < upper], -margin[mw > 0]
-        if max(error.max(initial=0) for error in errors) > _EXACT:
-            return None
-        if spare[price > 0].max(initial=0) > _BINDING_MW:
-            return None
-        if price @ spare > _EXACT_GAP * max(price @ rows.room_mw, 1.0):
-            return None
-        return self._all(mw), price
+        return bool(
+            margin[mw < self.upper[self._open]].max(initial=0) <= _EXACT
+            and margin[mw > 0].min(initial=0) >= -_EXACT
+            and spare[price > 0].max(initial=0) <= _BINDING_MW
+            and price @ spare <= _EXACT_GAP * max(price @ self._rows.room_mw, 1.0)
+        )
 
     def _breaks_unseen(self, mw: Floats) -> bool:
         return any(
@@ -282,9 +289,8 @@ class InteriorAuction:
         *by_slice, credit = self._rows.split(self._scale * prices)
         charge = self._rows.grid_charge(self._scale * prices)
         for grid, rows, price in zip(self._grids, self.cuts, by_slice, strict=True):
-            if price[rows.room_mw < _EXACT].max(initial=0) > (
-                _HIGHEST_PRICE * np.abs(book.products.price).max() * grid.part.hours
-            ):
+            highest = _HIGHEST_PRICE * np.abs(book.products.price).max() * grid.part.hours
+            if not self._is_rounding and price[rows.room_mw < _EXACT].max(initial=0) > highest:
                 raise SolveError("a full limit's price has no bound")
         self._prices = prices
         self.shadow_prices, self.credit_prices, self.charge = by_slice, credit, charge
@@ -294,6 +300,7 @@ class InteriorAuction:
 
         Returns whether they broke any.
         """
+        self._is_rounding = True
         is_broken = False
         prices = self._rows.split(self._prices)
         for k, grid in enumerate(self._grids):

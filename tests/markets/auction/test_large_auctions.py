@@ -1,0 +1,31 @@
+"""Auctions on public grids, which have parallel and nearly parallel limits by the hundred."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+from ftrsim.markets.auction import dc
+from seeded_auctions import seeded_auction
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("count", "months"),
+    [
+        pytest.param(12_000, 5, id="a limit that seems slack keeps coming back"),
+        pytest.param(40_000, 4, id="nearly equal limits all seem to bind"),
+    ],
+)
+def test_the_interior_method_needs_no_help(count, months, monkeypatch):
+    monkeypatch.delattr(dc, "AuctionLp")
+    auction, bids = seeded_auction("pglib:case2000_goc", count, 4000, months=months)
+    certificate = dc.clear_dc(auction, bids).certificate
+    assert certificate.worst_violation_mw < 1e-6
+    assert abs(certificate.duality_gap) < 1e-8
+
+
+def test_many_rounds_of_rounding_lose_little_value():
+    auction, bids = seeded_auction("pglib:case118_ieee", 1200, 4000, months=3)
+    certificate = dc.clear_dc(replace(auction, release=0.2, step_mw=1.0), bids).certificate
+    assert certificate.worst_violation_mw < 1e-6
+    assert certificate.duality_gap < 0.06
