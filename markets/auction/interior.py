@@ -51,6 +51,8 @@ _ROUGH_GAP, _SCREENED_GAP, _FINISH_GAP, _SMALLEST_GAP = 1e-4, 1e-4, 3e-9, 1e-18
 
 def _solve(upper: np.ndarray, values: Floats) -> Floats:
     """For one vector, two triangular solves take half the time of LAPACK's general routine."""
+    if not len(values):  # BLAS refuses empty arrays
+        return values
     triangular_solve = get_blas_funcs("trsv", [upper])
     half = triangular_solve(upper, values.astype(upper.dtype), trans=1)
     return triangular_solve(upper, half).astype(float)

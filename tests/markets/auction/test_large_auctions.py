@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 
-import numpy as np
 import pytest
 from ftrsim.markets.auction import dc
 from seeded_auctions import seeded_auction
@@ -29,3 +28,12 @@ def test_many_rounds_of_rounding_lose_little_value():
     certificate = dc.clear_dc(replace(auction, release=0.2, step_mw=1.0), bids).certificate
     assert certificate.worst_violation_mw < 1e-6
     assert certificate.duality_gap < 0.06
+
+
+def test_the_interior_method_fills_bids_that_reach_no_limit(monkeypatch):
+    monkeypatch.delattr(dc, "AuctionLp")
+    auction, bids = seeded_auction("pglib:case2000_goc", 3000, 10, months=3)
+    small = bids.changed(mw=bids.mw / 10_000)
+    awards = dc.clear_dc(auction, small)
+    assert awards.awarded_mw == pytest.approx(small.mw)
+    assert not awards.clearing_price.any()
