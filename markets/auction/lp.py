@@ -18,6 +18,7 @@ from ..errors import SolveError
 from ..solvers.highs import LinearModel
 from .book import Book
 from .dense_rows import DenseRows
+from .feasibility import VIOLATION_MW
 from .limit_rows import Estimate, LimitRows, SliceGrid
 from .progress import report
 
@@ -145,6 +146,7 @@ class AuctionLp:
 
     def solve(self) -> Floats:
         """Return each column's MW, and set `shadow_prices`, `credit_prices` and `charge` in $."""
+        is_refactorised = False
         for number in itertools.count(1):
             report(number, sum(map(len, self._rows)), None)
             found = self._model.solve()
@@ -175,9 +177,21 @@ class AuctionLp:
             is_broken = has_options and self._add_broken(mw, is_exact=False)  # a quicker search
             if not is_broken:
                 is_broken = self._add_broken(mw, is_exact=True)
-            if not is_broken and not wants_to_move.any():
+            if is_broken or wants_to_move.any():
+                is_refactorised = False
+            elif is_refactorised or not self._has_drifted(mw):
                 break
+            else:
+                self._model.refactorise()
+                is_refactorised = True
         return mw
+
+    def _has_drifted(self, mw: Floats) -> bool:
+        """On a grid of tiny reactances, HiGHS can break its own rows by 0.001 MW and not see it."""
+        return any(
+            (grid.use(cuts, mw) - cuts.room_mw > VIOLATION_MW).any()
+            for grid, cuts in zip(self._grids, self.cuts, strict=True)
+        )
 
     def restrict(self, upper: Floats, share: float) -> bool:
         """If these awards break a limit, make them the bids' caps and tighten what they break.
@@ -187,7 +201,7 @@ class AuctionLp:
         is_broken = self._add_broken(upper, is_exact=True)
         for k, (grid, cuts) in enumerate(zip(self._grids, self.cuts, strict=True)):
             excess = grid.use(cuts, upper) - cuts.room_mw
-            is_broken |= bool((excess > 1e-6).any())
+            is_broken |= bool((excess > VIOLATION_MW).any())
             self._tightening[k] += share * excess.clip(0)
             self._model.set_row_bounds(
                 self._rows[k], -np.inf, self._room(k, cuts, self._tightening[k])

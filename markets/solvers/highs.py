@@ -108,6 +108,10 @@ class LinearModel:
         basis.alien = False
         self._highs.setBasis(basis)
 
+    def refactorise(self) -> None:
+        """Have the next solve work out its basis's values anew, without the updates' errors."""
+        self._highs.setBasis(self._highs.getBasis())
+
     def start_from_prices(self, rows: Ints, prices: Floats) -> None:
         """Find a starting basis from guesses at the positive prices of ascending ≤ rows.
 

@@ -162,6 +162,24 @@ def test_the_objective_equals_a_plain_lp_and_every_award_agrees_with_its_price(m
     assert abs(awards.certificate.duality_gap) < 1e-8
 
 
+def test_a_solution_that_has_drifted_over_a_limit_is_worked_out_anew(monkeypatch):
+    solve, refactorise = lp.LinearModel.solve, lp.LinearModel.refactorise
+
+    def drifted(model):
+        found = solve(model)
+        found.x[-1] += 0.001
+        return found
+
+    def without_drift(model):
+        refactorise(model)
+        monkeypatch.setattr(lp.LinearModel, "solve", solve)
+
+    monkeypatch.setattr(lp.LinearModel, "solve", drifted)
+    monkeypatch.setattr(lp.LinearModel, "refactorise", without_drift)
+    awards = clear_dc(Auction(LINE), on_line([150], [5]))
+    assert awards.awarded_mw == pytest.approx([100], abs=1e-9)
+
+
 def test_the_certificate_exposes_a_solver_that_is_wrong(monkeypatch):
     solve = lp.AuctionLp.solve
     monkeypatch.setattr(lp.AuctionLp, "solve", lambda self: 1.1 * solve(self))
