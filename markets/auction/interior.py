@@ -250,7 +250,7 @@ class InteriorAuction:
             margin[mw < self.upper[self._open]].max(initial=0) <= _EXACT
             and margin[mw > 0].min(initial=0) >= -_EXACT
             and spare[price > 0].max(initial=0) <= _BINDING_MW
-            and price @ spare <= _EXACT_GAP * max(price @ self._rows.room_mw, 1.0)
+            and price @ spare <= _EXACT_GAP * max(float(price @ self._rows.room_mw), 1.0)
         )
 
     def _breaks_unseen(self, mw: Floats) -> bool:
