@@ -1,5 +1,6 @@
 """The DC auction: obligations and options under the feasibility test, at uniform prices."""
 
+import itertools
 import logging
 from dataclasses import replace
 
@@ -17,6 +18,7 @@ from .interior import InteriorAuction
 from .limit_rows import SliceGrid
 from .lp import AuctionLp
 from .price_estimate import estimate_prices
+from .progress import rounding_pass
 from .slices import check_paths, check_sales, cut_slices
 
 log = logging.getLogger(__name__)
@@ -34,14 +36,19 @@ def _round_down(mw: Floats, step: float) -> Floats:
     return (np.floor(mw / step + 1e-7) * step).round(12) if step else mw
 
 
-def _in_steps(lp: Solver, book: Book, awarded: Floats, step: float) -> Floats:
+def _in_steps(lp: Solver, book: Book, bid_mw: Floats, awarded: Floats, step: float) -> Floats:
     """Round down. Where that removes needed counterflow, cut other awards and round again.
 
     Awards only ever fall, so this ends, and no bid comes to win against its price.
     """
     share = 1.0
+    passes = itertools.count(1)
     while lp.restrict(caps := book.total(awarded := _round_down(awarded, step)), share):
-        awarded = awarded * (lp.solve() / np.where(caps > 0, caps, 1))[book.column]
+        with rounding_pass(next(passes)):
+            mw = lp.solve()
+        # Tied bids share what is left anew, or the small ones would lose a step in every pass.
+        is_cut = (mw < caps - 1e-7 * step)[book.column]
+        awarded = np.where(is_cut, np.minimum(awarded, book.share_out(mw, bid_mw)), awarded)
         share = min(1.5 * share, _MOST_TIGHTENING)
     return awarded
 
@@ -105,7 +112,7 @@ def _awards(auction: Auction, bids: Bids, book: Book, grids: list[SliceGrid], lp
     bound = book.products.mw @ margin.clip(0) + lp.credit_prices @ book.credit_limit
     bound += sum(rows.room_mw @ price for rows, price in zip(cuts, prices, strict=True))
     if auction.step_mw:
-        awarded = _in_steps(lp, book, awarded, auction.step_mw)
+        awarded = _in_steps(lp, book, bids.mw, awarded, auction.step_mw)
     mw = book.total(awarded)
     objective = float(book.value @ mw)
     worst = max(grid.test.overloads(grid.signed(mw)).excess_mw.max(initial=0) for grid in grids)

@@ -41,7 +41,10 @@ def main(arguments: Sequence[str]) -> None:
     )
     parser.add_argument("--starts", type=int, help="starting points of an AC auction; default: 1")
     parser.add_argument(
-        "--step", type=float, metavar="MW", help="round awards to multiples of this"
+        "--step",
+        type=float,
+        metavar="MW",
+        help="round bids and awards down to this step; slow in a large auction",
     )
     parser.add_argument("--market", choices=MARKETS, help="whose hour classes apply; default: pjm")
     parser.call(

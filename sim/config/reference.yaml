@@ -90,7 +90,7 @@ sections:
     auction.release: [share, Multiplies the part of the grid that every round sells]
     auction.contingencies: ["", "The outages that the rights sold must survive: none, all (N-1), or a file"]
     auction.options: ["", Whether the DC auction takes options]
-    auction.step_mw: [MW, "Round awards down to this step; 0 does not"]
+    auction.step_mw: [MW, "Round bids and awards down to this step; 0 does not"]
     auction.loss_penalty: [$/MWh, On compensation for losses in the loss-allocating auction]
     auction.starts: ["", Starting points of an AC auction]
     calendar.market: ["", Whose hour classes apply]

@@ -20,8 +20,10 @@ _QUIET_SECONDS = 10
 _WIDTH_WHEN_PIPED = 200
 
 
-def _auction_line(number: int, rows: int, gap: float | None) -> str:
+def _auction_line(number: int, rows: int, gap: float | None, rounding_pass: int) -> str:
     stage = f"solver's round {number}" if number else "estimating prices"
+    if rounding_pass:
+        stage = f"rounding pass {rounding_pass}, {stage}"
     return f"auction: {stage}, {rows:,} limits" + ("" if gap is None else f", gap {gap:.1e}")
 
 
@@ -44,9 +46,9 @@ def auction_progress() -> Iterator[None]:
     console = Console(stderr=True, markup=False, highlight=False)
     due = time.monotonic() + _QUIET_SECONDS
 
-    def show(number: int, rows: int, gap: float | None) -> None:
+    def show(number: int, rows: int, gap: float | None, rounding_pass: int) -> None:
         nonlocal due
-        line = _auction_line(number, rows, gap)
+        line = _auction_line(number, rows, gap, rounding_pass)
         status.update(line)
         if not console.is_terminal and time.monotonic() >= due:
             due = time.monotonic() + _QUIET_SECONDS

@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 import pytest
-from ftrsim.markets.auction import dc
+from ftrsim.markets.auction import dc, progress
+from ftrsim.markets.rights import Bids
 from seeded_auctions import seeded_auction
 
 
@@ -28,6 +29,19 @@ def test_many_rounds_of_rounding_lose_little_value():
     certificate = dc.clear_dc(replace(auction, release=0.2, step_mw=1.0), bids).certificate
     assert certificate.worst_violation_mw < 1e-6
     assert certificate.duality_gap < 0.06
+
+
+def test_tied_bids_share_pro_rata_after_many_passes_of_rounding():
+    auction, large = seeded_auction("pglib:case118_ieee", 600, 4000, months=3)
+    large = large.changed(mw=10 * large.mw.round())
+    small = large.changed(id="small" + large.id, mw=large.mw / 10)
+    passes = []
+    with progress.listening(lambda *told: passes.append(told[3])):
+        awards = dc.clear_dc(replace(auction, step_mw=1.0), Bids.concat([large, small]))
+    of_large, of_small = awards.awarded_mw.reshape(2, -1)
+    assert passes[0] == 0
+    assert passes[-1] > 2
+    assert of_small == pytest.approx(of_large // 10)
 
 
 def test_the_interior_method_fills_bids_that_reach_no_limit(monkeypatch):
