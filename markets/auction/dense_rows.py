@@ -6,13 +6,14 @@ product for each term, on the distinct limits of its slices, however many bids t
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy import sparse
 
 from ..columns import Floats, Ints
 from ..grid.topology import Topology
+from ..solvers.frontal_cholesky import Summand
 from .book import Book
 from .feasibility import path_injections
 from .limit_rows import LimitRows, SliceGrid
@@ -75,12 +76,12 @@ class DenseRows:
         self._slices_on: dict[Topology, list[int]] = {}
         for k, grid in enumerate(grids):
             self._slices_on.setdefault(grid.topology, []).append(k)
-        self._starts = np.cumsum([0, *(len(rows.keys) for rows in cuts)])
+        self.bounds = np.cumsum([0, *(len(rows.keys) for rows in cuts), len(book.credit_limit)])
         self.room_mw = np.concatenate([*(rows.room_mw for rows in cuts), book.credit_limit])
 
     def split(self, by_row: np.ndarray) -> list[np.ndarray]:
         """Return the values of each slice, and last those of the credit limits."""
-        return np.split(by_row, self._starts[1:])
+        return np.split(by_row, self.bounds[1:-1])
 
     def _angles(self, injections: list[Floats]) -> Floats:
         """Return slices by buses. The slices of one topology are solved together."""
@@ -111,53 +112,56 @@ class DenseRows:
     @cached_property
     def _shift_factors(self) -> tuple[Floats, Ints]:
         """Buses by the distinct limits, and each row's place among them."""
-        grids = {id(grid.topology): grid for grid, _ in self._pairs}
-        keys = np.vstack(
-            [
-                np.column_stack(
-                    [np.full(len(rows.keys), list(grids).index(id(grid.topology))), rows.keys]
-                )
-                for grid, rows in self._pairs
-            ]
-        )
-        distinct, place = np.unique(keys, axis=0, return_inverse=True)
-        factors = [
-            grid.topology.shift_factors(grid.test.weights(distinct[distinct[:, 0] == k, 1:]))
-            for k, grid in enumerate(grids.values())
-        ]
+        factors: list[Floats] = []
+        place = np.empty(self.bounds[-2], dtype=np.int64)
+        rows = self.split(np.arange(len(place)))
+        for topology, slices in self._slices_on.items():
+            grids, cuts = zip(*(self._pairs[k] for k in slices), strict=True)
+            distinct, at = np.unique(np.vstack([c.keys for c in cuts]), axis=0, return_inverse=True)
+            place[np.concatenate([rows[k] for k in slices])] = at + sum(map(len, factors))
+            factors.append(topology.shift_factors(grids[0].test.weights(distinct)))
         return np.ascontiguousarray(np.vstack(factors).T), place
 
     def normal_matrix(
         self, terms: list[TermColumns], weight: Floats, precision: type
-    ) -> np.ndarray:
-        """Return A·diag(weight)·Aᵀ. Only its lower triangle is whole."""
-        book = self._book
+    ) -> list[Summand]:
+        """Return A·diag(weight)·Aᵀ as one summand for each term, and one for the credit limits."""
         factors, place = self._shift_factors
-        limits = self._starts[-1]
-        matrix: np.ndarray = np.zeros((len(self.room_mw), len(self.room_mw)), precision)
         factors = factors.astype(precision, copy=False)
-        weighted_credit = (book.credit_use * weight).tocsc()
-        matrix[limits:, limits:] = (weighted_credit @ book.credit_use.T).toarray()
+        *by_slice, credit_rows = self.split(np.arange(len(self.room_mw)))
+        holders = np.arange(len(credit_rows))
+        credit = (self._book.credit_use * weight).tocsc()
+        summands = [Summand(credit_rows, holders, (credit @ self._book.credit_use.T).toarray)]
         for term in terms:
-            spans = [slice(*self._starts[k : k + 2]) for k in term.slices]
-            used = np.unique(np.concatenate([np.zeros(0, np.int64), *(place[s] for s in spans)]))
-            laplacian = term.injections.T @ (term.injections * weight[term.obligations, None])
-            by_bus = factors[term.buses].take(used, axis=1)
-            product = _symmetric_product(by_bus.T, laplacian.astype(precision) @ by_bus)
-            on_credit = (weighted_credit[:, term.obligations] @ term.injections).astype(
-                precision
-            ) @ by_bus
-            for first in range(0, len(term.options), _OPTIONS_AT_ONCE):
-                some = slice(first, first + _OPTIONS_AT_ONCE)
-                options = term.options[some]
-                loads = (term.option_injections[some].astype(precision) @ by_bus).clip(0)
-                on_credit += weighted_credit[:, options] @ (loads * book.sign[options, None])
-                loads *= np.sqrt(weight[options, None])
-                product += loads.T @ loads
-            at = [np.searchsorted(used, place[span]) for span in spans]
-            for k, rows in enumerate(spans):
-                matrix[limits:, rows] += on_credit[:, at[k]]
-                of_rows = product[at[k]]
-                for columns, others in zip(spans[: k + 1], at, strict=False):
-                    matrix[rows, columns] += of_rows.take(others, axis=1)
-        return matrix
+            rows = np.concatenate([np.zeros(0, np.int64), *(by_slice[k] for k in term.slices)])
+            used, at = np.unique(place[rows], return_inverse=True)
+            matrix = partial(self._term_matrix, term, factors, used, weight, credit)
+            summands.append(
+                Summand(np.append(rows, credit_rows), np.append(at, len(used) + holders), matrix)
+            )
+        return summands
+
+    def _term_matrix(
+        self,
+        term: TermColumns,
+        factors: np.ndarray,
+        used: Ints,
+        weight: Floats,
+        weighted_credit: sparse.csc_array,
+    ) -> np.ndarray:
+        """Its rows are the distinct limits that the term uses, and then the credit limits."""
+        precision = factors.dtype
+        laplacian = term.injections.T @ (term.injections * weight[term.obligations, None])
+        by_bus = factors[term.buses].take(used, axis=1)
+        product = _symmetric_product(by_bus.T, laplacian.astype(precision) @ by_bus)
+        credit_by_bus = weighted_credit[:, term.obligations] @ term.injections
+        on_credit = credit_by_bus.astype(precision) @ by_bus
+        for first in range(0, len(term.options), _OPTIONS_AT_ONCE):
+            some = slice(first, first + _OPTIONS_AT_ONCE)
+            options = term.options[some]
+            loads = (term.option_injections[some].astype(precision) @ by_bus).clip(0)
+            on_credit += weighted_credit[:, options] @ (loads * self._book.sign[options, None])
+            loads *= np.sqrt(weight[options, None])
+            product += loads.T @ loads
+        among_credit = np.zeros((len(on_credit), len(on_credit)), precision)
+        return np.block([[product, on_credit.T], [on_credit, among_credit]])

@@ -16,10 +16,11 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import LinAlgError, cho_factor, get_blas_funcs
+from scipy.linalg import LinAlgError
 
 from ..columns import Floats, Ints, add_up
 from ..errors import SolveError
+from ..solvers.frontal_cholesky import FrontalCholesky
 from .book import Book
 from .dense_rows import DenseRows, terms_of
 from .feasibility import VIOLATION_MW
@@ -47,15 +48,6 @@ _SCREEN_EVERY = 3  # times by which the gap shrinks from one search for limits t
 _NEAR_SHARE = 0.01  # of a limit, within which it joins early; less as the gap closes
 _SLACK_MW_PER_DOLLAR = 1000  # a row with more spare MW for each $/MWh of its price may leave
 _ROUGH_GAP, _SCREENED_GAP, _FINISH_GAP, _SMALLEST_GAP = 1e-4, 1e-4, 3e-9, 1e-18
-
-
-def _solve(upper: np.ndarray, values: Floats) -> Floats:
-    """For one vector, two triangular solves take half the time of LAPACK's general routine."""
-    if not len(values):  # BLAS refuses empty arrays
-        return values
-    triangular_solve = get_blas_funcs("trsv", [upper])
-    half = triangular_solve(upper, values.astype(upper.dtype), trans=1)
-    return triangular_solve(upper, half).astype(float)
 
 
 class InteriorAuction:
@@ -129,15 +121,14 @@ class InteriorAuction:
         rows = np.full(len(self._rows.room_mw), self._row_size)
         return np.concatenate([self._bid_size, self._bid_size, rows])
 
-    def _factorised(self, weight: Floats, diagonal: Floats, is_rough: bool) -> np.ndarray:
+    def _factorised(self, weight: Floats, diagonal: Floats, is_rough: bool) -> FrontalCholesky:
         """Rough steps are in single precision, at twice the speed. Rows that repeat each other
         leave the matrix singular, but for a little more on its diagonal."""
         attempts = [(np.float32, 1e-5)] if is_rough else []
         for precision, share in [*attempts, (np.float64, 1e-13), (np.float64, 1e-9)]:
-            matrix = self._rows.normal_matrix(self._terms, self._all(weight), precision)
-            np.fill_diagonal(matrix, (matrix.diagonal() + diagonal) * (1 + share))
+            summands = self._rows.normal_matrix(self._terms, self._all(weight), precision)
             with suppress(LinAlgError):
-                return cho_factor(matrix.T, overwrite_a=True, check_finite=False)[0]
+                return FrontalCholesky(summands, self._rows.bounds, diagonal, share, precision)
         raise SolveError("the auction's normal equations are singular")
 
     def _step(self, point: Point, is_rough: bool) -> Point:
@@ -154,7 +145,7 @@ class InteriorAuction:
             of_mw, of_left, of_spare = self._parts(change)
             pull = gain + of_mw / mw - of_left / left
             wanted = rows.use(self._all(weight * pull)) + of_spare / price + excess
-            by_price = _solve(factors, wanted)
+            by_price = factors.solve(wanted)
             by_mw = weight * (pull - rows.charge(by_price)[self._open])
             primal = np.concatenate([by_mw, -by_mw, (of_spare - spare * by_price) / price])
             return Point(primal, (change - point.dual * primal) / point.primal)
@@ -223,9 +214,9 @@ class InteriorAuction:
         mw, price = np.where(is_marginal, mw, upper * is_full), price * binds
         for _ in range(_PROJECTIONS):
             spare = binds * (rows.room_mw - rows.use(self._all(mw)))
-            mw = mw + weight * rows.charge(binds * _solve(factors, spare))[self._open]
+            mw = mw + weight * rows.charge(binds * factors.solve(spare))[self._open]
             pull = binds * rows.use(self._all(weight * self._margin(price)))
-            price = price + binds * _solve(factors, pull)
+            price = price + binds * factors.solve(pull)
 
         # Rows that differ by less than the factors can tell may all seem to bind, and yet cannot
         # all be met. So the awards go on to retreat from those that they break.
@@ -233,7 +224,7 @@ class InteriorAuction:
             spare = binds * (rows.room_mw - rows.use(self._all(mw.clip(0, upper))))
             if not _EXACT / 10 < -spare.min(initial=0) < _BINDING_MW:
                 break
-            mw = mw + weight * rows.charge(binds * _solve(factors, spare.clip(max=0)))[self._open]
+            mw = mw + weight * rows.charge(binds * factors.solve(spare.clip(max=0)))[self._open]
 
         mw, price = mw.clip(0, upper), price.clip(0)
         spare = rows.room_mw - rows.use(self._all(mw))
