@@ -55,7 +55,13 @@ class InteriorAuction:
 
     def __init__(self, book: Book, grids: list[SliceGrid], estimate: Estimate) -> None:
         cuts, prices, _ = estimate
-        self._book = book
+        # The tolerances are in MW, so a credit limit is counted in MW of its holder's dearest bid.
+        self._credit_unit = abs(book.credit_use).max(axis=1).toarray().ravel().clip(1)
+        self._book = book = replace(
+            book,
+            credit_use=(book.credit_use * (1 / self._credit_unit[:, None])).tocsr(),
+            credit_limit=book.credit_limit / self._credit_unit,
+        )
         self._grids = grids
         self._terms = terms_of(book, grids)
         self._scale = max(book.hours.max(initial=0), 1e-9)  # keeps values near $/MWh
@@ -72,7 +78,7 @@ class InteriorAuction:
             first, twin = self._twins(grid, rows)
             self.cuts.append(rows.take(first))
             by_slice[k] = add_up(twin, by_slice[k], len(first))
-        self._prices = np.concatenate([*by_slice, credit])
+        self._prices = np.concatenate([*by_slice, credit * self._credit_unit])
         self._rows = DenseRows(book, grids, self.cuts)
 
     def _twins(self, grid: SliceGrid, rows: LimitRows) -> tuple[Ints, Ints]:
@@ -286,7 +292,8 @@ class InteriorAuction:
             if not self._is_rounding and price[rows.room_mw < _EXACT].max(initial=0) > highest:
                 raise SolveError("a full limit's price has no bound")
         self._prices = prices
-        self.shadow_prices, self.credit_prices, self.charge = by_slice, credit, charge
+        self.shadow_prices, self.charge = by_slice, charge
+        self.credit_prices = credit / self._credit_unit
 
     def restrict(self, upper: Floats, share: float) -> bool:
         """If these awards break a limit, make them the bids' caps and tighten what they break.

@@ -2,8 +2,10 @@
 
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from ftrsim.markets.auction import dc, progress
+from ftrsim.markets.auction.auction_round import Collateral
 from ftrsim.markets.rights import Bids
 from seeded_auctions import seeded_auction
 
@@ -22,6 +24,23 @@ def test_the_interior_method_needs_no_help(count, months, monkeypatch):
     certificate = dc.clear_dc(auction, bids).certificate
     assert certificate.worst_violation_mw < 1e-6
     assert abs(certificate.duality_gap) < 1e-8
+
+
+@pytest.mark.slow
+def test_the_interior_method_meets_credit_limits_of_many_millions(monkeypatch):
+    monkeypatch.delattr(dc, "AuctionLp")
+    auction, bids = seeded_auction("pglib:case2000_goc", 40_000, 4000, months=3)
+    random = np.random.default_rng(40_000)
+    holder = random.integers(40, size=len(bids))
+    per_mw, limit = random.uniform(100, 2000, len(bids)), random.uniform(1e5, 3e6, 30)
+    collateral = Collateral(per_mw, {str(k): limit[k] for k in range(30)})
+    awards = dc.clear_dc(
+        replace(auction, release=0.6, collateral=collateral), bids.changed(holder=holder)
+    )
+    over = np.bincount(holder, per_mw * awards.awarded_mw)[:30] - limit
+    assert over.max() == pytest.approx(0, abs=0.001)
+    assert awards.certificate.worst_violation_mw < 1e-6
+    assert abs(awards.certificate.duality_gap) < 1e-8
 
 
 def test_many_rounds_of_rounding_lose_little_value():
