@@ -95,10 +95,12 @@ def _by_quickest_solver(auction: Auction, bids: Bids, book: Book, grids: list[Sl
     estimate = estimate_prices(book, grids)
     buses = len(grids) * len(auction.network.buses)
     if len(grids) >= INTERIOR_FROM_SLICES and buses >= INTERIOR_FROM_BUSES:
+        interior = InteriorAuction(book, grids, estimate)
         try:
-            return _awards(auction, bids, book, grids, InteriorAuction(book, grids, estimate))
+            return _awards(auction, bids, book, grids, interior)
         except SolveError as error:
             log.warning("%s, so the auction goes to the simplex method, which is slower", error)
+            estimate = interior.estimate
     return _awards(auction, bids, book, grids, AuctionLp(book, grids, estimate))
 
 

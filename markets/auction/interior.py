@@ -1,8 +1,8 @@
 """An auction of many months on a large grid, solved by an interior-point method.
 
 Bids that span the months fill in the simplex's factors, so that each of its thousands of steps
-grows dear. Here some twenty steps each factorise one dense matrix, whose size is the number of
-limits that matter. Limits join as they are broken, and leave when they are plainly slack.
+grows dear. Here some twenty steps each factorise one dense matrix of the limits that matter, a
+slice at a time. Limits join as they are broken, and leave when they are plainly slack.
 
 A point's primal values are the awards, what is left of each bid, and each row's spare MW. Their
 duals are what a bid lacks of its path's price, its surplus, and the rows' prices.
@@ -47,6 +47,7 @@ _PROJECTIONS, _RETREATS = 4, 20
 _SCREEN_EVERY = 3  # times by which the gap shrinks from one search for limits to the next
 _NEAR_SHARE = 0.01  # of a limit, within which it joins early; less as the gap closes
 _SLACK_MW_PER_DOLLAR = 1000  # a row with more spare MW for each $/MWh of its price may leave
+_HANDOVER_GAP = 1e-3  # below it, a point is a better estimate than the one it began from
 _ROUGH_GAP, _SCREENED_GAP, _FINISH_GAP, _SMALLEST_GAP = 1e-4, 1e-4, 3e-9, 1e-18
 
 
@@ -80,6 +81,7 @@ class InteriorAuction:
             by_slice[k] = add_up(twin, by_slice[k], len(first))
         self._prices = np.concatenate([*by_slice, credit * self._credit_unit])
         self._rows = DenseRows(book, grids, self.cuts)
+        self.estimate = estimate  # the nearest yet to the optimum, for the simplex if this fails
 
     def _twins(self, grid: SliceGrid, rows: LimitRows) -> tuple[Ints, Ints]:
         """Return the first of each set of rows that say the same, as parallel circuits' do, and
@@ -250,6 +252,15 @@ class InteriorAuction:
             and price @ spare <= _EXACT_GAP * max(float(price @ self._rows.room_mw), 1.0)
         )
 
+    def _as_estimate(self, point: Point) -> Estimate:
+        spare = self._parts(point.primal)[2]
+        price = self._parts(point.dual)[2]
+        margin = self._book.value - self._rows.charge(self._scale * price)
+        may_bind = spare < _SLACK_MW_PER_DOLLAR * price
+        *by_slice, credit = self._rows.split(self._scale * price * may_bind)
+        prices = np.concatenate([credit / self._credit_unit, *by_slice])
+        return Estimate(list(self.cuts), prices, margin)
+
     def _breaks_unseen(self, mw: Floats) -> bool:
         return any(
             len(rows.without(grid.test.overloads(grid.signed(mw)).keys))
@@ -264,6 +275,7 @@ class InteriorAuction:
         value = self._book.value[self._open] / self._scale
         point = self._central_point(self._prices)
         gap = screened_at = 1.0
+        least_gap = _HANDOVER_GAP
         for number in range(1, _MOST_STEPS):
             before = point
             point = self._step(point, is_rough=gap > _ROUGH_GAP and number <= _MOST_ROUGH_STEPS)
@@ -272,6 +284,8 @@ class InteriorAuction:
             report(number, len(self._rows.room_mw), gap)
             if not _SMALLEST_GAP < gap < np.inf:
                 break
+            if gap < least_gap and not self._is_rounding:
+                self.estimate, least_gap = self._as_estimate(point), gap
             if gap < _FINISH_GAP and (found := self._exact(before, point)):
                 mw, prices = found
                 if not self._breaks_unseen(mw):

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from ftrsim.markets.auction import dc, progress
+from ftrsim.markets.auction import dc, lp, progress
 from ftrsim.markets.auction.auction_round import Collateral
 from ftrsim.markets.rights import Bids
 from seeded_auctions import seeded_auction
@@ -41,6 +41,23 @@ def test_the_interior_method_meets_credit_limits_of_many_millions(monkeypatch):
     assert over.max() == pytest.approx(0, abs=0.001)
     assert awards.certificate.worst_violation_mw < 1e-6
     assert abs(awards.certificate.duality_gap) < 1e-8
+
+
+def test_the_simplex_goes_on_from_where_the_interior_method_failed(monkeypatch):
+    handed = []
+
+    def simplex(book, grids, estimate):
+        handed.append(((book.value - estimate.margin) / book.hours)[book.column])
+        return lp.AuctionLp(book, grids, estimate)
+
+    monkeypatch.setattr(dc, "AuctionLp", simplex)
+    monkeypatch.setattr(dc, "INTERIOR_FROM_BUSES", 0)
+    monkeypatch.setattr(dc.InteriorAuction, "_exact", lambda *points: None)
+    awards = dc.clear_dc(*seeded_auction("pglib:case118_ieee", 3000, 4000, months=3))
+    won = awards.awarded_mw > 0
+    assert handed[0][won] == pytest.approx(awards.clearing_price[won], abs=1e-4)
+    assert awards.certificate.worst_violation_mw < 1e-6
+    assert abs(awards.certificate.duality_gap) < 1e-9
 
 
 def test_many_rounds_of_rounding_lose_little_value():
