@@ -11,6 +11,8 @@ from ..rights import Bids, Rights
 from .auction_round import Collateral
 from .slices import Slice, hours_covered
 
+LEAST_AWARD_MW = 1e-9  # less is a solver's rounding error
+
 
 @dataclass(frozen=True, eq=False)
 class Book:

@@ -21,7 +21,7 @@ from scipy.linalg import LinAlgError
 from ..columns import Floats, Ints, add_up
 from ..errors import SolveError
 from ..solvers.frontal_cholesky import FrontalCholesky
-from .book import Book
+from .book import LEAST_AWARD_MW, Book
 from .dense_rows import DenseRows, terms_of
 from .feasibility import VIOLATION_MW
 from .limit_rows import Estimate, LimitRows, SliceGrid, are_among
@@ -234,7 +234,7 @@ class InteriorAuction:
                 break
             mw = mw + weight * rows.charge(binds * factors.solve(spare.clip(max=0)))[self._open]
 
-        mw, price = mw.clip(0, upper), price.clip(0)
+        mw, price = np.where(mw > LEAST_AWARD_MW, np.minimum(mw, upper), 0), price.clip(0)
         spare = rows.room_mw - rows.use(self._all(mw))
         if spare.min(initial=0) < -_EXACT:
             return None
@@ -304,7 +304,9 @@ class InteriorAuction:
         for grid, rows, price in zip(self._grids, self.cuts, by_slice, strict=True):
             highest = _HIGHEST_PRICE * np.abs(book.products.price).max() * grid.part.hours
             if not self._is_rounding and price[rows.room_mw < _EXACT].max(initial=0) > highest:
-                raise SolveError("a full limit's price has no bound")
+                raise SolveError(
+                    "the interior-point method cannot price a limit that held rights fill"
+                )
         self._prices = prices
         self.shadow_prices, self.charge = by_slice, charge
         self.credit_prices = credit / self._credit_unit

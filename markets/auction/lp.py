@@ -16,7 +16,7 @@ from scipy import sparse
 from ..columns import Floats, Ints
 from ..errors import SolveError
 from ..solvers.highs import LinearModel
-from .book import Book
+from .book import LEAST_AWARD_MW, Book
 from .dense_rows import DenseRows
 from .feasibility import VIOLATION_MW
 from .limit_rows import Estimate, LimitRows, SliceGrid
@@ -159,7 +159,7 @@ class AuctionLp:
             mw = self._fixed.copy()
             duals = -found.row_duals * self._scale
             mw[self._columns] += found.x[self._starts[-1] :]
-            mw = np.where(mw > 1e-9, np.minimum(mw, self.upper), 0)
+            mw = np.where(mw > LEAST_AWARD_MW, np.minimum(mw, self.upper), 0)
             self.shadow_prices = [duals[rows].clip(0) for rows in self._rows]
             self.credit_prices = duals[self._starts[-1] :][: len(self._book.credit_limit)].clip(0)
             known = DenseRows(self._book, self._grids, self.cuts)
