@@ -1,6 +1,7 @@
 """The flags that the one-shot commands share."""
 
 import argparse
+import logging
 from collections.abc import Callable, Sequence
 from inspect import signature
 from pathlib import Path
@@ -16,6 +17,7 @@ from ..results.folder import ResultFolder
 from ..results.store import Results
 from ..version import VERSION
 
+log = logging.getLogger(__name__)
 CASE_HELP = (
     "a .m, .mat, .raw, .nc or .json file; an RTS-GMLC or PyPSA folder; "
     "or a name: rts_gmlc, pglib:NAME, matpower:NAME"
@@ -43,6 +45,17 @@ def _settings(function: Callable[..., Results], given: dict[str, Any]) -> dict[s
     return {name: value for name, value in settings.items() if value is not None}
 
 
+class _StoreLast(argparse.Action):
+    """As argparse's own, but it says when a flag's later value displaces an earlier one."""
+
+    def __call__(
+        self, parser: Any, namespace: argparse.Namespace, values: Any, flag: str | None = None
+    ) -> None:
+        if flag and getattr(namespace, self.dest, self.default) not in (self.default, values):
+            log.warning("%s is given more than once, and only the last counts", flag)
+        setattr(namespace, self.dest, values)
+
+
 class Parser(argparse.ArgumentParser):
     """A flag that is left out is not passed on, so each default stands once: in the function."""
 
@@ -51,6 +64,7 @@ class Parser(argparse.ArgumentParser):
         super().__init__(
             f"ftrsim {command}", description=first_line, argument_default=argparse.SUPPRESS
         )
+        self.register("action", None, _StoreLast)
 
     def error(self, message: str) -> NoReturn:
         raise InputError(f"{message} (see {self.prog} --help)")

@@ -78,6 +78,8 @@ def clear_auction(
     awards = clear_dc(auction, offered) if model == "dc" else clear_ac(auction, offered, rules)
     if rules.allocate_losses:
         _warn_of_bills_above_bids(offered, awards)
+    if len(idle := offered.id[awards.hours == 0]):
+        log.warning("bid %s covers no hour of its class", name_some(dict.fromkeys(idle)))
 
     summary = {
         "command": "auction",

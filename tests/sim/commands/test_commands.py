@@ -99,6 +99,28 @@ def test_one_auctions_awards_are_the_next_ones_held_rights():
     ] == [[pytest.approx(60)]] * 2
 
 
+def test_a_flag_that_displaces_its_earlier_value_is_named(caplog):
+    write("case.m", TRIANGLE), write("bids.csv", BIDS)
+    command = "auction", "case.m", "bids.csv", "--no-report", "--out", "out", "--release", 0.5
+    ftrsim(*command, "--release", 0.5)
+    assert caplog.text == ""
+    ftrsim(*command, "--release", 1)
+    assert "--release is given more than once" in caplog.text
+    assert load_results("out").summary["awarded_mw"] == pytest.approx(120)
+
+
+def test_a_bid_for_no_hour_is_named(caplog):
+    write("case.m", TRIANGLE)
+    write(
+        "bids.csv",
+        "id,source,sink,mw,price,hour_class,start,end\n"
+        "weekend,1,3,10,5,on_peak,2027-01-09,2027-01-10\n"
+        "week,1,3,10,5,on_peak,2027-01-04,2027-01-10\n",
+    )
+    ftrsim("auction", "case.m", "bids.csv", "--no-report", "--out", "out")
+    assert "bid weekend covers no hour" in caplog.text
+
+
 def test_two_grids_in_one_file_are_each_priced():
     write(
         "case.m",
