@@ -16,6 +16,7 @@ dam:
   shift_factor_cutoff: 0.02
 auction:
   contingencies: all
+  limit_penalty: 1000
   options: false
 arr:
   nominate: true

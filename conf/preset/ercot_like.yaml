@@ -15,5 +15,6 @@ dam:
   contingencies: all
 auction:
   contingencies: all
+  limit_penalty: 1000
 arr:
   enabled: false

@@ -19,5 +19,6 @@ settlement:
   forfeiture: pjm_like
 auction:
   contingencies: all
+  limit_penalty: 1000
 arr:
   nominate: true

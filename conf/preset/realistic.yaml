@@ -15,3 +15,4 @@ dam:
   contingencies: all
 auction:
   contingencies: all
+  limit_penalty: 1000

@@ -45,6 +45,7 @@ class Auction:
     hour_classes: HourClasses = field(default_factory=lambda: HourClasses.of_market("pjm"))
     step_mw: float = 0.0  # awards are multiples of this; 0 leaves them unrounded
     collateral: Collateral | None = None
+    limit_penalty: float | None = None  # $/MWh at which a limit may be exceeded; None if hard
 
 
 @dataclass(frozen=True)
@@ -68,6 +69,7 @@ class Awards:
     constraints: pd.DataFrame  # see `constraint_table`
     certificate: Certificate
     skipped_contingencies: tuple[str, ...] = ()
+    price_multiple: float = 0.0  # under hard DC limits: the highest price over the highest bid
 
     @classmethod
     def none(cls, auction: Auction, bids: Bids) -> "Awards":
@@ -84,6 +86,11 @@ class Awards:
     def revenue(self) -> float:
         return float(self.cost.sum())
 
+    @property
+    def excess_mw(self) -> float:
+        """The most by which the awards pass any one limit."""
+        return float(self.constraints["excess_mw"].to_numpy(float).max(initial=0))
+
 
 def constraint_table(
     auction: Auction,
@@ -95,8 +102,10 @@ def constraint_table(
     limit_mw: Floats,
     fixed_mw: Floats,
 ) -> pd.DataFrame:
-    """`raised_mw` is how far held rights or phase shifters, at `fixed_mw`, forced a limit up."""
+    """`raised_mw` is how far held rights or phase shifters, at `fixed_mw`, forced a limit up, and
+    `excess_mw` how far the awards pass even that."""
     raised = np.where(fixed_mw > limit_mw + 1e-6, fixed_mw - limit_mw, 0.0)
+    excess = flow_mw - limit_mw - raised
     return pd.DataFrame(
         {
             "period": [period] * len(keys),
@@ -106,6 +115,7 @@ def constraint_table(
             "flow_mw": flow_mw,
             "limit_mw": limit_mw + raised,
             "raised_mw": raised,
+            "excess_mw": np.where(excess > 1e-6, excess, 0.0),
         }
     )
 

@@ -69,6 +69,11 @@ class Book:
         """What one MW of each column adds to the objective, in $."""
         return self.sign * self.products.price * self.hours
 
+    @property
+    def highest_bid(self) -> float:
+        """The largest price of any bid, whatever its sign, or $1/MWh if all are zero."""
+        return float(np.abs(self.products.price[self.products.mw > 0]).max(initial=0)) or 1.0
+
     def total(self, bid_mw: Floats) -> Floats:
         return add_up(self.column, bid_mw, len(self.sign))
 

@@ -48,6 +48,8 @@ def _in_steps(lp: Solver, book: Book, bid_mw: Floats, awarded: Floats, step: flo
             mw = lp.solve()
         # Tied bids share what is left anew, or the small ones would lose a step in every pass.
         is_cut = (mw < caps - 1e-7 * step)[book.column]
+        if share == _MOST_TIGHTENING and not is_cut.any():  # the limits gave way by a hair
+            break
         awarded = np.where(is_cut, np.minimum(awarded, book.share_out(mw, bid_mw)), awarded)
         share = min(1.5 * share, _MOST_TIGHTENING)
     return awarded
@@ -56,9 +58,10 @@ def _in_steps(lp: Solver, book: Book, bid_mw: Floats, awarded: Floats, step: flo
 def _constraints(
     auction: Auction, grid: SliceGrid, keys: Ints, price: Floats, mw: Floats
 ) -> pd.DataFrame:
-    """List what binds, and what held rights or phase shifters forced up."""
+    """List what binds, what is exceeded, and what held rights or phase shifters forced up."""
     binds = price > _BINDING_PRICE * grid.part.hours
-    forced = grid.test.overloads(grid.signed(0 * mw), raised=False).keys
+    exceeded = grid.test.overloads(grid.signed(mw)).keys
+    forced = np.vstack([exceeded, grid.test.overloads(grid.signed(0 * mw), raised=False).keys])
     keys, first = np.unique(np.vstack([keys[binds], forced]), axis=0, return_index=True)
     flow, fixed, limit = grid.test.flows(keys, grid.signed(mw))
     price = np.pad(price[binds], (0, len(forced)))[first] / grid.part.hours
@@ -90,38 +93,43 @@ def clear_dc(auction: Auction, bids: Bids) -> Awards:
 
 
 def _by_quickest_solver(auction: Auction, bids: Bids, book: Book, grids: list[SliceGrid]) -> Awards:
+    penalty = auction.limit_penalty
     if len(book.sign) < SIFT_FROM_BIDS:
-        return _awards(auction, bids, book, grids, AuctionLp(book, grids, None))
+        return _awards(auction, bids, book, grids, AuctionLp(book, grids, None, penalty))
     estimate = estimate_prices(book, grids)
     buses = len(grids) * len(auction.network.buses)
     if len(grids) >= INTERIOR_FROM_SLICES and buses >= INTERIOR_FROM_BUSES:
-        interior = InteriorAuction(book, grids, estimate)
+        interior = InteriorAuction(book, grids, estimate, penalty)
         try:
             return _awards(auction, bids, book, grids, interior)
         except SolveError as error:
             log.warning("%s, so the auction goes to the simplex method, which is slower", error)
             estimate = interior.estimate
-    return _awards(auction, bids, book, grids, AuctionLp(book, grids, estimate))
+    return _awards(auction, bids, book, grids, AuctionLp(book, grids, estimate, penalty))
 
 
 def _awards(auction: Auction, bids: Bids, book: Book, grids: list[SliceGrid], lp: Solver) -> Awards:
-    awarded = book.share_out(lp.solve(), bids.mw)
+    optimum = lp.solve()
+    awarded = book.share_out(optimum, bids.mw)
     cuts = list(lp.cuts)
     prices = lp.shadow_prices
     charge = lp.charge
-    # Any non-negative prices of the rows give an upper bound on the objective.
+    # Any non-negative prices of the rows bound the objective, under the limits as they gave way.
     margin = book.value - charge - lp.credit_prices @ book.credit_use
     bound = book.products.mw @ margin.clip(0) + lp.credit_prices @ book.credit_limit
-    bound += sum(rows.room_mw @ price for rows, price in zip(cuts, prices, strict=True))
-    if auction.step_mw:
+    for grid, rows, price in zip(grids, cuts, prices, strict=True):
+        bound += np.maximum(rows.room_mw, grid.use(rows, optimum)) @ price
+    is_hard = auction.limit_penalty is None
+    if not is_hard:
+        awarded = _round_down(awarded, auction.step_mw)
+    elif auction.step_mw:
         awarded = _in_steps(lp, book, bids.mw, awarded, auction.step_mw)
     mw = book.total(awarded)
     objective = float(book.value @ mw)
-    worst = max(grid.test.overloads(grid.signed(mw)).excess_mw.max(initial=0) for grid in grids)
     tables = [
         _constraints(auction, g, c.keys, p, mw) for g, c, p in zip(grids, cuts, prices, strict=True)
     ]
-    worst = max(worst, *((t.flow_mw - t.limit_mw).to_numpy().max(initial=0) for t in tables))
+    worst = max((t.flow_mw - t.limit_mw).to_numpy().max(initial=0) for t in tables)
     price = (book.sign * charge / np.where(book.hours > 0, book.hours, 1))[book.column] + 0.0
     return Awards(
         awarded_mw=awarded,
@@ -134,4 +142,5 @@ def _awards(auction: Auction, bids: Bids, book: Book, grids: list[SliceGrid], lp
         certificate=Certificate(
             float(worst), float((bound - objective) / max(1.0, abs(objective)))
         ),
+        price_multiple=float(np.abs(price).max() / book.highest_bid) if is_hard else 0.0,
     )

@@ -27,6 +27,11 @@ def path_injections(network: Network, rights: Rights) -> sparse.csr_array:
     return network.point_weights[rights.source] - network.point_weights[rights.sink]
 
 
+def excess_groups(keys: Ints) -> Ints:
+    """Return a number for each limit, which all contingencies of one branch and direction share."""
+    return keys @ [4, 0, 1] + (keys[:, 1] != BASE) + 1
+
+
 class OptionFlows:
     """Branches by options: the flow of one MW of each, in chunks that a bounded cache keeps."""
 
@@ -187,6 +192,5 @@ class FeasibilityTest:
         flow, fixed, limit = self.flows(keys, mw)
         excess = flow - (np.maximum(limit, fixed) if raised else limit)
         order = np.argsort(-excess, kind="stable")[: (excess > VIOLATION_MW).sum()]
-        group = keys[order] @ [4, 0, 1] + (keys[order, 1] != BASE)
-        worst = order[np.sort(np.unique(group, return_index=True)[1])]
+        worst = order[np.sort(np.unique(excess_groups(keys[order]), return_index=True)[1])]
         return Overloads(keys[worst], excess[worst])

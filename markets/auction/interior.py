@@ -4,15 +4,18 @@ Bids that span the months fill in the simplex's factors, so that each of its tho
 grows dear. Here some twenty steps each factorise one dense matrix of the limits that matter, a
 slice at a time. Limits join as they are broken, and leave when they are plainly slack.
 
-A point's primal values are the awards, what is left of each bid, and each row's spare MW. Their
-duals are what a bid lacks of its path's price, its surplus, and the rows' prices.
+A point's primal values are the awards, what is left of each bid, each row's spare MW and, where
+limits may give way, their excesses. Their duals are what a bid lacks of its path's price, its
+surplus, the rows' prices, and what those lack of the penalty.
 
 At the end every bid is put fully in, fully out or on the margin, and the marginal bids and the
 binding limits' prices are solved for exactly.
 """
 
+from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -20,25 +23,29 @@ from scipy.linalg import LinAlgError
 
 from ..columns import Floats, Ints, add_up
 from ..errors import SolveError
-from ..solvers.frontal_cholesky import FrontalCholesky
+from ..solvers.frontal_cholesky import FrontalCholesky, Summand
 from .book import LEAST_AWARD_MW, Book
 from .dense_rows import DenseRows, terms_of
+from .excess import HARD_PENALTY, Excesses
 from .feasibility import VIOLATION_MW
 from .limit_rows import Estimate, LimitRows, SliceGrid, are_among
 from .predictor_corrector import Point, next_point
 from .progress import report
 
-_MOST_STEPS = 100
+_MOST_STEPS = 150
 _EXACT = 1e-7  # MW over a limit, and $/MWh on the wrong side of a bid
 _BINDING_MW = 1e-4  # a limit that has a price is no further than this from its flow
 _EXACT_GAP = 1e-9  # the share of the limits' value that is left unsold
 _LOOSE = 1e40  # on the diagonal, it takes a row out of the equations
-_HIGHEST_PRICE = 100  # times the highest bid
-# Limits that held rights have filled can leave the awards no interior, and then prices climb
-# without end. So the steps see this much room, which picks the least prices. The finish sees none.
-_LEAST_ROOM_MW = 1e-4
+# On a full grid with hard limits, a millionth of a MW is worth a dollar, and the factors resolve no
+# less. These two then stand in for _EXACT's MW and for _EXACT_GAP.
+_FULL_GRID_MW, _FULL_GRID_GAP = 1e-5, 1e-3
+# Full limits that no marginal bid loads leave the equations singular, but for this share of the
+# largest weight on their diagonal.
+_ROUNDING_SHARE = 1e-15
 # The rest affect only the time taken.
 _FIRST_BAND = 0.0025  # of a typical price: how far from the margin a bid begins partly filled
+_FULL_GRID_BAND = 1.0  # the same where held rights fill limits, whose prices the estimate misses
 _CENTRAL_GAP = 0.02  # about that of a point so far from the margin
 _LATE_SHARE = 0.05  # of that gap
 _ROW_SIZE = 3  # mean bids
@@ -54,8 +61,17 @@ _ROUGH_GAP, _SCREENED_GAP, _FINISH_GAP, _SMALLEST_GAP = 1e-4, 1e-4, 3e-9, 1e-18
 class InteriorAuction:
     """It offers what `AuctionLp` does, and starts from the same estimate."""
 
-    def __init__(self, book: Book, grids: list[SliceGrid], estimate: Estimate) -> None:
+    def __init__(
+        self, book: Book, grids: list[SliceGrid], estimate: Estimate, penalty: float | None
+    ) -> None:
         cuts, prices, _ = estimate
+        self._penalty = penalty
+        self._over_mw, self._gap = _EXACT, _EXACT_GAP  # the most that the result may have
+        is_full = any(rows.has_full_limit for rows in cuts)
+        if is_full and penalty is None:
+            self._penalty = HARD_PENALTY * book.highest_bid
+            self._over_mw, self._gap = _FULL_GRID_MW, _FULL_GRID_GAP
+        self._band = _FULL_GRID_BAND if is_full else _FIRST_BAND
         # The tolerances are in MW, so a credit limit is counted in MW of its holder's dearest bid.
         self._credit_unit = abs(book.credit_use).max(axis=1).toarray().ravel().clip(1)
         self._book = book = replace(
@@ -80,14 +96,23 @@ class InteriorAuction:
             self.cuts.append(rows.take(first))
             by_slice[k] = add_up(twin, by_slice[k], len(first))
         self._prices = np.concatenate([*by_slice, credit * self._credit_unit])
-        self._rows = DenseRows(book, grids, self.cuts)
+        self._set_rows()
         self.estimate = estimate  # the nearest yet to the optimum, for the simplex if this fails
+
+    def _set_rows(self) -> None:
+        self._rows = DenseRows(self._book, self._grids, self.cuts)
+        self._excesses = Excesses.of(self._grids, self.cuts) if self._penalty else Excesses.none()
+        self._penalties = (self._penalty or 0.0) * self._excesses.hours / self._scale
+
+    def _spare_mw(self, mw: Floats, excess: Floats) -> Floats:
+        on_rows = self._excesses.on_rows(excess, len(self._rows.room_mw))
+        return self._rows.room_mw + on_rows - self._rows.use(self._all(mw))
 
     def _twins(self, grid: SliceGrid, rows: LimitRows) -> tuple[Ints, Ints]:
         """Return the first of each set of rows that say the same, as parallel circuits' do, and
         each row's set. A fifth of the rows can be such twins."""
         loading = grid.use(rows, self._probe_mw) / rows.room_mw.clip(1e-9)
-        is_told = (rows.room_mw > 1e-9) & (np.abs(loading) > 1e-6)
+        is_told = (rows.room_mw > 1e-9) & (np.abs(loading) > 1e-6) & (not self._penalty)
         twin = pd.factorize(
             np.where(is_told, loading.round(11), -1e18 * (1 + np.arange(len(loading))))
         )[0]
@@ -99,7 +124,9 @@ class InteriorAuction:
         return whole
 
     def _parts(self, values: np.ndarray) -> list[np.ndarray]:
-        return np.split(values, [len(self._open), 2 * len(self._open)])
+        return np.split(
+            values, np.cumsum([len(self._open), len(self._open), len(self._rows.room_mw)])
+        )
 
     def _margin(self, prices: Floats) -> Floats:
         return (self._book.value / self._scale - self._rows.charge(prices))[self._open]
@@ -112,50 +139,73 @@ class InteriorAuction:
         size = upper * book.hours[self._open] / self._scale
         self._row_size = _ROW_SIZE * size.mean()
         self._bid_size = np.sqrt(size * size.mean())
-        mu = self._bid_size * typical * _FIRST_BAND
+        mu = self._bid_size * typical * self._band
         gain = self._margin(prices) * upper / (2 * mu)
         lesser = upper / (1 + np.abs(gain) + np.hypot(1, gain))
         mw, left = np.where(gain > 0, [upper - lesser, lesser], [lesser, upper - lesser])
-        row_mu = self._row_size * typical * _FIRST_BAND
+        row_mu = self._row_size * typical * self._band
         spare = np.abs(self._rows.room_mw - self._rows.use(self._all(mw)))
         price = np.maximum(prices, row_mu / spare.clip(1))
+        below_penalty = np.maximum(
+            self._penalties - self._excesses.total(price), self._penalties / 10
+        )
         return Point(
-            np.concatenate([mw, left, np.maximum(row_mu / price, spare / 3)]),
-            np.concatenate([mu / mw, mu / left, price]),
+            np.concatenate(
+                [mw, left, np.maximum(row_mu / price, spare / 3), row_mu / below_penalty]
+            ),
+            np.concatenate([mu / mw, mu / left, price, below_penalty]),
         )
 
     def _sizes(self) -> Floats:
         """The central path keeps each product of primal and dual in proportion to this."""
-        rows = np.full(len(self._rows.room_mw), self._row_size)
+        rows = np.full(len(self._rows.room_mw) + len(self._excesses), self._row_size)
         return np.concatenate([self._bid_size, self._bid_size, rows])
 
-    def _factorised(self, weight: Floats, diagonal: Floats, is_rough: bool) -> FrontalCholesky:
+    def _excess_summands(self, weight: Floats, precision: type) -> Iterator[Summand]:
+        if not len(self._excesses):
+            return
+        for rows in self._rows.split(np.arange(len(self._rows.room_mw)))[:-1]:
+            used, place = np.unique(self._excesses.of_row[rows], return_inverse=True)
+            yield Summand(rows, place, partial(np.diag, weight[used].astype(precision)))
+
+    def _factorised(
+        self, weight: Floats, of_excess: Floats, diagonal: Floats, is_rough: bool
+    ) -> FrontalCholesky:
         """Rough steps are in single precision, at twice the speed. Rows that repeat each other
         leave the matrix singular, but for a little more on its diagonal."""
         attempts = [(np.float32, 1e-5)] if is_rough else []
+        if self._penalty:
+            diagonal = diagonal + _ROUNDING_SHARE * weight.max()
         for precision, share in [*attempts, (np.float64, 1e-13), (np.float64, 1e-9)]:
             summands = self._rows.normal_matrix(self._terms, self._all(weight), precision)
+            summands += self._excess_summands(of_excess, precision)
             with suppress(LinAlgError):
                 return FrontalCholesky(summands, self._rows.bounds, diagonal, share, precision)
         raise SolveError("the auction's normal equations are singular")
 
     def _step(self, point: Point, is_rough: bool) -> Point:
         rows = self._rows
-        mw, left, spare = self._parts(point.primal)
-        lack, surplus, price = self._parts(point.dual)
+        excesses = self._excesses
+        mw, left, spare, excess = self._parts(point.primal)
+        lack, surplus, price, below_penalty = self._parts(point.dual)
         weight = 1 / (lack / mw + surplus / left)
-        factors = self._factorised(weight, spare / price, is_rough)
-        excess = rows.use(self._all(mw)) + spare - rows.room_mw.clip(_LEAST_ROOM_MW)
+        of_excess = excess / below_penalty
+        factors = self._factorised(weight, of_excess, spare / price, is_rough)
+        over_mw = spare - self._spare_mw(mw, excess)
         gain = self._margin(price) + lack - surplus
+        excess_gain = excesses.total(price) + below_penalty - self._penalties
 
         def newton(change: Floats) -> Point:
             """Change the products of primal and dual by so much, and meet every equation."""
-            of_mw, of_left, of_spare = self._parts(change)
+            of_mw, of_left, of_spare, of_over = self._parts(change)
             pull = gain + of_mw / mw - of_left / left
-            wanted = rows.use(self._all(weight * pull)) + of_spare / price + excess
-            by_price = factors.solve(wanted)
+            excess_pull = excess_gain + of_over / excess
+            wanted = rows.use(self._all(weight * pull)) + of_spare / price + over_mw
+            by_price = factors.solve(wanted - excesses.on_rows(of_excess * excess_pull, len(price)))
             by_mw = weight * (pull - rows.charge(by_price)[self._open])
-            primal = np.concatenate([by_mw, -by_mw, (of_spare - spare * by_price) / price])
+            by_spare = (of_spare - spare * by_price) / price
+            by_excess = of_excess * (excess_pull + excesses.total(by_price))
+            primal = np.concatenate([by_mw, -by_mw, by_spare, by_excess])
             return Point(primal, (change - point.dual * primal) / point.primal)
 
         return next_point(point, self._sizes(), newton)
@@ -165,8 +215,9 @@ class InteriorAuction:
 
         A row that has come back stays, or it might come and go for ever.
         """
-        mw, left, spare = self._parts(point.primal)
-        lack, surplus, price = self._parts(point.dual)
+        mw, left, spare, excess = self._parts(point.primal)
+        lack, surplus, price, below_penalty = self._parts(point.dual)
+        old_excesses = self._excesses
         awards = self._all(mw)
         near = min(_NEAR_SHARE, np.sqrt(gap) / 3)
         room_mw = self._rows.room_mw
@@ -189,19 +240,25 @@ class InteriorAuction:
             first, _ = self._twins(grid, old.joined(new))
             new = new.take(first[first >= len(old.keys)] - len(old.keys))
             over_mw = grid.use(new, awards) - new.room_mw
+            over_mw -= np.append(excess, 0)[old_excesses.of_limits(k, new.keys)]
             worst = max(worst, over_mw.max(initial=0) / upper_mw)
             room = np.abs(over_mw).clip(np.sqrt(mu))
             self.cuts[k] = old.joined(new)
             spares[k] = np.append(spares[k][kept[k]], room)
             prices[k] = np.append(prices[k][kept[k]], mu / room)
-        self._rows = DenseRows(self._book, self._grids, self.cuts)
-        primal, dual = np.concatenate([mw, left, *spares]), np.concatenate([lack, surplus, *prices])
+        self._set_rows()
+        was = old_excesses.find(self._excesses)
+        below_penalty = np.where(was < 0, self._penalties, np.append(below_penalty, 0)[was])
+        excess = np.where(was < 0, mu / below_penalty, np.append(excess, 0)[was])
+        primal = np.concatenate([mw, left, *spares, excess])
+        dual = np.concatenate([lack, surplus, *prices, below_penalty])
         point = Point(primal, dual)
         # A row that comes late finds the point too near its bounds to move. So it backs away.
         share = min(1.0, worst)
         if min(share, _LATE_SHARE) * _CENTRAL_GAP <= gap:
             return point
         centre = self._central_point(np.concatenate(prices))
+        share *= _FIRST_BAND / self._band
         return point.moved(Point(centre.primal - primal, centre.dual - dual), share, share)
 
     def _exact(self, before: Point, point: Point) -> tuple[Floats, Floats] | None:
@@ -210,46 +267,61 @@ class InteriorAuction:
         Of each pair of a primal and a dual value, the one that is tending to zero is put there.
         The others make the least move that meets the equations left.
         """
-        rows = self._rows
+        rows, excesses = self._rows, self._excesses
         upper = self.upper[self._open]
         is_vanishing = point.primal / before.primal < point.dual / before.dual
-        is_out, is_full, binds = self._parts(is_vanishing)
+        is_out, is_full, binds, is_kept = self._parts(is_vanishing)
         is_marginal = ~is_out & ~is_full
-        mw, left, spare = self._parts(point.primal)
-        lack, surplus, price = self._parts(point.dual)
+        mw, left, spare, excess = self._parts(point.primal)
+        lack, surplus, price, below_penalty = self._parts(point.dual)
         weight = is_marginal / (lack / mw + surplus / left)
-        factors = self._factorised(weight, np.where(binds, spare / price, _LOOSE), is_rough=False)
+        excess = excess * ~is_kept
+        of_excess = excess / below_penalty
+        diagonal = np.where(binds, spare / price, _LOOSE)
+        factors = self._factorised(weight, of_excess, diagonal, is_rough=False)
         mw, price = np.where(is_marginal, mw, upper * is_full), price * binds
+
+        def use_up(spare: Floats) -> tuple[Floats, Floats]:
+            move = binds * factors.solve(spare)
+            by_excess = of_excess * excesses.total(move)
+            return mw + weight * rows.charge(move)[self._open], excess - by_excess
+
         for _ in range(_PROJECTIONS):
-            spare = binds * (rows.room_mw - rows.use(self._all(mw)))
-            mw = mw + weight * rows.charge(binds * factors.solve(spare))[self._open]
-            pull = binds * rows.use(self._all(weight * self._margin(price)))
-            price = price + binds * factors.solve(pull)
+            mw, excess = use_up(binds * self._spare_mw(mw, excess))
+            pull = rows.use(self._all(weight * self._margin(price)))
+            excess_gain = of_excess * (excesses.total(price) - self._penalties)
+            pull -= excesses.on_rows(excess_gain, len(pull))
+            price = price + binds * factors.solve(binds * pull)
 
         # Rows that differ by less than the factors can tell may all seem to bind, and yet cannot
         # all be met. So the awards go on to retreat from those that they break.
         for _ in range(_RETREATS):
-            spare = binds * (rows.room_mw - rows.use(self._all(mw.clip(0, upper))))
+            spare = binds * self._spare_mw(mw.clip(0, upper), excess.clip(0))
             if not _EXACT / 10 < -spare.min(initial=0) < _BINDING_MW:
                 break
-            mw = mw + weight * rows.charge(binds * factors.solve(spare.clip(max=0)))[self._open]
+            mw, excess = use_up(spare.clip(max=0))
 
         mw, price = np.where(mw > LEAST_AWARD_MW, np.minimum(mw, upper), 0), price.clip(0)
-        spare = rows.room_mw - rows.use(self._all(mw))
-        if spare.min(initial=0) < -_EXACT:
+        spare = self._spare_mw(mw, excess.clip(0))
+        if spare.min(initial=0) < -self._over_mw:
             return None
-        if self._is_rounding or self._agree(mw, spare, price):
+        if self._is_rounding or self._agree(mw, spare, excess, price):
             return self._all(mw), price
         return None
 
-    def _agree(self, mw: Floats, spare: Floats, price: Floats) -> bool:
-        """Say whether each award agrees with its path's price, and only full rows have prices."""
+    def _agree(self, mw: Floats, spare: Floats, excess: Floats, price: Floats) -> bool:
+        """Say whether each award agrees with its path's price, only full rows have prices, and
+        only those at the penalty are exceeded."""
         margin = self._margin(price) / (self._book.hours[self._open] / self._scale)
+        worth = float(self._book.value[self._open] @ mw) / self._scale
+        over_penalty = self._excesses.total(price) / self._penalties - 1
         return bool(
-            margin[mw < self.upper[self._open]].max(initial=0) <= _EXACT
+            over_penalty.max(initial=0) <= _EXACT
+            and over_penalty[excess > 0].min(initial=0) >= -_EXACT
+            and margin[mw < self.upper[self._open]].max(initial=0) <= _EXACT
             and margin[mw > 0].min(initial=0) >= -_EXACT
             and spare[price > 0].max(initial=0) <= _BINDING_MW
-            and price @ spare <= _EXACT_GAP * max(float(price @ self._rows.room_mw), 1.0)
+            and price @ spare <= self._gap * max(worth, 1.0)
         )
 
     def _as_estimate(self, point: Point) -> Estimate:
@@ -296,17 +368,8 @@ class InteriorAuction:
         raise SolveError("the interior-point method did not converge")
 
     def _keep_prices(self, prices: Floats) -> None:
-        """A limit that held rights have filled, and that no bid relieves, clears at any price from
-        some least one up. This method finds no end of such a range."""
-        book = self._book
         *by_slice, credit = self._rows.split(self._scale * prices)
         charge = self._rows.grid_charge(self._scale * prices)
-        for grid, rows, price in zip(self._grids, self.cuts, by_slice, strict=True):
-            highest = _HIGHEST_PRICE * np.abs(book.products.price).max() * grid.part.hours
-            if not self._is_rounding and price[rows.room_mw < _EXACT].max(initial=0) > highest:
-                raise SolveError(
-                    "the interior-point method cannot price a limit that held rights fill"
-                )
         self._prices = prices
         self.shadow_prices, self.charge = by_slice, charge
         self.credit_prices = credit / self._credit_unit
@@ -328,5 +391,5 @@ class InteriorAuction:
             prices[k] = np.pad(prices[k], (0, len(new)))
         self.upper = upper
         self._prices = np.concatenate(prices)
-        self._rows = DenseRows(self._book, self._grids, self.cuts)
+        self._set_rows()
         return is_broken

@@ -11,7 +11,7 @@ from ..columns import Bools, Floats, Ints
 from ..grid.limits import FlowLimits
 from ..rights import Rights
 from .book import Book
-from .feasibility import FeasibilityTest
+from .feasibility import VIOLATION_MW, FeasibilityTest
 from .slices import Slice
 
 
@@ -32,6 +32,11 @@ class LimitRows:
     @cached_property
     def by_angle(self) -> sparse.csc_array:
         return self.on_angles.T
+
+    @property
+    def has_full_limit(self) -> bool:
+        """Say whether held rights or phase shifters leave some row no room."""
+        return bool((self.room_mw < VIOLATION_MW).any())
 
     def take(self, rows: Ints) -> "LimitRows":
         return LimitRows(

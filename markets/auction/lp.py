@@ -6,6 +6,9 @@
 
 A bid outside the model stays fully in or out until the prices say that it should move. That
 is sifting, or column generation; the rows are generated likewise.
+
+Soft limits have columns for their excess from the start. Hard ones get them, at a far higher price,
+only when the grid proves full.
 """
 
 import itertools
@@ -14,11 +17,13 @@ import numpy as np
 from scipy import sparse
 
 from ..columns import Floats, Ints
+from ..dam.supply import placement
 from ..errors import SolveError
-from ..solvers.highs import LinearModel
+from ..solvers.highs import LinearModel, Solution
 from .book import LEAST_AWARD_MW, Book
 from .dense_rows import DenseRows
-from .feasibility import VIOLATION_MW
+from .excess import ABSURD_PRICE, HARD_PENALTY
+from .feasibility import VIOLATION_MW, excess_groups
 from .limit_rows import Estimate, LimitRows, SliceGrid
 from .progress import report
 
@@ -31,8 +36,13 @@ _MARGIN = 1e-9  # $/MWh by which a bid outside the LP must gain from moving, to 
 
 
 class AuctionLp:
-    def __init__(self, book: Book, grids: list[SliceGrid], estimate: Estimate | None) -> None:
-        """Without an estimate, it holds every bid."""
+    def __init__(
+        self, book: Book, grids: list[SliceGrid], estimate: Estimate | None, penalty: float | None
+    ) -> None:
+        """Without an estimate, it holds every bid. `penalty` is the soft limits', in $/MWh."""
+        self._is_soft = penalty is not None
+        self._penalty = penalty
+        self._excess_columns: list[dict[int, int]] = [{} for _ in grids]  # by slice and group
         self._is_sifted = estimate is not None
         self._book = book
         self._grids = grids
@@ -42,7 +52,8 @@ class AuctionLp:
         self.cuts = [grid.cuts(np.zeros((0, 3), dtype=np.int64)) for grid in grids]
         self._rows = [np.zeros(0, dtype=np.int64) for _ in grids]
         self._tightening = [np.zeros(0) for _ in grids]
-        self._columns = np.zeros(0, dtype=np.int64)
+        self._columns = np.zeros(0, dtype=np.int64)  # of the book, that the model holds
+        self._places = np.zeros(0, dtype=np.int64)  # and where
         likely = self.cuts
         self._margin = np.zeros(len(self.upper))
         count = len(self.upper)
@@ -55,6 +66,8 @@ class AuctionLp:
         self._add_columns(self._nearest(count))
         for k, cuts in enumerate(likely):
             self._add_cuts(k, cuts)
+        if not self._is_soft and any(cuts.has_full_limit for cuts in likely):
+            self._give_way()
         if len(priced := np.flatnonzero(prices > 0)):
             self._model.start_from_prices(self._starts[-1] + priced, prices[priced] / self._scale)
 
@@ -111,7 +124,8 @@ class AuctionLp:
                 )
         fixed = self._fixed[columns]
         cost = -self._book.value[columns] / self._scale
-        self._model.add_columns(cost, -fixed, self.upper[columns] - fixed, entries)
+        places = self._model.add_columns(cost, -fixed, self.upper[columns] - fixed, entries)
+        self._places = np.append(self._places, places)
         self._columns = np.append(self._columns, columns)
 
     def _room(self, k: int, cuts: LimitRows, tightening: Floats | float = 0.0) -> Floats:
@@ -124,17 +138,78 @@ class AuctionLp:
             return
         angles = cuts.on_angles[:, self._free[k]].tocoo()
         options = self._on_columns(k, cuts, self._columns)
-        columns = np.append(angles.col + self._starts[k], options.col + self._starts[-1])
+        columns = np.append(angles.col + self._starts[k], self._places[options.col])
         entries = (
             np.append(angles.data * _ANGLE_UNIT, options.data),
             (np.append(angles.row, options.row), columns),
         )
         matrix = sparse.csr_array(entries, (len(cuts.keys), self._model.column_count))
+        if self._penalty is not None:
+            excess = self._excess_entries(k, cuts.keys)
+            matrix.resize(excess.shape)
+            matrix += excess
         self._rows[k] = np.append(
             self._rows[k], self._model.add_rows(-np.inf, self._room(k, cuts), matrix)
         )
         self.cuts[k] = self.cuts[k].joined(cuts)
         self._tightening[k] = np.pad(self._tightening[k], (0, len(cuts.keys)))
+
+    def _excess_cost(self, k: int, count: int) -> Floats:
+        assert self._penalty is not None
+        return np.full(count, self._penalty * self._grids[k].part.hours / self._scale)
+
+    def _excess_entries(self, k: int, keys: Ints) -> sparse.csr_array:
+        """Return new rows by all columns, after adding the excess columns that they lack."""
+        known = self._excess_columns[k]
+        groups = excess_groups(keys).tolist()
+        new = [group for group in dict.fromkeys(groups) if group not in known]
+        places = self._model.add_columns(self._excess_cost(k, len(new)), 0, np.inf)
+        known.update(zip(new, places.tolist(), strict=True))
+        return placement(np.array([known[g] for g in groups]), self._model.column_count, -1.0)
+
+    def _give_way(self) -> None:
+        """Let the hard limits be exceeded at a price, or at a tenth of the price that they had."""
+        model = self._model
+        if self._penalty is not None:
+            self._penalty /= 10
+            for k, known in enumerate(self._excess_columns):
+                model.set_costs(np.array([*known.values()], int), self._excess_cost(k, len(known)))
+            return
+        self._penalty = HARD_PENALTY * self._book.highest_bid
+        for k, (cuts, rows) in enumerate(zip(self.cuts, self._rows, strict=True)):
+            groups, group = np.unique(excess_groups(cuts.keys), return_inverse=True)
+            entries = -np.ones(len(rows)), (group, rows)
+            places = model.add_columns(
+                self._excess_cost(k, len(groups)),
+                0,
+                np.inf,
+                sparse.csr_array(entries, (len(groups), model.row_count)),
+            )
+            self._excess_columns[k] = dict(zip(groups.tolist(), places.tolist(), strict=True))
+
+    def _optimum(self) -> Solution:
+        """Solve the model as it stands, but for more bids or more room where it needs them."""
+        lowest_penalty = 10 * ABSURD_PRICE * self._book.highest_bid
+        while True:
+            may_give_way = not self._is_soft and (self._penalty or np.inf) > lowest_penalty
+            try:
+                found = self._model.solve(is_persistent=self._penalty is not None)
+            except SolveError:
+                if not may_give_way:
+                    raise
+                found = None
+            else:
+                # The bids that were fixed as winners may be more than can win.
+                if found is None and len(wider := self._nearest(len(self._columns) // 2 + 1)):
+                    self._add_columns(wider)
+                    continue
+            if found is not None:
+                highest = -found.row_duals[self._starts[-1] :].min(initial=0)
+                if self._penalty is not None or highest < lowest_penalty:
+                    return found
+            elif not may_give_way:
+                raise SolveError("the auction's LP was reported infeasible, which it cannot be")
+            self._give_way()
 
     def _add_broken(self, mw: Floats, is_exact: bool) -> bool:
         before = self._model.row_count
@@ -149,16 +224,10 @@ class AuctionLp:
         is_refactorised = False
         for number in itertools.count(1):
             report(number, sum(map(len, self._rows)), None)
-            found = self._model.solve()
-            if found is None:  # the bids that were fixed as winners cannot all win
-                wider = self._nearest(len(self._columns) // 2 + 1)
-                if not len(wider):
-                    raise SolveError("the auction's LP was reported infeasible, which it cannot be")
-                self._add_columns(wider)
-                continue
+            found = self._optimum()
             mw = self._fixed.copy()
             duals = -found.row_duals * self._scale
-            mw[self._columns] += found.x[self._starts[-1] :]
+            mw[self._columns] += found.x[self._places]
             mw = np.where(mw > LEAST_AWARD_MW, np.minimum(mw, self.upper), 0)
             self.shadow_prices = [duals[rows].clip(0) for rows in self._rows]
             self.credit_prices = duals[self._starts[-1] :][: len(self._book.credit_limit)].clip(0)
@@ -179,19 +248,22 @@ class AuctionLp:
                 is_broken = self._add_broken(mw, is_exact=True)
             if is_broken or wants_to_move.any():
                 is_refactorised = False
-            elif is_refactorised or not self._has_drifted(mw):
+            elif is_refactorised or not self._has_drifted(mw, found.x):
                 break
             else:
                 self._model.refactorise()
                 is_refactorised = True
         return mw
 
-    def _has_drifted(self, mw: Floats) -> bool:
+    def _has_drifted(self, mw: Floats, x: Floats) -> bool:
         """On a grid of tiny reactances, HiGHS can break its own rows by 0.001 MW and not see it."""
-        return any(
-            (grid.use(cuts, mw) - cuts.room_mw > VIOLATION_MW).any()
-            for grid, cuts in zip(self._grids, self.cuts, strict=True)
-        )
+        for grid, cuts, known in zip(self._grids, self.cuts, self._excess_columns, strict=True):
+            excess = (
+                x[[known[group] for group in excess_groups(cuts.keys).tolist()]] if known else 0
+            )
+            if (grid.use(cuts, mw) - excess - cuts.room_mw > VIOLATION_MW).any():
+                return True
+        return False
 
     def restrict(self, upper: Floats, share: float) -> bool:
         """If these awards break a limit, make them the bids' caps and tighten what they break.
@@ -208,8 +280,6 @@ class AuctionLp:
             )
         self.upper = upper
         fixed = self._fixed[self._columns]
-        self._model.set_bounds(
-            self._starts[-1] + np.arange(len(fixed)), -fixed, upper[self._columns] - fixed
-        )
+        self._model.set_bounds(self._places, -fixed, upper[self._columns] - fixed)
         self._add_columns(np.setdiff1d(np.flatnonzero(upper < self._fixed - 1e-9), self._columns))
         return is_broken

@@ -47,7 +47,7 @@ def clairvoyant_book(auction: Auction, paths: Rights) -> Rights | None:
     forward = paths.changed(mw=_ample_mw(auction)[paths.sink])
     backward = forward.changed(source=paths.sink, sink=paths.source, price=-paths.price)
     bids = Bids.of(**Rights.concat([forward, backward]).columns())
-    awards = clear_dc(replace(auction, step_mw=0.0, collateral=None), bids)
+    awards = clear_dc(replace(auction, step_mw=0.0, collateral=None, limit_penalty=None), bids)
     if (bids.price - awards.clearing_price > _MARGIN).any():
         return None
     return paths.changed(mw=np.subtract(*awards.awarded_mw.reshape(2, -1)))

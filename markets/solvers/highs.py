@@ -182,10 +182,12 @@ class LinearModel:
         finally:
             self._highs.passOptions(usual)
 
-    def solve(self) -> Solution | None:
-        """Return the optimum, or None if the model is infeasible."""
+    def solve(self, is_persistent: bool = True) -> Solution | None:
+        """Return the optimum, or None if the model is infeasible. After a numerical failure, a
+        persistent solve tries slower methods before it raises SolveError."""
         highs = self._highs
-        for attempt in (self._run, self._run_afresh, self._run_interior):
+        attempts = self._run, self._run_afresh, self._run_interior
+        for attempt in attempts if is_persistent else attempts[:1]:
             attempt()
             status = highs.getModelStatus()
             if status in _INFEASIBLE:

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from ...markets.hours import MARKETS
+from ..report.findings import excess_findings
 from ..report.terminal import auction_progress, say, show_figures, show_table
 from ..results.store import Results
 from ..studies.one_shot.auction import AUCTION_MODELS, clear_auction
@@ -16,6 +17,8 @@ def _show(results: Results) -> None:
     show_table(results["awards"].iloc[:, :6], most=10)
     if raised := results.summary["raised_limits"]:
         say(f"Held rights or phase shifters exceed {raised} limits, now raised to their flow.")
+    for finding in excess_findings(results.summary):
+        say(finding)
     say_skipped(results.summary)
 
 
@@ -44,7 +47,13 @@ def main(arguments: Sequence[str]) -> None:
         "--step",
         type=float,
         metavar="MW",
-        help="round bids and awards down to this step; slow in a large auction",
+        help="round bids and awards down to this step; slow in a large auction with hard limits",
+    )
+    parser.add_argument(
+        "--limit-penalty",
+        type=float,
+        metavar="PRICE",
+        help="$/MWh at which a limit may be exceeded; default: limits are hard",
     )
     parser.add_argument("--market", choices=MARKETS, help="whose hour classes apply; default: pjm")
     parser.call(

@@ -91,6 +91,7 @@ sections:
     auction.contingencies: ["", "The outages that the rights sold must survive: none, all (N-1), or a file"]
     auction.options: ["", Whether the DC auction takes options]
     auction.step_mw: [MW, "Round bids and awards down to this step; 0 does not"]
+    auction.limit_penalty: [$/MWh, "The price at which the DC auction may exceed a limit; without it, limits are hard", market-model.md#a-full-grid]
     auction.loss_penalty: [$/MWh, On compensation for losses in the loss-allocating auction]
     auction.starts: ["", Starting points of an AC auction]
     calendar.market: ["", Whose hour classes apply]

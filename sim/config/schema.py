@@ -6,6 +6,7 @@ from typing import Any
 from ...agents.strategies.policy import Policy
 from ...markets.auction.calendar import Calendar
 from ...markets.auction.credit import CreditRules
+from ...markets.auction.excess import PENALTY_RANGE
 from ...markets.checks import one_of, within
 from ...markets.commitment.methods import BOUND_STEPS, KICKS, METHODS, MOST_COUNT, NODES
 from ...markets.dam.clearing import Penalties
@@ -48,6 +49,7 @@ class AuctionSettings:
     contingencies: str = "none"
     options: bool = True
     step_mw: float = within(0.0)
+    limit_penalty: float | None = within(None, *PENALTY_RANGE)  # None keeps the limits hard
     loss_penalty: float = within(25.0)
     starts: int = within(1, 1, 1000)
 

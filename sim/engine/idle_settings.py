@@ -41,6 +41,7 @@ _PRESET = (
     "arr.nominate",
     "auction.contingencies",
     "auction.options",
+    "auction.limit_penalty",
     "dam.gap",
     "dam.kicks",
     "dam.bound_steps",
@@ -133,7 +134,7 @@ def _auctions(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
             "auction.model auction.release auction.contingencies auction.step_mw "
             "auction.loss_penalty auction.starts arr.enabled arr.self_schedule credit.floor "
             "credit.haircut history.warmup_days history.days scenario.bids awards "
-            "arr.nominate auction.options forward.worlds forward.every_hours"
+            "arr.nominate auction.options auction.limit_penalty forward.worlds forward.every_hours"
         )
         if not (setup.has_real_time and virtual_traders(config)):
             keys += " agents"
@@ -149,6 +150,7 @@ def _auctions(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
         yield "auction.starts", "the DC auction's optimum is global"
     else:
         yield "auction.options", "an AC auction takes no options"
+        yield "auction.limit_penalty", "an AC auction's limits are always hard"
     if not config.arr.enabled:
         yield "arr.self_schedule arr.nominate", "arr.enabled is false"
     elif not config.history.warmup_days:

@@ -117,7 +117,9 @@ class MarketSetup:
             config.auction.contingencies, network, scenario.security, options
         )
         auction = Auction(network, security, hour_classes=classes, step_mw=config.auction.step_mw)
-        if config.auction.model != "dc":
+        if config.auction.model == "dc":
+            auction = replace(auction, limit_penalty=config.auction.limit_penalty)
+        else:
             if security.contingencies:
                 raise InputError(
                     "AC auctions take no contingencies; "

@@ -10,6 +10,7 @@ from .layout import term
 from .number_formats import counted, dollars, figure_text
 
 _LARGE_SHARE = 0.05  # of the rent: a part this large gets a note
+_NOTABLE_EXCESS_MW = 0.001
 _ESTIMATES = (
     "probability_underfunded",
     "funding_ratio",
@@ -143,8 +144,16 @@ def _warm_up_notes(summary: Mapping[str, Any]) -> list[str]:
     return [f"The agents' warm-up history drew on {summary['warm_up']}."]
 
 
-def idle_notes(summary: Mapping[str, Any]) -> list[str]:
-    return [f"{line}." for line in summary.get("idle_settings", ())]
+def warning_notes(summary: Mapping[str, Any]) -> list[str]:
+    """Return, for a report, the warnings that the terminal showed as the work went on."""
+    idle = [f"{line}." for line in summary.get("idle_settings", ())]
+    return [*(f"{line[:1].upper()}{line[1:]}." for line in summary.get("warnings", ())), *idle]
+
+
+def excess_findings(summary: Mapping[str, Any]) -> list[str]:
+    if (excess := summary.get("auction_excess_mw", 0.0)) < _NOTABLE_EXCESS_MW:
+        return []
+    return [f"Awards exceed the auction's limits, by at most {excess:,.3f} MW on any one."]
 
 
 def run_notes(summary: Mapping[str, Any]) -> list[str]:
@@ -158,6 +167,7 @@ def run_notes(summary: Mapping[str, Any]) -> list[str]:
             for key, text in _COUNTED.items()
             if summary.get(key, 0) >= 0.5
         ),
+        *excess_findings(summary),
         *_warm_up_notes(summary),
     ]
 

@@ -23,6 +23,7 @@ from .charts import (
     spec,
     text,
 )
+from .findings import excess_findings
 from .holdings import holdings_section
 from .layout import Page, Section, Table, Tile, largest
 from .network_map import network_map
@@ -136,7 +137,7 @@ def auction_page(results: Results) -> Page:
         notes.append("The bids have no dates, so sums are for one typical hour.")
     return Page(
         title=f"One auction on {summary['case']}",
-        findings=[finding],
+        findings=[finding, *excess_findings(summary)],
         tiles=_tiles(
             summary, "revenue", "objective", "awarded_mw", "worst_violation_mw", "duality_gap"
         ),

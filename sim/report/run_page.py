@@ -6,7 +6,7 @@ from typing import Any
 from ..results.store import Results
 from . import real_time_charts, shortfalls
 from .charts import Chart
-from .findings import idle_notes, run_findings, run_notes
+from .findings import run_findings, run_notes, warning_notes
 from .holdings import holdings_section, rights_of_a_run
 from .layout import Page, Section, Table, Tile, explained, largest
 from .market_structure import beside_real_markets, by_kind, has_kinds
@@ -93,6 +93,6 @@ def run_page(results: Results, holder: str | None) -> Page:
         title=f"{summary['case']}, {summary['hours']:,} hours, {first:%Y-%m-%d} to {last:%Y-%m-%d}",
         findings=run_findings(summary),
         tiles=[Tile.of(name, summary[name]) for name in _TILES if summary.get(name) is not None],
-        notes=[*run_notes(summary), *idle_notes(summary)],
+        notes=[*run_notes(summary), *warning_notes(summary)],
         sections=sections,
     )

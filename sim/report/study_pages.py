@@ -7,10 +7,10 @@ from .comparison_charts import comparison_charts
 from .findings import (
     comparison_finding,
     estimate_rows,
-    idle_notes,
     release_finding,
     study_finding,
     study_notes,
+    warning_notes,
 )
 from .layout import Page, Section, Table, Tile, term
 from .study_charts import adequacy_charts
@@ -50,7 +50,7 @@ def adequacy_page(results: Results) -> Page:
         title=f"Revenue adequacy on {summary['case']}, {summary['hours']:,} hours a replication",
         findings=findings,
         tiles=[*tiles, *_counts(results)],
-        notes=[*study_notes(summary), *idle_notes(summary)],
+        notes=[*study_notes(summary), *warning_notes(summary)],
         sections=[Section("Funding risk", dict(adequacy_charts(results)), tables)],
     )
 
@@ -77,7 +77,7 @@ def comparison_page(results: Results) -> Page:
         title=f"Strategies on {summary['case']}, {summary['hours']:,} hours a replication",
         findings=[comparison_finding(results)],
         tiles=[*tiles, *_counts(results)],
-        notes=[*study_notes(summary), *idle_notes(summary)],
+        notes=[*study_notes(summary), *warning_notes(summary)],
         sections=[
             Section("Strategies", dict(comparison_charts(results)), tables, [], introduction)
         ],

@@ -91,6 +91,7 @@ shadow_price: [shadow price, "What one more MW of the limit would be worth, in $
 flow_mw: [flow, MW on the constraint.]
 limit_mw: [limit, The most MW allowed.]
 raised_mw: [raised by, MW by which rights already held exceeded the limit.]
+excess_mw: [exceeded by, MW by which the awards pass the limit.]
 direction: [direction, "1 is away from the branch's first bus, and -1 towards it."]
 least: [least, "Its lowest payment under any reference, in $."]
 greatest: [greatest, Its highest.]

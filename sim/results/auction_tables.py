@@ -1,14 +1,18 @@
 """A run's tables of rounds, bids and rights. Together they account for every right settled."""
 
+import logging
+
 import numpy as np
 import pandas as pd
 
 from ...agents.iso.rounds import RoundResult
 from ...markets.auction.auction_round import Awards, award_table
+from ...markets.auction.excess import price_warnings
 from ...markets.columns import Labels
 from ...markets.rights import Bids, Rights
 from ..engine.replication import Replication
 
+log = logging.getLogger(__name__)
 _ROUND_COLUMNS = [
     "round",
     "time",
@@ -19,6 +23,14 @@ _ROUND_COLUMNS = [
     "worst_violation_mw",
     "duality_gap",
 ]
+
+
+def warn_of_auction_prices(multiple: float) -> list[str]:
+    """Log and return the warning, if one is due, for a price so many times the highest bid."""
+    lines = price_warnings(multiple, "auction.limit_penalty=PRICE")
+    for line in lines:
+        log.warning("%s", line)
+    return lines
 
 
 def _round_names(rounds: list[RoundResult], rows: list[int]) -> Labels:

@@ -96,6 +96,10 @@ class RunTotals(Observer):
         positive = years.pop("positive_targets")
         return years.assign(funding_ratio=list(map(_funding_ratio, years["deficit"], positive)))
 
+    def price_multiple(self) -> float:
+        """Return the most, in any round, that hard limits raised a price over the highest bid."""
+        return max((result.awards.price_multiple for result in self._run.rounds), default=0.0)
+
     def _share_to_load(self) -> float:
         rent = self._sums["congestion_rent"]
         if rent <= SHORT_DOLLARS:
@@ -143,6 +147,7 @@ class RunTotals(Observer):
             "loss_surplus": sums["loss_surplus"],
             **{f"{name}h": sums[name] for name in _ENERGIES},
             **{f"{name}_hours": int(sums[name]) for name in _FLAGS},
+            "auction_excess_mw": max((r.awards.excess_mw for r in self._run.rounds), default=0.0),
             "defaults": int(treasury.has_defaulted.sum()),
         }
         if self._worst_case:

@@ -81,12 +81,15 @@ class Adequacy:
         run = world.replication(config.agents, config.auction.release)
         totals = run_for_totals(run, bool(config.output.worst_case))
         whole = totals.summary()
+        multiple = totals.price_multiple()
         curve = []
         for release in sorted(set(config.releases)):
             if release == config.auction.release:
                 summary = whole
             else:
-                summary = run_for_totals(world.replication(config.agents, release)).summary()
+                variant = run_for_totals(world.replication(config.agents, release))
+                summary = variant.summary()
+                multiple = max(multiple, variant.price_multiple())
             curve.append([release, *(summary[key] for key in _CURVE)])
         holders = totals.holders.table()
         return {
@@ -94,6 +97,7 @@ class Adequacy:
             "causes": totals.causes.table().to_numpy().tolist(),
             "profits": dict(zip(holders["holder"], holders["profit"], strict=True)),
             "curve": curve,
+            "price_multiple": multiple,
         }
 
     def is_enough(self, record: Record) -> bool:

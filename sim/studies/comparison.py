@@ -48,12 +48,14 @@ class Comparison:
         field = {f"field {name}": settings for name, settings in config.agents.items()}
         line_ups = [(ALONE, [name], field) for name in self._names] + [(TOGETHER, self._names, {})]
         rows = []
+        multiple = 0.0
         for mode, names, others in line_ups:
             agents = {**others, **{name: config.strategies[name] for name in names}}
             totals = run_for_totals(world.replication(agents, config.auction.release))
             holders = totals.holders.table().set_index("holder")
             rows += [[mode, name, *holders.loc[name, _KEPT].astype(float)] for name in names]
-        return {"rows": rows}
+            multiple = max(multiple, totals.price_multiple())
+        return {"rows": rows, "price_multiple": multiple}
 
     def is_enough(self, record: Record) -> bool:
         return False

@@ -14,6 +14,7 @@ from ..engine.participants import configured
 from ..engine.setup import MarketSetup
 from ..engine.simulator import Simulator
 from ..engine.warm_up import warm_up_basis
+from ..results.auction_tables import warn_of_auction_prices
 from ..results.csv_tables import csv_files
 from ..results.file_guard import REPORT
 from ..results.folder import CONFIG, ResultFolder
@@ -138,9 +139,16 @@ def _study_results(kind: type[Study], invocation: Invocation, hooks: Hooks) -> R
     with hooks.progress("replications", config.replications) as advance:
         count = _run_missing(checkpoints, study, config, advance)
     failures = _failures(invocation, study, checkpoints, count)
-    results = study.sum_up(
-        (number, record) for number, record in checkpoints.records(count) if "error" not in record
-    )
+    multiple = 0.0
+
+    def finished() -> Iterator[tuple[int, Record]]:
+        nonlocal multiple
+        for number, record in checkpoints.records(count):
+            if "error" not in record:
+                multiple = max(multiple, record.get("price_multiple", 0.0))
+                yield number, record
+
+    results = study.sum_up(finished())
 
     summary = {
         "command": study.command,
@@ -151,6 +159,7 @@ def _study_results(kind: type[Study], invocation: Invocation, hooks: Hooks) -> R
         "seed": config.seed,
         "warm_up": warm_up_basis(setup, config.all_agents()),
         "idle_settings": idle,
+        "warnings": warn_of_auction_prices(multiple),
         "replications": count - len(failures),
         "failed": len(failures),
         "confidence": config.confidence,

@@ -5,10 +5,12 @@ from dataclasses import asdict
 from typing import Any, Literal
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from ....markets.auction.ac import AcRules, clear_ac
 from ....markets.auction.auction_round import Auction, Awards, award_table
 from ....markets.auction.dc import clear_dc
+from ....markets.auction.excess import PENALTY_RANGE, price_warnings
 from ....markets.errors import InputError, name_some
 from ....markets.hours import HourClasses
 from ....markets.rights import Bids, Rights
@@ -50,18 +52,24 @@ def clear_auction(
     hubs: Source | None = None,
     interfaces: Source | None = None,
     options: ReadOptions | None = None,
+    limit_penalty: float | None = None,
 ) -> Results:
     """Clear one FTR auction at uniform prices.
 
     `bids` and `held` are files or DataFrames, in MW and $/MWh. `release` is the share of every
-    limit on sale, `step` is in MW and `loss_penalty` in $/MWh. The tables are `awards`, with costs
-    in $, and `constraints`.
+    limit on sale, `step` is in MW and `loss_penalty` in $/MWh. With `limit_penalty`, the DC
+    auction may exceed a limit at that many $/MWh. The tables are `awards`, with costs in $, and
+    `constraints`.
     """
     require("model", model, *AUCTION_MODELS)
     require_range("release", release, 0, 10)
     require_range("loss penalty", loss_penalty, 0, 1e9)
     require_range("starts", starts, 1, 1000)
     require_range("step", step, 0, 1e6)
+    if limit_penalty is not None:
+        require_range("limit penalty", limit_penalty, *PENALTY_RANGE)
+        if model != "dc":
+            raise InputError("limit penalty applies to the DC auction; AC limits are always hard")
     if starts > 1 and model == "dc":
         raise InputError("starts applies to the AC auctions; the DC optimum is global")
     if loss_penalty != AcRules().loss_penalty and model != "ac-loss-allocating":
@@ -73,9 +81,21 @@ def clear_auction(
     offered = read_bids(bids, network, classes, options)
     rights = Rights.empty() if held is None else read_rights(held, network, classes, options)
 
-    auction = Auction(network, security, rights, release, hour_classes=classes, step_mw=step)
+    auction = Auction(
+        network,
+        security,
+        rights,
+        release,
+        hour_classes=classes,
+        step_mw=step,
+        limit_penalty=limit_penalty,
+    )
     rules = AcRules(model == "ac-loss-allocating", loss_penalty, starts)
-    awards = clear_dc(auction, offered) if model == "dc" else clear_ac(auction, offered, rules)
+    with threadpool_limits(1):
+        awards = clear_dc(auction, offered) if model == "dc" else clear_ac(auction, offered, rules)
+    warnings = price_warnings(awards.price_multiple, "--limit-penalty PRICE")
+    for line in warnings:
+        log.warning("%s", line)
     if rules.allocate_losses:
         _warn_of_bills_above_bids(offered, awards)
     if len(idle := offered.id[awards.hours == 0]):
@@ -90,8 +110,10 @@ def clear_auction(
         "awarded_mw": float(awards.awarded_mw.sum()),
         **asdict(awards.certificate),
         "raised_limits": int((awards.constraints["raised_mw"] > 0).sum()),
+        "exceeded_limits": int((awards.constraints["excess_mw"] > 0).sum()),
+        "auction_excess_mw": awards.excess_mw,
         "skipped_contingencies": list(awards.skipped_contingencies),
-        "notes": list(case.notes),
+        "notes": [*case.notes, *warnings],
     }
     return Results(
         summary,

@@ -9,108 +9,24 @@ from ftrsim.markets.auction.calendar import Calendar, Round, Series, schedule_ro
 from ftrsim.markets.auction.dc import clear_dc
 from ftrsim.markets.dam.clearing import Conditions
 from ftrsim.markets.dam.dc.market import DcMarket
-from ftrsim.markets.grid.network import GridState, Hubs
-from ftrsim.markets.grid.security import Contingency, Interface, Security, single_outages
-from ftrsim.markets.grid.topology import Topology
+from ftrsim.markets.grid.network import GridState
+from ftrsim.markets.grid.security import Security, single_outages
 from ftrsim.markets.rights import Bids
 from ftrsim.scenarios.grids.cases import DATA
 from ftrsim.sim import clear_auction
-from grids import grid, plain_flows, random_grid, random_offers, seeds
+from grids import grid, random_grid, random_offers, seeds
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from random_auctions import AUGUST, JULY, QUARTER, plain_lp, random_auction, random_bids, use_method
 from scipy.optimize import linprog
 
 LINE = grid([(1, 2, 0.1, 100)], [0, 0])
-JULY = ("2025-07-01", "2025-07-31")
-AUGUST = ("2025-08-01", "2025-08-31")
-QUARTER = ("2025-07-01", "2025-09-30")
 
 
 def on_line(mw, price, **columns):
     return Bids.of(
         **{"id": np.arange(len(mw)), "source": 0, "sink": 1, "mw": mw, "price": price, **columns}
     )
-
-
-def random_bids(rng, points, count, dated=True):
-    source = rng.integers(points, size=count)
-    start, end = (
-        np.array([JULY, AUGUST, QUARTER])[rng.integers(3, size=count)].T
-        if dated
-        else ("NaT", "NaT")
-    )
-    return Bids.of(
-        id=np.arange(count),
-        source=source,
-        sink=(source + rng.integers(1, points, count)) % points,
-        mw=rng.uniform(5, 90, count),
-        price=rng.uniform(-2, 10, count),
-        is_option=rng.random(count) < 0.3,
-        hour_class=rng.choice(["24h", "on_peak", "off_peak"], count) if dated else "24h",
-        start=start,
-        end=end,
-    )
-
-
-def random_auction(rng):
-    """Options, sales, a hub, classes, overlapping terms, N-1, a double outage and an interface."""
-    network = replace(
-        random_grid(rng, 6), hubs=Hubs(hub=["hub"] * 3, bus=[0, 2, 4], weight=[1, 2, 3])
-    )
-    pair = Contingency("pair", tuple(rng.choice(len(network.branches), 2, replace=False)))
-    security = Security(
-        (*single_outages(network), pair), (Interface("cut", (0, 1), (1.0, -1.0), -50, 70),)
-    )
-    held = random_bids(rng, 7, 4).as_rights()
-    held = held.changed(mw=held.mw / 2)
-    sales = Bids.of(**held.changed(id="sale" + held.id, mw=held.mw * 0.8).columns(), is_sale=True)
-    return Auction(network, security, held, release=0.8), Bids.concat(
-        [random_bids(rng, 7, 12), sales]
-    )
-
-
-def use_method(patch, method):
-    patch.setattr(dc, "SIFT_FROM_BIDS", 10**6 if method == "whole" else 0)
-    patch.setattr(dc, "INTERIOR_FROM_BUSES", 0 if method == "interior" else 10**6)
-
-
-def plain_lp(auction, bids):
-    """Return each bid's hours, and rows and limits for every distinct hour, case and direction."""
-    network, classes = auction.network, auction.hour_classes
-    times = classes.hours(*np.array(QUARTER, "datetime64[D]"))
-    both = Rights.concat([bids.as_rights(), auction.held])
-    weights, n = network.point_weights.toarray(), len(network.buses)
-    cases = [()] + [
-        c.branches
-        for c in auction.security.contingencies
-        if not Topology(network).splits(c.branches)
-    ]
-    in_force = both.covers(classes.dates(times), classes.masks(times))
-    sign = np.where(bids.is_sale, -1, 1)
-    rows = []
-    room = []
-    for out in cases:
-        shift = plain_flows(network, np.zeros(n), out)
-        flows = np.array(
-            [
-                plain_flows(network, weights[a] - weights[b], out) - shift
-                for a, b in zip(both.source, both.sink, strict=True)
-            ]
-        ).T
-        for way in (1, -1):
-            limit = network.branches.emergency_mw if out else network.branches.rating_mw
-            d = flows
-            shifter_flow = shift
-            if not out:
-                limit = np.append(limit, 70 if way > 0 else 50)
-                d = np.vstack([d, d[0] - d[1]])
-                shifter_flow = np.append(shifter_flow, shifter_flow[0] - shifter_flow[1])
-            loads = np.where(both.is_option, np.maximum(way * d, 0), way * d)
-            for active in np.unique(in_force, axis=0):
-                rows.append((loads * active)[:, : len(bids)] * sign)
-                fixed = (loads * active)[:, len(bids) :] @ auction.held.mw + way * shifter_flow
-                room.append(np.maximum(auction.release * limit - fixed, 0))
-    return in_force[:, : len(bids)].sum(axis=0), np.vstack(rows), np.concatenate(room)
 
 
 def test_the_three_bus_auction_clears_as_published():
@@ -148,7 +64,7 @@ def test_the_objective_equals_a_plain_lp_and_every_award_agrees_with_its_price(m
         patch.setattr(lp, "_SPARE_BIDS", 1)
         patch.setattr(lp, "_BIDS_PER_ROW", 0)
         awards = clear_dc(auction, bids)
-    (hours, rows, room), sign = plain_lp(auction, bids), np.where(bids.is_sale, -1, 1)
+    (hours, rows, room, _), sign = plain_lp(auction, bids), np.where(bids.is_sale, -1, 1)
     best = linprog(
         -sign * bids.price * hours, rows, room, bounds=np.column_stack([0 * bids.mw, bids.mw])
     )
@@ -165,8 +81,8 @@ def test_the_objective_equals_a_plain_lp_and_every_award_agrees_with_its_price(m
 def test_a_solution_that_has_drifted_over_a_limit_is_worked_out_anew(monkeypatch):
     solve, refactorise = lp.LinearModel.solve, lp.LinearModel.refactorise
 
-    def drifted(model):
-        found = solve(model)
+    def drifted(model, **options):
+        found = solve(model, **options)
         found.x[-1] += 0.001
         return found
 
@@ -197,7 +113,7 @@ def test_the_certificate_exposes_a_solver_that_is_wrong(monkeypatch):
 def test_rounded_awards_stay_feasible_and_never_win_against_their_price(seed, step):
     auction, bids = random_auction(np.random.default_rng(seed))
     awards = clear_dc(replace(auction, step_mw=step), bids)
-    _, rows, room = plain_lp(auction, bids)
+    _, rows, room, _ = plain_lp(auction, bids)
     assert awards.awarded_mw / step == pytest.approx((awards.awarded_mw / step).round(), abs=1e-9)
     assert (rows @ awards.awarded_mw <= room + 1e-5).all()
     assert not awards.awarded_mw[
@@ -292,7 +208,7 @@ def test_a_sifted_auction_with_credit_limits_equals_a_plain_lp(seed):
         patch.setattr(dc, "SIFT_FROM_BIDS", 0)
         patch.setattr(lp, "_SPARE_BIDS", 1)
         awards = clear_dc(replace(auction, collateral=Collateral(per_mw, limits)), bids)
-    hours, rows, room = plain_lp(auction, bids)
+    hours, rows, room, _ = plain_lp(auction, bids)
     best = linprog(
         np.where(bids.is_sale, 1, -1) * bids.price * hours,
         np.vstack([rows, *(per_mw * (bids.holder == holder) for holder in limits)]),

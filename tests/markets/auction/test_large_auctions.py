@@ -46,9 +46,9 @@ def test_the_interior_method_meets_credit_limits_of_many_millions(monkeypatch):
 def test_the_simplex_goes_on_from_where_the_interior_method_failed(monkeypatch):
     handed = []
 
-    def simplex(book, grids, estimate):
+    def simplex(book, grids, estimate, penalty):
         handed.append(((book.value - estimate.margin) / book.hours)[book.column])
-        return lp.AuctionLp(book, grids, estimate)
+        return lp.AuctionLp(book, grids, estimate, penalty)
 
     monkeypatch.setattr(dc, "AuctionLp", simplex)
     monkeypatch.setattr(dc, "INTERIOR_FROM_BUSES", 0)
