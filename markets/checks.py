@@ -1,9 +1,10 @@
 """Declared ranges and choices for settings, so that a bad value fails at once and by name."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import field, fields, is_dataclass
 from numbers import Real
-from typing import Any
+from typing import Any, get_origin
 
 from .errors import InputError
 
@@ -25,6 +26,10 @@ def check(settings: Any, path: str = "") -> None:
     for spec in fields(settings):
         name = path + spec.name
         value = getattr(settings, spec.name)
+        if spec.type in (int, float) and (value is None or isinstance(value, list | dict)):
+            raise InputError(f"{name} must be a number, not {value!r}")
+        if get_origin(spec.type) is list and not isinstance(value, Iterable | None):
+            raise InputError(f"{name} must be a list, such as [{value}]")
         for k, item in enumerate(value if isinstance(value, list) else [value]):
             if is_dataclass(item):
                 check(item, f"{name}[{k}]." if isinstance(value, list) else f"{name}.")

@@ -70,7 +70,7 @@ def collect_bids(strategy: Strategy, view: MarketView) -> Bids:
     try:
         bids = list(strategy.bid(view) or ())
     except Exception as error:
-        raise users_error(who, error) from error
+        raise users_error(who, error, strategy) from error
     points = {name: k for k, name in enumerate(view.network.points)}
     rows = []
     for number, bid in enumerate(bids):

@@ -55,7 +55,7 @@ def collect_virtuals(strategy: Any, view: DayView) -> VirtualBids:
         given = strategy.bid_virtuals(view) or ()
         bids = list(given) if isinstance(given, Iterable) else [given]
     except Exception as error:
-        raise users_error(who, error) from error
+        raise users_error(who, error, strategy) from error
     points = {name: k for k, name in enumerate(view.network.points)} if bids else {}
     rows = []
     for number, bid in enumerate(bids, 1):

@@ -5,7 +5,6 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ...markets.auction.credit import CreditRules
 from ...markets.checks import check, within
 from ...markets.hours import ALL_HOURS
 from .outlook import SMALLEST_MW, TermOutlook
@@ -38,7 +37,7 @@ class Budgeted:
         mw, price = np.array([(b.mw, b.price) for b in bids if b.side == "buy"]).reshape(-1, 2).T
         cost = outlook.hours * mw @ np.abs(price)
         # The auction enforces the credit limit exactly; this only avoids bidding far past it.
-        least_collateral = outlook.hours * mw.sum() * CreditRules().floor
+        least_collateral = outlook.hours * mw.sum() * view.credit_floor
         scale = min(
             1.0,
             outlook.budget_left(self.budget) / (cost or 1),

@@ -1,14 +1,31 @@
-"""Errors in users' own code, as one line each."""
+"""Errors from a participant's or a user's code, as one line that says whose they are."""
 
 import traceback
 from pathlib import Path
 
-from ...markets.errors import InputError
+from ...markets.errors import InputError, SolveError
 
 
-def users_error(who: str, error: Exception) -> InputError:
-    """Return a participant's exception as one line that says where it came from."""
+class ModelFailure(SolveError):
+    """The ISO's model failed in a run that a participant had asked for."""
+
+
+def describe(error: Exception) -> str:
     place = traceback.extract_tb(error.__traceback__)[-1]
-    return InputError(
-        f"{who}: {type(error).__name__}: {error} ({Path(place.filename).name}, line {place.lineno})"
-    )
+    return f"{type(error).__name__}: {error} ({Path(place.filename).name}, line {place.lineno})"
+
+
+def users_error(who: str, error: Exception, strategy: object = None) -> InputError | SolveError:
+    """Return an exception as one line that says where it came from.
+
+    It is the user's bad input, unless a solver, the ISO's model or a strategy that ships failed.
+    """
+    if isinstance(error, ModelFailure):
+        return SolveError(str(error))
+    if isinstance(error, SolveError):
+        return SolveError(f"a solver failed for {who}: {error}")
+    if not type(strategy).__module__.startswith("ftrsim."):
+        return InputError(f"{who}: {describe(error)}")
+    if isinstance(error, InputError):
+        return InputError(f"{who}: {error}")
+    return SolveError(f"ftrsim's own {type(strategy).__name__} failed: {describe(error)}")

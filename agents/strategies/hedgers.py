@@ -8,6 +8,7 @@ import numpy as np
 from ...markets.checks import one_of, within
 from ...markets.columns import Floats, Ints
 from ...markets.dam.history import History
+from ...markets.errors import InputError
 from ...markets.grid.network import Network
 from ...markets.offers import Generators
 from ...markets.rights import Rights
@@ -82,7 +83,7 @@ class LoadHedger(Hedger):
 
     def bid(self, view: MarketView) -> list[Bid]:
         if unknown := set(map(str, self.zones)) - set(view.network.points):
-            raise ValueError(f"zone {min(unknown)!r} is not a pricing point")
+            raise InputError(f"zone {min(unknown)!r} is not a pricing point")
         return super().bid(view)
 
     def trades(
@@ -119,7 +120,7 @@ class GeneratorHedger(Hedger):
         self, history: History, network: Network, generators: Generators
     ) -> tuple[Ints, Ints, Floats]:
         if unknown := set(map(str, self.generators)) - set(generators.id):
-            raise ValueError(f"{min(unknown)!r} is not a generator")
+            raise InputError(f"{min(unknown)!r} is not a generator")
         owned = (
             np.isin(generators.id, list(map(str, self.generators)))
             if self.generators

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...markets.columns import Bools, Dates, Floats
+from ...markets.errors import InputError
 from ...markets.hours import ALL_HOURS, HourClasses
 from ...markets.rights import Rights, mean_path_values
 from .evidence import Notices, past_class, season_weights, shared
@@ -47,7 +48,7 @@ class TermOutlook:
         self.hour_class = hour_class
         self.term = term = view.terms[0]
         if hour_class not in view.hour_classes.names:
-            raise ValueError(f"hour_class must be one of {', '.join(view.hour_classes.names)}")
+            raise InputError(f"hour_class must be one of {', '.join(view.hour_classes.names)}")
         self._term_hours = term_hours(view, term, hour_class)
         self.hours = self._term_hours.count
         self.dates = np.arange(term.start, term.end + np.timedelta64(1, "D"))

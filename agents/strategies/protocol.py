@@ -8,15 +8,18 @@ from typing import Any, Protocol
 import numpy as np
 import pandas as pd
 
+from ...markets.auction.credit import CreditRules
 from ...markets.brief import Brief
 from ...markets.columns import Floats, Ints
 from ...markets.dam.clearing import Binding
 from ...markets.dam.history import History
+from ...markets.errors import InputError, SolveError
 from ...markets.grid.network import GridState, Network
 from ...markets.grid.security import Security
 from ...markets.hours import ALL_HOURS, HourClasses
 from ...markets.offers import Generators
 from ...markets.rights import Rights
+from .errors import ModelFailure, describe
 
 
 @dataclass(frozen=True)
@@ -101,6 +104,7 @@ class MarketView(Brief):
         credit: $ of collateral still free; infinite without a limit.
         random: Own stream, new for each round.
         profit: Own, in $, up to the latest month's close.
+        credit_floor: The least collateral that a right needs, in $/MWh.
     """
 
     name: str
@@ -123,6 +127,7 @@ class MarketView(Brief):
     _model: Callable[[np.datetime64, np.datetime64, bool, int], Forward] | None = field(
         default=None, repr=False
     )
+    credit_floor: float = CreditRules().floor
 
     def run_forward(self, term: Term | None = None, notices: bool = True, draw: int = 0) -> Forward:
         """Run the ISO's model over a term on sale, by default the longest.
@@ -140,7 +145,13 @@ class MarketView(Brief):
             raise ValueError(f"run_forward needs a Term within {whole.start} to {whole.end}")
         if notices not in (True, False) or operator.index(draw) < 0:
             raise ValueError("run_forward takes notices=True or False, and a draw of 0 or more")
-        return self._model(term.start, term.end, bool(notices), int(draw))
+        try:
+            return self._model(term.start, term.end, bool(notices), int(draw))
+        except InputError:
+            raise
+        except Exception as error:
+            cause = error if isinstance(error, SolveError) else describe(error)
+            raise ModelFailure(f"a forward run of the ISO's model failed: {cause}") from error
 
 
 # Few strategies read it, and making it for a whole field would take longer than their bidding.

@@ -9,6 +9,7 @@ from ...markets.checks import within
 from ...markets.columns import DATE
 from ...markets.rights import Rights
 from .budgeted import Budgeted, Forecaster
+from .evidence import past_class
 from .outlook import TermOutlook
 from .protocol import Bid, MarketView
 
@@ -69,7 +70,8 @@ class Learner(SpreadSpeculator):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._shades: dict[str, float] = {}
+        self._shades: dict[str, float] = {}  # by round
+        self._term_hours: dict[str, int] = {}  # by round: those of its class in the term bid for
 
     def _best_shade(self, view: MarketView) -> float | None:
         bids = view.past_bids
@@ -78,15 +80,17 @@ class Learner(SpreadSpeculator):
         if not len(bids):
             return None
         believed = (bids["price"] / bids["round"].map(self._shades)).to_numpy()
-        total = np.pad(history.congestion.cumsum(axis=0), ((1, 0), (0, 0)))
-        first = np.searchsorted(history.dates, bids["start"].to_numpy(DATE))
-        after = np.searchsorted(history.dates, bids["end"].to_numpy(DATE), "right")
+        in_class = past_class(view, self.hour_class)
+        dates = history.dates[in_class]
+        total = np.pad(history.congestion[in_class].cumsum(axis=0), ((1, 0), (0, 0)))
+        first = np.searchsorted(dates, bids["start"].to_numpy(DATE))
+        after = np.searchsorted(dates, bids["end"].to_numpy(DATE), "right")
         source, sink = (view.network.points.get_indexer(bids[c]) for c in ("source", "sink"))
         earned = (
             total[after, sink] - total[after, source] - total[first, sink] + total[first, source]
         )
         # Hours that have not come yet are taken at the value believed when bidding.
-        hours = 24 * ((bids["end"] - bids["start"]).dt.days.to_numpy() + 1)
+        hours = bids["round"].map(self._term_hours).to_numpy()
         cost = bids["clearing_price"].to_numpy()
         profit = bids["mw"].to_numpy() * (
             earned + (hours - (after - first)) * believed - hours * cost
@@ -98,6 +102,7 @@ class Learner(SpreadSpeculator):
         )
 
     def bid(self, view: MarketView) -> list[Bid]:
+        self._term_hours[view.round] = TermOutlook(view, self.hour_class).hours
         if (best := self._best_shade(view)) is not None:
             self.shade += self.rate * (best - self.shade)
         self._shades[view.round] = self.shade

@@ -52,10 +52,10 @@ class ScheduledRound:
 
 def spans(first: np.datetime64, last: np.datetime64, months: int) -> list[Span]:
     """Cut the dates into terms of so many months, counted from the month of the first."""
-    starts = np.arange(first.astype("datetime64[M]"), last.astype("datetime64[M]") + 1, months)
-    return [
-        (max(m.astype(DATE), first), min((m + months).astype(DATE) - _DAY, last)) for m in starts
-    ]
+    month = np.timedelta64(1, "M")
+    term = months * month
+    starts = np.arange(first.astype("datetime64[M]"), last.astype("datetime64[M]") + month, term)
+    return [(max(m.astype(DATE), first), min((m + term).astype(DATE) - _DAY, last)) for m in starts]
 
 
 def schedule_rounds(

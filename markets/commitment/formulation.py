@@ -247,8 +247,9 @@ class Formulation:
         hour = network.hour
         factors = network.factors
         self._flexible = model.variables(problem.flexible_price, 0, problem.flexible_mw)
+        most_unserved_mw = problem.most_unserved_mw + network.circulating_mw()
         self._unserved = model.variables(
-            problem.penalties.unserved, 0, problem.most_unserved_mw * problem.may_give_way
+            problem.penalties.unserved, 0, most_unserved_mw * problem.may_give_way
         )
         self._surplus = model.variables(
             problem.penalties.surplus, 0, problem.most_surplus_mw * problem.may_give_way
@@ -266,7 +267,7 @@ class Formulation:
         model.add(rows, self._flexible[hour], (problem.flexible_buses @ factors.T).T)
         model.add(rows, self._discharge[hour], factors[:, problem.stores.bus])
         model.add(rows, self._charge[hour], -factors[:, problem.stores.bus])
-        model.add(rows, self._unserved[hour], factors * (problem.most_unserved_mw[hour] > 0))
+        model.add(rows, self._unserved[hour], factors * (most_unserved_mw[hour] > 0))
         model.add(rows, self._surplus[hour], -factors)
         price = np.full(network.overload.max() + 1, problem.penalties.overload)
         overloads = model.variables(price, 0, np.inf)

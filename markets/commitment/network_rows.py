@@ -133,6 +133,11 @@ class NetworkRows:
             span.losses = linearise(span.topology, span.islands, span.point)
         self._gather()
 
+    def circulating_mw(self) -> Floats | float:
+        """Return, by hour and bus, injections that cover the losses of phase shifters' flows."""
+        parts = [span.losses.circulating_mw(span.islands) for span in self.spans if span.losses]
+        return np.vstack(parts) if parts else 0.0
+
     def lmp(self, row_price: Floats) -> Floats:
         """Return hours by buses."""
         first = np.searchsorted(self.hour, np.arange(self.hour[-1] + 1))

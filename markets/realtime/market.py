@@ -41,8 +41,8 @@ def _in_one_layout(arrays: Any) -> Any:
 
 def _in_turn(
     curves: Curves, rows: Rows, units: Units, before: UnitsNow
-) -> tuple[Dispatched, UnitsNow]:
-    """Return the intervals' dispatch, and the units after it."""
+) -> tuple[Dispatched, UnitsNow] | None:
+    """Return the intervals' dispatch and the units after it, or None if one has no optimum."""
     count, generators = units.is_available.shape
     now = deepcopy(before)
     found = Dispatched(
@@ -53,9 +53,7 @@ def _in_turn(
     )
     lp, work = blank_work(curves, rows, generators)
     given = _in_one_layout(curves), _in_one_layout(rows), _in_one_layout(units)
-    if not dispatch_intervals(lp, work, *given, now, found):
-        raise SolveError("the real-time dispatch found no optimum")
-    return found, now
+    return (found, now) if dispatch_intervals(lp, work, *given, now, found) else None
 
 
 class RealTimeMarket:
@@ -83,7 +81,7 @@ class RealTimeMarket:
         self._link_buses = link_injections(network)
         self._known = LazyLimits()
         self._unscheduled = np.zeros((2, 1, len(offers.generators)))  # the day's cost and revenue
-        say_if_uncompiled(dispatch_intervals, "the real-time dispatch, which takes some seconds")
+        say_if_uncompiled(dispatch_intervals, "the real-time dispatch", "some seconds")
 
     def clear(
         self,
@@ -113,7 +111,7 @@ class RealTimeMarket:
 
         before = self._fleet.now
         rows, found, injection_mw = self._dispatch(
-            grid, schedule, ranges, units, fixed_mw, day_ahead
+            grid, schedule, ranges, units, fixed_mw, day_ahead, actual
         )
         cleared = self._clearing(grid, rows, found, injection_mw, actual)
         running = replace(actual, online=found.on)
@@ -141,16 +139,25 @@ class RealTimeMarket:
         units: Units,
         fixed_mw: Floats,
         day_ahead: Clearing,
+        actual: Conditions,
     ) -> tuple[Rows, Dispatched, Floats]:
         """Go through the intervals again for as long as their flows break a limit unseen, and a few
         times more if losses or quadratic costs were reckoned far from where they ended."""
         resources = self._resources
         centre_mw = schedule.mw
+        low_mw, high_mw = ranges
         refinements = 0
         while True:
-            curves = resources.curves(schedule, centre_mw, *ranges)
             rows = grid.rows(fixed_mw, day_ahead, self._penalties)
-            found, now = _in_turn(curves, rows, units, self._fleet.now)
+            curves = resources.curves(schedule, centre_mw, low_mw, high_mw)
+            if (solved := _in_turn(curves, rows, units, self._fleet.now)) is None:
+                # Loop flow and phase shifters make losses, also on an island that has no supply.
+                wider_mw = high_mw.copy()
+                wider_mw[:, resources.shed] += grid.unbilled_draw_mw(actual)
+                curves = resources.curves(schedule, centre_mw, low_mw, wider_mw)
+                if (solved := _in_turn(curves, rows, units, self._fleet.now)) is None:
+                    raise SolveError("the real-time dispatch found no optimum")
+            found, now = solved
             injection_mw = fixed_mw + found.mw @ resources.buses
             if grid.add_broken(injection_mw):
                 continue

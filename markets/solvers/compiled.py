@@ -3,11 +3,14 @@
 import hashlib
 import logging
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+
+from .numba_cache import TolerantCache
 
 log = logging.getLogger(__name__)
 
@@ -26,10 +29,11 @@ def _digest(folder: Path) -> str:
 def _compile(function: F, **options: Any) -> F:
     function.__qualname__ += f"_{_digest(Path(function.__code__.co_filename).parent)}"
     options |= {"_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
-    try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:  # no folder can be written, so each process compiles for itself
-        return cast(F, numba.njit(**options)(function))
+    dispatcher = numba.njit(**options)(function)
+    if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
+        with suppress(RuntimeError):  # no folder can be written, so each process compiles
+            dispatcher._cache = TolerantCache(function)
+    return cast(F, dispatcher)
 
 
 def compiled(function: F) -> F:
@@ -49,7 +53,10 @@ def inlined(function: F) -> F:
 
 
 @cache
-def say_if_uncompiled(function: Any, what: str) -> None:
+def say_if_uncompiled(function: Any, name: str, takes: str) -> None:
+    if not hasattr(function, "stats"):
+        log.warning("NUMBA_DISABLE_JIT is set, so %s runs as plain Python, far slower", name)
+        return
     folder = function.stats.cache_path
     if not (folder and any(Path(folder).glob(f"*{function.py_func.__qualname__}*"))):
-        log.warning("compiling %s the first time", what)
+        log.warning("compiling %s, which takes %s the first time", name, takes)

@@ -10,6 +10,7 @@ from scipy.linalg.lapack import dpotrf, dpotrs
 
 from ..columns import Floats
 from .highs import LinearModel, Solution
+from .least_duals import least_duals
 
 _MOST_STEPS = 80
 _RESIDUAL_MW = 5e-8
@@ -134,7 +135,8 @@ def solve_separable(
 ) -> Solution | None:
     """Minimise cost·x + quadratic·x² over 0 ≤ x ≤ width, with matrix @ x ≤ high.
 
-    The first `equalities` rows hold exactly. Returns None if that is infeasible.
+    The first `equalities` rows hold exactly. Returns None if that is infeasible. Where the duals
+    are not unique, `least_duals` chooses them.
     """
     columns = np.flatnonzero(width > 1e-9)
     rows = np.flatnonzero(np.isfinite(high))
@@ -147,9 +149,14 @@ def solve_separable(
     )
     with np.errstate(all="ignore"):
         found = _interior_point(*parts, equalities) if len(columns) else None
-    if found is None:
-        return _in_blocks(cost, quadratic, width, matrix, high, equalities)
-    x = np.zeros(len(cost))
-    duals = np.zeros(len(high))
-    x[columns], duals[rows] = found
+    if found is not None:
+        x = np.zeros(len(cost))
+        duals = np.zeros(len(high))
+        x[columns], duals[rows] = found
+    elif in_blocks := _in_blocks(cost, quadratic, width, matrix, high, equalities):
+        x, duals = in_blocks.x, in_blocks.row_duals
+    else:
+        return None
+    slope = (cost + 2 * quadratic * x)[columns]
+    duals[rows] = least_duals(duals[rows], x[columns], slope, *parts[2:4], equalities)
     return Solution(x, duals, float((cost + quadratic * x) @ x))

@@ -10,19 +10,20 @@ import re
 import shutil
 import tempfile
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
-from filelock import FileLock
-
 from ...markets.errors import InputError
+from ..locks import acquire_lock
 from .frames import Damaged, check_frames
 
 log = logging.getLogger(__name__)
 
 _ENTRY = re.compile(r"[0-9a-f]{64}\.cleared")  # no other file is ever counted or deleted
 _LOCK = ".ftrsim-cache.lock"
+_LOCK_SECONDS = 120  # far longer than any write; a holder on another machine may have died
 _INCOMING = ".ftrsim-cache.partial"
 _TALLY = ".ftrsim-cache.bytes"  # never under the entries' size; it saves listing them at each write
 _KEPT_SHARE = 0.9  # of the limit, when room is made, so that the next writes need make none
@@ -68,8 +69,13 @@ class CacheFolder:
             (self._directory / _INCOMING).unlink(missing_ok=True)
             self._make_room(0, None)
 
-    def _lock(self) -> FileLock:
-        return FileLock(self._directory / _LOCK)
+    @contextmanager
+    def _lock(self) -> Iterator[None]:
+        lock = acquire_lock(self._directory / _LOCK, _LOCK_SECONDS)
+        try:
+            yield
+        finally:
+            lock.release()
 
     def _path(self, key: str) -> Path:
         return self._directory / f"{key}.cleared"

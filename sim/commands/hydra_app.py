@@ -27,6 +27,7 @@ from ..config.composition import (
     hydra_session,
 )
 from ..config.errors import explain
+from ..printable import keep_warnings_printable
 from ..report.terminal import say_cache_use
 from .help_text import help_text
 from .sweeps import holding_sweep_folder, summing_up
@@ -117,6 +118,7 @@ def launch(
 
     def job(raw: DictConfig) -> None:
         """Hydra names a failed job's overrides, which helps in a sweep only."""
+        keep_warnings_printable()  # a launcher may run the job in another process
         is_in_sweep = HydraConfig.get().mode == RunMode.MULTIRUN
         try:
             invocation = _invocation(command, raw, given.stored, is_own_config)

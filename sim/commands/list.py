@@ -7,7 +7,8 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ...markets.errors import InputError
-from ..report.number_formats import cells
+from ..printable import printable
+from ..report.terminal import printable_cells
 from ..results.store import Results
 from ..studies.listing import CASE_TABLES, CATALOGUE_TABLES, list_names
 from .flags import CASE_HELP, Parser
@@ -53,7 +54,7 @@ def _show_catalogue(results: Results, only: str | None) -> None:
 def _show_names(name: str, table: pd.DataFrame) -> None:
     """Rich would take many seconds over a large case's rows."""
     print(f"\n{name.capitalize()}: {len(table):,}")
-    rows = [list(table), *cells(table)]
+    rows = [list(table), *printable_cells(table)]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     sides = [">" if table[column].dtype.kind in "if" else "<" for column in table]
     for row in rows if len(table) else ():
@@ -61,7 +62,7 @@ def _show_names(name: str, table: pd.DataFrame) -> None:
 
 
 def _show_case(results: Results, only: str | None) -> None:
-    print(results.summary["case"])
+    print(printable(results.summary["case"]))
     for name, table in results.tables.items():
         if only == name or (only is None and name != "points" and len(table)):
             _show_names(name, table)

@@ -8,6 +8,7 @@ import sys
 from collections.abc import Sequence
 from importlib import import_module
 
+from ..printable import keep_warnings_printable, printable
 from ..version import VERSION
 
 COMMANDS = {
@@ -51,6 +52,7 @@ def _stand_in(error: UnicodeError) -> tuple[str, int]:
 
 
 def _suit_console() -> None:
+    keep_warnings_printable()
     codecs.register_error("ftrsim", _stand_in)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
@@ -67,7 +69,7 @@ def _run(command: str, arguments: Sequence[str]) -> int:
     except BrokenPipeError:  # as in `ftrsim list | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (InputError, SolveError, OSError) as error:
-        print(f"ftrsim {command}: {error}", file=sys.stderr)
+        print(printable(f"ftrsim {command}: {error}"), file=sys.stderr)
         return UNSOLVED if isinstance(error, SolveError) else BAD_INPUT
     return 0
 

@@ -1,6 +1,8 @@
 """A sweep's folder: held while its jobs run, and then given their overview."""
 
 import json
+import logging
+import math
 import os
 import tempfile
 from collections.abc import Callable, Iterator, Sequence
@@ -10,33 +12,78 @@ from pathlib import Path
 from typing import Any
 
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import ChoiceSweep
+from hydra.core.override_parser.types import ChoiceSweep, Override, RangeSweep
 
 from ...markets.errors import InputError
+from ...scenarios.tables.limits import check_count
 from ..config.composition import Invocation, compose, is_sweep_asked
 from ..report.terminal import say
 from ..results.csv_tables import csv_files
 from ..results.file_guard import SUMMARY, SWEEP, locked, refuse_foreign
+from ..results.folder import displaced_files, move_to_earlier
 from ..studies.side_by_side.differences import TABLES, side_by_side
 from .diff import show_side_by_side
 from .flags import result_folder, store
 
+log = logging.getLogger(__name__)
+
+_MOST_JOBS = 100_000  # Hydra composes every job's config before it starts the first
+_SWEPT_IN_CONFIG = "hydra.sweeper.params."
+
+
+def _values(override: Override) -> int:
+    """Count the values that an override sweeps, without listing a range's."""
+    key, value = override.key_or_group, override.value()
+    if isinstance(value, RangeSweep):
+        steps = (value.stop - value.start) / value.step if value.step else math.inf
+        if not steps <= _MOST_JOBS:
+            raise InputError(f"{key}: the range has more values than a sweep's {_MOST_JOBS:,} jobs")
+    elif key.startswith(_SWEPT_IN_CONFIG):
+        return _values(OverridesParser.create().parse_overrides([f"key={value}"])[0])
+    elif not isinstance(value, ChoiceSweep):
+        return 1
+    return len(list(override.sweep_string_iterator()))
+
 
 def _plan(command: str, overrides: Sequence[str]) -> tuple[Invocation | None, int]:
     """Return the config that a sweep's jobs share, if it can be known, and their number."""
-    unswept = []
-    jobs = 1
     parsed = OverridesParser.create().parse_overrides(list(overrides))
-    for text, override in zip(overrides, parsed, strict=True):
-        if not override.is_sweep_override():
-            unswept.append(text)
-        elif override.is_range_sweep() or isinstance(override.value(), ChoiceSweep):
-            jobs *= len(list(override.sweep_string_iterator()))
+    jobs = math.prod(map(_values, parsed))
+    check_count("the sweep", jobs, _MOST_JOBS, "jobs")
+    unswept = [
+        text for text, each in zip(overrides, parsed, strict=True) if not each.is_sweep_override()
+    ]
     named = [text for text in unswept if text.lstrip("+").startswith("output_dir=")]
     for tried in (unswept, named):  # the first fails on an option from the user's own folder
         with suppress(InputError):
             return compose(command, tried), jobs
     return None, jobs
+
+
+@contextmanager
+def _without_overview(folder: Path) -> Iterator[None]:
+    """Keep an earlier overview out of the folder while jobs replace those that it sums up, since a
+    sweep that is killed cannot clean up. It comes back if no job's result has changed."""
+
+    def job_results() -> dict[Path, int]:
+        return {path: path.stat().st_mtime_ns for path in folder.glob(f"*/{SUMMARY}")}
+
+    if not (names := displaced_files(folder, [])):
+        yield
+        return
+    before = job_results()
+    earlier = move_to_earlier(folder, names)
+    try:
+        yield
+    finally:
+        if job_results() == before:
+            for name in reversed(names):
+                (earlier / name).replace(folder / name)
+            with suppress(OSError):
+                earlier.rmdir()
+                earlier.parent.rmdir()
+        else:
+            log.warning("the earlier overview moved to %s", earlier)
 
 
 @contextmanager
@@ -55,7 +102,8 @@ def holding_sweep_folder(
         refuse_foreign(folder, [SWEEP, SUMMARY, *csv_files(TABLES), *reports])
         for job in range(jobs):
             refuse_foreign(folder / str(job), [SUMMARY, *of_a_job])
-        yield
+        with _without_overview(folder):
+            yield
 
 
 @dataclass(frozen=True)

@@ -10,10 +10,11 @@ from hydra.plugins.config_source import ConfigResult
 from omegaconf import DictConfig, ListConfig, OmegaConf
 
 from ...markets.errors import InputError
-from ...scenarios.tables.limits import check_count
+from ...scenarios.tables.limits import check_count, check_file
 from ...scenarios.tables.text import ReadOptions, read_text
 from .as_typed import MOST_LEVELS, yaml_as_typed
 
+MOST_YAML_BYTES = 20_000_000
 _MOST_VALUES = 200_000  # with aliases written out; OmegaConf takes a second for 20,000
 
 
@@ -55,6 +56,7 @@ def _text(path: Path, content: bytes) -> str:
 
 
 def read_yaml(path: Path) -> DictConfig | ListConfig:
+    check_file(path, MOST_YAML_BYTES)
     try:
         text = _text(path.absolute(), path.read_bytes())
     except InputError:

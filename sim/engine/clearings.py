@@ -108,7 +108,7 @@ class CachedClearings(Clearings):
                 writer.end()
                 self._folder.publish(self._key, writer.file)
         except OSError as failure:
-            self._folder.stop_writing(failure.strerror)
+            self._folder.stop_writing(failure.strerror or str(failure))
         finally:
             if self._file:
                 with suppress(OSError):  # a draft on a full disk

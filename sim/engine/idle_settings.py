@@ -133,11 +133,16 @@ def _auctions(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
         keys = (
             "auction.model auction.release auction.contingencies auction.step_mw "
             "auction.loss_penalty auction.starts arr.enabled arr.self_schedule credit.floor "
-            "credit.haircut history.warmup_days history.days scenario.bids awards "
+            "credit.haircut history.warmup_days history.days scenario.bids "
             "arr.nominate auction.options auction.limit_penalty forward.worlds forward.every_hours"
         )
         if not (setup.has_real_time and virtual_traders(config)):
             keys += " agents"
+        # Fixed awards come with their base world's planned outages, also if there are none.
+        planned = config.events.planned
+        has_maintenance = planned.generators and setup.scenario.outage_rates.maintenance_hours.any()
+        if not (planned.branches_per_year or has_maintenance):
+            keys += " awards"
         if isinstance(config, MonteCarloConfig):
             keys += " releases"
         yield keys, "nobody bids" if setup.rounds else "the calendar has no round"

@@ -140,6 +140,7 @@ class Announcer:
             credit=np.inf,
             random=np.random.default_rng(0),
             _model=model,
+            credit_floor=setup.auction_rules.credit.floor,
         )
         return self._with_arr_share(RoundNotice(view, hour, self.periods(scheduled)), scheduled)
 

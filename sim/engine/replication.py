@@ -213,7 +213,8 @@ class Replication:
                 try:
                     cost = measure(month, self.setup.network, generators)
                 except Exception as error:
-                    raise users_error(f"agent {participant.name} in its exposure", error) from error
+                    who = f"agent {participant.name} in its exposure"
+                    raise users_error(who, error, participant.strategy) from error
                 try:
                     exposure[:, k] += cost
                 except (TypeError, ValueError):

@@ -14,6 +14,7 @@ from rich.table import Table
 from ...markets.auction.progress import listening
 from ..cache.folder import used_bytes
 from ..config.schema import MarketConfig
+from ..printable import printable
 from .number_formats import are_figures, cell, cells
 
 _QUIET_SECONDS = 10
@@ -66,17 +67,24 @@ def _console() -> Console:
 
 
 def say(text: str) -> None:
-    _console().print(text, soft_wrap=True)
+    _console().print(printable(text), soft_wrap=True)
+
+
+def printable_cells(frame: pd.DataFrame) -> list[list[str]]:
+    """Return each row's cells, each on one line, so that a name cannot pass for further rows."""
+    return [[printable(text).replace("\n", r"\n") for text in row] for row in cells(frame)]
 
 
 def show_table(
     frame: pd.DataFrame, title: str = "", most: int = 40, is_verbatim: bool = False
 ) -> None:
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
-    rows = cells(frame.head(most))
+    rows = printable_cells(frame.head(most))
     for name, is_figure in zip(map(str, frame), are_figures(rows, frame.shape[1]), strict=True):
         heading = name if is_verbatim or "." in name else name.replace("_", " ")
-        table.add_column(heading, justify="right" if is_figure else "left", overflow="fold")
+        table.add_column(
+            printable(heading), justify="right" if is_figure else "left", overflow="fold"
+        )
     for row in rows:
         table.add_row(*row)
     say(f"\n{title}" if title else "")

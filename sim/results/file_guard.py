@@ -6,14 +6,15 @@ ftrsim moves or replaces only what it wrote itself and nobody has changed since.
 import hashlib
 import json
 import os
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, Timeout
+from filelock import Timeout
 
 from ...markets.errors import InputError, name_some
+from ..locks import acquire_lock
 
 SUMMARY = "summary.json"
 REPORT = "report.html"
@@ -36,6 +37,23 @@ class FolderInUse(InputError):
     pass
 
 
+class WriteError(InputError, OSError):
+    """A file could not be written, as on a full disk."""
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    """Give a failed write one message, which names the file by the place that it was bound for."""
+    try:
+        yield
+    except WriteError:
+        raise
+    except OSError as error:
+        shown = Path(*(part for part in path.parts if not part.startswith(STAGING_PREFIX)))
+        reason = os.strerror(error.errno) if error.errno else error
+        raise WriteError(f"cannot write {shown}: {reason}") from None
+
+
 @contextmanager
 def locked(directory: Path) -> Iterator[None]:
     """Hold a folder for one command. The system frees the lock of a process that dies.
@@ -43,13 +61,16 @@ def locked(directory: Path) -> Iterator[None]:
     A folder that is made here and stays empty is removed again.
     """
     is_new = not directory.exists()
-    lock = FileLock(directory / _LOCK, blocking=False)
     try:
         directory.mkdir(parents=True, exist_ok=True)
-        lock.acquire()
-    except Timeout:
+        lock = acquire_lock(directory / _LOCK, 0)
+    except Timeout as error:
+        by_file = (
+            "" if error.lock_file.endswith(_LOCK) else f" (if none runs, delete {error.lock_file})"
+        )
         raise FolderInUse(
-            f"{directory} is in use by another ftrsim command; wait, or choose another folder"
+            f"{directory} is in use by another ftrsim command{by_file}; wait, or choose another "
+            "folder"
         ) from None
     except OSError as error:
         raise InputError(f"cannot write results to {directory}: {error.strerror}") from None
@@ -67,6 +88,23 @@ def locked(directory: Path) -> Iterator[None]:
 def digest(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def check_unchanged(path: Path, summary: Mapping[str, Any]) -> None:
+    """Refuse a result's file that is not the one which its summary lists. Version 1.0 kept no
+    digests. Git and mail may change the ends of a text file's lines, which changes no figure."""
+    known = summary.get("sha256", {}).get(path.name)
+    if known is None or digest(path) == known:
+        return
+    if path.suffix != ".parquet":
+        text = path.read_bytes().replace(b"\r\n", b"\n")
+        forms = text, text.replace(b"\n", b"\r\n")
+        if any(hashlib.sha256(form).hexdigest() == known for form in forms):
+            return
+    raise InputError(
+        f"{path} is not the file that ftrsim wrote with this {SUMMARY}: it has been cut short, "
+        "edited or replaced; restore it, or run the command again in another folder"
+    )
 
 
 def sealed(page: str) -> str:

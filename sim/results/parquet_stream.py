@@ -7,6 +7,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from .file_guard import writing
+
 _ROWS_HELD = 50_000
 
 
@@ -41,6 +43,12 @@ class ParquetStream:
         for name, values in columns.items():
             arrays[name] = pa.array(values, pa.string() if values.dtype == object else None)
         table = pa.table({"time": pa.array(time, pa.timestamp("ms", "UTC")), **arrays})
+        with writing(self._path):
+            self._write(table)
+        self._parts = []
+        self._rows = 0
+
+    def _write(self, table: pa.Table) -> None:
         if self._writer is None:
             repeating = [
                 field.name for field in table.schema if not pa.types.is_floating(field.type)
@@ -49,11 +57,10 @@ class ParquetStream:
                 self._path, table.schema, use_dictionary=repeating, store_schema=False
             )
         self._writer.write_table(table)
-        self._parts = []
-        self._rows = 0
 
     def close(self) -> None:
         if self._parts:
             self._flush()
         if self._writer:
-            self._writer.close()
+            with writing(self._path):
+                self._writer.close()

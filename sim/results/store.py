@@ -10,6 +10,7 @@ import pandas as pd
 from ...markets.brief import Brief
 from ...markets.errors import InputError
 from .csv_tables import csv_files, read_csv
+from .file_guard import check_unchanged
 from .folder import ResultFolder
 from .summary import read_summary
 
@@ -72,7 +73,8 @@ class Results(Brief):
 def load_results(directory: str | Path, tables: list[str] | None = None) -> Results:
     """Read a result folder of any command: all of its tables, or those named.
 
-    Results of every earlier release open. Units are as in `Results`.
+    A table that has changed since it was written is refused. Results of every earlier release
+    open. Units are as in `Results`.
     """
     return load_parts(directory, dict.fromkeys(tables or ()))
 
@@ -87,11 +89,11 @@ def load_parts(
     summary = read_summary(directory)
     found = {}
     kinds = summary.pop("columns", {})
-    summary.pop("sha256", None)
     for path in (Path(directory) / name for name in summary.pop("files")):
         if path.suffix not in (".csv", ".parquet") or (tables and path.stem not in tables):
             continue
         try:
+            check_unchanged(path, summary)
             if path.suffix == ".csv":
                 found[path.stem] = read_csv(path.absolute(), kinds[path.stem])
             else:
@@ -100,6 +102,9 @@ def load_parts(
                     columns=tables.get(path.stem),
                     filters=(rows or {}).get(path.stem),
                 )
+        except InputError:
+            raise
         except (OSError, ValueError, KeyError) as error:
             raise InputError(f"{path} is missing or damaged: {error}") from None
+    summary.pop("sha256", None)
     return Results(summary, found)

@@ -8,10 +8,12 @@ from typing import Any
 import yaml
 
 from ...markets.errors import InputError
+from ...scenarios.tables.limits import check_file
 from ..config.study_file import flat, literal
-from ..config.user_files import check_size, load_yaml
-from .file_guard import STUDY
+from ..config.user_files import MOST_YAML_BYTES, check_size, load_yaml
+from .file_guard import STUDY, check_unchanged
 from .folder import CONFIG
+from .summary import read_summary
 
 # A one-shot result that was saved from Python, or by an earlier release, tells only these.
 _IN_A_SUMMARY = ("case", "model", "method", "reference", "market")
@@ -23,6 +25,8 @@ def stored_settings(directory: str | Path, summary: Mapping[str, Any]) -> dict[s
     if summary.get("command") not in ("run", "montecarlo", "compare") or not path.is_file():
         told = {key: summary[key] for key in _IN_A_SUMMARY if key in summary}
         return told | summary.get("settings", {})
+    check_file(path, MOST_YAML_BYTES)
+    check_unchanged(path, read_summary(directory))
     try:
         text = path.read_text(encoding="utf-8")
         check_size(path, text)

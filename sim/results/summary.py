@@ -8,9 +8,11 @@ from typing import Any
 import numpy as np
 
 from ...markets.errors import InputError, name_some
+from ...scenarios.tables.limits import check_count
 from .file_guard import SUMMARY
 
 FORMAT_VERSION = 1
+_MOST_BYTES = 100_000_000
 
 
 def json_ready(value: Any) -> Any:
@@ -26,6 +28,7 @@ def json_ready(value: Any) -> Any:
 def read_summary(directory: str | Path) -> dict[str, Any]:
     path = Path(directory) / SUMMARY
     try:
+        check_count(path, path.stat().st_size, _MOST_BYTES, "bytes")
         summary = json.loads(path.read_text(encoding="utf-8"))
         version = summary["format_version"]
         if version > FORMAT_VERSION:
@@ -35,6 +38,8 @@ def read_summary(directory: str | Path) -> dict[str, Any]:
             )
         if any(Path(name).name != name or name in ("", "..") for name in summary["files"]):
             raise InputError(f"{path} lists a file outside its folder")
+        if not isinstance(summary.get("sha256", {}), dict):
+            raise TypeError
     except InputError:
         raise
     except OSError:

@@ -9,6 +9,7 @@ import pandas as pd
 from ...agents.iso.cleared_hours import ClearedHours, Settlement
 from ...agents.iso.rounds import RoundResult
 from ...markets.columns import Floats
+from ...markets.dam.dc.losses import is_capped
 from ...markets.settlement import ledger
 from ..engine.replication import Observer, Replication
 from .causes import ShortfallCauses
@@ -64,6 +65,7 @@ class RunTotals(Observer):
         for name, values in figures.items():
             self._sums[name] += values.sum()
         self._sums["shortfall_hours"] += (settlement.shortfall > SHORT_DOLLARS).sum()
+        self._sums["capped_loss_hours"] += is_capped(hours.cleared.delivery).any(axis=1).sum()
         self.holders.add_hours(hours, settlement)
         self.causes.add(hours, settlement)
         if self._worst_case:
@@ -147,6 +149,7 @@ class RunTotals(Observer):
             "loss_surplus": sums["loss_surplus"],
             **{f"{name}h": sums[name] for name in _ENERGIES},
             **{f"{name}_hours": int(sums[name]) for name in _FLAGS},
+            "capped_loss_hours": int(sums["capped_loss_hours"]),
             "auction_excess_mw": max((r.awards.excess_mw for r in self._run.rounds), default=0.0),
             "defaults": int(treasury.has_defaulted.sum()),
         }

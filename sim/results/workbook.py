@@ -4,17 +4,21 @@ import logging
 import math
 import re
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import datetime
 from io import BytesIO
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import pandas as pd
 import pyarrow.parquet as pq
 from xlsxwriter import Workbook
+from xlsxwriter.exceptions import FileCreateError
 
 from ...markets.errors import InputError, name_some
 from ..config.study_file import flat
+from .file_guard import WriteError
 from .folder import write_new
 from .store import load_results
 from .stored_settings import as_text, made_by, stored_settings
@@ -128,6 +132,22 @@ def _chosen(
     return asked, []
 
 
+@contextmanager
+def _workbook(content: BytesIO, out: Path) -> Iterator[Workbook]:
+    """XlsxWriter keeps each sheet in a temporary file until the book is closed."""
+    try:
+        with TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+            book = Workbook(content, {"constant_memory": True, "use_zip64": True, "tmpdir": folder})
+            book.set_properties({"created": _NO_DATE})
+            yield book
+            book.close()
+    except (OSError, FileCreateError) as error:
+        cause = error if isinstance(error, OSError) else error.args[0]
+        raise WriteError(
+            f"cannot write {out}: {cause.strerror}, in the temporary folder (TMPDIR)"
+        ) from None
+
+
 def write_workbook(directory: str | Path, out: str | Path, tables: Sequence[str] | None) -> Path:
     directory, out = Path(directory), Path(out)
     summary = read_summary(directory)
@@ -141,8 +161,7 @@ def write_workbook(directory: str | Path, out: str | Path, tables: Sequence[str]
         about["tables left out for their length"] = ", ".join(left_out)
 
     content = BytesIO()
-    with Workbook(content, {"constant_memory": True, "use_zip64": True}) as book:
-        book.set_properties({"created": _NO_DATE})
+    with _workbook(content, out) as book:
         sheets = _Sheets(book)
         sheets.add("summary", _pairs("key", about))
         sheets.add("config", _pairs("setting", stored_settings(directory, summary)))

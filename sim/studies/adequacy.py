@@ -13,6 +13,7 @@ from ..results.store import Results
 from ..results.totals import run_for_totals
 from .estimates import mean, mean_from_sums, proportion, quantile, tail_mean
 from .runner import Record
+from .workers import replayed_by
 
 _FEWEST_TO_STOP = 30
 _CHECK_EVERY = 10
@@ -87,7 +88,8 @@ class Adequacy:
             if release == config.auction.release:
                 summary = whole
             else:
-                variant = run_for_totals(world.replication(config.agents, release))
+                with replayed_by([f"auction.release={release}"]):
+                    variant = run_for_totals(world.replication(config.agents, release))
                 summary = variant.summary()
                 multiple = max(multiple, variant.price_multiple())
             curve.append([release, *(summary[key] for key in _CURVE)])

@@ -1,12 +1,13 @@
 """A study's finished replications on disk, and the check that they belong to this study."""
 
+import hashlib
 import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from ...markets.errors import InputError, name_some
-from ..results.file_guard import STUDY, refuse_foreign
+from ..results.file_guard import STUDY, refuse_foreign, writing
 from ..results.folder import write_atomically
 from ..results.summary import FORMAT_VERSION, json_ready
 
@@ -17,6 +18,7 @@ class Checkpoints:
     def __init__(self, directory: str | Path, study: dict[str, Any]) -> None:
         self._directory = Path(directory)
         self._study = study
+        self._study_text = json.dumps(study, sort_keys=True)
         self._folder = self._directory / "replications"
         refuse_foreign(self._directory, [STUDY])
         if not self._folder.is_dir():
@@ -27,11 +29,9 @@ class Checkpoints:
             raise InputError(
                 f"{directory} holds replications but no {STUDY}; choose another output_dir"
             )
-        try:
+        with writing(self._folder):
             self._folder.mkdir(parents=True, exist_ok=True)
-            write_atomically(self._directory / STUDY, json.dumps(study, indent=2) + "\n")
-        except OSError as error:
-            raise InputError(f"cannot write results to {directory}: {error.strerror}") from None
+        write_atomically(self._directory / STUDY, json.dumps(study, indent=2) + "\n")
 
     @staticmethod
     def _load(path: Path) -> dict[str, Any]:
@@ -66,11 +66,26 @@ class Checkpoints:
     def _path(self, replication: int) -> Path:
         return self._folder / f"{replication:06}.json"
 
+    def _digest(self, record: dict[str, Any]) -> str:
+        """Bind a record to this study, and to its own figures."""
+        return hashlib.sha256((self._study_text + json.dumps(record)).encode()).hexdigest()
+
     def put(self, replication: int, record: dict[str, Any]) -> None:
-        write_atomically(
-            self._path(replication),
-            json.dumps(json_ready({"format_version": FORMAT_VERSION, **record})),
+        record = json_ready(
+            {"format_version": FORMAT_VERSION, "replication": replication, **record}
         )
+        text = json.dumps({**record, "sha256": self._digest(record)})
+        write_atomically(self._path(replication), text)
+
+    def _read(self, replication: int) -> dict[str, Any]:
+        record = self._load(path := self._path(replication))
+        if record.pop("sha256", None) != self._digest(record):
+            problem = "was edited, or is another study's"
+        elif record["replication"] != replication:
+            problem = f"is a copy of replication {record['replication']}"
+        else:
+            return record
+        raise InputError(f"{path} {problem}; delete it to compute it again")
 
     def clear(self, count: int) -> None:
         """Drop records that hold only errors, so that a corrected study can use the folder."""
@@ -78,7 +93,7 @@ class Checkpoints:
             self._path(replication).unlink()
 
     def get(self, replication: int) -> dict[str, Any] | None:
-        return self._load(path) if (path := self._path(replication)).exists() else None
+        return self._read(replication) if self._path(replication).exists() else None
 
     def records(self, count: int) -> Iterator[tuple[int, dict[str, Any]]]:
-        return ((replication, self._load(self._path(replication))) for replication in range(count))
+        return ((replication, self._read(replication)) for replication in range(count))

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,9 +16,16 @@ from ..results.store import Results
 from ..results.totals import run_for_totals
 from .estimates import mean, tail_mean
 from .runner import Record
+from .workers import replayed_by
 
 ALONE, TOGETHER = "alone", "head to head"
 _KEPT = ["profit", "drawdown", "peak_collateral", "fill_rate", "variance_removed", "defaulted"]
+
+
+def _as_overrides(agents: dict[str, Any]) -> list[str]:
+    """Return a line-up under its own names, which pick the agents' random streams."""
+    present = {name: settings for name, settings in agents.items() if settings is not None}
+    return ["agents=none", f"++agents={literal(present)}"]
 
 
 class Comparison:
@@ -26,6 +34,7 @@ class Comparison:
     def __init__(self, config: CompareConfig, simulator: Simulator) -> None:
         self._config = config
         self._simulator = simulator
+        self._field = {f"field {name}": settings for name, settings in config.agents.items()}
         self._names = [
             strategy.name
             for strategy in configured(config.strategies, simulator.setup, "strategies")
@@ -45,13 +54,13 @@ class Comparison:
     def __call__(self, replication: int) -> Record:
         config = self._config
         world = self._simulator.world(replication, is_shared=True)
-        field = {f"field {name}": settings for name, settings in config.agents.items()}
-        line_ups = [(ALONE, [name], field) for name in self._names] + [(TOGETHER, self._names, {})]
+        line_ups = [(ALONE, [name], self._field) for name in self._names]
         rows = []
         multiple = 0.0
-        for mode, names, others in line_ups:
+        for mode, names, others in [*line_ups, (TOGETHER, self._names, {})]:
             agents = {**others, **{name: config.strategies[name] for name in names}}
-            totals = run_for_totals(world.replication(agents, config.auction.release))
+            with replayed_by(_as_overrides(agents)):
+                totals = run_for_totals(world.replication(agents, config.auction.release))
             holders = totals.holders.table().set_index("holder")
             rows += [[mode, name, *holders.loc[name, _KEPT].astype(float)] for name in names]
             multiple = max(multiple, totals.price_multiple())
@@ -62,11 +71,7 @@ class Comparison:
 
     def replay_overrides(self) -> list[str]:
         """Replay with every strategy in the field."""
-        return [
-            f"++agents.{name}.{key}={literal(value)}"
-            for name in self._names
-            for key, value in self._config.strategies[name].items()
-        ]
+        return _as_overrides({**self._field, **self._config.strategies})
 
     def _strategies(self, rows: pd.DataFrame) -> pd.DataFrame:
         level = self._config.confidence

@@ -7,6 +7,7 @@ from typing import Any, Protocol
 import pandas as pd
 
 from ...markets.errors import InputError, SolveError
+from ..config.arguments import key_of
 from ..config.composition import Invocation
 from ..config.schema import MarketConfig, StudyConfig
 from ..engine.idle_settings import name_idle_settings
@@ -43,20 +44,23 @@ class Study(Protocol):
         """Take the next replication in order, and say whether the study may stop there."""
 
     def replay_overrides(self) -> list[str]:
-        """Return what `ftrsim run` needs, beyond the study's overrides, to repeat a replication."""
+        """Return what `ftrsim run` needs, beyond the study's overrides, to repeat a replication
+        whose worker died, and so could not say which of its runs failed."""
 
     def sum_up(self, records: Iterable[tuple[int, Record]]) -> Results: ...
 
 
-def _replay_command(invocation: Invocation, study: Study, replication: int) -> str:
+def _replay_command(invocation: Invocation, variant: list[str], replication: int) -> str:
+    """`variant` are the overrides that pick, of a replication's runs, the one that failed."""
     market_keys = {*MarketConfig.__dataclass_fields__, "preset"} - {"output_dir"}
+    market_keys -= set(map(key_of, variant))
     flags = [argument for argument in invocation.arguments if argument.startswith("--config-dir")]
     overrides = [
         argument
         for argument in invocation.arguments
         if argument.lstrip("+~").replace("=", ".").split(".")[0] in market_keys
     ]
-    overrides += [*study.replay_overrides(), f"replication={replication}"]
+    overrides += [*variant, f"replication={replication}"]
     return shlex.join(["ftrsim", "run", *flags, *overrides])
 
 
@@ -94,9 +98,7 @@ def _run_missing(
         return counted
     with Workers(config.workers, config.scheduler, loose_modules(config)) as workers:
         for replication, record in workers.run(study, missing()):
-            checkpoints.put(
-                replication, {"seed": config.seed, "replication": replication, **record}
-            )
+            checkpoints.put(replication, {"seed": config.seed, **record})
             if "error" in record:
                 just_failed.add(replication)
             advance(1)
@@ -114,7 +116,7 @@ def _failures(
             number,
             invocation.config.seed,
             record["error"],
-            _replay_command(invocation, study, number),
+            _replay_command(invocation, record.get("replay", study.replay_overrides()), number),
         )
         for number, record in checkpoints.records(count)
         if "error" in record

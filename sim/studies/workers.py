@@ -13,19 +13,33 @@ import time
 import warnings
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Executor, Future, wait
-from contextlib import ExitStack
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import psutil
+
 from ...markets.errors import InputError
+from ..printable import keep_warnings_printable
 
 Work = Callable[[int], dict[str, Any]]
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 _ATTEMPTS = 3  # of a replication whose process dies
 _CONNECT_SECONDS = 10
+_VARIANT = "ftrsim_variant"
 
 _loaded: dict[bytes, Work] = {}
 _turn = threading.Lock()  # Ipopt's linear solver must not run on two threads of one process
+
+
+@contextmanager
+def replayed_by(overrides: list[str]) -> Iterator[None]:
+    """Have a failure's record keep the overrides that make `ftrsim run` repeat this block."""
+    try:
+        yield
+    except Exception as error:
+        setattr(error, _VARIANT, {"replay": overrides})
+        raise
 
 
 def _replicate(packed: bytes, replication: int) -> dict[str, Any]:
@@ -38,19 +52,24 @@ def _replicate(packed: bytes, replication: int) -> dict[str, Any]:
         try:
             return _loaded[key](replication)
         except Exception as error:
-            return {"error": f"{type(error).__name__}: {error}"}
+            record = {"error": f"{type(error).__name__}: {error}"}
+            return record | getattr(error, _VARIANT, {})
 
 
 def _leave_with(parent: int) -> None:
     """Make a worker end when its study is killed. Ctrl-C is for the study, which stops it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    keep_warnings_printable()
     if os.name == "posix":
         # Pyomo makes a process lock. Under any other method that outlives a worker that is stopped.
         multiprocessing.set_start_method("fork", force=True)
 
     def watch() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
+        # On Windows a process keeps its parent's number for good, so getppid() would tell nothing.
+        with suppress(psutil.NoSuchProcess):
+            study = psutil.Process(parent)
+            while study.is_running() and study.status() != psutil.STATUS_ZOMBIE:
+                time.sleep(0.5)
         os._exit(1)
 
     threading.Thread(target=watch, daemon=True).start()

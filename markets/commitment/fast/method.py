@@ -167,6 +167,6 @@ def commit_fast(
     bound_steps: int,
     loss_passes: int,
 ) -> Commitment:
-    say_if_uncompiled(iterate, "the commitment solver, which takes about a minute")
+    say_if_uncompiled(iterate, "the commitment solver", "about a minute")
     method = _Method(problem, rows, gap, kicks, bound_steps)
     return method.solve(method.settle_losses(loss_passes) if loss_passes else None)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...columns import Floats
+from ...columns import Bools, Floats
 from ...errors import InputError, SolveError
 from ...grid.ac import Admittances
 from ...grid.limits import BASE, FlowLimits
@@ -25,6 +25,7 @@ _RELIEF_MW = 1e-4
 # A limit with more room than this share of its rating, or this angle, stays out of warm solves.
 _NEAR_RATING = 0.2
 _NEAR_RAD = 0.1
+_PRICE_CEILING = 10  # times what offers, penalties and the binding flow limits add up to
 _IPOPT = {"tol": 1e-7, "mu_strategy": "adaptive"}
 
 
@@ -33,9 +34,19 @@ def refuse_contingencies(security: Security, advice: str = "use a DC model") -> 
         raise InputError(f"the AC day-ahead market takes no contingencies; {advice}")
 
 
+def _is_sound(cleared: Clearing, supply: Supply, penalties: Penalties) -> bool:
+    """Say whether an hour's prices mean something. Voltage and angle limits have no penalty, so
+    where they leave almost no dispatch at all, their duals have no bound."""
+    highest_offer = np.abs(supply.price + 2 * supply.quadratic * supply.width_mw).max(initial=0)
+    marginal = max(penalties.unserved, penalties.surplus, highest_offer)
+    ceiling = _PRICE_CEILING * (marginal + cleared.binding.shadow_price.sum())
+    return bool((cleared.delivery > 0).all() and np.abs(cleared.lmp).max() <= ceiling)
+
+
 class AcMarket:
     """A full polar optimal power flow. With `penalties`, an hour that Ipopt cannot solve warm
-    or cold is cleared as DC with losses and flagged; without them it is an error.
+    or cold, or prices absurdly, is cleared as DC with losses and flagged; without them, one that
+    it cannot solve is an error.
 
     `extend(model, network, offers)` may add Pyomo components to the model before it is compiled.
     It can use `model.output[unit]`, `model.reactive[unit]`, `model.voltage[bus]`,
@@ -119,7 +130,11 @@ class AcMarket:
         return self._grid
 
     def _set_hour(self, hour: Conditions, supply: Supply, grid: Admittances) -> None:
-        """Load one hour into the model. An island with nothing to do is left out of it."""
+        """Load one hour into the model.
+
+        An island with nothing to do is left out of it. So is a dark one, which has load and no
+        supply: all its load is shed, and Ipopt would price that at any figure above the penalty.
+        """
         model = self._model
         m = self._m
         buses = self._network.buses
@@ -131,28 +146,38 @@ class AcMarket:
         model.set(m.price, supply.price[0])
         model.set(m.quadratic, supply.quadratic[0])
         loop_flow = hour.loop_flow_mw(grid.island)[0]
-        is_used = (
-            np.abs(load) + np.abs(loop_flow) + np.abs(supply.floor_mw[0]) @ self._unit_buses > 0
+        is_crossed = loop_flow != 0
+        is_crossed[self._link_ends] = True
+        must_trade = np.abs(load) + np.abs(supply.floor_mw[0]) @ self._unit_buses > 0
+        most_mw = supply.floor_mw[0] + supply.width_mw[0] @ self._block_units
+        may_supply = (load < 0) | (np.abs(most_mw) @ self._unit_buses > _RELIEF_MW)
+
+        def nowhere_on_island(by_bus: Bools) -> Bools:
+            return (np.bincount(grid.island, by_bus) == 0)[grid.island]
+
+        is_idle = nowhere_on_island(must_trade | is_crossed)
+        self._is_dark = (
+            nowhere_on_island(may_supply | is_crossed) & ~is_idle & bool(self._penalties)
         )
-        is_used[self._link_ends] = True
-        is_idle = (np.bincount(grid.island, is_used) == 0)[grid.island]
-        runs = online & ~is_idle[units.bus]
-        width = supply.width_mw[0] * runs[self._offers.blocks.generator] / base
-        model.bound(m.block, 0, width)
+        self._is_left_out = is_out = is_idle | self._is_dark
+        runs = online & ~is_out[units.bus]
+        block_bus = units.bus[self._offers.blocks.generator]
+        width = supply.width_mw[0] * ~is_idle[block_bus] / base
+        model.bound(m.block, width * self._is_dark[block_bus], width)  # responsive load drops out
         model.start(m.block, np.minimum(width / 2, 10))
         model.bound(
             m.reactive, *(np.where(runs, q, 0) / base for q in (units.min_mvar, units.max_mvar))
         )
         scale = np.divide(load, buses.load_mw, np.ones(len(load)), where=buses.load_mw != 0)
-        slack = np.where(is_idle, np.inf, 0)
+        slack = np.where(is_out, np.inf, 0)
         for row, mw in (
             (m.real_balance, load + self._link_loss - loop_flow),
             (m.reactive_balance, buses.load_mvar * scale),
         ):
             model.bound(row, mw / base - slack, mw / base + slack)
         if self._penalties:
-            model.bound(m.unserved, 0, load.clip(0) / base)
-        self._holds_voltage = is_idle | (
+            model.bound(m.unserved, 0, load.clip(0) * ~is_out / base)
+        self._holds_voltage = is_out | (
             (runs & (units.max_mvar > units.min_mvar)) @ self._unit_buses > 0
         )
 
@@ -169,7 +194,7 @@ class AcMarket:
         self._set_hour(hour, supply, grid)
         if self._model.solve_warm() or self._solve_cold(hour, grid):
             cleared = self._read(hour, supply, grid)
-            if (cleared.delivery > 0).all() or not self._penalties:
+            if not self._penalties or _is_sound(cleared, supply, self._penalties):
                 return cleared
         if not self._penalties:
             raise SolveError(
@@ -189,15 +214,19 @@ class AcMarket:
         generation = output @ self._unit_buses
         by_links = link_mw @ self._link_buses - self._link_loss
         relief = np.zeros(len(voltage))
+        lmp = model.duals(m.real_balance)[None] * self._per_mw
         if self._penalties:
             relief = (model.values(m.unserved) - model.values(m.surplus)) * base
             relief *= np.abs(relief) > _RELIEF_MW
-        lmp = model.duals(m.real_balance)[None] * self._per_mw
+            relief[self._is_dark] = hour.load_mw[0, self._is_dark]
+            lmp[0, self._is_dark] = self._penalties.unserved
         if len(grid.references) > 1:
             is_traded = traded(hour.load_mw, generation, by_links)
             price_idle_islands(lmp, is_traded, grid.island, network, self._offers, supply)
         withdrawal = hour.load_mw - relief - generation - by_links
-        flow = grid.flows(voltage) * base
+        flow = (
+            grid.flows(voltage) * base * np.tile(~self._is_left_out[network.branches.from_bus], 2)
+        )
         others = (model.values(given) for given in (m.overload, m.mvar_short, m.mvar_over))
         gave_way = relief.any() or any((pu * base > _RELIEF_MW).any() for pu in others)
         return Clearing(

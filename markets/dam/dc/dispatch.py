@@ -30,6 +30,10 @@ class Losses:
     offset_mw: Floats  # hours by islands
     share: Floats  # hours by buses; sums to 1 on each island
 
+    def circulating_mw(self, islands: Floats) -> Floats:
+        """Return, by hour and bus, injections that cover the losses of phase shifters' flows."""
+        return self.offset_mw.clip(0) @ islands * self.share / self.delivery
+
 
 @dataclass(frozen=True, eq=False)
 class Problem:
@@ -68,6 +72,17 @@ class Problem:
             quadratic=None if self.quadratic is None else np.hstack([self.quadratic, flat]),
             width_mw=np.hstack([self.width_mw, virtuals.mw]),
         )
+
+    def shedding_all(self) -> "Problem":
+        """Return the problem in which each bus may shed whatever it draws, and not only its load.
+
+        That is always feasible, also on an island whose loop flow or links make losses that no unit
+        can cover.
+        """
+        drawn_mw = np.maximum(self.load_mw, -self.fixed_mw).clip(0)
+        if self.losses:
+            drawn_mw = drawn_mw + self.losses.circulating_mw(self.islands)
+        return replace(self, load_mw=drawn_mw)
 
     def at_buses(self, x: Floats) -> Floats:
         return (self.from_buses @ x.T).T

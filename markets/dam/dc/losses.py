@@ -2,10 +2,15 @@
 
 from dataclasses import dataclass
 
-from ...columns import Floats
-from ...errors import SolveError
+import numpy as np
+
+from ...columns import Bools, Floats
 from ...grid.topology import Topology
 from .dispatch import Losses
+
+# Far beyond a line's rating, one more MW can add a MW or more of losses, and no price follows from
+# that. So the tangent is taken no further out than where this share of a bus's next MW arrives.
+LEAST_DELIVERY = 0.1
 
 
 @dataclass(frozen=True)
@@ -22,7 +27,22 @@ def loss_coefficients(topology: Topology) -> Floats:
 
 
 def linearise(topology: Topology, islands: Floats, flow_mw: Floats) -> Losses:
-    """Return the tangent to each island's losses at these flows (hours by branches)."""
+    """Return the tangent to each island's losses at these flows (hours by branches), or at the
+    share of an island's flows that leaves every bus `LEAST_DELIVERY`."""
+    losses = _tangent(topology, islands, flow_mw)
+    if losses.delivery.min() >= LEAST_DELIVERY:
+        return losses
+    least = np.column_stack([losses.delivery[:, row > 0].min(axis=1) for row in islands])
+    scale = (1 - LEAST_DELIVERY) / (1 - least.clip(max=LEAST_DELIVERY))
+    return _tangent(topology, islands, flow_mw * (scale @ islands[:, topology.branches.from_bus]))
+
+
+def is_capped(delivery: Floats) -> Bools:
+    """Say by hour and bus where `linearise` held the marginal losses at their cap."""
+    return np.abs(delivery - LEAST_DELIVERY) < 1e-6
+
+
+def _tangent(topology: Topology, islands: Floats, flow_mw: Floats) -> Losses:
     slope = loss_coefficients(topology) * flow_mw
     lost = slope * flow_mw
     # The tiny even share keeps the proportions defined on an island that loses nothing.
@@ -30,8 +50,5 @@ def linearise(topology: Topology, islands: Floats, flow_mw: Floats) -> Losses:
     share = at_buses / (at_buses @ islands.T @ islands)
     factor = topology.shift_factors(2 * slope)
     delivery = 1 - factor + (factor * share) @ islands.T @ islands
-    if delivery.min() <= 0:
-        bus = topology.network.buses.id[delivery.min(axis=0).argmin()]
-        raise SolveError(f"marginal losses at bus {bus} exceed 100%; check the resistances")
     offset = (2 * slope * topology.shifter_flows - lost) @ islands[:, topology.branches.from_bus].T
     return Losses(delivery, offset, share)

@@ -20,7 +20,7 @@ from .dispatch import Dispatch, Problem
 from .dual_simplex import MOST_BINDING, solve_by_dual_simplex
 from .hourly import HourlySolver
 from .lazy_limits import VIOLATION_MW, LazyLimits
-from .losses import LossIteration, linearise, loss_coefficients
+from .losses import LEAST_DELIVERY, LossIteration, is_capped, linearise, loss_coefficients
 
 _BATCH_CELLS = 100_000  # hours times columns cleared together: about what a cache holds
 _HOURLY_BATCH = 12  # hours that share one search for violations, when solved one by one
@@ -115,13 +115,18 @@ class DcMarket:
             found = solver.solve(hour, self._rows)
             if found and (solver is self._solvers[-1] or self._within_penalties(hour, found).all()):
                 return found
+        if self._penalties and (found := self._solvers[-1].solve(hour.shedding_all(), self._rows)):
+            return found
         raise SolveError(f"the day-ahead market is infeasible: {self._diagnose(hour)}")
 
     def _diagnose(self, hour: Problem) -> str:
         rows = self._rows
         buses = self._network.buses.id
-        found = HourlySolver(_DIAGNOSIS, relief=True).solve(replace(hour, quadratic=None), rows)
-        assert found is not None
+        hour = replace(hour, quadratic=None)
+        solver = HourlySolver(_DIAGNOSIS, relief=True)
+        found = solver.solve(hour, rows) or solver.solve(hour.shedding_all(), rows)
+        if found is None:
+            return "the solver found no dispatch, even with every limit relaxed"
         flow = rows.factors @ hour.net_of_losses(found.injection_mw(hour))[0]
         over = flow - rows.room_mw
         relief = found.relief_mw[0]
@@ -190,6 +195,11 @@ class DcMarket:
             last_move[hours] = move
             if not len(hours := hours[move**2 @ resistance > iteration.tolerance_mw]):
                 break
+        if self._penalties is None and (at_cap := is_capped(losses.delivery).any(axis=0)).any():
+            raise SolveError(
+                f"marginal losses at bus {name_some(self._network.buses.id[at_cap], 4)} exceed "
+                f"{1 - LEAST_DELIVERY:.0%}; check the resistances"
+            )
         return problem, dispatch, flow
 
     def _clear(self, conditions: Conditions, limits: FlowLimits) -> Clearing:
