@@ -15,6 +15,7 @@ from .network_rows import NetworkRows
 from .problem import CommitmentProblem, Solved
 
 _WEAR = 1e-5  # $/MWh that keeps a lossless store from cycling at a flat price
+_WHOLE = 1e-6  # a unit is on or off if it is this near to either
 _TRAJECTORY_HOURS = 4  # of a slow start or stop that rows spell out; ramp rows imply the rest
 
 
@@ -296,6 +297,34 @@ class Formulation:
         if found is None:
             raise SolveError("the units cannot follow their own limits")
         return self._read(found.x, found.row_duals, found.objective), model.highs.lower_bound
+
+    def dive(self, steps: int, known: Solved) -> tuple[Solved, float]:
+        """Round the relaxed optimum one unit and hour at a time, whichever way costs less.
+
+        Returns the schedule, or `known` unless so many steps reach a cheaper one; and the
+        relaxation's lower bound. A step is two warm LPs.
+        """
+        model = self._model.to_highs(presolve="off")
+        if (found := model.solve()) is None:
+            raise SolveError("HiGHS found no dispatch within the units' own limits")
+        bound = found.objective
+        on = self.on.ravel()
+        size_mw = (self._fleet.floor_mw + self._fleet.room_mw).ravel() + 1
+        for _ in range(steps):
+            fraction = np.minimum(found.x[on], 1 - found.x[on])
+            if fraction.max() < _WHOLE:
+                return self._read(found.x, found.row_duals, found.objective), bound
+            chosen = on[(size_mw * fraction * (fraction >= _WHOLE)).argmax()]
+            tried = {}
+            for value in (0, 1):
+                model.fix(chosen, value)
+                if (solution := model.solve()) and solution.objective < known.objective:
+                    tried[value] = solution
+            if not tried:
+                break
+            value, found = min(tried.items(), key=lambda item: item[1].objective)
+            model.fix(chosen, value)
+        return known, bound
 
     def _read(self, x: Floats, duals: Floats, objective: float) -> Solved:
         problem = self._problem

@@ -1,5 +1,6 @@
 """The two ways to commit a problem's units."""
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -15,8 +16,11 @@ BOUND_STEPS = 2000
 MOST_COUNT = 1_000_000_000
 _DEFAULT_GAPS = {"fast": 0.002, "exact": 0.005}
 # With so few hours of units to decide, one unit is a large share of the cost, and HiGHS needs only
-# a moment. So `fast` ends with a short branch and bound.
-_FEW_CHOICES, _FEW_NODES = 250, 200
+# a moment. So `fast` ends with a short branch and bound, which is repeated if it breaks new limits.
+_FEW_CHOICES, _FEW_NODES, _FEW_ROUNDS = 250, 200, 3
+# Among more network rows than these, HiGHS's cuts and heuristics take many seconds before its first
+# node, and no count ends them. A dive finds most of the saving in a tenth of the time.
+_FEW_ROWS, _DIVE_STEPS = 150, 100
 
 
 @dataclass(frozen=True)
@@ -41,25 +45,26 @@ def commit_units(
     from .fast.method import commit_fast  # Numba takes a while to load
 
     found = commit_fast(problem, rows, effort.target, effort.kicks, effort.bound_steps, loss_passes)
-    if effort.method == "exact":
-        return _branch_and_bound(problem, rows, found, effort.target, effort.nodes)
+    is_exact = effort.method == "exact"
     must_on, must_off = problem.fleet.forced
-    if np.count_nonzero(~must_on & ~must_off) <= _FEW_CHOICES:
-        return _branch_and_bound(problem, rows, found, effort.target, _FEW_NODES)
-    return found
+    if not is_exact and np.count_nonzero(~must_on & ~must_off) > _FEW_CHOICES:
+        return found
 
-
-def _branch_and_bound(
-    problem: CommitmentProblem, rows: NetworkRows, found: Commitment, gap: float, nodes: int
-) -> Commitment:
-    while found.gap > gap:
-        model = Formulation(problem, rows, *problem.fleet.forced)
-        whole, bound = model.whole(gap, nodes, found.best.is_on)
+    for _ in itertools.count() if is_exact else range(_FEW_ROUNDS):
+        if found.gap <= effort.target:
+            break
+        model = Formulation(problem, rows, must_on, must_off)
+        is_diving = not is_exact and len(rows) > _FEW_ROWS
+        if is_diving:
+            whole, bound = model.dive(_DIVE_STEPS, found.best)
+        else:
+            nodes = effort.nodes if is_exact else _FEW_NODES
+            whole, bound = model.whole(effort.target, nodes, found.best.is_on)
         has_new_limits = rows.add_broken(whole.injection_mw)
         schedules = (dispatch(problem, rows, each.is_on) for each in (found.best, whole))
         best = min(schedules, key=lambda solved: solved.objective)
         # Again, so that its prices are those of the rows as they now stand.
         found = Commitment(dispatch(problem, rows, best.is_on), max(bound, found.lower_bound))
-        if not has_new_limits:
+        if is_diving or not has_new_limits:
             break
     return found

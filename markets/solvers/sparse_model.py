@@ -79,6 +79,9 @@ class ReducedModel:
     def set_integer(self, variables: Ints) -> None:
         self.highs.set_integer(self._position[variables[self._is_free[variables]]])
 
+    def fix(self, variable: int, value: float) -> None:
+        self.highs.set_bounds(self._position[[variable]], value, value)
+
     def suggest(self, variables: Ints, values: Floats) -> None:
         free = self._is_free[variables]
         self.highs.suggest(values[free], self._position[variables[free]])
