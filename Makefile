@@ -5,7 +5,7 @@ PIP = -m pip install --quiet --disable-pip-version-check
 COMPILE = .venv/bin/python -W ignore -m compileall -qq -j0 -x '/tests/' .venv/lib || true
 INSTALLS = pyproject.toml constraints.txt
 
-.PHONY: run test quick lowest check docs built bench clean
+.PHONY: run test quick soak lowest check docs built bench clean
 
 run: .venv/run-installed
 	.venv/bin/ftrsim run $(ARGS)
@@ -17,6 +17,10 @@ test: .venv/dev-installed .venv/pandas2/installed
 
 quick: .venv/dev-installed
 	.venv/bin/pytest -q -n auto --dist worksteal -m "not slow" $(ARGS)
+
+# 500 random configs on public grids; ARGS="COUNT FIRST_SEED" picks others.
+soak: .venv/dev-installed
+	.venv/bin/python tools/soak.py $(ARGS)
 
 # The tests again, with every dependency at the lower bound that pyproject.toml gives it.
 lowest: .venv-lowest/installed

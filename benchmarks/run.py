@@ -14,6 +14,7 @@ def main(names: list[str]) -> int:
     import commitment
     import fairness
     import field
+    import full_grid
     import harness
     import notices
     import portfolio
@@ -38,6 +39,7 @@ def main(names: list[str]) -> int:
         ac_hour.ac_hour,
         auctions.auctions,
         auctions.auction_months,
+        full_grid.full_grid,
         cache.cached_study,
         fairness.fairness,
         portfolio.portfolio,

@@ -138,7 +138,17 @@ class DcMarket:
         for mw, what in ((relief, "load cannot be served"), (-relief, "output has nowhere to go")):
             if (at := mw > VIOLATION_MW).any():
                 causes.insert(0, f"{mw[at].sum():.6g} MW of {what} (bus {name_some(buses[at], 4)})")
-        return "at best, " + name_some(causes, 4)
+        advice = self._capped_losses(hour)
+        return "at best, " + name_some(causes, 4) + (f"; {advice}" if advice else "")
+
+    def _capped_losses(self, problem: Problem) -> str:
+        """Say where marginal losses are held at their cap, if anywhere."""
+        if not problem.losses or not (at := is_capped(problem.losses.delivery).any(axis=0)).any():
+            return ""
+        buses = name_some(self._network.buses.id[at], 4)
+        return (
+            f"marginal losses at bus {buses} exceed {1 - LEAST_DELIVERY:.0%}; check the resistances"
+        )
 
     def _solve_known_rows(self, problem: Problem, guess: Dispatch | None = None) -> Dispatch:
         if self._is_quadratic or len(problem.islands) > MOST_BINDING // 4 or not problem.cost.size:
@@ -195,11 +205,8 @@ class DcMarket:
             last_move[hours] = move
             if not len(hours := hours[move**2 @ resistance > iteration.tolerance_mw]):
                 break
-        if self._penalties is None and (at_cap := is_capped(losses.delivery).any(axis=0)).any():
-            raise SolveError(
-                f"marginal losses at bus {name_some(self._network.buses.id[at_cap], 4)} exceed "
-                f"{1 - LEAST_DELIVERY:.0%}; check the resistances"
-            )
+        if self._penalties is None and (advice := self._capped_losses(problem)):
+            raise SolveError(advice)
         return problem, dispatch, flow
 
     def _clear(self, conditions: Conditions, limits: FlowLimits) -> Clearing:
