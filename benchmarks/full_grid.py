@@ -29,7 +29,7 @@ def _rounds(name: str, penalty: float | None) -> Timing:
     auction, bids, awards = rounds[-1]
     found = {
         "seconds": [_seconds(auction, bids) for auction, bids, _ in rounds],
-        "unheld": _seconds(replace(auction, held=Rights.empty()), bids),
+        "unheld": _seconds(replace(auction, held=Rights.empty()), bids.take(~bids.is_sale)),
         "top price": abs(awards.clearing_price).max(),
         "excess": awards.excess_mw,
     }

@@ -24,6 +24,7 @@ from .arguments import grid_with, require, require_range
 log = logging.getLogger(__name__)
 AUCTION_MODELS = ("dc", "ac", "ac-loss-allocating")
 _BILLING_TOLERANCE = 1e-6
+_NOTABLE_LOSS = 0.05
 
 
 def _warn_of_bills_above_bids(bids: Bids, awards: Awards) -> None:
@@ -94,6 +95,12 @@ def clear_auction(
     with threadpool_limits(1):
         awards = clear_dc(auction, offered) if model == "dc" else clear_ac(auction, offered, rules)
     warnings = price_warnings(awards.price_multiple, "--limit-penalty PRICE")
+    if step and limit_penalty is None and awards.certificate.duality_gap > _NOTABLE_LOSS:
+        gap = awards.certificate.duality_gap
+        warnings.append(
+            f"rounding to {step:g} MW under hard limits lost {gap / (1 + gap):.0%} of the bids' "
+            "value; a smaller step loses less, and --limit-penalty PRICE rounds down only once"
+        )
     for line in warnings:
         log.warning("%s", line)
     if rules.allocate_losses:

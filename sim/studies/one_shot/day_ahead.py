@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from ....markets.dam.ac.market import AcMarket
 from ....markets.dam.clearing import Clearing, Conditions, DayAheadMarket
@@ -142,7 +143,8 @@ def clear_day_ahead(
         losses = LossIteration() if model == "dc-losses" else None
         market = DcMarket(network, offers, security, losses=losses)
     hour = Conditions.nominal(network, offers)
-    cleared = market.clear(hour)
+    with threadpool_limits(1):
+        cleared = market.clear(hour)
     limits = market.limits(GridState())
     prices = NodalPrices.of(cleared, hour)
     parts = decompose(prices, network, rule, rights)

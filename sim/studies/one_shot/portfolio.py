@@ -3,6 +3,7 @@
 from typing import Any, Literal
 
 import pandas as pd
+from threadpoolctl import threadpool_limits
 
 from ....agents.portfolio.construction import Request, sparsest_portfolio
 from ....markets.errors import InputError
@@ -38,14 +39,10 @@ def build_portfolio(
     requests = [Request(*row) for row in read_requests(spec, network, options)]
     if not requests:
         raise InputError(f"{label(spec)} asks for nothing")
-    found = sparsest_portfolio(
-        Topology(network),
-        requests,
-        method,
-        tolerance,
-        None if held is None else read_rights(held, network, options=options),
-        None if pricing_nodes is None else read_pricing_buses(pricing_nodes, network, options),
-    )
+    rights = None if held is None else read_rights(held, network, options=options)
+    buses = None if pricing_nodes is None else read_pricing_buses(pricing_nodes, network, options)
+    with threadpool_limits(1):
+        found = sparsest_portfolio(Topology(network), requests, method, tolerance, rights, buses)
     ids = network.branches.id
     flows = {
         "branch": [ids[request.branch] for request in requests],

@@ -154,3 +154,11 @@ def test_one_auction_runs_on_one_thread_whatever_the_caller_allows(monkeypatch):
     with threadpool_limits(2):
         clear_auction("pglib:case14_ieee", bids.to_frame(auction.network.points))
     assert set(threads) == {1}
+
+
+@pytest.mark.parametrize("remedy", [[], ["--limit-penalty", 50]])
+def test_a_large_loss_in_rounding_is_named(remedy, caplog):
+    write("case.m", TWO_CIRCUITS)
+    write("bids.csv", "id,source,sink,mw,price\na,1,2,120,9\n")
+    ftrsim("auction", "case.m", "bids.csv", "--step", 60, *remedy, "--out", "out", "--no-report")
+    assert ("lost 40% of the bids' value" in caplog.text) == (not remedy)

@@ -29,6 +29,7 @@ OTHER_VALUES = {
     "dam.gap": 0.5,
     "events.loop_flow.source": 2,
     "events.loop_flow.sink": 4,
+    "events.tcsc.branches": "[5]",
     "events.tcsc.schedule": "[0.6]",
     "settlement.reference": 3,
     "output.worst_case": "true",
