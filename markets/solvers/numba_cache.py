@@ -2,6 +2,7 @@
 
 import hashlib
 import logging
+import pickle
 from contextlib import suppress
 from functools import cache
 from typing import Any
@@ -27,7 +28,7 @@ class _Checked(caching.CompileResultCacheImpl):
         digest, content = stored
         if hashlib.sha256(content).digest() != digest:
             raise ValueError("the digest differs")
-        return super().rebuild(target_context, serialize.pickle.loads(content))
+        return super().rebuild(target_context, pickle.loads(content))
 
 
 class TolerantCache(caching.FunctionCache):

@@ -74,7 +74,9 @@ def _commitment(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
         if not setup.has_real_time:
             yield "scenario.units", "dam.commitment is none"
         return
-    yield "dam.loss_tolerance_mw", "with commitment, only dam.loss_passes counts"
+    agents = config.all_agents()
+    if not (setup.holds_rounds(agents) and any(map(_may_run_forward, agents.values()))):
+        yield "dam.loss_tolerance_mw", "with commitment, only dam.loss_passes counts"
     if dam.commitment == "fast":
         yield "dam.nodes", "only dam.commitment=exact has a limit on nodes"
     if not dam.reserves:
@@ -132,12 +134,12 @@ def _auctions(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
     if not setup.holds_rounds(config.all_agents()):
         keys = (
             "auction.model auction.release auction.contingencies auction.step_mw "
-            "auction.loss_penalty auction.starts arr.enabled arr.self_schedule credit.floor "
-            "credit.haircut history.warmup_days history.days scenario.bids "
+            "auction.loss_penalty auction.starts arr.enabled arr.self_schedule "
+            "history.warmup_days scenario.bids "
             "arr.nominate auction.options auction.limit_penalty forward.worlds forward.every_hours"
         )
         if not (setup.has_real_time and virtual_traders(config)):
-            keys += " agents"
+            keys += " agents credit.floor credit.haircut history.days"
         # Fixed awards come with their base world's planned outages, also if there are none.
         planned = config.events.planned
         has_maintenance = planned.generators and setup.scenario.outage_rates.maintenance_hours.any()
@@ -159,7 +161,9 @@ def _auctions(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
     if not config.arr.enabled:
         yield "arr.self_schedule arr.nominate", "arr.enabled is false"
     elif not config.history.warmup_days:
-        yield "arr.self_schedule", "without a warm-up, the first term has no ARRs"
+        terms = {each.terms[0] for each in setup.rounds if each.series is setup.arr_series}
+        if len(terms) == 1:
+            yield "arr.self_schedule", "without a warm-up, the first term has no ARRs"
 
 
 def _settlement(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
