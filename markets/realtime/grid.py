@@ -56,9 +56,8 @@ class RealGrid:
         """Return, by interval and bus, what loop flow and phase shifters' losses draw."""
         circulating_mw = self.losses.circulating_mw(self._islands)
         loop_flow_mw = actual.loop_flow_mw(self.topology.island)
-        return circulating_mw.repeat(len(actual) // len(circulating_mw), 0) - loop_flow_mw.clip(
-            max=0
-        )
+        steps = len(actual) // len(circulating_mw)
+        return circulating_mw.repeat(steps, axis=0) - loop_flow_mw.clip(max=0)
 
     def follow_losses(self, injection_mw: Floats) -> bool:
         """Move each hour's tangent towards its flows, by ever shorter steps. Say whether any moved.

@@ -38,12 +38,12 @@ def _term(auction: str) -> Dates | None:
     words = re.findall(r"[a-z]+", auction.lower())
     months = [month for word in words if (month := month_number(word))]
     if len(years) == 1 and len(months) == 1:
-        first = np.datetime64(f"{years[0]}-{months[0]:02}")
+        first, length = np.datetime64(f"{years[0]}-{months[0]:02}"), np.timedelta64(1, "M")
     elif len(years) == 1 and not months and {"lt", "long", "annual"} & set(words):
-        first = np.datetime64(years[0])
+        first, length = np.datetime64(years[0]), np.timedelta64(1, "Y")
     else:
         return None
-    return np.array([first, first + 1]).astype(DATE) - [0, 1]
+    return np.array([first, (first + length).astype(DATE) - np.timedelta64(1, "D")], DATE)
 
 
 def _read_dates(table: Table, given: GivenTerm) -> tuple[Dates, Dates]:

@@ -22,7 +22,7 @@ from .common import (
     time_column,
 )
 
-_DAY = np.timedelta64(1, "D")
+_DAY, _MONTH = np.timedelta64(1, "D"), np.timedelta64(1, "M")
 
 
 def _read_prices(table: Table) -> PriceRows:
@@ -38,8 +38,8 @@ def _period(text: str, start: np.datetime64, end: np.datetime64) -> Dates | None
     if (year := re.fullmatch(r"(?:yr|year)([1-9])", letters_and_digits(text))) and not np.isnat(
         [start, end]
     ).any():
-        first = start.astype("datetime64[M]") + 12 * (int(year[1]) - 1)
-        dates = np.array([first, first + 12], DATE) - [0, 1]
+        first = start.astype("datetime64[M]") + 12 * (int(year[1]) - 1) * _MONTH
+        dates = np.array([first, (first + 12 * _MONTH).astype(DATE) - _DAY], DATE)
         return dates if start <= dates[0] and dates[1] <= end else None
     found = re.fullmatch(r"([a-z]+|q[1-4])(\d{4})?", letters_and_digits(text))
     name = found[1] if found else ""
@@ -52,11 +52,12 @@ def _period(text: str, start: np.datetime64, end: np.datetime64) -> Dates | None
     elif name in ("all", "annual"):
         return np.array([start, end], DATE)
     else:
-        months = np.arange(start.astype("datetime64[M]"), end.astype("datetime64[M]") + 1)
+        months = np.arange(start.astype("datetime64[M]"), end.astype("datetime64[M]") + _MONTH)
         months = months[months.astype(int) % 12 + 1 == month]
     if len(months) != 1:
         return None
-    return np.array([months[0], (months[0] + (3 if is_quarter else 1)).astype(DATE) - _DAY], DATE)
+    after = months[0] + (3 if is_quarter else 1) * _MONTH
+    return np.array([months[0], after.astype(DATE) - _DAY], DATE)
 
 
 def _read_dates(table: Table, given: GivenTerm) -> tuple[Dates, Dates]:

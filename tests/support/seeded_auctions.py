@@ -31,12 +31,13 @@ def seeded_auction(
     )
     if months:
         january = np.datetime64("2027-01")
-        first = january + random.integers(months, size=count)
+        month, day = np.timedelta64(1, "M"), np.timedelta64(1, "D")
+        first = january + random.integers(months, size=count) * month
         is_strip = random.random(count) < 0.25
         start = np.where(is_strip, january, first)
         bids = bids.changed(
             start=start.astype("datetime64[D]"),
-            end=(start + np.where(is_strip, months, 1)).astype("datetime64[D]") - 1,
+            end=(start + np.where(is_strip, months, 1) * month).astype("datetime64[D]") - day,
             hour_class=random.choice(["on_peak", "off_peak", "24h"], count, p=[0.45, 0.45, 0.1]),
         )
     rating = np.nan_to_num(branches.rating_mw, posinf=0) * branches.in_service

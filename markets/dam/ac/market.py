@@ -129,12 +129,27 @@ class AcMarket:
         self._link_ends = np.append(links.from_bus, links.to_bus)[is_on]
         return self._grid
 
-    def _set_hour(self, hour: Conditions, supply: Supply, grid: Admittances) -> None:
-        """Load one hour into the model.
+    def _dead_islands(
+        self, load_mw: Floats, loop_flow_mw: Floats, supply: Supply, grid: Admittances
+    ) -> tuple[Bools, Bools]:
+        """Mark the buses of idle islands, which have nothing to do, and those of dark ones.
 
-        An island with nothing to do is left out of it. So is a dark one, which has load and no
-        supply: all its load is shed, and Ipopt would price that at any figure above the penalty.
+        A dark island has load and no supply. All its load is shed, and Ipopt would price that at
+        any figure above the penalty.
         """
+        is_crossed = loop_flow_mw != 0
+        is_crossed[self._link_ends] = True
+        must_trade = np.abs(load_mw) + np.abs(supply.floor_mw[0]) @ self._unit_buses > 0
+        most_mw = supply.floor_mw[0] + supply.width_mw[0] @ self._block_units
+        may_supply = (load_mw < 0) | (np.abs(most_mw) @ self._unit_buses > _RELIEF_MW)
+        is_idle, lacks_supply = (
+            (np.bincount(grid.island, by_bus | is_crossed) == 0)[grid.island]
+            for by_bus in (must_trade, may_supply)
+        )
+        return is_idle, lacks_supply & ~is_idle & bool(self._penalties)
+
+    def _set_hour(self, hour: Conditions, supply: Supply, grid: Admittances) -> None:
+        """Load one hour into the model, without its idle and dark islands."""
         model = self._model
         m = self._m
         buses = self._network.buses
@@ -146,19 +161,7 @@ class AcMarket:
         model.set(m.price, supply.price[0])
         model.set(m.quadratic, supply.quadratic[0])
         loop_flow = hour.loop_flow_mw(grid.island)[0]
-        is_crossed = loop_flow != 0
-        is_crossed[self._link_ends] = True
-        must_trade = np.abs(load) + np.abs(supply.floor_mw[0]) @ self._unit_buses > 0
-        most_mw = supply.floor_mw[0] + supply.width_mw[0] @ self._block_units
-        may_supply = (load < 0) | (np.abs(most_mw) @ self._unit_buses > _RELIEF_MW)
-
-        def nowhere_on_island(by_bus: Bools) -> Bools:
-            return (np.bincount(grid.island, by_bus) == 0)[grid.island]
-
-        is_idle = nowhere_on_island(must_trade | is_crossed)
-        self._is_dark = (
-            nowhere_on_island(may_supply | is_crossed) & ~is_idle & bool(self._penalties)
-        )
+        is_idle, self._is_dark = self._dead_islands(load, loop_flow, supply, grid)
         self._is_left_out = is_out = is_idle | self._is_dark
         runs = online & ~is_out[units.bus]
         block_bus = units.bus[self._offers.blocks.generator]
@@ -224,9 +227,8 @@ class AcMarket:
             is_traded = traded(hour.load_mw, generation, by_links)
             price_idle_islands(lmp, is_traded, grid.island, network, self._offers, supply)
         withdrawal = hour.load_mw - relief - generation - by_links
-        flow = (
-            grid.flows(voltage) * base * np.tile(~self._is_left_out[network.branches.from_bus], 2)
-        )
+        is_live = ~self._is_left_out[network.branches.from_bus]
+        flow = grid.flows(voltage) * base * np.tile(is_live, 2)
         others = (model.values(given) for given in (m.overload, m.mvar_short, m.mvar_over))
         gave_way = relief.any() or any((pu * base > _RELIEF_MW).any() for pu in others)
         return Clearing(
