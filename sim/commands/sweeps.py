@@ -35,7 +35,8 @@ def _values(override: Override) -> int:
     """Count the values that an override sweeps, without listing a range's."""
     key, value = override.key_or_group, override.value()
     if isinstance(value, RangeSweep):
-        steps = (value.stop - value.start) / value.step if value.step else math.inf
+        length = (value.stop or 0) - (value.start or 0)
+        steps = length / value.step if value.step else math.inf
         if not steps <= _MOST_JOBS:
             raise InputError(f"{key}: the range has more values than a sweep's {_MOST_JOBS:,} jobs")
     elif key.startswith(_SWEPT_IN_CONFIG):
