@@ -137,6 +137,9 @@ def unexplained(found: Results, overrides: list[str]) -> Iterator[str]:
         ):
             yield f"a {market}shadow price is ${constraints['shadow_price'].max():,.2f}"
 
+    if (is_negative := found["hours"]["losses_mw"] < -1).sum() > found.summary["rough_loss_hours"]:
+        yield f"{is_negative.sum()} hours have negative losses, and the run does not say so"
+
     bids = found["bids"].query("awarded_mw > 0")
     loss = np.where(bids["side"] == "sell", -1, 1) * (bids["clearing_price"] - bids["price"])
     if (loss > _CENT).any():

@@ -70,6 +70,7 @@ class Awards:
     certificate: Certificate
     skipped_contingencies: tuple[str, ...] = ()
     price_multiple: float = 0.0  # under hard DC limits: the highest price over the highest bid
+    rounding_loss: float = 0.0  # $ of value that whole steps cost under hard limits
 
     @classmethod
     def none(cls, auction: Auction, bids: Bids) -> "Awards":

@@ -1,6 +1,5 @@
 """The DC auction: obligations and options under the feasibility test, at uniform prices."""
 
-import itertools
 import logging
 from dataclasses import replace
 
@@ -18,41 +17,15 @@ from .interior import InteriorAuction
 from .limit_rows import SliceGrid
 from .lp import AuctionLp
 from .price_estimate import estimate_prices
-from .progress import rounding_pass
+from .rounding import Solver, in_steps, round_down
 from .slices import check_paths, check_sales, cut_slices
 
 log = logging.getLogger(__name__)
 
-Solver = AuctionLp | InteriorAuction
 SIFT_FROM_BIDS = 2500  # below this, the whole LP is quicker than an estimate
 # With more slices than one month has, and so many buses in all, the simplex is the slower.
 INTERIOR_FROM_SLICES, INTERIOR_FROM_BUSES = 3, 5000
 _BINDING_PRICE = 1e-9
-# Times a rounded limit's excess. Far more would cut so many awards that new limits break.
-_MOST_TIGHTENING = 8.0
-
-
-def _round_down(mw: Floats, step: float) -> Floats:
-    return (np.floor(mw / step + 1e-7) * step).round(12) if step else mw
-
-
-def _in_steps(lp: Solver, book: Book, bid_mw: Floats, awarded: Floats, step: float) -> Floats:
-    """Round down. Where that removes needed counterflow, cut other awards and round again.
-
-    Awards only ever fall, so this ends, and no bid comes to win against its price.
-    """
-    share = 1.0
-    passes = itertools.count(1)
-    while lp.restrict(caps := book.total(awarded := _round_down(awarded, step)), share):
-        with rounding_pass(next(passes)):
-            mw = lp.solve()
-        # Tied bids share what is left anew, or the small ones would lose a step in every pass.
-        is_cut = (mw < caps - 1e-7 * step)[book.column]
-        if share == _MOST_TIGHTENING and not is_cut.any():  # the limits gave way by a hair
-            break
-        awarded = np.where(is_cut, np.minimum(awarded, book.share_out(mw, bid_mw)), awarded)
-        share = min(1.5 * share, _MOST_TIGHTENING)
-    return awarded
 
 
 def _constraints(
@@ -72,7 +45,7 @@ def _constraints(
 
 def clear_dc(auction: Auction, bids: Bids) -> Awards:
     """Award the bids that are worth most and fit the grid together with the rights held."""
-    bids = bids.changed(mw=_round_down(bids.mw, auction.step_mw))
+    bids = bids.changed(mw=round_down(bids.mw, auction.step_mw))
     slices = cut_slices(auction, bids)
     if not slices:
         return Awards.none(auction, bids)
@@ -121,9 +94,9 @@ def _awards(auction: Auction, bids: Bids, book: Book, grids: list[SliceGrid], lp
         bound += np.maximum(rows.room_mw, grid.use(rows, optimum)) @ price
     is_hard = auction.limit_penalty is None
     if not is_hard:
-        awarded = _round_down(awarded, auction.step_mw)
+        awarded = round_down(awarded, auction.step_mw)
     elif auction.step_mw:
-        awarded = _in_steps(lp, book, bids.mw, awarded, auction.step_mw)
+        awarded = in_steps(lp, book, grids, bids.mw, awarded, auction.step_mw)
     mw = book.total(awarded)
     objective = float(book.value @ mw)
     tables = [
@@ -143,4 +116,5 @@ def _awards(auction: Auction, bids: Bids, book: Book, grids: list[SliceGrid], lp
             float(worst), float((bound - objective) / max(1.0, abs(objective)))
         ),
         price_multiple=float(np.abs(price).max() / book.highest_bid) if is_hard else 0.0,
+        rounding_loss=float(book.value @ optimum) - objective if is_hard and auction.step_mw else 0,
     )

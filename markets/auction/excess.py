@@ -21,16 +21,6 @@ PENALTY_RANGE = 0.01, 1e6  # $/MWh, of soft limits
 _SLICE = 2**32
 
 
-def price_warnings(multiple: float, remedy: str) -> list[str]:
-    """Return the warning, if one is due, for a price so many times the highest bid."""
-    if multiple <= ABSURD_PRICE:
-        return []
-    return [
-        f"an auction priced a path at {multiple:,.0f} times the highest bid, as its hard limits "
-        f"left almost no room; {remedy} lets limits be exceeded at a price, and so bounds prices"
-    ]
-
-
 @dataclass(frozen=True, eq=False)
 class Excesses:
     """The excess variables of some known limits. Rows are those of each slice in turn."""

@@ -265,6 +265,22 @@ class AuctionLp:
                 return True
         return False
 
+    def make_room(self, mw: Floats, spare_mw: float) -> bool:
+        """Have later awards stay inside the limits that these break, by their excess and some more.
+
+        Returns whether they broke any. A limit may be left with less than no room, which only
+        counterflow can give.
+        """
+        is_broken = self._add_broken(mw, is_exact=True)
+        for k, (grid, cuts) in enumerate(zip(self._grids, self.cuts, strict=True)):
+            excess = grid.use(cuts, mw) - cuts.room_mw
+            is_over = excess > VIOLATION_MW
+            is_broken |= bool(is_over.any())
+            self._tightening[k] += (excess + spare_mw) * is_over
+            room = self._room(k, cuts) - self._tightening[k]
+            self._model.set_row_bounds(self._rows[k], -np.inf, room)
+        return is_broken
+
     def restrict(self, upper: Floats, share: float) -> bool:
         """If these awards break a limit, make them the bids' caps and tighten what they break.
 

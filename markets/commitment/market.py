@@ -158,7 +158,7 @@ class CommittedMarket:
 
         lmp = outcome.rows.lmp(priced.row_price)[at]
         island = span.topology.island
-        if len(span.islands) > 1:
+        if len(span.islands) > 1 or not problem.load_mw[at].any(axis=1).all():
             is_traded = traded(problem.load_mw[at], generation, by_links, by_virtuals)
             offered = Supply.of(book.offers, outcome.day.conditions.take(at))
             price_idle_islands(lmp, is_traded, island, self._network, book.offers, offered)

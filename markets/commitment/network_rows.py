@@ -11,7 +11,7 @@ import numpy as np
 from ..columns import Bools, Floats, Ints
 from ..dam.dc.dispatch import Losses, less_losses
 from ..dam.dc.lazy_limits import VIOLATION_MW, LazyLimits
-from ..dam.dc.losses import linearise
+from ..dam.dc.losses import is_understated, linearise
 from ..grid.limits import BASE, FlowLimits
 from ..grid.network import Branches, Buses, Network
 from ..grid.topology import Topology
@@ -133,9 +133,18 @@ class NetworkRows:
             span.losses = linearise(span.topology, span.islands, span.point)
         self._gather()
 
+    def understates_losses(self, injection_mw: Floats, share: float) -> bool:
+        """Say whether, in any hour, the tangents miss this share of what these injections lose."""
+        for span in self.spans:
+            mw = injection_mw[span.hours]
+            flow_mw = span.topology.flows(span.net_of_losses(mw))
+            if is_understated(span.topology, flow_mw, mw.sum(axis=1), share).any():
+                return True
+        return False
+
     def circulating_mw(self) -> Floats | float:
         """Return, by hour and bus, injections that cover the losses of phase shifters' flows."""
-        parts = [span.losses.circulating_mw(span.islands) for span in self.spans if span.losses]
+        parts = [span.losses.uncovered_mw(0.0, span.islands) for span in self.spans if span.losses]
         return np.vstack(parts) if parts else 0.0
 
     def lmp(self, row_price: Floats) -> Floats:

@@ -6,7 +6,7 @@ from ..columns import Floats
 from ..commitment.network_rows import overload_groups
 from ..dam.clearing import Binding, Clearing, Conditions, Penalties
 from ..dam.dc.dispatch import Losses, less_losses
-from ..dam.dc.lazy_limits import LazyLimits
+from ..dam.dc.lazy_limits import VIOLATION_MW, LazyLimits
 from ..dam.dc.losses import linearise, loss_coefficients
 from ..grid.limits import FlowLimits
 from ..grid.topology import Topology
@@ -43,7 +43,8 @@ class RealGrid:
             offset_mw = (day_ahead.delivery * injection_mw) @ self._islands.T
             self.losses = Losses(day_ahead.delivery, offset_mw, day_ahead.loss_share)
         else:
-            self._point = topology.flows(topology.injections_behind(day_ahead.flow_mw))
+            has_source = (injection_mw > VIOLATION_MW) @ self._islands.T @ self._islands > 0
+            self._point = topology.flows(topology.injections_behind(day_ahead.flow_mw) * has_source)
             self.losses = linearise(topology, self._islands, self._point)
         self._known = known
         known.start(limits)
@@ -52,12 +53,11 @@ class RealGrid:
         share = self.losses.share.repeat(len(injection_mw) // len(self.losses.share), axis=0)
         return self.topology.flows(less_losses(injection_mw, share, self._islands))
 
-    def unbilled_draw_mw(self, actual: Conditions) -> Floats:
-        """Return, by interval and bus, what loop flow and phase shifters' losses draw."""
-        circulating_mw = self.losses.circulating_mw(self._islands)
-        loop_flow_mw = actual.loop_flow_mw(self.topology.island)
-        steps = len(actual) // len(circulating_mw)
-        return circulating_mw.repeat(steps, axis=0) - loop_flow_mw.clip(max=0)
+    def uncovered_losses_mw(self, actual: Conditions) -> Floats:
+        """Return, by interval and bus, the losses that loop flow and phase shifters make alone."""
+        steps = len(actual) // len(self.losses.share)
+        losses = Losses(*(part.repeat(steps, axis=0) for part in vars(self.losses).values()))
+        return losses.uncovered_mw(actual.loop_flow_mw(self.topology.island), self._islands)
 
     def follow_losses(self, injection_mw: Floats) -> bool:
         """Move each hour's tangent towards its flows, by ever shorter steps. Say whether any moved.

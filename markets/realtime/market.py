@@ -153,7 +153,7 @@ class RealTimeMarket:
             if (solved := _in_turn(curves, rows, units, self._fleet.now)) is None:
                 # Loop flow and phase shifters make losses, also on an island that has no supply.
                 wider_mw = high_mw.copy()
-                wider_mw[:, resources.shed] += grid.unbilled_draw_mw(actual)
+                wider_mw[:, resources.shed] += grid.uncovered_losses_mw(actual)
                 curves = resources.curves(schedule, centre_mw, low_mw, wider_mw)
                 if (solved := _in_turn(curves, rows, units, self._fleet.now)) is None:
                     raise SolveError("the real-time dispatch found no optimum")
@@ -190,7 +190,7 @@ class RealTimeMarket:
         dispatch_mw, link_mw = found.mw[:, resources.generators], found.mw[:, resources.links]
         *_, link_loss = link_ranges(self._network, grid.topology.state)
         by_links = link_mw @ self._link_buses - link_loss
-        if balances > 1:
+        if balances > 1 or not actual.load_mw.any(axis=1).all():
             load_mw = actual.load_mw + self._network.buses.shunt_mw
             is_traded = traded(load_mw, dispatch_mw @ self._generator_buses, by_links)
             offered = Supply.of(self._offers, actual)

@@ -44,7 +44,8 @@ def _show_causes(charges: pd.DataFrame) -> None:
 
 
 def _show_run(results: Results) -> None:
-    say(" ".join(run_findings(results.summary)) + "\n")
+    say(" ".join(run_findings(results.summary)))
+    say("")
     show_figures(results.summary, *_FIGURES)
     if has_kinds(results["holders"]) and len(results["holders"]) > _MOST_HOLDERS:
         show_table(by_kind(results["holders"]))

@@ -65,7 +65,7 @@ sections:
     dam.model: ["", "The day-ahead market's physics: DC with marginal losses, lossless DC, or AC", market-model.md#day-ahead-market]
     dam.contingencies: ["", "The outages that the dispatch must survive: none, all (N-1), or a file"]
     dam.blocks: ["", "Cut each quadratic cost into so many blocks; 0 solves it exactly"]
-    dam.loss_passes: ["", The most linearisations of losses]
+    dam.loss_passes: ["", "The most linearisations of losses, but for an hour that still misses half of them"]
     dam.loss_tolerance_mw: [MW, They end early once Σ r·(change of flow)² is under this]
     dam.penalties.unserved: [$/MWh, The price at which load is shed]
     dam.penalties.surplus: [$/MWh, The price at which output is spilt]

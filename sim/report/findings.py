@@ -34,8 +34,8 @@ _COUNTED = {
     "real_time_surplus_mwh": "MWh of output had nowhere to go in real time",
     "real_time_overload_mwh": "MWh flowed over limits in real time",
     "fallback_hours": "AC hours were cleared as DC with losses",
-    "capped_loss_hours": "hours had marginal losses over 90%, so their losses are understated; "
-    "check the resistances",
+    "rough_loss_hours": "hours have understated losses, as flows were extreme or did not settle; "
+    "check the resistances, or raise dam.loss_passes",
     "defaults": "of the participants defaulted",
 }
 

@@ -67,12 +67,13 @@ def _console() -> Console:
 
 
 def say(text: str) -> None:
-    _console().print(printable(text), soft_wrap=True)
+    """Print one line, after a blank one if the text opens with a line's end."""
+    line = text.removeprefix("\n")
+    _console().print(text[: len(text) - len(line)] + printable(line), soft_wrap=True)
 
 
 def printable_cells(frame: pd.DataFrame) -> list[list[str]]:
-    """Return each row's cells, each on one line, so that a name cannot pass for further rows."""
-    return [[printable(text).replace("\n", r"\n") for text in row] for row in cells(frame)]
+    return [[printable(text) for text in row] for row in cells(frame)]
 
 
 def show_table(

@@ -7,7 +7,7 @@ import pandas as pd
 
 from ...agents.iso.rounds import RoundResult
 from ...markets.auction.auction_round import Awards, award_table
-from ...markets.auction.excess import price_warnings
+from ...markets.auction.strain import Strain
 from ...markets.columns import Labels
 from ...markets.rights import Bids, Rights
 from ..engine.replication import Replication
@@ -25,9 +25,9 @@ _ROUND_COLUMNS = [
 ]
 
 
-def warn_of_auction_prices(multiple: float) -> list[str]:
-    """Log and return the warning, if one is due, for a price so many times the highest bid."""
-    lines = price_warnings(multiple, "auction.limit_penalty=PRICE")
+def warn_of_strain(strain: Strain) -> list[str]:
+    """Log and return the warnings that are due."""
+    lines = strain.warnings("auction.limit_penalty=PRICE")
     for line in lines:
         log.warning("%s", line)
     return lines

@@ -8,8 +8,9 @@ import pandas as pd
 
 from ...agents.iso.cleared_hours import ClearedHours, Settlement
 from ...agents.iso.rounds import RoundResult
+from ...markets.auction.strain import Strain
 from ...markets.columns import Floats
-from ...markets.dam.dc.losses import is_capped
+from ...markets.dam.dc.losses import ROUGH_SHARE, is_capped, is_understated
 from ...markets.settlement import ledger
 from ..engine.replication import Observer, Replication
 from .causes import ShortfallCauses
@@ -65,7 +66,10 @@ class RunTotals(Observer):
         for name, values in figures.items():
             self._sums[name] += values.sum()
         self._sums["shortfall_hours"] += (settlement.shortfall > SHORT_DOLLARS).sum()
-        self._sums["capped_loss_hours"] += is_capped(hours.cleared.delivery).any(axis=1).sum()
+        if (cleared := hours.cleared).loss_share is not None:
+            topology = self._run.iso.market.limits(hours.state).topology
+            is_rough = is_understated(topology, cleared.flow_mw, cleared.losses_mw, ROUGH_SHARE)
+            self._sums["rough_loss_hours"] += (is_rough | is_capped(cleared.delivery).any(1)).sum()
         self.holders.add_hours(hours, settlement)
         self.causes.add(hours, settlement)
         if self._worst_case:
@@ -98,9 +102,8 @@ class RunTotals(Observer):
         positive = years.pop("positive_targets")
         return years.assign(funding_ratio=list(map(_funding_ratio, years["deficit"], positive)))
 
-    def price_multiple(self) -> float:
-        """Return the most, in any round, that hard limits raised a price over the highest bid."""
-        return max((result.awards.price_multiple for result in self._run.rounds), default=0.0)
+    def strain(self) -> Strain:
+        return Strain.of([result.awards for result in self._run.rounds])
 
     def _share_to_load(self) -> float:
         rent = self._sums["congestion_rent"]
@@ -149,7 +152,7 @@ class RunTotals(Observer):
             "loss_surplus": sums["loss_surplus"],
             **{f"{name}h": sums[name] for name in _ENERGIES},
             **{f"{name}_hours": int(sums[name]) for name in _FLAGS},
-            "capped_loss_hours": int(sums["capped_loss_hours"]),
+            "rough_loss_hours": int(sums["rough_loss_hours"]),
             "auction_excess_mw": max((r.awards.excess_mw for r in self._run.rounds), default=0.0),
             "defaults": int(treasury.has_defaulted.sum()),
         }

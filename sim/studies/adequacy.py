@@ -82,7 +82,7 @@ class Adequacy:
         run = world.replication(config.agents, config.auction.release)
         totals = run_for_totals(run, bool(config.output.worst_case))
         whole = totals.summary()
-        multiple = totals.price_multiple()
+        strain = totals.strain()
         curve = []
         for release in sorted(set(config.releases)):
             if release == config.auction.release:
@@ -91,7 +91,7 @@ class Adequacy:
                 with replayed_by([f"auction.release={release}"]):
                     variant = run_for_totals(world.replication(config.agents, release))
                 summary = variant.summary()
-                multiple = max(multiple, variant.price_multiple())
+                strain = strain.worst(variant.strain())
             curve.append([release, *(summary[key] for key in _CURVE)])
         holders = totals.holders.table()
         return {
@@ -99,7 +99,7 @@ class Adequacy:
             "causes": totals.causes.table().to_numpy().tolist(),
             "profits": dict(zip(holders["holder"], holders["profit"], strict=True)),
             "curve": curve,
-            "price_multiple": multiple,
+            "strain": list(strain),
         }
 
     def is_enough(self, record: Record) -> bool:

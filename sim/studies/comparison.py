@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...markets.auction.strain import Strain
 from ...markets.errors import InputError
 from ..config.schema import CompareConfig
 from ..config.study_file import literal
@@ -56,15 +57,15 @@ class Comparison:
         world = self._simulator.world(replication, is_shared=True)
         line_ups = [(ALONE, [name], self._field) for name in self._names]
         rows = []
-        multiple = 0.0
+        strain = Strain()
         for mode, names, others in [*line_ups, (TOGETHER, self._names, {})]:
             agents = {**others, **{name: config.strategies[name] for name in names}}
             with replayed_by(_as_overrides(agents)):
                 totals = run_for_totals(world.replication(agents, config.auction.release))
             holders = totals.holders.table().set_index("holder")
             rows += [[mode, name, *holders.loc[name, _KEPT].astype(float)] for name in names]
-            multiple = max(multiple, totals.price_multiple())
-        return {"rows": rows, "price_multiple": multiple}
+            strain = strain.worst(totals.strain())
+        return {"rows": rows, "strain": list(strain)}
 
     def is_enough(self, record: Record) -> bool:
         return False

@@ -6,6 +6,7 @@ from typing import Any, Protocol
 
 import pandas as pd
 
+from ...markets.auction.strain import Strain
 from ...markets.errors import InputError, SolveError
 from ..config.arguments import key_of
 from ..config.composition import Invocation
@@ -15,7 +16,7 @@ from ..engine.participants import configured
 from ..engine.setup import MarketSetup
 from ..engine.simulator import Simulator
 from ..engine.warm_up import warm_up_basis
-from ..results.auction_tables import warn_of_auction_prices
+from ..results.auction_tables import warn_of_strain
 from ..results.csv_tables import csv_files
 from ..results.file_guard import REPORT
 from ..results.folder import CONFIG, ResultFolder
@@ -141,13 +142,13 @@ def _study_results(kind: type[Study], invocation: Invocation, hooks: Hooks) -> R
     with hooks.progress("replications", config.replications) as advance:
         count = _run_missing(checkpoints, study, config, advance)
     failures = _failures(invocation, study, checkpoints, count)
-    multiple = 0.0
+    strain = Strain()
 
     def finished() -> Iterator[tuple[int, Record]]:
-        nonlocal multiple
+        nonlocal strain
         for number, record in checkpoints.records(count):
             if "error" not in record:
-                multiple = max(multiple, record.get("price_multiple", 0.0))
+                strain = strain.worst(record["strain"])
                 yield number, record
 
     results = study.sum_up(finished())
@@ -161,7 +162,7 @@ def _study_results(kind: type[Study], invocation: Invocation, hooks: Hooks) -> R
         "seed": config.seed,
         "warm_up": warm_up_basis(setup, config.all_agents()),
         "idle_settings": idle,
-        "warnings": warn_of_auction_prices(multiple),
+        "warnings": warn_of_strain(strain),
         "replications": count - len(failures),
         "failed": len(failures),
         "confidence": config.confidence,

@@ -11,7 +11,7 @@ from ..engine.idle_settings import name_idle_for_paper, name_idle_settings
 from ..engine.setup import MarketSetup
 from ..engine.simulator import Simulator
 from ..engine.warm_up import committed_warm_up_hours, warm_up_basis
-from ..results.auction_tables import warn_of_auction_prices
+from ..results.auction_tables import warn_of_strain
 from ..results.file_guard import REPORT, FolderInUse
 from ..results.folder import CONFIG, ResultFolder
 from ..results.recorder import Recorder, run_files
@@ -64,7 +64,7 @@ def _simulate(invocation: Invocation, folder: ResultFolder, hooks: Hooks) -> Non
         "replication": config.replication,
         "warm_up": warm_up_basis(setup, config.agents),
         "idle_settings": idle,
-        "warnings": warn_of_auction_prices(recorder.price_multiple()),
+        "warnings": warn_of_strain(recorder.strain()),
     }
     if setup.has_real_time:
         rules = config.settlement

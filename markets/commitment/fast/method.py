@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...columns import Floats
+from ...dam.dc.losses import MOST_PASSES, ROUGH_SHARE
 from ...solvers.compiled import say_if_uncompiled
 from ..formulation import dispatch
 from ..network_rows import NetworkRows
@@ -103,7 +104,11 @@ class _Method:
         names = self._rows.names()
         self._follow(rough)
         model.improve(rough.guide, rough.value, kicks=self._kicks // 8)
-        for number in range(1, passes):
+        for number in range(1, max(passes, MOST_PASSES)):
+            if number >= passes and not self._rows.understates_losses(
+                model.injection_mw(), ROUGH_SHARE
+            ):
+                break
             self._rows.linearise_losses(model.injection_mw(), 1 / number)
             model.rebuild()
             model.improve()

@@ -223,7 +223,7 @@ class AcMarket:
             relief *= np.abs(relief) > _RELIEF_MW
             relief[self._is_dark] = hour.load_mw[0, self._is_dark]
             lmp[0, self._is_dark] = self._penalties.unserved
-        if len(grid.references) > 1:
+        if len(grid.references) > 1 or not hour.load_mw.any():
             is_traded = traded(hour.load_mw, generation, by_links)
             price_idle_islands(lmp, is_traded, grid.island, network, self._offers, supply)
         withdrawal = hour.load_mw - relief - generation - by_links

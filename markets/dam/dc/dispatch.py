@@ -30,9 +30,13 @@ class Losses:
     offset_mw: Floats  # hours by islands
     share: Floats  # hours by buses; sums to 1 on each island
 
-    def circulating_mw(self, islands: Floats) -> Floats:
-        """Return, by hour and bus, injections that cover the losses of phase shifters' flows."""
-        return self.offset_mw.clip(0) @ islands * self.share / self.delivery
+    def uncovered_mw(self, injection_mw: Floats | float, islands: Floats) -> Floats:
+        """Return, by hour and bus, what each island must add to these injections to balance.
+
+        It is a little more than that, so that rounding leaves no island short.
+        """
+        short_mw = self.offset_mw - (self.delivery * injection_mw) @ islands.T
+        return 1.000001 * short_mw.clip(0) @ islands * self.share / self.delivery
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,15 +78,16 @@ class Problem:
         )
 
     def shedding_all(self) -> "Problem":
-        """Return the problem in which each bus may shed whatever it draws, and not only its load.
+        """Return the problem in which whatever an island draws may go unserved, and not only load.
 
-        That is always feasible, also on an island whose loop flow or links make losses that no unit
-        can cover.
+        That is always feasible, also where loop flow, links or phase shifters make losses that no
+        unit can cover.
         """
-        drawn_mw = np.maximum(self.load_mw, -self.fixed_mw).clip(0)
-        if self.losses:
-            drawn_mw = drawn_mw + self.losses.circulating_mw(self.islands)
-        return replace(self, load_mw=drawn_mw)
+        load_mw = self.load_mw.clip(0)
+        if self.losses is None:
+            return replace(self, load_mw=np.maximum(load_mw, -self.fixed_mw))
+        losses_mw = self.losses.uncovered_mw(self.fixed_mw + load_mw, self.islands)
+        return replace(self, load_mw=load_mw + losses_mw)
 
     def at_buses(self, x: Floats) -> Floats:
         return (self.from_buses @ x.T).T

@@ -11,13 +11,18 @@ from .dispatch import Losses
 # Far beyond a line's rating, one more MW can add a MW or more of losses, and no price follows from
 # that. So the tangent is taken no further out than where this share of a bus's next MW arrives.
 LEAST_DELIVERY = 0.1
+# A tangent understates the losses of flows that lie far from its point, and can make them negative.
+# An hour that misses this share of its losses gets more passes, until it misses only the next.
+ROUGH_SHARE, NEAR_SHARE = 0.5, 0.1
+MOST_PASSES = 40
+_NEGLIGIBLE_MW = 0.2
 
 
 @dataclass(frozen=True)
 class LossIteration:
     """An hour is done when its operating point settles: Σ r·(change of flow)² ≤ `tolerance_mw`."""
 
-    passes: int = 40
+    passes: int = MOST_PASSES
     tolerance_mw: float = 1e-6
 
 
@@ -35,6 +40,12 @@ def linearise(topology: Topology, islands: Floats, flow_mw: Floats) -> Losses:
     least = np.column_stack([losses.delivery[:, row > 0].min(axis=1) for row in islands])
     scale = (1 - LEAST_DELIVERY) / (1 - least.clip(max=LEAST_DELIVERY))
     return _tangent(topology, islands, flow_mw * (scale @ islands[:, topology.branches.from_bus]))
+
+
+def is_understated(topology: Topology, flow_mw: Floats, losses_mw: Floats, share: float) -> Bools:
+    """Say in which hours `losses_mw` lacks more than this share of what the flows really lose."""
+    true_mw = flow_mw**2 @ loss_coefficients(topology)
+    return true_mw - losses_mw > share * true_mw + _NEGLIGIBLE_MW
 
 
 def is_capped(delivery: Floats) -> Bools:

@@ -20,7 +20,17 @@ from .dispatch import Dispatch, Problem
 from .dual_simplex import MOST_BINDING, solve_by_dual_simplex
 from .hourly import HourlySolver
 from .lazy_limits import VIOLATION_MW, LazyLimits
-from .losses import LEAST_DELIVERY, LossIteration, is_capped, linearise, loss_coefficients
+from .losses import (
+    LEAST_DELIVERY,
+    MOST_PASSES,
+    NEAR_SHARE,
+    ROUGH_SHARE,
+    LossIteration,
+    is_capped,
+    is_understated,
+    linearise,
+    loss_coefficients,
+)
 
 _BATCH_CELLS = 100_000  # hours times columns cleared together: about what a cache holds
 _HOURLY_BATCH = 12  # hours that share one search for violations, when solved one by one
@@ -190,20 +200,26 @@ class DcMarket:
         turns = np.ones((len(point), 1))
         last_move = np.zeros_like(point)
         resistance = loss_coefficients(topology)
-        for number in range(iteration.passes):
+        for number in range(max(iteration.passes, MOST_PASSES)):
             if number:
                 for name, values in vars(
                     linearise(topology, problem.islands, point[hours])
                 ).items():
                     getattr(losses, name)[hours] = values
-            again, flow[hours] = self._solve(problem.take(hours), topology, dispatch.take(hours))
+            part = problem.take(hours)
+            again, flow[hours] = self._solve(part, topology, dispatch.take(hours))
             dispatch = dispatch.updated(hours, again)
             move = flow[hours] - point[hours]
             turns[hours, 0] += (move * last_move[hours]) @ resistance < 0
             move /= turns[hours]
             point[hours] += move
             last_move[hours] = move
-            if not len(hours := hours[move**2 @ resistance > iteration.tolerance_mw]):
+            goes_on = move**2 @ resistance > iteration.tolerance_mw
+            if number + 1 >= iteration.passes:
+                share = ROUGH_SHARE if number + 1 == iteration.passes else NEAR_SHARE
+                losses_mw = again.injection_mw(part).sum(axis=1)
+                goes_on = is_understated(topology, flow[hours], losses_mw, share)
+            if not len(hours := hours[goes_on]):
                 break
         if self._penalties is None and (advice := self._capped_losses(problem)):
             raise SolveError(advice)
@@ -231,7 +247,7 @@ class DcMarket:
         output = supply.floor_mw + block_mw @ self._block_units
         generation = output @ self._unit_buses
         lmp = dispatch.lmp(problem, rows.factors)
-        if len(problem.islands) > 1:
+        if len(problem.islands) > 1 or not problem.load_mw.any(axis=1).all():
             is_traded = traded(problem.load_mw, generation, by_links, by_virtuals)
             price_idle_islands(lmp, is_traded, topology.island, self._network, self._offers, supply)
         withdrawal = problem.load_mw - dispatch.relief_mw - generation - by_links - by_virtuals

@@ -10,7 +10,8 @@ from threadpoolctl import threadpool_limits
 from ....markets.auction.ac import AcRules, clear_ac
 from ....markets.auction.auction_round import Auction, Awards, award_table
 from ....markets.auction.dc import clear_dc
-from ....markets.auction.excess import PENALTY_RANGE, price_warnings
+from ....markets.auction.excess import PENALTY_RANGE
+from ....markets.auction.strain import Strain
 from ....markets.errors import InputError, name_some
 from ....markets.hours import HourClasses
 from ....markets.rights import Bids, Rights
@@ -24,7 +25,6 @@ from .arguments import grid_with, require, require_range
 log = logging.getLogger(__name__)
 AUCTION_MODELS = ("dc", "ac", "ac-loss-allocating")
 _BILLING_TOLERANCE = 1e-6
-_NOTABLE_LOSS = 0.05
 
 
 def _warn_of_bills_above_bids(bids: Bids, awards: Awards) -> None:
@@ -94,13 +94,7 @@ def clear_auction(
     rules = AcRules(model == "ac-loss-allocating", loss_penalty, starts)
     with threadpool_limits(1):
         awards = clear_dc(auction, offered) if model == "dc" else clear_ac(auction, offered, rules)
-    warnings = price_warnings(awards.price_multiple, "--limit-penalty PRICE")
-    if step and limit_penalty is None and awards.certificate.duality_gap > _NOTABLE_LOSS:
-        gap = awards.certificate.duality_gap
-        warnings.append(
-            f"rounding to {step:g} MW under hard limits lost {gap / (1 + gap):.0%} of the bids' "
-            "value; a smaller step loses less, and --limit-penalty PRICE rounds down only once"
-        )
+    warnings = Strain.of([awards]).warnings("--limit-penalty PRICE")
     for line in warnings:
         log.warning("%s", line)
     if rules.allocate_losses:

@@ -1,5 +1,6 @@
 """Each result's figures, and their differences from the first's."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import asdict
 from pathlib import Path
@@ -20,6 +21,9 @@ from ...version import VERSION
 from ..estimates import Estimate, difference_of_means, difference_of_proportions, mean, proportion
 from .stored import ITEMS, STUDIES, Stored, differing_settings, what_parts_the_worlds
 
+log = logging.getLogger(__name__)
+
+_KILLED = "the sweep was cut short, so its jobs may be of different runs of it; run it again"
 TABLES = ("figures", "differences", "settings", "items")
 _SCHEMAS = {"run": RunConfig, "montecarlo": MonteCarloConfig, "compare": CompareConfig}
 _CHANGES_NOTHING = ("output_dir", "output.report", "workers", "scheduler", "cache_")
@@ -198,7 +202,7 @@ def sweep_jobs(directory: Path) -> dict[str, Path]:
     if (directory / SUMMARY).is_file():
         summary = read_summary(directory)
         names = summary["results"] if summary.get("command") == "sweep" else []
-    elif (directory / SWEEP).is_file():  # an earlier release left it without an overview
+    elif (directory / SWEEP).is_file():  # it was killed, or is of version 1.0, which wrote none
         numbered = (path.parent.name for path in directory.glob(f"*/{SUMMARY}"))
         names = sorted(filter(str.isdecimal, numbered), key=int)
     else:
@@ -206,10 +210,23 @@ def sweep_jobs(directory: Path) -> dict[str, Path]:
     return {name: directory / name for name in names}
 
 
+def _was_killed(directory: Path, jobs: dict[str, Path]) -> bool:
+    """Say whether a sweep lacks the overview that any version after 1.0 writes, and warn if so."""
+    if (directory / SUMMARY).exists():
+        return False
+    if was_killed := any("version" in read_summary(folder) for folder in jobs.values()):
+        log.warning("%s: %s", directory, _KILLED)
+    return was_killed
+
+
 def sum_up_old_sweep(directory: str | Path) -> None:
     """Give its overview to a sweep that has none. Any other folder stays as it is."""
     if not (Path(directory) / SUMMARY).exists() and (jobs := sweep_jobs(Path(directory))):
-        side_by_side(jobs, is_sweep=True).save(directory)
+        results = side_by_side(jobs, is_sweep=True)
+        if _was_killed(Path(directory), jobs):
+            results.summary["complete"] = False
+            results.summary["notes"].append(f"{_KILLED.capitalize()}.")
+        results.save(directory)
 
 
 def diff(*directories: str | Path) -> Results:
@@ -221,7 +238,8 @@ def diff(*directories: str | Path) -> Results:
     """
     folders: dict[str, Path] = {}
     for directory in map(Path, directories):
-        for folder in sweep_jobs(directory).values() or [directory]:
+        _was_killed(directory, jobs := sweep_jobs(directory))
+        for folder in jobs.values() or [directory]:
             read_summary(folder)
             if any(folder.samefile(other) for other in folders.values()):
                 raise InputError(f"{folder} is named twice")

@@ -14,7 +14,7 @@ from hypothesis import given, settings
 from random_auctions import plain_lp, random_auction, use_method
 from running import TWO_CIRCUITS, ftrsim, matpower_text, small_market, write
 from scipy.optimize import linprog
-from seeded_auctions import FULL_GRIDS, seeded_auction
+from seeded_auctions import FULL_GRIDS, Rounds, seeded_auction
 
 
 def second_round(seed):
@@ -162,3 +162,18 @@ def test_a_large_loss_in_rounding_is_named(remedy, caplog):
     write("bids.csv", "id,source,sink,mw,price\na,1,2,120,9\n")
     ftrsim("auction", "case.m", "bids.csv", "--step", 60, *remedy, "--out", "out", "--no-report")
     assert ("lost 40% of the bids' value" in caplog.text) == (not remedy)
+
+    market = small_market(TWO_CIRCUITS, "id,source,sink,mw,price\na,1,2,120,9\n")
+    soft = ["auction.limit_penalty=50"] if remedy else []
+    ftrsim("run", *market, "auction.step_mw=60", *soft, "output_dir=run")
+    assert ("lost 40%" in "".join(load_results("run").summary["warnings"])) == (not remedy)
+
+
+@pytest.mark.slow
+def test_under_hard_limits_rounding_keeps_most_of_a_full_grids_value():
+    *_, (auction, bids, exact) = Rounds("pglib:case500_goc", 2000, (1, 0.9), secure_from=2).clear()
+    rounded = clear_dc(replace(auction, step_mw=0.1), bids)
+    assert rounded.objective > 0.95 * exact.objective
+    assert rounded.certificate.worst_violation_mw < 1e-5
+    assert rounded.awarded_mw * 10 == pytest.approx((rounded.awarded_mw * 10).round())
+    assert (bids.price >= rounded.clearing_price - 1e-5)[rounded.awarded_mw > 0].all()

@@ -7,6 +7,7 @@ from ftrsim.markets import SolveError
 from ftrsim.markets.commitment import methods
 from ftrsim.markets.commitment.formulation import Formulation
 from ftrsim.markets.dam.dc.market import DcMarket
+from ftrsim.scenarios import load_case
 from ftrsim.sim import clear_day_ahead, run
 from running import QUIET, TWO_CIRCUITS, ftrsim, matpower_text, small_market, write
 
@@ -91,12 +92,44 @@ def test_a_bus_cut_off_from_a_public_grid_is_priced_at_the_penalty():
     assert found["prices"].query("bus == '32'")["lmp"].tolist() == pytest.approx([2000, 2000])
 
 
+@pytest.mark.parametrize("commitment", ["none", "fast"])
+def test_losses_are_near_those_of_the_flows_after_an_outage_that_moves_them_far(commitment):
+    outage = "events=scripted", "events.script=[{kind:outage,branch:104}]", "horizon.hours=1"
+    grid = "scenario.case=matpower:case118", f"dam.commitment={commitment}", "output.flows=true"
+    found = run([*grid, *outage, *PLAIN])
+    resistance = load_case("matpower:case118").network.branches.resistance
+    true_mw = found["flows"]["mw"].to_numpy() ** 2 @ resistance / 100
+    assert 0.5 * true_mw < found.summary["losses_mwh"] <= true_mw + 1e-6
+
+
+@pytest.mark.parametrize("market", MARKETS)
+def test_a_grid_without_load_is_priced_at_its_cheapest_offer(market):
+    grid = case([(1, 2, 0.1, 0)], [0, 0], [(1, 500, 10), (2, 500, 30)], quadratic=0)
+    found = run([grid, *market.split(), "events=none", "horizon.hours=1", *PLAIN])
+    assert found["prices"]["lmp"].tolist() == pytest.approx([10, 10])
+
+
+def test_loop_flow_does_not_serve_the_load_of_an_island_without_supply():
+    flow = (f"events.loop_flow.{key}" for key in ("mean=0.5", "source=3", "sink=4"))
+    found = cut_off("dam=dc_losses", *flow, "output.flows=true", loads=(0, 40, 20, 0))
+    flows = found["flows"].query("branch in ['3', '4']")["mw"]
+    assert flows.tolist() == pytest.approx([20, 10] * 2, rel=0.01)
+
+
+def test_an_island_that_goes_dark_in_real_time_is_priced_at_the_penalty():
+    lines = [(1, 2, 0.1, 0), (2, 3, 0.1, 0), (3, 4, 0.1, 0)]
+    grid = case(lines, (0, 50, 5, 25), [(1, 500, 10)])
+    outage = "events=scripted", "events.script=[{kind:outage,branch:2,start:1}]", "horizon.hours=2"
+    found = run([grid, "dam.commitment=fast", "realtime=hourly", *outage, *PLAIN])
+    assert found["real_time_prices"]["lmp"][-2:].tolist() == pytest.approx([2000, 2000])
+
+
 @pytest.mark.parametrize("market", MARKETS[1:4])
 def test_an_hour_whose_marginal_losses_pass_the_cap_clears_and_says_so(market):
     grid = case([(1, 2, 0.1, 0)], [0, 300], [(1, 900, 10)], resistance=0.5, quadratic=0)
     done = ftrsim("run", grid, *market.split(), "events=none", "horizon.hours=2", *PLAIN)
     assert done.status == 0
-    assert "2 hours had marginal losses over 90%" in done.out
+    assert "2 hours have understated losses" in done.out
     with pytest.raises(SolveError, match="check the resistances"):
         clear_day_ahead("case.m", model="dc-losses")
 

@@ -79,6 +79,8 @@ def test_a_sweep_that_is_killed_leaves_no_overview_and_one_that_is_refused_keeps
     with pytest.raises(InputError, match="no finished result"):
         load_results("out")
     assert Path("out/earlier/1/summary.json").read_bytes() == overview
+    assert ftrsim("report", "out").status == 0
+    assert load_results("out").summary["complete"] is False
 
 
 def on_a_full_disk(most_bytes, *arguments):
@@ -137,14 +139,14 @@ def test_a_huge_yaml_file_is_refused_unread(arguments):
 
 @pytest.mark.slow
 def test_control_characters_in_a_name_reach_the_terminal_as_text():
-    name = "a\x1b[2J\x9b\x07\u202eb"
-    bids = f"id,source,sink,mw,price,holder,start,end\nb,1,2,60,5,{name},,\n"
-    market = small_market(TWO_CIRCUITS, f"{bids}{name},1,2,1,1,x,2031-01-01,2031-01-31\n")
+    name = "a\x1b[2J\x9b\x07\u202e\nb"
+    bids = f'id,source,sink,mw,price,holder,start,end\nb,1,2,60,5,"{name}",,\n'
+    market = small_market(TWO_CIRCUITS, f'{bids}"{name}",1,2,1,1,x,2031-01-01,2031-01-31\n')
     code = "import sys; from ftrsim.sim.cli import main; main(sys.argv[1:]); main(['report', %r])"
     ended = subprocess.run(
         [sys.executable, "-c", code % name, "run", *market], capture_output=True, encoding="utf-8"
     )
-    spelt = r"a\x1b[2J\x9b\x07\u202eb"
+    spelt = r"a\x1b[2J\x9b\x07\u202e\nb"
     assert spelt in ended.stdout
     assert f"bid {spelt} covers no hour" in ended.stderr
     assert f"{spelt} does not exist" in ended.stderr
