@@ -12,6 +12,7 @@ from ..commitment.make_whole import make_whole_payments, running_costs
 from ..dam.clearing import BINDING_PRICE, Clearing, Conditions, Penalties
 from ..dam.cutoff import cut_prices
 from ..dam.dc.lazy_limits import VIOLATION_MW, LazyLimits
+from ..dam.dc.losses import LOSS_PRICE_CEILING
 from ..dam.idle_islands import price_idle_islands, traded
 from ..dam.supply import Supply, link_injections, link_ranges, placement
 from ..errors import SolveError
@@ -54,6 +55,12 @@ def _in_turn(
     lp, work = blank_work(curves, rows, generators)
     given = _in_one_layout(curves), _in_one_layout(rows), _in_one_layout(units)
     return (found, now) if dispatch_intervals(lp, work, *given, now, found) else None
+
+
+def _lmp(rows: Rows, found: Dispatched) -> Floats:
+    """Return intervals by buses, without negative zeros."""
+    prices = found.row_price.reshape(len(rows.factors), -1, found.row_price.shape[1])
+    return 0.0 - (prices @ rows.factors).reshape(len(found.row_price), -1)
 
 
 class RealTimeMarket:
@@ -146,12 +153,16 @@ class RealTimeMarket:
         resources = self._resources
         centre_mw = schedule.mw
         low_mw, high_mw = ranges
+        ceiling = LOSS_PRICE_CEILING * self._penalties.unserved
+        sheds_losses = False
         refinements = 0
         while True:
             rows = grid.rows(fixed_mw, day_ahead, self._penalties)
             curves = resources.curves(schedule, centre_mw, low_mw, high_mw)
-            if (solved := _in_turn(curves, rows, units, self._fleet.now)) is None:
-                # Loop flow and phase shifters make losses, also on an island that has no supply.
+            solved = None if sheds_losses else _in_turn(curves, rows, units, self._fleet.now)
+            if solved is None or _lmp(rows, solved[0]).max() > ceiling:
+                # Loop flow and phase shifters make losses, also where no unit can cover them.
+                sheds_losses = True
                 wider_mw = high_mw.copy()
                 wider_mw[:, resources.shed] += grid.uncovered_losses_mw(actual)
                 curves = resources.curves(schedule, centre_mw, low_mw, wider_mw)
@@ -185,8 +196,7 @@ class RealTimeMarket:
         steps = len(actual) // hours
         shadow_price = found.row_price[:, balances:]
         shadow_price[shadow_price <= BINDING_PRICE] = 0
-        lmp = -(found.row_price.reshape(hours, steps, -1) @ rows.factors).reshape(len(actual), -1)
-        lmp += 0.0  # no negative zeros
+        lmp = _lmp(rows, found)
         dispatch_mw, link_mw = found.mw[:, resources.generators], found.mw[:, resources.links]
         *_, link_loss = link_ranges(self._network, grid.topology.state)
         by_links = link_mw @ self._link_buses - link_loss

@@ -15,6 +15,9 @@ LEAST_DELIVERY = 0.1
 # An hour that misses this share of its losses gets more passes, until it misses only the next.
 ROUGH_SHARE, NEAR_SHARE = 0.5, 0.1
 MOST_PASSES = 40
+# Times the penalty on unserved load. Above that LMP, the losses of loop flow may go unserved too:
+# nobody can shed loop flow, so covering them at any cost would leave prices without a bound.
+LOSS_PRICE_CEILING = 10
 _NEGLIGIBLE_MW = 0.2
 
 

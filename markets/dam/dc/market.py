@@ -22,6 +22,7 @@ from .hourly import HourlySolver
 from .lazy_limits import VIOLATION_MW, LazyLimits
 from .losses import (
     LEAST_DELIVERY,
+    LOSS_PRICE_CEILING,
     MOST_PASSES,
     NEAR_SHARE,
     ROUGH_SHARE,
@@ -121,11 +122,13 @@ class DcMarket:
         return (sheds | (lmp < -self._penalties.surplus - BINDING_PRICE)).sum(axis=1) == 0
 
     def _solve_hour(self, hour: Problem) -> Dispatch:
-        for solver in self._solvers:
-            found = solver.solve(hour, self._rows)
-            if found and (solver is self._solvers[-1] or self._within_penalties(hour, found).all()):
-                return found
-        if self._penalties and (found := self._solvers[-1].solve(hour.shedding_all(), self._rows)):
+        found = self._solvers[0].solve(hour, self._rows)
+        if self._penalties and not (found and self._within_penalties(hour, found).all()):
+            found = self._solvers[1].solve(hour, self._rows)
+            ceiling = LOSS_PRICE_CEILING * self._penalties.unserved
+            if not found or (hour.losses and found.lmp(hour, self._rows.factors).max() > ceiling):
+                found = self._solvers[1].solve(hour.shedding_all(), self._rows)
+        if found:
             return found
         raise SolveError(f"the day-ahead market is infeasible: {self._diagnose(hour)}")
 
