@@ -8,14 +8,14 @@ from ..markets.dam.history import History
 from .portfolio.forecast import ChargeForecast
 from .strategies.constraints import ConstraintHedger, FocusSpeculator
 from .strategies.cvar import CvarOptimiser
-from .strategies.day_view import DayView, VirtualBid
 from .strategies.field import Field
 from .strategies.hedgers import GeneratorHedger, LoadHedger
 from .strategies.policy import Policy
-from .strategies.protocol import Bid, Forward, MarketView, Strategy, Term
 from .strategies.speculators import Learner, RandomBidder, SpreadSpeculator
 from .strategies.traders import CounterflowSeller, FundamentalTrader, HistoryTrader
 from .strategies.virtual_traders import Arbitrageur, Manipulator
+from .views.day_view import DayView, VirtualBid
+from .views.protocol import Bid, Forward, MarketView, Strategy, Term
 
 __all__ = [
     "Arbitrageur",

@@ -6,7 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
-from ftrsim.markets.auction.dc import clear_dc
+from ftrsim.markets.auction.dc.clearing import clear_dc
 from ftrsim.markets.auction.slices import cut_slices, hours_covered
 from ftrsim.markets.dam.dc.lazy_limits import worst_violations
 from ftrsim.markets.errors import SolveError

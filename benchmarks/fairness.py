@@ -6,7 +6,7 @@ import numpy as np
 from ftrsim.markets.rights import Rights, target_payments
 from ftrsim.markets.settlement.decomposition import ReferenceRule, decompose
 from ftrsim.scenarios.grids.cases import DATA
-from ftrsim.scenarios.rights_tables import read_rights
+from ftrsim.scenarios.inputs.rights_tables import read_rights
 from ftrsim.sim.studies.papers import thirty_bus_prices
 from harness import Timing, measure, require, show
 

@@ -6,8 +6,8 @@ from clearing import pypsa_year
 from commitment import compile_solver
 from ftrsim.sim.config.composition import compose
 from ftrsim.sim.engine.replication import Observer, Replication
-from ftrsim.sim.engine.setup import MarketSetup
-from ftrsim.sim.engine.simulator import Simulator
+from ftrsim.sim.setup.market_setup import MarketSetup
+from ftrsim.sim.simulator import Simulator
 from harness import Timing, command, measure, require, show
 
 SECURE = "agents=field dam=dc dam.contingencies=all auction.contingencies=all"

@@ -4,7 +4,7 @@ import sys
 from dataclasses import replace
 from pathlib import Path
 
-from ftrsim.markets.auction.dc import clear_dc
+from ftrsim.markets.auction.dc.clearing import clear_dc
 from ftrsim.markets.rights import Rights
 from harness import Timing, measure, require, timed
 

@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 from field import SECURE
 from ftrsim.markets.grid.network import GridState
-from ftrsim.scenarios.randomness import Streams
-from ftrsim.scenarios.world import World
+from ftrsim.scenarios.worlds.randomness import Streams
+from ftrsim.scenarios.worlds.world import World
 from ftrsim.sim import run
 from ftrsim.sim.config.composition import compose
-from ftrsim.sim.engine.setup import MarketSetup
+from ftrsim.sim.setup.market_setup import MarketSetup
 from harness import require
 
 QUIET = [*SECURE.split(), "events=scripted", "output.report=false", "output.worst_case=false"]

@@ -8,8 +8,8 @@ import pandas as pd
 from dc_hours import benchmark_scenario, conditions
 from ftrsim.markets.commitment.unit_rules import committed_offers
 from ftrsim.markets.grid.network import Network
-from ftrsim.scenarios.tables.text import ReadOptions
-from ftrsim.scenarios.units import complete_rules, ready_to_commit
+from ftrsim.scenarios.files.text import ReadOptions
+from ftrsim.scenarios.inputs.units import complete_rules, ready_to_commit
 from harness import Timing, timed
 
 PYPSA_SETTINGS = {"io_api": "direct", "solver_name": "highs", "log_to_console": False}

@@ -3,8 +3,8 @@
 The names in `__all__` are public. The modules behind them are not.
 """
 
+from .files.text import ReadOptions
 from .grids.cases import load_case
 from .scenario import Case
-from .tables.text import ReadOptions
 
 __all__ = ["Case", "ReadOptions", "load_case"]

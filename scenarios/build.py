@@ -13,17 +13,17 @@ from scipy import sparse
 from ..markets.errors import InputError, name_some
 from ..markets.grid.network import Hubs, Network
 from ..markets.offers import Blocks, Generators, Offers
-from .grid_tables import read_contingencies, read_interfaces, with_hubs
+from .files.text import ReadOptions
 from .grids.cases import DATA, is_rts_folder, load_case, load_priced_case, locate, rts_gmlc_folder
 from .grids.rts_gmlc.folder import RtsFolder
 from .grids.texas import texas_scenario
 from .horizon import horizon_hours, lasting
+from .inputs.grid_tables import read_contingencies, read_interfaces, with_hubs
+from .inputs.schedules import read_outage_rates, read_outages
+from .inputs.series import read_availability, read_load
 from .scenario import RESPONSIVE, Profile, Scenario
-from .schedules import read_outage_rates, read_outages
-from .series import read_availability, read_load
 from .settings import Horizon, ScenarioSettings
 from .tables.dates import parse_hour
-from .tables.text import ReadOptions
 
 log = logging.getLogger(__name__)
 

@@ -8,10 +8,10 @@ import pandas as pd
 
 from ..markets.columns import Ints
 from ..markets.errors import InputError
+from .files.limits import MAX_HOURS, check_count
 from .scenario import Scenario
 from .settings import Horizon
 from .tables.dates import hours_between, parse_hour, parse_moment
-from .tables.limits import MAX_HOURS, check_count
 
 log = logging.getLogger(__name__)
 

@@ -17,9 +17,9 @@ from ..markets.commitment.problem import CommitmentProblem
 from ..markets.dam.clearing import Penalties
 from ..markets.dam.supply import placement
 from ..markets.errors import InputError, name_some
+from .files.limits import MAX_CASE_BYTES, MAX_MAGNITUDE, check_file
 from .grids.cases import package_folder
 from .grids.matpower.costs import convex_hull
-from .tables.limits import MAX_CASE_BYTES, MAX_MAGNITUDE, check_file
 
 log = logging.getLogger(__name__)
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 
 from ..markets.checks import one_of, within
-from .tables.limits import MAX_HOURS, MAX_MAGNITUDE
+from .files.limits import MAX_HOURS, MAX_MAGNITUDE
 
 TCSC_RANGE = 0.5, 1.5  # times the branch's own reactance
 

@@ -9,9 +9,9 @@ from ...markets.auction import revenue_rights
 from ...markets.auction.auction_round import Auction
 from ...markets.grid.network import Network
 from ...markets.rights import Rights
-from ..strategies.contracts import load_contracts, zones
-from ..strategies.outlook import TermOutlook
-from ..strategies.protocol import MarketView
+from ..views.contracts import load_contracts, zones
+from ..views.outlook import TermOutlook
+from ..views.protocol import MarketView
 from .rounds import RoundNotice
 
 

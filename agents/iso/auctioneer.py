@@ -12,11 +12,11 @@ from ...markets.auction.auction_round import Auction, Awards, Collateral
 from ...markets.auction.slices import check_sales, cut_slices
 from ...markets.errors import InputError, SolveError
 from ...markets.rights import Bids, Rights
-from ..strategies.protocol import MarketView, Participant
+from ..views.protocol import MarketView, Participant
 from .arrs import ArrAllocation
 from .bid_checks import collect_bids
-from .credit import CreditMonitor
-from .registry import Registry
+from .books.credit import CreditMonitor
+from .books.registry import Registry
 from .rounds import AuctionRules, RoundNotice, RoundResult, Standing
 
 

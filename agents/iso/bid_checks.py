@@ -8,8 +8,8 @@ import numpy as np
 
 from ...markets.errors import InputError
 from ...markets.rights import Bids
-from ..strategies.errors import users_error
-from ..strategies.protocol import Bid, MarketView, Strategy, Term
+from ..views.errors import users_error
+from ..views.protocol import Bid, MarketView, Strategy, Term
 
 _LARGEST = 1e9
 

@@ -8,8 +8,8 @@ from ...markets.dam.supply import placement
 from ...markets.grid.limits import FlowLimits
 from ...markets.settlement.attribution import Loading
 from ...markets.settlement.funding import ConstraintUse
+from .books.registry import Positions
 from .cleared_hours import ClearedHours
-from .registry import Positions
 
 
 def loop_flow_mw(hours: ClearedHours, limits: FlowLimits) -> Floats:

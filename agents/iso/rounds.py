@@ -10,7 +10,7 @@ from ...markets.auction.auction_round import Auction, Awards, Period
 from ...markets.auction.credit import CreditRules
 from ...markets.columns import Ints
 from ...markets.rights import Bids, Rights
-from ..strategies.protocol import MarketView
+from ..views.protocol import MarketView
 
 
 @dataclass(frozen=True)

@@ -22,11 +22,11 @@ from ...markets.settlement.balancing import attribute_balancing
 from ...markets.settlement.decomposition import Components, ReferenceRule, decompose
 from ...markets.settlement.forfeiture import Forfeitures
 from ...markets.settlement.funding import RULES_BY_CONSTRAINT, ConstraintUse, withhold
+from .books.registry import Registry
+from .books.treasury import Treasury
 from .cleared_hours import ClearedHours, RealTimeSettlement, Settlement
 from .constraint_use import constraint_use, loop_flow_mw
-from .registry import Registry
 from .rounds import RoundResult
-from .treasury import Treasury
 from .virtual_settlement import forfeitures, virtual_trades
 
 

@@ -11,10 +11,10 @@ from ...markets.columns import Floats, Ints, add_up
 from ...markets.dam.history import History
 from ...markets.dam.virtuals import VirtualBids, VirtualColumns, as_columns
 from ...markets.grid.network import Network
-from ..strategies.day_view import DayView
-from ..strategies.protocol import Participant
-from .credit import CreditMonitor
-from .registry import Registry
+from ..views.day_view import DayView
+from ..views.protocol import Participant
+from .books.credit import CreditMonitor
+from .books.registry import Registry
 from .rounds import Standing
 from .virtual_checks import collect_virtuals
 

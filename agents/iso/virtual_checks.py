@@ -8,8 +8,8 @@ import numpy as np
 
 from ...markets.dam.virtuals import NOWHERE, VirtualBids
 from ...markets.errors import InputError
-from ..strategies.day_view import DayView, VirtualBid
-from ..strategies.errors import users_error
+from ..views.day_view import DayView, VirtualBid
+from ..views.errors import users_error
 from .bid_checks import is_finite_number
 
 

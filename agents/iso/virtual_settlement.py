@@ -9,8 +9,8 @@ from ...markets.grid.limits import FlowLimits
 from ...markets.grid.network import Network
 from ...markets.settlement.attribution import Loading
 from ...markets.settlement.forfeiture import Forfeitures, forfeit
+from .books.registry import Positions
 from .cleared_hours import ClearedHours, VirtualTrades
-from .registry import Positions
 
 
 def virtual_trades(hours: ClearedHours, network: Network, holders: int) -> VirtualTrades:

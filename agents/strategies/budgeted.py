@@ -7,8 +7,8 @@ import numpy as np
 
 from ...markets.checks import check, within
 from ...markets.hours import ALL_HOURS
-from .outlook import SMALLEST_MW, TermOutlook
-from .protocol import Bid, MarketView
+from ..views.outlook import SMALLEST_MW, TermOutlook
+from ..views.protocol import Bid, MarketView
 
 
 @dataclass

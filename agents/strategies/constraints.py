@@ -13,10 +13,10 @@ from ...markets.grid.topology import Topology
 from ...markets.rights import Rights
 from ..portfolio.construction import Request, request_factors, sparsest_portfolio
 from ..portfolio.forecast import DO_NOT_CARE, SPECIFIED, ChargeForecast
+from ..views.outlook import TermOutlook
+from ..views.protocol import Bid
 from .budgeted import Forecaster
 from .hedgers import LoadHedger
-from .outlook import TermOutlook
-from .protocol import Bid
 
 # A constraint this close to a mix of dearer ones would need huge offsetting rights to set apart.
 _DISTINCT = 0.1

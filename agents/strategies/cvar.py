@@ -10,9 +10,9 @@ from ...markets.checks import within
 from ...markets.columns import Floats
 from ...markets.rights import Rights, path_values
 from ...markets.solvers.highs import LinearModel
+from ..views.outlook import TermOutlook
+from ..views.protocol import Bid
 from .budgeted import Forecaster
-from .outlook import TermOutlook
-from .protocol import Bid
 from .speculators import widest_spreads
 
 _SAMPLE_DAYS = 7

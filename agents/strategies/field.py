@@ -12,9 +12,9 @@ from ...markets.checks import check_numbers, within
 from ...markets.errors import InputError
 from ...markets.grid.network import Network
 from ...markets.offers import Generators
-from .contracts import zones
+from ..views.contracts import zones
+from ..views.protocol import Participant
 from .hedgers import GeneratorHedger, LoadHedger
-from .protocol import Participant
 from .traders import CounterflowSeller, FundamentalTrader, HistoryTrader, Trader
 
 _MIX = {"hedgers": 0.3, "history": 0.3, "fundamental": 0.25, "counterflow": 0.15}

@@ -12,10 +12,10 @@ from ...markets.errors import InputError
 from ...markets.grid.network import Network
 from ...markets.offers import Generators
 from ...markets.rights import Rights
+from ..views.contracts import suppliers, zone_buses, zones
+from ..views.outlook import TermOutlook
+from ..views.protocol import Bid, MarketView
 from .budgeted import Forecaster
-from .contracts import suppliers, zone_buses, zones
-from .outlook import TermOutlook
-from .protocol import Bid, MarketView
 
 _SURPLUS = 1.25  # a hedger sells once it holds this many times what it needs
 

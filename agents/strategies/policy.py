@@ -13,9 +13,9 @@ from ...markets.grid.network import Network
 from ...markets.hours import ALL_HOURS
 from ...markets.offers import Generators
 from ...markets.rights import Rights, mean_path_values
-from .evidence import Evidence
-from .outlook import TermOutlook
-from .protocol import Bid, MarketView
+from ..views.evidence import Evidence
+from ..views.outlook import TermOutlook
+from ..views.protocol import Bid, MarketView
 
 Observation = dict[str, np.ndarray]
 LARGEST = 1e12  # of any number observed; it stands for credit without a limit

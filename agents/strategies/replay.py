@@ -7,7 +7,7 @@ import numpy as np
 
 from ...markets.columns import Labels
 from ...markets.rights import Bids
-from .protocol import Bid, MarketView
+from ..views.protocol import Bid, MarketView
 
 
 class Replay:

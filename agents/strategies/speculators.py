@@ -8,10 +8,10 @@ import numpy as np
 from ...markets.checks import within
 from ...markets.columns import DATE
 from ...markets.rights import Rights
+from ..views.evidence import past_class
+from ..views.outlook import TermOutlook
+from ..views.protocol import Bid, MarketView
 from .budgeted import Budgeted, Forecaster
-from .evidence import past_class
-from .outlook import TermOutlook
-from .protocol import Bid, MarketView
 
 _SMALLEST_SPREAD = 0.01
 # The learner supposes that a winning bid lifts the price this share of the way to its own.

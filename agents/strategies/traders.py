@@ -9,9 +9,9 @@ import numpy as np
 from ...markets.checks import check_numbers, within
 from ...markets.columns import Floats, Ints, add_up
 from ...markets.rights import Rights
-from .evidence import Evidence, Notices
-from .outlook import SMALLEST_MW, term_hours
-from .protocol import Bid, MarketView, Term
+from ..views.evidence import Evidence, Notices
+from ..views.outlook import SMALLEST_MW, term_hours
+from ..views.protocol import Bid, MarketView, Term
 
 _PRODUCTS = 2  # pairs of a term and an hour class that a trader works on in one round
 _STEPS = np.arange(1, 4)  # of a bid curve, in premiums below the value

@@ -13,10 +13,10 @@ from ...markets.grid.limits import BASE, FlowLimits
 from ...markets.grid.network import GridState
 from ...markets.grid.topology import Topology
 from ...markets.rights import Rights
+from ..views.day_view import DayView, VirtualBid
+from ..views.outlook import SMALLEST_MW, TermOutlook
+from ..views.protocol import Bid, MarketView
 from .budgeted import Budgeted
-from .day_view import DayView, VirtualBid
-from .outlook import SMALLEST_MW, TermOutlook
-from .protocol import Bid, MarketView
 
 _BLOCK_HOURS = 4  # the hours of a day that the arbitrageur judges together
 _FEWEST_DAYS = 3

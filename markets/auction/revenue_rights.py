@@ -6,7 +6,7 @@ import numpy as np
 
 from ..rights import Bids, Rights
 from .auction_round import Auction
-from .dc import clear_dc
+from .dc.clearing import clear_dc
 
 _TRANCHES = 8
 

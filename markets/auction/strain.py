@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from .auction_round import Awards
-from .excess import ABSURD_PRICE
-from .rounding import NOTABLE_LOSS
+from .dc.excess import ABSURD_PRICE
+from .dc.rounding import NOTABLE_LOSS
 
 
 class Strain(NamedTuple):

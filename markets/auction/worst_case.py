@@ -10,7 +10,7 @@ from ..grid.network import Network
 from ..hours import ALL_HOURS, HourClasses
 from ..rights import Bids, Rights
 from .auction_round import Auction
-from .dc import clear_dc
+from .dc.clearing import clear_dc
 
 _MARGIN = 1e-5  # $/MWh; a bid that is filled and still gains more than this would take any amount
 

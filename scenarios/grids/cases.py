@@ -10,8 +10,8 @@ from typing import Any, Literal
 
 from ...markets.errors import InputError, name_some
 from ...markets.grid.network import TIE_REACTANCE
+from ..files.text import ReadOptions
 from ..scenario import Case
-from ..tables.text import ReadOptions
 from .matpower.case import case_from_tables, read_mat, read_matpower
 from .pandapower.case import read_pandapower, read_pandapower_json
 from .psse.case import read_raw

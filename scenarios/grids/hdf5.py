@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...markets.errors import InputError
-from ..tables.limits import MAX_MEMBER_BYTES, check_count
+from ..files.limits import MAX_MEMBER_BYTES, check_count
 
 
 def members(group: Any) -> Iterator[tuple[str, Any]]:

@@ -8,8 +8,8 @@ import pandas as pd
 
 from ...markets.columns import Floats
 from ...markets.grid.security import Contingency, Security
+from ..files.text import ReadOptions, read_text
 from ..scenario import Profile, Scenario, area_shares
-from ..tables.text import ReadOptions, read_text
 from .cases import load_case, package_folder
 from .matpower.matlab import read_script
 from .matpower.matlab_values import CONSTANTS

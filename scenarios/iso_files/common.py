@@ -9,7 +9,7 @@ import numpy as np
 
 from ...markets.columns import Bools, Dates, Floats, Ints
 from ...markets.hours import MARKETS
-from ..rights_tables import terms
+from ..inputs.rights_tables import terms
 from ..tables.cells import by_row
 from ..tables.dates import utc_hours
 from ..tables.layout import Layout, letters_and_digits

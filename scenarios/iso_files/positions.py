@@ -10,10 +10,16 @@ from ...markets.columns import Bools, Floats, Ints
 from ...markets.errors import InputError, name_some
 from ...markets.hours import ALL_HOURS, HourClasses
 from ...markets.rights import Rights
-from ..rights_tables import RIGHTS, optional_prices, product_columns, refuse_unread_price, signed_mw
+from ..files.text import ReadOptions
+from ..inputs.rights_tables import (
+    RIGHTS,
+    optional_prices,
+    product_columns,
+    refuse_unread_price,
+    signed_mw,
+)
 from ..tables.parts import Source
 from ..tables.table import Table, read_table
-from ..tables.text import ReadOptions
 from . import ercot, isone, miso, pjm
 from .common import NEEDS_TERM, GivenTerm, PositionsLayout, dates_in_columns
 from .prices import Prices

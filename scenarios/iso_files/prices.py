@@ -10,12 +10,12 @@ import pandas as pd
 from ...markets.columns import Floats, Ints
 from ...markets.errors import InputError, name_some
 from ...markets.hours import MARKETS
+from ..files.limits import MAX_HOURS, check_count
+from ..files.text import ReadOptions
 from ..tables.cells import by_row
-from ..tables.limits import MAX_HOURS, check_count
 from ..tables.names import match_names
 from ..tables.parts import Origin, Source
 from ..tables.table import Table, place_of, read_tables
-from ..tables.text import ReadOptions
 from . import caiso, ercot, gridstatus, isone, miso, nyiso, pjm, spp
 from .common import PriceLayout, PriceRows
 

@@ -1,4 +1,1 @@
-"""From a file's bytes to typed columns: encodings, sheets, dates, numbers and limits.
-
-Nothing here knows what a column means.
-"""
+"""From sheets to typed columns: headings, dates and numbers, whatever a column means."""

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import pandas as pd
 
 from ...markets.errors import InputError
-from .limits import FIRST_YEAR, LAST_YEAR
+from ..files.limits import FIRST_YEAR, LAST_YEAR
 
 _MONTH_NAMES = (
     "january february march april may june july august september october november december"

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ...markets.errors import InputError, name_some
-from .sheets import Sheet
+from ..files.sheets import Sheet
 
 
 def letters_and_digits(text: str) -> str:

@@ -17,12 +17,12 @@ import pyarrow as pa
 
 from ...markets.columns import Ints
 from ...markets.errors import InputError, name_some
+from ..files.containers import ZIP_MARK, InputFile, input_files
+from ..files.sheets import Delimited, Frame, Parquet, Sheet, Wanted, delimited_sheets
+from ..files.text import ReadOptions
+from ..files.workbooks import OLD_EXCEL_MARK, worksheets
 from .cells import joined_cells
-from .containers import ZIP_MARK, InputFile, input_files
 from .layout import Header, Layout, best_header, misfit, refuse_lookalikes, refuse_repeated_columns
-from .sheets import Delimited, Frame, Parquet, Sheet, Wanted, delimited_sheets
-from .text import ReadOptions
-from .workbooks import OLD_EXCEL_MARK, worksheets
 
 log = logging.getLogger(__name__)
 

@@ -14,13 +14,13 @@ import pandas as pd
 
 from ...markets.columns import Bools, Floats, Ints, Labels
 from ...markets.errors import InputError, name_some
+from ..files.limits import MAX_MAGNITUDE
+from ..files.text import ReadOptions
 from .cells import Cells, by_row
 from .layout import Header, Layout, letters_and_digits
-from .limits import MAX_MAGNITUDE
 from .names import match_names, name_key
 from .numbers import decimal_shown, parse_number
 from .parts import Origin, Part, Source, find_parts, label
-from .text import ReadOptions
 
 log = logging.getLogger(__name__)
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ...markets.errors import InputError
-from ..report.diff_page import diff_finding, figure_rows, settings_rows, swept_rows
+from ..report.pages.diff_page import diff_finding, figure_rows, settings_rows, swept_rows
 from ..report.terminal import say, say_notes, show_table
 from ..results.file_guard import SUMMARY, SWEEP
 from ..results.store import Results

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ...markets.errors import InputError, name_some
-from ...scenarios.tables.text import ReadOptions
+from ...scenarios.files.text import ReadOptions
 from ..report.page import save_report
 from ..report.terminal import say
 from ..results.csv_tables import csv_files

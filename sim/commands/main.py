@@ -25,6 +25,7 @@ COMMANDS = {
     "portfolio": "build the fewest FTRs that take given positions on constraints",
     "settle": "settle positions against an ISO's day-ahead prices",
 }
+_EXPERIMENTS = ("run", "montecarlo", "compare")
 BAD_INPUT = 2
 UNSOLVED = 3
 INTERRUPTED = 130
@@ -65,7 +66,8 @@ def _run(command: str, arguments: Sequence[str]) -> int:
 
     try:
         with interruptible():
-            import_module(f".{command}", __package__).main(arguments)
+            folder = ".experiments" if command in _EXPERIMENTS else ""
+            import_module(f"{folder}.{command}", __package__).main(arguments)
     except BrokenPipeError:  # as in `ftrsim list | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (InputError, SolveError, OSError) as error:

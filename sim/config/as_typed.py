@@ -19,7 +19,7 @@ from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.errors import HydraException
 from omegaconf import OmegaConf
 
-from ...scenarios.tables.limits import check_count
+from ...scenarios.files.limits import check_count
 from .groups import group_options
 from .schema import CompareConfig, LearningSettings, MonteCarloConfig, RunConfig
 

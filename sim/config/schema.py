@@ -6,7 +6,7 @@ from typing import Any
 from ...agents.strategies.policy import Policy
 from ...markets.auction.calendar import Calendar
 from ...markets.auction.credit import CreditRules
-from ...markets.auction.excess import PENALTY_RANGE
+from ...markets.auction.dc.excess import PENALTY_RANGE
 from ...markets.checks import one_of, within
 from ...markets.commitment.methods import BOUND_STEPS, KICKS, METHODS, MOST_COUNT, NODES
 from ...markets.dam.clearing import Penalties

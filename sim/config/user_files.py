@@ -10,8 +10,8 @@ from hydra.plugins.config_source import ConfigResult
 from omegaconf import DictConfig, ListConfig, OmegaConf
 
 from ...markets.errors import InputError
-from ...scenarios.tables.limits import check_count, check_file
-from ...scenarios.tables.text import ReadOptions, read_text
+from ...scenarios.files.limits import check_count, check_file
+from ...scenarios.files.text import ReadOptions, read_text
 from .as_typed import MOST_LEVELS, yaml_as_typed
 
 MOST_YAML_BYTES = 20_000_000

@@ -15,36 +15,36 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from ...agents.iso.auctioneer import Auctioneer
+from ...agents.iso.books.market_history import MarketHistory
+from ...agents.iso.books.registry import DayOfRights
 from ...agents.iso.cleared_hours import ClearedHours, Settlement
-from ...agents.iso.market_history import MarketHistory
-from ...agents.iso.registry import DayOfRights
 from ...agents.iso.rounds import AuctionRules, RoundNotice, RoundResult
 from ...agents.iso.system_operator import Iso
 from ...agents.iso.virtual_book import VirtualBidding, VirtualBook
-from ...agents.strategies.errors import users_error
-from ...agents.strategies.protocol import MarketView, Participant
 from ...agents.strategies.replay import Replay
+from ...agents.views.errors import users_error
+from ...agents.views.protocol import MarketView, Participant
 from ...markets.auction.calendar import spans
 from ...markets.columns import Floats
 from ...markets.dam.clearing import DayAheadMarket
 from ...markets.dam.history import History
 from ...markets.errors import InputError, SolveError, name_some
 from ...markets.interrupts import interruptible
-from ...scenarios.randomness import Streams
 from ...scenarios.scenario import Event
-from ...scenarios.world import World
-from .books import given_virtuals, open_books
-from .clearings import Clearings, OnceClearedMarket
+from ...scenarios.worlds.randomness import Streams
+from ...scenarios.worlds.world import World
+from ..cache.clearings import Clearings, OnceClearedMarket
+from ..forecasts.forward import ForwardRuns, PublishedModel
+from ..forecasts.market_days import MarketDays
+from ..forecasts.notices import Announcer
+from ..forecasts.warm_up import publish
+from ..setup.books import given_virtuals, open_books
+from ..setup.market_setup import MarketSetup
+from ..setup.participants import has_virtuals
+from ..setup.tcsc import TcscController
+from ..stages.grid_events import GridEvents
+from ..stages.real_time import RealTime
 from .clock import Clock, Due
-from .forward import ForwardRuns, PublishedModel
-from .grid_events import GridEvents
-from .market_days import MarketDays
-from .notices import Announcer
-from .participants import has_virtuals
-from .real_time import RealTime
-from .setup import MarketSetup
-from .tcsc import TcscController
-from .warm_up import publish
 
 log = logging.getLogger(__name__)
 

@@ -22,15 +22,15 @@ from ...agents.strategies.policy import (
     observe,
     paths_of,
 )
-from ...agents.strategies.protocol import Bid, MarketView
+from ...agents.views.protocol import Bid, MarketView
 from ...markets.errors import InputError, name_some
 from ..config.composition import compose
 from ..config.schema import EnvConfig
-from ..engine.idle_settings import name_idle_settings
-from ..engine.participants import configured
 from ..engine.replication import Observer, Replication
-from ..engine.setup import MarketSetup
-from ..engine.simulator import Simulator
+from ..setup.idle_settings import name_idle_settings
+from ..setup.market_setup import MarketSetup
+from ..setup.participants import configured
+from ..simulator import Simulator
 
 log = logging.getLogger(__name__)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from ..config.user_files import load_yaml
-from .charts import Chart
+from .charts.specs import Chart
 from .number_formats import figure_text
 
 MEANING = "meaning"  # as a table's last column, it explains each row

@@ -2,8 +2,8 @@
 
 import pandas as pd
 
-from ..results.holders import ARR_HOLDER
 from ..results.store import Results
+from ..stages.tables.holders import ARR_HOLDER
 
 _FINANCIAL = (
     "arbitrageur",

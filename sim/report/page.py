@@ -14,12 +14,12 @@ from ..results.folder import set_aside, write_atomically
 from ..results.store import Results, load_parts
 from ..results.summary import read_summary
 from ..studies.side_by_side.differences import sum_up_old_sweep
-from . import one_shot_pages, shortfalls, study_pages
 from .assumptions import assumptions
-from .diff_page import diff_page
 from .layout import MEANING, Page, Section, Table, Term, term
 from .number_formats import are_figures, cells
-from .run_page import run_page, tables_of_a_run
+from .pages import one_shot_pages, shortfalls, study_pages
+from .pages.diff_page import diff_page
+from .pages.run_page import run_page, tables_of_a_run
 
 _WITH_HOLDERS = {"run": run_page, "settle": one_shot_pages.settlement_page}
 _OTHERS: dict[str, Callable[[Results], Page]] = {

@@ -13,16 +13,16 @@ from ...markets.dam.clearing import Clearing
 from ...markets.dam.loop_flow import scheduled_flows
 from ...markets.settlement.decomposition import Components
 from ..config.schema import OutputSettings
-from ..engine.notices import event_table
 from ..engine.replication import Replication
-from . import commitment_tables
-from .auction_tables import auction_tables
-from .causes import all_charges
+from ..forecasts.notices import event_table
+from ..stages import commitment as commitment_tables
+from ..stages.tables.auction_tables import auction_tables
+from ..stages.tables.causes import all_charges
+from ..stages.worst_case import wants_worst_case
 from .csv_tables import csv_files
 from .parquet_stream import ParquetStream
 from .real_time_tables import RealTimeTables, real_time_files
 from .totals import RunTotals
-from .worst_case import wants_worst_case
 
 
 def _hourly_tables(output: OutputSettings) -> list[str]:

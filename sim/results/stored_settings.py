@@ -8,7 +8,7 @@ from typing import Any
 import yaml
 
 from ...markets.errors import InputError
-from ...scenarios.tables.limits import check_file
+from ...scenarios.files.limits import check_file
 from ..config.study_file import flat, literal
 from ..config.user_files import MOST_YAML_BYTES, check_size, load_yaml
 from .file_guard import STUDY, check_unchanged

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ...markets.errors import InputError, name_some
-from ...scenarios.tables.limits import check_count
+from ...scenarios.files.limits import check_count
 from .file_guard import SUMMARY
 
 FORMAT_VERSION = 1

@@ -13,10 +13,10 @@ from ...markets.columns import Floats
 from ...markets.dam.dc.losses import ROUGH_SHARE, is_capped, is_understated
 from ...markets.settlement import ledger
 from ..engine.replication import Observer, Replication
-from .causes import ShortfallCauses
-from .holders import HolderTotals
+from ..stages.tables.causes import ShortfallCauses
+from ..stages.tables.holders import HolderTotals
+from ..stages.worst_case import WorstCase
 from .hourly_figures import hourly_figures
-from .worst_case import WorstCase
 
 SHORT_DOLLARS = 0.005  # less than this is no shortfall
 _ENERGIES = ("losses_mw", "unserved_mw", "surplus_mw", "overload_mw")

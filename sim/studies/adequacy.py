@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from ..config.schema import MonteCarloConfig
-from ..engine.simulator import Simulator
 from ..results.store import Results
 from ..results.totals import run_for_totals
+from ..simulator import Simulator
 from .estimates import mean, mean_from_sums, proportion, quantile, tail_mean
 from .runner import Record
 from .workers import replayed_by

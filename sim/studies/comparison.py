@@ -11,10 +11,10 @@ from ...markets.auction.strain import Strain
 from ...markets.errors import InputError
 from ..config.schema import CompareConfig
 from ..config.study_file import literal
-from ..engine.participants import configured
-from ..engine.simulator import Simulator
 from ..results.store import Results
 from ..results.totals import run_for_totals
+from ..setup.participants import configured
+from ..simulator import Simulator
 from .estimates import mean, tail_mean
 from .runner import Record
 from .workers import replayed_by

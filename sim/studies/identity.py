@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from ...scenarios.build import read_options, table_path
+from ...scenarios.files.containers import paths_on_disk
 from ...scenarios.grids.cases import is_rts_folder, locate
 from ...scenarios.grids.rts_gmlc.folder import RtsFolder
-from ...scenarios.tables.containers import paths_on_disk
 from ..config.schema import StudyConfig
 from ..config.study_file import flat
-from ..engine.user_code import import_named
 from ..results.file_guard import digest
 from ..results.summary import FORMAT_VERSION, json_ready
+from ..setup.user_code import import_named
 from ..version import VERSION
 
 # These change how many replications run, where, or how they are summed up; never any one of them.

@@ -10,13 +10,13 @@ import pandas as pd
 
 from ...markets.errors import InputError
 from ...scenarios.build import with_zones
-from ...scenarios.grid_tables import with_hubs
+from ...scenarios.files.text import ReadOptions
 from ...scenarios.grids.cases import load_case, public_cases
 from ...scenarios.grids.texas import texas_scenario
+from ...scenarios.inputs.grid_tables import with_hubs
 from ...scenarios.pglib_uc import public_commitment_cases
 from ...scenarios.scenario import Case
 from ...scenarios.tables.parts import Source
-from ...scenarios.tables.text import ReadOptions
 from ..config.reference import groups
 from ..results.store import Results
 from ..results.stored_settings import as_text

@@ -10,7 +10,7 @@ from ...markets.grid.network import Branches, Buses, Network
 from ...markets.rights import target_payments
 from ...markets.settlement.decomposition import NodalPrices, ReferenceRule, decompose, payment_range
 from ...scenarios.grids.cases import DATA, load_case
-from ...scenarios.rights_tables import read_rights
+from ...scenarios.inputs.rights_tables import read_rights
 from ..results.csv_tables import csv_files
 from ..results.folder import ResultFolder
 from ..version import VERSION

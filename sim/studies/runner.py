@@ -11,16 +11,16 @@ from ...markets.errors import InputError, SolveError
 from ..config.arguments import key_of
 from ..config.composition import Invocation
 from ..config.schema import MarketConfig, StudyConfig
-from ..engine.idle_settings import name_idle_settings
-from ..engine.participants import configured
-from ..engine.setup import MarketSetup
-from ..engine.simulator import Simulator
-from ..engine.warm_up import warm_up_basis
-from ..results.auction_tables import warn_of_strain
+from ..forecasts.warm_up import warm_up_basis
 from ..results.csv_tables import csv_files
 from ..results.file_guard import REPORT
 from ..results.folder import CONFIG, ResultFolder
 from ..results.store import Results
+from ..setup.idle_settings import name_idle_settings
+from ..setup.market_setup import MarketSetup
+from ..setup.participants import configured
+from ..simulator import Simulator
+from ..stages.tables.auction_tables import warn_of_strain
 from .checkpoints import Checkpoints
 from .hooks import Advance, Hooks
 from .identity import identity, loose_modules

@@ -7,14 +7,14 @@ from pathlib import Path
 from ...markets.realtime.redispatch import STEPS
 from ..config.composition import Invocation
 from ..config.schema import RunConfig
-from ..engine.idle_settings import name_idle_for_paper, name_idle_settings
-from ..engine.setup import MarketSetup
-from ..engine.simulator import Simulator
-from ..engine.warm_up import committed_warm_up_hours, warm_up_basis
-from ..results.auction_tables import warn_of_strain
+from ..forecasts.warm_up import committed_warm_up_hours, warm_up_basis
 from ..results.file_guard import REPORT, FolderInUse
 from ..results.folder import CONFIG, ResultFolder
 from ..results.recorder import Recorder, run_files
+from ..setup.idle_settings import name_idle_for_paper, name_idle_settings
+from ..setup.market_setup import MarketSetup
+from ..simulator import Simulator
+from ..stages.tables.auction_tables import warn_of_strain
 from .hooks import Hooks
 
 

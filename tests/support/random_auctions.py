@@ -4,8 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 from ftrsim.markets import Rights
-from ftrsim.markets.auction import dc
 from ftrsim.markets.auction.auction_round import Auction
+from ftrsim.markets.auction.dc import clearing as dc
 from ftrsim.markets.grid.network import Hubs
 from ftrsim.markets.grid.security import Contingency, Interface, Security, single_outages
 from ftrsim.markets.grid.topology import Topology

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 from ftrsim.markets.auction.auction_round import Auction, Awards
-from ftrsim.markets.auction.dc import clear_dc
+from ftrsim.markets.auction.dc.clearing import clear_dc
 from ftrsim.markets.grid.security import Contingency, Security
 from ftrsim.markets.rights import Bids, Rights
 from ftrsim.scenarios import load_case

@@ -12,9 +12,9 @@ from ....markets.commitment.unit_rules import UnitRules
 from ....markets.errors import InputError
 from ....markets.grid.network import Branches, Buses, Links, Network
 from ....markets.offers import Generators, Offers
+from ...files.limits import MAX_BUSES, check_count
+from ...files.text import ReadOptions, read_case_text
 from ...scenario import Case, not_modelled
-from ...tables.limits import MAX_BUSES, check_count
-from ...tables.text import ReadOptions, read_case_text
 from .costs import free_offers, read_costs
 from .mat_files import read_mat_tables
 from .matlab import read_script

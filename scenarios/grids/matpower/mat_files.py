@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ....markets.errors import InputError, name_some
-from ...tables.limits import MAX_CASE_BYTES, MAX_MEMBER_BYTES, check_count, check_file
+from ...files.limits import MAX_CASE_BYTES, MAX_MEMBER_BYTES, check_count, check_file
 from ..hdf5 import Hdf5Reader, members
 
 _HEADER_BYTES = 128

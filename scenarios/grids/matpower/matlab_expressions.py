@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...tables.limits import MAX_NESTING
+from ...files.limits import MAX_NESTING
 from . import matlab_values as values
 
 # A continued line keeps this mark for its line end, so that line numbers stay true.

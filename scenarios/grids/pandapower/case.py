@@ -13,9 +13,9 @@ import pandas as pd
 from ....markets.errors import InputError, name_some
 from ....markets.grid.network import Links
 from ....markets.offers import Generators
+from ...files.limits import MAX_BUSES, check_count
+from ...files.text import ReadOptions
 from ...scenario import Case, not_modelled
-from ...tables.limits import MAX_BUSES, check_count
-from ...tables.text import ReadOptions
 from ..matpower.case import UNLIMITED_MW
 from ..matpower.costs import POLYNOMIAL, offers_from_rows, piecewise_row, polynomial_row
 from .elements import PandapowerTables, Row, from_json

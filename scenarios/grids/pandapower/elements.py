@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ....markets.errors import InputError
-from ...tables.text import ReadOptions, read_text
+from ...files.text import ReadOptions, read_text
 
 Row = dict[str, Any]
 

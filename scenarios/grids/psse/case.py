@@ -14,8 +14,8 @@ from pathlib import Path
 import numpy as np
 
 from ....markets.errors import InputError, name_some
+from ...files.text import ReadOptions, read_case_text
 from ...scenario import Case
-from ...tables.text import ReadOptions, read_case_text
 from ..matpower.case import case_from_tables
 from .records import Record
 from .transformers import (

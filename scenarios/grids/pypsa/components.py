@@ -10,9 +10,9 @@ import pandas as pd
 
 from ....markets.columns import Floats, Labels
 from ....markets.errors import InputError, name_some
-from ...tables.containers import InputFile
-from ...tables.limits import MAX_TABLE_BYTES, check_file
-from ...tables.text import ReadOptions, find_encoding
+from ...files.containers import InputFile
+from ...files.limits import MAX_TABLE_BYTES, check_file
+from ...files.text import ReadOptions, find_encoding
 from ..hdf5 import Hdf5Reader, members
 
 TABLES = (

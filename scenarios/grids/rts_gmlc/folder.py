@@ -14,11 +14,11 @@ from ....markets.columns import Floats
 from ....markets.errors import InputError, name_some
 from ....markets.grid.network import Branches, Buses, Links, Network
 from ....markets.offers import Blocks, Generators, Offers
+from ...files.limits import MAX_BUSES, check_count
+from ...files.text import ReadOptions
 from ...scenario import Case, OutageRates, Scenario
 from ...tables.layout import Layout
-from ...tables.limits import MAX_BUSES, check_count
 from ...tables.table import Table, read_table
-from ...tables.text import ReadOptions
 from .real_time_series import with_real_time_series
 from .series import DayAheadSeries
 from .series_files import TIMEZONE, data_files, find_path

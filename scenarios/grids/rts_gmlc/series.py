@@ -9,11 +9,11 @@ from scipy import sparse
 
 from ....markets.columns import Bools, Floats, Labels
 from ....markets.errors import InputError, name_some
+from ...files.text import ReadOptions
 from ...scenario import Case, Profile
 from ...tables.layout import letters_and_digits
 from ...tables.names import match_names
 from ...tables.table import Table
-from ...tables.text import ReadOptions
 from .series_files import SeriesFile, find_path, pointed_values, read_pointers
 
 _AREAS = ("area", "region")

@@ -13,13 +13,13 @@ import pandas as pd
 
 from ....markets.columns import Floats
 from ....markets.errors import InputError
+from ...files.limits import MAX_HOURS, check_count
+from ...files.text import ReadOptions, read_text
 from ...scenario import FIVE_MINUTES
 from ...tables.layout import Layout
-from ...tables.limits import MAX_HOURS, check_count
 from ...tables.names import match_names
 from ...tables.numbers import parse_number
 from ...tables.table import Table, read_table
-from ...tables.text import ReadOptions, read_text
 from ...tables.times import find_date_order, instants, read_moments
 
 # The data has no clock changes. The grid is drawn over Arizona, which has none either.

@@ -5,9 +5,9 @@ from typing import Any
 from ....markets.errors import InputError
 from ....markets.grid.network import Network
 from ....markets.grid.security import Security
-from ....scenarios.grid_tables import choose_security, read_interfaces, with_hubs
+from ....scenarios.files.text import ReadOptions
+from ....scenarios.inputs.grid_tables import choose_security, read_interfaces, with_hubs
 from ....scenarios.tables.parts import Source
-from ....scenarios.tables.text import ReadOptions
 
 
 def require(name: str, value: Any, *choices: str) -> None:

@@ -7,18 +7,18 @@ from typing import Any, Literal
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from ....markets.auction.ac import AcRules, clear_ac
+from ....markets.auction.ac.clearing import AcRules, clear_ac
 from ....markets.auction.auction_round import Auction, Awards, award_table
-from ....markets.auction.dc import clear_dc
-from ....markets.auction.excess import PENALTY_RANGE
+from ....markets.auction.dc.clearing import clear_dc
+from ....markets.auction.dc.excess import PENALTY_RANGE
 from ....markets.auction.strain import Strain
 from ....markets.errors import InputError, name_some
 from ....markets.hours import HourClasses
 from ....markets.rights import Bids, Rights
+from ....scenarios.files.text import ReadOptions
 from ....scenarios.grids.cases import load_case
-from ....scenarios.rights_tables import read_bids, read_rights
+from ....scenarios.inputs.rights_tables import read_bids, read_rights
 from ....scenarios.tables.parts import Source
-from ....scenarios.tables.text import ReadOptions
 from ...results.store import Results
 from .arguments import grid_with, require, require_range
 

@@ -28,10 +28,10 @@ from ....markets.settlement.decomposition import (
     decompose,
     payment_range,
 )
+from ....scenarios.files.text import ReadOptions
 from ....scenarios.grids.cases import load_case, load_priced_case
-from ....scenarios.rights_tables import read_rights
+from ....scenarios.inputs.rights_tables import read_rights
 from ....scenarios.tables.parts import Source
-from ....scenarios.tables.text import ReadOptions
 from ...results.store import Results
 from .arguments import grid_with, require, require_range
 

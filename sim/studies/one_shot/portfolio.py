@@ -8,11 +8,11 @@ from threadpoolctl import threadpool_limits
 from ....agents.portfolio.construction import Request, sparsest_portfolio
 from ....markets.errors import InputError
 from ....markets.grid.topology import Topology
-from ....scenarios.grid_tables import read_pricing_buses, read_requests
+from ....scenarios.files.text import ReadOptions
 from ....scenarios.grids.cases import load_case
-from ....scenarios.rights_tables import read_rights
+from ....scenarios.inputs.grid_tables import read_pricing_buses, read_requests
+from ....scenarios.inputs.rights_tables import read_rights
 from ....scenarios.tables.parts import Source, label
-from ....scenarios.tables.text import ReadOptions
 from ...results.store import Results
 from .arguments import grid_with
 

@@ -10,11 +10,11 @@ from ....markets.errors import InputError, name_some
 from ....markets.hours import MARKETS, HourClasses
 from ....markets.rights import Rights
 from ....markets.settlement.statement import groups, monthly_payments
+from ....scenarios.files.text import ReadOptions
 from ....scenarios.iso_files.positions import PositionsFile
 from ....scenarios.iso_files.prices import Prices, read_prices
 from ....scenarios.tables.dates import parse_moment
 from ....scenarios.tables.parts import Source
-from ....scenarios.tables.text import ReadOptions
 from ...results.store import Results
 from .arguments import require
 

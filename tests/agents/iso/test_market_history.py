@@ -1,6 +1,6 @@
 import numpy as np
 import pandas as pd
-from ftrsim.agents.iso.market_history import MarketHistory
+from ftrsim.agents.iso.books.market_history import MarketHistory
 from ftrsim.markets.dam.clearing import Binding
 from ftrsim.markets.dam.history import History
 from ftrsim.scenarios import load_case

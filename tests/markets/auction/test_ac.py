@@ -1,10 +1,10 @@
 import pandas as pd
 import pytest
 from ftrsim.markets import InputError
-from ftrsim.markets.auction.ac import AcRules, clear_ac
+from ftrsim.markets.auction.ac.clearing import AcRules, clear_ac
 from ftrsim.markets.auction.auction_round import Auction
 from ftrsim.scenarios.grids.cases import DATA, load_case
-from ftrsim.scenarios.rights_tables import read_bids
+from ftrsim.scenarios.inputs.rights_tables import read_bids
 from ftrsim.sim import clear_auction
 
 BIDS = pd.read_csv(DATA / "auction14_bids.csv")

@@ -3,10 +3,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from ftrsim.markets import HourClasses, InputError, Rights, target_payments
-from ftrsim.markets.auction import dc, lp, progress, revenue_rights
+from ftrsim.markets.auction import progress, revenue_rights
 from ftrsim.markets.auction.auction_round import Auction, Collateral, Period
 from ftrsim.markets.auction.calendar import Calendar, Round, Series, schedule_rounds
-from ftrsim.markets.auction.dc import clear_dc
+from ftrsim.markets.auction.dc import clearing as dc
+from ftrsim.markets.auction.dc import lp
+from ftrsim.markets.auction.dc.clearing import clear_dc
 from ftrsim.markets.dam.clearing import Conditions
 from ftrsim.markets.dam.dc.market import DcMarket
 from ftrsim.markets.grid.network import GridState

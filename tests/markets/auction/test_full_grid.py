@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from ftrsim.markets.auction.auction_round import Collateral
-from ftrsim.markets.auction.dc import clear_dc
+from ftrsim.markets.auction.dc.clearing import clear_dc
 from ftrsim.markets.rights import Rights
 from ftrsim.sim import load_results
 from grids import seeds

@@ -4,8 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from ftrsim.markets.auction import dc, lp, progress
+from ftrsim.markets.auction import progress
 from ftrsim.markets.auction.auction_round import Collateral
+from ftrsim.markets.auction.dc import clearing as dc
+from ftrsim.markets.auction.dc import lp
 from ftrsim.markets.rights import Bids
 from seeded_auctions import seeded_auction
 

@@ -9,12 +9,12 @@ and full at $0.06, so it is two thirds filled at $0.02. The estimated price is t
 
 import numpy as np
 import pytest
-from ftrsim.markets.auction import dc
 from ftrsim.markets.auction.auction_round import Auction
 from ftrsim.markets.auction.book import Book
-from ftrsim.markets.auction.dc import clear_dc
-from ftrsim.markets.auction.limit_rows import SliceGrid
-from ftrsim.markets.auction.price_estimate import estimate_prices
+from ftrsim.markets.auction.dc import clearing as dc
+from ftrsim.markets.auction.dc.clearing import clear_dc
+from ftrsim.markets.auction.dc.limit_rows import SliceGrid
+from ftrsim.markets.auction.dc.price_estimate import estimate_prices
 from ftrsim.markets.auction.slices import cut_slices
 from ftrsim.markets.grid.limits import FlowLimits
 from ftrsim.markets.grid.topology import Topology

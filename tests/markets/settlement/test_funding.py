@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from ftrsim.agents.iso.treasury import Treasury
+from ftrsim.agents.iso.books.treasury import Treasury
 from ftrsim.markets.auction.credit import CreditRules, mark_to_auction
 from ftrsim.markets.settlement.funding import RULES, ConstraintUse, withhold
 from grids import seeds

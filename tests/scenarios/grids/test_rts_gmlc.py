@@ -8,11 +8,11 @@ import pytest
 from ftrsim.markets import InputError
 from ftrsim.scenarios import ReadOptions
 from ftrsim.scenarios.build import build_scenario
-from ftrsim.scenarios.forecast_errors import ForecastErrors
 from ftrsim.scenarios.grids.cases import locate
 from ftrsim.scenarios.grids.rts_gmlc.folder import RtsFolder
-from ftrsim.scenarios.randomness import Streams
 from ftrsim.scenarios.settings import ForecastError, Horizon, ScenarioSettings
+from ftrsim.scenarios.worlds.forecast_errors import ForecastErrors
+from ftrsim.scenarios.worlds.randomness import Streams
 from running import write
 
 

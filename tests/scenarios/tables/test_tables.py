@@ -6,11 +6,12 @@ import pandas as pd
 import price_files
 import pytest
 from ftrsim.markets import InputError
-from ftrsim.scenarios import ReadOptions, load_case, rights_tables
-from ftrsim.scenarios.grid_tables import read_contingencies
+from ftrsim.scenarios import ReadOptions, load_case
+from ftrsim.scenarios.files import limits, sheets
 from ftrsim.scenarios.grids.cases import package_folder
-from ftrsim.scenarios.rights_tables import read_bids
-from ftrsim.scenarios.tables import limits, sheets
+from ftrsim.scenarios.inputs import rights_tables
+from ftrsim.scenarios.inputs.grid_tables import read_contingencies
+from ftrsim.scenarios.inputs.rights_tables import read_bids
 from ftrsim.sim import settle
 from running import TRIANGLE, write
 

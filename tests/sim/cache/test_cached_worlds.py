@@ -12,9 +12,9 @@ from ftrsim.markets.dam.ac.market import AcMarket
 from ftrsim.markets.dam.dc.market import DcMarket
 from ftrsim.markets.realtime.market import RealTimeMarket
 from ftrsim.sim import montecarlo, run
+from ftrsim.sim.cache import world_cache
+from ftrsim.sim.cache.clearings import CachedClearings
 from ftrsim.sim.cache.folder import CacheFolder, used_bytes
-from ftrsim.sim.engine import world_cache
-from ftrsim.sim.engine.clearings import CachedClearings
 from running import QUIET, TRIANGLE, ftrsim, small_market, write
 
 CACHE = "cache_dir=cache"

@@ -10,11 +10,11 @@ import numpy as np
 import pytest
 from distributed import Client
 from ftrsim.markets import InputError
-from ftrsim.scenarios.randomness import Streams
+from ftrsim.scenarios.worlds.randomness import Streams
 from ftrsim.sim import compare, load_results, montecarlo
 from ftrsim.sim.config.composition import compose
-from ftrsim.sim.engine.setup import MarketSetup
-from ftrsim.sim.engine.simulator import Simulator
+from ftrsim.sim.setup.market_setup import MarketSetup
+from ftrsim.sim.simulator import Simulator
 from ftrsim.sim.studies import estimates
 from ftrsim.sim.studies.adequacy import Adequacy
 from running import QUIET, TWO_CIRCUITS, ftrsim, small_market, wait_until, write

@@ -1,0 +1,1 @@
+"""The ISO's records: rights, money, collateral and published prices."""

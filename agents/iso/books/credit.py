@@ -1,0 +1,58 @@
+"""Each holder's collateral and free credit, as the ISO reckons them before it takes bids."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from ....markets.auction.credit import CreditRules, mark_to_auction
+from ....markets.columns import Floats, add_up
+from ....markets.dam.history import History
+from ....markets.rights import Rights, mean_path_values
+from ...views.protocol import Participant, Term
+from ..rounds import Standing
+from .registry import Registry
+
+
+class CreditMonitor:
+    def __init__(self, rules: CreditRules, registry: Registry) -> None:
+        self.rules = rules
+        self._registry = registry
+        self._marked_loss: dict[str, float] = {}
+
+    def collateral_per_mw(self, rights: Rights, history: History, hour: int) -> Floats:
+        past_value = np.zeros(len(rights))
+        for name, in_class in self._registry.timeline.classes.masks(history.times).items():
+            rows = rights.hour_class == name
+            if rows.any() and in_class.any():
+                weights = in_class / in_class.sum()
+                past_value[rows] = mean_path_values(rights.take(rows), history.congestion, weights)
+        hours = self._registry.timeline.hours(rights, hour)
+        return hours * self.rules.per_mwh(rights.price, past_value)
+
+    def collateral(self, history: History, hour: int) -> Floats:
+        """Return what each holder's rights tie up now."""
+        registry = self._registry
+        by_right = registry.live.mw * self.collateral_per_mw(registry.live, history, hour)
+        return add_up(registry.live_holder, by_right, len(registry.holders)).clip(0)
+
+    def free_credit(self, participant: Participant, standing: Standing, tied: float) -> float:
+        """Losses always count. Gains do for one who reinvests, once their month is billed."""
+        gain = max(standing.profit, 0) if participant.reinvests else 0
+        marked_loss = self._marked_loss.get(participant.name, 0)
+        return max(0.0, participant.credit_limit + min(standing.balance, gain) - tied - marked_loss)
+
+    def rights_to_mark(self, term: Term) -> Rights:
+        """Return the held rights, cut to the dates on sale."""
+        rights = self._registry.live
+        start, end = np.fmax(rights.start, term.start), np.fmin(rights.end, term.end)
+        return rights.changed(start=start, end=end).take(start <= end)
+
+    def mark(self, holders: Iterable[str], rights: Rights, auction_price: Floats) -> None:
+        """Note what these holders would lose by selling their rights at the round's prices."""
+        mwh = rights.mw * self._registry.timeline.hours(rights)
+        rows_of = rights.by_holder()
+        for holder in holders:
+            rows = rows_of[holder]
+            self._marked_loss[holder] = mark_to_auction(
+                mwh[rows], rights.price[rows], auction_price[rows]
+            )

@@ -1,0 +1,1 @@
+"""The DC auction's numerics: its LP, an interior-point method, and rounding."""

@@ -1,0 +1,120 @@
+"""The DC auction: obligations and options under the feasibility test, at uniform prices."""
+
+import logging
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...columns import Floats, Ints
+from ...errors import SolveError
+from ...grid.limits import FlowLimits
+from ...grid.topology import Topology
+from ...rights import Bids
+from ..auction_round import Auction, Awards, Certificate, constraint_table
+from ..book import Book
+from ..slices import check_paths, check_sales, cut_slices
+from .interior import InteriorAuction
+from .limit_rows import SliceGrid
+from .lp import AuctionLp
+from .price_estimate import estimate_prices
+from .rounding import Solver, in_steps, round_down
+
+log = logging.getLogger(__name__)
+
+SIFT_FROM_BIDS = 2500  # below this, the whole LP is quicker than an estimate
+# With more slices than one month has, and so many buses in all, the simplex is the slower.
+INTERIOR_FROM_SLICES, INTERIOR_FROM_BUSES = 3, 5000
+_BINDING_PRICE = 1e-9
+
+
+def _constraints(
+    auction: Auction, grid: SliceGrid, keys: Ints, price: Floats, mw: Floats
+) -> pd.DataFrame:
+    """List what binds, what is exceeded, and what held rights or phase shifters forced up."""
+    binds = price > _BINDING_PRICE * grid.part.hours
+    exceeded = grid.test.overloads(grid.signed(mw)).keys
+    forced = np.vstack([exceeded, grid.test.overloads(grid.signed(0 * mw), raised=False).keys])
+    keys, first = np.unique(np.vstack([keys[binds], forced]), axis=0, return_index=True)
+    flow, fixed, limit = grid.test.flows(keys, grid.signed(mw))
+    price = np.pad(price[binds], (0, len(forced)))[first] / grid.part.hours
+    return constraint_table(
+        auction, grid.part.period, grid.part.hour_class, keys, price, flow, limit, fixed
+    )
+
+
+def clear_dc(auction: Auction, bids: Bids) -> Awards:
+    """Award the bids that are worth most and fit the grid together with the rights held."""
+    bids = bids.changed(mw=round_down(bids.mw, auction.step_mw))
+    slices = cut_slices(auction, bids)
+    if not slices:
+        return Awards.none(auction, bids)
+    check_sales(auction, bids, slices)
+    states = dict.fromkeys(part.state for part in slices)
+    limits = {
+        state: FlowLimits(Topology(auction.network, state), auction.security) for state in states
+    }
+    check_paths(auction, bids, slices, [limits[part.state].topology.island for part in slices])
+    book = Book.of(bids, slices, auction.collateral)
+    grids = [
+        SliceGrid(limits[part.state], part, book, active, auction.held)
+        for part, active in zip(slices, book.active, strict=True)
+    ]
+    skipped = (name for in_state in limits.values() for name in in_state.skipped)
+    awards = _by_quickest_solver(auction, bids, book, grids)
+    return replace(awards, skipped_contingencies=tuple(dict.fromkeys(skipped)))
+
+
+def _by_quickest_solver(auction: Auction, bids: Bids, book: Book, grids: list[SliceGrid]) -> Awards:
+    penalty = auction.limit_penalty
+    if len(book.sign) < SIFT_FROM_BIDS:
+        return _awards(auction, bids, book, grids, AuctionLp(book, grids, None, penalty))
+    estimate = estimate_prices(book, grids)
+    buses = len(grids) * len(auction.network.buses)
+    if len(grids) >= INTERIOR_FROM_SLICES and buses >= INTERIOR_FROM_BUSES:
+        interior = InteriorAuction(book, grids, estimate, penalty)
+        try:
+            return _awards(auction, bids, book, grids, interior)
+        except SolveError as error:
+            log.warning("%s, so the auction goes to the simplex method, which is slower", error)
+            estimate = interior.estimate
+    return _awards(auction, bids, book, grids, AuctionLp(book, grids, estimate, penalty))
+
+
+def _awards(auction: Auction, bids: Bids, book: Book, grids: list[SliceGrid], lp: Solver) -> Awards:
+    optimum = lp.solve()
+    awarded = book.share_out(optimum, bids.mw)
+    cuts = list(lp.cuts)
+    prices = lp.shadow_prices
+    charge = lp.charge
+    # Any non-negative prices of the rows bound the objective, under the limits as they gave way.
+    margin = book.value - charge - lp.credit_prices @ book.credit_use
+    bound = book.products.mw @ margin.clip(0) + lp.credit_prices @ book.credit_limit
+    for grid, rows, price in zip(grids, cuts, prices, strict=True):
+        bound += np.maximum(rows.room_mw, grid.use(rows, optimum)) @ price
+    is_hard = auction.limit_penalty is None
+    if not is_hard:
+        awarded = round_down(awarded, auction.step_mw)
+    elif auction.step_mw:
+        awarded = in_steps(lp, book, grids, bids.mw, awarded, auction.step_mw)
+    mw = book.total(awarded)
+    objective = float(book.value @ mw)
+    tables = [
+        _constraints(auction, g, c.keys, p, mw) for g, c, p in zip(grids, cuts, prices, strict=True)
+    ]
+    worst = max((t.flow_mw - t.limit_mw).to_numpy().max(initial=0) for t in tables)
+    price = (book.sign * charge / np.where(book.hours > 0, book.hours, 1))[book.column] + 0.0
+    return Awards(
+        awarded_mw=awarded,
+        clearing_price=price,
+        hours=book.hours[book.column],
+        compensation_mw=np.zeros(len(bids)),
+        cost=charge[book.column] * awarded + 0.0,
+        objective=objective,
+        constraints=pd.concat(tables, ignore_index=True),
+        certificate=Certificate(
+            float(worst), float((bound - objective) / max(1.0, abs(objective)))
+        ),
+        price_multiple=float(np.abs(price).max() / book.highest_bid) if is_hard else 0.0,
+        rounding_loss=float(book.value @ optimum) - objective if is_hard and auction.step_mw else 0,
+    )

@@ -1,0 +1,1 @@
+"""Users' tables: series, schedules, units, rights and virtual bids."""

@@ -1,0 +1,1 @@
+"""Random draws: events, noise, loop flow and forecast errors."""

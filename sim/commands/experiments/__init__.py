@@ -1,0 +1,1 @@
+"""The commands that take a Hydra config, and their sweeps."""

@@ -1,0 +1,1 @@
+"""What participants can know: the warm-up, notices and forward runs."""

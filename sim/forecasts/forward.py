@@ -1,0 +1,210 @@
+"""The ISO's model run forward, on worlds that share nothing with the true one but its notices."""
+
+import math
+from collections import defaultdict
+from dataclasses import dataclass, replace
+from functools import lru_cache
+
+import numpy as np
+
+from ...agents.iso.books.registry import DayOfRights
+from ...agents.views.protocol import Forward
+from ...markets.auction.calendar import spans
+from ...markets.columns import Floats, Ints
+from ...markets.dam.clearing import Binding, Conditions
+from ...markets.grid.network import GridState
+from ...markets.settlement.decomposition import NodalPrices
+from ...scenarios.scenario import Event
+from ...scenarios.worlds.events import changes_grid, grid_state
+from ...scenarios.worlds.ex_ante import ex_ante_scenario, has_hidden_series
+from ...scenarios.worlds.randomness import Streams
+from ...scenarios.worlds.world import World
+from ..cache.world_cache import WorldCache
+from ..setup.market_setup import MarketSetup
+from .warm_up import congestion_as_paid
+
+_DAY = np.timedelta64(1, "D")
+_FEWEST_HOURS = 48  # that a world clears, so that a short horizon meets every class of hours
+# One month's outage may pay in a dozen hours only, so such a term is sampled more closely.
+_CLOSER_IN_ONE_MONTH = 4
+_KEPT_BYTES = 300_000_000
+_FEWEST_KEPT = 24  # months: a year with and without its notices
+
+
+@dataclass(frozen=True)
+class _Question:
+    """All on which a month's run depends, beyond the set-up and the replication's streams."""
+
+    first: int
+    stop: int
+    known_to: int  # the hour from which a user's series is still to come
+    events: tuple[Event, ...]  # in the month's own hours
+    with_notices: bool
+    every_hours: int
+    draw: int
+
+
+@dataclass(frozen=True, eq=False)
+class _ClearedMonth:
+    hour: Ints  # of the horizon, by row
+    world: Ints
+    prices: tuple[tuple[Ints, NodalPrices], ...]  # rows that share their islands
+    binding: Binding
+
+
+def _rows_by_state(worlds: list[World], hours: list[Ints]) -> dict[GridState, list[int]]:
+    rows = defaultdict(list)
+    row = 0
+    for world, sample in zip(worlds, hours, strict=True):
+        events = list(filter(changes_grid, world.events))[::-1]  # as `GridEvents` orders them
+        states: dict[tuple[int, ...], GridState] = {}
+        for hour in sample.tolist():
+            in_force = tuple(k for k, event in enumerate(events) if event.start <= hour < event.end)
+            if in_force not in states:
+                states[in_force] = grid_state(events[k] for k in in_force)
+            rows[states[in_force]].append(row)
+            row += 1
+    return rows
+
+
+class ForwardRuns:
+    """The cleared months of one replication's imagined worlds. No participant can change them, so
+    every variant of the replication shares them."""
+
+    def __init__(
+        self, setup: MarketSetup, events: list[Event], streams: Streams, cache: WorldCache
+    ) -> None:
+        self.setup = setup
+        self._cache = cache
+        self.notices = [event for event in events if event.planned]
+        self._streams = streams.under("forward")
+        hours = 2 * 744 * setup.forward.worlds // setup.forward.every_hours
+        month_bytes = 8 * 4 * hours * len(setup.network.buses)
+        self.cleared = lru_cache(max(_FEWEST_KEPT, _KEPT_BYTES // month_bytes))(self._from_cache)
+
+    def _from_cache(self, asked: _Question) -> _ClearedMonth:
+        classes = _ClearedMonth, NodalPrices, Binding
+        worlds = self.setup.forward.worlds
+        with self._cache.clearings(self._streams, asked, worlds, classes=classes) as clearings:
+            return clearings.next(lambda: self._clear(asked))
+
+    def _worlds(self, asked: _Question) -> list[World]:
+        setup = self.setup
+        foreseen = ex_ante_scenario(setup.scenario, setup.horizon_rows[asked.known_to :]).scenario
+        return [
+            World.imagined(
+                foreseen,
+                setup.events,
+                setup.horizon_rows[asked.first : asked.stop],
+                list(asked.events),
+                not asked.with_notices,
+                self._streams.under(f"draw {asked.draw} hour {asked.first} world {number}"),
+            )
+            for number in range(setup.forward.worlds)
+        ]
+
+    def _clear(self, asked: _Question) -> _ClearedMonth:
+        count = asked.stop - asked.first
+        step = max(1, min(asked.every_hours, count // _FEWEST_HOURS))
+        worlds = self._worlds(asked)
+        turn = np.add(*np.divmod(np.arange(count), 24))  # so that all times of day take turns
+        hours = [np.flatnonzero((turn + number) % step == 0) for number in range(len(worlds))]
+        conditions = Conditions.concat(
+            [world.conditions(0, count).take(at) for world, at in zip(worlds, hours, strict=True)]
+        )
+        market = self.setup.day_ahead.forward_market()  # a new one: no run depends on another
+        by_islands = defaultdict(list)
+        binding = []
+        for state, listed in _rows_by_state(worlds, hours).items():
+            rows = np.array(listed)
+            given = conditions.take(rows)
+            cleared = market.clear(given, state)
+            by_islands[cleared.island.tobytes()].append((rows, NodalPrices.of(cleared, given)))
+            binding.append(cleared.binding.changed(hour=rows[cleared.binding.hour]))
+        prices = tuple(
+            (np.concatenate([rows for rows, _ in parts]), NodalPrices.concat([p for _, p in parts]))
+            for parts in by_islands.values()
+        )
+        world = np.repeat(np.arange(len(worlds)), list(map(len, hours)))
+        return _ClearedMonth(
+            asked.first + np.concatenate(hours), world, prices, Binding.concat(binding)
+        )
+
+
+class PublishedModel:
+    """The model as it stands at `hour`: with the TCSCs as they are set, and with prices split as
+    if `rights` were held. It is what `MarketView.run_forward` calls."""
+
+    def __init__(
+        self, runs: ForwardRuns, hour: int, tcsc_settings: list[Event], rights: DayOfRights | None
+    ) -> None:
+        self._runs = runs
+        self._known_to = hour if has_hidden_series(runs.setup.scenario) else 0
+        self._tcsc_settings = tcsc_settings
+        self._rights = rights
+        self._congestion: dict[_Question, Floats] = {}
+        self._answers: dict[tuple[object, ...], Forward] = {}
+
+    def _question(
+        self, first: int, stop: int, with_notices: bool, every_hours: int, draw: int
+    ) -> _Question:
+        events = [
+            replace(event, start=event.start - first, end=event.end - first)
+            for event in self._runs.notices
+            if with_notices and event.start < stop and event.end > first
+        ]
+        scheduled = {event.position for event in events if event.kind == "tcsc"}
+        events += [
+            replace(setting, start=0, end=stop - first)
+            for setting in self._tcsc_settings
+            if setting.position not in scheduled
+        ]
+        return _Question(
+            first, stop, self._known_to, tuple(events), with_notices, every_hours, draw
+        )
+
+    def _split(self, asked: _Question, month: _ClearedMonth) -> Floats:
+        setup = self._runs.setup
+        if asked not in self._congestion:
+            congestion = np.zeros((len(month.hour), len(setup.network.points)))
+            for rows, prices in month.prices:
+                times = setup.timeline.times[month.hour[rows]]
+                congestion[rows] = congestion_as_paid(setup, prices, times, self._rights)
+            self._congestion[asked] = congestion
+        return self._congestion[asked]
+
+    def _answer(
+        self, start: np.datetime64, end: np.datetime64, with_notices: bool, draw: int
+    ) -> Forward:
+        timeline = self._runs.setup.timeline
+        hour, world, congestion, binding = [], [], [], []
+        rows = 0
+        months = spans(start, end, 1)
+        every_hours = self._runs.setup.forward.every_hours
+        if with_notices and len(months) == 1:
+            every_hours = math.ceil(every_hours / _CLOSER_IN_ONE_MONTH)
+        for first_date, last_date in months:
+            first, stop = timeline.hour_of(first_date), timeline.hour_of(last_date + _DAY)
+            asked = self._question(first, stop, with_notices, every_hours, draw)
+            month = self._runs.cleared(asked)
+            binding.append(month.binding.changed(hour=month.binding.hour + rows))
+            rows += len(month.hour)
+            hour.append(month.hour)
+            world.append(month.world)
+            congestion.append(self._split(asked, month))
+        forward = Forward(
+            times=timeline.times[np.concatenate(hour)],
+            world=np.concatenate(world),
+            congestion=np.vstack(congestion),
+            binding=Binding.concat(binding),
+        )
+        forward.world.flags.writeable = forward.congestion.flags.writeable = False
+        return forward
+
+    def __call__(
+        self, start: np.datetime64, end: np.datetime64, with_notices: bool, draw: int
+    ) -> Forward:
+        key = start, end, with_notices, draw
+        if key not in self._answers:
+            self._answers[key] = self._answer(*key)
+        return self._answers[key]

@@ -1,0 +1,53 @@
+"""The days of a market that closes once a day, and what it knows when it closes on each."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...markets.columns import Dates, Ints
+from ...markets.commitment.market import MarketDay
+from ...scenarios.scenario import Event
+from ...scenarios.worlds.events import changes_grid, grid_state
+from ...scenarios.worlds.world import World
+
+
+def closing_hours(dates: Dates) -> Ints:
+    return np.flatnonzero(np.append(True, dates[1:] != dates[:-1]))
+
+
+class MarketDays:
+    """The market closes as each day begins. `dates` are those of the world's hours."""
+
+    def __init__(self, world: World, dates: Dates, lookahead_hours: int) -> None:
+        self._world = world
+        self._lookahead_hours = lookahead_hours
+        self._hours = len(dates)
+        self.closings: list[int] = closing_hours(dates).tolist()
+        # As `GridEvents` orders them, for two settings of one TCSC.
+        self._grid_events = [event for event in reversed(world.events) if changes_grid(event)]
+
+    def next_closing(self, hour: int) -> int:
+        """Return the first closing at or after an hour, or the horizon's end."""
+        k = np.searchsorted(self.closings, hour)
+        return self.closings[k] if k < len(self.closings) else max(hour, self._hours)
+
+    def seen_from(self, event: Event) -> int:
+        """Return the first hour in which an event moves the market."""
+        return event.start if event.planned else self.next_closing(event.start)
+
+    def day(self, closing: int, tcsc_settings: Sequence[Event] = ()) -> MarketDay:
+        """The TCSCs are taken to stay as they are set, through the look-ahead."""
+        end = self.next_closing(closing + 1)
+        stop = min(end + self._lookahead_hours, self._hours)
+        known = [
+            event
+            for event in self._grid_events
+            if event.is_known_at(closing) and event.start < stop and event.end > closing
+        ]
+        states = [
+            grid_state(
+                [*tcsc_settings, *(event for event in known if event.start <= hour < event.end)]
+            )
+            for hour in range(closing, stop)
+        ]
+        return MarketDay(self._world.conditions(closing, stop, closing), states, end - closing)

@@ -1,0 +1,162 @@
+"""What the ISO announces before it takes bids. Of the future it knows the planned outages only."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from ...agents.iso.rounds import RoundNotice
+from ...agents.iso.virtual_book import PastPrices
+from ...agents.views.day_view import DayView
+from ...agents.views.protocol import MarketView, Term
+from ...markets.auction.auction_round import Period
+from ...markets.auction.calendar import ScheduledRound, Span, spans
+from ...markets.commitment.market import MarketDay
+from ...markets.dam.history import History
+from ...markets.grid.islands import find_islands
+from ...markets.grid.network import GridState
+from ...markets.rights import Rights
+from ...scenarios.scenario import Event
+from ...scenarios.worlds.events import changes_grid, grid_state
+from ..setup.market_setup import MarketSetup
+from .forward import PublishedModel
+
+_DAY = np.timedelta64(1, "D")
+
+
+def event_table(setup: MarketSetup, events: list[Event]) -> pd.DataFrame:
+    first = setup.timeline.times[0]
+    case = setup.scenario.case
+    start, end = (
+        first + pd.to_timedelta([getattr(e, name) for e in events], unit="h")
+        for name in ("start", "end")
+    )
+    return pd.DataFrame(
+        {
+            "event": np.arange(len(events)),
+            "kind": np.array([e.kind for e in events], dtype=object),
+            "element": np.array([e.element for e in events], dtype=object),
+            "id": np.array([case.ids(e.element)[e.position] for e in events], dtype=object),
+            "start": start,
+            "end": end,
+            "value": np.array([np.nan if e.kind == "outage" else e.value for e in events]),
+            "planned": np.array([e.planned for e in events], dtype=bool),
+        }
+    )
+
+
+class Announcer:
+    def __init__(self, setup: MarketSetup, events: list[Event], release: float) -> None:
+        self._setup = setup
+        self._release = release
+        self._planned = [event for event in events if event.planned]
+        self._notices = event_table(setup, self._planned).drop(columns=["event", "planned"])
+
+    def _notices_at(self, hour: int) -> pd.DataFrame:
+        return self._notices[self._notices["end"] > self._setup.timeline.times[hour]]
+
+    def announce_day(
+        self, hour: int, day: MarketDay, history: History, prices: PastPrices
+    ) -> DayView:
+        """Return the public part of what a trader of virtual bids sees."""
+        setup = self._setup
+        return DayView(
+            name="",
+            times=setup.timeline.times[hour : hour + day.hours],
+            network=setup.network,
+            state=day.states[0],
+            generators=setup.scenario.published_generators(),
+            security=setup.day_ahead.security,
+            hour_classes=setup.timeline.classes,
+            history=history,
+            notices=self._notices_at(hour),
+            load_mw=day.conditions.load_mw[: day.hours],
+            past_times=prices.times,
+            day_ahead_lmp=prices.day_ahead,
+            real_time_lmp=prices.real_time,
+            holdings=Rights.empty(),
+            credit=np.inf,
+            profit=0.0,
+            random=np.random.default_rng(0),
+        )
+
+    def _islands(self, state: GridState) -> int:
+        network = self._setup.network
+        live = state.branches(network)
+        return find_islands(
+            len(network.buses), live.from_bus[live.in_service], live.to_bus[live.in_service]
+        ).max()
+
+    def _modelled(self, span: Span, days: float) -> GridState:
+        """Return the grid with the long planned outages and derates of these dates, TCSCs nominal.
+
+        Outages of different days are modelled together, the longest first, as far as that
+        leaves the grid whole.
+        """
+        start = self._setup.timeline.hour_of(span[0])
+        stop = self._setup.timeline.hour_of(span[1] + _DAY)
+        due = [
+            event
+            for event in self._planned
+            if changes_grid(event)
+            and event.kind != "tcsc"
+            and event.start < stop
+            and event.end > start
+            and event.end - event.start >= 24 * days
+        ]
+        whole = self._setup.network.island.max()
+        if not due or self._islands(grid_state(due)) <= whole:
+            return grid_state(due)
+        kept: list[Event] = []
+        for event in sorted(due, key=lambda event: event.start - event.end):
+            if self._islands(grid_state([*kept, event])) == whole:
+                kept.append(event)
+        return grid_state(kept)
+
+    def announce(
+        self, scheduled: ScheduledRound, hour: int, history: History, model: PublishedModel
+    ) -> RoundNotice:
+        setup = self._setup
+        release = scheduled.release * self._release
+        days = scheduled.series.outage_days
+        now = setup.timeline.times[hour]
+        view = MarketView(
+            name="",
+            round=scheduled.name,
+            now=now,
+            terms=tuple(
+                Term(*span, release, self._modelled(span, days)) for span in scheduled.terms
+            ),
+            hedge_types=setup.auction_rules.hedge_types,
+            network=setup.network,
+            generators=setup.scenario.published_generators(),
+            security=setup.day_ahead.security,
+            hour_classes=setup.timeline.classes,
+            history=history,
+            notices=self._notices_at(hour),
+            holdings=Rights.empty(),
+            past_bids=pd.DataFrame(),
+            hours_left=np.zeros(0),
+            credit=np.inf,
+            random=np.random.default_rng(0),
+            _model=model,
+            credit_floor=setup.auction_rules.credit.floor,
+        )
+        return self._with_arr_share(RoundNotice(view, hour, self.periods(scheduled)), scheduled)
+
+    def periods(self, scheduled: ScheduledRound) -> tuple[Period, ...]:
+        release = scheduled.release * self._release
+        days = scheduled.series.outage_days
+        months = spans(*scheduled.terms[0], 1)
+        return tuple(Period(*month, release, self._modelled(month, days)) for month in months)
+
+    def _with_arr_share(self, notice: RoundNotice, scheduled: ScheduledRound) -> RoundNotice:
+        """Each round values the part of the ARRs that it adds to the release."""
+        if scheduled.series is not self._setup.arr_series:
+            return notice
+        releases = [each.release * self._release for each in scheduled.series.rounds]
+        levels = np.maximum.accumulate([0, *releases])
+        if not levels[-1]:
+            return notice
+        share = np.diff(levels)[scheduled.number] / levels[-1]
+        return replace(notice, arr_share=share, arr_release=levels[-1])

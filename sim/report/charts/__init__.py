@@ -1,0 +1,1 @@
+"""The reports' charts, as Plotly specifications."""

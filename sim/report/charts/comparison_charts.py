@@ -1,0 +1,111 @@
+"""The charts of a comparison of strategies."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ...results.store import Results
+from .specs import (
+    BLUE,
+    ORANGE,
+    Chart,
+    Spec,
+    error_bars,
+    money,
+    numbers,
+    rows_axis,
+    some_of,
+    spec,
+    text,
+)
+
+
+def _by_mode(results: Results, value: str, low: str, high: str) -> Spec:
+    order = results["strategies"]["strategy"]
+    traces = []
+    for name, table, colour, shift in (
+        ("alone against the field", "strategies", BLUE, -0.15),
+        ("head to head", "head_to_head", ORANGE, 0.15),
+    ):
+        rows = results[table].set_index("strategy").loc[order]
+        traces.append(
+            {
+                "type": "scatter",
+                "mode": "markers",
+                "name": name,
+                "x": numbers(rows[value], 0),
+                "y": numbers(np.arange(len(rows)) + shift),
+                "hoverinfo": "x+name",
+                "marker": {"color": colour, "size": 9},
+                "error_x": error_bars(rows[value], rows[low], rows[high]) | {"color": colour},
+            }
+        )
+    return spec(traces, money("$ a replication"), rows_axis(text(order)))
+
+
+def comparison_charts(results: Results) -> Iterator[tuple[str, Chart]]:
+    summary = results.summary
+    table = results["strategies"]
+    interval = f"{summary['confidence']:.0%} intervals"
+    yield (
+        "profit",
+        Chart(
+            "Mean profit",
+            f"With {interval}.",
+            _by_mode(results, "mean_profit", "ci_low", "ci_high"),
+        ),
+    )
+    caption = f"Profit less that of {summary['baseline']} on the same world, with {interval}."
+    yield (
+        "differences",
+        Chart(
+            "Paired differences",
+            caption,
+            _by_mode(results, "difference", "difference_ci_low", "difference_ci_high"),
+        ),
+    )
+    alone = results["replications"].query("mode == 'alone'").groupby("strategy")["profit"]
+    boxes = [
+        {
+            "type": "box",
+            "orientation": "h",
+            "y0": k,
+            "x": numbers(np.sort(profits)[some_of(len(profits))], 0),
+            "marker": {"color": BLUE},
+            "boxpoints": "outliers",
+        }
+        for k, profits in enumerate(map(alone.get_group, table["strategy"]))
+    ]
+    yield (
+        "distribution",
+        Chart(
+            "Profit by replication",
+            "Alone against the field.",
+            spec(boxes, money(), rows_axis(text(table["strategy"]))),
+        ),
+    )
+    points = [
+        {
+            "type": "scatter",
+            "mode": "markers",
+            "name": name,
+            "x": [x],
+            "y": [y],
+            "marker": {"size": 11},
+        }
+        for name, x, y in zip(
+            text(table["strategy"]),
+            numbers(table["drawdown"], 0),
+            numbers(table["mean_profit"], 0),
+            strict=True,
+        )
+    ]
+    across = money("mean of the deepest drawdown") | {"rangemode": "tozero"}
+    yield (
+        "risk",
+        Chart(
+            "Profit against drawdown",
+            "Alone against the field. A drawdown is a fall of profit from an earlier peak.",
+            spec(points, across, money("mean profit")),
+        ),
+    )

@@ -1,0 +1,202 @@
+"""The charts of a Monte Carlo study."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from ...results.store import Results
+from ...studies.estimates import proportion
+from .specs import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    RED,
+    Chart,
+    Spec,
+    axis,
+    bars,
+    constraint_names,
+    error_bars,
+    money,
+    numbers,
+    some_of,
+    spec,
+)
+
+
+def _exceedance(table: pd.DataFrame) -> Spec:
+    at = some_of(len(table))
+    traces = []
+    for name, values, colour in (
+        ("shortfall before true-up", table["shortfall"], ORANGE),
+        ("deficit after true-up", table["unpaid"] + table["uplift"], RED),
+    ):
+        share = numbers(1 - at / len(table), 4)
+        traces.append(
+            {
+                "type": "scatter",
+                "mode": "lines",
+                "name": name,
+                "x": numbers(np.sort(values)[at], 0),
+                "y": share,
+                "line": {"color": colour, "shape": "vh"},
+            }
+        )
+    return spec(
+        traces,
+        money("$ a replication"),
+        axis("replications at or above", tickformat=".0%", range=[0, 1.02]),
+    )
+
+
+def _ratios(ratio: pd.Series) -> Spec:
+    short = ratio[ratio < 1]
+    counts, edges = np.histogram(short, 20, (min(ratio.min(), 0.99), 1))
+    width = float(edges[1] - edges[0])
+    traces = [
+        {
+            "type": "bar",
+            "name": "underfunded",
+            "x": numbers(edges[1:] - width / 2, 6),
+            "y": counts.tolist(),
+            "width": width * 0.9,
+            "marker": {"color": RED},
+        },
+        {
+            "type": "bar",
+            "name": "fully funded",
+            "x": [1 + width / 2],
+            "y": [len(ratio) - len(short)],
+            "width": width * 0.9,
+            "marker": {"color": GREEN},
+        },
+    ]
+    return spec(
+        traces,
+        axis("funding ratio", tickformat=".2~%", range=[edges[0], 1 + 1.5 * width]),
+        axis("replications"),
+        barmode="overlay",
+    )
+
+
+def _convergence(ratio: pd.Series, confidence: float) -> Spec:
+    at = some_of(len(ratio))
+    failures = (ratio < 1).cumsum().to_numpy()
+    share, low, high = np.array([proportion(failures[k], k + 1, confidence) for k in at]).T
+    line = {"type": "scatter", "mode": "lines", "x": (at + 1).tolist()}
+    traces = [
+        line | {"y": numbers(low, 4), "line": {"width": 0}},
+        line
+        | {
+            "y": numbers(high, 4),
+            "line": {"width": 0},
+            "fill": "tonexty",
+            "fillcolor": "rgba(37,99,168,0.15)",
+        },
+        line | {"y": numbers(share, 4), "line": {"color": BLUE}},
+    ]
+    return spec(
+        traces,
+        axis("replications"),
+        axis("probability of underfunding", tickformat=".0%", range=[0, 1.02]),
+    )
+
+
+def _release_curve(curve: pd.DataFrame, target: float) -> Spec:
+    risk = 1 - curve["fully_funded"]
+    trace = {
+        "type": "scatter",
+        "mode": "lines+markers+text",
+        "x": numbers(curve["auction_revenue"], 0),
+        "y": numbers(risk, 4),
+        "text": [f"{release:.0%} " for release in curve["release"]],
+        "textposition": "top left",
+        "cliponaxis": False,
+        "error_y": error_bars(
+            risk, 1 - curve["fully_funded_ci_high"], 1 - curve["fully_funded_ci_low"], 4
+        ),
+    }
+    limit = {
+        "type": "line",
+        "xref": "paper",
+        "x0": 0,
+        "x1": 1,
+        "y0": 1 - target,
+        "y1": 1 - target,
+        "line": {"color": RED, "dash": "dot", "width": 1},
+    }
+    return spec(
+        [trace],
+        money("mean auction revenue"),
+        axis("probability of underfunding", tickformat=".0%", rangemode="tozero"),
+        shapes=[limit],
+    )
+
+
+def adequacy_charts(results: Results) -> Iterator[tuple[str, Chart]]:
+    summary = results.summary
+    table = results["replications"]
+    interval = f"{summary['confidence']:.0%} intervals"
+    if "release_curve" in results.tables:
+        caption = f"Each release on the same worlds, with {interval}. Dotted: the target."
+        yield (
+            "release",
+            Chart(
+                "Funding risk against auction revenue",
+                caption,
+                _release_curve(results["release_curve"], summary["target"]),
+            ),
+        )
+    yield (
+        "funding",
+        Chart(
+            "Funding ratio",
+            "The share of positive target payments paid in the end.",
+            _ratios(table["funding_ratio"]),
+        ),
+    )
+    yield (
+        "shortfall",
+        Chart(
+            "Shortfall and deficit",
+            "How often each size is reached. The true-up repays short hours from others' surplus.",
+            _exceedance(table),
+        ),
+    )
+    if len(results["causes"]):
+        yield (
+            "causes",
+            Chart(
+                "Shortfall by cause",
+                f"Means with {interval}. Charges left of zero offset the rest.",
+                bars(results["causes"], "cause", "mean", "$ a replication", (RED, GREEN)),
+            ),
+        )
+    if len(constraints := results["constraints"]):
+        named = constraints.assign(name=constraint_names(constraints))
+        yield (
+            "constraints",
+            Chart(
+                "Oversold constraints",
+                f"Mean charges, with {interval}.",
+                bars(named, "name", "mean", "$ a replication", (RED, GREEN)),
+            ),
+        )
+    yield (
+        "convergence",
+        Chart(
+            "Convergence",
+            f"The estimate as replications were added, with {interval}.",
+            _convergence(table["funding_ratio"], summary["confidence"]),
+        ),
+    )
+    if len(results["profits"]):
+        yield (
+            "profit",
+            Chart(
+                "Profit by agent",
+                f"Means with {interval}.",
+                bars(results["profits"], "holder", "mean", "$ a replication"),
+            ),
+        )

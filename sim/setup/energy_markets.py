@@ -1,0 +1,144 @@
+"""The day-ahead market that the `dam` settings describe, and the real-time one after it."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING
+
+from ...agents.views.errors import users_error
+from ...markets.commitment.market import CommittedMarket
+from ...markets.commitment.methods import Effort
+from ...markets.commitment.offer_book import OfferBook
+from ...markets.commitment.unit_rules import UnitRules, committed_offers
+from ...markets.dam.ac.market import AcMarket, refuse_contingencies
+from ...markets.dam.clearing import DayAheadMarket
+from ...markets.dam.cutoff import CutoffMarket
+from ...markets.dam.dc.losses import LossIteration
+from ...markets.dam.dc.market import DcMarket
+from ...markets.errors import InputError
+from ...scenarios.files.text import ReadOptions
+from ...scenarios.inputs.grid_tables import choose_security
+from ...scenarios.scenario import Scenario
+from ..config.schema import DamSettings
+from .user_code import import_named
+
+if TYPE_CHECKING:
+    from ...markets.realtime.market import RealTimeMarket
+
+
+def _guarded(extend: Callable[..., object], *arguments: object) -> object:
+    try:
+        return extend(*arguments)
+    except Exception as error:
+        raise users_error("dam.extend", error) from error
+
+
+class DayAheadModel:
+    """Makes a new market each time, so that no replication depends on those before it."""
+
+    def __init__(self, settings: DamSettings, scenario: Scenario, options: ReadOptions) -> None:
+        self._settings = settings
+        self._network = scenario.case.network
+        self.has_losses = settings.model != "dc"
+        self.is_committed = settings.commitment != "none"
+        self.cutoff = settings.shift_factor_cutoff
+        self.lookahead_hours = settings.lookahead_hours
+        offers = scenario.case.priced_offers(settings.model == "ac", self.is_committed)
+        self.offers = offers.in_blocks(settings.blocks) if settings.blocks else offers
+        self._hourly_offers = self.offers
+        self._rules = scenario.case.unit_rules
+        if self.is_committed:
+            assert self._rules is not None
+            self.offers = committed_offers(offers, self._rules, settings.blocks)
+            if settings.model == "ac" and settings.pricing == "relaxed":
+                raise InputError("dam.pricing=relaxed needs a DC model; AC hours have whole units")
+        self.security = choose_security(
+            settings.contingencies, self._network, scenario.security, options
+        )
+        if settings.model == "ac":
+            refuse_contingencies(self.security, "use a DC model, or dam.contingencies=none")
+        elif settings.extend:
+            raise InputError("dam.extend adds to the AC model, so it needs dam=ac")
+
+    def market(self) -> DayAheadMarket:
+        settings = self._settings
+        if settings.model != "ac":
+            hourly: DayAheadMarket = self.dc_market(self.has_losses)
+        else:
+            hourly = self._ac_market()
+        if not self.is_committed:
+            return self._with_cutoff(hourly)
+        return self._committed_market(hourly, settings.commitment, is_ac=settings.model == "ac")
+
+    def _ac_market(self) -> AcMarket:
+        settings = self._settings
+        extend = None
+        if settings.extend:
+            extend = partial(_guarded, import_named(settings.extend, "dam.extend"))
+        return AcMarket(self._network, self.offers, self.security, settings.penalties, extend)
+
+    def extended_model(self) -> object:
+        """Return all that `dam.extend` makes of the AC model, whatever code and files it reads."""
+        return self._ac_market().as_data() if self._settings.extend else None
+
+    def warm_up_market(self) -> DayAheadMarket:
+        """It is DC and, if it commits units, fast."""
+        if self.is_committed:
+            return self._committed_market(self.dc_market(self.has_losses), "fast", is_ac=False)
+        return self.forward_market()
+
+    def forward_market(self) -> DayAheadMarket:
+        """It is DC, and clears each hour by itself."""
+        return self._with_cutoff(self.dc_market(self.has_losses))
+
+    def _with_cutoff(self, market: DayAheadMarket) -> DayAheadMarket:
+        return CutoffMarket(market, self.cutoff) if self.cutoff else market
+
+    def dc_market(self, has_losses: bool) -> DcMarket:
+        """Return the market without commitment."""
+        settings = self._settings
+        losses = None
+        if has_losses:
+            losses = LossIteration(settings.loss_passes, settings.loss_tolerance_mw)
+        return DcMarket(
+            self._network, self._hourly_offers, self.security, settings.penalties, losses
+        )
+
+    def real_time_market(
+        self, day_ahead: DayAheadMarket, steps: int, rules: UnitRules
+    ) -> "RealTimeMarket":
+        """It has the same offers, limits and penalties, in `steps` intervals an hour."""
+        from ...markets.realtime.fleet import RealTimeFleet  # Numba takes a while to load
+        from ...markets.realtime.market import RealTimeMarket
+
+        book = self._offer_book() if self.is_committed else None
+        return RealTimeMarket(
+            network=self._network,
+            offers=self.offers,
+            fleet=RealTimeFleet(self.offers, rules, book, steps),
+            limits=day_ahead.limits,
+            penalties=self._settings.penalties,
+            cutoff=self.cutoff,
+        )
+
+    def _offer_book(self) -> OfferBook:
+        settings = self._settings
+        assert self._rules is not None
+        reserve_share = settings.reserve_share if settings.reserves else 0.0
+        return OfferBook(self._network, self.offers, self._rules, settings.penalties, reserve_share)
+
+    def _committed_market(
+        self, hourly: DayAheadMarket, method: str, is_ac: bool
+    ) -> CommittedMarket:
+        settings = self._settings
+        return CommittedMarket(
+            network=self._network,
+            book=self._offer_book(),
+            hourly=hourly,
+            effort=Effort(
+                method, settings.gap, settings.kicks, settings.nodes, settings.bound_steps
+            ),
+            loss_passes=settings.loss_passes if self.has_losses else 0,
+            is_relaxed=settings.pricing == "relaxed",
+            is_ac=is_ac,
+            cutoff=self.cutoff,
+        )

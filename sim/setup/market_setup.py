@@ -1,0 +1,193 @@
+"""All that a config fixes before any random draw: the scenario, its markets and its calendar.
+
+Here the config is taken apart. The rest of the engine gets only the settings that it uses.
+"""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ...agents.iso.arrs import arr_holders
+from ...agents.iso.books.timeline import Timeline
+from ...agents.iso.rounds import AuctionRules
+from ...agents.iso.system_operator import SettlementRules
+from ...markets.auction.ac.clearing import AcRules, clear_ac, refuse_unsupported
+from ...markets.auction.auction_round import Auction
+from ...markets.auction.calendar import MONTHS, Series, schedule_rounds
+from ...markets.auction.credit import CreditRules
+from ...markets.auction.dc.clearing import clear_dc
+from ...markets.columns import Ints, Labels
+from ...markets.dam.virtuals import VirtualBids
+from ...markets.errors import InputError
+from ...markets.hours import HourClasses
+from ...markets.rights import Bids, Rights
+from ...markets.settlement.decomposition import GOALS, ReferenceRule
+from ...scenarios.build import build_scenario, read_options, table_path
+from ...scenarios.files.text import ReadOptions
+from ...scenarios.horizon import horizon_rows
+from ...scenarios.inputs.grid_tables import choose_security
+from ...scenarios.inputs.rights_tables import BIDS, bids_of, read_rights
+from ...scenarios.inputs.units import complete_rules, ready_to_commit
+from ...scenarios.inputs.virtuals import read_virtuals
+from ...scenarios.settings import Tcsc
+from ...scenarios.tables.table import read_table
+from ...scenarios.worlds.events import find_element, given_events
+from ...scenarios.worlds.ex_ante import ex_ante_scenario
+from ...scenarios.worlds.loop_flow import loop_flow_pattern
+from ..config.schema import ArrSettings, AuctionSettings, MarketConfig, RunConfig
+from .energy_markets import DayAheadModel
+from .tcsc import site_tcscs
+
+UNNAMED_HOLDER = "holder"
+
+
+def _auction_rules(
+    settings: AuctionSettings, auction: Auction, credit: CreditRules, arr: ArrSettings
+) -> AuctionRules:
+    rules = AuctionRules(auction, clear_dc, credit, arr.self_schedule, arr.nominate)
+    if settings.model != "dc" or not settings.options:
+        rules = replace(rules, hedge_types=("obligation",))
+    if settings.model == "dc":
+        return rules
+    ac_rules = AcRules(
+        allocate_losses=settings.model == "ac_loss_allocating",
+        loss_penalty=settings.loss_penalty,
+        starts=settings.starts,
+        all_in_price=True,
+    )
+    return replace(rules, clear=partial(clear_ac, rules=ac_rules))
+
+
+class MarketSetup:
+    """Building one reads every input file and refuses any setting that cannot work."""
+
+    def __init__(self, config: MarketConfig) -> None:
+        self.seed = config.seed
+        self.has_fixed_awards = config.awards == "fixed"
+        self.events = config.events
+        self.history = config.history
+        self.forward = config.forward
+        self.funding = config.settlement.funding
+        self.true_up = config.settlement.true_up
+        self.realtime = config.realtime
+        self.has_real_time = config.realtime != "none"
+        self.stores_intervals = config.output.five_minute and isinstance(config, RunConfig)
+        if self.has_real_time and config.dam.model == "ac":
+            raise InputError("realtime needs a DC day-ahead market; use dam=dc_losses or dam=dc")
+        options = read_options(config.scenario)
+
+        scenario = build_scenario(config.scenario, config.horizon, config.reads_real_time_series)
+        if config.dam.commitment != "none" or self.has_real_time:
+            units = table_path(config.scenario.units) if config.scenario.units else None
+            self.unit_rules = complete_rules(scenario.case, units, options)
+        if config.dam.commitment != "none":
+            scenario = ready_to_commit(scenario, self.unit_rules, config.dam.storage)
+        self.scenario = scenario
+        self.network = network = scenario.case.network
+        self.horizon_rows = horizon_rows(scenario, config.horizon)
+        self.ex_ante = ex_ante_scenario(scenario, self.horizon_rows)
+        classes = HourClasses.of_market(config.calendar.market, scenario.timezone)
+        self.timeline = Timeline(scenario.times[self.horizon_rows], classes)
+
+        self.day_ahead = DayAheadModel(config.dam, scenario, options)
+        self.reference = ReferenceRule(
+            reference=config.settlement.reference,
+            rank_by=config.settlement.rank_by,
+            directions=config.settlement.directions,
+            method=config.settlement.method,
+            budget="rent",
+        )
+        self.reference.check(network)
+        self.settlement_rules = SettlementRules(
+            reference=self.reference,
+            funding=self.funding,
+            cutoff=self.day_ahead.cutoff,
+            balancing=config.settlement.balancing,
+            forfeiture=config.settlement.forfeiture,
+        )
+
+        self.rounds = schedule_rounds(config.calendar, *self.timeline.dates[[0, -1]])
+        self.held = self._read_held(config.scenario.held, options)
+        self.bids, self.bid_rounds = self._read_bids(config.scenario.bids, options)
+        self.virtuals = self._read_virtuals(config.scenario.virtuals, options)
+        security = choose_security(
+            config.auction.contingencies, network, scenario.security, options
+        )
+        auction = Auction(network, security, hour_classes=classes, step_mw=config.auction.step_mw)
+        if config.auction.model == "dc":
+            auction = replace(auction, limit_penalty=config.auction.limit_penalty)
+        else:
+            if security.contingencies:
+                raise InputError(
+                    "AC auctions take no contingencies; "
+                    "use auction=dc, or auction.contingencies=none"
+                )
+            refuse_unsupported(replace(auction, held=self.held), self.bids)
+        self.auction_rules = _auction_rules(config.auction, auction, config.credit, config.arr)
+
+        self.arr_series: Series | None = None  # ARRs go with the longest term
+        self.arr_holders: list[str] = []
+        if config.arr.enabled and self.rounds:
+            self.arr_series = max(config.calendar.auctions, key=lambda series: MONTHS[series.term])
+            self.arr_holders = list(arr_holders(network).values())
+
+        self.given_events = given_events(scenario, config.events, self.horizon_rows)
+        flow = config.events.loop_flow
+        if flow.mean or flow.deviation:
+            loop_flow_pattern(network, flow.source, flow.sink)
+        self.tcsc_branches, self.tcscs_sited = self._place_tcscs(config.events.tcsc)
+
+    @property
+    def closes_daily(self) -> bool:
+        """Say whether the day-ahead market closes once a day, and not on each hour as it comes."""
+        return self.day_ahead.is_committed or self.has_real_time
+
+    @property
+    def prices_depend_on_rights(self) -> bool:
+        """Say whether the rights held move the congestion part of the prices."""
+        return self.day_ahead.has_losses and self.reference.reference in GOALS
+
+    def holds_rounds(self, agents: Mapping[str, Any]) -> bool:
+        """A round is held only if somebody may bid in it."""
+        has_agents = any(settings is not None for settings in agents.values())
+        return bool(self.rounds) and (has_agents or len(self.bids) > 0)
+
+    def _read_held(self, name: str | None, options: ReadOptions) -> Rights:
+        if not name:
+            return Rights.empty()
+        held = read_rights(
+            table_path(name), self.network, self.timeline.classes, options, is_billed=True
+        )
+        return held.changed(holder=np.where(held.holder == "", UNNAMED_HOLDER, held.holder))
+
+    def _read_bids(self, name: str | None, options: ReadOptions) -> tuple[Bids, Labels]:
+        """Return the bids, and the round that each names, if any."""
+        if not name:
+            return Bids.empty(), Bids.empty().id
+        table = read_table(table_path(name), BIDS, options)
+        bids = bids_of(table, self.network, self.timeline.classes)
+        rounds = table.text("round", "")
+        known = ["", *(scheduled.name for scheduled in self.rounds)]
+        table.refuse(~np.isin(rounds, known), "round", "is not a round of this calendar")
+        return bids, rounds
+
+    def _read_virtuals(self, name: str | None, options: ReadOptions) -> VirtualBids:
+        if not name:
+            return VirtualBids.empty()
+        first, zone = self.timeline.times[0], self.scenario.timezone
+        bids = read_virtuals(table_path(name), self.network, first, zone, options)
+        return bids.changed(holder=np.where(bids.holder == "", UNNAMED_HOLDER, bids.holder))
+
+    def _place_tcscs(self, settings: Tcsc) -> tuple[Ints, int]:
+        """Return the TCSCs' branches, and how many of them were sited rather than named."""
+        named = [
+            find_element(self.scenario.case, "branch", name, "events.tcsc.branches")
+            for name in settings.branches
+        ]
+        if not settings.schedule:
+            raise InputError("events.tcsc.schedule needs at least one setting")
+        sited = site_tcscs(settings.count, named, self.ex_ante.scenario, self.day_ahead)
+        return np.array(list(dict.fromkeys(named + sited)), dtype=np.int64), len(sited)

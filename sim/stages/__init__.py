@@ -1,0 +1,1 @@
+"""The stages of a period. Start at `PERIOD` in sequence.py."""
