@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 from ftrsim.markets.auction.dc.clearing import clear_dc
 from ftrsim.markets.auction.slices import cut_slices, hours_covered
-from ftrsim.markets.dam.dc.lazy_limits import worst_violations
 from ftrsim.markets.errors import SolveError
+from ftrsim.markets.grid.lazy_limits import worst_violations
 from ftrsim.markets.grid.limits import FlowLimits
 from ftrsim.markets.grid.topology import Topology
 from ftrsim.markets.solvers.highs import LinearModel

@@ -9,7 +9,7 @@ from ...markets.grid.network import GridState
 from ...markets.settlement.attribution import Charges
 from ...markets.settlement.balancing import Balancing
 from ...markets.settlement.decomposition import Components, NodalPrices
-from ...markets.settlement.forfeiture import Forfeitures
+from ...markets.settlement.rules.forfeiture import Forfeitures
 from .virtual_book import VirtualBook
 
 

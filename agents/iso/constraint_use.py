@@ -7,7 +7,7 @@ from ...markets.dam.cutoff import binding_factors, dropped_factors
 from ...markets.dam.supply import placement
 from ...markets.grid.limits import FlowLimits
 from ...markets.settlement.attribution import Loading
-from ...markets.settlement.funding import ConstraintUse
+from ...markets.settlement.rules.funding import ConstraintUse
 from .books.registry import Positions
 from .cleared_hours import ClearedHours
 

@@ -20,8 +20,8 @@ from ...markets.settlement.attribution import (
 )
 from ...markets.settlement.balancing import attribute_balancing
 from ...markets.settlement.decomposition import Components, ReferenceRule, decompose
-from ...markets.settlement.forfeiture import Forfeitures
-from ...markets.settlement.funding import RULES_BY_CONSTRAINT, ConstraintUse, withhold
+from ...markets.settlement.rules.forfeiture import Forfeitures
+from ...markets.settlement.rules.funding import RULES_BY_CONSTRAINT, ConstraintUse, withhold
 from .books.registry import Registry
 from .books.treasury import Treasury
 from .cleared_hours import ClearedHours, RealTimeSettlement, Settlement

@@ -8,7 +8,7 @@ from ...markets.dam.supply import placement
 from ...markets.grid.limits import FlowLimits
 from ...markets.grid.network import Network
 from ...markets.settlement.attribution import Loading
-from ...markets.settlement.forfeiture import Forfeitures, forfeit
+from ...markets.settlement.rules.forfeiture import Forfeitures, forfeit
 from .books.registry import Positions
 from .cleared_hours import ClearedHours, VirtualTrades
 

@@ -7,11 +7,11 @@ from itertools import groupby
 import numpy as np
 
 from ..columns import Floats
+from ..dam.assembly import price_idle_islands, traded
 from ..dam.clearing import BINDING_PRICE, Binding, Clearing, Committed, Conditions, DayAheadMarket
 from ..dam.cutoff import cut_prices
-from ..dam.dc.lazy_limits import VIOLATION_MW
-from ..dam.idle_islands import price_idle_islands, traded
 from ..dam.supply import Supply
+from ..grid.lazy_limits import VIOLATION_MW
 from ..grid.limits import FlowLimits
 from ..grid.network import GridState, Network
 from .formulation import relax

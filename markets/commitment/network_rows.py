@@ -10,8 +10,8 @@ import numpy as np
 
 from ..columns import Bools, Floats, Ints
 from ..dam.dc.dispatch import Losses, less_losses
-from ..dam.dc.lazy_limits import VIOLATION_MW, LazyLimits
 from ..dam.dc.losses import is_understated, linearise
+from ..grid.lazy_limits import VIOLATION_MW, LazyLimits
 from ..grid.limits import BASE, FlowLimits
 from ..grid.network import Branches, Buses, Network
 from ..grid.topology import Topology

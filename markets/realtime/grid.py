@@ -6,8 +6,8 @@ from ..columns import Floats
 from ..commitment.network_rows import overload_groups
 from ..dam.clearing import Binding, Clearing, Conditions, Penalties
 from ..dam.dc.dispatch import Losses, less_losses
-from ..dam.dc.lazy_limits import VIOLATION_MW, LazyLimits
 from ..dam.dc.losses import linearise, loss_coefficients
+from ..grid.lazy_limits import VIOLATION_MW, LazyLimits
 from ..grid.limits import FlowLimits
 from ..grid.topology import Topology
 from .interval_arrays import Dispatched, Rows

@@ -9,13 +9,13 @@ import numpy as np
 
 from ..columns import Bools, Floats
 from ..commitment.make_whole import make_whole_payments, running_costs
+from ..dam.assembly import price_idle_islands, traded
 from ..dam.clearing import BINDING_PRICE, Clearing, Conditions, Penalties
 from ..dam.cutoff import cut_prices
-from ..dam.dc.lazy_limits import VIOLATION_MW, LazyLimits
 from ..dam.dc.losses import LOSS_PRICE_CEILING
-from ..dam.idle_islands import price_idle_islands, traded
 from ..dam.supply import Supply, link_injections, link_ranges, placement
 from ..errors import SolveError
+from ..grid.lazy_limits import VIOLATION_MW, LazyLimits
 from ..grid.limits import FlowLimits
 from ..grid.network import GridState, Network
 from ..offers import Offers

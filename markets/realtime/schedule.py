@@ -4,8 +4,8 @@ import numpy as np
 
 from ..columns import Floats
 from ..dam.clearing import Clearing, Conditions
-from ..dam.dc.lazy_limits import VIOLATION_MW
 from ..dam.supply import fuel_scales, link_injections, link_ranges, placement
+from ..grid.lazy_limits import VIOLATION_MW
 from ..grid.network import GridState, Network
 from ..offers import Offers
 from .fleet import RealTimeFleet, output_range

@@ -13,8 +13,8 @@ from ...markets.dam.clearing import Penalties
 from ...markets.realtime.redispatch import STEPS
 from ...markets.settlement.balancing import BEARERS
 from ...markets.settlement.decomposition import RANKINGS
-from ...markets.settlement.forfeiture import FORFEITURES
-from ...markets.settlement.funding import RULES, TRUE_UPS
+from ...markets.settlement.rules.forfeiture import FORFEITURES
+from ...markets.settlement.rules.funding import RULES, TRUE_UPS
 from ...scenarios.settings import EventSettings, Horizon, ScenarioSettings
 
 PAPERS = ("loop_flow", "ac_auctions", "fair_decomposition", "portfolio")

@@ -18,7 +18,7 @@ from ..forecasts.notices import event_table
 from ..stages import commitment as commitment_tables
 from ..stages.tables.auction_tables import auction_tables
 from ..stages.tables.causes import all_charges
-from ..stages.worst_case import wants_worst_case
+from ..stages.tables.worst_case import wants_worst_case
 from .csv_tables import csv_files
 from .parquet_stream import ParquetStream
 from .real_time_tables import RealTimeTables, real_time_files

@@ -15,7 +15,7 @@ from ...markets.settlement import ledger
 from ..engine.replication import Observer, Replication
 from ..stages.tables.causes import ShortfallCauses
 from ..stages.tables.holders import HolderTotals
-from ..stages.worst_case import WorstCase
+from ..stages.tables.worst_case import WorstCase
 from .hourly_figures import hourly_figures
 
 SHORT_DOLLARS = 0.005  # less than this is no shortfall

@@ -10,7 +10,7 @@ from ...agents.iso.books.treasury import Treasury
 from ...agents.views.protocol import Participant
 from ...markets.dam.virtuals import VirtualBids
 from ...markets.errors import InputError
-from ...markets.settlement.constraint_accounts import ConstraintAccounts
+from ...markets.settlement.rules.true_ups import ConstraintAccounts
 from ...scenarios.tables.names import match_names
 from .market_setup import MarketSetup
 

@@ -7,9 +7,9 @@ from ....markets.auction.credit import share_default
 from ....markets.columns import Floats, Labels
 from ....markets.settlement import ledger as accounts
 from ....markets.settlement.balancing import Balancing
-from ....markets.settlement.constraint_accounts import ConstraintAccounts
-from ....markets.settlement.funding import ConstraintUse, make_whole
 from ....markets.settlement.ledger import Ledger, account_of
+from ....markets.settlement.rules.funding import ConstraintUse, make_whole
+from ....markets.settlement.rules.true_ups import ConstraintAccounts
 from ..cleared_hours import RealTimeSettlement
 from ..rounds import Standing
 

@@ -13,10 +13,10 @@ from ...grid.limits import BASE, FlowLimits
 from ...grid.network import GridState, Network
 from ...grid.security import Security
 from ...offers import Offers
+from ..assembly import price_idle_islands, traded
 from ..clearing import Binding, Clearing, Conditions, Penalties
 from ..dc.losses import LossIteration
 from ..dc.market import DcMarket
-from ..idle_islands import price_idle_islands, traded
 from ..supply import Supply, link_injections, link_ranges, placement
 
 # An interior-point solution is not exact: less than these is no price and no relief.

@@ -21,8 +21,8 @@ from typing import Any
 import numpy as np
 
 from ...columns import Bools, Floats, Ints
+from ...grid.lazy_limits import VIOLATION_MW, LazyLimits
 from .dispatch import Dispatch, Problem
-from .lazy_limits import VIOLATION_MW, LazyLimits
 
 # Balances and limits in one hour's tableau. Every hour of a batch pays for the largest, and a
 # pivot's work grows with it. A year of RTS-GMLC with N-1 needs 9.

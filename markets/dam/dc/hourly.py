@@ -3,12 +3,12 @@
 import numpy as np
 
 from ...columns import Floats, Ints
+from ...grid.lazy_limits import VIOLATION_MW, LazyLimits
 from ...grid.limits import BASE
 from ...solvers.highs import LinearModel, Solution
 from ...solvers.quadratic import solve_separable
 from ..clearing import Penalties
 from .dispatch import Dispatch, Problem
-from .lazy_limits import VIOLATION_MW, LazyLimits
 
 _NEGLIGIBLE_FACTOR = 1e-10
 _TIGHT_SHARE = 0.03  # of its limit that a tight row has left, at most

@@ -8,18 +8,18 @@ from scipy import sparse
 
 from ...columns import Bools, Floats
 from ...errors import SolveError, name_some
+from ...grid.lazy_limits import VIOLATION_MW, LazyLimits
 from ...grid.limits import FlowLimits, constraint_names
 from ...grid.network import GridState, Network
 from ...grid.security import Security
 from ...grid.topology import DENSE_BYTES, Topology
 from ...offers import Offers
+from ..assembly import price_idle_islands, traded
 from ..clearing import BINDING_PRICE, Binding, Clearing, Conditions, Penalties
-from ..idle_islands import price_idle_islands, traded
 from ..supply import Supply, TiedBlocks, link_injections, link_ranges, placement
 from .dispatch import Dispatch, Problem
 from .dual_simplex import MOST_BINDING, solve_by_dual_simplex
 from .hourly import HourlySolver
-from .lazy_limits import VIOLATION_MW, LazyLimits
 from .losses import (
     LEAST_DELIVERY,
     LOSS_PRICE_CEILING,

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from ftrsim.agents.iso.books.treasury import Treasury
 from ftrsim.markets.auction.credit import CreditRules, mark_to_auction
-from ftrsim.markets.settlement.funding import RULES, ConstraintUse, withhold
+from ftrsim.markets.settlement.rules.funding import RULES, ConstraintUse, withhold
 from grids import seeds
 from hypothesis import given
 from hypothesis import strategies as st

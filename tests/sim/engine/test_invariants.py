@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from ftrsim.markets.settlement.funding import RULES
+from ftrsim.markets.settlement.rules.funding import RULES
 from ftrsim.sim import run
 from grids import seeds
 from hypothesis import given, settings

@@ -1,6 +1,6 @@
 import pandas as pd
 import pytest
-from ftrsim.markets.settlement.funding import RULES
+from ftrsim.markets.settlement.rules.funding import RULES
 from ftrsim.sim import run
 from running import QUIET, TWO_CIRCUITS, ftrsim, matpower_text, small_market, write
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from ftrsim.markets.settlement.funding import RULES
+from ftrsim.markets.settlement.rules.funding import RULES
 from ftrsim.scenarios import load_case
 from ftrsim.scenarios.build import build_scenario
 from ftrsim.scenarios.settings import ForecastError, Horizon, ScenarioSettings

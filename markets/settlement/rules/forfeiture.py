@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..columns import Columns, Floats, Ints, add_up, column
-from ..dam.clearing import Binding
-from ..dam.supply import placement
+from ...columns import Columns, Floats, Ints, add_up, column
+from ...dam.clearing import Binding
+from ...dam.supply import placement
 
 FORFEITURES = ("none", "pjm_like")
 _TRIGGER_SHARE = 0.1  # of a constraint's limit

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..columns import Floats, Ints
+from ...columns import Floats, Ints
 
 RULES = ("pro_rata", "netted", "by_constraint", "full", "derate")
 TRUE_UPS = ("pooled", "by_constraint")

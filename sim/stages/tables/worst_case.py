@@ -4,12 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...agents.iso.cleared_hours import ClearedHours, Settlement
-from ...markets.auction.calendar import MONTHS, ScheduledRound, spans
-from ...markets.auction.worst_case import clairvoyant_book, finest_classes, unit_paths
-from ...markets.columns import Floats
-from ...markets.rights import Rights, path_values
-from ..engine.replication import Replication
+from ....agents.iso.cleared_hours import ClearedHours, Settlement
+from ....markets.auction.calendar import MONTHS, ScheduledRound, spans
+from ....markets.auction.worst_case import clairvoyant_book, finest_classes, unit_paths
+from ....markets.columns import Floats
+from ....markets.rights import Rights, path_values
+from ...engine.replication import Replication
 
 _MOST_BUSES = 500  # beyond this, the auctions can take longer than the run
 

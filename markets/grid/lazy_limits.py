@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...columns import Bools, Floats, Ints
-from ...grid.limits import BASE, FlowLimits
-from ..clearing import Binding
+from ..columns import Bools, Floats, Ints
+from ..dam.clearing import Binding
+from .limits import BASE, FlowLimits
 
 VIOLATION_MW = 1e-6
 MOST_NEW_ROWS = 150  # a round adds the worst only: they usually cure the rest

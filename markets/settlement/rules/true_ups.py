@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..columns import Floats
+from ...columns import Floats
 from .funding import ConstraintUse, make_whole
 
 _NO_CONSTRAINT = ()  # the account of what no constraint explains, such as losses
