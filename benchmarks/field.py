@@ -4,8 +4,8 @@ import time
 
 from clearing import pypsa_year
 from commitment import compile_solver
+from ftrsim.agents.iso.auctioneer import Auctioneer
 from ftrsim.sim.config.composition import compose
-from ftrsim.sim.engine.replication import Observer, Replication
 from ftrsim.sim.setup.market_setup import MarketSetup
 from ftrsim.sim.simulator import Simulator
 from harness import Timing, command, measure, require, show
@@ -30,19 +30,19 @@ def auction_time(participants: int) -> Timing:
     config = invocation.config
     world = Simulator(invocation, MarketSetup(config)).world(0, is_shared=True)
     few = {"field": {**config.agents["field"], "participants": 4}}
-    world.replication(few, 1.0).run(Observer())
+    world.replication(few, 1.0).run()
 
     timing = Timing()
-    hold_round = Replication._hold_round
+    hold_round = Auctioneer.hold
 
-    def timed_round(run: Replication, number: int) -> object:
+    def timed_round(*arguments: object) -> object:
         start = time.perf_counter()
-        notice = hold_round(run, number)
+        result = hold_round(*arguments)
         timing.seconds += time.perf_counter() - start
-        return notice
+        return result
 
-    Replication._hold_round = timed_round
-    world.replication(config.agents, 1.0).run(Observer())
+    Auctioneer.hold = timed_round
+    world.replication(config.agents, 1.0).run()
     return timing
 
 

@@ -6,6 +6,7 @@ from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import sparse
 
 from .brief import Brief
 
@@ -21,6 +22,12 @@ DATE = "datetime64[D]"
 def add_up(place: Ints, values: Any, size: int) -> Floats:
     """Return the sum of the values at each of `size` places."""
     return np.bincount(place, values, size).astype(float, copy=False)
+
+
+def placement(position: Ints, size: int, weight: Floats | float = 1.0) -> sparse.csr_array:
+    """Return the matrix that adds item k, times its weight, to place `position[k]`."""
+    count = len(position)
+    return sparse.csr_array((np.full(count, weight), position, np.arange(count + 1)), (count, size))
 
 
 def column(dtype: Any, default: Any = MISSING) -> Any:

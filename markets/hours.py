@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 import pandas as pd
 
-from .columns import DATE, Bools, Dates
+from .columns import DATE, Bools, Dates, Ints
 from .errors import InputError
 
 ALL_HOURS = "24h"
@@ -29,6 +29,11 @@ def _holidays_of(year: int) -> list[np.datetime64]:
             for month, n, day in floating
         ),
     ]
+
+
+def day_starts(dates: Dates) -> Ints:
+    """Return the first of each date's consecutive hours."""
+    return np.flatnonzero(np.append(True, dates[1:] != dates[:-1]))
 
 
 @dataclass(frozen=True)

@@ -11,11 +11,10 @@ from typing import Any
 
 import numpy as np
 
-from ..markets.columns import Floats
+from ..markets.columns import Floats, placement
 from ..markets.commitment.fleet import Fleet, UnitState
 from ..markets.commitment.problem import CommitmentProblem
 from ..markets.dam.clearing import Penalties
-from ..markets.dam.supply import placement
 from ..markets.errors import InputError, name_some
 from .files.limits import MAX_CASE_BYTES, MAX_MAGNITUDE, check_file
 from .grids.cases import package_folder

@@ -1,31 +1,31 @@
 """Makes replications: one alone, or several variants of the market on the same random world."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-from ..agents.iso.books.registry import DayOfRights
-from ..agents.iso.rounds import AuctionRules, RoundResult
-from ..agents.strategies.policy import Policy
+from ..agents.iso.rounds import RoundResult
+from ..agents.iso.virtual_book import bids_virtuals
 from ..agents.views.protocol import Participant
-from ..markets.auction.dc.clearing import clear_dc
 from ..markets.dam.clearing import DayAheadMarket
-from ..markets.dam.history import History
-from ..scenarios.worlds.forecast_errors import ForecastErrors
 from ..scenarios.worlds.randomness import Streams
 from ..scenarios.worlds.world import World
 from .cache.clearings import Clearings, SharedClearings
 from .cache.world_cache import WorldCache
 from .config.composition import Invocation
-from .engine.replication import Observer, Replication
+from .config.schema import MarketConfig
+from .engine.replication import Replication
 from .forecasts.forward import ForwardRuns
-from .forecasts.warm_up import WarmUp
+from .forecasts.market_days import MarketDays
+from .forecasts.mock_auction import mock_rights
+from .forecasts.notices import Announcer
+from .forecasts.warm_up import WarmUp, warm_up_days
+from .setup.books import open_iso
 from .setup.market_setup import MarketSetup
-from .setup.participants import configured, has_virtuals, replaying
-from .stages.real_time import RealTime
+from .setup.participants import configured, replaying
+from .stages.sequence import PERIOD
 
 BASE_REPLICATION = -1  # the world whose awards `awards=fixed` holds
 _SHARED_BYTES = 1_000_000_000  # a world whose markets' results are larger is cleared each time
@@ -36,7 +36,7 @@ def _unwatched(hours: int) -> None:
 
 
 class Simulator:
-    """What it keeps changes speed only, never a result."""
+    """The source of one config's worlds. What it keeps changes speed only, never a result."""
 
     def __init__(
         self,
@@ -45,6 +45,7 @@ class Simulator:
         advance: Callable[[int], None] = _unwatched,
     ) -> None:
         """`advance` is told of the hours of a warm-up with commitment, as they are done."""
+        self.config: MarketConfig = invocation.config
         self.setup = setup
         self.advance = advance
         self.cache = WorldCache(invocation, setup)
@@ -58,18 +59,17 @@ class Simulator:
         key = repr((agents, release))
         if key not in self._base_awards:
             base = self.world(BASE_REPLICATION).replication(agents, release)
-            base.treasury.ledger.keeps_entries = False
-            base.run(Observer())
-            self._base_awards[key] = base.rounds
+            base.run()
+            self._base_awards[key] = base.iso.auctioneer.rounds
         return self._base_awards[key]
 
 
-def _cleared_bytes(setup: MarketSetup) -> int:
+def _cleared_bytes(config: MarketConfig, setup: MarketSetup) -> int:
     network = setup.network
-    by_generator = 6 if setup.day_ahead.is_committed else 1
+    by_generator = 6 if config.is_committed else 1
     generators = len(setup.day_ahead.offers.generators)
     width = 5 * len(network.buses) + len(network.branches) + by_generator * generators
-    if setup.has_real_time:
+    if config.has_real_time:
         width += 4 * len(network.buses) + 3 * generators
     return 8 * width * len(setup.horizon_rows)
 
@@ -79,85 +79,74 @@ class SimulatedWorld:
 
     def __init__(self, simulator: Simulator, replication: int, is_shared: bool) -> None:
         self._simulator = simulator
-        self._setup = setup = simulator.setup
+        config, setup = simulator.config, simulator.setup
         self._streams = Streams(setup.seed, replication)
-        self._has_base_awards = setup.has_fixed_awards and replication != BASE_REPLICATION
+        self._has_base_awards = config.awards == "fixed" and replication != BASE_REPLICATION
         plans = Streams(setup.seed, BASE_REPLICATION) if self._has_base_awards else self._streams
         self._world = World.draw(
             setup.scenario, setup.events, setup.horizon_rows, self._streams, plans
         )
         self._forward_runs = ForwardRuns(setup, self._world.events, self._streams, simulator.cache)
-        self._is_shared = is_shared and _cleared_bytes(setup) <= _SHARED_BYTES
-        self._cleared: list[object] = []
-
-    def _new_markets(self) -> tuple[DayAheadMarket, RealTime | None]:
-        setup = self._setup
-        market = setup.day_ahead.market()
-        if not setup.has_real_time:
-            return market, None
-        errors = ForecastErrors(
-            setup.scenario, setup.events.forecast_error, setup.horizon_rows, self._streams
-        )
-        return market, RealTime(setup, self._world, errors, market)
+        self._is_shared = is_shared and _cleared_bytes(config, setup) <= _SHARED_BYTES
+        self._warm_ups: dict[int, WarmUp] = {}
 
     @cached_property
-    def _shared_markets(self) -> tuple[DayAheadMarket, RealTime | None, Clearings]:
-        return *self._new_markets(), self._simulator.cache.of_horizon(self._streams)
+    def _shared_market(self) -> tuple[DayAheadMarket, Clearings]:
+        source = self._simulator.cache.of_horizon(self._streams)
+        return self._simulator.setup.day_ahead.market(), SharedClearings(source)
 
-    def _markets(
-        self, participants: list[Participant]
-    ) -> tuple[DayAheadMarket, RealTime | None, Clearings]:
+    def _market(self, participants: list[Participant]) -> tuple[DayAheadMarket, Clearings]:
         """Rights move no dispatch, but virtual bids do. So only variants without any can share."""
-        if has_virtuals(self._setup, participants):
-            return *self._new_markets(), Clearings()
-        if not self._is_shared:
-            return *self._new_markets(), self._simulator.cache.of_horizon(self._streams)
-        market, real_time, source = self._shared_markets
-        return market, real_time, SharedClearings(self._cleared, source)
-
-    @cached_property
-    def _warm_up(self) -> WarmUp:
-        return WarmUp(self._setup, self._streams, self._simulator.cache, self._simulator.advance)
+        config, setup = self._simulator.config, self._simulator.setup
+        if config.has_real_time and (len(setup.virtuals) or any(map(bids_virtuals, participants))):
+            return setup.day_ahead.market(), Clearings()
+        if self._is_shared:
+            return self._shared_market
+        return setup.day_ahead.market(), self._simulator.cache.of_horizon(self._streams)
 
     def replication(self, agents: Mapping[str, Any], release: float) -> Replication:
         """Return a replication that is warmed up and ready to run."""
-        setup = self._setup
-        awards = self._simulator.base_awards(agents, release) if self._has_base_awards else None
+        simulator, streams, world = self._simulator, self._streams, self._world
+        config, setup = simulator.config, simulator.setup
+        awards = simulator.base_awards(agents, release) if self._has_base_awards else None
+        announcer = Announcer(setup, world.events, release)
 
-        def build(
-            warm_up: list[History],
-            auction_rules: AuctionRules,
-            mock_rights: DayOfRights | None = None,
-            is_mock: bool = False,
-        ) -> Replication:
-            participants = [*configured(agents, setup), *replaying(setup.bids, setup.bid_rounds)]
-            if is_mock:  # in training, a policy is asked for its bids in the real rounds only
-                participants = [p for p in participants if not isinstance(p.strategy, Policy)]
-            market, real_time, clearings = self._markets(participants)
-            return Replication(
-                setup=setup,
-                world=self._world,
-                streams=self._streams,
-                market=market,
-                real_time=real_time,
-                clearings=clearings,
-                auction_rules=auction_rules,
-                release=release,
-                participants=participants,
-                warm_up=warm_up,
-                mock_rights=mock_rights,
-                forward_runs=self._forward_runs,
-                fixed_awards=awards,
-            )
+        def new_participants() -> list[Participant]:
+            return [*configured(agents, setup), *replaying(setup.bids, setup.bid_rounds)]
 
-        if not setup.holds_rounds(agents):
-            return build([], setup.auction_rules)
+        rights = None
         with threadpool_limits(1):
-            history = self._warm_up.history()
-            if self._warm_up.depends_on_rights:
-                # A DC auction is quick, and always solves.
-                mock = build(history, replace(setup.auction_rules, clear=clear_dc), is_mock=True)
-                mock.hold_mock_auction()
-                rights = mock.registry.on_day_of(0)
-                return build(self._warm_up.history(rights), setup.auction_rules, rights)
-        return build(history, setup.auction_rules)
+            if (days := warm_up_days(setup, agents)) not in self._warm_ups:
+                self._warm_ups[days] = WarmUp(
+                    setup, days, streams, simulator.cache, simulator.advance
+                )
+            history = self._warm_ups[days].history()
+            if days and setup.prices_depend_on_rights:
+                rights = mock_rights(
+                    new_participants(),
+                    announcer,
+                    history.read(),
+                    self._forward_runs,
+                    streams,
+                    awards,
+                )
+                history = self._warm_ups[days].history(rights)
+        participants = new_participants()
+        market, clearings = self._market(participants)
+        return Replication(
+            stages=PERIOD,
+            config=config,
+            setup=setup,
+            world=world,
+            days=MarketDays(world, setup.timeline.dates, config.dam.lookahead_hours),
+            streams=streams,
+            participants=participants,
+            iso=open_iso(config, setup, participants, market, streams),
+            market=market,
+            clearings=clearings,
+            history=history,
+            announcer=announcer,
+            forward_runs=self._forward_runs,
+            mock_rights=rights,
+            fixed_awards=awards,
+        )

@@ -1,5 +1,6 @@
 """Load's auction revenue rights (ARRs), round by round."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -14,10 +15,12 @@ from ..views.outlook import TermOutlook
 from ..views.protocol import MarketView
 from .rounds import RoundNotice
 
+_HOLDER = "load in "
 
-def arr_holders(network: Network) -> dict[str, str]:
+
+def arr_holders(network: Network) -> list[str]:
     """Return the account that takes each zone's ARRs."""
-    return {zone: f"load in {zone}" for zone in zones(network)}
+    return [_HOLDER + zone for zone in zones(network)]
 
 
 def _allocate(auction: Auction, notice: RoundNotice, requests: Rights) -> Rights:
@@ -25,20 +28,16 @@ def _allocate(auction: Auction, notice: RoundNotice, requests: Rights) -> Rights
     return revenue_rights.allocate(replace(auction, periods=periods), requests)
 
 
-def _requests(view: MarketView, nominates: bool) -> Rights:
+def _requests(views: Iterable[MarketView], nominates: bool) -> Rights:
     """Each zone asks for its peak load, from its suppliers: all paths, or those that have paid."""
-    term = view.terms[0]
-    requests = Rights.concat(
-        [
-            load_contracts(view, zone, peak=True).changed(
-                holder=holder, start=term.start, end=term.end
-            )
-            for zone, holder in arr_holders(view.network).items()
-        ]
-    )
-    if nominates and len(requests):
-        return requests.take(TermOutlook(view).values(requests) > 0)
-    return requests
+    parts = []
+    for view in views:
+        term = view.terms[0]
+        paths = load_contracts(view, view.name.removeprefix(_HOLDER), peak=True)
+        if nominates and len(paths):
+            paths = paths.take(TermOutlook(view).values(paths) > 0)
+        parts.append(paths.changed(holder=view.name, start=term.start, end=term.end))
+    return Rights.concat(parts)
 
 
 class ArrAllocation:
@@ -47,17 +46,16 @@ class ArrAllocation:
         self._self_schedule = self_schedule
         self._by_term: dict[np.datetime64, Rights] = {}
 
-    def tranche(self, auction: Auction, notice: RoundNotice) -> Rights:
-        """Return this round's part of the ARRs, which the term's first round allocates."""
+    def tranche(self, auction: Auction, notice: RoundNotice, views: Iterable[MarketView]) -> Rights:
+        """Return this round's part of the ARRs. The term's first round allocates them, by the
+        `views` of their holders."""
         if not notice.arr_share:
             return Rights.empty()
-        start = notice.view.terms[0].start
+        start = notice.terms[0].start
         if start not in self._by_term:
-            self._by_term[start] = _allocate(
-                auction, notice, _requests(notice.view, self._nominates)
-            )
+            self._by_term[start] = _allocate(auction, notice, _requests(views, self._nominates))
         arrs = self._by_term[start]
-        return arrs.changed(id=f"ARR {notice.view.round} " + arrs.id, mw=arrs.mw * notice.arr_share)
+        return arrs.changed(id=f"ARR {notice.name} " + arrs.id, mw=arrs.mw * notice.arr_share)
 
     def self_scheduled(self, auction: Auction, notice: RoundNotice, arrs: Rights) -> Rights:
         """Return the ARRs that load takes as FTRs, cut where earlier rounds sold their room."""

@@ -10,14 +10,16 @@ import pandas as pd
 
 from ...markets.auction.auction_round import Auction, Awards, Collateral
 from ...markets.auction.slices import check_sales, cut_slices
+from ...markets.auction.strain import Strain
 from ...markets.errors import InputError, SolveError
 from ...markets.rights import Bids, Rights
 from ..views.protocol import MarketView, Participant
-from .arrs import ArrAllocation
+from .arrs import ArrAllocation, arr_holders
 from .bid_checks import collect_bids
 from .books.credit import CreditMonitor
 from .books.registry import Registry
-from .rounds import AuctionRules, RoundNotice, RoundResult, Standing
+from .books.treasury import Standing
+from .rounds import AuctionRules, RoundNotice, RoundResult
 
 
 def _price_queries(rights: Rights) -> Bids:
@@ -56,6 +58,8 @@ def _check_sales(auction: Auction, submitted: dict[str, Bids], round_name: str) 
 
 
 class Auctioneer:
+    """Holds the auction rounds, and keeps their results in `rounds`."""
+
     def __init__(
         self,
         rules: AuctionRules,
@@ -64,25 +68,34 @@ class Auctioneer:
         streams: Callable[[str], np.random.Generator],
     ) -> None:
         self._rules = rules
-        self._participants = participants
+        self._strategies = {each.name: each.strategy for each in participants}
         self._registry = registry
         self._streams = streams
-        self.credit = CreditMonitor(rules.credit, registry)
+        self.credit = CreditMonitor(rules.credit, registry, participants)
         self._arrs = ArrAllocation(rules.self_schedule, rules.nominates)
-        self._held_rounds: list[RoundResult] = []
-        self._has_limits = any(np.isfinite(each.credit_limit) for each in participants)
+        self.rounds: list[RoundResult] = []
+
+    def strain(self) -> Strain:
+        return Strain.of([result.awards for result in self.rounds])
+
+    def register(self, result: RoundResult, hour: int) -> None:
+        self._registry.add(result.rights, hour)
+        self._registry.arrs = Rights.concat([self._registry.arrs, result.arrs])
+        self.rounds.append(result)
 
     def hold(self, notice: RoundNotice, standings: dict[str, Standing]) -> RoundResult:
-        """Run a round. `standings` names the participants who may bid."""
+        """Run a round. `standings` names the holders who may still trade."""
         rights = self._registry.live
         unexpired = rights.take(self._registry.timeline.hours(rights, notice.hour) > 0)
         auction = replace(self._rules.auction, periods=notice.periods, held=unexpired)
 
         bids, free_credit = self._collect_bids(auction, notice, standings)
-        arrs = self._arrs.tranche(auction, notice)
+        load = arr_holders(auction.network) if notice.arr_share else []
+        load_views = self.views(notice, {name: standings[name] for name in load})
+        arrs = self._arrs.tranche(auction, notice, load_views)
         self_scheduled = self._arrs.self_scheduled(auction, notice, arrs)
         is_taken = self_scheduled.mw > 0
-        to_mark = self._rights_to_mark(notice)
+        to_mark = self.credit.rights_to_mark(notice.terms[0])
 
         auction = replace(auction, held=Rights.concat([unexpired, self_scheduled.take(is_taken)]))
         book = Bids.concat([bids, _price_queries(arrs), _price_queries(to_mark)])
@@ -94,51 +107,43 @@ class Auctioneer:
         self.credit.mark(free_credit, to_mark, mark_price)
         awards, traded = self._bill(bids, cleared)
         self_scheduled = self_scheduled.changed(price=arr_price).take(is_taken)
-        result = RoundResult(
-            name=notice.view.round,
-            time=notice.view.now,
+        return RoundResult(
+            name=notice.name,
+            time=notice.now,
             bids=bids,
             awards=awards,
             rights=Rights.concat([traded, self_scheduled]),
             arrs=arrs.changed(price=arr_price),
             self_scheduled=self_scheduled,
         )
-        self._held_rounds.append(result)
-        return result
 
-    def views(
-        self, notice: RoundNotice, standings: dict[str, Standing]
-    ) -> Iterator[tuple[Participant, MarketView]]:
+    def views(self, notice: RoundNotice, standings: dict[str, Standing]) -> Iterator[MarketView]:
+        """Yield what each of these holders sees of a round."""
         registry = self._registry
-        public = notice.view
+        published = notice.published
         hours_left = registry.timeline.hours(registry.live, notice.hour)
         rows_of = registry.live.by_holder()
-        tied = (
-            self.credit.collateral(public.history, notice.hour)
-            if self._has_limits
-            else np.zeros(len(registry.holders))
-        )
-        # The participants are the first holders.
-        for participant, collateral in zip(self._participants, tied, strict=False):
-            name = participant.name
-            if name not in standings:
-                continue
+        credit = self.credit.free_credit(standings, published.history, notice.hour)
+        rounds = tuple(self.rounds)
+        for name, standing in standings.items():
             rows = rows_of[name][hours_left[rows_of[name]] > 0]
-            past_bids: Any = partial(
-                _past_bids, tuple(self._held_rounds), name, public.network.points
-            )
-            view = replace(
-                public,
+            past_bids: Any = partial(_past_bids, rounds, name, published.network.points)
+            yield MarketView(
+                **published.for_a_view(),
                 name=name,
-                notices=public.notices.copy(),
+                round=notice.name,
+                now=notice.now,
+                terms=notice.terms,
+                hedge_types=self._rules.hedge_types,
                 holdings=registry.live.take(rows),
                 hours_left=hours_left[rows],
                 past_bids=past_bids,
-                credit=self.credit.free_credit(participant, standings[name], collateral),
-                random=self._streams(f"agent {name} {public.round}"),
-                profit=float(standings[name].profit),
+                credit=credit[name],
+                credit_floor=self._rules.credit.floor,
+                random=self._streams(f"agent {name} {notice.name}"),
+                profit=float(standing.profit),
+                _model=notice.model,
             )
-            yield participant, view
 
     def _collect_bids(
         self, auction: Auction, notice: RoundNotice, standings: dict[str, Standing]
@@ -146,29 +151,25 @@ class Auctioneer:
         """Return all bids, and the free credit of those bidders who have a limit."""
         submitted = {}
         free_credit = {}
-        for participant, view in self.views(notice, standings):
-            submitted[view.name] = collect_bids(participant.strategy, view)
+        bidders = {name: standings[name] for name in self._strategies if name in standings}
+        for view in self.views(notice, bidders):
+            submitted[view.name] = collect_bids(self._strategies[view.name], view)
             if np.isfinite(view.credit):
                 free_credit[view.name] = view.credit
-        _check_sales(auction, submitted, notice.view.round)
+        _check_sales(auction, submitted, notice.name)
         return Bids.concat(list(submitted.values())), free_credit
-
-    def _rights_to_mark(self, notice: RoundNotice) -> Rights:
-        if self._has_limits:
-            return self.credit.rights_to_mark(notice.view.terms[0])
-        return Rights.empty()
 
     def _clear(
         self, auction: Auction, bids: Bids, notice: RoundNotice, free_credit: dict[str, float]
     ) -> Awards:
         if free_credit:
-            per_mw = self.credit.collateral_per_mw(bids, notice.view.history, notice.hour)
+            per_mw = self.credit.collateral_per_mw(bids, notice.published.history, notice.hour)
             per_mw *= ~bids.is_sale
             auction = replace(auction, collateral=Collateral(per_mw, free_credit))
         try:
-            return self._rules.clear(auction, bids)
+            return self._rules.venue(auction, bids)
         except (InputError, SolveError) as error:
-            raise type(error)(f"round {notice.view.round}: {error}") from None
+            raise type(error)(f"round {notice.name}: {error}") from None
 
     def _bill(self, bids: Bids, cleared: Awards) -> tuple[Awards, Rights]:
         """Return the awards of the participants' bids, which lead the book, and the rights traded.

@@ -1,15 +1,15 @@
 """A batch of hours as the ISO cleared them, and as it settled them."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
-from ...markets.columns import Floats
+from ...markets.columns import Bools, Floats
 from ...markets.dam.clearing import Clearing, Conditions
 from ...markets.grid.network import GridState
-from ...markets.settlement.attribution import Charges
+from ...markets.settlement.attribution import ROUNDING_DOLLARS
 from ...markets.settlement.balancing import Balancing
 from ...markets.settlement.decomposition import Components, NodalPrices
-from ...markets.settlement.rules.forfeiture import Forfeitures
+from ...markets.settlement.rules.claims import Claims
 from .virtual_book import VirtualBook
 
 
@@ -34,50 +34,45 @@ class ClearedHours:
 
 
 @dataclass(frozen=True, eq=False)
-class VirtualTrades:
-    cleared_mw: Floats  # by bid, as are the next two
-    day_ahead_price: Floats
-    real_time_price: Floats
-    day_ahead: Floats  # hours by holders, as is the next: $ received in that market
-    real_time: Floats
+class PriceSplit:
+    """Some hours' LMPs split at one reference, and the rent that follows."""
 
-    @property
-    def profit(self) -> Floats:
-        return self.day_ahead + self.real_time
-
-
-@dataclass(frozen=True, eq=False)
-class RealTimeSettlement:
-    trades: VirtualTrades
-    forfeitures: Forfeitures
-    forfeited: Floats  # hours by holders
-    charges: Charges  # of the shortfall, for balancing congestion
+    components: Components
+    congestion: Floats  # hours by pricing points
+    rent: Floats  # by hour
 
 
 @dataclass(frozen=True, eq=False)
 class Settlement:
-    components: Components
-    congestion: Floats  # hours by pricing points
-    rent: Floats  # by hour, as are the next four
-    funds: Floats  # the rent, with any balancing congestion that the rights bear
-    reference_transfer: Floats  # the rent less that at the load-weighted reference
-    loss_surplus: Floats
-    shortfall: Floats
-    positive: Floats  # hours by holders, as are the next four: target payments of each sign
-    negative: Floats
-    withheld: Floats
-    reference_gain: Floats  # target payments less those at the load-weighted reference
-    cost: Floats  # of the rights in force, at their auction prices
-    charges: Charges
-    real_time: RealTimeSettlement | None
+    """Some hours' settlement of the rights."""
+
+    prices: PriceSplit
+    at_load: PriceSplit  # at the load-weighted reference
+    mw: Floats  # hours by positions
+    claims: Claims
+    target_at_load: Floats  # hours by positions
+    withheld: Floats  # hours by holders
+    cost: Floats  # hours by holders: of the rights in force, at their auction prices
+    loss_surplus: Floats  # by hour
+
+    @cached_property
+    def target(self) -> Floats:
+        """Hours by holders."""
+        return self.claims.positive + self.claims.negative
+
+    @cached_property
+    def shortfall(self) -> Floats:
+        return (self.claims.target.sum(axis=1) - self.claims.funds).clip(0)
 
     @property
-    def target(self) -> Floats:
-        return self.positive + self.negative
+    def is_short(self) -> Bools:
+        return self.shortfall > ROUNDING_DOLLARS
 
-    def renumbered(self, in_force: Sequence[int], unforeseen: Sequence[int]) -> "Settlement":
-        """Name the charges' events by these numbers: each market's own, in the order undone."""
-        real_time = self.real_time
-        if real_time:
-            real_time = replace(real_time, charges=real_time.charges.renumbered(unforeseen))
-        return replace(self, charges=self.charges.renumbered(in_force), real_time=real_time)
+    @cached_property
+    def reference_gain(self) -> Floats:
+        """Hours by holders: target payments less those at the load-weighted reference."""
+        return self.claims.by_holder(self.claims.target - self.target_at_load)
+
+    @property
+    def reference_transfer(self) -> Floats:
+        return self.prices.rent - self.at_load.rent

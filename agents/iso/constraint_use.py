@@ -1,13 +1,15 @@
 """What each binding constraint earned, and what it owes the rights that load it."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...markets.columns import Floats
 from ...markets.dam.cutoff import binding_factors, dropped_factors
-from ...markets.dam.supply import placement
 from ...markets.grid.limits import FlowLimits
+from ...markets.grid.network import GridState
 from ...markets.settlement.attribution import Loading
-from ...markets.settlement.rules.funding import ConstraintUse
+from ...markets.settlement.rules.claims import ConstraintUse
 from .books.registry import Positions
 from .cleared_hours import ClearedHours
 
@@ -23,15 +25,15 @@ def loop_flow_mw(hours: ClearedHours, limits: FlowLimits) -> Floats:
 
 def constraint_use(
     hours: ClearedHours,
-    limits: FlowLimits,
+    limits_in: Callable[[GridState], FlowLimits],
     positions: Positions,
     mw: Floats,
     targets: Floats,
     cutoff: float,
-    derates: bool,
 ) -> ConstraintUse:
     """`mw` and `targets` are hours by positions."""
     binding = hours.cleared.binding
+    limits = limits_in(hours.state)
     paths = positions.paths
     mw = mw * ~(paths.is_option & (targets == 0))  # an unpaid option claims nothing
     loading = Loading.of(limits, binding, paths)
@@ -44,17 +46,12 @@ def constraint_use(
         factors = factors - (dropped[:, paths.source] - dropped[:, paths.sink]) * ~loading.is_cut
     flow_mw = factors * mw[binding.hour]
 
-    derated = None
-    if derates:
-        oversold_mw = (flow_mw.sum(axis=1) + loading.shifter_mw - binding.limit_mw).clip(0)
-        forward_mw = flow_mw.clip(0)
-        share = (oversold_mw / forward_mw.sum(axis=1).clip(1e-9)).clip(max=1)
-        by_hour = placement(binding.hour, len(mw), binding.shadow_price * share).T
-        derated = positions.by_holder(np.minimum(by_hour @ forward_mw, targets.clip(0)))
     return ConstraintUse(
         hour=binding.hour,
-        rent=binding.shadow_price * billed_mw,
-        owed=binding.shadow_price[:, None] * positions.by_holder(flow_mw),
         keys=binding.keys,
-        derated=derated,
+        shadow_price=binding.shadow_price,
+        rent=binding.shadow_price * billed_mw,
+        flow_mw=flow_mw,
+        oversold_mw=(flow_mw.sum(axis=1) + loading.shifter_mw - binding.limit_mw).clip(0),
+        owed=binding.shadow_price[:, None] * positions.by_holder(flow_mw),
     )

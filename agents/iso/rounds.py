@@ -10,19 +10,16 @@ from ...markets.auction.auction_round import Auction, Awards, Period
 from ...markets.auction.credit import CreditRules
 from ...markets.columns import Ints
 from ...markets.rights import Bids, Rights
-from ..views.protocol import MarketView
+from ..views.protocol import ForwardModel, Published, Term
 
-
-@dataclass(frozen=True)
-class Standing:
-    balance: float  # with this month's payments, but not yet its bill
-    profit: float  # up to the latest month's close
+# Where bids meet a price: an auction's solver, or recorded clearing prices.
+Venue = Callable[[Auction, Bids], Awards]
 
 
 @dataclass(frozen=True, eq=False)
 class AuctionRules:
     auction: Auction  # what every round shares: the grid, security, classes and step
-    clear: Callable[[Auction, Bids], Awards]
+    venue: Venue
     credit: CreditRules = field(default_factory=CreditRules)
     self_schedule: float = 0.0  # the share of ARRs that load takes as FTRs
     nominates: bool = False  # load asks only for the ARRs that it expects to pay
@@ -31,12 +28,17 @@ class AuctionRules:
 
 @dataclass(frozen=True, eq=False)
 class RoundNotice:
-    view: MarketView  # its public part
+    """A round as the ISO announces it."""
+
+    name: str
     hour: int
+    now: pd.Timestamp
+    terms: tuple[Term, ...]  # the longest first
     periods: tuple[Period, ...]
-    # The share of the ARRs that this round values, and the release at which they must fit.
-    arr_share: float = 0.0
-    arr_release: float = 1.0
+    published: Published
+    model: ForwardModel | None
+    arr_share: float = 0.0  # of the ARRs that this round values
+    arr_release: float = 1.0  # at which the ARRs must fit
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,14 +8,14 @@ import pandas as pd
 
 from ...markets.auction.credit import CreditRules
 from ...markets.columns import Floats, Ints, add_up
-from ...markets.dam.history import History
+from ...markets.commitment.market import MarketDay
 from ...markets.dam.virtuals import VirtualBids, VirtualColumns, as_columns
 from ...markets.grid.network import Network
 from ..views.day_view import DayView
-from ..views.protocol import Participant
+from ..views.protocol import Participant, Published
 from .books.credit import CreditMonitor
 from .books.registry import Registry
-from .rounds import Standing
+from .books.treasury import Standing
 from .virtual_checks import collect_virtuals
 
 _KEPT_HOURS = 24 * 60
@@ -27,9 +27,9 @@ class VirtualBook:
     """The bids of some hours, which they count from 0."""
 
     bids: VirtualBids  # as they were made
-    holder: Ints  # by bid, as are the next two
-    accepted_mw: Floats  # within the holder's credit
-    place: Ints  # among the columns
+    holder: Ints  # by bid
+    accepted_mw: Floats  # by bid: what the holder's credit covers
+    place: Ints  # by bid: its column
     columns: VirtualColumns
     collateral: Floats  # by holder, for the whole day
 
@@ -85,11 +85,10 @@ def bids_virtuals(participant: Participant) -> bool:
 
 
 class VirtualBidding:
-    """`table` has the user's bids of the whole horizon."""
+    """The daily call for virtual bids. `table` has the user's bids of the whole horizon."""
 
     def __init__(
         self,
-        *,
         network: Network,
         table: VirtualBids,
         participants: list[Participant],
@@ -99,60 +98,43 @@ class VirtualBidding:
     ) -> None:
         self._network = network
         self._table = table.take(np.argsort(table.hour, kind="stable"))
-        self._participants = participants
+        self._traders = list(filter(bids_virtuals, participants))
         self._registry = registry
         self._credit = credit
         self._streams = streams
         self.past_prices = PastPrices(network)
 
-    def _free_credit(
-        self, bidders: set[str], standings: dict[str, Standing], history: History, hour: int
-    ) -> Floats:
-        """By holder. One who has defaulted has none."""
-        holders = self._registry.holders
-        free = np.array([np.inf if name in standings else 0.0 for name in holders])
-        limited = [
-            (k, participant)
-            for k, participant in enumerate(self._participants)  # they are the first holders
-            if participant.name in bidders.intersection(standings)
-            and participant.credit_limit < np.inf
-        ]
-        if limited:
-            tied = self._credit.collateral(history, hour)
-            for k, participant in limited:
-                free[k] = self._credit.free_credit(
-                    participant, standings[participant.name], tied[k]
-                )
-        return free
-
     def close(
-        self, public: DayView, hour: int, hours: int, standings: dict[str, Standing]
+        self, published: Published, hour: int, day: MarketDay, standings: dict[str, Standing]
     ) -> VirtualBook:
-        """Take the bids of the day that begins at `hour`. The columns span `hours`."""
+        """Take the bids of the day that begins at `hour`. A holder in default has no credit."""
         registry = self._registry
-        stop = hour + len(public.times)
+        stop = hour + day.hours
         given = self._table.take(slice(*np.searchsorted(self._table.hour, [hour, stop])))
-        traders = [each for each in self._participants if bids_virtuals(each)]
-        bidders = {*given.holder, *(trader.name for trader in traders)}
-        free = self._free_credit(bidders, standings, public.history, hour)
-
+        traders = [each for each in self._traders if each.name in standings]
+        bidders = {*given.holder, *(trader.name for trader in traders)} & standings.keys()
+        solvent = {name: standings[name] for name in bidders}
+        credit = self._credit.free_credit(solvent, published.history, hour)
         parts = [given.changed(hour=given.hour - hour)]
         for trader in traders:
-            if (name := trader.name) in standings:
-                number = registry.holders.index(name)
-                own = registry.live.take(registry.live_holder == number)
-                view = replace(
-                    public,
-                    name=name,
-                    notices=public.notices.copy(),
-                    load_mw=public.load_mw.copy(),
-                    holdings=own.take(registry.timeline.hours(own, hour, stop) > 0),
-                    credit=float(free[number]),
-                    profit=float(standings[name].profit),
-                    random=self._streams(f"agent {name} virtuals {hour}"),
-                )
-                parts.append(collect_virtuals(trader.strategy, view))
-        return self._within_credit(VirtualBids.concat(parts), free, hours)
+            own = registry.live.take(registry.live.holder == trader.name)
+            view = DayView(
+                **published.for_a_view(),
+                name=trader.name,
+                times=registry.timeline.times[hour:stop],
+                state=day.states[0],
+                load_mw=day.conditions.load_mw[: day.hours].copy(),
+                past_times=self.past_prices.times,
+                day_ahead_lmp=self.past_prices.day_ahead,
+                real_time_lmp=self.past_prices.real_time,
+                holdings=own.take(registry.timeline.hours(own, hour, stop) > 0),
+                credit=float(credit[trader.name]),
+                profit=float(standings[trader.name].profit),
+                random=self._streams(f"agent {trader.name} virtuals {hour}"),
+            )
+            parts.append(collect_virtuals(trader.strategy, view))
+        free = np.array([credit.get(name, 0.0) for name in registry.holders])
+        return self._within_credit(VirtualBids.concat(parts), free, len(day.states))
 
     def _within_credit(self, bids: VirtualBids, free: Floats, hours: int) -> VirtualBook:
         """A holder who asks for more than its credit has all of its bids cut alike."""

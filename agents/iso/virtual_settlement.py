@@ -1,16 +1,32 @@
 """What virtual bids earn in the two markets, and what their holders forfeit on their rights."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from ...markets.columns import Floats, add_up
+from ...markets.columns import Floats, add_up, placement
 from ...markets.dam.cutoff import binding_factors
-from ...markets.dam.supply import placement
 from ...markets.grid.limits import FlowLimits
 from ...markets.grid.network import Network
 from ...markets.settlement.attribution import Loading
-from ...markets.settlement.rules.forfeiture import Forfeitures, forfeit
-from .books.registry import Positions
-from .cleared_hours import ClearedHours, VirtualTrades
+from ...markets.settlement.rules.forfeiture import VirtualFlows
+from .books.registry import Registry
+from .cleared_hours import ClearedHours, Settlement
+
+
+@dataclass(frozen=True, eq=False)
+class VirtualTrades:
+    """What some hours' virtual bids cleared and earned."""
+
+    cleared_mw: Floats  # by bid
+    day_ahead_price: Floats  # by bid
+    real_time_price: Floats  # by bid
+    day_ahead: Floats  # hours by holders: $ received in that market
+    real_time: Floats  # hours by holders
+
+    @property
+    def profit(self) -> Floats:
+        return self.day_ahead + self.real_time
 
 
 def virtual_trades(hours: ClearedHours, network: Network, holders: int) -> VirtualTrades:
@@ -25,9 +41,8 @@ def virtual_trades(hours: ClearedHours, network: Network, holders: int) -> Virtu
     real_time = bids.prices(network.at_points(hours.balancing.hourly.lmp))
 
     def by_holder(dollars: Floats) -> Floats:
-        return add_up(bids.hour * holders + book.holder, dollars, count * holders).reshape(
-            count, -1
-        )
+        place = bids.hour * holders + book.holder
+        return add_up(place, dollars, count * holders).reshape(count, -1)
 
     return VirtualTrades(
         cleared_mw=mw,
@@ -38,7 +53,7 @@ def virtual_trades(hours: ClearedHours, network: Network, holders: int) -> Virtu
     )
 
 
-def _virtual_flows(
+def _flows_by_holder(
     hours: ClearedHours, limits: FlowLimits, mw: Floats, load_weights: Floats, holders: int
 ) -> Floats:
     """Return binding constraints by holders. What an INC or a DEC leaves over flows to the load."""
@@ -52,29 +67,22 @@ def _virtual_flows(
     return by_bid @ placement(book.holder, holders, mw)
 
 
-def forfeitures(
-    *,
-    hours: ClearedHours,
-    limits: FlowLimits,
-    trades: VirtualTrades,
-    load_weights: Floats,
-    positions: Positions,
-    mw: Floats,
-    profit: Floats,
-) -> Forfeitures:
-    """`mw` and `profit` are hours by positions, and `load_weights` hours by buses."""
-    binding = hours.cleared.binding
-    if not len(binding):
-        return Forfeitures.empty()
+def virtual_flows(
+    hours: ClearedHours, limits: FlowLimits, mw: Floats, settled: Settlement, registry: Registry
+) -> VirtualFlows:
+    """`mw` is what each virtual bid cleared."""
     assert hours.balancing is not None
-    virtual_mw = _virtual_flows(hours, limits, trades.cleared_mw, load_weights, positions.holders)
+    binding, positions = hours.cleared.binding, registry.positions
+    weights = settled.at_load.components.weights
+    virtual_mw = _flows_by_holder(hours, limits, mw, weights, positions.holders)
     held = np.flatnonzero(np.abs(virtual_mw).sum(axis=0)[positions.holder])
     factors = Loading.of(limits, binding, positions.paths.take(held)).path_factors
-    return forfeit(
+    profit = settled.claims.target - registry.position_cost(hours.span.start, hours.span.stop)
+    return VirtualFlows(
         day_ahead=binding,
         real_time=hours.balancing.hourly.binding,
         virtual_mw=virtual_mw,
-        rights_mw=factors * mw[:, held][binding.hour],
+        rights_mw=factors * settled.mw[:, held][binding.hour],
         holder=positions.holder[held],
         profit=profit[:, held],
     )

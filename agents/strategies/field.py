@@ -38,6 +38,8 @@ class Field:
     of the units.
     """
 
+    runs_forward = True
+
     participants: int = within(60, 1, 10_000)
     mix: dict[str, float] = field(default_factory=_MIX.copy)
     capital: float | None = within(

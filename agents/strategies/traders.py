@@ -220,6 +220,7 @@ class FundamentalTrader(Trader):
     """
 
     kind = "fundamental trader"
+    runs_forward = True
 
     trust: float = within(0.75, 0, 1)
 

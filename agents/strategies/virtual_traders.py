@@ -8,9 +8,9 @@ import numpy as np
 from ...markets.auction.feasibility import path_injections
 from ...markets.checks import check_numbers, within
 from ...markets.columns import Floats
-from ...markets.dam.clearing import Binding
 from ...markets.grid.limits import BASE, FlowLimits
 from ...markets.grid.network import GridState
+from ...markets.grid.rows import Binding, FlowRows
 from ...markets.grid.topology import Topology
 from ...markets.rights import Rights
 from ..views.day_view import DayView, VirtualBid
@@ -78,9 +78,7 @@ class Arbitrageur:
 def _factors(view: MarketView | DayView, state: GridState, keys: np.ndarray) -> Floats:
     """Return constraints by pricing points: MW of flow along each, per MW injected."""
     limits = FlowLimits(Topology(view.network, state), view.security)
-    monitor, contingency, direction = keys.T
-    factors = limits.topology.shift_factors(limits.weights(monitor, contingency))
-    return direction[:, None] * view.network.at_points(factors)
+    return view.network.at_points(FlowRows.of(limits, keys).factors)
 
 
 def _by_hours_bound(binding: Binding) -> tuple[np.ndarray, Floats]:

@@ -15,6 +15,11 @@ def describe(error: Exception) -> str:
     return f"{type(error).__name__}: {error} ({Path(place.filename).name}, line {place.lineno})"
 
 
+def is_shipped(kind: object) -> bool:
+    """Say whether a class is ftrsim's own."""
+    return getattr(kind, "__module__", "").startswith("ftrsim.")
+
+
 def users_error(who: str, error: Exception, strategy: object = None) -> InputError | SolveError:
     """Return an exception as one line that says where it came from.
 
@@ -24,7 +29,7 @@ def users_error(who: str, error: Exception, strategy: object = None) -> InputErr
         return SolveError(str(error))
     if isinstance(error, SolveError):
         return SolveError(f"a solver failed for {who}: {error}")
-    if not type(strategy).__module__.startswith("ftrsim."):
+    if not is_shipped(type(strategy)):
         return InputError(f"{who}: {describe(error)}")
     if isinstance(error, InputError):
         return InputError(f"{who}: {error}")

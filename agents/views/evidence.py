@@ -8,8 +8,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from ...markets.columns import Bools, Dates, Floats, Ints, add_up
-from ...markets.dam.supply import placement
+from ...markets.columns import Bools, Dates, Floats, Ints, add_up, placement
 from ...markets.rights import Rights, path_values
 from .protocol import MarketView, Term
 

@@ -3,7 +3,7 @@
 import operator
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 import pandas as pd
@@ -11,10 +11,10 @@ import pandas as pd
 from ...markets.auction.credit import CreditRules
 from ...markets.brief import Brief
 from ...markets.columns import Floats, Ints
-from ...markets.dam.clearing import Binding
 from ...markets.dam.history import History
 from ...markets.errors import InputError, SolveError
 from ...markets.grid.network import GridState, Network
+from ...markets.grid.rows import Binding
 from ...markets.grid.security import Security
 from ...markets.hours import ALL_HOURS, HourClasses
 from ...markets.offers import Generators
@@ -67,6 +67,24 @@ class Forward(Brief):
     world: Ints  # by row, from 0
     congestion: Floats  # rows by pricing points, $/MWh
     binding: Binding  # `hour` counts these rows; numbered by `MarketView.security`
+
+
+class Published(NamedTuple):
+    """What the ISO has made public by some hour. Every participant's view holds it."""
+
+    network: Network
+    generators: Generators
+    security: Security
+    hour_classes: HourClasses
+    history: History
+    notices: pd.DataFrame
+
+    def for_a_view(self) -> dict[str, Any]:
+        return self._replace(notices=self.notices.copy())._asdict()
+
+
+# From a term's first and last dates, whether the notices count, and the number of the draw.
+ForwardModel = Callable[[np.datetime64, np.datetime64, bool, int], Forward]
 
 
 class _OnDemand:
@@ -124,9 +142,7 @@ class MarketView(Brief):
     credit: float
     random: np.random.Generator
     profit: float = 0.0
-    _model: Callable[[np.datetime64, np.datetime64, bool, int], Forward] | None = field(
-        default=None, repr=False
-    )
+    _model: ForwardModel | None = field(default=None, repr=False)
     credit_floor: float = CreditRules().floor
 
     def run_forward(self, term: Term | None = None, notices: bool = True, draw: int = 0) -> Forward:

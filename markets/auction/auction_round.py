@@ -13,6 +13,8 @@ from ..grid.security import Security
 from ..hours import HourClasses
 from ..rights import Bids, Rights
 
+PENALTY_RANGE = 0.01, 1e6  # $/MWh, of soft limits
+
 
 @dataclass(frozen=True)
 class Period:

@@ -14,9 +14,15 @@ from scipy import sparse
 from ..columns import Floats, Ints
 from ..grid.limits import BASE, FlowLimits
 from ..grid.network import Network
+from ..grid.rows import (
+    VIOLATION_MW,
+    directed_limits,
+    directed_overload_groups,
+    directed_weights,
+    worst_of_groups,
+)
 from ..rights import Rights
 
-VIOLATION_MW = 1e-6
 _CHUNK_BYTES = 50_000_000
 _CACHE_BYTES = 900_000_000
 _WORK_CELLS = 200_000
@@ -25,11 +31,6 @@ _WORK_CELLS = 200_000
 def path_injections(network: Network, rights: Rights) -> sparse.csr_array:
     """Return rights by buses: the injections of one MW of each."""
     return network.point_weights[rights.source] - network.point_weights[rights.sink]
-
-
-def excess_groups(keys: Ints) -> Ints:
-    """Return a number for each limit, which all contingencies of one branch and direction share."""
-    return keys @ [4, 0, 1] + (keys[:, 1] != BASE) + 1
 
 
 class OptionFlows:
@@ -111,15 +112,8 @@ class FeasibilityTest:
         return centre, np.bincount(self._path, mw[self._options]).clip(0)
 
     def _limit_mw(self, keys: Ints) -> Floats:
-        low, high = self.limits.bounds(keys[:, 0], keys[:, 1])
-        limit = np.where(keys[:, 2] > 0, high, -low)
+        limit = directed_limits(self.limits, keys)
         return np.multiply(limit, self.release, out=limit, where=np.isfinite(limit))
-
-    def weights(self, keys: Ints) -> sparse.csr_array:
-        """Return constraints by branches, signed along each constraint's direction."""
-        weights = self.limits.weights(keys[:, 0], keys[:, 1])
-        weights.data *= keys[:, 2].repeat(np.diff(weights.indptr))
-        return weights
 
     def option_loads(self, weights: sparse.csr_array) -> Floats:
         """Return constraints by the new options: the MW that each MW of them uses."""
@@ -131,7 +125,7 @@ class FeasibilityTest:
         self, keys: Ints, mw: Floats, weights: sparse.csr_array | None = None
     ) -> tuple[Floats, Floats, Floats]:
         """Return each constraint's flow with these awards, its flow with none, and its limit."""
-        weights = self.weights(keys) if weights is None else weights
+        weights = directed_weights(self.limits, keys) if weights is None else weights
         centres, options = zip(self._usage(mw), self._fixed, strict=True)
         both = weights @ np.column_stack(centres) + self.option_flows.radius(
             weights, np.array(options)
@@ -148,7 +142,9 @@ class FeasibilityTest:
         )
         radius = np.zeros(count)
         if options.any():
-            radius = self.option_flows.radius(self.weights(keys[:count]), options[None])[:, 0]
+            radius = self.option_flows.radius(
+                directed_weights(limits, keys[:count]), options[None]
+            )[:, 0]
         base = limits.monitored(centre)
         found = [
             keys[
@@ -191,6 +187,6 @@ class FeasibilityTest:
         keys = self._suspects(mw, contingencies, is_exact, raised)
         flow, fixed, limit = self.flows(keys, mw)
         excess = flow - (np.maximum(limit, fixed) if raised else limit)
-        order = np.argsort(-excess, kind="stable")[: (excess > VIOLATION_MW).sum()]
-        worst = order[np.sort(np.unique(excess_groups(keys[order]), return_index=True)[1])]
+        over = np.flatnonzero(excess > VIOLATION_MW)
+        worst = over[worst_of_groups(directed_overload_groups(keys[over]), excess[over])]
         return Overloads(keys[worst], excess[worst])

@@ -4,8 +4,9 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from .auction_round import Awards
-from .dc.excess import ABSURD_PRICE
-from .dc.rounding import NOTABLE_LOSS
+
+ABSURD_PRICE = 100  # times the highest bid
+NOTABLE_LOSS = 0.05  # of the optimum's value
 
 
 class Strain(NamedTuple):

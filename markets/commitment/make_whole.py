@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from ..columns import Floats
+from ..columns import Floats, placement
 from ..dam.clearing import Conditions
-from ..dam.supply import Supply, floor_costs, placement
+from ..dam.supply import Supply, floor_costs
 from ..offers import Offers
 
 _ROUNDING_DOLLARS = 0.005

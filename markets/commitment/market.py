@@ -1,19 +1,17 @@
 """The day-ahead market with commitment: it closes once a day, and carries its units' state on."""
 
-from collections import deque
 from dataclasses import dataclass, replace
 from itertools import groupby
 
 import numpy as np
 
 from ..columns import Floats
-from ..dam.assembly import price_idle_islands, traded
-from ..dam.clearing import BINDING_PRICE, Binding, Clearing, Committed, Conditions, DayAheadMarket
+from ..dam.assembly import Assembly
+from ..dam.clearing import BINDING_PRICE, Clearing, Committed, Conditions, DayAheadMarket
 from ..dam.cutoff import cut_prices
-from ..dam.supply import Supply
-from ..grid.lazy_limits import VIOLATION_MW
-from ..grid.limits import FlowLimits
+from ..dam.supply import Supply, link_ranges
 from ..grid.network import GridState, Network
+from ..grid.rows import VIOLATION_MW, Binding
 from .formulation import relax
 from .make_whole import make_whole_payments, running_costs
 from .methods import Effort, commit_units
@@ -48,9 +46,22 @@ def state_spans(states: list[GridState]) -> list[slice]:
     return [slice(start, stop) for start, stop in zip([0, *ends], ends, strict=False)]
 
 
+def hours_of_day(parts: tuple[Clearing, ...], start: int, stop: int) -> Clearing:
+    """Return some hours of a cleared day, counted from its first. They must share one state."""
+    for part in parts:
+        if start < len(part.lmp):
+            assert stop <= len(part.lmp)
+            break
+        start, stop = start - len(part.lmp), stop - len(part.lmp)
+    return part.take(slice(start, stop))
+
+
 class CommittedMarket:
-    """`hourly` gives each state's limits. With `is_ac` it also dispatches and prices each hour,
-    with the committed units on."""
+    """The day-ahead market with unit commitment. Clear its days in time order.
+
+    `hourly` gives each state's limits. With `is_ac` it also dispatches and prices each hour, with
+    the committed units on.
+    """
 
     def __init__(
         self,
@@ -73,26 +84,13 @@ class CommittedMarket:
         self._is_ac = is_ac
         self._cutoff = cutoff
         self._units, self._level_mwh = book.first_state()
-        self._cleared: deque[Clearing] = deque()
+        self._assembly = Assembly(network, book.offers)
 
-    def limits(self, state: GridState) -> FlowLimits:
-        return self._hourly.limits(state)
-
-    def clear(self, conditions: Conditions, state: GridState | None = None) -> Clearing:
-        """Return the next hours of the day that was closed last. They must share one state."""
-        cleared = self._cleared.popleft()
-        count, left = len(conditions), len(cleared.lmp)
-        assert count <= left
-        if count < left:
-            self._cleared.appendleft(cleared.take(slice(count, left)))
-        return cleared.take(slice(0, count))
-
-    def close(self, day: MarketDay) -> None:
+    def clear_day(self, day: MarketDay) -> tuple[Clearing, ...]:
+        """Commit, dispatch and price the next day. Return a part for each state of its grid."""
+        limits = self._hourly.limits
         rows = NetworkRows(
-            [
-                GridSpan(self.limits(day.states[span.start]), span)
-                for span in state_spans(day.states)
-            ]
+            [GridSpan(limits(day.states[span.start]), span) for span in state_spans(day.states)]
         )
         loop_flow_mw = np.vstack(
             [
@@ -123,22 +121,22 @@ class CommittedMarket:
                 for span, at in zip(spans, hours, strict=True)
             ]
         parts = [
-            cut_prices(part, self.limits(day.states[at.start]), self._cutoff)
+            cut_prices(part, limits(day.states[at.start]), self._cutoff)
             for part, at in zip(parts, hours, strict=True)
         ]
         committed, cost = self._settled(outcome, parts, found.gap)
-        for part, at in zip(parts, hours, strict=True):
-            self._cleared.append(
-                replace(
-                    part,
-                    production_cost=cost[at] + part.link_mw @ self._network.links.price,
-                    committed=committed.take(at),
-                )
-            )
-
         above_mw = problem.fleet.by_unit(solved.block_mw)
         self._units = self._units.after(solved.is_on[: day.hours], above_mw[: day.hours])
         self._level_mwh = solved.level_mwh[day.hours - 1].clip(0, problem.stores.capacity_mwh)
+        link_price = self._network.links.price
+        return tuple(
+            replace(
+                part,
+                production_cost=cost[at] + part.link_mw @ link_price,
+                committed=committed.take(at),
+            )
+            for part, at in zip(parts, hours, strict=True)
+        )
 
     def _in_dc(self, outcome: _Outcome, span: GridSpan) -> Clearing:
         book = self._book
@@ -148,38 +146,21 @@ class CommittedMarket:
         dispatch_mw, link_mw, virtual_mw = (
             mw[at] for mw in book.dispatch_mw(supply, problem, solved)
         )
-        by_virtuals = outcome.day.conditions.take(at).virtual_injection_mw(virtual_mw)
-        low, _, link_loss = book.link_ranges(outcome.day.states[at])
-        link_mw = link_mw + low
-        by_links = link_mw @ book.link_buses - link_loss
-        generation = dispatch_mw @ book.generator_buses
-        relief_mw = solved.relief_mw[at]
-        withdrawal = problem.load_mw[at] - relief_mw - generation - by_links - by_virtuals
-
-        lmp = outcome.rows.lmp(priced.row_price)[at]
-        island = span.topology.island
-        if len(span.islands) > 1 or not problem.load_mw[at].any(axis=1).all():
-            is_traded = traded(problem.load_mw[at], generation, by_links, by_virtuals)
-            offered = Supply.of(book.offers, outcome.day.conditions.take(at))
-            price_idle_islands(lmp, is_traded, island, self._network, book.offers, offered)
-        return Clearing(
-            lmp=lmp,
-            delivery=span.losses.delivery if span.losses else np.ones_like(lmp),
-            withdrawal_mw=withdrawal,
+        topology = span.topology
+        return self._assembly.clearing(
+            outcome.day.conditions.take(at),
+            topology.state,
+            topology.island,
+            lmp=outcome.rows.lmp(priced.row_price)[at],
             dispatch_mw=dispatch_mw,
-            flow_mw=span.topology.flows(span.net_of_losses(solved.injection_mw[at])),
-            link_mw=link_mw,
-            production_cost=np.zeros(len(lmp)),  # `close` sets it, with the starts and stops
-            link_rent=np.vecdot(lmp, by_links),
-            losses_mw=-(withdrawal + by_links).sum(axis=1).round(9),
-            unserved_mw=relief_mw.clip(min=0).sum(axis=1),
-            surplus_mw=-relief_mw.clip(max=0).sum(axis=1),
-            penalty_priced=_gives_way(outcome.rows, priced)[at],
-            fallback=np.zeros(len(lmp), dtype=bool),
-            island=island,
+            link_mw=link_mw + link_ranges(self._network, topology.state)[0],
+            relief_mw=solved.relief_mw[at],
+            flow_mw=topology.flows(span.net_of_losses(solved.injection_mw[at])),
             binding=_binding(outcome, at),
+            delivery=span.losses.delivery if span.losses else None,
             loss_share=span.losses.share if span.losses else None,
-            virtual_mw=virtual_mw if outcome.day.conditions.virtuals else None,
+            virtual_mw=virtual_mw,
+            penalty_priced=_is_penalty_priced(outcome.rows, priced)[at],
         )
 
     def _settled(
@@ -225,16 +206,15 @@ class CommittedMarket:
 
 
 def _over_mw(rows: NetworkRows, solved: Solved) -> Floats:
-    over = np.vecdot(rows.factors, solved.injection_mw[rows.hour]) - rows.room_mw
+    over = -rows.spare_mw(solved.injection_mw)
     return over * ((np.abs(over) > VIOLATION_MW) & ~rows.is_balance)
 
 
-def _gives_way(rows: NetworkRows, priced: Solved) -> np.ndarray:
-    """Say in which hours a penalty sets prices."""
+def _is_penalty_priced(rows: NetworkRows, priced: Solved) -> np.ndarray:
     short_mw = np.hstack([np.abs(priced.relief_mw), priced.reserve_short_mw])
-    gives_way = short_mw.max(axis=1) > VIOLATION_MW
-    gives_way[rows.hour[_over_mw(rows, priced) > 0]] = True
-    return gives_way
+    is_violated = short_mw.max(axis=1) > VIOLATION_MW
+    is_violated[rows.hour[_over_mw(rows, priced) > 0]] = True
+    return is_violated
 
 
 def _binding(outcome: _Outcome, hours: slice) -> Binding:

@@ -9,11 +9,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..columns import Bools, Floats, Ints
-from ..dam.dc.dispatch import Losses, less_losses
+from ..dam.dc.dispatch import Losses
 from ..dam.dc.losses import is_understated, linearise
-from ..grid.lazy_limits import VIOLATION_MW, LazyLimits
-from ..grid.limits import BASE, FlowLimits
+from ..grid.lazy_limits import LazyLimits
+from ..grid.limits import FlowLimits
 from ..grid.network import Branches, Buses, Network
+from ..grid.rows import VIOLATION_MW, less_losses, loss_adjusted, overload_groups
 from ..grid.topology import Topology
 
 # A limit that breaks in some hour joins in each hour that loads it this far: the search moves
@@ -48,7 +49,7 @@ class GridSpan:
         if not (spare_mw[~self.is_used] < -VIOLATION_MW).any():
             return False
         # Of one branch's contingencies, only the tightest joins.
-        group = overload_groups(known.keys)
+        group = np.unique(overload_groups(known.keys), return_inverse=True)[1]
         tightest = np.full((group.max() + 1, len(net)), np.inf)
         np.minimum.at(tightest, group, spare_mw.T)
         is_near = spare_mw <= (1 - _NEAR_SHARE) * np.abs(known.limit_mw)
@@ -67,8 +68,7 @@ class GridSpan:
         if self.losses is not None:
             balances = balances * self.losses.delivery[balance_hour]
             totals = self.losses.offset_mw.ravel()
-            on_losses = (factors * self.losses.share[limit_hour]) @ self.islands.T @ self.islands
-            factors = factors - on_losses
+            factors = loss_adjusted(factors, self.losses.share[limit_hour], self.islands)
         return {
             "hour": np.append(balance_hour, limit_hour) + self.hours.start,
             "factors": np.vstack([balances, factors]),
@@ -78,10 +78,6 @@ class GridSpan:
         }
 
 
-def overload_groups(keys: Ints) -> Ints:
-    return np.unique(2 * keys[:, 0] + (keys[:, 1] == BASE), return_inverse=True)[1]
-
-
 class NetworkRows:
     hour: Ints
     factors: Floats  # rows by buses
@@ -89,9 +85,7 @@ class NetworkRows:
     limit_mw: Floats
     keys: Ints  # monitor, contingency and direction; −1 for a balance
     is_balance: Bools
-    # By row, −1 for a balance. One branch's contingencies in one hour share one overload, so the
-    # penalty is paid on the worst of them.
-    overload: Ints
+    overload: Ints  # by row: its hour's overload variable; −1 for a balance
 
     def __init__(self, spans: Sequence[GridSpan]) -> None:
         self.spans = spans
@@ -107,7 +101,8 @@ class NetworkRows:
             setattr(self, name, np.concatenate([part[name] for part in parts])[order])
         self.is_balance = self.keys[:, 0] < 0
         limits = ~self.is_balance
-        by_hour = self.hour[limits] * len(self) + overload_groups(self.keys[limits])
+        group = overload_groups(self.keys[limits])
+        by_hour = self.hour[limits] * (group.max(initial=0) + 1) + group
         self.overload = np.full(len(self), -1)
         self.overload[limits] = np.unique(by_hour, return_inverse=True)[1]
 
@@ -117,6 +112,10 @@ class NetworkRows:
         return list(
             map(tuple, np.column_stack([self.hour, self.keys, place * self.is_balance]).tolist())
         )
+
+    def spare_mw(self, injection_mw: Floats) -> Floats:
+        """Return what these injections leave of each row's headroom."""
+        return self.room_mw - np.vecdot(self.factors, injection_mw[self.hour])
 
     def add_broken(self, injection_mw: Floats) -> bool:
         """Add the limits that these injections break unseen, and say whether there were any."""

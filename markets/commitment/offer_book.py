@@ -5,17 +5,9 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from ..columns import Bools, Floats
+from ..columns import Bools, Floats, placement
 from ..dam.clearing import Conditions, Penalties
-from ..dam.supply import (
-    Supply,
-    TiedBlocks,
-    floor_costs,
-    fuel_scales,
-    link_injections,
-    link_ranges,
-    placement,
-)
+from ..dam.supply import Supply, TiedBlocks, floor_costs, fuel_scales, link_injections, link_ranges
 from ..grid.network import GridState, Network
 from ..offers import Offers
 from .fleet import NOTHING_MW, Fleet, UnitState

@@ -6,9 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..columns import Bools, Columns, Floats, Ints, column
+from ..columns import Bools, Columns, Floats, Ints, column, placement
 from ..dam.clearing import Penalties
-from ..dam.supply import placement
 from ..dam.virtuals import VirtualColumns
 from .fleet import Fleet
 

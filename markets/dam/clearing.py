@@ -6,10 +6,10 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..checks import within
-from ..columns import Bools, Columns, Floats, Ints, column
-from ..grid.limits import FlowLimits, constraint_labels
+from ..columns import Bools, Floats, Ints
+from ..grid.limits import FlowLimits
 from ..grid.network import GridState, Network
-from ..grid.security import Security
+from ..grid.rows import Binding
 from ..offers import Offers
 from .virtuals import VirtualColumns
 
@@ -92,32 +92,6 @@ class Conditions:
             return np.zeros(self.load_mw.shape)
         by_island = self.outside_mw @ (island[:, None] == np.arange(island.max() + 1))
         return self.outside_mw * np.isclose(by_island, 0, atol=1e-6).all(axis=1, keepdims=True)
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Binding(Columns):
-    """Binding constraints, as `grid.limits` numbers them. Flow and limit are along `direction`."""
-
-    hour: Ints = column(np.int64)
-    monitor: Ints = column(np.int64)
-    contingency: Ints = column(np.int64)
-    direction: Ints = column(np.int64)  # +1 from the from bus, −1 towards it
-    shadow_price: Floats = column(float)  # $/MWh, positive
-    flow_mw: Floats = column(float)  # above the limit where the overload penalty was paid
-    limit_mw: Floats = column(float)
-
-    @property
-    def keys(self) -> Ints:
-        return np.column_stack([self.monitor, self.contingency, self.direction])
-
-    def table(self, network: Network, security: Security) -> dict[str, Any]:
-        """Return the columns that users see, all but the hour."""
-        return {
-            **constraint_labels(network, security, self.monitor, self.contingency, self.direction),
-            "shadow_price": self.shadow_price,
-            "flow_mw": self.flow_mw,
-            "limit_mw": self.limit_mw,
-        }
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -7,23 +7,23 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..columns import Floats
+from ..columns import Floats, placement
 from ..grid.limits import FlowLimits
 from ..grid.network import GridState
-from .clearing import Binding, Clearing, Conditions, DayAheadMarket
-from .supply import link_injections, link_ranges, placement
+from ..grid.rows import Binding
+from .clearing import Clearing, Conditions, DayAheadMarket
+from .supply import link_injections, link_ranges
 
 
 def binding_factors(limits: FlowLimits, binding: Binding) -> Floats:
     """Return constraints by buses: MW of flow per MW sent from the bus to its island's load."""
     topology = limits.topology
-    keys, row = np.unique([binding.monitor, binding.contingency], axis=1, return_inverse=True)
-    factors = topology.shift_factors(limits.weights(*keys))
+    (factors, *_), row = binding.undirected_rows(limits)
     islands = topology.island_members()
     load = islands * topology.network.buses.load_mw.clip(0)
     load = np.where(load.any(axis=1, keepdims=True), load, islands)
     factors = factors - factors @ (load / load.sum(axis=1, keepdims=True)).T @ islands
-    return binding.direction[:, None] * factors[row.ravel()]
+    return binding.direction[:, None] * factors[row]
 
 
 def dropped_factors(limits: FlowLimits, binding: Binding, cutoff: float) -> Floats:

@@ -6,7 +6,7 @@ import pandas as pd
 
 from ..brief import Brief
 from ..columns import Dates, Floats, Ints
-from .clearing import Binding
+from ..grid.rows import Binding
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ..columns import Bools, Floats, add_up
+from ..columns import Bools, Floats, add_up, placement
 from ..grid.network import GridState, Network
 from ..offers import Offers
 from .clearing import Conditions
@@ -94,12 +94,6 @@ class TiedBlocks:
 
     def share_out(self, mw: Floats, total_mw: Floats, width_mw: Floats) -> Floats:
         return (mw / np.where(total_mw > 0, total_mw, 1))[:, self._column] * width_mw
-
-
-def placement(position: np.ndarray, size: int, weight: Floats | float = 1.0) -> sparse.csr_array:
-    """Return the matrix that adds item k, times its weight, to place `position[k]`."""
-    count = len(position)
-    return sparse.csr_array((np.full(count, weight), position, np.arange(count + 1)), (count, size))
 
 
 def link_injections(network: Network) -> sparse.csr_array:

@@ -5,10 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..columns import Bools, Floats, Ints
-from ..dam.clearing import Binding
 from .limits import BASE, FlowLimits
+from .rows import VIOLATION_MW, Binding, FlowRows, overload_groups, worst_of_groups
 
-VIOLATION_MW = 1e-6
 MOST_NEW_ROWS = 150  # a round adds the worst only: they usually cure the rest
 _IDLE_HOURS = 96
 _ALWAYS_KEPT = 40
@@ -54,10 +53,9 @@ def worst_violations(limits: FlowLimits, flow_mw: Floats) -> tuple[Ints, Ints, F
             direction = np.where(after[hour, k] > 0, 1, -1)
             found.append((hour, monitors[k], cases[k], direction, excess[hour, k]))
     hour, monitor, case, direction, excess = map(np.concatenate, zip(*found, strict=True))
-    order = np.argsort(-excess, kind="stable")
-    group = (hour * len(limits.max_mw) + monitor) * 2 + (case != BASE)
-    worst = order[np.sort(np.unique(group[order], return_index=True)[1])]
-    return hour[worst], np.column_stack([monitor, case, direction])[worst], excess[worst]
+    keys = np.column_stack([monitor, case, direction])
+    worst = worst_of_groups(hour * 2 * len(limits.max_mw) + overload_groups(keys), excess)
+    return hour[worst], keys[worst], excess[worst]
 
 
 class LazyLimits:
@@ -76,14 +74,11 @@ class LazyLimits:
 
     def _describe(self, keys: Ints) -> tuple[Floats, Floats, Floats]:
         assert self._limits is not None
-        monitor, case, direction = keys.T
-        topology = self._limits.topology
-        weights = self._limits.weights(monitor, case)
-        low, high = self._limits.bounds(monitor, case)
-        limit = np.where(direction > 0, high, -low)
-        limit[[c != BASE and c not in self._limits.enforced for c in case.tolist()]] = np.inf
-        factors = direction[:, None] * topology.shift_factors(weights)
-        return factors, limit, limit - direction * (weights @ topology.shifter_flows)
+        factors, shifter_mw, limit_mw = FlowRows.of(self._limits, keys)
+        limit_mw[[c != BASE and c not in self._limits.enforced for c in keys[:, 1].tolist()]] = (
+            np.inf
+        )
+        return factors, limit_mw, limit_mw - shifter_mw
 
     def start(self, limits: FlowLimits) -> None:
         """Move to a batch of hours under these limits, and forget rows that have long been idle."""

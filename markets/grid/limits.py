@@ -148,15 +148,6 @@ class FlowLimits:
         ]
         return np.concatenate([flow_mw, np.stack(sums, axis=-1)], axis=-1) if sums else flow_mw
 
-    def bounds(self, monitor: Ints, contingency: Ints) -> tuple[Floats, Floats]:
-        """Return the least and greatest flow that each constraint allows."""
-        low = self.min_mw[monitor]
-        high = self.max_mw[monitor]
-        after = contingency != BASE
-        high[after] = self.topology.branches.emergency_mw[monitor[after]]
-        low[after] = -high[after]
-        return low, high
-
     def weights(self, monitor: Ints, contingency: Ints) -> sparse.csr_array:
         """Return constraints by branches: each constraint's weights on base-case flows.
 

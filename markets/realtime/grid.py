@@ -3,12 +3,12 @@
 import numpy as np
 
 from ..columns import Floats
-from ..commitment.network_rows import overload_groups
-from ..dam.clearing import Binding, Clearing, Conditions, Penalties
-from ..dam.dc.dispatch import Losses, less_losses
+from ..dam.clearing import Clearing, Conditions, Penalties
+from ..dam.dc.dispatch import Losses
 from ..dam.dc.losses import linearise, loss_coefficients
-from ..grid.lazy_limits import VIOLATION_MW, LazyLimits
+from ..grid.lazy_limits import LazyLimits
 from ..grid.limits import FlowLimits
+from ..grid.rows import VIOLATION_MW, Binding, less_losses, loss_adjusted, overload_groups
 from ..grid.topology import Topology
 from .interval_arrays import Dispatched, Rows
 from .offers import RELIEF_NUDGE
@@ -91,13 +91,15 @@ class RealGrid:
         is_enforced = np.isfinite(known.room_mw)
         factors = known.factors * is_enforced[:, None]
         if self._has_losses:
-            factors = factors - (factors * losses.share[:, None]) @ islands.T @ islands
+            factors = loss_adjusted(factors, losses.share[:, None], islands)
         factors = np.broadcast_to(factors, (hours, *known.factors.shape))
         room_mw = np.tile(np.where(is_enforced, known.room_mw, 1.0), (hours, 1))
 
         binding = day_ahead.binding
         over = binding.take(binding.flow_mw > binding.limit_mw)
-        group = overload_groups(np.vstack([known.keys, over.keys]))
+        _, group = np.unique(
+            overload_groups(np.vstack([known.keys, over.keys])), return_inverse=True
+        )
         scheduled_mw = np.zeros((hours, group.max(initial=-1) + 1))
         np.maximum.at(scheduled_mw, (over.hour, group[len(known) :]), over.flow_mw - over.limit_mw)
 

@@ -9,15 +9,16 @@ import numpy as np
 
 from ..columns import Bools, Floats
 from ..commitment.make_whole import make_whole_payments, running_costs
-from ..dam.assembly import price_idle_islands, traded
+from ..dam.assembly import Assembly
 from ..dam.clearing import BINDING_PRICE, Clearing, Conditions, Penalties
 from ..dam.cutoff import cut_prices
 from ..dam.dc.losses import LOSS_PRICE_CEILING
-from ..dam.supply import Supply, link_injections, link_ranges, placement
+from ..dam.supply import link_ranges
 from ..errors import SolveError
-from ..grid.lazy_limits import VIOLATION_MW, LazyLimits
+from ..grid.lazy_limits import LazyLimits
 from ..grid.limits import FlowLimits
 from ..grid.network import GridState, Network
+from ..grid.rows import VIOLATION_MW
 from ..offers import Offers
 from ..solvers.compiled import say_if_uncompiled
 from .fleet import RealTimeFleet
@@ -84,8 +85,7 @@ class RealTimeMarket:
         self._cutoff = cutoff
         self._resources = Resources(network, offers, penalties)
         self._scheduler = Scheduler(network, offers, fleet, self._resources)
-        self._generator_buses = placement(offers.generators.bus, len(network.buses))
-        self._link_buses = link_injections(network)
+        self._assembly = Assembly(network, offers)
         self._known = LazyLimits()
         self._unscheduled = np.zeros((2, 1, len(offers.generators)))  # the day's cost and revenue
         say_if_uncompiled(dispatch_intervals, "the real-time dispatch", "some seconds")
@@ -126,11 +126,10 @@ class RealTimeMarket:
         switching = found.start_cost + self._fleet.stop_costs(before, found.on)
         cost = running_costs(self._offers, running, cleared.dispatch_mw) + steps * switching
         is_unscheduled = found.on & (units.next_on > 0).repeat(steps, axis=0)
-        link_cost = cleared.link_mw @ self._network.links.price
         return Redispatch(
             conditions=actual,
             state=state,
-            cleared=replace(cleared, production_cost=cost.sum(axis=1) + link_cost),
+            cleared=replace(cleared, production_cost=cost.sum(axis=1) + cleared.production_cost),
             on=np.where(
                 self._fleet.is_committed, found.on, np.abs(cleared.dispatch_mw) > VIOLATION_MW
             ),
@@ -196,39 +195,21 @@ class RealTimeMarket:
         steps = len(actual) // hours
         shadow_price = found.row_price[:, balances:]
         shadow_price[shadow_price <= BINDING_PRICE] = 0
-        lmp = _lmp(rows, found)
-        dispatch_mw, link_mw = found.mw[:, resources.generators], found.mw[:, resources.links]
-        *_, link_loss = link_ranges(self._network, grid.topology.state)
-        by_links = link_mw @ self._link_buses - link_loss
-        if balances > 1 or not actual.load_mw.any(axis=1).all():
-            load_mw = actual.load_mw + self._network.buses.shunt_mw
-            is_traded = traded(load_mw, dispatch_mw @ self._generator_buses, by_links)
-            offered = Supply.of(self._offers, actual)
-            price_idle_islands(lmp, is_traded, island, self._network, self._offers, offered)
-
-        binding = grid.binding(rows, found, injection_mw)
-        withdrawal_mw = actual.loop_flow_mw(island) - injection_mw
-        unserved_mw = found.mw[:, resources.shed].sum(axis=1)
-        surplus_mw = found.mw[:, resources.spill].sum(axis=1)
-        gave_way = unserved_mw + surplus_mw > VIOLATION_MW
-        gave_way[binding.hour[binding.flow_mw > binding.limit_mw]] = True
-        cleared = Clearing(
-            lmp=lmp,
-            delivery=grid.losses.delivery.repeat(steps, axis=0),
-            withdrawal_mw=withdrawal_mw,
-            dispatch_mw=dispatch_mw,
+        shed_mw, spill_mw = found.mw[:, resources.shed], found.mw[:, resources.spill]
+        cleared = self._assembly.clearing(
+            actual,
+            grid.topology.state,
+            island,
+            lmp=_lmp(rows, found),
+            dispatch_mw=found.mw[:, resources.generators],
+            link_mw=found.mw[:, resources.links],
+            relief_mw=shed_mw - spill_mw,
             flow_mw=grid.flows(injection_mw),
-            link_mw=link_mw,
-            production_cost=np.zeros(len(lmp)),  # `clear` sets it, with the starts
-            link_rent=np.vecdot(lmp, by_links),
-            losses_mw=-(withdrawal_mw + by_links).sum(axis=1).round(9),
-            unserved_mw=unserved_mw,
-            surplus_mw=surplus_mw,
-            penalty_priced=gave_way,
-            fallback=np.zeros(len(lmp), dtype=bool),
-            island=island,
-            binding=binding,
+            binding=grid.binding(rows, found, injection_mw),
+            delivery=grid.losses.delivery.repeat(steps, axis=0),
+            withdrawal_mw=actual.loop_flow_mw(island) - injection_mw,
         )
+        cleared = replace(cleared, unserved_mw=shed_mw.sum(axis=1), surplus_mw=spill_mw.sum(axis=1))
         return cut_prices(cleared, grid.limits, self._cutoff)
 
     def _make_whole(

@@ -10,9 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..columns import Bools, Floats, Ints
+from ..columns import Bools, Floats, Ints, placement
 from ..dam.clearing import Penalties
-from ..dam.supply import placement
 from ..grid.network import Network
 from ..offers import Offers
 from .interval_arrays import Curves

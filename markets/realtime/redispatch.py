@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..columns import Bools, Floats, Ints, add_up
-from ..dam.clearing import Binding, Clearing, Conditions
+from ..dam.clearing import Clearing, Conditions
 from ..grid.network import GridState
+from ..grid.rows import Binding
 
 STEPS = {"hourly": 1, "five_minute": 12}  # intervals in an hour
 

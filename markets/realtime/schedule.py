@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..columns import Floats
+from ..columns import Floats, placement
 from ..dam.clearing import Clearing, Conditions
-from ..dam.supply import fuel_scales, link_injections, link_ranges, placement
-from ..grid.lazy_limits import VIOLATION_MW
+from ..dam.supply import fuel_scales, link_injections, link_ranges
 from ..grid.network import GridState, Network
+from ..grid.rows import VIOLATION_MW
 from ..offers import Offers
 from .fleet import RealTimeFleet, output_range
 from .offers import Resources, Schedule

@@ -21,9 +21,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..columns import Bools, Columns, Floats, Ints, column
-from ..dam.clearing import Binding
 from ..grid.limits import BASE, FlowLimits
 from ..grid.network import GridState
+from ..grid.rows import Binding, directed_limits
 from ..rights import Rights
 
 # Causes other than events, which are numbered from 0.
@@ -42,6 +42,7 @@ DEVIATIONS, LOOP_FLOW, CUTOFF, PRICING_RULE, REFERENCE, AUCTION_MODEL, UNSOLD, O
     range(-len(REMAINDERS), 0)
 )
 ROUNDING_DOLLARS = 1e-6
+SHORT_DOLLARS = 0.005  # less than this is reported as no shortfall
 OVERLOAD_MW = 1e-5
 _SLACK_MW = 0.01  # an AC hour leaves a binding limit slack by less
 
@@ -74,25 +75,17 @@ class Loading:
 
     @classmethod
     def of(cls, limits: FlowLimits, binding: Binding, rights: Rights) -> "Loading":
-        topology = limits.topology
-        direction = binding.direction
-        cases = len(limits.security.contingencies) + 1
-        keys, row = np.unique(
-            binding.monitor * cases + binding.contingency + 1, return_inverse=True
-        )
-        monitor = keys // cases
-        case = keys % cases - 1
-        weights = limits.weights(monitor, case)
-        low, high = limits.bounds(monitor, case)
-        factors = topology.network.at_points(topology.shift_factors(weights))
-        is_cut = topology.network.separates(rights.source, rights.sink, topology.island)
+        network = limits.topology.network
+        rows, row = binding.undirected_rows(limits)
+        factors = network.at_points(rows.factors)
+        is_cut = network.separates(rights.source, rights.sink, limits.topology.island)
         paths = (factors[:, rights.source] - factors[:, rights.sink]) * ~is_cut
-        is_skipped = np.array([c != BASE and limits.is_skipped(c) for c in case.tolist()], bool)
+        is_skipped = np.isinf(rows.limit_mw[row]) & (binding.contingency != BASE)
         return cls(
-            direction[:, None] * paths[row],
-            direction * (weights @ topology.shifter_flows)[row],
-            np.where(is_skipped[row], np.inf, np.where(direction > 0, high[row], -low[row])),
-            is_cut,
+            path_factors=binding.direction[:, None] * paths[row],
+            shifter_mw=binding.direction * rows.shifter_mw[row],
+            limit_mw=np.where(is_skipped, np.inf, directed_limits(limits, binding.keys)),
+            is_cut=is_cut,
         )
 
     def reserved_mw(self, rights: Rights, mw: Floats) -> Floats:

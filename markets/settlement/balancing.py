@@ -11,12 +11,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..columns import Bools, Floats, Ints, add_up
-from ..dam.clearing import Binding, Clearing, Conditions
+from ..columns import Bools, Floats, Ints, add_up, placement
+from ..dam.clearing import Clearing, Conditions
 from ..dam.cutoff import binding_factors
-from ..dam.supply import link_injections, link_ranges, placement
+from ..dam.supply import link_injections, link_ranges
 from ..grid.limits import FlowLimits
 from ..grid.network import GridState, Network
+from ..grid.rows import Binding
 from ..realtime.redispatch import Redispatch, binding_by_hour, by_hour, hourly_rows
 from ..rights import Rights
 from .attribution import (
@@ -149,7 +150,6 @@ def settle_deviations(
         on=redispatch.on,
     )
     more_loop_flow_mw = actual.loop_flow_mw - scheduled.loop_flow_mw.repeat(steps, axis=0)
-    over_mw = (binding.flow_mw - binding.limit_mw).round(3).clip(0)
     make_whole = np.zeros(day_ahead.dispatch_mw.shape)
     make_whole[-1] = redispatch.make_whole
     return Balancing(
@@ -171,7 +171,8 @@ def settle_deviations(
         unserved_mw=by_hour(cleared.unserved_mw, steps),
         losses_mw=by_hour(cleared.losses_mw, steps),
         surplus_mw=by_hour(cleared.surplus_mw, steps),
-        overload_mw=by_hour(add_up(binding.hour, over_mw, len(cleared.lmp)), steps) + 0.0,
+        overload_mw=by_hour(add_up(binding.hour, binding.overload_mw, len(cleared.lmp)), steps)
+        + 0.0,
         is_penalty_priced=by_hour(cleared.penalty_priced, steps) > 0,
         starts=redispatch.starts.reshape(len(make_whole), -1).sum(axis=1),
         make_whole=make_whole,

@@ -8,7 +8,8 @@ import pandas as pd
 
 from ..columns import Floats, Ints
 from ..hours import HourClasses
-from ..rights import Rights, target_payments
+from ..rights import Rights
+from .payments import pay_rights
 
 _CELLS = 250_000  # hours times rights worked at once
 
@@ -39,10 +40,10 @@ def _totals(rights: Rights, prices: Floats) -> tuple[Ints, Floats]:
     """Return each right's priced hours and payment. An obligation's payment is linear in the
     prices, so only options, and rights with gaps, are worked hour by hour."""
     hours = np.full(len(rights), len(prices))
-    paid = target_payments(rights, prices.sum(axis=0))
+    paid = pay_rights(rights, rights.mw, prices.sum(axis=0)).target
     hourly = np.flatnonzero(rights.is_option | np.isnan(paid))
     for part in np.array_split(hourly, len(hourly) * len(prices) // _CELLS + 1):
-        payments = target_payments(rights.take(part), prices)
+        payments = pay_rights(rights.take(part), rights.mw[part], prices).target
         is_priced = ~np.isnan(payments)
         hours[part] = is_priced.sum(axis=0)
         paid[part] = payments.sum(axis=0, where=is_priced)

@@ -1,6 +1,6 @@
 """Rights are financial: they move no dispatch. So a world's hours need be cleared only once.
 
-Those who share results must ask for the same batches of hours, in the same order.
+Runs that share results must cut the hours into the same batches, and ask in time order.
 """
 
 from collections.abc import Callable, Iterable, Iterator
@@ -8,11 +8,10 @@ from contextlib import suppress
 from functools import cached_property
 from typing import IO, Any, Self, TypeVar
 
-from ...markets.commitment.market import CommittedMarket, MarketDay
-from ...markets.dam.clearing import Binding, Clearing, Committed, Conditions, DayAheadMarket
+from ...markets.dam.clearing import Clearing, Committed
 from ...markets.errors import InputError
-from ...markets.grid.limits import FlowLimits
 from ...markets.grid.network import GridState
+from ...markets.grid.rows import Binding
 from ...markets.settlement.balancing import Balancing, RealTimeResults
 from .encoding import decode, encode
 from .folder import CacheFolder
@@ -23,13 +22,9 @@ MARKET_RESULTS = (Balancing, Binding, Clearing, Committed, GridState, RealTimeRe
 
 
 class Clearings:
-    """The markets' results, batch after batch, within a `with` block. This one keeps none."""
+    """The markets' results by stage and first hour, within a `with` block. This one keeps none."""
 
-    @property
-    def knows_next(self) -> bool:
-        return False
-
-    def next(self, clear: Callable[[], _Result]) -> _Result:
+    def get(self, stage: str, hour: int, clear: Callable[[], _Result]) -> _Result:
         return clear()
 
     def __enter__(self) -> Self:
@@ -40,29 +35,23 @@ class Clearings:
 
 
 class SharedClearings(Clearings):
-    """Those that variants of one world keep in memory. The first takes them from `source`."""
+    """In-memory cache of market results, for variants of one world. The first asks `source`."""
 
-    def __init__(self, kept: list[Any], source: Clearings) -> None:
-        self._kept = kept
+    def __init__(self, source: Clearings) -> None:
+        self._kept: dict[tuple[str, int], Any] = {}
         self._source = source
-        self._next = 0
 
-    @property
-    def knows_next(self) -> bool:
-        return self._next < len(self._kept) or self._source.knows_next
-
-    def next(self, clear: Callable[[], _Result]) -> _Result:
-        if self._next == len(self._kept):
-            self._kept.append(self._source.next(clear))
-        self._next += 1
-        return self._kept[self._next - 1]
+    def get(self, stage: str, hour: int, clear: Callable[[], _Result]) -> _Result:
+        if (stage, hour) not in self._kept:
+            self._kept[stage, hour] = self._source.get(stage, hour, clear)
+        return self._kept[stage, hour]
 
     def __exit__(self, error: type[BaseException] | None, *_: object) -> None:
         self._source.__exit__(error)
 
 
 class CachedClearings(Clearings):
-    """Those of one entry of the cache. A new entry is published if its block ends without error."""
+    """One entry of the cache on disk. A new one is published if its block ends without error."""
 
     def __init__(self, folder: CacheFolder, key: str, classes: Iterable[type]) -> None:
         self._folder = folder
@@ -82,20 +71,19 @@ class CachedClearings(Clearings):
             self._writer = FrameWriter(draft, self._key)
         return None
 
-    @property
-    def knows_next(self) -> bool:
-        return self._stored is not None
-
-    def next(self, clear: Callable[[], _Result]) -> _Result:
+    def get(self, stage: str, hour: int, clear: Callable[[], _Result]) -> _Result:
+        label = f"{stage} {hour}\n".encode()
         if self._stored is not None:
-            try:
-                return decode(next(self._stored), self._classes)
-            except Damaged:  # the markets have skipped the hours before, and cannot take over
-                raise InputError("cache_dir: an entry changed as it was read; run again") from None
+            with suppress(Damaged):
+                for frame in self._stored:
+                    if frame.startswith(label):
+                        return decode(frame[len(label) :], self._classes)
+            # The markets have skipped the hours before, and cannot take over.
+            raise InputError("cache_dir: an entry changed as it was read; run again")
         result = clear()
         if self._writer:
             try:
-                self._writer.write(encode(result))
+                self._writer.write(label + encode(result))
             except OSError as error:
                 self._folder.stop_writing(error.strerror)
                 self._writer = None
@@ -113,22 +101,3 @@ class CachedClearings(Clearings):
             if self._file:
                 with suppress(OSError):  # a draft on a full disk
                     self._file.close()
-
-
-class OnceClearedMarket:
-    """A day-ahead market that works only on the hours that `clearings` does not know."""
-
-    def __init__(self, market: DayAheadMarket, clearings: Clearings) -> None:
-        self._market = market
-        self._clearings = clearings
-
-    def close(self, day: MarketDay) -> None:
-        assert isinstance(self._market, CommittedMarket)
-        if not self._clearings.knows_next:
-            self._market.close(day)
-
-    def clear(self, conditions: Conditions, state: GridState | None = None) -> Clearing:
-        return self._clearings.next(lambda: self._market.clear(conditions, state))
-
-    def limits(self, state: GridState) -> FlowLimits:
-        return self._market.limits(state).unscreened

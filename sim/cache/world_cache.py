@@ -7,9 +7,9 @@ from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
 
+from ...markets.hours import day_starts
 from ...scenarios.worlds.randomness import Streams
 from ..config.composition import Invocation
-from ..forecasts.market_days import closing_hours
 from ..setup.market_setup import MarketSetup
 from ..setup.participants import expects_virtuals
 from .clearings import MARKET_RESULTS, CachedClearings, Clearings
@@ -18,10 +18,11 @@ from .keys import key_of, program_key
 
 
 class WorldCache:
-    """It travels to a study's workers, and each opens the folder on its own machine."""
+    """The cache as one config uses it. Each of a study's workers opens the folder itself."""
 
     def __init__(self, invocation: Invocation, setup: MarketSetup) -> None:
         config = invocation.config
+        self._config = config
         self._setup = setup
         self._directory = None if expects_virtuals(config, setup) else config.cache_dir
         self._limit_bytes = 1e9 * config.cache_limit_gb
@@ -33,7 +34,7 @@ class WorldCache:
                 setup.horizon_rows,
                 setup.timeline.dates,
                 setup.events,
-                setup.has_fixed_awards,
+                config.awards,
                 setup.day_ahead.security,
                 replace(config.dam, contingencies="", extend=None),
             )
@@ -46,7 +47,7 @@ class WorldCache:
     def clearings(
         self, streams: Streams, *decided_by: object, classes: Iterable[type] = MARKET_RESULTS
     ) -> Clearings:
-        """Return those of the part of a world that draws from these streams."""
+        """Return the results of the part of a world that draws from these streams."""
         if not self._directory:
             return Clearings()
         key = key_of(program_key(), self._inputs, streams, decided_by)
@@ -55,14 +56,14 @@ class WorldCache:
     def of_horizon(self, streams: Streams) -> Clearings:
         if not self._directory:
             return Clearings()
-        setup = self._setup
+        config, setup = self._config, self._setup
         timeline = setup.timeline
         # Hours of other batches may come out otherwise in the last bit, or where prices tie.
         batch_starts = {0, *(timeline.hour_of(scheduled.date) for scheduled in setup.rounds)}
-        if setup.closes_daily:
-            batch_starts -= set(closing_hours(timeline.dates).tolist())
+        if config.closes_daily:
+            batch_starts -= set(day_starts(timeline.dates).tolist())
         real_time = None
-        if setup.has_real_time:
-            real_time = setup.realtime, setup.unit_rules, setup.stores_intervals
+        if config.has_real_time:
+            real_time = config.realtime, setup.unit_rules, config.stores_intervals
         extended = setup.day_ahead.extended_model()
         return self.clearings(streams, sorted(batch_starts), real_time, extended)

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ...agents.strategies.policy import Policy
+from ...markets.auction.auction_round import PENALTY_RANGE
 from ...markets.auction.calendar import Calendar
 from ...markets.auction.credit import CreditRules
-from ...markets.auction.dc.excess import PENALTY_RANGE
 from ...markets.checks import one_of, within
 from ...markets.commitment.methods import BOUND_STEPS, KICKS, METHODS, MOST_COUNT, NODES
 from ...markets.dam.clearing import Penalties
@@ -14,7 +14,8 @@ from ...markets.realtime.redispatch import STEPS
 from ...markets.settlement.balancing import BEARERS
 from ...markets.settlement.decomposition import RANKINGS
 from ...markets.settlement.rules.forfeiture import FORFEITURES
-from ...markets.settlement.rules.funding import RULES, TRUE_UPS
+from ...markets.settlement.rules.funding import FUNDING_RULES
+from ...markets.settlement.rules.true_ups import TRUE_UPS
 from ...scenarios.settings import EventSettings, Horizon, ScenarioSettings
 
 PAPERS = ("loop_flow", "ac_auctions", "fair_decomposition", "portfolio")
@@ -57,7 +58,7 @@ class AuctionSettings:
 @dataclass
 class SettlementSettings:
     reference: str = "max-min"
-    funding: str = one_of(*RULES)
+    funding: str = one_of(*FUNDING_RULES)
     true_up: str = one_of(*TRUE_UPS)
     balancing: str = one_of(*BEARERS)
     forfeiture: str = one_of(*FORFEITURES)
@@ -123,8 +124,25 @@ class MarketConfig:
         return self.agents
 
     @property
+    def is_committed(self) -> bool:
+        return self.dam.commitment != "none"
+
+    @property
+    def has_real_time(self) -> bool:
+        return self.realtime != "none"
+
+    @property
+    def closes_daily(self) -> bool:
+        """Whether the day-ahead market closes once a day, and not on each hour as it comes."""
+        return self.is_committed or self.has_real_time
+
+    @property
+    def stores_intervals(self) -> bool:
+        return self.output.five_minute and isinstance(self, RunConfig)
+
+    @property
     def reads_real_time_series(self) -> bool:
-        return self.realtime != "none" and self.events.forecast_error.series
+        return self.has_real_time and self.events.forecast_error.series
 
 
 @dataclass

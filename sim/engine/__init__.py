@@ -1,4 +1,1 @@
-"""One replication, from set-up through warm-up to the last close. It writes no file.
-
-Start at `Replication._run_period`.
-"""
+"""The clock and one replication, which takes each period through a list of stages."""

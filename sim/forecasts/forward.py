@@ -11,8 +11,9 @@ from ...agents.iso.books.registry import DayOfRights
 from ...agents.views.protocol import Forward
 from ...markets.auction.calendar import spans
 from ...markets.columns import Floats, Ints
-from ...markets.dam.clearing import Binding, Conditions
+from ...markets.dam.clearing import Conditions
 from ...markets.grid.network import GridState
+from ...markets.grid.rows import Binding
 from ...markets.settlement.decomposition import NodalPrices
 from ...scenarios.scenario import Event
 from ...scenarios.worlds.events import changes_grid, grid_state
@@ -32,7 +33,7 @@ _FEWEST_KEPT = 24  # months: a year with and without its notices
 
 
 @dataclass(frozen=True)
-class _Question:
+class ForwardRunKey:
     """All on which a month's run depends, beyond the set-up and the replication's streams."""
 
     first: int
@@ -82,31 +83,31 @@ class ForwardRuns:
         month_bytes = 8 * 4 * hours * len(setup.network.buses)
         self.cleared = lru_cache(max(_FEWEST_KEPT, _KEPT_BYTES // month_bytes))(self._from_cache)
 
-    def _from_cache(self, asked: _Question) -> _ClearedMonth:
+    def _from_cache(self, key: ForwardRunKey) -> _ClearedMonth:
         classes = _ClearedMonth, NodalPrices, Binding
         worlds = self.setup.forward.worlds
-        with self._cache.clearings(self._streams, asked, worlds, classes=classes) as clearings:
-            return clearings.next(lambda: self._clear(asked))
+        with self._cache.clearings(self._streams, key, worlds, classes=classes) as clearings:
+            return clearings.get("forward run", key.first, lambda: self._clear(key))
 
-    def _worlds(self, asked: _Question) -> list[World]:
+    def _worlds(self, key: ForwardRunKey) -> list[World]:
         setup = self.setup
-        foreseen = ex_ante_scenario(setup.scenario, setup.horizon_rows[asked.known_to :]).scenario
+        foreseen = ex_ante_scenario(setup.scenario, setup.horizon_rows[key.known_to :]).scenario
         return [
             World.imagined(
                 foreseen,
                 setup.events,
-                setup.horizon_rows[asked.first : asked.stop],
-                list(asked.events),
-                not asked.with_notices,
-                self._streams.under(f"draw {asked.draw} hour {asked.first} world {number}"),
+                setup.horizon_rows[key.first : key.stop],
+                list(key.events),
+                not key.with_notices,
+                self._streams.under(f"draw {key.draw} hour {key.first} world {number}"),
             )
             for number in range(setup.forward.worlds)
         ]
 
-    def _clear(self, asked: _Question) -> _ClearedMonth:
-        count = asked.stop - asked.first
-        step = max(1, min(asked.every_hours, count // _FEWEST_HOURS))
-        worlds = self._worlds(asked)
+    def _clear(self, key: ForwardRunKey) -> _ClearedMonth:
+        count = key.stop - key.first
+        step = max(1, min(key.every_hours, count // _FEWEST_HOURS))
+        worlds = self._worlds(key)
         turn = np.add(*np.divmod(np.arange(count), 24))  # so that all times of day take turns
         hours = [np.flatnonzero((turn + number) % step == 0) for number in range(len(worlds))]
         conditions = Conditions.concat(
@@ -127,7 +128,7 @@ class ForwardRuns:
         )
         world = np.repeat(np.arange(len(worlds)), list(map(len, hours)))
         return _ClearedMonth(
-            asked.first + np.concatenate(hours), world, prices, Binding.concat(binding)
+            key.first + np.concatenate(hours), world, prices, Binding.concat(binding)
         )
 
 
@@ -142,12 +143,12 @@ class PublishedModel:
         self._known_to = hour if has_hidden_series(runs.setup.scenario) else 0
         self._tcsc_settings = tcsc_settings
         self._rights = rights
-        self._congestion: dict[_Question, Floats] = {}
+        self._congestion: dict[ForwardRunKey, Floats] = {}
         self._answers: dict[tuple[object, ...], Forward] = {}
 
-    def _question(
+    def _key(
         self, first: int, stop: int, with_notices: bool, every_hours: int, draw: int
-    ) -> _Question:
+    ) -> ForwardRunKey:
         events = [
             replace(event, start=event.start - first, end=event.end - first)
             for event in self._runs.notices
@@ -159,19 +160,19 @@ class PublishedModel:
             for setting in self._tcsc_settings
             if setting.position not in scheduled
         ]
-        return _Question(
+        return ForwardRunKey(
             first, stop, self._known_to, tuple(events), with_notices, every_hours, draw
         )
 
-    def _split(self, asked: _Question, month: _ClearedMonth) -> Floats:
+    def _split(self, key: ForwardRunKey, month: _ClearedMonth) -> Floats:
         setup = self._runs.setup
-        if asked not in self._congestion:
+        if key not in self._congestion:
             congestion = np.zeros((len(month.hour), len(setup.network.points)))
             for rows, prices in month.prices:
                 times = setup.timeline.times[month.hour[rows]]
                 congestion[rows] = congestion_as_paid(setup, prices, times, self._rights)
-            self._congestion[asked] = congestion
-        return self._congestion[asked]
+            self._congestion[key] = congestion
+        return self._congestion[key]
 
     def _answer(
         self, start: np.datetime64, end: np.datetime64, with_notices: bool, draw: int
@@ -185,13 +186,13 @@ class PublishedModel:
             every_hours = math.ceil(every_hours / _CLOSER_IN_ONE_MONTH)
         for first_date, last_date in months:
             first, stop = timeline.hour_of(first_date), timeline.hour_of(last_date + _DAY)
-            asked = self._question(first, stop, with_notices, every_hours, draw)
-            month = self._runs.cleared(asked)
+            key = self._key(first, stop, with_notices, every_hours, draw)
+            month = self._runs.cleared(key)
             binding.append(month.binding.changed(hour=month.binding.hour + rows))
             rows += len(month.hour)
             hour.append(month.hour)
             world.append(month.world)
-            congestion.append(self._split(asked, month))
+            congestion.append(self._split(key, month))
         forward = Forward(
             times=timeline.times[np.concatenate(hour)],
             world=np.concatenate(world),
@@ -204,7 +205,7 @@ class PublishedModel:
     def __call__(
         self, start: np.datetime64, end: np.datetime64, with_notices: bool, draw: int
     ) -> Forward:
-        key = start, end, with_notices, draw
-        if key not in self._answers:
-            self._answers[key] = self._answer(*key)
-        return self._answers[key]
+        asked = start, end, with_notices, draw
+        if asked not in self._answers:
+            self._answers[asked] = self._answer(*asked)
+        return self._answers[asked]

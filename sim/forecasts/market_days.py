@@ -4,25 +4,22 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ...markets.columns import Dates, Ints
+from ...markets.columns import Dates
 from ...markets.commitment.market import MarketDay
+from ...markets.hours import day_starts
 from ...scenarios.scenario import Event
 from ...scenarios.worlds.events import changes_grid, grid_state
 from ...scenarios.worlds.world import World
 
 
-def closing_hours(dates: Dates) -> Ints:
-    return np.flatnonzero(np.append(True, dates[1:] != dates[:-1]))
-
-
 class MarketDays:
-    """The market closes as each day begins. `dates` are those of the world's hours."""
+    """The days of a world, whose hours have these `dates`. The market closes as each begins."""
 
     def __init__(self, world: World, dates: Dates, lookahead_hours: int) -> None:
         self._world = world
         self._lookahead_hours = lookahead_hours
         self._hours = len(dates)
-        self.closings: list[int] = closing_hours(dates).tolist()
+        self.closings: list[int] = day_starts(dates).tolist()
         # As `GridEvents` orders them, for two settings of one TCSC.
         self._grid_events = [event for event in reversed(world.events) if changes_grid(event)]
 

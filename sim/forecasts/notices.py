@@ -6,20 +6,15 @@ import numpy as np
 import pandas as pd
 
 from ...agents.iso.rounds import RoundNotice
-from ...agents.iso.virtual_book import PastPrices
-from ...agents.views.day_view import DayView
-from ...agents.views.protocol import MarketView, Term
+from ...agents.views.protocol import ForwardModel, Published, Term
 from ...markets.auction.auction_round import Period
 from ...markets.auction.calendar import ScheduledRound, Span, spans
-from ...markets.commitment.market import MarketDay
 from ...markets.dam.history import History
 from ...markets.grid.islands import find_islands
 from ...markets.grid.network import GridState
-from ...markets.rights import Rights
 from ...scenarios.scenario import Event
 from ...scenarios.worlds.events import changes_grid, grid_state
 from ..setup.market_setup import MarketSetup
-from .forward import PublishedModel
 
 _DAY = np.timedelta64(1, "D")
 
@@ -52,32 +47,15 @@ class Announcer:
         self._planned = [event for event in events if event.planned]
         self._notices = event_table(setup, self._planned).drop(columns=["event", "planned"])
 
-    def _notices_at(self, hour: int) -> pd.DataFrame:
-        return self._notices[self._notices["end"] > self._setup.timeline.times[hour]]
-
-    def announce_day(
-        self, hour: int, day: MarketDay, history: History, prices: PastPrices
-    ) -> DayView:
-        """Return the public part of what a trader of virtual bids sees."""
+    def publish(self, hour: int, history: History) -> Published:
         setup = self._setup
-        return DayView(
-            name="",
-            times=setup.timeline.times[hour : hour + day.hours],
+        return Published(
             network=setup.network,
-            state=day.states[0],
             generators=setup.scenario.published_generators(),
             security=setup.day_ahead.security,
             hour_classes=setup.timeline.classes,
             history=history,
-            notices=self._notices_at(hour),
-            load_mw=day.conditions.load_mw[: day.hours],
-            past_times=prices.times,
-            day_ahead_lmp=prices.day_ahead,
-            real_time_lmp=prices.real_time,
-            holdings=Rights.empty(),
-            credit=np.inf,
-            profit=0.0,
-            random=np.random.default_rng(0),
+            notices=self._notices[self._notices["end"] > setup.timeline.times[hour]],
         )
 
     def _islands(self, state: GridState) -> int:
@@ -114,49 +92,31 @@ class Announcer:
         return grid_state(kept)
 
     def announce(
-        self, scheduled: ScheduledRound, hour: int, history: History, model: PublishedModel
+        self, scheduled: ScheduledRound, hour: int, history: History, model: ForwardModel
     ) -> RoundNotice:
-        setup = self._setup
         release = scheduled.release * self._release
         days = scheduled.series.outage_days
-        now = setup.timeline.times[hour]
-        view = MarketView(
-            name="",
-            round=scheduled.name,
-            now=now,
+        notice = RoundNotice(
+            name=scheduled.name,
+            hour=hour,
+            now=self._setup.timeline.times[hour],
             terms=tuple(
                 Term(*span, release, self._modelled(span, days)) for span in scheduled.terms
             ),
-            hedge_types=setup.auction_rules.hedge_types,
-            network=setup.network,
-            generators=setup.scenario.published_generators(),
-            security=setup.day_ahead.security,
-            hour_classes=setup.timeline.classes,
-            history=history,
-            notices=self._notices_at(hour),
-            holdings=Rights.empty(),
-            past_bids=pd.DataFrame(),
-            hours_left=np.zeros(0),
-            credit=np.inf,
-            random=np.random.default_rng(0),
-            _model=model,
-            credit_floor=setup.auction_rules.credit.floor,
+            periods=self.periods(scheduled),
+            published=self.publish(hour, history),
+            model=model,
         )
-        return self._with_arr_share(RoundNotice(view, hour, self.periods(scheduled)), scheduled)
+        # Each round values the part of the ARRs that it adds to the release.
+        releases = [each.release * self._release for each in scheduled.series.rounds]
+        levels = np.maximum.accumulate([0, *releases])
+        if scheduled.series is not self._setup.arr_series or not levels[-1]:
+            return notice
+        share = np.diff(levels)[scheduled.number] / levels[-1]
+        return replace(notice, arr_share=share, arr_release=levels[-1])
 
     def periods(self, scheduled: ScheduledRound) -> tuple[Period, ...]:
         release = scheduled.release * self._release
         days = scheduled.series.outage_days
         months = spans(*scheduled.terms[0], 1)
         return tuple(Period(*month, release, self._modelled(month, days)) for month in months)
-
-    def _with_arr_share(self, notice: RoundNotice, scheduled: ScheduledRound) -> RoundNotice:
-        """Each round values the part of the ARRs that it adds to the release."""
-        if scheduled.series is not self._setup.arr_series:
-            return notice
-        releases = [each.release * self._release for each in scheduled.series.rounds]
-        levels = np.maximum.accumulate([0, *releases])
-        if not levels[-1]:
-            return notice
-        share = np.diff(levels)[scheduled.number] / levels[-1]
-        return replace(notice, arr_share=share, arr_release=levels[-1])

@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from functools import partial
 from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from ...agents.iso.books.market_history import MarketHistory
 from ...agents.iso.books.registry import DayOfRights
 from ...agents.iso.cleared_hours import ClearedHours
 from ...markets.columns import DATE, Floats
@@ -18,7 +20,7 @@ from ...markets.settlement.decomposition import NodalPrices, decompose
 from ...scenarios.worlds.events import changes_grid, grid_state
 from ...scenarios.worlds.randomness import Streams
 from ...scenarios.worlds.world import World
-from ..cache.clearings import OnceClearedMarket
+from ..cache.clearings import Clearings
 from ..cache.world_cache import WorldCache
 from ..setup.market_setup import MarketSetup
 from .market_days import MarketDays
@@ -50,20 +52,14 @@ def congestion_as_paid(
     return setup.network.at_points(decompose(prices, setup.network, rule, *held).congestion)
 
 
-def _days(setup: MarketSetup) -> int:
-    return min(setup.history.warmup_days, max(_FEWEST_DAYS, len(setup.horizon_rows) // 24))
-
-
-def committed_warm_up_hours(setup: MarketSetup, agents: Mapping[str, Any]) -> int:
-    """Those take long enough to count in a run's progress."""
-    if setup.day_ahead.is_committed and setup.holds_rounds(agents):
-        return 24 * _days(setup)
-    return 0
+def warm_up_days(setup: MarketSetup, agents: Mapping[str, Any]) -> int:
+    days = min(setup.history.warmup_days, max(_FEWEST_DAYS, len(setup.horizon_rows) // 24))
+    return days if setup.holds_rounds(agents) else 0
 
 
 def warm_up_basis(setup: MarketSetup, agents: Mapping[str, Any]) -> str:
     """Say what the warm-up takes in place of the series' hours to come, if it needs anything."""
-    return setup.ex_ante.basis if _days(setup) and setup.holds_rounds(agents) else ""
+    return setup.ex_ante.basis if warm_up_days(setup, agents) else ""
 
 
 class WarmUp:
@@ -72,13 +68,14 @@ class WarmUp:
     def __init__(
         self,
         setup: MarketSetup,
+        days: int,
         streams: Streams,
         cache: WorldCache,
         advance: Callable[[int], None],
     ) -> None:
         self._setup = setup
         self._batches: list[ClearedHours] = []
-        days = _days(setup)
+        self.days = days
         if not days:
             return
         streams = streams.under("warm-up")
@@ -86,13 +83,13 @@ class WarmUp:
             setup.ex_ante.scenario, setup.events, setup.horizon_rows, days, streams
         )
         with cache.clearings(streams, days) as clearings:
-            market = OnceClearedMarket(setup.day_ahead.warm_up_market(), clearings)
             if setup.day_ahead.is_committed:
-                self._clear_by_day(market, advance)
+                self._clear_by_day(clearings, advance)
             else:
-                self._clear_by_state(market)
+                self._clear_by_state(clearings)
 
-    def _clear_by_state(self, market: OnceClearedMarket) -> None:
+    def _clear_by_state(self, clearings: Clearings) -> None:
+        market = self._setup.day_ahead.forward_market()
         world = self._world
         hours = len(world.times)
         events = list(filter(changes_grid, world.events))
@@ -100,34 +97,32 @@ class WarmUp:
         for start, stop in pairwise(np.unique(turns).tolist()):
             state = grid_state(e for e in events if e.start <= start < e.end)
             conditions = world.conditions(start, stop)
-            self._batches.append(
-                ClearedHours(start, conditions, state, market.clear(conditions, state))
-            )
+            cleared = clearings.get("day-ahead", start, partial(market.clear, conditions, state))
+            self._batches.append(ClearedHours(start, conditions, state, cleared))
 
-    def _clear_by_day(self, market: OnceClearedMarket, advance: Callable[[int], None]) -> None:
+    def _clear_by_day(self, clearings: Clearings, advance: Callable[[int], None]) -> None:
         """The days are committed as if each followed the last."""
         hours = len(self._world.times)
         dates = (np.arange(hours) // 24).astype(DATE)
-        days = MarketDays(self._world, dates, self._setup.day_ahead.lookahead_hours)
+        model = self._setup.day_ahead
+        market = model.committed_market(model.dc_market(model.has_losses), is_warm_up=True)
+        days = MarketDays(self._world, dates, model.lookahead_hours)
         for closing in days.closings:
             day = days.day(closing)
-            market.close(day)
-            for span in state_spans(day.states[: day.hours]):
+            parts = clearings.get("commitment", closing, partial(market.clear_day, day))
+            for span, cleared in zip(state_spans(day.states[: day.hours]), parts, strict=True):
                 conditions, state = day.conditions.take(span), day.states[span.start]
-                cleared = market.clear(conditions, state)
                 self._batches.append(ClearedHours(closing + span.start, conditions, state, cleared))
             advance(day.hours)
 
-    @property
-    def depends_on_rights(self) -> bool:
-        """Say whether the rights held would move these hours' congestion prices."""
-        return bool(self._batches) and self._setup.prices_depend_on_rights
-
-    def history(self, rights: DayOfRights | None = None) -> list[History]:
+    def history(self, rights: DayOfRights | None = None) -> MarketHistory:
+        """Return the history with which a replication opens, as if `rights` had been held."""
         setup = self._setup
-        parts = []
+        expected = len(setup.horizon_rows) + 24 * self.days
+        generators = setup.day_ahead.offers.generators
+        history = MarketHistory(24 * setup.history.days, expected, setup.network, generators)
         for hours in self._batches:
             times = self._world.times[hours.span]
             congestion = congestion_as_paid(setup, hours.prices, times, rights)
-            parts.append(publish(setup.timeline.classes, self._world, hours, congestion))
-        return parts
+            history.add(publish(setup.timeline.classes, self._world, hours, congestion))
+        return history

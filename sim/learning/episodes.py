@@ -26,11 +26,11 @@ from ...agents.views.protocol import Bid, MarketView
 from ...markets.errors import InputError, name_some
 from ..config.composition import compose
 from ..config.schema import EnvConfig
-from ..engine.replication import Observer, Replication
-from ..setup.idle_settings import name_idle_settings
+from ..engine.replication import Replication
 from ..setup.market_setup import MarketSetup
 from ..setup.participants import configured
 from ..simulator import Simulator
+from ..stages.sequence import name_idle_settings
 
 log = logging.getLogger(__name__)
 
@@ -116,9 +116,8 @@ class Episodes:
         self._run: Replication = world.replication(
             self._config.agents, self._config.auction.release
         )
-        self._run.treasury.ledger.keeps_entries = False
         self._profits = dict.fromkeys(self.learners, 0.0)
-        self._rounds = self._run.play(Observer())
+        self._rounds = self._run.play()
         return self._to_next_round()
 
     def stop(self) -> None:
@@ -152,14 +151,14 @@ class Episodes:
             observations = self._observations(notice)
         self._rounds = rounds if notice else None
 
-        profits = run.profits()
+        profits = run.iso.profits(run.clock.hour)
         rewards = {name: profits[name] - self._profits[name] for name in self.learners}
         self._profits = profits
-        solvent = run.treasury.standings()
+        solvent = run.iso.treasury.standings()
         infos = {
             name: {
                 "replication": self._number,
-                "round": notice.view.round if notice else "",
+                "round": notice.name if notice else "",
                 "profit": profits[name],
                 "defaulted": name not in solvent,
             }
@@ -169,7 +168,8 @@ class Episodes:
 
     def _observations(self, notice: RoundNotice | None) -> dict[str, Observation]:
         if notice:
-            views = self._run.views(notice, self.learners)
+            standings = self._run.iso.treasury.standings(with_defaulters=True)
+            views = self._run.iso.auctioneer.views(notice, {n: standings[n] for n in self.learners})
             return {view.name: observe(self._policy, view) for view in views}
         boxes = self.observation_space().spaces
         return {
@@ -194,7 +194,7 @@ def _learners(config: EnvConfig, is_parallel: bool) -> list[str]:
 def _refuse_unplayable(config: EnvConfig, setup: MarketSetup) -> None:
     if not setup.rounds:
         raise InputError("a step is an auction round, and this calendar has none")
-    if setup.has_fixed_awards:
+    if config.awards == "fixed":
         raise InputError("with awards=fixed no round is held, so there is nothing to learn")
     for name, allowed in (
         ("hedge_type", setup.auction_rules.hedge_types),

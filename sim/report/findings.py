@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from ...markets.errors import name_some
+from ...markets.settlement.rules import RULE_NOTES
 from ..results.store import Results
 from .layout import term
 from .number_formats import counted, dollars, figure_text
@@ -60,7 +61,7 @@ def _funding_finding(summary: Mapping[str, Any]) -> str:
 
 
 def _commitment_findings(summary: Mapping[str, Any]) -> list[str]:
-    if "starts" not in summary:
+    if "commitment" not in summary["stages"]:
         return []
     starts = counted(summary["starts"], "start")
     return [
@@ -71,7 +72,7 @@ def _commitment_findings(summary: Mapping[str, Any]) -> list[str]:
 
 
 def _real_time_findings(summary: Mapping[str, Any]) -> list[str]:
-    if "realtime" not in summary:
+    if "real time" not in summary["stages"]:
         return []
     congestion = summary["balancing_congestion"]
     bearer = "the rights' fund" if summary["balancing"] == "rights" else "load"
@@ -117,10 +118,9 @@ def _money_notes(totals: Mapping[str, float], penalty_hours: str, each: str = ""
         notes.append(f"The choice of reference moved {dollars(abs(transfer))}{each} from {way}.")
     if (unpaid := totals.get("arr_unpaid", 0.0)) >= 0.5:
         notes.append(f"Auction revenue left {dollars(unpaid)} of the ARRs' value unpaid{each}.")
-    if (derated := totals.get("derated", 0.0)) >= 0.5:
-        notes.append(f"Derating rights on oversold constraints took {dollars(derated)}{each}.")
-    if (stranded := totals.get("stranded_surplus", 0.0)) >= 0.5:
-        notes.append(f"A pooled true-up would have paid holders {dollars(stranded)} more{each}.")
+    for figure, note in RULE_NOTES.items():
+        if (total := totals.get(figure, 0.0)) >= 0.5:
+            notes.append(f"{note.format(dollars(total))}{each}.")
     return notes
 
 

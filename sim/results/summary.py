@@ -57,4 +57,7 @@ def read_summary(directory: str | Path) -> dict[str, Any]:
         ) from None
     except (ValueError, KeyError, TypeError):
         raise InputError(f"{path} is damaged, or is not an ftrsim summary") from None
+    if summary.get("command") == "run" and "stages" not in summary:  # stored before version 1.3
+        shown_by = {"commitment": "starts", "real time": "realtime"}
+        summary["stages"] = [stage for stage, key in shown_by.items() if key in summary]
     return summary

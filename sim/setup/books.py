@@ -1,21 +1,28 @@
-"""Who holds an account in a replication, and the books that open on them."""
+"""Who holds an account in a replication, and the ISO that keeps their books."""
 
 from collections import Counter
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
+from ...agents.iso.auctioneer import Auctioneer
 from ...agents.iso.books.registry import Registry
 from ...agents.iso.books.treasury import Treasury
+from ...agents.iso.system_operator import Iso
 from ...agents.views.protocol import Participant
+from ...markets.dam.clearing import DayAheadMarket
 from ...markets.dam.virtuals import VirtualBids
 from ...markets.errors import InputError
-from ...markets.settlement.rules.true_ups import ConstraintAccounts
+from ...markets.settlement.rules.funding import FUNDING_RULES
+from ...markets.settlement.rules.true_ups import TRUE_UPS
 from ...scenarios.tables.names import match_names
+from ..config.schema import MarketConfig
 from .market_setup import MarketSetup
 
 
-def _holders_of_rights(setup: MarketSetup, participants: list[Participant]) -> list[str]:
+def holders_of_rights(setup: MarketSetup, participants: list[Participant]) -> list[str]:
+    """The participants come first."""
     bidders = [participant.name for participant in participants]
     names = Counter([*bidders, *setup.arr_holders])
     if twice := [name for name, count in names.items() if count > 1]:
@@ -28,24 +35,35 @@ def _holders_of_rights(setup: MarketSetup, participants: list[Participant]) -> l
 def given_virtuals(setup: MarketSetup, participants: list[Participant]) -> VirtualBids:
     """Return the user's bids within the horizon. One who also holds rights is spelt as there."""
     bids = setup.virtuals
-    bids = bids.take(setup.has_real_time & (bids.hour >= 0) & (bids.hour < len(setup.horizon_rows)))
-    known = pd.Index(_holders_of_rights(setup, participants), dtype=object)
+    bids = bids.take((bids.hour >= 0) & (bids.hour < len(setup.horizon_rows)))
+    known = pd.Index(holders_of_rights(setup, participants), dtype=object)
     which, names = pd.factorize(bids.holder)
     found = match_names(list(names), known).tolist()
     spelt = [name if k < 0 else known[k] for name, k in zip(names, found, strict=True)]
     return bids.changed(holder=np.array(spelt, dtype=object)[which])
 
 
-def open_books(
-    setup: MarketSetup, participants: list[Participant], virtuals: VirtualBids
-) -> tuple[Registry, Treasury]:
-    """The participants are the first holders."""
-    holders = list(dict.fromkeys([*_holders_of_rights(setup, participants), *virtuals.holder]))
-    registry = Registry(setup.timeline, holders)
-    registry.add(setup.held, 0)
-    accounts = None
-    if setup.true_up == "by_constraint":
-        accounts = ConstraintAccounts(len(holders) + 1, setup.funding == "by_constraint")
+def open_iso(
+    config: MarketConfig,
+    setup: MarketSetup,
+    participants: list[Participant],
+    market: DayAheadMarket,
+    streams: Callable[[str], np.random.Generator],
+) -> Iso:
+    traders = given_virtuals(setup, participants).holder if config.has_real_time else ()
+    holders = list(dict.fromkeys([*holders_of_rights(setup, participants), *traders]))
+    registry = Registry(setup.timeline, holders, setup.held)
     limits = {participant.name: participant.credit_limit for participant in participants}
     collateral = np.array([limits.get(name, np.inf) for name in holders])
-    return registry, Treasury(holders, collateral, accounts)
+    funding = FUNDING_RULES[config.settlement.funding]()
+    return Iso(
+        network=setup.network,
+        limits=lambda state: market.limits(state).unscreened,
+        reference=setup.reference,
+        cutoff=setup.day_ahead.cutoff,
+        auctioneer=Auctioneer(setup.auction_rules, participants, registry, streams),
+        registry=registry,
+        treasury=Treasury(
+            holders, collateral, funding, TRUE_UPS[config.settlement.true_up](funding)
+        ),
+    )

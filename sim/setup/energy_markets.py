@@ -33,7 +33,8 @@ def _guarded(extend: Callable[..., object], *arguments: object) -> object:
 
 
 class DayAheadModel:
-    """Makes a new market each time, so that no replication depends on those before it."""
+    """The energy markets' offers and settings. Each market that it makes is new, so that no
+    replication depends on those before it."""
 
     def __init__(self, settings: DamSettings, scenario: Scenario, options: ReadOptions) -> None:
         self._settings = settings
@@ -60,14 +61,10 @@ class DayAheadModel:
             raise InputError("dam.extend adds to the AC model, so it needs dam=ac")
 
     def market(self) -> DayAheadMarket:
-        settings = self._settings
-        if settings.model != "ac":
-            hourly: DayAheadMarket = self.dc_market(self.has_losses)
-        else:
-            hourly = self._ac_market()
-        if not self.is_committed:
-            return self._with_cutoff(hourly)
-        return self._committed_market(hourly, settings.commitment, is_ac=settings.model == "ac")
+        """Return the market that clears each hour by itself."""
+        is_ac = self._settings.model == "ac"
+        hourly = self._ac_market() if is_ac else self.dc_market(self.has_losses)
+        return hourly if self.is_committed else self._with_cutoff(hourly)
 
     def _ac_market(self) -> AcMarket:
         settings = self._settings
@@ -80,14 +77,8 @@ class DayAheadModel:
         """Return all that `dam.extend` makes of the AC model, whatever code and files it reads."""
         return self._ac_market().as_data() if self._settings.extend else None
 
-    def warm_up_market(self) -> DayAheadMarket:
-        """It is DC and, if it commits units, fast."""
-        if self.is_committed:
-            return self._committed_market(self.dc_market(self.has_losses), "fast", is_ac=False)
-        return self.forward_market()
-
     def forward_market(self) -> DayAheadMarket:
-        """It is DC, and clears each hour by itself."""
+        """Return a DC market without commitment."""
         return self._with_cutoff(self.dc_market(self.has_losses))
 
     def _with_cutoff(self, market: DayAheadMarket) -> DayAheadMarket:
@@ -106,7 +97,7 @@ class DayAheadModel:
     def real_time_market(
         self, day_ahead: DayAheadMarket, steps: int, rules: UnitRules
     ) -> "RealTimeMarket":
-        """It has the same offers, limits and penalties, in `steps` intervals an hour."""
+        """Return a market on the same offers, limits and penalties, in `steps` an hour."""
         from ...markets.realtime.fleet import RealTimeFleet  # Numba takes a while to load
         from ...markets.realtime.market import RealTimeMarket
 
@@ -126,10 +117,10 @@ class DayAheadModel:
         reserve_share = settings.reserve_share if settings.reserves else 0.0
         return OfferBook(self._network, self.offers, self._rules, settings.penalties, reserve_share)
 
-    def _committed_market(
-        self, hourly: DayAheadMarket, method: str, is_ac: bool
-    ) -> CommittedMarket:
+    def committed_market(self, hourly: DayAheadMarket, is_warm_up: bool = False) -> CommittedMarket:
+        """The warm-up's is DC and fast, whatever the settings."""
         settings = self._settings
+        method = "fast" if is_warm_up else settings.commitment
         return CommittedMarket(
             network=self._network,
             book=self._offer_book(),
@@ -139,6 +130,6 @@ class DayAheadModel:
             ),
             loss_passes=settings.loss_passes if self.has_losses else 0,
             is_relaxed=settings.pricing == "relaxed",
-            is_ac=is_ac,
+            is_ac=settings.model == "ac" and not is_warm_up,
             cutoff=self.cutoff,
         )

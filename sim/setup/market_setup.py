@@ -1,7 +1,4 @@
-"""All that a config fixes before any random draw: the scenario, its markets and its calendar.
-
-Here the config is taken apart. The rest of the engine gets only the settings that it uses.
-"""
+"""All that a config fixes before any random draw: the scenario, its markets and its calendar."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -13,7 +10,6 @@ import numpy as np
 from ...agents.iso.arrs import arr_holders
 from ...agents.iso.books.timeline import Timeline
 from ...agents.iso.rounds import AuctionRules
-from ...agents.iso.system_operator import SettlementRules
 from ...markets.auction.ac.clearing import AcRules, clear_ac, refuse_unsupported
 from ...markets.auction.auction_round import Auction
 from ...markets.auction.calendar import MONTHS, Series, schedule_rounds
@@ -37,7 +33,7 @@ from ...scenarios.tables.table import read_table
 from ...scenarios.worlds.events import find_element, given_events
 from ...scenarios.worlds.ex_ante import ex_ante_scenario
 from ...scenarios.worlds.loop_flow import loop_flow_pattern
-from ..config.schema import ArrSettings, AuctionSettings, MarketConfig, RunConfig
+from ..config.schema import ArrSettings, AuctionSettings, MarketConfig
 from .energy_markets import DayAheadModel
 from .tcsc import site_tcscs
 
@@ -58,32 +54,26 @@ def _auction_rules(
         starts=settings.starts,
         all_in_price=True,
     )
-    return replace(rules, clear=partial(clear_ac, rules=ac_rules))
+    return replace(rules, venue=partial(clear_ac, rules=ac_rules))
 
 
 class MarketSetup:
-    """Building one reads every input file and refuses any setting that cannot work."""
+    """A config's market. Building it reads every input file, and refuses what cannot work."""
 
     def __init__(self, config: MarketConfig) -> None:
         self.seed = config.seed
-        self.has_fixed_awards = config.awards == "fixed"
         self.events = config.events
         self.history = config.history
         self.forward = config.forward
-        self.funding = config.settlement.funding
-        self.true_up = config.settlement.true_up
-        self.realtime = config.realtime
-        self.has_real_time = config.realtime != "none"
-        self.stores_intervals = config.output.five_minute and isinstance(config, RunConfig)
-        if self.has_real_time and config.dam.model == "ac":
+        if config.has_real_time and config.dam.model == "ac":
             raise InputError("realtime needs a DC day-ahead market; use dam=dc_losses or dam=dc")
         options = read_options(config.scenario)
 
         scenario = build_scenario(config.scenario, config.horizon, config.reads_real_time_series)
-        if config.dam.commitment != "none" or self.has_real_time:
+        if config.closes_daily:
             units = table_path(config.scenario.units) if config.scenario.units else None
             self.unit_rules = complete_rules(scenario.case, units, options)
-        if config.dam.commitment != "none":
+        if config.is_committed:
             scenario = ready_to_commit(scenario, self.unit_rules, config.dam.storage)
         self.scenario = scenario
         self.network = network = scenario.case.network
@@ -101,14 +91,6 @@ class MarketSetup:
             budget="rent",
         )
         self.reference.check(network)
-        self.settlement_rules = SettlementRules(
-            reference=self.reference,
-            funding=self.funding,
-            cutoff=self.day_ahead.cutoff,
-            balancing=config.settlement.balancing,
-            forfeiture=config.settlement.forfeiture,
-        )
-
         self.rounds = schedule_rounds(config.calendar, *self.timeline.dates[[0, -1]])
         self.held = self._read_held(config.scenario.held, options)
         self.bids, self.bid_rounds = self._read_bids(config.scenario.bids, options)
@@ -120,11 +102,6 @@ class MarketSetup:
         if config.auction.model == "dc":
             auction = replace(auction, limit_penalty=config.auction.limit_penalty)
         else:
-            if security.contingencies:
-                raise InputError(
-                    "AC auctions take no contingencies; "
-                    "use auction=dc, or auction.contingencies=none"
-                )
             refuse_unsupported(replace(auction, held=self.held), self.bids)
         self.auction_rules = _auction_rules(config.auction, auction, config.credit, config.arr)
 
@@ -132,18 +109,13 @@ class MarketSetup:
         self.arr_holders: list[str] = []
         if config.arr.enabled and self.rounds:
             self.arr_series = max(config.calendar.auctions, key=lambda series: MONTHS[series.term])
-            self.arr_holders = list(arr_holders(network).values())
+            self.arr_holders = arr_holders(network)
 
         self.given_events = given_events(scenario, config.events, self.horizon_rows)
         flow = config.events.loop_flow
         if flow.mean or flow.deviation:
             loop_flow_pattern(network, flow.source, flow.sink)
         self.tcsc_branches, self.tcscs_sited = self._place_tcscs(config.events.tcsc)
-
-    @property
-    def closes_daily(self) -> bool:
-        """Say whether the day-ahead market closes once a day, and not on each hour as it comes."""
-        return self.day_ahead.is_committed or self.has_real_time
 
     @property
     def prices_depend_on_rights(self) -> bool:

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ...agents.iso.virtual_book import bids_virtuals
 from ...agents.strategies.field import Field
 from ...agents.strategies.replay import Replay
+from ...agents.views.errors import is_shipped
 from ...agents.views.protocol import Participant
 from ...markets.columns import Labels
 from ...markets.errors import InputError, name_some
@@ -92,14 +92,19 @@ def virtual_traders(config: MarketConfig) -> list[str]:
 
 
 def expects_virtuals(config: MarketConfig, setup: MarketSetup) -> bool:
-    """As `has_virtuals`, for all of a config's agents and before any is built."""
-    return setup.has_real_time and (len(setup.virtuals) > 0 or bool(virtual_traders(config)))
+    """Say whether a table or any of a config's agents makes virtual bids, before any is built."""
+    return config.has_real_time and (len(setup.virtuals) > 0 or bool(virtual_traders(config)))
 
 
-def has_virtuals(setup: MarketSetup, participants: list[Participant]) -> bool:
-    return setup.has_real_time and (
-        len(setup.virtuals) > 0 or any(map(bids_virtuals, participants))
-    )
+def may_run_forward(config: MarketConfig) -> bool:
+    """Say whether any agent may run the ISO's model. A user's own strategy always may."""
+    for name, settings in config.all_agents().items():
+        if isinstance(settings, Mapping) and "_target_" in settings:
+            maker = import_named(str(settings["_target_"]), f"agents.{name}")
+            reads_notices = settings.get("reads_notices", getattr(maker, "reads_notices", False))
+            if not is_shipped(maker) or reads_notices or getattr(maker, "runs_forward", False):
+                return True
+    return False
 
 
 def replaying(bids: Bids, rounds: Labels) -> list[Participant]:

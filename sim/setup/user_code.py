@@ -7,7 +7,7 @@ from dataclasses import fields, is_dataclass
 from pkgutil import resolve_name
 from typing import Any
 
-from ...agents.views.errors import users_error
+from ...agents.views.errors import is_shipped, users_error
 from ...markets.errors import InputError
 
 
@@ -31,7 +31,7 @@ def instantiate(settings: Any, key: str) -> Any:
     if "_target_" not in arguments:
         return arguments
     target = import_named(str(arguments.pop("_target_")), key)
-    if is_dataclass(target) and target.__module__.startswith("ftrsim."):
+    if is_dataclass(target) and is_shipped(target):
         known = [spec.name for spec in fields(target) if spec.init]
         if unknown := [name for name in arguments if name not in known]:
             raise InputError(

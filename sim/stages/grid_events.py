@@ -1,94 +1,126 @@
-"""Which outages, derates and TCSC settings are in force on the grid.
+"""The stage of outages, derates and TCSC settings.
 
 Generator outages and load steps do not change the grid. They reach the market through the hours'
 conditions, and need not stop the clock.
 """
 
+from collections.abc import Callable, Mapping
+from functools import partial
+
+import numpy as np
+
+from ...agents.iso.cleared_hours import ClearedHours
+from ...markets.columns import Floats, Ints
+from ...markets.dam.tcsc import cost_slopes
+from ...markets.grid.limits import FlowLimits
 from ...markets.grid.network import GridState
 from ...scenarios.scenario import Event
-from ...scenarios.worlds.events import changes_grid, grid_state
-from ..engine.clock import Clock, Due
-from ..forecasts.market_days import MarketDays
-from ..setup.tcsc import TcscController
+from ...scenarios.settings import TCSC_RANGE, Tcsc
+from ...scenarios.worlds.events import changes_grid
+from ..engine.clock import Timetable
+from ..engine.period import EventsInForce, Period
+from ..engine.replication import Replication, StageKind
+from ..engine.stage import Findings, Stage
+from ..forecasts.notices import event_table
+from ..setup.idle_events import idle_events
+
+_SLOPE_DOLLARS = 1e-3  # a smaller saving is noise, and moves no TCSC
 
 
-class GridEvents:
-    """Events are numbered by their place in `events`, which TCSC settings join as they are made.
+class TcscController:
+    """Sets the TCSCs at each step: to relieve congestion, on a schedule, or at random."""
 
-    With `days`, an unplanned event and a TCSC's step wait for the market's next closing. If it
-    `has_real_time`, the event is on the real grid until then.
+    def __init__(self, settings: Tcsc, branches: Ints, random: np.random.Generator) -> None:
+        self.branches = branches
+        self.every_hours = settings.every_hours
+        self._settings = settings
+        self._random = random
+        self._steps = 0
+        self._scale = np.ones(len(branches))  # of each branch's reactance
+        self._cost_slopes = np.zeros(len(branches))  # since the last step
+
+    def observe(self, hours: ClearedHours, limits: Callable[[GridState], FlowLimits]) -> None:
+        if len(self.branches) and self._settings.control == "relieve":
+            self._cost_slopes += cost_slopes(limits(hours.state), hours.cleared, self.branches)
+
+    def step(self, hour: int, next_step: int) -> list[Event]:
+        """Return the settings that hold from this hour to the next step, but not nominal ones."""
+        self._scale = self._next_scale(self._steps)
+        self._steps += 1
+        self._cost_slopes = np.zeros(len(self.branches))
+        return [
+            Event("tcsc", "branch", branch, hour, next_step, scale)
+            for branch, scale in zip(self.branches.tolist(), self._scale.tolist(), strict=True)
+            if scale != 1
+        ]
+
+    def _next_scale(self, turn: int) -> Floats:
+        settings = self._settings
+        if settings.control == "relieve":
+            matters = np.abs(self._cost_slopes) > _SLOPE_DOLLARS
+            scale = self._scale - settings.step * np.sign(self._cost_slopes) * matters
+            return scale.clip(*TCSC_RANGE).round(9)
+        if settings.control == "schedule":
+            return np.full(
+                len(self.branches), settings.schedule[turn % len(settings.schedule)], float
+            )
+        return self._random.uniform(*TCSC_RANGE, len(self.branches)).round(3)
+
+
+class GridEvents(Stage):
+    """Keeps track of the events in force. TCSC settings join the world's events as they are made.
+
+    If the market closes once a day, an unplanned event and a TCSC's step wait for its next closing.
+    Until then the event is on the real grid only.
     """
 
-    def __init__(
-        self,
-        events: list[Event],
-        tcscs: TcscController,
-        clock: Clock,
-        days: MarketDays | None,
-        has_real_time: bool,
-    ) -> None:
-        self._days = days
-        self._first_setting = len(events)
-        self.events = list(events)
-        self._tcscs = tcscs
-        self._clock = clock
-        self._in_force: set[int] = set()
+    def __init__(self, run: Replication) -> None:
+        self._run = run
+        self._events = list(run.world.events)
+        tcscs = run.setup.tcsc_branches
+        self._tcscs = TcscController(run.config.events.tcsc, tcscs, run.streams("tcsc"))
+        self._known: set[int] = set()
         self._unforeseen: set[int] = set()
-        for number, event in enumerate(events):
-            start = days.seen_from(event) if days else event.start
+        self._starts, self._ends = Timetable(run.clock), Timetable(run.clock)
+        self._surprises, self._steps = Timetable(run.clock), Timetable(run.clock)
+        for number, event in enumerate(self._events):
             if not changes_grid(event):
                 continue
-            is_unforeseen = has_real_time and start > max(event.start, 0)
+            start = run.days.seen_from(event) if run.config.closes_daily else event.start
+            is_unforeseen = run.config.has_real_time and start > max(event.start, 0)
             if is_unforeseen:
-                clock.schedule(event.start, Due.UNFORESEEN_START, number)
+                self._surprises.add(event.start, number)
             if start < event.end:
-                clock.schedule(max(start, 0), Due.EVENT_START, number)
+                self._starts.add(max(start, 0), number)
             if start < event.end or is_unforeseen:
-                clock.schedule(event.end, Due.EVENT_END, number)
-        if len(tcscs.branches):
-            clock.schedule(0, Due.TCSC_STEP)
+                self._ends.add(event.end, number)
+        if len(tcscs):
+            self._steps.add(0)
 
-    def apply_due(self) -> None:
-        clock = self._clock
-        ended = clock.take(Due.EVENT_END)
-        self._in_force.difference_update(ended)
-        self._in_force.update(clock.take(Due.EVENT_START))
-        self._unforeseen.update(clock.take(Due.UNFORESEEN_START))
-        self._unforeseen.difference_update(ended, self._in_force)
-        if clock.take(Due.TCSC_STEP):
-            next_step = clock.hour + self._tcscs.every_hours
-            if self._days:
-                next_step = self._days.next_closing(next_step)
-            for setting in self._tcscs.step(clock.hour, next_step):
-                self._in_force.add(len(self.events))
-                clock.schedule(setting.end, Due.EVENT_END, len(self.events))
-                self.events.append(setting)
-            clock.schedule(next_step, Due.TCSC_STEP)
+    def act(self, period: Period) -> None:
+        run = self._run
+        if period.before:
+            self._tcscs.observe(period.before, run.iso.limits)
+        ended = self._ends.take_due()
+        self._known = self._known.difference(ended).union(self._starts.take_due())
+        self._unforeseen.update(self._surprises.take_due())
+        self._unforeseen.difference_update(ended, self._known)
+        if self._steps.take_due():
+            next_step = period.start + self._tcscs.every_hours
+            if run.config.closes_daily:
+                next_step = run.days.next_closing(next_step)
+            for setting in self._tcscs.step(period.start, next_step):
+                self._known.add(len(self._events))
+                self._ends.add(setting.end, len(self._events))
+                self._events.append(setting)
+            self._steps.add(next_step)
+        # The controller's settings come first, so that a scripted one overrides them.
+        known, unforeseen = (sorted(each, reverse=True) for each in (self._known, self._unforeseen))
+        settings = [self._events[number] for number in known if number >= len(run.world.events)]
+        period.grid = EventsInForce(self._events, known, unforeseen, settings)
 
-    @property
-    def in_force(self) -> list[int]:
-        """The controller's settings come first, so that a scripted one overrides them."""
-        return sorted(self._in_force, reverse=True)
+    def sum_up(self, sums: Mapping[str, float]) -> Findings:
+        return Findings(tables={"events": partial(event_table, self._run.setup, self._events)})
 
-    @property
-    def tcsc_settings(self) -> list[Event]:
-        return [self.events[number] for number in self.in_force if number >= self._first_setting]
 
-    def state(self, without: int | None = None) -> GridState:
-        return grid_state(self.events[number] for number in self.in_force if number != without)
-
-    def undone(self) -> list[GridState]:
-        """Return the grid without each event in force in turn, and last without any."""
-        return [*(self.state(without=number) for number in self.in_force), GridState()]
-
-    @property
-    def unforeseen(self) -> list[int]:
-        return sorted(self._unforeseen, reverse=True)
-
-    def real_state(self, without: int | None = None) -> GridState:
-        numbers = sorted((self._in_force | self._unforeseen) - {without}, reverse=True)
-        return grid_state(self.events[number] for number in numbers)
-
-    def really_undone(self) -> list[GridState]:
-        """Return the real grid without each unforeseen event in turn, and last without any."""
-        return [*(self.real_state(without=number) for number in self.unforeseen), self.state()]
+STAGE = StageKind("grid events", GridEvents, lambda _: ["events.csv"], idle_events)

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ...markets.settlement.rules import RULE_NOTES
 from ..config.schema import MonteCarloConfig
 from ..results.store import Results
-from ..results.totals import run_for_totals
+from ..results.totals import RunTotals
 from ..simulator import Simulator
 from .estimates import mean, mean_from_sums, proportion, quantile, tail_mean
 from .runner import Record
@@ -27,14 +28,8 @@ _MEANS = (
     "penalty_rent",
     "arr_unpaid",
 )
-_MEANS_IF_THERE = [
-    "worst_case_shortfall",
-    "derated",
-    "stranded_surplus",
-    "balancing_congestion",
-    "virtual_profit",
-    "forfeited",
-]
+_OF_REAL_TIME = ("balancing_congestion", "virtual_profit", "forfeited")
+_MEANS_IF_THERE = ["worst_case_shortfall", *RULE_NOTES, *_OF_REAL_TIME]
 _QUANTILES = (0.05, 0.25, 0.5)
 
 
@@ -80,23 +75,24 @@ class Adequacy:
         config = self._config
         world = self._simulator.world(replication, is_shared=bool(config.releases))
         run = world.replication(config.agents, config.auction.release)
-        totals = run_for_totals(run, bool(config.output.worst_case))
+        run.run(totals := RunTotals(["worst_case_shortfall"] * bool(config.output.worst_case)))
         whole = totals.summary()
-        strain = totals.strain()
+        strain = run.iso.auctioneer.strain()
         curve = []
         for release in sorted(set(config.releases)):
             if release == config.auction.release:
                 summary = whole
             else:
                 with replayed_by([f"auction.release={release}"]):
-                    variant = run_for_totals(world.replication(config.agents, release))
+                    run = world.replication(config.agents, release)
+                    run.run(variant := RunTotals())
                 summary = variant.summary()
-                strain = strain.worst(variant.strain())
+                strain = strain.worst(run.iso.auctioneer.strain())
             curve.append([release, *(summary[key] for key in _CURVE)])
-        holders = totals.holders.table()
+        holders = totals.table("holders")
         return {
             "summary": whole,
-            "causes": totals.causes.table().to_numpy().tolist(),
+            "causes": totals.table("causes").to_numpy().tolist(),
             "profits": dict(zip(holders["holder"], holders["profit"], strict=True)),
             "curve": curve,
             "strain": list(strain),

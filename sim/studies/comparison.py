@@ -12,7 +12,7 @@ from ...markets.errors import InputError
 from ..config.schema import CompareConfig
 from ..config.study_file import literal
 from ..results.store import Results
-from ..results.totals import run_for_totals
+from ..results.totals import RunTotals
 from ..setup.participants import configured
 from ..simulator import Simulator
 from .estimates import mean, tail_mean
@@ -61,10 +61,11 @@ class Comparison:
         for mode, names, others in [*line_ups, (TOGETHER, self._names, {})]:
             agents = {**others, **{name: config.strategies[name] for name in names}}
             with replayed_by(_as_overrides(agents)):
-                totals = run_for_totals(world.replication(agents, config.auction.release))
-            holders = totals.holders.table().set_index("holder")
+                run = world.replication(agents, config.auction.release)
+                run.run(totals := RunTotals())
+            holders = totals.table("holders").set_index("holder")
             rows += [[mode, name, *holders.loc[name, _KEPT].astype(float)] for name in names]
-            strain = strain.worst(totals.strain())
+            strain = strain.worst(run.iso.auctioneer.strain())
         return {"rows": rows, "strain": list(strain)}
 
     def is_enough(self, record: Record) -> bool:

@@ -16,11 +16,11 @@ from ..results.csv_tables import csv_files
 from ..results.file_guard import REPORT
 from ..results.folder import CONFIG, ResultFolder
 from ..results.store import Results
-from ..setup.idle_settings import name_idle_settings
+from ..results.totals import warn_of_strain
 from ..setup.market_setup import MarketSetup
 from ..setup.participants import configured
 from ..simulator import Simulator
-from ..stages.tables.auction_tables import warn_of_strain
+from ..stages.sequence import name_idle_settings
 from .checkpoints import Checkpoints
 from .hooks import Advance, Hooks
 from .identity import identity, loose_modules

@@ -4,25 +4,24 @@ from contextlib import closing
 from itertools import count
 from pathlib import Path
 
-from ...markets.realtime.redispatch import STEPS
 from ..config.composition import Invocation
 from ..config.schema import RunConfig
-from ..forecasts.warm_up import committed_warm_up_hours, warm_up_basis
+from ..forecasts.warm_up import warm_up_basis, warm_up_days
 from ..results.file_guard import REPORT, FolderInUse
 from ..results.folder import CONFIG, ResultFolder
-from ..results.recorder import Recorder, run_files
-from ..setup.idle_settings import name_idle_for_paper, name_idle_settings
+from ..results.recorder import Recorder
+from ..results.totals import warn_of_strain
+from ..setup.idle_settings import name_idle_for_paper
 from ..setup.market_setup import MarketSetup
 from ..simulator import Simulator
-from ..stages.tables.auction_tables import warn_of_strain
+from ..stages.sequence import name_idle_settings, table_files
 from .hooks import Hooks
+
+_WORST_CASE_BUSES = 500  # beyond this, its auctions can take longer than the run
 
 
 def single_run_files(config: RunConfig) -> list[str]:
-    names = [
-        CONFIG,
-        *run_files(config.output, config.dam.commitment != "none", config.realtime != "none"),
-    ]
+    names = [CONFIG, *table_files(config)]
     return [*names, REPORT] if config.output.report else names
 
 
@@ -44,11 +43,16 @@ def _simulate(invocation: Invocation, folder: ResultFolder, hooks: Hooks) -> Non
     config: RunConfig = invocation.config
     setup = MarketSetup(config)
     idle = name_idle_settings(config, setup, invocation.keys)
-    hours = len(setup.horizon_rows) + committed_warm_up_hours(setup, config.agents)
+    wanted = [Path(name).stem for name in table_files(config)]
+    is_small = len(setup.network.buses) <= _WORST_CASE_BUSES
+    if is_small if config.output.worst_case is None else config.output.worst_case:
+        wanted.append("worst_case_shortfall")
+    # A warm-up with commitment takes long enough to count in the progress.
+    hours = len(setup.horizon_rows) + 24 * config.is_committed * warm_up_days(setup, config.agents)
     with hooks.progress("hours", hours) as advance:
         world = Simulator(invocation, setup, advance).world(config.replication)
         replication = world.replication(config.agents, config.auction.release)
-        with closing(Recorder(replication, config.output, folder.staging, advance)) as recorder:
+        with closing(Recorder(wanted, folder.staging, advance)) as recorder:
             replication.run(recorder)
 
     folder.write_tables(recorder.tables())
@@ -58,23 +62,13 @@ def _simulate(invocation: Invocation, folder: ResultFolder, hooks: Hooks) -> Non
         **invocation.provenance(),
         "case": setup.scenario.case.name,
         "timezone": setup.scenario.timezone,
-        "reference": config.settlement.reference,
-        "funding": config.settlement.funding,
+        **recorder.settings(),
         "seed": config.seed,
         "replication": config.replication,
         "warm_up": warm_up_basis(setup, config.agents),
         "idle_settings": idle,
-        "warnings": warn_of_strain(recorder.strain()),
+        "warnings": warn_of_strain(replication.iso.auctioneer.strain()),
     }
-    if setup.has_real_time:
-        rules = config.settlement
-        about |= {
-            "realtime": config.realtime,
-            "real_time_intervals": len(setup.horizon_rows)
-            * (STEPS[config.realtime] if setup.stores_intervals else 1),
-            "balancing": rules.balancing,
-            "forfeiture": rules.forfeiture,
-        }
     folder.commit({**about, **recorder.summary()})
 
 

@@ -9,12 +9,15 @@ from ....markets.columns import Floats, add_up
 from ....markets.dam.history import History
 from ....markets.rights import Rights, mean_path_values
 from ...views.protocol import Participant, Term
-from ..rounds import Standing
 from .registry import Registry
+from .treasury import Standing
 
 
 class CreditMonitor:
-    def __init__(self, rules: CreditRules, registry: Registry) -> None:
+    def __init__(
+        self, rules: CreditRules, registry: Registry, participants: list[Participant]
+    ) -> None:
+        self._limited = {each.name: each for each in participants if each.credit_limit < np.inf}
         self.rules = rules
         self._registry = registry
         self._marked_loss: dict[str, float] = {}
@@ -35,15 +38,24 @@ class CreditMonitor:
         by_right = registry.live.mw * self.collateral_per_mw(registry.live, history, hour)
         return add_up(registry.live_holder, by_right, len(registry.holders)).clip(0)
 
-    def free_credit(self, participant: Participant, standing: Standing, tied: float) -> float:
-        """Losses always count. Gains do for one who reinvests, once their month is billed."""
-        gain = max(standing.profit, 0) if participant.reinvests else 0
-        marked_loss = self._marked_loss.get(participant.name, 0)
-        return max(0.0, participant.credit_limit + min(standing.balance, gain) - tied - marked_loss)
+    def free_credit(
+        self, standings: dict[str, Standing], history: History, hour: int
+    ) -> dict[str, float]:
+        """Return what each of these holders may still tie up. Losses always count. Gains do for
+        one who reinvests, once their month is billed."""
+        free = dict.fromkeys(standings, np.inf)
+        if limited := standings.keys() & self._limited.keys():
+            tied = dict(zip(self._registry.holders, self.collateral(history, hour), strict=True))
+        for name in limited:
+            participant, standing = self._limited[name], standings[name]
+            gain = max(standing.profit, 0) if participant.reinvests else 0
+            posted = participant.credit_limit + min(standing.balance, gain)
+            free[name] = max(0.0, posted - tied[name] - self._marked_loss.get(name, 0))
+        return free
 
     def rights_to_mark(self, term: Term) -> Rights:
-        """Return the held rights, cut to the dates on sale."""
-        rights = self._registry.live
+        """Return the held rights, cut to the dates on sale, if anybody has a credit limit."""
+        rights = self._registry.live if self._limited else Rights.empty()
         start, end = np.fmax(rights.start, term.start), np.fmin(rights.end, term.end)
         return rights.changed(start=start, end=end).take(start <= end)
 

@@ -4,9 +4,9 @@ import numpy as np
 import pandas as pd
 
 from ....markets.columns import DATE
-from ....markets.dam.clearing import Binding
 from ....markets.dam.history import History
 from ....markets.grid.network import Network
+from ....markets.grid.rows import Binding
 from ....markets.offers import Generators
 
 _SPARE = 1.25  # the arrays' length over the hours kept, so that they seldom move

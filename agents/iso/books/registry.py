@@ -9,6 +9,7 @@ from scipy import sparse
 from ....markets.columns import Floats, Ints, add_up
 from ....markets.hours import HourClasses
 from ....markets.rights import Rights
+from ....markets.settlement.payments import Payments, pay_rights
 from .timeline import Timeline
 
 _NO_MW = 1e-7
@@ -47,16 +48,16 @@ class DayOfRights:
 
 
 class Registry:
-    """`rights` are all that were ever registered. Settlement works on the `live` ones, which had
-    not expired at the latest registration, so its cost does not grow with the years."""
+    """All rights and ARRs that were ever registered. Settlement works on the `live` rights, which
+    had not expired at the latest registration, so its cost does not grow with the years."""
 
-    def __init__(self, timeline: Timeline, holders: list[str]) -> None:
+    def __init__(self, timeline: Timeline, holders: list[str], held: Rights) -> None:
         self.timeline = timeline
         self.holders = holders
-        self.rights = Rights.empty()
+        self.rights = self.arrs = Rights.empty()
         self.earned = np.zeros(0)  # by right: target payments per MW so far
         self.holder, self._live_rows = np.zeros((2, 0), dtype=np.int64)
-        self.add(self.rights, 0)
+        self.add(held, 0)
 
     def add(self, rights: Rights, hour: int) -> None:
         rows = np.append(self._live_rows, len(self.rights) + np.arange(len(rights)))
@@ -112,10 +113,13 @@ class Registry:
         cost = live.mw * live.price, (self._term, self.positions.of_right)
         return self._in_force(start, stop) @ sparse.coo_array(cost, self._mw.shape).toarray()
 
-    def credit_earnings(self, start: int, path_values: Floats) -> None:
-        """Add what one MW of each position earned, by hour, to the rights behind it."""
-        by_term = self._in_force(start, start + len(path_values)).T @ path_values
+    def pay_rights(self, start: int, mw: Floats, congestion: Floats) -> Payments:
+        """Return what the positions are owed in the hours from `start`, and add it to the earnings
+        of the rights behind them. `mw` is as `position_mw` gives it."""
+        payments = pay_rights(self.positions.paths, mw, congestion)
+        by_term = self._in_force(start, start + len(mw)).T @ payments.per_mw
         self.earned[self._live_rows] += by_term[self._term, self.positions.of_right]
+        return payments
 
     def by_holder(self, by_right: Floats) -> Floats:
         return add_up(self.holder, by_right, len(self.holders))

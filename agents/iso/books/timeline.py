@@ -13,6 +13,7 @@ class Timeline:
 
     def __init__(self, times: pd.DatetimeIndex, classes: HourClasses) -> None:
         self.times = times
+        self.utc = times.tz_localize(None).to_numpy()
         self.classes = classes
         self.dates = classes.dates(times)
         self.masks = classes.masks(times)

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from ...columns import Floats, Ints
+from ...grid.rows import directed_weights
 from ...grid.topology import Topology
 from ...solvers.frontal_cholesky import Summand
 from ..book import Book
@@ -119,7 +120,7 @@ class DenseRows:
             grids, cuts = zip(*(self._pairs[k] for k in slices), strict=True)
             distinct, at = np.unique(np.vstack([c.keys for c in cuts]), axis=0, return_inverse=True)
             place[np.concatenate([rows[k] for k in slices])] = at + sum(map(len, factors))
-            factors.append(topology.shift_factors(grids[0].test.weights(distinct)))
+            factors.append(topology.shift_factors(directed_weights(grids[0].test.limits, distinct)))
         return np.ascontiguousarray(np.vstack(factors).T), place
 
     def normal_matrix(

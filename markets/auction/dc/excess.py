@@ -1,8 +1,4 @@
-"""The MW by which an auction exceeds its limits, and their price.
-
-A branch has one excess in the base case and one for all its contingencies, each way. So the penalty
-is paid on the worst contingency, as in the day-ahead market, and not once for each.
-"""
+"""The MW by which an auction exceeds its limits, and their price."""
 
 from dataclasses import dataclass
 
@@ -10,14 +6,12 @@ import numpy as np
 import pandas as pd
 
 from ...columns import Floats, Ints, add_up
-from ..feasibility import excess_groups
+from ...grid.rows import directed_overload_groups
 from .limit_rows import LimitRows, SliceGrid
 
 # Limits that held rights fill can leave the awards no room at all. Prices then have no bound, and
 # no solver ends. So even a hard limit gives way, at this many times the highest bid.
 HARD_PENALTY = 1e6
-ABSURD_PRICE = 100  # times the highest bid
-PENALTY_RANGE = 0.01, 1e6  # $/MWh, of soft limits
 _SLICE = 2**32
 
 
@@ -32,7 +26,7 @@ class Excesses:
     @classmethod
     def of(cls, grids: list[SliceGrid], cuts: list[LimitRows]) -> "Excesses":
         part = np.repeat(np.arange(len(cuts)), [len(rows.keys) for rows in cuts])
-        group = excess_groups(np.vstack([rows.keys for rows in cuts]))
+        group = directed_overload_groups(np.vstack([rows.keys for rows in cuts]))
         of_row, names = pd.factorize(part * _SLICE + group)
         hours = np.array([grid.part.hours for grid in grids], float)
         return cls(of_row, pd.Index(names), hours[names // _SLICE])
@@ -50,7 +44,7 @@ class Excesses:
 
     def of_limits(self, part: int, keys: Ints) -> Ints:
         """Return the excess that each of a slice's limits would share, or −1."""
-        return self.names.get_indexer(part * _SLICE + excess_groups(keys))
+        return self.names.get_indexer(part * _SLICE + directed_overload_groups(keys))
 
     def total(self, by_row: Floats) -> Floats:
         """Add up each excess's rows. Any further rows, such as credit limits, have no excess."""

@@ -23,9 +23,9 @@ from scipy.linalg import LinAlgError
 
 from ...columns import Floats, Ints, add_up
 from ...errors import SolveError
+from ...grid.rows import VIOLATION_MW
 from ...solvers.frontal_cholesky import FrontalCholesky, Summand
 from ..book import LEAST_AWARD_MW, Book
-from ..feasibility import VIOLATION_MW
 from ..progress import report
 from .dense_rows import DenseRows, terms_of
 from .excess import HARD_PENALTY, Excesses

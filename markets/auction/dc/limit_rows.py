@@ -9,9 +9,10 @@ from scipy import sparse
 
 from ...columns import Bools, Floats, Ints
 from ...grid.limits import FlowLimits
+from ...grid.rows import VIOLATION_MW, directed_weights
 from ...rights import Rights
 from ..book import Book
-from ..feasibility import VIOLATION_MW, FeasibilityTest
+from ..feasibility import FeasibilityTest
 from ..slices import Slice
 
 
@@ -89,7 +90,7 @@ class SliceGrid:
         return self._sign * mw[self._active]
 
     def cuts(self, keys: Ints) -> LimitRows:
-        weights = self.test.weights(keys)
+        weights = directed_weights(self.test.limits, keys)
         _, fixed, limit = self.test.flows(keys, np.zeros(len(self._active)), weights)
         on_options = self.test.option_loads(weights) * self._option_sign
         return LimitRows(keys, weights @ self.angle_flows, on_options, (limit - fixed).clip(0))

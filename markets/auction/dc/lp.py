@@ -16,15 +16,15 @@ import itertools
 import numpy as np
 from scipy import sparse
 
-from ...columns import Floats, Ints
-from ...dam.supply import placement
+from ...columns import Floats, Ints, placement
 from ...errors import SolveError
+from ...grid.rows import VIOLATION_MW, directed_overload_groups
 from ...solvers.highs import LinearModel, Solution
 from ..book import LEAST_AWARD_MW, Book
-from ..feasibility import VIOLATION_MW, excess_groups
 from ..progress import report
+from ..strain import ABSURD_PRICE
 from .dense_rows import DenseRows
-from .excess import ABSURD_PRICE, HARD_PENALTY
+from .excess import HARD_PENALTY
 from .limit_rows import Estimate, LimitRows, SliceGrid
 
 # The first LP holds the bids nearest the margin. An optimum has about one marginal bid for each
@@ -161,7 +161,7 @@ class AuctionLp:
     def _excess_entries(self, k: int, keys: Ints) -> sparse.csr_array:
         """Return new rows by all columns, after adding the excess columns that they lack."""
         known = self._excess_columns[k]
-        groups = excess_groups(keys).tolist()
+        groups = directed_overload_groups(keys).tolist()
         new = [group for group in dict.fromkeys(groups) if group not in known]
         places = self._model.add_columns(self._excess_cost(k, len(new)), 0, np.inf)
         known.update(zip(new, places.tolist(), strict=True))
@@ -177,7 +177,7 @@ class AuctionLp:
             return
         self._penalty = HARD_PENALTY * self._book.highest_bid
         for k, (cuts, rows) in enumerate(zip(self.cuts, self._rows, strict=True)):
-            groups, group = np.unique(excess_groups(cuts.keys), return_inverse=True)
+            groups, group = np.unique(directed_overload_groups(cuts.keys), return_inverse=True)
             entries = -np.ones(len(rows)), (group, rows)
             places = model.add_columns(
                 self._excess_cost(k, len(groups)),
@@ -259,7 +259,9 @@ class AuctionLp:
         """On a grid of tiny reactances, HiGHS can break its own rows by 0.001 MW and not see it."""
         for grid, cuts, known in zip(self._grids, self.cuts, self._excess_columns, strict=True):
             excess = (
-                x[[known[group] for group in excess_groups(cuts.keys).tolist()]] if known else 0
+                x[[known[group] for group in directed_overload_groups(cuts.keys).tolist()]]
+                if known
+                else 0
             )
             if (grid.use(cuts, mw) - excess - cuts.room_mw > VIOLATION_MW).any():
                 return True

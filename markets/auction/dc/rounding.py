@@ -9,6 +9,7 @@ from ...columns import Floats
 from ...errors import SolveError
 from ..book import Book
 from ..progress import rounding_pass
+from ..strain import NOTABLE_LOSS
 from .interior import InteriorAuction
 from .limit_rows import SliceGrid
 from .lp import AuctionLp
@@ -19,7 +20,6 @@ _MOST_TIGHTENING = 8.0
 _MOST_CUTS = 200  # passes; on a full grid, thousands can each cut one more step
 _MOST_TRIES = 40
 _SPARE_STEPS = 0.1
-NOTABLE_LOSS = 0.05  # of the optimum's value
 
 
 def round_down(mw: Floats, step: float) -> Floats:

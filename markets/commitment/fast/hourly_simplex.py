@@ -88,7 +88,7 @@ def hours_of(
     room = np.zeros((hours, height))
     room[:, :areas] = -problem.reserve_mw
     fixed_mw = problem.fixed_mw + storage_mw @ problem.store_buses
-    room[hour, row] = rows.room_mw - np.vecdot(rows.factors, fixed_mw[hour])
+    room[hour, row] = rows.spare_mw(fixed_mw)
     x = np.where(cost < 0, width, 0)
     x[:, first_slack:first_relief] = room - np.einsum("hrc,hc->hr", matrix, x)
     is_basic = np.zeros((hours, size), dtype=bool)

@@ -68,8 +68,7 @@ class _Method:
             enough=model.cost - self._gap * abs(model.cost) / (1 + self._gap),
             iterations=min(iterations, self._bound_steps),
             keeps_ramps=keeps_ramps,
-            spare_mw=self._rows.room_mw
-            - np.vecdot(self._rows.factors, model.injection_mw()[self._rows.hour]),
+            spare_mw=self._rows.spare_mw(model.injection_mw()),
         )
 
     def _enough(self, dual: DualBound) -> float:

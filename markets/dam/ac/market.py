@@ -6,18 +6,19 @@ from typing import Any
 
 import numpy as np
 
-from ...columns import Bools, Floats
+from ...columns import Bools, Floats, placement
 from ...errors import InputError, SolveError
 from ...grid.ac import Admittances
 from ...grid.limits import BASE, FlowLimits
 from ...grid.network import GridState, Network
+from ...grid.rows import Binding
 from ...grid.security import Security
 from ...offers import Offers
-from ..assembly import price_idle_islands, traded
-from ..clearing import Binding, Clearing, Conditions, Penalties
+from ..assembly import Assembly
+from ..clearing import Clearing, Conditions, Penalties
 from ..dc.losses import LossIteration
 from ..dc.market import DcMarket
-from ..supply import Supply, link_injections, link_ranges, placement
+from ..supply import Supply, link_ranges
 
 # An interior-point solution is not exact: less than these is no price and no relief.
 _BINDING_PRICE = 1e-3
@@ -81,9 +82,9 @@ class AcMarket:
         dc = replace(network, susceptance="matpower")
         self._lossless = DcMarket(dc, offers, security, penalties or Penalties())
         self._stand_in = DcMarket(dc, offers, security, penalties, LossIteration())
-        self._unit_buses = placement(offers.generators.bus, len(network.buses))
+        self._assembly = Assembly(network, offers, is_dc=False)
+        self._unit_buses = self._assembly.generator_buses
         self._block_units = placement(offers.blocks.generator, len(offers.generators))
-        self._link_buses = link_injections(network)
         self._grid: Admittances | None = None
 
     def clear(self, conditions: Conditions, state: GridState | None = None) -> Clearing:
@@ -212,10 +213,6 @@ class AcMarket:
         base = self._network.base_mva
         voltage = model.values(m.voltage) * np.exp(1j * model.values(m.angle))
         block_mw = model.values(m.block)[None] * base
-        link_mw = model.values(m.link)[None] * base
-        output = supply.floor_mw + block_mw @ self._block_units
-        generation = output @ self._unit_buses
-        by_links = link_mw @ self._link_buses - self._link_loss
         relief = np.zeros(len(voltage))
         lmp = model.duals(m.real_balance)[None] * self._per_mw
         if self._penalties:
@@ -223,30 +220,23 @@ class AcMarket:
             relief *= np.abs(relief) > _RELIEF_MW
             relief[self._is_dark] = hour.load_mw[0, self._is_dark]
             lmp[0, self._is_dark] = self._penalties.unserved
-        if len(grid.references) > 1 or not hour.load_mw.any():
-            is_traded = traded(hour.load_mw, generation, by_links)
-            price_idle_islands(lmp, is_traded, grid.island, network, self._offers, supply)
-        withdrawal = hour.load_mw - relief - generation - by_links
         is_live = ~self._is_left_out[network.branches.from_bus]
         flow = grid.flows(voltage) * base * np.tile(is_live, 2)
         others = (model.values(given) for given in (m.overload, m.mvar_short, m.mvar_over))
-        gave_way = relief.any() or any((pu * base > _RELIEF_MW).any() for pu in others)
-        return Clearing(
+        is_violated = relief.any() or any((pu * base > _RELIEF_MW).any() for pu in others)
+        return self._assembly.clearing(
+            hour,
+            grid.state,
+            grid.island,
             lmp=lmp,
-            delivery=grid.delivery_factors(voltage, self._holds_voltage)[None],
-            withdrawal_mw=withdrawal,
-            dispatch_mw=output,
+            dispatch_mw=supply.floor_mw + block_mw @ self._block_units,
+            link_mw=model.values(m.link)[None] * base,
+            relief_mw=relief[None],
             flow_mw=flow.real[None, : len(network.branches)],
-            link_mw=link_mw,
-            production_cost=supply.cost(block_mw) + link_mw @ network.links.price,
-            link_rent=np.vecdot(lmp, by_links),
-            losses_mw=-(withdrawal + by_links).sum(axis=1),
-            unserved_mw=relief.clip(min=0).sum(keepdims=True),
-            surplus_mw=-relief.clip(max=0).sum(keepdims=True),
-            penalty_priced=np.array([gave_way]),
-            fallback=np.zeros(1, dtype=bool),
-            island=grid.island,
             binding=self._binding(flow),
+            generator_cost=supply.cost(block_mw),
+            delivery=grid.delivery_factors(voltage, self._holds_voltage)[None],
+            penalty_priced=np.array([is_violated]),
         )
 
     def _binding(self, flow: Any) -> Binding:

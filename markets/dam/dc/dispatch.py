@@ -14,12 +14,8 @@ import numpy as np
 from scipy import sparse
 
 from ...columns import Floats, Ints
+from ...grid.rows import less_losses, loss_adjusted
 from ..virtuals import VirtualColumns
-
-
-def less_losses(injection_mw: Floats, share: Floats, islands: Floats) -> Floats:
-    """Take from each bus its share of what its island injects in all, which is the losses."""
-    return injection_mw - share * (injection_mw @ islands.T @ islands)
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,10 +104,9 @@ class Problem:
         return less_losses(injection_mw, self.losses.share[hours], self.islands)
 
     def with_losses(self, factors: Floats, hours: Ints | slice = slice(None)) -> Floats:
-        """Turn factors on injections net of losses into factors on the injections themselves."""
         if self.losses is None:
             return factors
-        return factors - (factors * self.losses.share[hours]) @ self.islands.T @ self.islands
+        return loss_adjusted(factors, self.losses.share[hours], self.islands)
 
 
 @dataclass(frozen=True, eq=False)

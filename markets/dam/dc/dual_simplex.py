@@ -21,7 +21,8 @@ from typing import Any
 import numpy as np
 
 from ...columns import Bools, Floats, Ints
-from ...grid.lazy_limits import VIOLATION_MW, LazyLimits
+from ...grid.lazy_limits import LazyLimits
+from ...grid.rows import VIOLATION_MW
 from .dispatch import Dispatch, Problem
 
 # Balances and limits in one hour's tableau. Every hour of a batch pays for the largest, and a

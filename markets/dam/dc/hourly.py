@@ -1,10 +1,11 @@
 """Clears one hour at a time on HiGHS. The model is kept; as a rule only its bounds change."""
 
 import numpy as np
+import pandas as pd
 
 from ...columns import Floats, Ints
-from ...grid.lazy_limits import VIOLATION_MW, LazyLimits
-from ...grid.limits import BASE
+from ...grid.lazy_limits import LazyLimits
+from ...grid.rows import VIOLATION_MW, overload_groups
 from ...solvers.highs import LinearModel, Solution
 from ...solvers.quadratic import solve_separable
 from ..clearing import Penalties
@@ -15,11 +16,7 @@ _TIGHT_SHARE = 0.03  # of its limit that a tight row has left, at most
 
 
 class HourlySolver:
-    """Columns: offers; with `relief`, unserved load and surplus by bus; then overloads.
-
-    All of one branch's contingencies share an overload column, so the penalty is paid on the
-    worst of them and not once for each.
-    """
+    """One hour's LP, on offers, overloads and, with `relief`, unserved load and surplus by bus."""
 
     def __init__(self, penalties: Penalties | None, relief: bool) -> None:
         self._penalties = penalties
@@ -46,9 +43,8 @@ class HourlySolver:
         """Return balances and rows by overload columns, numbered in order of first use."""
         if self._penalties is None:
             return np.zeros((islands + len(keys), 0))
-        number: dict[tuple[int, bool], int] = {}
-        used = [number.setdefault((m, c == BASE), len(number)) for m, c, _ in keys.tolist()]
-        return np.vstack([np.zeros((islands, len(number))), -np.eye(len(number))[used]])
+        used, groups = pd.factorize(overload_groups(keys))
+        return np.vstack([np.zeros((islands, len(groups))), -np.eye(len(groups))[used]])
 
     def _solve(self, hour: Problem, rows: LazyLimits, used: Ints) -> Solution | None:
         islands = len(hour.islands)

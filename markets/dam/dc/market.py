@@ -6,17 +6,18 @@ from functools import lru_cache, partial
 import numpy as np
 from scipy import sparse
 
-from ...columns import Bools, Floats
+from ...columns import Bools, Floats, placement
 from ...errors import SolveError, name_some
-from ...grid.lazy_limits import VIOLATION_MW, LazyLimits
+from ...grid.lazy_limits import LazyLimits
 from ...grid.limits import FlowLimits, constraint_names
 from ...grid.network import GridState, Network
+from ...grid.rows import VIOLATION_MW, Binding
 from ...grid.security import Security
 from ...grid.topology import DENSE_BYTES, Topology
 from ...offers import Offers
-from ..assembly import price_idle_islands, traded
-from ..clearing import BINDING_PRICE, Binding, Clearing, Conditions, Penalties
-from ..supply import Supply, TiedBlocks, link_injections, link_ranges, placement
+from ..assembly import Assembly
+from ..clearing import BINDING_PRICE, Clearing, Conditions, Penalties
+from ..supply import Supply, TiedBlocks, link_ranges
 from .dispatch import Dispatch, Problem
 from .dual_simplex import MOST_BINDING, solve_by_dual_simplex
 from .hourly import HourlySolver
@@ -61,9 +62,10 @@ class DcMarket:
         self._security = security or Security()
         self._penalties = penalties
         self._losses = losses
-        self._unit_buses = placement(offers.generators.bus, len(network.buses))
+        self._assembly = Assembly(network, offers)
+        self._unit_buses = self._assembly.generator_buses
         self._block_units = placement(offers.blocks.generator, len(offers.generators))
-        self._link_buses = link_injections(network)
+        self._link_buses = self._assembly.link_buses
         self._tied = TiedBlocks(offers)
         block_buses = (self._block_units @ self._unit_buses)[self._tied.first]
         self._to_buses = sparse.vstack([block_buses, self._link_buses], "csr")
@@ -242,37 +244,20 @@ class DcMarket:
         block_mw = self._tied.share_out(
             dispatch.x[:, :count], problem.width_mw[:, :count], supply.width_mw
         )
-        low, _, link_loss = link_ranges(self._network, topology.state)
-        link_mw = dispatch.x[:, count : count + len(low)] + low
-        virtual_mw = dispatch.x[:, count + len(low) :] if conditions.virtuals else None
-        by_virtuals = conditions.virtual_injection_mw(virtual_mw)
-        by_links = link_mw @ self._link_buses - link_loss
-        output = supply.floor_mw + block_mw @ self._block_units
-        generation = output @ self._unit_buses
-        lmp = dispatch.lmp(problem, rows.factors)
-        if len(problem.islands) > 1 or not problem.load_mw.any(axis=1).all():
-            is_traded = traded(problem.load_mw, generation, by_links, by_virtuals)
-            price_idle_islands(lmp, is_traded, topology.island, self._network, self._offers, supply)
-        withdrawal = problem.load_mw - dispatch.relief_mw - generation - by_links - by_virtuals
-        binding = self._binding(problem, dispatch)
-        gave_way = np.abs(dispatch.relief_mw).max(axis=1) > VIOLATION_MW
-        gave_way[binding.hour[binding.flow_mw > binding.limit_mw]] = True
-        return Clearing(
-            lmp=lmp,
-            delivery=problem.losses.delivery if problem.losses else np.ones_like(lmp),
-            withdrawal_mw=withdrawal,
-            dispatch_mw=output,
+        low, *_ = link_ranges(self._network, topology.state)
+        link_mw, virtual_mw = np.hsplit(dispatch.x[:, count:], [len(low)])
+        return self._assembly.clearing(
+            conditions,
+            topology.state,
+            topology.island,
+            lmp=dispatch.lmp(problem, rows.factors),
+            dispatch_mw=supply.floor_mw + block_mw @ self._block_units,
+            link_mw=link_mw + low,
+            relief_mw=dispatch.relief_mw,
             flow_mw=flow,
-            link_mw=link_mw,
-            production_cost=supply.cost(block_mw) + link_mw @ self._network.links.price,
-            link_rent=np.einsum("hb,hb->h", lmp, by_links),
-            losses_mw=-(withdrawal + by_links).sum(axis=1).round(9),
-            unserved_mw=dispatch.relief_mw.clip(min=0).sum(axis=1),
-            surplus_mw=-dispatch.relief_mw.clip(max=0).sum(axis=1),
-            penalty_priced=gave_way,
-            fallback=np.zeros(len(lmp), dtype=bool),
-            island=topology.island,
-            binding=binding,
+            binding=self._binding(problem, dispatch),
+            generator_cost=supply.cost(block_mw),
+            delivery=problem.losses.delivery if problem.losses else None,
             loss_share=problem.losses.share if problem.losses else None,
             virtual_mw=virtual_mw,
         )

@@ -3,15 +3,15 @@
 After public summaries of PJM's rule of 2022. docs/real-time.md states it.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-from ...columns import Columns, Floats, Ints, add_up, column
-from ...dam.clearing import Binding
-from ...dam.supply import placement
+from ...columns import Columns, Floats, Ints, add_up, column, placement
+from ...grid.rows import Binding
+from .claims import Rule
 
-FORFEITURES = ("none", "pjm_like")
 _TRIGGER_SHARE = 0.1  # of a constraint's limit
 _ROUNDING = 1e-6
 
@@ -32,30 +32,47 @@ def _real_time_prices(day_ahead: Binding, real_time: Binding) -> Floats:
     return prices[place[: len(day_ahead)]]
 
 
-def forfeit(
-    *,
-    day_ahead: Binding,
-    real_time: Binding,
-    virtual_mw: Floats,
-    rights_mw: Floats,
-    holder: Ints,
-    profit: Floats,
-) -> Forfeitures:
-    """Flows are along each day-ahead constraint: `virtual_mw` by holder, and `rights_mw` by
-    position. `holder` is by position, and `profit` hours by positions."""
-    is_large = np.abs(virtual_mw) > _TRIGGER_SHARE * np.abs(day_ahead.limit_mw)[:, None] + _ROUNDING
-    raises_value = (is_large * virtual_mw)[:, holder] * rights_mw > 0
-    real_time_price = _real_time_prices(day_ahead, real_time)
-    gain = (raises_value * rights_mw * (day_ahead.shadow_price - real_time_price)[:, None]).clip(0)
+@dataclass(frozen=True, eq=False)
+class VirtualFlows:
+    """How some hours' virtual trades and rights load the day-ahead market's binding constraints."""
 
-    whole = placement(day_ahead.hour, len(profit)).T @ gain
-    share = (profit.clip(0) / np.where(whole > 0, whole, 1)).clip(max=1)
-    dollars = (gain * share[day_ahead.hour]) @ placement(holder, virtual_mw.shape[1])
-    row, owner = np.nonzero(dollars > _ROUNDING)
-    return Forfeitures(
-        binding=row,
-        holder=owner,
-        virtual_mw=virtual_mw[row, owner],
-        real_time_price=real_time_price[row],
-        dollars=dollars[row, owner],
-    )
+    day_ahead: Binding
+    real_time: Binding
+    virtual_mw: Floats  # day-ahead constraints by holders
+    rights_mw: Floats  # day-ahead constraints by positions
+    holder: Ints  # by position
+    profit: Floats  # hours by positions
+
+
+class ForfeitureRule(Rule):
+    """No forfeiture, and the base of the rules that have some."""
+
+    def forfeit(self, find_flows: Callable[[], VirtualFlows]) -> Forfeitures:
+        return Forfeitures.empty()
+
+
+class PjmForfeiture(ForfeitureRule):
+    """A holder whose virtual flow is a tenth of a limit loses what it added to its rights."""
+
+    def forfeit(self, find_flows: Callable[[], VirtualFlows]) -> Forfeitures:
+        flows = find_flows()
+        bound, virtual_mw, rights_mw = flows.day_ahead, flows.virtual_mw, flows.rights_mw
+        is_large = np.abs(virtual_mw) > _TRIGGER_SHARE * np.abs(bound.limit_mw)[:, None] + _ROUNDING
+        raises_value = (is_large * virtual_mw)[:, flows.holder] * rights_mw > 0
+        real_time_price = _real_time_prices(bound, flows.real_time)
+        gain = (raises_value * rights_mw * (bound.shadow_price - real_time_price)[:, None]).clip(0)
+        whole = placement(bound.hour, len(flows.profit)).T @ gain
+        share = (flows.profit.clip(0) / np.where(whole > 0, whole, 1)).clip(max=1)
+        dollars = (gain * share[bound.hour]) @ placement(flows.holder, virtual_mw.shape[1])
+        row, owner = np.nonzero(dollars > _ROUNDING)
+        return Forfeitures(
+            binding=row,
+            holder=owner,
+            virtual_mw=virtual_mw[row, owner],
+            real_time_price=real_time_price[row],
+            dollars=dollars[row, owner],
+        )
+
+
+# By the value of `settlement.forfeiture`; the first is the default.
+FORFEITURES: dict[str, type[ForfeitureRule]] = {"none": ForfeitureRule, "pjm_like": PjmForfeiture}

@@ -1,77 +1,87 @@
-"""Who goes short when an hour's rent does not cover its payments, and how they are made whole."""
+"""Funding rules: who goes short when an hour's funds do not cover its target payments.
 
-from dataclasses import dataclass
+No holder loses more than its claim, so negative rent can leave the fund itself short.
+"""
+
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from ...columns import Floats, Ints
-
-RULES = ("pro_rata", "netted", "by_constraint", "full", "derate")
-TRUE_UPS = ("pooled", "by_constraint")
-RULES_BY_CONSTRAINT = (
-    "by_constraint",
-    "derate",
-)  # those that need `ConstraintUse`, which is slow to find
+from ...columns import Floats, placement
+from .claims import Claims, Rule, pro_rata
 
 
-@dataclass(frozen=True, eq=False)
-class ConstraintUse:
-    """One row per hour and binding constraint."""
+class Withheld(NamedTuple):
+    """What is held back of target payments. Both are hours by holders."""
 
-    hour: Ints
-    rent: Floats  # shadow price × the flow that the market put on it
-    owed: Floats  # rows by holders: shadow price × the net flow of each holder's rights
-    keys: Ints | None = None  # monitor, contingency and direction
-    derated: Floats | None = None  # hours by holders, under the rule `derate`
-
-    @property
-    def deficit(self) -> Floats:
-        return self.owed.sum(axis=1) - self.rent
-
-    def borne(self) -> Floats:
-        """Return rows by holders: each deficit, shared among those who load its constraint."""
-        return self.deficit.clip(0)[:, None] * _shares(self.owed.clip(0))
+    total: Floats
+    forgone: Floats | None = None  # the part that no true-up repays
 
 
-def _shares(claims: Floats) -> Floats:
-    total = claims.sum(axis=-1, keepdims=True)
-    return claims / np.where(total > 0, total, 1)
+class FundingRule(Rule):
+    def withhold(self, claims: Claims) -> Withheld:
+        raise NotImplementedError
 
 
-def _by_constraint(positive: Floats, rent: Floats, net: Floats, use: ConstraintUse) -> Floats:
+def _on_positive(positive: Floats, claims: Claims) -> Floats:
+    return pro_rata(positive, (positive + claims.negative).sum(axis=1) - claims.funds)
+
+
+class ProRata(FundingRule):
+    """Every positive target payment loses the same share."""
+
+    def withhold(self, claims: Claims) -> Withheld:
+        return Withheld(_on_positive(claims.positive, claims))
+
+
+class Netted(FundingRule):
+    """Every holder's net target payment loses the same share."""
+
+    def withhold(self, claims: Claims) -> Withheld:
+        net = claims.positive + claims.negative
+        return Withheld(pro_rata(net.clip(0), net.sum(axis=1) - claims.funds))
+
+
+class ByConstraint(FundingRule):
     """Each constraint stands alone: a surplus on one does not cover another within the hour."""
-    withheld = np.zeros_like(positive)
-    np.add.at(withheld, use.hour, use.borne())
-    withheld = np.minimum(withheld, positive)
-    # What no constraint explains, such as losses, falls on the positive payments that remain.
-    rest = (net.sum(axis=1) - withheld.sum(axis=1) - rent).clip(0)
-    left = positive - withheld
-    return withheld + np.minimum(rest[:, None] * _shares(left), left)
+
+    def withhold(self, claims: Claims) -> Withheld:
+        positive = claims.positive
+        withheld = np.zeros_like(positive)
+        np.add.at(withheld, claims.use.hour, claims.use.borne())
+        withheld = np.minimum(withheld, positive)
+        # What no constraint explains, such as losses, falls on the positive payments that remain.
+        rest = (positive + claims.negative).sum(axis=1) - withheld.sum(axis=1) - claims.funds
+        return Withheld(withheld + pro_rata(positive - withheld, rest))
 
 
-def withhold(
-    rule: str, positive: Floats, negative: Floats, rent: Floats, use: ConstraintUse | None = None
-) -> Floats:
-    """Return hours by holders: what is held back of each holder's target payments.
+class Full(FundingRule):
+    """Holders are paid in full, and load bears the shortfall as uplift."""
 
-    `positive` and `negative` sum each holder's target payments of that sign. No holder loses
-    more than its claim, so negative rent can leave the fund itself short.
-    """
-    net = positive + negative
-    if rule == "full":
-        return np.zeros_like(net)
-    if rule == "by_constraint":
-        assert use is not None
-        return _by_constraint(positive, rent, net, use)
-    if rule == "derate":
-        assert use is not None
-        assert use.derated is not None
-        return use.derated + withhold("pro_rata", positive - use.derated, negative, rent)
-    claims = {"pro_rata": positive, "netted": net.clip(0)}[rule]
-    shortfall = (net.sum(axis=1) - rent).clip(0)
-    return np.minimum(shortfall[:, None] * _shares(claims), claims)
+    def withhold(self, claims: Claims) -> Withheld:
+        return Withheld(np.zeros_like(claims.positive))
 
 
-def make_whole(unpaid: Floats, available: float) -> Floats:
-    """Return what each holder gets of a balance, in proportion to what it is still owed."""
-    return np.minimum(unpaid, max(available, 0.0) * _shares(unpaid))
+class Derate(FundingRule):
+    """Rights that load an oversold constraint are derated for good. The rest is pro rata."""
+
+    notes: ClassVar = {"derated": "Derating rights on oversold constraints took {}"}
+
+    def withhold(self, claims: Claims) -> Withheld:
+        use = claims.use
+        forward_mw = use.flow_mw.clip(0)
+        share = (use.oversold_mw / forward_mw.sum(axis=1).clip(1e-9)).clip(max=1)
+        by_hour = placement(use.hour, len(claims.funds), use.shadow_price * share).T
+        derated = claims.by_holder(np.minimum(by_hour @ forward_mw, claims.target.clip(0)))
+        self.figures["derated"] += derated.sum()
+        return Withheld(derated + _on_positive(claims.positive - derated, claims), derated)
+
+
+# By the value of `settlement.funding`; the first is the default.
+FUNDING_RULES: dict[str, type[FundingRule]] = {
+    "pro_rata": ProRata,
+    "netted": Netted,
+    "by_constraint": ByConstraint,
+    "full": Full,
+    "derate": Derate,
+}

@@ -1,34 +1,59 @@
-"""A true-up in which a constraint's deficits are repaid from its own surpluses of that month."""
+"""True-ups: which unpaid claims a later surplus repays.
+
+The claimants are the holders and, last, the uplift account.
+"""
+
+from typing import ClassVar
 
 import numpy as np
 
 from ...columns import Floats
-from .funding import ConstraintUse, make_whole
+from .claims import Claims, Rule, pro_rata
+from .funding import ByConstraint, FundingRule
 
 _NO_CONSTRAINT = ()  # the account of what no constraint explains, such as losses
 
 
-class ConstraintAccounts:
-    """Claimants are the holders and, last, the uplift account. With `follows_flows`, a holder's
-    claim lies on the constraints that it loads. Without, it lies on all of an hour's deficits."""
+class TrueUp(Rule):
+    """The pooled true-up: any surplus repays any claim, first of its month and then of its year."""
 
-    def __init__(self, claimants: int, follows_flows: bool) -> None:
-        self._claimants = claimants
-        self._follows_flows = follows_flows
+    def __init__(self, funding: FundingRule) -> None:
+        super().__init__()
+        self._funding = funding
+
+    def add_hours(self, claims: Claims, unpaid: Floats, surplus: Floats) -> None:
+        """`unpaid` is hours by claimants, and `surplus` what each hour left in the fund."""
+
+    def due_for_month(self, unpaid: Floats) -> Floats:
+        return unpaid
+
+    def due_for_year(self, unpaid: Floats, surplus: float) -> Floats:
+        return unpaid
+
+
+class TrueUpByConstraint(TrueUp):
+    """A constraint's deficits are repaid only from its own surpluses of that month.
+
+    Under funding by constraint, a holder's claim lies on the constraints that it loads. Under any
+    other rule, it lies on all of an hour's deficits.
+    """
+
+    notes: ClassVar = {"stranded_surplus": "A pooled true-up would have paid holders {} more"}
+
+    def __init__(self, funding: FundingRule) -> None:
+        super().__init__(funding)
         self._accounts: dict[tuple[int, ...], Floats] = {}  # the claims, and then the surplus
 
-    def add_hours(self, use: ConstraintUse, claims: Floats, surplus: Floats) -> None:
-        """`claims` is hours by claimants, and `surplus` what each hour left in the fund."""
-        assert use.keys is not None
-        weights = np.tile(use.deficit.clip(0)[:, None], self._claimants + 1)
+    def add_hours(self, claims: Claims, unpaid: Floats, surplus: Floats) -> None:
+        use = claims.use
+        dollars = np.column_stack([unpaid, surplus])
+        weights = np.tile(use.deficit.clip(0)[:, None], dollars.shape[1])
         weights[:, -1] = (-use.deficit).clip(0)
-        if self._follows_flows:
+        if isinstance(self._funding, ByConstraint):
             weights[:, :-2] = use.borne()
-        dollars = np.column_stack([claims, surplus])
         totals = np.zeros(dollars.shape)
         np.add.at(totals, use.hour, weights)
         by_row = weights * (dollars / np.where(totals > 0, totals, np.inf))[use.hour]
-
         keys, constraint = np.unique(use.keys, axis=0, return_inverse=True)
         for number, key in enumerate(keys.tolist()):
             self._credit(tuple(key), by_row[constraint.ravel() == number].sum(axis=0))
@@ -37,10 +62,15 @@ class ConstraintAccounts:
     def _credit(self, key: tuple[int, ...], dollars: Floats) -> None:
         self._accounts[key] = self._accounts.get(key, 0.0) + dollars
 
-    def close_month(self) -> Floats:
-        """Return what each claimant is repaid."""
-        repaid = np.zeros(self._claimants)
-        for account in self._accounts.values():
-            repaid += make_whole(account[:-1], account[-1])
+    def due_for_month(self, unpaid: Floats) -> Floats:
+        repaid = sum(pro_rata(account[:-1], account[-1]) for account in self._accounts.values())
         self._accounts.clear()
-        return repaid
+        return np.minimum(unpaid, repaid)
+
+    def due_for_year(self, unpaid: Floats, surplus: float) -> Floats:
+        self.figures["stranded_surplus"] += min(unpaid.sum(), surplus)
+        return np.zeros(len(unpaid))
+
+
+# By the value of `settlement.true_up`; the first is the default.
+TRUE_UPS: dict[str, type[TrueUp]] = {"pooled": TrueUp, "by_constraint": TrueUpByConstraint}

@@ -183,9 +183,9 @@ def run_charts(results: Results) -> Iterator[tuple[str, Chart]]:
                 _durations(constraints),
             ),
         )
-    if "starts" in results.summary:
+    if "commitment" in results.summary["stages"]:
         yield from commitment_charts(results)
-    if "realtime" in results.summary:
+    if "real time" in results.summary["stages"]:
         yield from real_time_charts(results)
     bought = results["awards"].query("side == 'buy' and hours > 0")
     if has_kinds(holders) and len(holders) > len(PALETTE):  # colours would repeat
@@ -200,7 +200,7 @@ def run_charts(results: Results) -> Iterator[tuple[str, Chart]]:
         caption = (
             "Payments after true-up, less auction cost, plus credits for auction revenue rights."
         )
-        if "realtime" in results.summary:
+        if "real time" in results.summary["stages"]:
             caption += " It counts virtual bids and forfeiture."
         if has_kinds(holders):
             kinds = bars(by_kind(holders), "kind", "profit", "")

@@ -32,8 +32,8 @@ _HOLDERS_CHARTS = ("auction", "kinds", "profit", "reference", "virtual_profit", 
 
 def tables_of_a_run(summary: Mapping[str, Any]) -> dict[str, list[str] | None]:
     """Return the tables that the report reads, and of the long ones the columns."""
-    tables = COMMITTED_TABLES if "starts" in summary else TABLES
-    if "realtime" in summary:
+    tables = COMMITTED_TABLES if "commitment" in summary["stages"] else TABLES
+    if "real time" in summary["stages"]:
         tables = tables | real_time_charts.TABLES
     return tables | shortfalls.TABLES | dict.fromkeys(("years", "held_rights"))
 
@@ -74,7 +74,7 @@ def _energy_markets(results: Results, charts: dict[str, Chart]) -> Section:
         if key.endswith(("_hours", "_mwh")) and not key.startswith(("real_time", "shortfall"))
     }
     tables = [Table("Stress on the day-ahead market", explained(counts))]
-    if "realtime" in summary:
+    if "real time" in summary["stages"]:
         tables.insert(0, Table("The two markets", real_time_charts.two_markets(results)))
     return Section("Prices and the grid", charts, tables)
 

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import pandas as pd
 
 from ....markets.settlement import ledger
+from ....markets.settlement.attribution import SHORT_DOLLARS
 from ...results.store import Results
-from ...results.totals import SHORT_DOLLARS
 from ..charts.specs import BLUE, ORANGE, RED, Chart, constraint_names, money, numbers, spec
 from ..charts.time_axis import local_times
 from ..layout import MEANING, Fold, Section, Table, term

@@ -6,13 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ....agents.iso.cleared_hours import ClearedHours, Settlement
 from ....markets.columns import Ints
-from ....markets.dam.clearing import Binding
 from ....markets.grid.limits import contingency_names, monitor_names
+from ....markets.grid.rows import Binding
+from ....markets.grid.security import Security
 from ....markets.settlement.attribution import DEVIATIONS, REMAINDERS, Charges
 from ....scenarios.scenario import Case, Event
-from ...engine.replication import Replication
 
 
 def _keys(charges: Charges, binding: Binding, is_real_time: bool) -> Ints:
@@ -21,20 +20,6 @@ def _keys(charges: Charges, binding: Binding, is_real_time: bool) -> Ints:
     return np.column_stack(
         [charges.cause, monitor[charges.binding], contingency[charges.binding], market]
     )
-
-
-def all_charges(hours: ClearedHours, settlement: Settlement) -> tuple[Charges, Ints]:
-    """Return both markets' charges, by hour, and each one's key: its cause; its monitor and
-    contingency, or −1 if it has no constraint; and 1 if it is real time's."""
-    charges = settlement.charges
-    keys = _keys(charges, hours.cleared.binding, False)
-    if not (settlement.real_time and hours.balancing):
-        return charges, keys
-    later = settlement.real_time.charges
-    keys = np.vstack([keys, _keys(later, hours.balancing.hourly.binding, True)])
-    charges = Charges.concat([charges, later])
-    order = np.argsort(charges.hour, kind="stable")
-    return charges.take(order), keys[order]
 
 
 def _describe(event: Event, case: Case) -> str:
@@ -47,29 +32,39 @@ def _describe(event: Event, case: Case) -> str:
 
 
 class ShortfallCauses:
-    def __init__(self, run: Replication) -> None:
-        self._run = run
+    def __init__(self, case: Case, security: Security) -> None:
+        self._case = case
+        self._security = security
+        self._events: list[Event] = []
         self._dollars: dict[tuple[int, ...], float] = defaultdict(float)
 
-    def add(self, hours: ClearedHours, settlement: Settlement) -> None:
-        charges, keys = all_charges(hours, settlement)
+    def add(
+        self, found: list[tuple[Charges, Binding]], events: list[Event]
+    ) -> tuple[Charges, Ints]:
+        """Take the day-ahead market's charges, and then any of real time. Return them by hour,
+        with each one's key: cause, monitor and contingency (or −1), and 1 if it is real time's."""
+        self._events = events
+        keys = np.vstack([_keys(*of_market, market > 0) for market, of_market in enumerate(found)])
+        charges = Charges.concat([charges for charges, _ in found])
+        order = np.argsort(charges.hour, kind="stable")
+        charges, keys = charges.take(order), keys[order]
         for key, dollars in zip(keys.tolist(), charges.dollars.tolist(), strict=True):
             self._dollars[tuple(key)] += dollars
+        return charges, keys
 
     def labels(self, keys: Ints) -> dict[str, Any]:
         """Return the columns that name these charges in a table."""
-        setup = self._run.setup
-        security = setup.day_ahead.security
+        security = self._security
         causes, which = np.unique(keys[:, 0], return_inverse=True)
         names = [
-            REMAINDERS[k] if k < 0 else _describe(self._run.events[k], setup.scenario.case)
+            REMAINDERS[k] if k < 0 else _describe(self._events[k], self._case)
             for k in causes.tolist()
         ]
         cause = np.array(names, dtype=object)[which]
         cause[(keys[:, 3] == 1) & (keys[:, 0] != DEVIATIONS)] += ", in real time"
         return {
             "cause": cause,
-            "branch": np.append(monitor_names(setup.network, security), "")[keys[:, 1]],
+            "branch": np.append(monitor_names(self._case.network, security), "")[keys[:, 1]],
             "contingency": contingency_names(security)[keys[:, 2]],
         }
 

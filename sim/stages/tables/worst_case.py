@@ -9,13 +9,8 @@ from ....markets.auction.calendar import MONTHS, ScheduledRound, spans
 from ....markets.auction.worst_case import clairvoyant_book, finest_classes, unit_paths
 from ....markets.columns import Floats
 from ....markets.rights import Rights, path_values
-from ...engine.replication import Replication
-
-_MOST_BUSES = 500  # beyond this, the auctions can take longer than the run
-
-
-def wants_worst_case(asked: bool | None, run: Replication) -> bool:
-    return len(run.setup.network.buses) <= _MOST_BUSES if asked is None else asked
+from ...forecasts.notices import Announcer
+from ...setup.market_setup import MarketSetup
 
 
 def _widest_rounds(rounds: list[ScheduledRound]) -> list[ScheduledRound]:
@@ -27,30 +22,31 @@ def _widest_rounds(rounds: list[ScheduledRound]) -> list[ScheduledRound]:
 
 
 class WorstCase:
-    def __init__(self, run: Replication) -> None:
-        self._run = run
-        timeline = run.setup.timeline
+    def __init__(self, setup: MarketSetup, announcer: Announcer) -> None:
+        self._setup = setup
+        self._announcer = announcer
+        timeline = setup.timeline
         self._first_month = timeline.dates[0].astype("datetime64[M]")
         self._month = (timeline.dates.astype("datetime64[M]") - self._first_month).astype(int)
         self._classes = finest_classes(timeline.classes)
         self._class = np.argmax([timeline.masks[name] for name in self._classes], axis=0)
-        self._paths = unit_paths(run.setup.network)
+        self._paths = unit_paths(setup.network)
         months = self._month[-1] + 1
         self._earned = np.zeros((months, len(self._classes), len(self._paths)))  # $ per MW
         self._rent = np.zeros((months + 11) // 12)
 
     def add(self, hours: ClearedHours, settlement: Settlement) -> None:
         month = self._month[hours.span]
-        values = path_values(self._paths, settlement.congestion)
+        values = path_values(self._paths, settlement.prices.congestion)
         np.add.at(self._earned, (month, self._class[hours.span]), values)
-        np.add.at(self._rent, month // 12, settlement.funds)
+        np.add.at(self._rent, month // 12, settlement.claims.funds)
 
     def _month_of(self, date: np.datetime64) -> int:
         return int((date.astype("datetime64[M]") - self._first_month).astype(int))
 
     def _on_sale(self, scheduled: ScheduledRound) -> tuple[Rights, Floats]:
         """Return a round's shortest products, priced at their worth, and what each earns per MW."""
-        classes = self._run.setup.timeline.classes
+        classes = self._setup.timeline.classes
         series = scheduled.series
         shortest = min(MONTHS[term] for term in (series.term, *series.parts))
         products, earned = [], [np.zeros(0)]
@@ -69,14 +65,14 @@ class WorstCase:
 
     def shortfall(self) -> float:
         """Return the sum over the years, or NaN if there is no auction or no limit to the claim."""
-        setup = self._run.setup
+        setup = self._setup
         if not setup.rounds or not len(self._paths):
             return np.nan
         held = Rights.empty()
         claims = np.zeros(len(self._rent))
         for scheduled in _widest_rounds(setup.rounds):
             start = scheduled.terms[0][0]
-            periods = self._run.announcer.periods(scheduled)
+            periods = self._announcer.periods(scheduled)
             auction = replace(setup.auction_rules.auction, periods=periods, held=held)
             products, earned = self._on_sale(scheduled)
             if (book := clairvoyant_book(auction, products)) is None:

@@ -8,9 +8,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from ....markets.auction.ac.clearing import AcRules, clear_ac
-from ....markets.auction.auction_round import Auction, Awards, award_table
+from ....markets.auction.auction_round import PENALTY_RANGE, Auction, Awards, award_table
 from ....markets.auction.dc.clearing import clear_dc
-from ....markets.auction.dc.excess import PENALTY_RANGE
 from ....markets.auction.strain import Strain
 from ....markets.errors import InputError, name_some
 from ....markets.hours import HourClasses

@@ -1,8 +1,8 @@
 import numpy as np
 import pandas as pd
 from ftrsim.agents.iso.books.market_history import MarketHistory
-from ftrsim.markets.dam.clearing import Binding
 from ftrsim.markets.dam.history import History
+from ftrsim.markets.grid.rows import Binding
 from ftrsim.scenarios import load_case
 from hypothesis import given
 from hypothesis import strategies as st

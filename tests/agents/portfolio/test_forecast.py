@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 from ftrsim.agents import ChargeForecast, History
 from ftrsim.agents.strategies.cvar import best_mix
-from ftrsim.markets.dam.clearing import Binding
+from ftrsim.markets.grid.rows import Binding
 
 TIMES = pd.date_range("2019-01-01", periods=8736, freq="h", tz="UTC")
 DATES = TIMES.tz_localize(None).to_numpy().astype("datetime64[D]")

@@ -3,7 +3,9 @@ import pandas as pd
 import pytest
 from ftrsim.agents.iso.books.treasury import Treasury
 from ftrsim.markets.auction.credit import CreditRules, mark_to_auction
-from ftrsim.markets.settlement.rules.funding import RULES, ConstraintUse, withhold
+from ftrsim.markets.settlement.rules.claims import Claims, ConstraintUse
+from ftrsim.markets.settlement.rules.funding import FUNDING_RULES
+from ftrsim.markets.settlement.rules.true_ups import TRUE_UPS
 from grids import seeds
 from hypothesis import given
 from hypothesis import strategies as st
@@ -13,23 +15,37 @@ POSITIVE = np.array([[600.0, 400, 0]])
 NEGATIVE = np.array([[-200.0, 0, -100]])
 RENT = np.array([500.0])
 # The first constraint earns 100 and owes 300, net of Cy's counterflow. The second breaks even.
-USE = ConstraintUse(
-    np.array([0, 0]), np.array([100.0, 400]), np.array([[100.0, 300, -100], [300, 100, 0]])
-)
+OWED = np.array([[100.0, 300, -100], [300, 100, 0]])
 NOW, TIMES = pd.Timestamp("2020-02-01", tz="UTC"), np.array(["2020-01-01"], "datetime64[s]")
 NONE = np.zeros(3)
 
 
-def settle(treasury, rent, target, withheld):
-    paid = np.array([target], float) - withheld
-    treasury.settle_hours(
-        TIMES,
-        *np.full((2, 1), float(rent)),
-        np.zeros(1),
-        np.zeros(1),
-        paid,
-        np.array([withheld], float),
+def claims_of(positive, negative, rent, hour=(), earned=(), owed=None):
+    """Each holder has two positions: its positive one and its negative one."""
+    owed = np.zeros((0, 3)) if owed is None else owed
+    use = ConstraintUse(
+        hour=np.array(hour, int),
+        keys=np.zeros((len(owed), 3), int),
+        shadow_price=np.ones(len(owed)),
+        rent=np.array(earned, float),
+        flow_mw=np.hstack([owed.clip(0), owed.clip(max=0)]),
+        oversold_mw=(owed.sum(axis=1) - earned).clip(0),
+        owed=owed,
     )
+    target = np.hstack([positive, negative])
+    return Claims(target, lambda values: values[:, :3] + values[:, 3:], rent, lambda: use)
+
+
+def open_treasury(collateral, rule="pro_rata", true_up="pooled"):
+    funding = FUNDING_RULES[rule]()
+    return Treasury(["ann", "bob", "cy"], np.array(collateral), funding, TRUE_UPS[true_up](funding))
+
+
+def settle(treasury, rent, target, withheld):
+    target, rent = np.array([target], float), np.array([rent], float)
+    claims = claims_of(target.clip(0), target.clip(max=0), rent)
+    found = treasury.settle_hours(TIMES, claims, np.zeros(1), np.zeros(1), rent)
+    assert found[0] == pytest.approx(withheld)
 
 
 @pytest.mark.parametrize(
@@ -39,21 +55,21 @@ def settle(treasury, rent, target, withheld):
         ("netted", [100, 100, 0]),
         ("by_constraint", [50, 150, 0]),
         ("full", [0, 0, 0]),
+        ("derate", [50, 150, 0]),
     ],
 )
 def test_each_rule_shares_a_shortfall_as_worked_by_hand(rule, expected):
-    assert withhold(rule, POSITIVE, NEGATIVE, RENT, USE)[0] == pytest.approx(expected)
+    claims = claims_of(POSITIVE, NEGATIVE, RENT, [0, 0], [100, 400], OWED)
+    assert FUNDING_RULES[rule]().withhold(claims).total[0] == pytest.approx(expected)
 
 
 def test_by_constraint_one_constraints_surplus_does_not_cover_another():
-    use = ConstraintUse(USE.hour, np.array([100.0, 900]), USE.owed)
-    assert withhold("by_constraint", POSITIVE, NEGATIVE, np.array([1000.0]), use)[
-        0
-    ] == pytest.approx([50, 150, 0])
+    claims = claims_of(POSITIVE, NEGATIVE, np.array([1000.0]), [0, 0], [100, 900], OWED)
+    assert FUNDING_RULES["by_constraint"]().withhold(claims).total[0] == pytest.approx([50, 150, 0])
 
 
 def test_surplus_makes_the_month_whole_first_then_the_year_and_load_gets_the_rest():
-    treasury = Treasury(["ann", "bob", "cy"], np.full(3, np.inf))
+    treasury = open_treasury(np.full(3, np.inf))
     settle(treasury, 700, [600, 400, 0], [180, 120, 0])
     settle(treasury, 100, NONE, NONE)
     treasury.close_month(NOW, NONE, NONE, NONE)
@@ -68,7 +84,7 @@ def test_surplus_makes_the_month_whole_first_then_the_year_and_load_gets_the_res
 
 
 def test_a_defaulter_loses_its_collateral_and_the_others_share_the_rest_by_mwh():
-    treasury = Treasury(["ann", "bob", "cy"], np.array([np.inf, np.inf, 100]))
+    treasury = open_treasury(np.array([np.inf, np.inf, 100]))
     settle(treasury, 0, [300, 200, -500], NONE)
     treasury.close_month(NOW, NONE, NONE, np.array([30.0, 10, 99]))
     assert treasury.has_defaulted.tolist() == [False, False, True]
@@ -79,7 +95,7 @@ def test_a_defaulter_loses_its_collateral_and_the_others_share_the_rest_by_mwh()
 
 
 def test_a_shared_loss_can_topple_another_and_then_falls_on_load():
-    treasury = Treasury(["ann", "bob", "cy"], np.array([50.0, np.inf, 100]))
+    treasury = open_treasury(np.array([50.0, np.inf, 100]))
     settle(treasury, -500, [0, 0, -500], NONE)
     treasury.close_month(NOW, NONE, NONE, np.array([1.0, 0, 1]))
     assert treasury.balances == pytest.approx([-50, 0, -100])
@@ -94,27 +110,18 @@ def test_collateral_covers_the_price_over_a_cautious_past_value_with_a_floor():
     assert mark_to_auction(np.array([100.0, 50]), np.array([5.0, 1]), np.array([3.0, 2])) == 150
 
 
-@given(seeds, st.sampled_from(RULES))
-def test_every_rule_conserves_money_and_empties_the_funds(seed, rule):
+@given(seeds, st.sampled_from(list(FUNDING_RULES)), st.sampled_from(list(TRUE_UPS)))
+def test_every_rule_conserves_money_and_empties_the_funds(seed, rule, true_up):
     rng = np.random.default_rng(seed)
-    treasury = Treasury(["ann", "bob", "cy"], np.array([np.inf, 300, 50]))
+    treasury = open_treasury(np.array([np.inf, 300, 50]), rule, true_up)
     rent_total = 0
     for _ in range(3):
         positive = rng.uniform(0, 100, (5, 3))
         negative = -rng.uniform(0, 70, (5, 3))
         rent = rng.uniform(-20, 120, 5)
-        use = ConstraintUse(np.arange(5), rent, positive + negative, derated=positive / 10)
-        withheld = withhold(rule, positive, negative, rent, use)
+        claims = claims_of(positive, negative, rent, np.arange(5), rent, positive + negative)
+        withheld = treasury.settle_hours(TIMES.repeat(5), claims, np.zeros(5), np.zeros(5), rent)
         assert ((withheld >= 0) & (withheld <= positive + 1e-9)).all()
-        treasury.settle_hours(
-            TIMES.repeat(5),
-            rent,
-            rent,
-            np.zeros(5),
-            np.zeros(5),
-            positive + negative - withheld,
-            withheld,
-        )
         treasury.close_month(
             NOW, rng.uniform(-20, 150, 3), rng.uniform(-10, 90, 3), rng.uniform(0, 9, 3)
         )

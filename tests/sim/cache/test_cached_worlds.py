@@ -38,7 +38,7 @@ def entries():
 def forbid_clearing(monkeypatch):
     for market in (DcMarket, AcMarket, RealTimeMarket):
         monkeypatch.delattr(market, "clear")
-    monkeypatch.delattr(CommittedMarket, "close")
+    monkeypatch.delattr(CommittedMarket, "clear_day")
 
 
 def triangle():
@@ -154,10 +154,25 @@ def test_a_kill_in_the_middle_of_a_write_leaves_no_entry_and_changes_no_table():
 def fetch(folder, number):
     """Return whether an entry of 8 kB was there, and put it there if it was not."""
     values = np.random.default_rng(number).bytes(8000)
+    cleared = []
+
+    def clear():
+        cleared.append(number)
+        return np.frombuffer(values, np.uint8)
+
     with CachedClearings(folder, f"{number:064}", []) as clearings:
-        was_there = clearings.knows_next
-        assert clearings.next(lambda: np.frombuffer(values, np.uint8)).tobytes() == values
-    return was_there
+        assert clearings.get("day-ahead", 0, clear).tobytes() == values
+    return not cleared
+
+
+def test_results_are_found_by_stage_and_hour_whatever_else_the_entry_holds():
+    folder = CacheFolder("cache", 1e6, started=0)
+    with CachedClearings(folder, "0" * 64, []) as clearings:
+        for hour in (0, 1, 10):
+            clearings.get("day-ahead", hour, lambda hour=hour: hour)
+            clearings.get("real time", hour, lambda hour=hour: -hour)
+    with CachedClearings(folder, "0" * 64, []) as clearings:
+        assert [clearings.get("real time", hour, pytest.fail) for hour in (1, 10)] == [-1, -10]
 
 
 def test_the_limit_evicts_the_longest_unused_but_none_that_this_command_has_used(caplog):

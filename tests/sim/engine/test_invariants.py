@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from ftrsim.markets.settlement.rules.funding import RULES
+from ftrsim.markets.settlement.rules.funding import FUNDING_RULES
 from ftrsim.sim import run
 from grids import seeds
 from hypothesis import given, settings
@@ -54,7 +54,7 @@ def random_market(seed, dam, auction, references=REFERENCES, holds=True):
         f"dam={dam}",
         f"auction={auction}",
         f"calendar={rng.choice(['pjm_like', 'ercot_like', 'single'] if auction == 'dc' else ['single'])}",
-        f"settlement.funding={rng.choice(RULES)}",
+        f"settlement.funding={rng.choice(list(FUNDING_RULES))}",
         *references[rng.integers(len(references))],
         f"arr.self_schedule={rng.choice([0, 0.5, 1])}",
         "+agents.r={_target_:ftrsim.agents.RandomBidder,paths:12,mw:60}",

@@ -1,6 +1,6 @@
 import pandas as pd
 import pytest
-from ftrsim.markets.settlement.rules.funding import RULES
+from ftrsim.markets.settlement.rules.funding import FUNDING_RULES
 from ftrsim.sim import run
 from running import QUIET, TWO_CIRCUITS, ftrsim, matpower_text, small_market, write
 
@@ -144,7 +144,7 @@ def test_islanding_leaves_each_island_its_own_price():
     ]
 
 
-@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("rule", FUNDING_RULES)
 def test_each_funding_rule_pays_a_short_hour_as_worked_by_hand(rule):
     """Ann holds 100 MW and 20 back, Bob 30, Cy 10 back. At $20, $2,000 is owed on $1,000 of rent."""
     held = "id,source,sink,mw,holder\na,1,2,100,ann\nb,2,1,20,ann\nc,1,2,30,bob\nd,2,1,10,cy\n"

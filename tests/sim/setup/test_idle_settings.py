@@ -9,6 +9,7 @@ from ftrsim.sim import run
 from ftrsim.sim.config.composition import compose
 from ftrsim.sim.setup import idle_settings
 from ftrsim.sim.setup.market_setup import MarketSetup
+from ftrsim.sim.stages.sequence import PERIOD
 from running import QUIET, matpower_text, write
 
 RING = matpower_text(
@@ -54,7 +55,6 @@ MARKETS = [
 WAKERS = (
     "agents settlement.method scenario.bids auction.model events.noise.renewables events.noise.fuel"
 )
-FINDERS = "day_ahead commitment auctions settlement scenario random_events real_time tcscs cache"
 
 
 def another_value(config, key):
@@ -83,8 +83,10 @@ def figures(table):
 def idle_keys(overrides):
     config = compose("run", overrides).config
     setup = MarketSetup(config)
-    found = (getattr(idle_settings, f"_{name}")(config, setup) for name in FINDERS.split())
-    return config, sorted({key for each in found for keys, _ in each for key in keys.split()})
+    found = [idle for stage in PERIOD for idle in stage.idle_settings(config, setup)]
+    found += idle_settings.of_inputs(config, setup)
+    named = {key for idle in found if not isinstance(idle, str) for key in idle[0].split()}
+    return config, sorted(named)
 
 
 @pytest.mark.slow

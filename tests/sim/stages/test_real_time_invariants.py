@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from ftrsim.markets.settlement.rules.funding import RULES
+from ftrsim.markets.settlement.rules.funding import FUNDING_RULES
 from ftrsim.scenarios import load_case
 from ftrsim.scenarios.build import build_scenario
 from ftrsim.scenarios.settings import ForecastError, Horizon, ScenarioSettings
@@ -56,7 +56,7 @@ def random_run(seed, commitment, *overrides, has_virtuals=False):
         f"dam.contingencies={rng.choice(['none', 'all'])}",
         f"dam.shift_factor_cutoff={rng.choice([0, 0, 0.1])}",
         f"events.loop_flow.deviation={rng.choice([0, 0.03])}",
-        f"settlement.funding={rng.choice(RULES)}",
+        f"settlement.funding={rng.choice(list(FUNDING_RULES))}",
         f"settlement.balancing={rng.choice(['load', 'rights'])}",
         "settlement.forfeiture=pjm_like",
         f"dam.commitment={commitment}",

@@ -1,0 +1,130 @@
+"""The stage of the auction rounds."""
+
+import logging
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from ...agents.iso.rounds import RoundNotice
+from ...agents.strategies.replay import Replay
+from ...markets.errors import name_some
+from ...markets.interrupts import interruptible
+from ..config.schema import MarketConfig, MonteCarloConfig
+from ..engine.clock import Timetable
+from ..engine.period import Period
+from ..engine.replication import Replication, StageKind
+from ..engine.stage import Findings, Output, Stage
+from ..forecasts.forward import PublishedModel
+from ..setup.idle_settings import Idle
+from ..setup.market_setup import MarketSetup
+from ..setup.participants import may_run_forward, virtual_traders
+from .tables.auction_tables import AuctionTables
+from .tables.worst_case import WorstCase
+
+log = logging.getLogger(__name__)
+
+_TABLES = ("bids", "awards", "held_rights", "auction_constraints", "arrs", "rounds")
+
+
+class Auctions(Stage):
+    """Holds the calendar's rounds. Those that fall due before the first hour are held at it."""
+
+    def __init__(self, run: Replication) -> None:
+        self._run = run
+        self._rounds = Timetable(run.clock)
+        for number, scheduled in enumerate(run.setup.rounds):
+            self._rounds.add(run.setup.timeline.hour_of(scheduled.date), number)
+        self._models: dict[np.datetime64, PublishedModel] = {}
+        self._worst_case: WorstCase | None = None
+
+    def _published_model(self, period: Period) -> PublishedModel:
+        """The ISO publishes its model for a month's first round. Later ones share its runs."""
+        run, hour = self._run, period.start
+        month = run.setup.timeline.dates[hour].astype("datetime64[M]")
+        if month not in self._models:
+            rights = None
+            if run.setup.prices_depend_on_rights:
+                rights = run.iso.registry.on_day_of(hour) if hour else run.mock_rights
+            tcscs = period.grid.tcsc_settings
+            self._models = {month: PublishedModel(run.forward_runs, hour, tcscs, rights)}
+        return self._models[month]
+
+    def act(self, period: Period) -> Iterator[RoundNotice]:
+        run, hour = self._run, period.start
+        auctioneer = run.iso.auctioneer
+        for number in self._rounds.take_due() if run.participants else ():
+            history, model = run.history.read(), self._published_model(period)
+            notice = run.announcer.announce(run.setup.rounds[number], hour, history, model)
+            yield notice
+            if run.fixed_awards:
+                result = run.fixed_awards[number]
+            else:
+                with interruptible():  # a user's strategy may catch everything
+                    result = auctioneer.hold(notice, run.iso.treasury.standings())
+            auctioneer.register(result, hour)
+            period.rounds.append((result, auctioneer.credit.collateral(history, hour)))
+            if number == len(run.setup.rounds) - 1 and not run.fixed_awards:
+                self._warn_of_unoffered_bids()
+
+    def _warn_of_unoffered_bids(self) -> None:
+        for strategy in (participant.strategy for participant in self._run.participants):
+            if isinstance(strategy, Replay) and len(strategy.never_offered):
+                log.warning("no round sold the dates of bid %s", name_some(strategy.never_offered))
+
+    def record(self, period: Period, output: Output) -> None:
+        if output.wants("worst_case_shortfall"):
+            self._worst_case = self._worst_case or WorstCase(self._run.setup, self._run.announcer)
+            self._worst_case.add(period.hours, period.settlement)
+
+    def sum_up(self, sums: Mapping[str, float]) -> Findings:
+        run = self._run
+        rounds = run.iso.auctioneer.rounds
+        figures = {"auction_excess_mw": max((r.awards.excess_mw for r in rounds), default=0.0)}
+        if self._worst_case:
+            figures["worst_case_shortfall"] = self._worst_case.shortfall()
+        tables = AuctionTables(
+            run.setup.auction_rules.auction, run.iso.registry, run.setup.held, rounds
+        )
+        return Findings(figures, {name: getattr(tables, name) for name in _TABLES})
+
+
+def _idle_settings(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
+    for key, kind, given in (("held", "right", setup.held), ("bids", "bid", setup.bids)):
+        if idle := dict.fromkeys(given.id[setup.timeline.hours(given) == 0]):
+            yield f"scenario.{key}: {kind} {name_some(idle)} covers no hour of the horizon"
+    if not setup.holds_rounds(config.all_agents()):
+        keys = (
+            "auction.model auction.release auction.contingencies auction.step_mw "
+            "auction.loss_penalty auction.starts arr.enabled arr.self_schedule "
+            "history.warmup_days scenario.bids "
+            "arr.nominate auction.options auction.limit_penalty forward.worlds forward.every_hours"
+        )
+        if not (config.has_real_time and virtual_traders(config)):
+            keys += " agents credit.floor credit.haircut history.days"
+        # Fixed awards come with their base world's planned outages, also if there are none.
+        planned = config.events.planned
+        has_maintenance = planned.generators and setup.scenario.outage_rates.maintenance_hours.any()
+        if not (planned.branches_per_year or has_maintenance):
+            keys += " awards"
+        if isinstance(config, MonteCarloConfig):
+            keys += " releases"
+        yield keys, "nobody bids" if setup.rounds else "the calendar has no round"
+        return
+    if not may_run_forward(config):
+        yield "forward.worlds forward.every_hours", "no agent runs the ISO's model"
+    if config.auction.model != "ac_loss_allocating":
+        yield "auction.loss_penalty", "only auction=ac_loss_allocating allocates losses"
+    if config.auction.model == "dc":
+        yield "auction.starts", "the DC auction's optimum is global"
+    else:
+        yield "auction.options", "an AC auction takes no options"
+        yield "auction.limit_penalty", "an AC auction's limits are always hard"
+    if not config.arr.enabled:
+        yield "arr.self_schedule arr.nominate", "arr.enabled is false"
+    elif not config.history.warmup_days:
+        terms = {each.terms[0] for each in setup.rounds if each.series is setup.arr_series}
+        if len(terms) == 1:
+            yield "arr.self_schedule", "without a warm-up, the first term has no ARRs"
+
+
+STAGE = StageKind("auctions", Auctions, lambda _: [f"{t}.csv" for t in _TABLES], _idle_settings)
