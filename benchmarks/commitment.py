@@ -58,7 +58,7 @@ def on_highs(name: str, is_relaxed: bool, seconds: float = 1e9) -> Timing:
                 found = model.relaxed(presolve="on", time_limit=seconds)
                 timing.answer = found.objective
         else:
-            timing.answer = model.whole(0.01, 10**9, None, threads=1)[0].objective
+            timing.answer = model.solve_milp(0.01, 10**9, None, threads=1)[0].objective
     return timing
 
 

@@ -21,13 +21,19 @@ def one_of(*choices: str | None) -> Any:
     return field(default=choices[0], metadata={"choices": choices})
 
 
-def check(settings: Any, path: str = "") -> None:
-    """Check a dataclass, and all that it holds, against what its fields declare."""
+def check(settings: Any, path: str = "", with_types: bool = False) -> None:
+    """Check a dataclass, and all that it holds, against what its fields declare. `with_types`
+    also checks that numbers are numbers, where Hydra has not."""
     for spec in fields(settings):
         name = path + spec.name
         value = getattr(settings, spec.name)
-        if spec.type in (int, float) and (value is None or isinstance(value, list | dict)):
-            raise InputError(f"{name} must be a number, not {value!r}")
+        is_wrong = spec.type in (int, float) and (value is None or isinstance(value, list | dict))
+        if with_types and "range" in spec.metadata and value is not None:
+            is_number = isinstance(value, Real) and not isinstance(value, bool)
+            is_wrong = not (is_number and math.isfinite(value)) or (spec.type is int and value % 1)
+        if is_wrong:
+            kind = "a whole number" if with_types and spec.type is int else "a number"
+            raise InputError(f"{name} must be {kind}, not {value!r}")
         if get_origin(spec.type) is list and not isinstance(value, Iterable | None):
             raise InputError(f"{name} must be a list, such as [{value}]")
         for k, item in enumerate(value if isinstance(value, list) else [value]):
@@ -45,16 +51,3 @@ def check(settings: Any, path: str = "") -> None:
                 if not (low <= item <= high and math.isfinite(item)):
                     span = f"from {low:g} to {high:g}" if high < math.inf else f"{low:g} or more"
                     raise InputError(f"{name} must be {span}, not {item!r}")
-
-
-def check_numbers(settings: Any) -> None:
-    """As `check`, for settings whose types Hydra has not checked."""
-    for spec in fields(settings):
-        value = getattr(settings, spec.name)
-        if "range" not in spec.metadata or (value is None and spec.default is None):
-            continue
-        kind = "a whole number" if spec.type is int else "a number"
-        is_number = isinstance(value, Real) and not isinstance(value, bool) and math.isfinite(value)
-        if not is_number or (spec.type is int and value % 1):
-            raise InputError(f"{spec.name} must be {kind}, not {value!r}")
-    check(settings)

@@ -20,7 +20,7 @@ class Interrupt:
 
 @contextmanager
 def interruptible(is_deferred: bool = False) -> Iterator[Interrupt]:
-    """With `is_deferred`, the block runs on, and may look at `has_come` to stop early."""
+    """Raise Ctrl-C from a block. With `is_deferred` it runs on, and may read `has_come`."""
     interrupt = Interrupt()
     previous = signal.getsignal(signal.SIGINT)
     if threading.current_thread() is not threading.main_thread() or not callable(previous):

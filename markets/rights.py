@@ -97,6 +97,11 @@ class Bids(Rights):
         return super().to_frame(points, side=side, step=self.step, **more)
 
 
+def path_keys(rights: Rights, points: int) -> Ints:
+    """Return a number that rights share if they have the same path and hedge type."""
+    return (rights.source * points + rights.sink) * 2 + rights.is_option
+
+
 def path_values(rights: Rights, congestion: Floats) -> Floats:
     """Return what one MW of each right earns at these prices (pricing points on the last axis)."""
     spread = congestion[..., rights.sink] - congestion[..., rights.source]

@@ -34,8 +34,8 @@ class CommitmentCase:
     problem: CommitmentProblem  # on one bus, with all renewables as one flexible column
     thermal: list[str]
     renewable: list[str]
-    renewable_min_mw: Floats  # hours by renewables, as is the next
-    renewable_max_mw: Floats
+    renewable_min_mw: Floats  # hours by renewables
+    renewable_max_mw: Floats  # hours by renewables
 
 
 class _Record:
@@ -143,13 +143,13 @@ def _thermal(unit: _Record, hours: int) -> dict[str, Any]:
     if must_run and not is_on and hours_before < min_down:
         raise ValueError("must_run is 1, but time_down_minimum keeps it off")
     return {
-        "floor_mw": low,
+        "min_mw": low,
         "min_up": max(1, unit.whole("time_up_minimum")),
         "min_down": min_down,
         "ramp_up_mw": unit.number("ramp_up_limit"),
         "ramp_down_mw": unit.number("ramp_down_limit"),
-        "start_room_mw": unit.number("ramp_startup_limit", low) - low,
-        "stop_room_mw": unit.number("ramp_shutdown_limit", low) - low,
+        "start_headroom_mw": unit.number("ramp_startup_limit", low) - low,
+        "stop_headroom_mw": unit.number("ramp_shutdown_limit", low) - low,
         "must_run": must_run,
         "is_on": is_on,
         "hours": hours_before,
@@ -171,12 +171,19 @@ def _fleet(units: list[dict[str, Any]], hours: int) -> Fleet:
         more = kinds - len(unit["start_lag"])
         unit["start_lag"] = np.pad(unit["start_lag"], (0, more), "edge").astype(np.int64)
         unit["start_cost"] = np.pad(unit["start_cost"], ((0, 0), (0, more)), "edge")
-    plain = ("min_up", "min_down", "ramp_up_mw", "ramp_down_mw", "start_room_mw", "stop_room_mw")
+    plain = (
+        "min_up",
+        "min_down",
+        "ramp_up_mw",
+        "ramp_down_mw",
+        "start_headroom_mw",
+        "stop_headroom_mw",
+    )
     zeros = np.zeros(len(units), dtype=np.int64)
     return Fleet(
         bus=zeros,
         area=zeros,
-        floor_mw=hourly(each("floor_mw")),
+        min_mw=hourly(each("min_mw")),
         floor_cost=hourly(each("floor_cost")),
         block_unit=np.repeat(np.arange(len(units)), [len(unit["width"]) for unit in units]),
         width_mw=hourly(np.concatenate([unit["width"] for unit in units])),
@@ -195,9 +202,9 @@ def _fleet(units: list[dict[str, Any]], hours: int) -> Fleet:
 
 def _penalty(fleet: Fleet) -> float:
     """The dearest way to get a MW is to start a unit and run it for its minimum time."""
-    hours = np.minimum(fleet.min_up, len(fleet.floor_mw))
+    hours = np.minimum(fleet.min_up, len(fleet.min_mw))
     run = fleet.start_cost[0, :, -1] + hours * np.abs(fleet.floor_cost[0])
-    per_mw = run / (fleet.floor_mw[0] + fleet.room_mw[0]).clip(1)
+    per_mw = run / (fleet.min_mw[0] + fleet.headroom_mw[0]).clip(1)
     return _PENALTY_OVER_DEAREST * max(per_mw.max(), np.abs(fleet.price).max(initial=1))
 
 

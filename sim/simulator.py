@@ -52,7 +52,7 @@ class Simulator:
         self._base_awards: dict[str, list[RoundResult]] = {}
 
     def world(self, replication: int, is_shared: bool = False) -> "SimulatedWorld":
-        """With `is_shared`, the world keeps its day-ahead results for its next replication."""
+        """Return a random world. With `is_shared`, its variants share its markets' results."""
         return SimulatedWorld(self, replication, is_shared)
 
     def base_awards(self, agents: Mapping[str, Any], release: float) -> list[RoundResult]:

@@ -29,7 +29,7 @@ def _allocate(auction: Auction, notice: RoundNotice, requests: Rights) -> Rights
 
 
 def _requests(views: Iterable[MarketView], nominates: bool) -> Rights:
-    """Each zone asks for its peak load, from its suppliers: all paths, or those that have paid."""
+    """Return each zone's peak load as paths from its suppliers: all, or those that have paid."""
     parts = []
     for view in views:
         term = view.terms[0]

@@ -1,7 +1,7 @@
 """One auction round as the ISO runs it: views out, bids in, credit, ARRs, clearing."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -57,37 +57,34 @@ def _check_sales(auction: Auction, submitted: dict[str, Bids], round_name: str) 
                 raise InputError(f"agent {name} in round {round_name}: {error}")
 
 
+@dataclass(eq=False)
 class Auctioneer:
     """Holds the auction rounds, and keeps their results in `rounds`."""
 
-    def __init__(
-        self,
-        rules: AuctionRules,
-        participants: list[Participant],
-        registry: Registry,
-        streams: Callable[[str], np.random.Generator],
-    ) -> None:
-        self._rules = rules
-        self._strategies = {each.name: each.strategy for each in participants}
-        self._registry = registry
-        self._streams = streams
-        self.credit = CreditMonitor(rules.credit, registry, participants)
-        self._arrs = ArrAllocation(rules.self_schedule, rules.nominates)
+    rules: AuctionRules
+    participants: list[Participant]
+    registry: Registry
+    streams: Callable[[str], np.random.Generator]
+
+    def __post_init__(self) -> None:
+        self._strategies = {each.name: each.strategy for each in self.participants}
+        self.credit = CreditMonitor(self.rules.credit, self.registry, self.participants)
+        self._arrs = ArrAllocation(self.rules.self_schedule, self.rules.nominates)
         self.rounds: list[RoundResult] = []
 
     def strain(self) -> Strain:
         return Strain.of([result.awards for result in self.rounds])
 
     def register(self, result: RoundResult, hour: int) -> None:
-        self._registry.add(result.rights, hour)
-        self._registry.arrs = Rights.concat([self._registry.arrs, result.arrs])
+        self.registry.add(result.rights, hour)
+        self.registry.arrs = Rights.concat([self.registry.arrs, result.arrs])
         self.rounds.append(result)
 
     def hold(self, notice: RoundNotice, standings: dict[str, Standing]) -> RoundResult:
         """Run a round. `standings` names the holders who may still trade."""
-        rights = self._registry.live
-        unexpired = rights.take(self._registry.timeline.hours(rights, notice.hour) > 0)
-        auction = replace(self._rules.auction, periods=notice.periods, held=unexpired)
+        rights = self.registry.live
+        unexpired = rights.take(self.registry.timeline.hours(rights, notice.hour) > 0)
+        auction = replace(self.rules.auction, periods=notice.periods, held=unexpired)
 
         bids, free_credit = self._collect_bids(auction, notice, standings)
         load = arr_holders(auction.network) if notice.arr_share else []
@@ -119,7 +116,7 @@ class Auctioneer:
 
     def views(self, notice: RoundNotice, standings: dict[str, Standing]) -> Iterator[MarketView]:
         """Yield what each of these holders sees of a round."""
-        registry = self._registry
+        registry = self.registry
         published = notice.published
         hours_left = registry.timeline.hours(registry.live, notice.hour)
         rows_of = registry.live.by_holder()
@@ -134,13 +131,13 @@ class Auctioneer:
                 round=notice.name,
                 now=notice.now,
                 terms=notice.terms,
-                hedge_types=self._rules.hedge_types,
+                hedge_types=self.rules.hedge_types,
                 holdings=registry.live.take(rows),
                 hours_left=hours_left[rows],
                 past_bids=past_bids,
                 credit=credit[name],
-                credit_floor=self._rules.credit.floor,
-                random=self._streams(f"agent {name} {notice.name}"),
+                credit_floor=self.rules.credit.floor,
+                random=self.streams(f"agent {name} {notice.name}"),
                 profit=float(standing.profit),
                 _model=notice.model,
             )
@@ -167,7 +164,7 @@ class Auctioneer:
             per_mw *= ~bids.is_sale
             auction = replace(auction, collateral=Collateral(per_mw, free_credit))
         try:
-            return self._rules.venue(auction, bids)
+            return self.rules.venue(auction, bids)
         except (InputError, SolveError) as error:
             raise type(error)(f"round {notice.name}: {error}") from None
 
@@ -179,6 +176,6 @@ class Auctioneer:
         by_bid = {name: values[: len(bids)] for name, values in cleared.by_bid().items()}
         awards = replace(cleared, **by_bid)
         mw = np.where(bids.is_sale, -1, 1) * awards.awarded_mw
-        hours = self._registry.timeline.hours(bids)
+        hours = self.registry.timeline.hours(bids)
         traded = bids.as_rights().changed(mw=mw, price=awards.clearing_price).take(mw != 0)
         return replace(awards, hours=hours, cost=mw * awards.clearing_price * hours), traded

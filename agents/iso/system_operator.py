@@ -88,7 +88,7 @@ class Iso:
             loop_flow_mw=loop_flow_mw(hours, limits),
             limits_in=self.limits,
             state=hours.state,
-            undone=counterfactuals,
+            counterfactuals=counterfactuals,
         )
 
     def _unbilled_mwh(self, hour: int) -> Floats:

@@ -1,6 +1,5 @@
 """A day's virtual bids: who may make them, what credit they need, and how much of each clears."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,8 +12,7 @@ from ...markets.dam.virtuals import VirtualBids, VirtualColumns, as_columns
 from ...markets.grid.network import Network
 from ..views.day_view import DayView
 from ..views.protocol import Participant, Published
-from .books.credit import CreditMonitor
-from .books.registry import Registry
+from .auctioneer import Auctioneer
 from .books.treasury import Standing
 from .virtual_checks import collect_virtuals
 
@@ -88,21 +86,14 @@ class VirtualBidding:
     """The daily call for virtual bids. `table` has the user's bids of the whole horizon."""
 
     def __init__(
-        self,
-        network: Network,
-        table: VirtualBids,
-        participants: list[Participant],
-        registry: Registry,
-        credit: CreditMonitor,
-        streams: Callable[[str], np.random.Generator],
+        self, table: VirtualBids, traders: list[Participant], auctioneer: Auctioneer
     ) -> None:
-        self._network = network
         self._table = table.take(np.argsort(table.hour, kind="stable"))
-        self._traders = list(filter(bids_virtuals, participants))
-        self._registry = registry
-        self._credit = credit
-        self._streams = streams
-        self.past_prices = PastPrices(network)
+        self._traders = traders
+        self._network = auctioneer.rules.auction.network
+        self._registry, self._credit = auctioneer.registry, auctioneer.credit
+        self._streams = auctioneer.streams
+        self.past_prices = PastPrices(self._network)
 
     def close(
         self, published: Published, hour: int, day: MarketDay, standings: dict[str, Standing]

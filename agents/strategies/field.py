@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ...markets.checks import check_numbers, within
+from ...markets.checks import check, within
 from ...markets.errors import InputError
 from ...markets.grid.network import Network
 from ...markets.offers import Generators
@@ -38,7 +38,7 @@ class Field:
     of the units.
     """
 
-    runs_forward = True
+    _runs_forward = True
 
     participants: int = within(60, 1, 10_000)
     mix: dict[str, float] = field(default_factory=_MIX.copy)
@@ -48,7 +48,7 @@ class Field:
     belief_spread: float = within(0.15, 0, 2)
 
     def __post_init__(self) -> None:
-        check_numbers(self)
+        check(self, with_types=True)
         if not isinstance(self.mix, Mapping) or set(self.mix) - set(_MIX):
             raise InputError(f"mix takes the shares of {', '.join(_MIX)}, not {self.mix!r}")
         for kind, share in self.mix.items():

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ...markets.checks import check_numbers, one_of, within
+from ...markets.checks import check, one_of, within
 from ...markets.columns import Floats, add_up
 from ...markets.errors import InputError
 from ...markets.grid.network import Network
@@ -81,7 +81,7 @@ class Policy:
     reads_notices: bool = False
 
     def __post_init__(self) -> None:
-        check_numbers(self)
+        check(self, with_types=True)
         if not isinstance(self.paths, list | tuple) or not all(
             isinstance(pair, list | tuple) and len(pair) == 2 for pair in self.paths
         ):

@@ -6,9 +6,9 @@ from itertools import islice
 
 import numpy as np
 
-from ...markets.checks import check_numbers, within
+from ...markets.checks import check, within
 from ...markets.columns import Floats, Ints, add_up
-from ...markets.rights import Rights
+from ...markets.rights import Rights, path_keys
 from ..views.evidence import Evidence, Notices
 from ..views.outlook import SMALLEST_MW, term_hours
 from ..views.protocol import Bid, MarketView, Term
@@ -49,8 +49,7 @@ def _sellable(holdings: Rights, term: Term, hour_class: str, points: int) -> Rig
     held = holdings.take(
         (holdings.hour_class == hour_class) & np.where(holdings.mw > 0, covers, touches)
     )
-    keys = (held.source * points + held.sink) * 2 + held.is_option
-    _, first, path = np.unique(keys, return_index=True, return_inverse=True)
+    _, first, path = np.unique(path_keys(held, points), return_index=True, return_inverse=True)
     return held.take(first).changed(mw=add_up(path, held.mw, len(first)))
 
 
@@ -97,7 +96,7 @@ class Trader:
     option_share: float = within(0.1, 0, 1)
 
     def __post_init__(self) -> None:
-        check_numbers(self)
+        check(self, with_types=True)
 
     def model_trust(self) -> float | None:
         """Return how far it follows the ISO's model, or None if it does not run it."""
@@ -220,7 +219,7 @@ class FundamentalTrader(Trader):
     """
 
     kind = "fundamental trader"
-    runs_forward = True
+    _runs_forward = True
 
     trust: float = within(0.75, 0, 1)
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...markets.auction.feasibility import path_injections
-from ...markets.checks import check_numbers, within
+from ...markets.checks import check, within
 from ...markets.columns import Floats
 from ...markets.grid.limits import BASE, FlowLimits
 from ...markets.grid.network import GridState
@@ -43,7 +43,7 @@ class Arbitrageur:
     evidence: float = within(2.0, 0, 100)
 
     def __post_init__(self) -> None:
-        check_numbers(self)
+        check(self, with_types=True)
 
     def bid(self, view: MarketView) -> list[Bid]:
         return []

@@ -51,8 +51,8 @@ class DayView(Brief):
     notices: pd.DataFrame  # as in `MarketView`
     load_mw: Floats  # the forecast: hours on sale by buses
     past_times: pd.DatetimeIndex  # the latest simulated hours, up to sixty days of them
-    day_ahead_lmp: Floats  # those hours by pricing points, as is the next
-    real_time_lmp: Floats
+    day_ahead_lmp: Floats  # past hours by pricing points
+    real_time_lmp: Floats  # past hours by pricing points
     holdings: Rights  # own rights that cover some hour on sale
     credit: float  # $ of collateral still free; infinite without a limit
     profit: float  # own, in $, up to the latest month's close

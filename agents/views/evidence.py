@@ -109,10 +109,7 @@ class Evidence:
         values = path_values(paths, self.prices(chance))
         if len(options := np.flatnonzero(paths.is_option)):
             weights = self.weights * (chance / self.chance.clip(1e-300))[self.sample]
-            spread = (
-                self.congestion[:, paths.sink[options]] - self.congestion[:, paths.source[options]]
-            )
-            values[options] = weights @ spread.clip(0)
+            values[options] = weights @ path_values(paths.take(options), self.congestion)
         return values
 
     def deviation(self, paths: Rights) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 from ...markets.columns import Bools, Dates, Floats
 from ...markets.errors import InputError
 from ...markets.hours import ALL_HOURS, HourClasses
-from ...markets.rights import Rights, mean_path_values
+from ...markets.rights import Rights, mean_path_values, path_keys
 from .evidence import Notices, past_class, season_weights, shared
 from .protocol import Bid, MarketView, Term
 
@@ -18,8 +18,8 @@ SMALLEST_MW = 0.1
 @dataclass(frozen=True, eq=False)
 class _TermHours:
     count: int
-    dates: Dates  # of one hour of each kind a day, as are the masks
-    masks: dict[str, Bools]
+    dates: Dates  # of one hour of each kind a day
+    masks: dict[str, Bools]  # of those hours
 
     @classmethod
     def of(cls, classes: HourClasses, term: Term, hour_class: str) -> "_TermHours":
@@ -72,9 +72,7 @@ class TermOutlook:
     def held(self) -> Rights:
         """Return own net holdings by path, each at its least MW over the term's hours."""
         holdings = self.view.holdings
-        keys = (
-            holdings.source * len(self.view.network.points) + holdings.sink
-        ) * 2 + holdings.is_option
+        keys = path_keys(holdings, len(self.view.network.points))
         _, first, path = np.unique(keys, return_index=True, return_inverse=True)
         covers = holdings.covers(self._term_hours.dates, self._term_hours.masks)
         by_path = covers @ (holdings.mw[:, None] * np.eye(len(first))[path])
@@ -82,16 +80,9 @@ class TermOutlook:
         return holdings.take(first).changed(mw=mw).take((mw > 1e-6) & np.isfinite(mw))
 
     def held_mw(self, paths: Rights) -> Floats:
-        held = self.held()
-        mw = dict(
-            zip(zip(held.source, held.sink, held.is_option, strict=True), held.mw, strict=True)
-        )
-        return np.array(
-            [
-                mw.get(key, 0.0)
-                for key in zip(paths.source, paths.sink, paths.is_option, strict=True)
-            ]
-        )
+        held, points = self.held(), len(self.view.network.points)
+        mw = dict(zip(path_keys(held, points), held.mw, strict=True))
+        return np.array([mw.get(key, 0.0) for key in path_keys(paths, points)])
 
     def bids(
         self, paths: Rights, mw: Floats | float, price: Floats, side: str = "buy"

@@ -16,7 +16,7 @@ LEAST_AWARD_MW = 1e-9  # less is a solver's rounding error
 
 @dataclass(frozen=True, eq=False)
 class Book:
-    """`sign` is −1 for sales. A column's MW is shared among its bids in proportion to theirs."""
+    """Bids merged into LP columns. `sign` is −1 for sales; tied bids share a column pro rata."""
 
     products: Rights  # one per column
     sign: Floats
@@ -32,18 +32,8 @@ class Book:
         holder = pd.Index(list(limits), dtype=object).get_indexer(bids.holder)
         per_mw = np.where(holder >= 0, collateral.per_mw, 0) if collateral else np.zeros(len(bids))
         covers = np.packbits([part.bids for part in slices] or [np.zeros(len(bids), bool)], axis=0)
-        keys = np.array(
-            [
-                bids.source,
-                bids.sink,
-                bids.is_option,
-                bids.is_sale,
-                *covers,
-                bids.price,
-                holder,
-                per_mw,
-            ]
-        )
+        product = bids.source, bids.sink, bids.is_option, bids.is_sale, *covers
+        keys = np.array([*product, bids.price, holder, per_mw])
         order = np.lexsort((bids.mw, *keys[::-1]))
         is_first = np.append(True, (np.diff(keys[:, order]) != 0).any(axis=0))[: len(order)]
         column = np.empty(len(order), dtype=np.int64)

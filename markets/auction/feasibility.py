@@ -117,9 +117,8 @@ class FeasibilityTest:
 
     def option_loads(self, weights: sparse.csr_array) -> Floats:
         """Return constraints by the new options: the MW that each MW of them uses."""
-        return self.option_flows.factors(weights)[:, self._path[self._options < self._count]].clip(
-            0
-        )
+        new = self._path[self._options < self._count]
+        return self.option_flows.factors(weights)[:, new].clip(0)
 
     def flows(
         self, keys: Ints, mw: Floats, weights: sparse.csr_array | None = None
@@ -146,17 +145,12 @@ class FeasibilityTest:
                 directed_weights(limits, keys[:count]), options[None]
             )[:, 0]
         base = limits.monitored(centre)
-        found = [
-            keys[
-                np.concatenate([radius + base, radius - base]) > self._limit_mw(keys) + VIOLATION_MW
-            ]
-        ]
+        loading = np.concatenate([radius + base, radius - base])
+        found = [keys[loading > self._limit_mw(keys) + VIOLATION_MW]]
         emergency = limits.topology.branches.emergency_mw
         radius = radius[: len(centre)]
-        limit = (
-            np.where(np.isfinite(emergency), emergency.clip(max=1e30) * self.release, np.inf)
-            + VIOLATION_MW
-        )
+        limit = np.where(np.isfinite(emergency), emergency.clip(max=1e30) * self.release, np.inf)
+        limit += VIOLATION_MW
         for block in limits.outage_blocks() if contingencies else ():
             near = block.may_exceed(np.abs(centre) + radius, limit)
             after = block.flows_after(centre, near)

@@ -3,6 +3,8 @@
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from functools import partial
+from typing import Any
 
 # Is told the solver's round, the limits that it holds, its relative gap, if it knows one yet, and
 # the pass of rounding, which is 0 until the prices are set.
@@ -12,21 +14,16 @@ _rounding_pass: ContextVar[int] = ContextVar("rounding_pass", default=0)
 
 
 @contextmanager
-def listening(listener: Listener) -> Iterator[None]:
-    token = _listener.set(listener)
+def _setting(variable: ContextVar[Any], value: object) -> Iterator[None]:
+    token = variable.set(value)
     try:
         yield
     finally:
-        _listener.reset(token)
+        variable.reset(token)
 
 
-@contextmanager
-def rounding_pass(number: int) -> Iterator[None]:
-    token = _rounding_pass.set(number)
-    try:
-        yield
-    finally:
-        _rounding_pass.reset(token)
+listening = partial(_setting, _listener)  # with listening(listener): ...
+rounding_pass = partial(_setting, _rounding_pass)
 
 
 def report(number: int, rows: int, gap: float | None) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 from ..columns import Bools, Dates, Floats, Ints
 from ..errors import InputError, name_some
 from ..grid.network import GridState
-from ..rights import Bids, Rights
+from ..rights import Bids, Rights, path_keys
 from .auction_round import Auction, Period
 
 _DAY = np.timedelta64(1, "D")
@@ -59,9 +59,8 @@ def cut_slices(auction: Auction, bids: Bids) -> list[Slice]:
         period[(dates >= on_sale.start) & (dates <= on_sale.end)] = number
     turns = np.unique(np.concatenate([bids.start, held.start, bids.end + _DAY, held.end + _DAY]))
     pattern = np.column_stack(list(masks.values())) @ (1 << np.arange(len(masks)))
-    key = (period * (len(turns) + 1) + np.searchsorted(turns, dates, "right")) * 2 ** len(
-        masks
-    ) + pattern
+    stretch = period * (len(turns) + 1) + np.searchsorted(turns, dates, "right")
+    key = stretch * 2 ** len(masks) + pattern
     _, first, kind = np.unique(key, return_index=True, return_inverse=True)
     samples = dates[first], {name: mask[first] for name, mask in masks.items()}
     bid_in = bids.covers(*samples)
@@ -120,9 +119,8 @@ def check_sales(auction: Auction, bids: Bids, slices: list[Slice]) -> None:
     if not bids.is_sale.any():
         return
     held = auction.held
-    points = len(auction.network.points)
     both = Rights.concat([held, bids.as_rights()])
-    path = (both.source * points + both.sink) * 2 + both.is_option
+    path = path_keys(both, len(auction.network.points))
     position = pd.factorize(path * len(both) + pd.factorize(both.holder)[0])[0]
     for part in slices:
         selling = part.bids & bids.is_sale

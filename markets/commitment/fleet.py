@@ -12,7 +12,7 @@ NOTHING_MW = 1e-6
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class UnitState(Columns):
-    """Each unit in the hour before the first."""
+    """The units' state in the hour before the first."""
 
     is_on: Bools = column(bool)
     hours: Ints = column(np.int64)  # for which it has been on, or off
@@ -29,7 +29,7 @@ class UnitState(Columns):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fleet:
-    """Arrays are by unit, or hours by units.
+    """The units to commit. Arrays are by unit, or hours by units.
 
     As in pglib-uc, ramps limit the output above the minimum, and reserve uses up the ramp. An
     outage stops a unit whatever its minimum up time and its output.
@@ -37,11 +37,11 @@ class Fleet:
 
     bus: Ints
     area: Ints  # whose reserve it serves; −1 for none
-    floor_mw: Floats  # hours by units, as is the next
-    floor_cost: Floats  # $/h at that output, with the no-load cost
+    min_mw: Floats  # hours by units
+    floor_cost: Floats  # hours by units: $/h at that output, with the no-load cost
     block_unit: Ints  # by block, ascending; a unit's blocks rise in price
-    width_mw: Floats  # hours by blocks, as is the next
-    price: Floats
+    width_mw: Floats  # hours by blocks
+    price: Floats  # hours by blocks
     start_lag: Ints  # units by kinds of start: the hours off from which each applies, from 1
     start_cost: Floats  # hours by units by kinds; a colder start costs no less
     stop_cost: Floats
@@ -50,8 +50,8 @@ class Fleet:
     ramp_up_mw: Floats
     ramp_down_mw: Floats
     skips_ramps: Bools  # as in PyPSA, the ramps do not hold into a run's first hour, or out of it
-    start_room_mw: Floats  # the most output and reserve above the minimum in a run's first hour
-    stop_room_mw: Floats  # and in its last
+    start_headroom_mw: Floats  # the most output and reserve above the minimum in a run's first hour
+    stop_headroom_mw: Floats  # and in its last
     reserve_mw: Floats
     must_run: Bools
     is_out: Bools  # hours by units
@@ -66,7 +66,7 @@ class Fleet:
         return totals
 
     @cached_property
-    def room_mw(self) -> Floats:
+    def headroom_mw(self) -> Floats:
         """Hours by units: the range above the minimum."""
         return self.by_unit(self.width_mw)
 
@@ -76,15 +76,15 @@ class Fleet:
         starts = self.width_mw.cumsum(axis=1) - self.width_mw
         return starts - starts[:, np.searchsorted(self.block_unit, self.block_unit)]
 
-    def widths_below(self, room_mw: Floats) -> Floats:
+    def widths_below(self, headroom_mw: Floats) -> Floats:
         """Return hours by blocks: what lies within this much of each unit's minimum."""
-        return (room_mw[..., self.block_unit] - self.block_start_mw).clip(0, self.width_mw)
+        return (headroom_mw[..., self.block_unit] - self.block_start_mw).clip(0, self.width_mw)
 
     @cached_property
     def fall_mw(self) -> Floats:
         """Hours by units: how far output may fall into each hour. A derate overrides the ramp."""
-        earlier = np.vstack([np.nan_to_num(self.before.above_mw), self.room_mw[:-1]])
-        is_forced = self.is_out | (self.room_mw < earlier - NOTHING_MW)
+        earlier = np.vstack([np.nan_to_num(self.before.above_mw), self.headroom_mw[:-1]])
+        is_forced = self.is_out | (self.headroom_mw < earlier - NOTHING_MW)
         return np.where(is_forced, np.inf, self.ramp_down_mw)
 
     @cached_property
@@ -130,17 +130,19 @@ class Fleet:
 
     @cached_property
     def is_ramp_limited(self) -> Bools:
-        highest = np.fmax(self.room_mw.max(axis=0), self.before.above_mw)
+        highest = np.fmax(self.headroom_mw.max(axis=0), self.before.above_mw)
         return np.minimum(self.ramp_up_mw, self.ramp_down_mw) < highest - NOTHING_MW
 
     def room_after_start(self, hours: int) -> Floats:
         """Return each unit's most output and reserve, this many hours into a run."""
-        first = np.minimum(self.start_room_mw, np.where(self.skips_ramps, np.inf, self.ramp_up_mw))
+        first = np.minimum(
+            self.start_headroom_mw, np.where(self.skips_ramps, np.inf, self.ramp_up_mw)
+        )
         return first + hours * self.ramp_up_mw if hours else first
 
     def last_room_mw(self, fall_mw: Floats) -> Floats:
         """Return the most output from which each unit can stop, given its ramp down."""
-        return np.minimum(self.stop_room_mw, np.where(self.skips_ramps, np.inf, fall_mw))
+        return np.minimum(self.stop_headroom_mw, np.where(self.skips_ramps, np.inf, fall_mw))
 
     def room_before_stop(self, hours: int) -> Floats:
         """Return each unit's most output, this many hours before a run's last."""

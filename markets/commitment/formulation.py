@@ -20,7 +20,7 @@ _TRAJECTORY_HOURS = 4  # of a slow start or stop that rows spell out; ramp rows 
 
 
 class Formulation:
-    """`must_on` and `must_off` are hours by units, and must hold the fleet's own."""
+    """The commitment MILP. `must_on` and `must_off`, hours by units, include the fleet's own."""
 
     def __init__(
         self, problem: CommitmentProblem, rows: NetworkRows, must_on: Bools, must_off: Bools
@@ -73,7 +73,7 @@ class Formulation:
         fleet = self._fleet
         width = fleet.width_mw * ~must_off[:, fleet.block_unit]
         self._blocks = self._model.variables(fleet.price, 0, width)
-        most = np.minimum(fleet.reserve_mw, fleet.room_mw) * self._has_reserve * ~must_off
+        most = np.minimum(fleet.reserve_mw, fleet.headroom_mw) * self._has_reserve * ~must_off
         self._most_reserve_mw = most
         self._reserve = self._model.variables(0, 0, most)
 
@@ -124,9 +124,9 @@ class Formulation:
                 is_within = (np.maximum(first, fleet.min_down) <= lag) & (lag < after)
                 model.add(rows[lag:], self._stop[:-lag], -1.0 * is_within)
 
-    def _cut_by_stop(self, room_mw: Floats) -> Floats:
+    def _cut_by_stop(self, headroom_mw: Floats) -> Floats:
         """Return, for all hours but the last, the range that a stop in the next takes away."""
-        return (self._fleet.room_mw - room_mw).clip(0)[:-1] * ~self._fleet.is_out[1:]
+        return (self._fleet.headroom_mw - headroom_mw).clip(0)[:-1] * ~self._fleet.is_out[1:]
 
     def _add_block_limits(self) -> None:
         fleet = self._fleet
@@ -141,22 +141,22 @@ class Formulation:
         by_stop = np.where(fleet.min_up[unit] > 1, by_stop, (by_stop - by_start).clip(0))
         model.add(rows[:-1], self._stop[1:, unit], by_stop[:-1] * ~fleet.is_out[1:, unit])
 
-        rows = model.rows(self._is_open & (self._most_reserve_mw < fleet.room_mw), -np.inf, 0)
+        rows = model.rows(self._is_open & (self._most_reserve_mw < fleet.headroom_mw), -np.inf, 0)
         model.add(rows, self._reserve)
         model.add(rows, self.on, -self._most_reserve_mw)
 
     def _capacity_rows(self, where: Bools) -> Ints:
         rows = self._model.rows(where & self._may_run, -np.inf, 0)
         self._output(rows)
-        self._model.add(rows, self.on, -self._fleet.room_mw)
+        self._model.add(rows, self.on, -self._fleet.headroom_mw)
         return rows
 
     def _add_capacity(self) -> None:
         """Output and reserve fit the range, which is less after a start and before a stop."""
         fleet = self._fleet
         model = self._model
-        by_start = (fleet.room_mw - fleet.room_after_start(0)).clip(0)
-        by_stop = np.pad(self._cut_by_stop(fleet.stop_room_mw), ((0, 1), (0, 0)))
+        by_start = (fleet.headroom_mw - fleet.room_after_start(0)).clip(0)
+        by_stop = np.pad(self._cut_by_stop(fleet.stop_headroom_mw), ((0, 1), (0, 0)))
         is_needed = (self._most_reserve_mw > 0) | (by_start > 0) | (by_stop > 0)
         may_last_an_hour = fleet.min_up == 1
 
@@ -164,7 +164,7 @@ class Formulation:
         model.add(rows, self._reserve)
         model.add(rows, self._start, by_start)
         for lag in range(1, min(_TRAJECTORY_HOURS, len(rows))):
-            cut = (fleet.room_mw - fleet.room_after_start(lag)).clip(0)
+            cut = (fleet.headroom_mw - fleet.room_after_start(lag)).clip(0)
             self._earlier_starts(rows, lag, cut * (lag <= fleet.min_up - 2))
         cut = np.where(may_last_an_hour, (by_stop - by_start).clip(0), by_stop)
         model.add(rows[:-1], self._stop[1:], cut[:-1])
@@ -176,29 +176,31 @@ class Formulation:
 
     def _add_stop_trajectories(self) -> None:
         fleet = self._fleet
-        is_slow = (fleet.room_before_stop(1) < fleet.room_mw) & (fleet.min_up > 1)
+        is_slow = (fleet.room_before_stop(1) < fleet.headroom_mw) & (fleet.min_up > 1)
         rows = self._capacity_rows(is_slow & self._is_open & ~fleet.is_out.any(axis=0))
         for lead in range(min(_TRAJECTORY_HOURS, len(rows) - 1)):
-            cut = (fleet.room_mw - fleet.room_before_stop(lead)).clip(0) * (lead < fleet.min_up)
+            cut = (fleet.headroom_mw - fleet.room_before_stop(lead)).clip(0) * (lead < fleet.min_up)
             self._model.add(rows[: -lead - 1], self._stop[lead + 1 :], cut[: -lead - 1])
 
     def _add_ramps(self) -> None:
         fleet = self._fleet
         model = self._model
-        earlier = np.zeros(fleet.room_mw.shape)
+        earlier = np.zeros(fleet.headroom_mw.shape)
         earlier[0] = fleet.before.above_mw
         is_known = ~np.isnan(earlier)
 
-        ramp = np.minimum(fleet.ramp_up_mw, fleet.room_mw)
-        rows = model.rows(self._may_run & (ramp < fleet.room_mw) & is_known, -np.inf, earlier)
+        ramp = np.minimum(fleet.ramp_up_mw, fleet.headroom_mw)
+        rows = model.rows(self._may_run & (ramp < fleet.headroom_mw) & is_known, -np.inf, earlier)
         self._ramp_rows = [rows]
         self._output(rows)
         self._output(rows[1:], slice(-1), -1)
         model.add(rows, self._reserve)
         model.add(rows, self.on, -ramp)
-        model.add(rows, self._start, ramp - np.minimum(fleet.room_after_start(0), fleet.room_mw))
+        model.add(
+            rows, self._start, ramp - np.minimum(fleet.room_after_start(0), fleet.headroom_mw)
+        )
 
-        highest = np.vstack([np.nan_to_num(earlier[0]), (fleet.room_mw * self._may_run)[:-1]])
+        highest = np.vstack([np.nan_to_num(earlier[0]), (fleet.headroom_mw * self._may_run)[:-1]])
         ramp = np.minimum(fleet.fall_mw, highest)
         bound = -earlier
         bound[0] += ramp[0] * fleet.before.is_on
@@ -213,7 +215,7 @@ class Formulation:
         problem = self._problem
         model = self._model
         self._short = model.variables(
-            problem.penalties.reserve, 0, problem.reserve_mw * problem.may_give_way
+            problem.penalties.reserve, 0, problem.reserve_mw * problem.allows_violations
         )
         self._reserve_rows = model.rows(problem.reserve_mw > 0, problem.reserve_mw, np.inf)
         model.add(self._reserve_rows, self._short)
@@ -250,19 +252,17 @@ class Formulation:
         self._flexible = model.variables(problem.flexible_price, 0, problem.flexible_mw)
         most_unserved_mw = problem.most_unserved_mw + network.circulating_mw()
         self._unserved = model.variables(
-            problem.penalties.unserved, 0, most_unserved_mw * problem.may_give_way
+            problem.penalties.unserved, 0, most_unserved_mw * problem.allows_violations
         )
         self._surplus = model.variables(
-            problem.penalties.surplus, 0, problem.most_surplus_mw * problem.may_give_way
+            problem.penalties.surplus, 0, problem.most_surplus_mw * problem.allows_violations
         )
 
-        room = network.room_mw - np.vecdot(factors, problem.fixed_mw[hour])
+        room = network.headroom_mw - np.vecdot(factors, problem.fixed_mw[hour])
         everywhere = np.ones(len(network), dtype=bool)
         self._rows = model.rows(everywhere, np.where(network.is_balance, room, -np.inf), room)
         rows = self._rows[:, None]
-        model.add(
-            rows, self.on[hour], factors[:, fleet.bus] * (fleet.floor_mw * self._may_run)[hour]
-        )
+        model.add(rows, self.on[hour], factors[:, fleet.bus] * (fleet.min_mw * self._may_run)[hour])
         may_run = self._may_run[hour][:, fleet.block_unit]  # the others' entries would be dropped
         model.add(rows, self._blocks[hour], factors[:, fleet.bus[fleet.block_unit]] * may_run)
         model.add(rows, self._flexible[hour], (problem.flexible_buses @ factors.T).T)
@@ -282,7 +282,7 @@ class Formulation:
             raise SolveError("HiGHS found no dispatch within the units' own limits")
         return self._read(found.x, found.row_duals, found.objective)
 
-    def whole(
+    def solve_milp(
         self, gap: float, nodes: int, suggested: Bools | None, **options: Any
     ) -> tuple[Solved, float]:
         """Return the best schedule of whole units within these many nodes, and a lower bound."""
@@ -309,7 +309,7 @@ class Formulation:
             raise SolveError("HiGHS found no dispatch within the units' own limits")
         bound = found.objective
         on = self.on.ravel()
-        size_mw = (self._fleet.floor_mw + self._fleet.room_mw).ravel() + 1
+        size_mw = (self._fleet.min_mw + self._fleet.headroom_mw).ravel() + 1
         for _ in range(steps):
             fraction = np.minimum(found.x[on], 1 - found.x[on])
             if fraction.max() < _WHOLE:
@@ -331,7 +331,7 @@ class Formulation:
         fleet = self._fleet
         relief_mw = x[self._unserved] - x[self._surplus]
         storage_mw = x[self._discharge] - x[self._charge]
-        output_mw = x[self.on] * fleet.floor_mw + fleet.by_unit(x[self._blocks])
+        output_mw = x[self.on] * fleet.min_mw + fleet.by_unit(x[self._blocks])
         injection_mw = (
             problem.fixed_mw
             + output_mw @ problem.unit_buses

@@ -18,10 +18,10 @@ def running_costs(offers: Offers, running: Conditions, dispatch_mw: Floats) -> F
     by_generator = ((supply.price + supply.quadratic * block_mw) * block_mw) @ placement(
         blocks.generator, len(offers.generators)
     )
-    return floor_costs(offers, running, supply.floor_mw) + by_generator
+    return floor_costs(offers, running, supply.min_mw) + by_generator
 
 
 def make_whole_payments(cost: Floats, revenue: Floats) -> Floats:
-    """Both are hours by generators. A profit in one hour offsets a loss in another of that day."""
+    """Return each unit's loss over a day, from its cost and revenue by hour."""
     loss = (cost - revenue).sum(axis=0)
     return np.where(loss > _ROUNDING_DOLLARS, loss, 0.0)

@@ -56,6 +56,7 @@ def hours_of_day(parts: tuple[Clearing, ...], start: int, stop: int) -> Clearing
     return part.take(slice(start, stop))
 
 
+@dataclass(eq=False, kw_only=True)
 class CommittedMarket:
     """The day-ahead market with unit commitment. Clear its days in time order.
 
@@ -63,32 +64,22 @@ class CommittedMarket:
     the committed units on.
     """
 
-    def __init__(
-        self,
-        *,
-        network: Network,
-        book: OfferBook,
-        hourly: DayAheadMarket,
-        effort: Effort,
-        loss_passes: int,
-        is_relaxed: bool,
-        is_ac: bool,
-        cutoff: float,
-    ) -> None:
-        self._network = network
-        self._book = book
-        self._hourly = hourly
-        self._effort = effort
-        self._loss_passes = loss_passes
-        self._is_relaxed = is_relaxed
-        self._is_ac = is_ac
-        self._cutoff = cutoff
-        self._units, self._level_mwh = book.first_state()
-        self._assembly = Assembly(network, book.offers)
+    network: Network
+    book: OfferBook
+    hourly: DayAheadMarket
+    effort: Effort
+    loss_passes: int
+    is_relaxed: bool
+    is_ac: bool
+    cutoff: float
+
+    def __post_init__(self) -> None:
+        self._units, self._level_mwh = self.book.first_state()
+        self._assembly = Assembly(self.network, self.book.offers)
 
     def clear_day(self, day: MarketDay) -> tuple[Clearing, ...]:
         """Commit, dispatch and price the next day. Return a part for each state of its grid."""
-        limits = self._hourly.limits
+        limits = self.hourly.limits
         rows = NetworkRows(
             [GridSpan(limits(day.states[span.start]), span) for span in state_spans(day.states)]
         )
@@ -98,37 +89,37 @@ class CommittedMarket:
                 for span in rows.spans
             ]
         )
-        problem = self._book.problem(
+        problem = self.book.problem(
             day.conditions, day.states, loop_flow_mw, self._units, self._level_mwh
         )
         if day.conditions.virtuals:
             problem = problem.with_virtuals(day.conditions.virtuals)
-        found = commit_units(problem, rows, self._effort, self._loss_passes)
+        found = commit_units(problem, rows, self.effort, self.loss_passes)
         solved = priced = found.best
         dual_lmp = rows.lmp(solved.row_price)  # before the relaxation adds rows
-        if self._is_relaxed:
+        if self.is_relaxed:
             priced = relax(problem, rows, *problem.fleet.forced)
-        running = self._book.running(day.conditions, solved)
+        running = self.book.running(day.conditions, solved)
         outcome = _Outcome(day, problem, rows, solved, priced, running, dual_lmp)
 
         spans = [span for span in rows.spans if span.hours.start < day.hours]
         hours = [slice(span.hours.start, min(span.hours.stop, day.hours)) for span in spans]
-        if self._is_ac:
-            parts = [self._hourly.clear(running.take(at), day.states[at.start]) for at in hours]
+        if self.is_ac:
+            parts = [self.hourly.clear(running.take(at), day.states[at.start]) for at in hours]
         else:
             parts = [
                 self._in_dc(outcome, span).take(slice(0, at.stop - at.start))
                 for span, at in zip(spans, hours, strict=True)
             ]
         parts = [
-            cut_prices(part, limits(day.states[at.start]), self._cutoff)
+            cut_prices(part, limits(day.states[at.start]), self.cutoff)
             for part, at in zip(parts, hours, strict=True)
         ]
         committed, cost = self._settled(outcome, parts, found.gap)
         above_mw = problem.fleet.by_unit(solved.block_mw)
         self._units = self._units.after(solved.is_on[: day.hours], above_mw[: day.hours])
         self._level_mwh = solved.level_mwh[day.hours - 1].clip(0, problem.stores.capacity_mwh)
-        link_price = self._network.links.price
+        link_price = self.network.links.price
         return tuple(
             replace(
                 part,
@@ -139,7 +130,7 @@ class CommittedMarket:
         )
 
     def _in_dc(self, outcome: _Outcome, span: GridSpan) -> Clearing:
-        book = self._book
+        book = self.book
         at = span.hours
         problem, solved, priced = outcome.problem, outcome.solved, outcome.priced
         supply = Supply.of(book.offers, outcome.running)
@@ -153,7 +144,7 @@ class CommittedMarket:
             topology.island,
             lmp=outcome.rows.lmp(priced.row_price)[at],
             dispatch_mw=dispatch_mw,
-            link_mw=link_mw + link_ranges(self._network, topology.state)[0],
+            link_mw=link_mw + link_ranges(self.network, topology.state)[0],
             relief_mw=solved.relief_mw[at],
             flow_mw=topology.flows(span.net_of_losses(solved.injection_mw[at])),
             binding=_binding(outcome, at),
@@ -167,7 +158,7 @@ class CommittedMarket:
         self, outcome: _Outcome, parts: list[Clearing], gap: float
     ) -> tuple[Committed, Floats]:
         """Return what the day's commitment pays, and its generators' cost by hour."""
-        book = self._book
+        book = self.book
         fleet = outcome.problem.fleet
         day = slice(outcome.day.hours)
         solved = outcome.solved
@@ -180,7 +171,7 @@ class CommittedMarket:
 
         reserve_price = np.pad(outcome.priced.reserve_price[day], ((0, 0), (0, 1)))
         reserve_mw = solved.reserve_mw[day]
-        if self._is_ac:  # the AC hours dispatch anew, and hold no reserve
+        if self.is_ac:  # the AC hours dispatch anew, and hold no reserve
             reserve_mw = np.zeros(reserve_mw.shape)
         reserve_payment = book.by_generator(reserve_mw * reserve_price[:, fleet.area])
         revenue = dispatch_mw * lmp[:, book.offers.generators.bus] + reserve_payment

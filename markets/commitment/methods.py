@@ -25,7 +25,7 @@ _FEW_ROWS, _DIVE_STEPS = 150, 100
 
 @dataclass(frozen=True)
 class Effort:
-    """Work ends within `gap` of the bound, or at a count, and never by the clock."""
+    """A solver's stopping rules: a gap to the bound, or a count, and never the clock."""
 
     method: str
     gap: float | None
@@ -59,7 +59,7 @@ def commit_units(
             whole, bound = model.dive(_DIVE_STEPS, found.best)
         else:
             nodes = effort.nodes if is_exact else _FEW_NODES
-            whole, bound = model.whole(effort.target, nodes, found.best.is_on)
+            whole, bound = model.solve_milp(effort.target, nodes, found.best.is_on)
         has_new_limits = rows.add_broken(whole.injection_mw)
         schedules = (dispatch(problem, rows, each.is_on) for each in (found.best, whole))
         best = min(schedules, key=lambda solved: solved.objective)

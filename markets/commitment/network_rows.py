@@ -45,7 +45,7 @@ class GridSpan:
         net = self.net_of_losses(injection_mw)
         known.add_violated(self.topology.flows(net))
         self.is_used = np.pad(self.is_used, ((0, 0), (0, len(known) - self.is_used.shape[1])))
-        spare_mw = known.room_mw - net @ known.factors.T
+        spare_mw = known.headroom_mw - net @ known.factors.T
         if not (spare_mw[~self.is_used] < -VIOLATION_MW).any():
             return False
         # Of one branch's contingencies, only the tightest joins.
@@ -72,7 +72,7 @@ class GridSpan:
         return {
             "hour": np.append(balance_hour, limit_hour) + self.hours.start,
             "factors": np.vstack([balances, factors]),
-            "room_mw": np.append(totals, self.known.room_mw[limit]),
+            "headroom_mw": np.append(totals, self.known.headroom_mw[limit]),
             "limit_mw": np.append(np.zeros(len(island)), self.known.limit_mw[limit]),
             "keys": np.vstack([np.full((len(island), 3), -1), self.known.keys[limit]]),
         }
@@ -81,7 +81,7 @@ class GridSpan:
 class NetworkRows:
     hour: Ints
     factors: Floats  # rows by buses
-    room_mw: Floats
+    headroom_mw: Floats
     limit_mw: Floats
     keys: Ints  # monitor, contingency and direction; −1 for a balance
     is_balance: Bools
@@ -109,13 +109,12 @@ class NetworkRows:
     def names(self) -> list[tuple[int, ...]]:
         """Return what tells each row apart, whatever rows join later."""
         place = np.arange(len(self)) - np.searchsorted(self.hour, self.hour)  # balances come first
-        return list(
-            map(tuple, np.column_stack([self.hour, self.keys, place * self.is_balance]).tolist())
-        )
+        names = np.column_stack([self.hour, self.keys, place * self.is_balance])
+        return list(map(tuple, names.tolist()))
 
     def spare_mw(self, injection_mw: Floats) -> Floats:
         """Return what these injections leave of each row's headroom."""
-        return self.room_mw - np.vecdot(self.factors, injection_mw[self.hour])
+        return self.headroom_mw - np.vecdot(self.factors, injection_mw[self.hour])
 
     def add_broken(self, injection_mw: Floats) -> bool:
         """Add the limits that these injections break unseen, and say whether there were any."""

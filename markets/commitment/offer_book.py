@@ -18,8 +18,8 @@ LONG_AGO = 1_000_000  # hours
 
 
 class OfferBook:
-    """`offers` and `rules` are as `committed_offers` gives and takes them. Each area holds
-    `reserve_share` of its load in reserve, if any of its units can hold some."""
+    """A market's offers, sorted into units, stores and the rest. They come from `committed_offers`.
+    An area with units that can hold reserve holds `reserve_share` of its load."""
 
     def __init__(
         self,
@@ -85,7 +85,7 @@ class OfferBook:
         return Fleet(
             bus=self.offers.generators.bus[units],
             area=self._area,
-            floor_mw=supply.floor_mw[:, units],
+            min_mw=supply.min_mw[:, units],
             floor_cost=floor_cost[:, units],
             block_unit=np.searchsorted(units, self.offers.blocks.generator[self._unit_blocks]),
             width_mw=supply.width_mw[:, self._unit_blocks],
@@ -98,8 +98,8 @@ class OfferBook:
             ramp_up_mw=rules.ramp_up_mw,
             ramp_down_mw=rules.ramp_down_mw,
             skips_ramps=rules.skips_ramps,
-            start_room_mw=rules.start_mw - rules.min_mw,
-            stop_room_mw=rules.stop_mw - rules.min_mw,
+            start_headroom_mw=rules.start_mw - rules.min_mw,
+            stop_headroom_mw=rules.stop_mw - rules.min_mw,
             reserve_mw=rules.reserve_mw,
             must_run=rules.must_run,
             is_out=~conditions.online[:, units] | has_nothing,
@@ -120,13 +120,13 @@ class OfferBook:
         level_mwh: Floats,
     ) -> CommitmentProblem:
         supply = Supply.of(self.offers, conditions)
-        floor_cost = floor_costs(self.offers, conditions, supply.floor_mw)
+        floor_cost = floor_costs(self.offers, conditions, supply.min_mw)
         low, high, link_loss = self.link_ranges(states)
         link_price = self._network.links.price
         load = conditions.load_mw + self._network.buses.shunt_mw
-        floors = (supply.floor_mw * self._is_flexible) @ self.generator_buses
+        floors = (supply.min_mw * self._is_flexible) @ self.generator_buses
         stores = self._store_rules
-        discharge_mw = supply.floor_mw[:, self.stores]
+        discharge_mw = supply.min_mw[:, self.stores]
         return CommitmentProblem(
             fleet=self._fleet(conditions, supply, floor_cost, before),
             flexible_buses=self._flexible_buses,
@@ -177,7 +177,7 @@ class OfferBook:
             self.offers.blocks.generator, len(self.offers.generators)
         )
         link_mw, virtual_mw = np.hsplit(solved.flexible_mw[:, tied:], [len(self._network.links)])
-        return supply.floor_mw + by_generator, link_mw, virtual_mw
+        return supply.min_mw + by_generator, link_mw, virtual_mw
 
     def next_on(self, is_on: Bools) -> np.ndarray:
         """Return hours by generators, from hours by units: how long until each is on."""

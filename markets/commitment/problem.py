@@ -25,7 +25,7 @@ class Stores(Columns):
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CommitmentProblem:
-    """Flexible columns need no commitment: renewables, responsive demand, links and virtuals."""
+    """A day to commit. Flexible columns are renewables, responsive demand, links and virtuals."""
 
     fleet: Fleet
     flexible_buses: sparse.csr_array  # columns by buses: what each MW injects
@@ -36,10 +36,10 @@ class CommitmentProblem:
     load_mw: Floats
     reserve_mw: Floats  # hours by areas
     penalties: Penalties
-    may_give_way: bool = True  # if not, `Formulation` sheds, spills and lacks nothing
+    allows_violations: bool = True  # if not, `Formulation` sheds, spills and lacks nothing
     stores: Stores = field(default_factory=Stores.empty)
-    charge_mw: Floats  # hours by stores, as is the next
-    discharge_mw: Floats
+    charge_mw: Floats  # hours by stores
+    discharge_mw: Floats  # hours by stores
 
     @property
     def hours(self) -> int:
@@ -71,11 +71,13 @@ class CommitmentProblem:
 
     @cached_property
     def most_surplus_mw(self) -> Floats:
-        return self.fixed_mw.clip(0) + self.fleet.floor_mw @ self.unit_buses + self._flexible_reach
+        return self.fixed_mw.clip(0) + self.fleet.min_mw @ self.unit_buses + self._flexible_reach
 
     @cached_property
     def _flexible_reach(self) -> Floats:
-        return self.flexible_mw @ abs(self.flexible_buses) + self.fleet.room_mw @ self.unit_buses
+        return (
+            self.flexible_mw @ abs(self.flexible_buses) + self.fleet.headroom_mw @ self.unit_buses
+        )
 
     @cached_property
     def end_mwh(self) -> Floats:
@@ -96,8 +98,8 @@ class Solved:
     storage_mw: Floats  # hours by stores: discharge less charge
     level_mwh: Floats
     relief_mw: Floats  # hours by buses: unserved load, or minus surplus energy
-    reserve_short_mw: Floats  # hours by areas, as is the next
-    reserve_price: Floats
+    reserve_short_mw: Floats  # hours by areas
+    reserve_price: Floats  # hours by areas
     injection_mw: Floats  # hours by buses
     row_price: Floats  # by network row: what one more MW of its room would save
     ramp_price: Floats  # of ramping up and of ramping down into each hour, by hours by units

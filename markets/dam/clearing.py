@@ -20,7 +20,7 @@ BINDING_PRICE = 1e-6  # $/MWh: a smaller shadow price is numerical noise
 
 @dataclass
 class Penalties:
-    """Prices in $/MWh at which a market gives way, so that every hour clears."""
+    """Constraint-violation penalties in $/MWh, so that every hour clears."""
 
     unserved: float = within(2000.0, *_PENALTY_RANGE)
     surplus: float = within(500.0, *_PENALTY_RANGE)
@@ -100,15 +100,15 @@ class Committed:
 
     # Hours by buses: the schedule's own prices, before any pricing rule or cut-off.
     dual_lmp: Floats
-    on: Bools  # hours by generators, as are the next five
-    next_on: Ints  # the hours until it is on, as far as the look-ahead shows; 0 if it is no unit
-    starts: Bools
-    reserve_mw: Floats
-    reserve_payment: Floats
-    make_whole: Floats  # the day's
-    reserve_short_mw: Floats  # by hour, as are the rest
-    gap: Floats  # the day's cost over its lower bound, less 1
-    is_first: Bools
+    on: Bools  # hours by generators
+    next_on: Ints  # hours by generators: hours until it is on; 0 if it is no unit
+    starts: Bools  # hours by generators
+    reserve_mw: Floats  # hours by generators
+    reserve_payment: Floats  # hours by generators
+    make_whole: Floats  # hours by generators: the day's
+    reserve_short_mw: Floats  # by hour
+    gap: Floats  # by hour: the day's cost over its lower bound, less 1
+    is_first: Bools  # by hour
 
     def take(self, hours: slice) -> "Committed":
         return Committed(**{name: values[hours] for name, values in vars(self).items()})
@@ -133,7 +133,7 @@ class Clearing:
     losses_mw: Floats  # by hour
     unserved_mw: Floats  # by hour
     surplus_mw: Floats  # by hour
-    penalty_priced: Bools  # by hour: the market gave way somewhere, so a penalty set prices
+    penalty_priced: Bools  # by hour: a constraint was violated, so a penalty set prices
     fallback: Bools  # by hour: AC did not converge, and DC with losses stood in
     island: Ints  # by bus
     binding: Binding

@@ -13,9 +13,9 @@ from .clearing import Conditions
 
 @dataclass(frozen=True, eq=False)
 class Supply:
-    """Hours by blocks or by units. A unit's output is its `floor_mw` plus its blocks' MW."""
+    """Offers in given hours, by block or by unit. Output is `min_mw` plus the blocks' MW."""
 
-    floor_mw: Floats
+    min_mw: Floats
     width_mw: Floats
     price: Floats
     quadratic: Floats
@@ -54,25 +54,25 @@ def fuel_scales(offers: Offers, conditions: Conditions) -> Floats:
     return scale
 
 
-def floor_costs(offers: Offers, conditions: Conditions, floor_mw: Floats) -> Floats:
+def floor_costs(offers: Offers, conditions: Conditions, min_mw: Floats) -> Floats:
     """Return hours by units: what each costs at its least output."""
     online = conditions.online
-    cost = online * offers.generators.base_cost - _unbilled(offers, floor_mw, online)
+    cost = online * offers.generators.base_cost - _unbilled(offers, min_mw, online)
     return fuel_scales(offers, conditions) * cost
 
 
-def _unbilled(offers: Offers, floor_mw: Floats, online: Bools) -> Floats | float:
+def _unbilled(offers: Offers, min_mw: Floats, online: Bools) -> Floats | float:
     """Return hours by units: the part of their base cost that is for output they cannot give.
 
     Below its minimum a unit follows its first block's curve down, and at nothing it costs nothing.
     """
     units = offers.generators
-    missing_mw = (units.min_mw - floor_mw) * (online & (units.min_mw > 0))
+    missing_mw = (units.min_mw - min_mw) * (online & (units.min_mw > 0))
     if not missing_mw.any():
         return 0.0
     first = offers.blocks.take(np.searchsorted(offers.blocks.generator, np.arange(len(units))))
     saved = (first.price - first.quadratic * missing_mw) * missing_mw
-    return np.where((missing_mw > 0) & (floor_mw <= 0), units.base_cost, saved)
+    return np.where((missing_mw > 0) & (min_mw <= 0), units.base_cost, saved)
 
 
 class TiedBlocks:

@@ -47,11 +47,11 @@ class VirtualBids(Columns):
 
 @dataclass(frozen=True, eq=False)
 class VirtualColumns:
-    """Each path has as many columns as it has prices in one hour. Equal bids share a column."""
+    """Virtual bids as LP columns: one for each path and price in an hour."""
 
     buses: sparse.csr_array  # columns by buses
-    cost: Floats  # hours by columns, as is the next; what a buyer would pay is negative
-    mw: Floats
+    cost: Floats  # hours by columns; what a buyer would pay is negative
+    mw: Floats  # hours by columns
 
     def take(self, hours: slice | Ints) -> "VirtualColumns":
         return replace(self, cost=self.cost[hours], mw=self.mw[hours])

@@ -59,7 +59,7 @@ def worst_violations(limits: FlowLimits, flow_mw: Floats) -> tuple[Ints, Ints, F
 
 
 class LazyLimits:
-    """Each row reads: factors @ injection ≤ room_mw, with flow counted along its direction."""
+    """The flow limits known to matter, as rows: factors @ injection ≤ headroom_mw."""
 
     def __init__(self) -> None:
         self.keys = np.zeros((0, 3), dtype=np.int64)  # monitor, contingency, direction
@@ -90,7 +90,7 @@ class LazyLimits:
             self.is_tight = self.is_tight[~idle]
         if is_crowded or limits is not self._limits:
             self._limits = limits
-            self.factors, self.limit_mw, self.room_mw = self._describe(self.keys)
+            self.factors, self.limit_mw, self.headroom_mw = self._describe(self.keys)
             self.version += 1
 
     def finish(self, hours: int, bound: Ints) -> None:
@@ -99,7 +99,7 @@ class LazyLimits:
 
     def binding(self, hour: Ints, row: Ints, shadow_price: Floats, used_mw: Floats) -> Binding:
         """Describe these rows in these hours. `used_mw` is each one's factors @ injection."""
-        over_mw = used_mw - self.room_mw[row]
+        over_mw = used_mw - self.headroom_mw[row]
         monitor, contingency, direction = self.keys[row].T
         return Binding(
             hour=hour,
@@ -129,7 +129,7 @@ class LazyLimits:
             self.keys = np.vstack([self.keys, new])
             self.factors = np.vstack([self.factors, factors])
             self.limit_mw = np.append(self.limit_mw, limit)
-            self.room_mw = np.append(self.room_mw, room)
+            self.headroom_mw = np.append(self.headroom_mw, room)
             self.is_tight = np.append(self.is_tight, np.ones(len(new), dtype=bool))
             self._last_bound = np.append(self._last_bound, np.full(len(new), self._clock))
         return broken

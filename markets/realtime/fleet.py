@@ -21,7 +21,7 @@ def output_range(offers: Offers, conditions: Conditions) -> tuple[Floats, Floats
 
 
 class RealTimeFleet:
-    """Without a `book` nothing is committed, and only the rules' ramps count."""
+    """The units in real time. Without a `book` none is committed, and only ramps count."""
 
     def __init__(
         self, offers: Offers, rules: UnitRules, book: OfferBook | None, steps: int
@@ -52,14 +52,14 @@ class RealTimeFleet:
         """Return the rules of the next hours, which must be asked for once and in order."""
         offers, rules, steps = self._offers, self._rules, self._steps
         generators = offers.generators
-        floor_mw, _ = output_range(offers, forecast)
-        next_on = np.zeros(floor_mw.shape, dtype=np.int64)
-        all_on = replace(forecast, online=np.ones(floor_mw.shape, dtype=bool))
-        floor_cost = floor_costs(offers, all_on, floor_mw)
+        min_mw, _ = output_range(offers, forecast)
+        next_on = np.zeros(min_mw.shape, dtype=np.int64)
+        all_on = replace(forecast, online=np.ones(min_mw.shape, dtype=bool))
+        floor_cost = floor_costs(offers, all_on, min_mw)
         if committed := day_ahead.committed:
             next_on = committed.next_on
-            floor_cost = np.maximum(floor_cost, committed.dual_lmp[:, generators.bus] * floor_mw)
-        above_mw = (day_ahead.dispatch_mw - floor_mw) * (forecast.online & (next_on == 0))
+            floor_cost = np.maximum(floor_cost, committed.dual_lmp[:, generators.bus] * min_mw)
+        above_mw = (day_ahead.dispatch_mw - min_mw) * (forecast.online & (next_on == 0))
         step_mw = np.diff(above_mw, axis=0, prepend=self._scheduled_above_mw[None])
         self._scheduled_above_mw = above_mw[-1]
 
@@ -85,13 +85,13 @@ class RealTimeFleet:
             scheduled_mw=above_mw,
             scheduled_step_mw=step_mw,
             floor_cost=floor_cost,
-            fuel_scale=fuel_scales(offers, forecast) + np.zeros(floor_mw.shape),
+            fuel_scale=fuel_scales(offers, forecast) + np.zeros(min_mw.shape),
             start_lag=lags * steps,
             start_cost=costs * self.is_committed[:, None],
             ramp_up_mw=ramp_up,
             ramp_down_mw=ramp_down,
-            start_room_mw=start_room,
-            stop_room_mw=stop_room,
+            start_headroom_mw=start_room,
+            stop_headroom_mw=stop_room,
             min_up=intervals(rules.min_up_hours),
             min_down=intervals(rules.min_down_hours),
             is_quick=self.is_committed & rules.is_quick(generators.max_mw),

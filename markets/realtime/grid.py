@@ -88,12 +88,12 @@ class RealGrid:
     def rows(self, fixed_mw: Floats, day_ahead: Clearing, penalties: Penalties) -> Rows:
         known, islands, losses = self._known, self._islands, self.losses
         hours = len(day_ahead.lmp)
-        is_enforced = np.isfinite(known.room_mw)
+        is_enforced = np.isfinite(known.headroom_mw)
         factors = known.factors * is_enforced[:, None]
         if self._has_losses:
             factors = loss_adjusted(factors, losses.share[:, None], islands)
         factors = np.broadcast_to(factors, (hours, *known.factors.shape))
-        room_mw = np.tile(np.where(is_enforced, known.room_mw, 1.0), (hours, 1))
+        headroom_mw = np.tile(np.where(is_enforced, known.headroom_mw, 1.0), (hours, 1))
 
         binding = day_ahead.binding
         over = binding.take(binding.flow_mw > binding.limit_mw)
@@ -106,7 +106,7 @@ class RealGrid:
         price = (day_ahead.lmp / day_ahead.delivery) @ islands.T / islands.sum(axis=1)
         return Rows(
             factors=np.concatenate([losses.delivery[:, None] * islands, factors], axis=1),
-            room_mw=np.hstack([losses.offset_mw, room_mw]),
+            headroom_mw=np.hstack([losses.offset_mw, headroom_mw]),
             fixed_mw=fixed_mw,
             energy_price=price.clip(-0.99 * penalties.surplus, 0.99 * penalties.unserved),
             overload=np.append(np.full(len(islands), -1), group[: len(known)]),

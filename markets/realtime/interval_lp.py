@@ -6,7 +6,7 @@ import numpy as np
 
 from ..columns import Bools, Floats
 from ..solvers.compiled import inlined, inner
-from ..solvers.dense_simplex import FEASIBLE_MW, UNLIMITED_MW, Hours, move, resolve
+from ..solvers.dense_simplex import FEASIBLE_MW, UNLIMITED_MW, Hours, move, resolve, work_space
 from .interval_arrays import Curves, Dispatched, Rows
 
 NOW, KEPT = 0, 1  # the LP's slots
@@ -16,18 +16,18 @@ _MOST_RESOLVES = 40  # each takes some hundred pivots
 
 class Work(NamedTuple):
     true_cost: Floats  # by column: without nudges
-    low_mw: Floats  # by resource, as is the next: its range in the LP
-    high_mw: Floats
-    on_low_mw: Floats  # by generator, as are the next three: its range if it is on
-    on_high_mw: Floats
-    is_free: Bools  # it may be on or off
-    is_refused: Bools  # its trial has failed
+    low_mw: Floats  # by resource: its range in the LP
+    high_mw: Floats  # by resource
+    on_low_mw: Floats  # by generator: its range if it is on
+    on_high_mw: Floats  # by generator
+    is_free: Bools  # by generator: it may be on or off
+    is_refused: Bools  # by generator: its trial has failed
     fixed_mw: Floats  # by bus
 
 
 def blank_work(curves: Curves, rows: Rows, generators: int) -> tuple[Hours, Work]:
     """The LP's columns are the curves', a slack for each row, and two for each overload."""
-    height, offers = rows.room_mw.shape[1], len(curves.nudge)
+    height, offers = rows.headroom_mw.shape[1], len(curves.nudge)
     size = offers + height + 2 * rows.scheduled_overload_mw.shape[1]
     resources = len(curves.bus)
     lp = Hours(
@@ -43,11 +43,7 @@ def blank_work(curves: Curves, rows: Rows, generators: int) -> tuple[Hours, Work
         basis=np.zeros((2, height), dtype=np.int64),
         inverse=np.zeros((2, height, height)),
         total=np.zeros(2),
-        shift=np.zeros(height),
-        pivot_row=np.zeros(size),
-        ratio=np.zeros(size),
-        candidates=np.zeros(size, dtype=np.int64),
-        pivot_column=np.zeros(height),
+        **work_space(height, size),
     )
     return lp, Work(
         true_cost=np.zeros(size),
@@ -91,7 +87,7 @@ def begin_hour(lp: Hours, work: Work, curves: Curves, rows: Rows, hour: int) -> 
         slack = lp.first_slack + row
         lp.matrix[0, row, slack] = 1.0
         lp.basis[NOW, row] = slack
-        lp.shift[row] = rows.room_mw[hour, row]
+        lp.shift[row] = rows.headroom_mw[hour, row]
         for other in range(height):
             lp.inverse[NOW, row, other] = 1.0 if other == row else 0.0
         if row < balances:

@@ -18,7 +18,7 @@ def dispatch_intervals(
     found: Dispatched,
 ) -> bool:
     """Fill `found`, which must be zeros, and move `now` on. Say whether every interval solved."""
-    steps = len(found.mw) // len(rows.room_mw)
+    steps = len(found.mw) // len(rows.headroom_mw)
     generators = len(now.is_on)
     for interval in range(len(found.mw)):
         hour = interval // steps

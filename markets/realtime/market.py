@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from copy import deepcopy
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -51,7 +51,7 @@ def _in_turn(
         mw=np.zeros((count, len(curves.bus))),
         on=np.zeros((count, generators), dtype=bool),
         start_cost=np.zeros((count, generators)),
-        row_price=np.zeros((count, rows.room_mw.shape[1])),
+        row_price=np.zeros((count, rows.headroom_mw.shape[1])),
     )
     lp, work = blank_work(curves, rows, generators)
     given = _in_one_layout(curves), _in_one_layout(rows), _in_one_layout(units)
@@ -64,30 +64,25 @@ def _lmp(rows: Rows, found: Dispatched) -> Floats:
     return 0.0 - (prices @ rows.factors).reshape(len(found.row_price), -1)
 
 
+@dataclass(eq=False, kw_only=True)
 class RealTimeMarket:
-    """It must be given every hour, in order. `limits` gives each state's."""
+    """Real-time dispatch. Call it in time order. `limits` gives each grid state's limits."""
 
-    def __init__(
-        self,
-        *,
-        network: Network,
-        offers: Offers,
-        fleet: RealTimeFleet,
-        limits: Callable[[GridState], FlowLimits],
-        penalties: Penalties,
-        cutoff: float,
-    ) -> None:
-        self._network = network
-        self._offers = offers
-        self._fleet = fleet
-        self._limits = limits
-        self._penalties = penalties
-        self._cutoff = cutoff
-        self._resources = Resources(network, offers, penalties)
-        self._scheduler = Scheduler(network, offers, fleet, self._resources)
-        self._assembly = Assembly(network, offers)
+    network: Network
+    offers: Offers
+    fleet: RealTimeFleet
+    limits: Callable[[GridState], FlowLimits]
+    penalties: Penalties
+    cutoff: float
+
+    def __post_init__(self) -> None:
+        self._resources = Resources(self.network, self.offers, self.penalties)
+        self._scheduler = Scheduler(self.network, self.offers, self.fleet, self._resources)
+        self._assembly = Assembly(self.network, self.offers)
         self._known = LazyLimits()
-        self._unscheduled = np.zeros((2, 1, len(offers.generators)))  # the day's cost and revenue
+        self._unscheduled = np.zeros(
+            (2, 1, len(self.offers.generators))
+        )  # the day's cost and revenue
         say_if_uncompiled(dispatch_intervals, "the real-time dispatch", "some seconds")
 
     def clear(
@@ -103,35 +98,35 @@ class RealTimeMarket:
         """`actual` and `state` are what came, by interval, of some hours that the day-ahead market
         cleared on `forecast` and `known_state`."""
         grid = RealGrid(
-            self._limits(state),
+            self.limits(state),
             self._known,
-            self._limits(known_state).topology,
+            self.limits(known_state).topology,
             forecast,
             day_ahead,
         )
-        *_, link_loss = link_ranges(self._network, state)
-        load_mw = actual.load_mw + self._network.buses.shunt_mw
+        *_, link_loss = link_ranges(self.network, state)
+        load_mw = actual.load_mw + self.network.buses.shunt_mw
         fixed_mw = actual.loop_flow_mw(grid.topology.island) - load_mw - link_loss
         schedule = self._scheduler.schedule(forecast, known_state, day_ahead)
         ranges = self._scheduler.ranges(schedule, day_ahead, actual, state, fixed_mw)
-        units = self._fleet.units(forecast, day_ahead, actual)
+        units = self.fleet.units(forecast, day_ahead, actual)
 
-        before = self._fleet.now
+        before = self.fleet.now
         rows, found, injection_mw = self._dispatch(
             grid, schedule, ranges, units, fixed_mw, day_ahead, actual
         )
         cleared = self._clearing(grid, rows, found, injection_mw, actual)
         running = replace(actual, online=found.on)
         steps = len(actual) // len(forecast)
-        switching = found.start_cost + self._fleet.stop_costs(before, found.on)
-        cost = running_costs(self._offers, running, cleared.dispatch_mw) + steps * switching
+        switching = found.start_cost + self.fleet.stop_costs(before, found.on)
+        cost = running_costs(self.offers, running, cleared.dispatch_mw) + steps * switching
         is_unscheduled = found.on & (units.next_on > 0).repeat(steps, axis=0)
         return Redispatch(
             conditions=actual,
             state=state,
             cleared=replace(cleared, production_cost=cost.sum(axis=1) + cleared.production_cost),
             on=np.where(
-                self._fleet.is_committed, found.on, np.abs(cleared.dispatch_mw) > VIOLATION_MW
+                self.fleet.is_committed, found.on, np.abs(cleared.dispatch_mw) > VIOLATION_MW
             ),
             starts=is_unscheduled & ~np.vstack([before.is_on, found.on[:-1]]),
             make_whole=self._make_whole(cleared, cost, is_unscheduled, steps, ends_day),
@@ -152,20 +147,20 @@ class RealTimeMarket:
         resources = self._resources
         centre_mw = schedule.mw
         low_mw, high_mw = ranges
-        ceiling = LOSS_PRICE_CEILING * self._penalties.unserved
+        ceiling = LOSS_PRICE_CEILING * self.penalties.unserved
         sheds_losses = False
         refinements = 0
         while True:
-            rows = grid.rows(fixed_mw, day_ahead, self._penalties)
+            rows = grid.rows(fixed_mw, day_ahead, self.penalties)
             curves = resources.curves(schedule, centre_mw, low_mw, high_mw)
-            solved = None if sheds_losses else _in_turn(curves, rows, units, self._fleet.now)
+            solved = None if sheds_losses else _in_turn(curves, rows, units, self.fleet.now)
             if solved is None or _lmp(rows, solved[0]).max() > ceiling:
                 # Loop flow and phase shifters make losses, also where no unit can cover them.
                 sheds_losses = True
                 wider_mw = high_mw.copy()
                 wider_mw[:, resources.shed] += grid.uncovered_losses_mw(actual)
                 curves = resources.curves(schedule, centre_mw, low_mw, wider_mw)
-                if (solved := _in_turn(curves, rows, units, self._fleet.now)) is None:
+                if (solved := _in_turn(curves, rows, units, self.fleet.now)) is None:
                     raise SolveError("the real-time dispatch found no optimum")
             found, now = solved
             injection_mw = fixed_mw + found.mw @ resources.buses
@@ -178,7 +173,7 @@ class RealTimeMarket:
             if not grid.follow_losses(injection_mw) and resources.is_near(centre_mw, mean_mw):
                 break
             centre_mw = mean_mw
-        self._fleet.now = now
+        self.fleet.now = now
         return rows, found, injection_mw
 
     def _clearing(
@@ -210,13 +205,13 @@ class RealTimeMarket:
             withdrawal_mw=actual.loop_flow_mw(island) - injection_mw,
         )
         cleared = replace(cleared, unserved_mw=shed_mw.sum(axis=1), surplus_mw=spill_mw.sum(axis=1))
-        return cut_prices(cleared, grid.limits, self._cutoff)
+        return cut_prices(cleared, grid.limits, self.cutoff)
 
     def _make_whole(
         self, cleared: Clearing, cost: Floats, is_unscheduled: Bools, steps: int, ends_day: bool
     ) -> Floats:
         """Return, as a day ends, each unit's loss over the intervals that it ran unscheduled."""
-        revenue = cleared.dispatch_mw * cleared.lmp[:, self._offers.generators.bus]
+        revenue = cleared.dispatch_mw * cleared.lmp[:, self.offers.generators.bus]
         for total, dollars in zip(self._unscheduled, (cost, revenue), strict=True):
             total += (dollars * is_unscheduled).sum(axis=0) / steps
         if not ends_day:

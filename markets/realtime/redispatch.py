@@ -14,13 +14,13 @@ STEPS = {"hourly": 1, "five_minute": 12}  # intervals in an hour
 
 @dataclass(frozen=True, eq=False)
 class Redispatch:
-    """Intervals are the first axis, and stand for the hours of `cleared`. Costs are $ an hour."""
+    """Real time's outcome by interval, as the hours of `cleared`. Costs are $ an hour."""
 
     conditions: Conditions
     state: GridState
     cleared: Clearing
-    on: Bools  # by generator, as is the next
-    starts: Bools  # of units that the day-ahead market had off
+    on: Bools  # by generator
+    starts: Bools  # by generator: of units that the day-ahead market had off
     make_whole: Floats  # by generator alone: the day's, if it ends with these hours
 
 

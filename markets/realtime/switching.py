@@ -21,7 +21,7 @@ def follow_schedule(
 ) -> bool:
     """Find a generator's range and whether it has a choice. Say whether it begins on."""
     hour, into_hour = divmod(interval, steps)
-    floor_mw, top_mw = curves.low_mw[interval, unit], curves.high_mw[interval, unit]
+    min_mw, top_mw = curves.low_mw[interval, unit], curves.high_mw[interval, unit]
     step_mw = units.scheduled_step_mw[hour, unit] if into_hour == 0 else 0.0
     above_mw = now.above_mw[unit]
     next_on = units.next_on[hour, unit] * steps - into_hour
@@ -31,7 +31,7 @@ def follow_schedule(
 
     lowest, highest = 0.0, np.inf
     if not now.is_on[unit]:
-        highest = max(units.start_room_mw[unit], step_mw)
+        highest = max(units.start_headroom_mw[unit], step_mw)
         is_rested = now.intervals[unit] >= units.min_down[unit]
         is_on = is_rested and next_on <= 0
         work.is_free[unit] = is_rested and next_on > 0 and units.is_quick[unit]
@@ -44,13 +44,13 @@ def follow_schedule(
             highest = max(above_mw + units.ramp_up_mw[unit], min(above_mw + step_mw, scheduled_mw))
         is_done = now.intervals[unit] >= units.min_up[unit] and next_on >= units.min_down[unit]
         is_done = is_done and next_on > 0
-        is_too_high = above_mw > max(units.stop_room_mw[unit], -step_mw) + ROUNDING_MW
+        is_too_high = above_mw > max(units.stop_headroom_mw[unit], -step_mw) + ROUNDING_MW
         work.is_free[unit] = is_done and not is_too_high
         is_on = not work.is_free[unit]
         if is_done and is_too_high and now.is_losing[unit]:  # it winds down, to stop
             highest = lowest
-    work.on_high_mw[unit] = min(floor_mw + highest, top_mw)
-    work.on_low_mw[unit] = min(floor_mw + lowest, top_mw)  # a derate overrides the ramp
+    work.on_high_mw[unit] = min(min_mw + highest, top_mw)
+    work.on_low_mw[unit] = min(min_mw + lowest, top_mw)  # a derate overrides the ramp
     return is_on
 
 

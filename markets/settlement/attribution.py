@@ -128,14 +128,14 @@ def attribute(
     loop_flow_mw: Floats,
     limits_in: Callable[[GridState], FlowLimits],
     state: GridState,
-    undone: Sequence[GridState],
+    counterfactuals: Sequence[GridState],
 ) -> Charges:
     """Return charges that sum, in each short hour, to its `deficit`: payments less rent.
 
     `mw` and `targets` are hours by rights: the MW in force, and the target payments at the
     load-weighted reference with no cut-off. `by_pricing` is what the chosen reference and the
     cut-off add to each hour's shortfall. `loop_flow_mw` is by binding constraint.
-    `undone` is the grid with each event undone in turn, and last with all of them undone.
+    `counterfactuals` are the grid without each event in turn, and last without any.
     """
     hours = np.flatnonzero(is_short)
     rows = np.flatnonzero(np.isin(binding.hour, hours))
@@ -155,13 +155,14 @@ def attribute(
     ]
     if is_over.any():
         over = bound.take(is_over)
-        others = [Loading.of(limits_in(other), over, rights) for other in undone]
+        others = [Loading.of(limits_in(other), over, rights) for other in counterfactuals]
         without = [then.reserved_mw(rights, mw[over.hour]) - then.limit_mw for then in others]
         shares = event_shares(overload[is_over], without)
         parts.append(charge_events(over.hour, terms.dollars[is_over], shares, rows[is_over]))
     if now.is_cut.any():  # paid across a split, with no flow to earn rent on
         islands = [
-            np.array([len(limits_in(s).topology.references) - 1.0]) for s in (state, *undone)
+            np.array([len(limits_in(s).topology.references) - 1.0])
+            for s in (state, *counterfactuals)
         ]
         shares = event_shares(islands[0], islands[1:]).repeat(len(hours), axis=0)
         parts.append(

@@ -37,7 +37,7 @@ BEARERS = ("load", "rights")
 
 @dataclass(frozen=True, eq=False)
 class EnergyPositions:
-    """Hours by buses: what each party to the energy market puts in or, for load, takes out."""
+    """Each party's injections or, for load, withdrawals, as hours by buses."""
 
     load_mw: Floats  # as served, with shunts and spill
     generation_mw: Floats
@@ -64,13 +64,13 @@ class EnergyPositions:
 class RealTimeResults:
     """What is published and stored. Hours, or intervals, are the first axis."""
 
-    lmp: Floats  # by bus, as are the next three
-    energy: Floats
-    loss: Floats
-    congestion: Floats
+    lmp: Floats  # by bus
+    energy: Floats  # by bus
+    loss: Floats  # by bus
+    congestion: Floats  # by bus
     binding: Binding
-    dispatch_mw: Floats  # by generator, as is the next
-    on: Bools
+    dispatch_mw: Floats  # by generator
+    on: Bools  # by generator
 
     def by_hour(self, steps: int) -> "RealTimeResults":
         return RealTimeResults(
@@ -93,10 +93,10 @@ class Balancing:
     intervals: RealTimeResults | None  # if they are kept
     day_ahead_load_payments: Floats
     day_ahead_generator_payments: Floats
-    load_payments: Floats  # for deviations, as are the next five
-    generator_payments: Floats
-    link_rent: Floats
-    congestion: Floats  # negative when it is a cost
+    load_payments: Floats  # for deviations
+    generator_payments: Floats  # for deviations
+    link_rent: Floats  # for deviations
+    congestion: Floats  # for deviations: negative when it is a cost
     loop_flow_cost: Floats  # by row of `hourly.binding`: the part that unforecast loop flow took
     losses: Floats  # the rest of the deviations' surplus
     production_cost: Floats
@@ -180,7 +180,7 @@ def settle_deviations(
 
 
 def _dollars(dollars: Floats) -> Floats:
-    """Without the solvers' rounding, so that an hour in which nothing changed bills nothing."""
+    """Drop the solvers' rounding, so that an hour in which nothing changed bills nothing."""
     return np.where(np.abs(dollars) > ROUNDING_DOLLARS, dollars, 0.0)
 
 
@@ -196,11 +196,11 @@ def attribute_balancing(
     day_ahead: Clearing,
     balancing: Balancing,
     limits_in: Callable[[GridState], FlowLimits],
-    undone: Sequence[GridState],
+    counterfactuals: Sequence[GridState],
 ) -> Charges:
     """Return charges that sum, in each short hour, to the cost of its balancing congestion.
 
-    `undone` is the real grid with each unforeseen event undone in turn, and last with all undone.
+    `counterfactuals` are the real grid without each unforeseen event in turn, and last without any.
     A charge's `binding` is a row of the real-time constraints.
     """
     hours = np.flatnonzero(is_short & (balancing.congestion != 0))
@@ -218,7 +218,7 @@ def attribute_balancing(
     parts = [terms.take(~is_over), by_loop_flow]
     if is_over.any():
         over = bound.take(is_over)
-        without = [_scheduled_overload(limits_in(other), over, net_mw) for other in undone]
+        without = [_scheduled_overload(limits_in(other), over, net_mw) for other in counterfactuals]
         shares = event_shares(overload[is_over], without)
         parts.append(charge_events(over.hour, dollars[is_over], shares, rows[is_over], DEVIATIONS))
 
@@ -227,7 +227,7 @@ def attribute_balancing(
     rest = (-balancing.congestion - explained)[hours]
     islands = [
         np.array([len(limits_in(state).topology.references) - day_ahead.island.max() - 1.0])
-        for state in (balancing.state, *undone)
+        for state in (balancing.state, *counterfactuals)
     ]
     shares = event_shares(islands[0], islands[1:]) if islands[0] > 0 else np.ones((1, 1))
     shares = shares.repeat(len(hours), axis=0)

@@ -91,14 +91,14 @@ class NodalPrices:
 
 @dataclass(frozen=True, eq=False)
 class Components:
-    """Hours by buses. The three parts sum to the LMP."""
+    """The three parts of the LMP, each hours by buses."""
 
     energy: Floats
     loss: Floats
     congestion: Floats
     weights: Floats  # the slack weights; they sum to 1 on each island
-    breaks_direction: Bools  # by hour, as is the next
-    exceeds_budget: Bools
+    breaks_direction: Bools  # by hour
+    exceeds_budget: Bools  # by hour
 
 
 def _fixed_weights(prices: NodalPrices, network: Network, reference: str) -> Floats:

@@ -26,7 +26,7 @@ _RELATIVE = 1e-13  # of slope times x: a few hundred times the rounding error of
 
 @dataclass(frozen=True, eq=False)
 class Lines:
-    """Rows by lines: each line is `level + slope × x`."""
+    """Linear functions `level + slope × x`, as rows by lines."""
 
     level: Floats
     slope: Floats

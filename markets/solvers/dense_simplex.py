@@ -4,7 +4,9 @@ Every column has two bounds, the lower at zero, so any basis is dual feasible. T
 dual simplex then repairs a change in a pivot or two. Every row is an equality with its own slack.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..columns import Bools, Floats, Ints
 from .compiled import inlined, inner
@@ -12,29 +14,38 @@ from .compiled import inlined, inner
 UNLIMITED_MW = 1e7
 FEASIBLE_MW = 1e-7
 _SMALLEST_PIVOT = 1e-7
-_MOST_PIVOTS = 500  # ends a cycle, and leaves the hour infeasible and its cost a little low
+_MOST_PIVOTS = 500  # ends a cycle
 
 
 class Hours(NamedTuple):
-    """A solution lives in a slot: one for each hour, one for its copy, and one for trials."""
+    """The hours' LPs. A solution lives in a slot: one for each hour, its copy, and trials."""
 
     row_count: Ints  # by hour
     first_slack: int
     matrix: Floats  # hours by rows by columns
     cost: Floats  # hours by columns
     floor_factors: Floats  # hours by units by rows: what one MW that no column stands for adds
-    width: Floats  # slots by columns, as are the next three
-    x: Floats
-    reduced_cost: Floats
-    is_basic: Bools
+    width: Floats  # slots by columns
+    x: Floats  # slots by columns
+    reduced_cost: Floats  # slots by columns
+    is_basic: Bools  # slots by columns
     basis: Ints  # slots by rows
     inverse: Floats  # slots by rows by rows
     total: Floats  # by slot
     shift: Floats  # by row: a change of the right-hand side that is still to be made
-    pivot_row: Floats  # by column, as are the next two
-    ratio: Floats
-    candidates: Ints
+    pivot_row: Floats  # by column
+    ratio: Floats  # by column
+    candidates: Ints  # by column
     pivot_column: Floats  # by row
+    unfinished: Ints  # one count: how often `resolve` has left a slot infeasible
+
+
+def work_space(height: int, size: int) -> dict[str, Any]:
+    """Return the last fields of `Hours`, for LPs of so many rows and columns."""
+    by_row = {name: np.zeros(height) for name in ("shift", "pivot_column")}
+    by_column = {name: np.zeros(size) for name in ("pivot_row", "ratio")}
+    counts = {"candidates": np.zeros(size, np.int64), "unfinished": np.zeros(1, np.int64)}
+    return by_row | by_column | counts
 
 
 @inlined
@@ -139,7 +150,8 @@ def _pivot(hours: Hours, hour: int, slot: int, leaving: int, entering: int) -> N
 
 @inner
 def resolve(hours: Hours, hour: int, slot: int) -> float:
-    """Make a slot optimal again, and return its cost."""
+    """Make a slot optimal again, and return its cost. If it is infeasible, or the pivots run out,
+    count it as `unfinished`. Its cost is then too low, and another call goes on from there."""
     height, size = hours.row_count[hour], hours.x.shape[1]
     _settle_shift(hours, hour, slot)
     for _ in range(_MOST_PIVOTS):
@@ -151,7 +163,7 @@ def resolve(hours: Hours, hour: int, slot: int) -> float:
             if abs(beyond) > abs(excess):
                 leaving, excess = i, beyond
         if leaving < 0:
-            break
+            return hours.total[slot]
 
         for column in range(size):
             hours.pivot_row[column] = 0.0
@@ -167,4 +179,5 @@ def resolve(hours: Hours, hour: int, slot: int) -> float:
         _pivot(hours, hour, slot, leaving, entering)
         move(hours, hour, slot, column, hours.width[slot, column] if excess > 0 else 0.0)
         _settle_shift(hours, hour, slot)
+    hours.unfinished[0] += 1
     return hours.total[slot]

@@ -63,11 +63,15 @@ def locate(name: str | Path) -> Path:
             hint = f"; did you mean {library}:{close[0]}?" if close else ""
             raise InputError(f"{library} has no case {member!r}{hint}")
         return cases[member]
-    if Path(name).exists() and (Path(name).is_file() or str(name) != "rts_gmlc"):
-        return Path(name)
+    bundled = {path.stem: path for path in sorted(DATA.glob("*.m"))}
+    path = Path(name)
+    # A folder of results may be named after its case.
+    is_results = (path / "summary.json").exists() or not any(path.glob("*.csv"))
+    is_named = name == "rts_gmlc" or (name in bundled and is_results)
+    if path.is_file() or (path.exists() and not is_named):
+        return path
     if name == "rts_gmlc":
         return rts_gmlc_folder()
-    bundled = {path.stem: path for path in sorted(DATA.glob("*.m"))}
     if name in bundled:
         return bundled[str(name)]
     raise InputError(

@@ -137,7 +137,7 @@ def signed_mw(table: Table) -> Floats:
 
 
 def refuse_unread_price(table: Table) -> None:
-    """Its unit is not known, and without it the rights would seem to have cost nothing."""
+    """Refuse a price of unknown unit. Without it the rights would seem to have cost nothing."""
     if "price" not in table:
         for heading in table.unread:
             if re.search(r"price|cost|premium|mcp|paid|\$|^rate$|^px$", heading.lower()):

@@ -119,7 +119,7 @@ def _hourly(
 def read_load(
     path: str | Path, case: Case, zone: str, options: ReadOptions
 ) -> tuple[pd.DatetimeIndex, Profile]:
-    """Each series is a bus's id, `area NAME`, or `total`. Other buses keep their nominal load."""
+    """Read load by bus id, `area NAME` or `total`. Other buses keep their nominal load."""
     buses = case.network.buses
     areas = [area for area in np.unique(buses.area) if buses.load_mw[buses.area == area].sum() > 0]
     total = sparse.csr_array(buses.load_mw[None] / (buses.load_mw.sum() or 1))
@@ -143,7 +143,7 @@ def read_load(
 def read_availability(
     path: str | Path, case: Case, zone: str, options: ReadOptions
 ) -> tuple[pd.DatetimeIndex, Profile]:
-    """Each series is a generator's id. Other generators stay at their capacity."""
+    """Read MW available by generator id. Other generators stay at their capacity."""
     units = case.offers.generators
     targets = _Targets(
         pd.Index(units.id, dtype=object), units.max_mw, "a generator", may_be_negative=False

@@ -76,7 +76,7 @@ def _rates(scenario: Scenario, forced: Forced) -> OutageRates:
 def _forced(
     rates: OutageRates, multiplier: float, hours: int, random: np.random.Generator
 ) -> Iterator[Event]:
-    """Each element is a two-state Markov chain by the hour, starting in its steady state."""
+    """Draw forced outages, as hourly two-state Markov chains that start in steady state."""
     if not multiplier:
         return
     rates = rates.take(np.isfinite(rates.mean_up_hours))

@@ -31,7 +31,7 @@ def _whole_days(scenario: Scenario) -> int:
 
 
 class World:
-    """Hours are counted from the first of `times`. Events are sorted by their start."""
+    """One random world. Hours count from the first of `times`; events are sorted by start."""
 
     def __init__(
         self,
@@ -157,7 +157,7 @@ class World:
         return cls(scenario, settings, times, (load, weather), [*drawn, *known], streams)
 
     def conditions(self, start: int, stop: int, known_at: int | None = None) -> Conditions:
-        """With `known_at`, leave out the unplanned events that begin after that hour."""
+        """Return load and supply, without the unplanned events that begin after `known_at`."""
         hours = slice(start, stop)
         load = self.scenario.load.at(self._rows[0][hours])
         available = self.scenario.availability.at(self._rows[1][hours])

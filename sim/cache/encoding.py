@@ -36,7 +36,7 @@ def encode(value: Any) -> bytes:
 
 
 def _array(stream: io.BytesIO, kind: str, shape: list[int], strides: list[int]) -> np.ndarray:
-    """It lies in memory as it did before. NumPy sums in that order, which decides the last bit."""
+    """Read an array into its former strides, by which NumPy sums and so decides the last bit."""
     dtype = np.dtype(kind)
     if dtype.kind not in _NUMBERS:
         raise ValueError(f"{kind} is no kind of number")

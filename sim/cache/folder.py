@@ -52,8 +52,8 @@ def _mark_used(path: Path) -> None:
 
 
 class CacheFolder:
-    """Entries used after `started` are never evicted. If they were, a study that outgrows the
-    limit would, on each repeat, lose every entry just before it needs it."""
+    """The cache's files. Entries used after `started` are never evicted, or a study that outgrows
+    the limit would, on each repeat, lose every entry just before it needs it."""
 
     def __init__(self, directory: str, limit_bytes: float, started: float) -> None:
         self._directory = Path(os.path.expanduser(directory)).absolute()

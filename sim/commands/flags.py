@@ -46,7 +46,7 @@ def _settings(function: Callable[..., Results], given: dict[str, Any]) -> dict[s
 
 
 class _StoreLast(argparse.Action):
-    """As argparse's own, but it says when a flag's later value displaces an earlier one."""
+    """A flag's action, which warns when a later value displaces an earlier one."""
 
     def __call__(
         self, parser: Any, namespace: argparse.Namespace, values: Any, flag: str | None = None

@@ -88,7 +88,7 @@ class ForwardSettings:
 
 @dataclass
 class OutputSettings:
-    flows: bool = False  # this and the next: more hourly tables for `ftrsim run`
+    flows: bool = False
     dispatch: bool = False
     five_minute: bool = False  # real time's tables by the interval, and not by the hour
     report: bool = True

@@ -44,7 +44,6 @@ class Stage(Protocol):
 
     def record(self, period: Period, output: Output) -> None:
         """Tell of the period, once every stage has acted."""
-        return
 
     def sum_up(self, sums: Mapping[str, float]) -> Findings:
         return Findings()

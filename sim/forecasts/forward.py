@@ -34,7 +34,7 @@ _FEWEST_KEPT = 24  # months: a year with and without its notices
 
 @dataclass(frozen=True)
 class ForwardRunKey:
-    """All on which a month's run depends, beyond the set-up and the replication's streams."""
+    """The key of a month's forward run, beyond the set-up and the replication's streams."""
 
     first: int
     stop: int

@@ -36,7 +36,7 @@ log = logging.getLogger(__name__)
 
 
 class Steered(Policy):
-    """It bids the action that it was last given."""
+    """A policy that bids the action that it was last given."""
 
     action: Any = None
 
@@ -46,7 +46,7 @@ class Steered(Policy):
 
 @dataclass(frozen=True)
 class Step:
-    """By learner."""
+    """One step's outcome, by learner."""
 
     observations: dict[str, Observation]
     rewards: dict[str, float]
@@ -54,7 +54,7 @@ class Step:
 
 
 class Episodes:
-    """One at a time. `is_parallel` numbers the learners, and lets there be several."""
+    """An environment's episodes, one at a time. `is_parallel` allows several learners."""
 
     def __init__(self, overrides: Sequence[str], is_parallel: bool) -> None:
         invocation = compose("env", overrides)

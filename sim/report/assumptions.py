@@ -13,26 +13,10 @@ from ..results.folder import CONFIG
 from ..results.stored_settings import as_text, made_by, stored_settings
 from .layout import Table
 
-_THAT_MATTER = [
-    "scenario.case",
-    "horizon.start",
-    "seed",
-    "replication",
-    "replications",
-    "dam.model",
-    "dam.contingencies",
-    "dam.commitment",
-    "dam.penalties.overload",
-    "realtime",
-    "auction.model",
-    "auction.contingencies",
-    "auction.release",
-    "settlement.reference",
-    "settlement.funding",
-    "settlement.true_up",
-    "arr.enabled",
-    "awards",
-]
+_THAT_MATTER = """scenario.case horizon.start seed replication replications dam.model
+dam.contingencies dam.commitment dam.penalties.overload realtime auction.model auction.contingencies
+auction.release settlement.reference settlement.funding settlement.true_up arr.enabled
+awards""".split()
 _FILES = ("load", "availability", "outages", "bids", "held", "virtuals", "units")
 # Each kind of event, and the keys of which one must be set for it to happen.
 _EVENTS = {

@@ -12,20 +12,9 @@ from .number_formats import counted, dollars, figure_text
 
 _LARGE_SHARE = 0.05  # of the rent: a part this large gets a note
 _NOTABLE_EXCESS_MW = 0.001
-_ESTIMATES = (
-    "probability_underfunded",
-    "funding_ratio",
-    "funding_ratio_p05",
-    "expected_shortfall",
-    "shortfall_var",
-    "shortfall_cvar",
-    "expected_deficit",
-    "deficit_cvar",
-    "auction_revenue",
-    "balancing_congestion",
-    "virtual_profit",
-    "forfeited",
-)
+_ESTIMATES = """probability_underfunded funding_ratio funding_ratio_p05 expected_shortfall
+shortfall_var shortfall_cvar expected_deficit deficit_cvar auction_revenue balancing_congestion
+virtual_profit forfeited""".split()
 _COUNTED = {
     "unserved_mwh": "MWh of load went unserved",
     "surplus_mwh": "MWh of output had nowhere to go",

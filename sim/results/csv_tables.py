@@ -33,12 +33,14 @@ def _kind(values: pd.Series) -> str:
 def write_csv(path: Path, table: pd.DataFrame) -> dict[str, str]:
     """Return each column's kind, which `read_csv` needs."""
     kinds = {str(column): _kind(table[column]) for column in table}
+    has_return = False  # Python quotes a line feed, but not a carriage return
     for column in (column for column, kind in kinds.items() if kind == "text"):
         texts = pa.array(table[column].astype("string"))
+        has_return |= bool(pc.any(pc.match_substring(texts, "\r")).as_py())
         if pc.any(pc.match_substring_regex(texts, _RISKY)).as_py():
             table = table.assign(**{column: table[column].map(_guard, na_action="ignore")})
     if len(table) < _LARGE_ROWS or "time" in kinds.values():
-        table.to_csv(path, index=False)
+        table.to_csv(path, index=False, lineterminator="\r\n" if has_return else None)
     else:  # ten times faster, but it quotes all text and spells times its own way
         arrow_csv.write_csv(pa.Table.from_pandas(table, preserve_index=False), path)
     return kinds

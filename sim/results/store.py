@@ -14,22 +14,9 @@ from .file_guard import check_unchanged
 from .folder import ResultFolder
 from .summary import read_summary
 
-_HEADLINE_FIGURES = [
-    "hours",
-    "replications",
-    "probability_underfunded",
-    "funding_ratio",
-    "congestion_rent",
-    "target_payments",
-    "auction_revenue",
-    "shortfall",
-    "production_cost",
-    "revenue",
-    "awarded_mw",
-    "rights",
-    "payment",
-    "profit",
-]
+_HEADLINE_FIGURES = """hours replications probability_underfunded funding_ratio congestion_rent
+target_payments auction_revenue shortfall production_cost revenue awarded_mw rights payment
+profit""".split()
 
 
 @dataclass(frozen=True, eq=False)

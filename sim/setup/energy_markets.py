@@ -86,13 +86,11 @@ class DayAheadModel:
 
     def dc_market(self, has_losses: bool) -> DcMarket:
         """Return the market without commitment."""
-        settings = self._settings
-        losses = None
-        if has_losses:
-            losses = LossIteration(settings.loss_passes, settings.loss_tolerance_mw)
-        return DcMarket(
-            self._network, self._hourly_offers, self.security, settings.penalties, losses
+        settings, offers = self._settings, self._hourly_offers
+        losses = (
+            LossIteration(settings.loss_passes, settings.loss_tolerance_mw) if has_losses else None
         )
+        return DcMarket(self._network, offers, self.security, settings.penalties, losses)
 
     def real_time_market(
         self, day_ahead: DayAheadMarket, steps: int, rules: UnitRules

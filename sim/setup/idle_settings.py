@@ -18,30 +18,12 @@ log = logging.getLogger(__name__)
 
 Idle = tuple[str, str] | str  # keys, separated by spaces, and why they cannot act; or a warning
 # The options that ship set these for any scenario, so they count only if they are typed.
-_PRESET = (
-    "scenario.hours",
-    "history.warmup_days",
-    "arr.enabled",
-    "events.noise.renewables",
-    "events.noise.fuel",
-    "events.forecast_error.load",
-    "events.forecast_error.renewables",
-    "events.forecast_error.loop_flow",
-    "events.forecast_error.series",
-    "settlement.forfeiture",
-    "events.planned.generators",
-    "arr.nominate",
-    "auction.contingencies",
-    "auction.options",
-    "auction.limit_penalty",
-    "dam.gap",
-    "dam.kicks",
-    "dam.bound_steps",
-    "output_dir",
-    "output.flows",
-    "output.dispatch",
-    "output.five_minute",
-)
+_PRESET = """scenario.hours history.warmup_days arr.enabled events.noise.renewables
+events.noise.fuel events.forecast_error.load events.forecast_error.renewables
+events.forecast_error.loop_flow events.forecast_error.series settlement.forfeiture
+events.planned.generators arr.nominate auction.contingencies auction.options auction.limit_penalty
+dam.gap dam.kicks dam.bound_steps output_dir output.flows output.dispatch
+output.five_minute""".split()
 
 
 def _scenario(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:

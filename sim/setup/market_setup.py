@@ -83,12 +83,9 @@ class MarketSetup:
         self.timeline = Timeline(scenario.times[self.horizon_rows], classes)
 
         self.day_ahead = DayAheadModel(config.dam, scenario, options)
+        rules = config.settlement
         self.reference = ReferenceRule(
-            reference=config.settlement.reference,
-            rank_by=config.settlement.rank_by,
-            directions=config.settlement.directions,
-            method=config.settlement.method,
-            budget="rent",
+            rules.reference, rules.rank_by, rules.directions, rules.method, budget="rent"
         )
         self.reference.check(network)
         self.rounds = schedule_rounds(config.calendar, *self.timeline.dates[[0, -1]])

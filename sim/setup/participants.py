@@ -102,7 +102,7 @@ def may_run_forward(config: MarketConfig) -> bool:
         if isinstance(settings, Mapping) and "_target_" in settings:
             maker = import_named(str(settings["_target_"]), f"agents.{name}")
             reads_notices = settings.get("reads_notices", getattr(maker, "reads_notices", False))
-            if not is_shipped(maker) or reads_notices or getattr(maker, "runs_forward", False):
+            if not is_shipped(maker) or reads_notices or getattr(maker, "_runs_forward", False):
                 return True
     return False
 

@@ -56,11 +56,9 @@ class Auctions(Stage):
             history, model = run.history.read(), self._published_model(period)
             notice = run.announcer.announce(run.setup.rounds[number], hour, history, model)
             yield notice
-            if run.fixed_awards:
-                result = run.fixed_awards[number]
-            else:
-                with interruptible():  # a user's strategy may catch everything
-                    result = auctioneer.hold(notice, run.iso.treasury.standings())
+            with interruptible():  # a user's strategy may catch everything
+                fixed, standings = run.fixed_awards, run.iso.treasury.standings()
+                result = fixed[number] if fixed else auctioneer.hold(notice, standings)
             auctioneer.register(result, hour)
             period.rounds.append((result, auctioneer.credit.collateral(history, hour)))
             if number == len(run.setup.rounds) - 1 and not run.fixed_awards:

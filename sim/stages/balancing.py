@@ -39,9 +39,9 @@ class BalancingSettlement(Stage):
         np.add.at(self._forfeited, (binding.hour[lost.binding], lost.holder), lost.dollars)
         period.trading_loss = self._forfeited - trades.profit
         if self._rights_bear_it:
-            undone = period.grid.real_time_counterfactuals()
+            counterfactuals = period.grid.real_time_counterfactuals()
             found = attribute_balancing(
-                settled.is_short, hours.cleared, balancing, iso.limits, undone
+                settled.is_short, hours.cleared, balancing, iso.limits, counterfactuals
             )
             period.charges.append(
                 (found.renumbered(period.grid.unforeseen), balancing.hourly.binding)

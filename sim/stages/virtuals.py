@@ -22,11 +22,9 @@ class Virtuals(Stage):
     def __init__(self, run: Replication) -> None:
         self._run = run
         table = given_virtuals(run.setup, run.participants)
-        self._has_bidders = len(table) > 0 or any(map(bids_virtuals, run.participants))
-        iso = run.iso
-        self._bidding = VirtualBidding(
-            iso.network, table, run.participants, iso.registry, iso.auctioneer.credit, run.streams
-        )
+        traders = list(filter(bids_virtuals, run.participants))
+        self._has_bidders = len(table) + len(traders) > 0
+        self._bidding = VirtualBidding(table, traders, run.iso.auctioneer)
 
     def act(self, period: Period) -> None:
         run, past = self._run, period.before

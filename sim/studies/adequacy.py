@@ -19,15 +19,8 @@ from .workers import replayed_by
 _FEWEST_TO_STOP = 30
 _CHECK_EVERY = 10
 _CURVE = {"funding_ratio": (0, 1), "shortfall": (0, np.inf), "auction_revenue": (-np.inf, np.inf)}
-_MEANS = (
-    "congestion_rent",
-    "auction_revenue",
-    "target_payments",
-    "shortfall_hours",
-    "reference_transfer",
-    "penalty_rent",
-    "arr_unpaid",
-)
+_MEANS = """congestion_rent auction_revenue target_payments shortfall_hours reference_transfer
+penalty_rent arr_unpaid""".split()
 _OF_REAL_TIME = ("balancing_congestion", "virtual_profit", "forfeited")
 _MEANS_IF_THERE = ["worst_case_shortfall", *RULE_NOTES, *_OF_REAL_TIME]
 _QUANTILES = (0.05, 0.25, 0.5)
@@ -184,13 +177,9 @@ class Adequacy:
             profits.add(((holder,), dollars) for holder, dollars in record["profits"].items())
         table = pd.DataFrame(rows, columns=columns).astype({"share_to_load": float})
         rankings = {"causes": causes, "constraints": constraints, "profits": profits}
-        tables = {
-            "replications": table,
-            **{
-                name: ranking.table(len(table), self._config.confidence)
-                for name, ranking in rankings.items()
-            },
-        }
+        level = self._config.confidence
+        ranked = {name: ranking.table(len(table), level) for name, ranking in rankings.items()}
+        tables = {"replications": table, **ranked}
         summary = {"awards": self._config.awards, **self._estimates(table)}
         if curve:
             tables["release_replications"] = pd.DataFrame(

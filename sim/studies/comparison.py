@@ -20,6 +20,7 @@ from .runner import Record
 from .workers import replayed_by
 
 ALONE, TOGETHER = "alone", "head to head"
+_PROFIT = ("mean_profit", "ci_low", "ci_high")
 _KEPT = ["profit", "drawdown", "peak_collateral", "fill_rate", "variance_removed", "defaulted"]
 
 
@@ -85,15 +86,11 @@ class Comparison:
             found.append(
                 {
                     "strategy": name,
-                    **dict(
-                        zip(("mean_profit", "ci_low", "ci_high"), mean(profit, level), strict=True)
-                    ),
+                    **dict(zip(_PROFIT, mean(profit, level), strict=True)),
                     **mean(profit - baseline, level).columns("difference"),
                     "cvar": -tail_mean(-profit, self._config.tail, level).estimate,
                     "drawdown": played["drawdown"].mean(),
-                    "return_on_collateral": profit.mean() / collateral
-                    if collateral > 0
-                    else np.nan,
+                    "return_on_collateral": profit.mean() / (collateral or np.nan),
                     "fill_rate": played["fill_rate"].mean(),
                     "variance_removed": played["variance_removed"].mean(),
                     "default_rate": played["defaulted"].mean(),
@@ -124,7 +121,5 @@ class Comparison:
             ),
             "replications": rows,
         }
-        best = (
-            tables["strategies"].iloc[0][["strategy", "mean_profit", "ci_low", "ci_high"]].to_dict()
-        )
+        best = tables["strategies"].iloc[0][["strategy", *_PROFIT]].to_dict()
         return Results({"baseline": self._baseline, "best": best}, tables)

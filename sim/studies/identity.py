@@ -18,20 +18,8 @@ from ..setup.user_code import import_named
 from ..version import VERSION
 
 # These change how many replications run, where, or how they are summed up; never any one of them.
-_FREE_KEYS = (
-    "replications",
-    "workers",
-    "scheduler",
-    "output_dir",
-    "output",
-    "cache_dir",
-    "cache_limit_gb",
-    "confidence",
-    "tail",
-    "precision",
-    "target",
-    "baseline",
-)
+_FREE_KEYS = """replications workers scheduler output_dir output cache_dir cache_limit_gb confidence
+tail precision target baseline""".split()
 
 
 def _users_modules(config: StudyConfig) -> dict[str, Path]:

@@ -76,7 +76,7 @@ def _leave_with(parent: int) -> None:
 
 
 class Workers(ExitStack):
-    """`modules` are the user's own strategy files, which a cluster's workers are sent."""
+    """A study's worker processes. A cluster's are sent the user's strategy files, `modules`."""
 
     def __init__(self, workers: int | None, scheduler: str | None, modules: Iterable[Path]) -> None:
         super().__init__()

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from ....markets.columns import Floats, Ints, add_up
 from ....markets.hours import HourClasses
-from ....markets.rights import Rights
+from ....markets.rights import Rights, path_keys
 from ....markets.settlement.payments import Payments, pay_rights
 from .timeline import Timeline
 
@@ -72,8 +72,7 @@ class Registry:
         self.live_holder = holder = self.holder[self._live_rows]
 
         points = max(live.source.max(initial=0), live.sink.max(initial=0)) + 1
-        path = (holder * points + live.source) * points + live.sink
-        keys = 4 * path + 2 * live.is_option + live.backs_contract
+        keys = 2 * (holder * 2 * points**2 + path_keys(live, points)) + live.backs_contract
         _, first, position = np.unique(keys, return_index=True, return_inverse=True)
         paths = live.take(first).changed(mw=1.0)
         self.positions = Positions(paths, holder[first], len(self.holders), position)

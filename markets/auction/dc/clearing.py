@@ -87,11 +87,11 @@ def _awards(auction: Auction, bids: Bids, book: Book, grids: list[SliceGrid], lp
     cuts = list(lp.cuts)
     prices = lp.shadow_prices
     charge = lp.charge
-    # Any non-negative prices of the rows bound the objective, under the limits as they gave way.
+    # Any non-negative prices of the rows bound the objective, under the limits as relaxed.
     margin = book.value - charge - lp.credit_prices @ book.credit_use
     bound = book.products.mw @ margin.clip(0) + lp.credit_prices @ book.credit_limit
     for grid, rows, price in zip(grids, cuts, prices, strict=True):
-        bound += np.maximum(rows.room_mw, grid.use(rows, optimum)) @ price
+        bound += np.maximum(rows.headroom_mw, grid.use(rows, optimum)) @ price
     is_hard = auction.limit_penalty is None
     if not is_hard:
         awarded = round_down(awarded, auction.step_mw)

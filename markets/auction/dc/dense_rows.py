@@ -78,7 +78,7 @@ class DenseRows:
         for k, grid in enumerate(grids):
             self._slices_on.setdefault(grid.topology, []).append(k)
         self.bounds = np.cumsum([0, *(len(rows.keys) for rows in cuts), len(book.credit_limit)])
-        self.room_mw = np.concatenate([*(rows.room_mw for rows in cuts), book.credit_limit])
+        self.headroom_mw = np.concatenate([*(rows.headroom_mw for rows in cuts), book.credit_limit])
 
     def split(self, by_row: np.ndarray) -> list[np.ndarray]:
         """Return the values of each slice, and last those of the credit limits."""
@@ -129,7 +129,7 @@ class DenseRows:
         """Return A·diag(weight)·Aᵀ as one summand for each term, and one for the credit limits."""
         factors, place = self._shift_factors
         factors = factors.astype(precision, copy=False)
-        *by_slice, credit_rows = self.split(np.arange(len(self.room_mw)))
+        *by_slice, credit_rows = self.split(np.arange(len(self.headroom_mw)))
         holders = np.arange(len(credit_rows))
         credit = (self._book.credit_use * weight).tocsc()
         summands = [Summand(credit_rows, holders, (credit @ self._book.credit_use.T).toarray)]

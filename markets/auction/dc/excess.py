@@ -10,7 +10,7 @@ from ...grid.rows import directed_overload_groups
 from .limit_rows import LimitRows, SliceGrid
 
 # Limits that held rights fill can leave the awards no room at all. Prices then have no bound, and
-# no solver ends. So even a hard limit gives way, at this many times the highest bid.
+# no solver ends. So even a hard limit is relaxed, at this many times the highest bid.
 HARD_PENALTY = 1e6
 _SLICE = 2**32
 

@@ -5,7 +5,7 @@ grows dear. Here some twenty steps each factorise one dense matrix of the limits
 slice at a time. Limits join as they are broken, and leave when they are plainly slack.
 
 A point's primal values are the awards, what is left of each bid, each row's spare MW and, where
-limits may give way, their excesses. Their duals are what a bid lacks of its path's price, its
+limits are relaxed, their excesses. Their duals are what a bid lacks of its path's price, its
 surplus, the rows' prices, and what those lack of the penalty.
 
 At the end every bid is put fully in, fully out or on the margin, and the marginal bids and the
@@ -59,7 +59,7 @@ _ROUGH_GAP, _SCREENED_GAP, _FINISH_GAP, _SMALLEST_GAP = 1e-4, 1e-4, 3e-9, 1e-18
 
 
 class InteriorAuction:
-    """It offers what `AuctionLp` does, and starts from the same estimate."""
+    """An interior-point solver with the methods of `AuctionLp`, from the same price estimate."""
 
     def __init__(
         self, book: Book, grids: list[SliceGrid], estimate: Estimate, penalty: float | None
@@ -105,14 +105,14 @@ class InteriorAuction:
         self._penalties = (self._penalty or 0.0) * self._excesses.hours / self._scale
 
     def _spare_mw(self, mw: Floats, excess: Floats) -> Floats:
-        on_rows = self._excesses.on_rows(excess, len(self._rows.room_mw))
-        return self._rows.room_mw + on_rows - self._rows.use(self._all(mw))
+        on_rows = self._excesses.on_rows(excess, len(self._rows.headroom_mw))
+        return self._rows.headroom_mw + on_rows - self._rows.use(self._all(mw))
 
     def _twins(self, grid: SliceGrid, rows: LimitRows) -> tuple[Ints, Ints]:
         """Return the first of each set of rows that say the same, as parallel circuits' do, and
         each row's set. A fifth of the rows can be such twins."""
-        loading = grid.use(rows, self._probe_mw) / rows.room_mw.clip(1e-9)
-        is_told = (rows.room_mw > 1e-9) & (np.abs(loading) > 1e-6) & (not self._penalty)
+        loading = grid.use(rows, self._probe_mw) / rows.headroom_mw.clip(1e-9)
+        is_told = (rows.headroom_mw > 1e-9) & (np.abs(loading) > 1e-6) & (not self._penalty)
         twin = pd.factorize(
             np.where(is_told, loading.round(11), -1e18 * (1 + np.arange(len(loading))))
         )[0]
@@ -125,7 +125,7 @@ class InteriorAuction:
 
     def _parts(self, values: np.ndarray) -> list[np.ndarray]:
         return np.split(
-            values, np.cumsum([len(self._open), len(self._open), len(self._rows.room_mw)])
+            values, np.cumsum([len(self._open), len(self._open), len(self._rows.headroom_mw)])
         )
 
     def _margin(self, prices: Floats) -> Floats:
@@ -144,7 +144,7 @@ class InteriorAuction:
         lesser = upper / (1 + np.abs(gain) + np.hypot(1, gain))
         mw, left = np.where(gain > 0, [upper - lesser, lesser], [lesser, upper - lesser])
         row_mu = self._row_size * typical * self._band
-        spare = np.abs(self._rows.room_mw - self._rows.use(self._all(mw)))
+        spare = np.abs(self._rows.headroom_mw - self._rows.use(self._all(mw)))
         price = np.maximum(prices, row_mu / spare.clip(1))
         below_penalty = np.maximum(
             self._penalties - self._excesses.total(price), self._penalties / 10
@@ -158,13 +158,13 @@ class InteriorAuction:
 
     def _sizes(self) -> Floats:
         """The central path keeps each product of primal and dual in proportion to this."""
-        rows = np.full(len(self._rows.room_mw) + len(self._excesses), self._row_size)
+        rows = np.full(len(self._rows.headroom_mw) + len(self._excesses), self._row_size)
         return np.concatenate([self._bid_size, self._bid_size, rows])
 
     def _excess_summands(self, weight: Floats, precision: type) -> Iterator[Summand]:
         if not len(self._excesses):
             return
-        for rows in self._rows.split(np.arange(len(self._rows.room_mw)))[:-1]:
+        for rows in self._rows.split(np.arange(len(self._rows.headroom_mw)))[:-1]:
             used, place = np.unique(self._excesses.of_row[rows], return_inverse=True)
             yield Summand(rows, place, partial(np.diag, weight[used].astype(precision)))
 
@@ -220,10 +220,10 @@ class InteriorAuction:
         old_excesses = self._excesses
         awards = self._all(mw)
         near = min(_NEAR_SHARE, np.sqrt(gap) / 3)
-        room_mw = self._rows.room_mw
-        slack_mw = np.minimum(spare, room_mw - self._rows.use(awards))
+        headroom_mw = self._rows.headroom_mw
+        slack_mw = np.minimum(spare, headroom_mw - self._rows.use(awards))
         is_kept = slack_mw < np.maximum(
-            2 * max(near, _NEAR_SHARE / 10) * room_mw, _SLACK_MW_PER_DOLLAR * price
+            2 * max(near, _NEAR_SHARE / 10) * headroom_mw, _SLACK_MW_PER_DOLLAR * price
         )
         is_kept[len(is_kept) - len(self._book.credit_limit) :] = True
         mu = self._row_size * (point.primal @ point.dual) / self._sizes().sum()
@@ -239,7 +239,7 @@ class InteriorAuction:
             old = self.cuts[k].take(np.flatnonzero(kept[k]))
             first, _ = self._twins(grid, old.joined(new))
             new = new.take(first[first >= len(old.keys)] - len(old.keys))
-            over_mw = grid.use(new, awards) - new.room_mw
+            over_mw = grid.use(new, awards) - new.headroom_mw
             over_mw -= np.append(excess, 0)[old_excesses.of_limits(k, new.keys)]
             worst = max(worst, over_mw.max(initial=0) / upper_mw)
             room = np.abs(over_mw).clip(np.sqrt(mu))
@@ -353,7 +353,7 @@ class InteriorAuction:
             point = self._step(point, is_rough=gap > _ROUGH_GAP and number <= _MOST_ROUGH_STEPS)
             worth = abs(float(value @ self._parts(point.primal)[0]))
             gap = float(point.primal @ point.dual) / max(worth, 1.0)
-            report(number, len(self._rows.room_mw), gap)
+            report(number, len(self._rows.headroom_mw), gap)
             if not _SMALLEST_GAP < gap < np.inf:
                 break
             if gap < least_gap and not self._is_rounding:
@@ -385,9 +385,11 @@ class InteriorAuction:
         for k, grid in enumerate(self._grids):
             new = self.cuts[k].without(grid.test.overloads(grid.signed(upper)).keys)
             rows = self.cuts[k].joined(grid.cuts(new))
-            excess = grid.use(rows, upper) - grid.cuts(rows.keys).room_mw
+            excess = grid.use(rows, upper) - grid.cuts(rows.keys).headroom_mw
             is_broken |= bool((excess > VIOLATION_MW).any())
-            self.cuts[k] = replace(rows, room_mw=(rows.room_mw - share * excess.clip(0)).clip(0))
+            self.cuts[k] = replace(
+                rows, headroom_mw=(rows.headroom_mw - share * excess.clip(0)).clip(0)
+            )
             prices[k] = np.pad(prices[k], (0, len(new)))
         self.upper = upper
         self._prices = np.concatenate(prices)

@@ -23,12 +23,12 @@ def are_among(keys: Ints, others: Ints) -> Bools:
 
 @dataclass(frozen=True, eq=False)
 class LimitRows:
-    """Each row reads: on_angles @ angles + on_options @ the options' MW ≤ room_mw."""
+    """Limits as LP rows: on_angles @ angles + on_options @ the options' MW ≤ headroom_mw."""
 
     keys: Ints  # monitor, contingency, direction
     on_angles: sparse.csr_array
     on_options: Floats
-    room_mw: Floats
+    headroom_mw: Floats
 
     @cached_property
     def by_angle(self) -> sparse.csc_array:
@@ -37,11 +37,11 @@ class LimitRows:
     @property
     def has_full_limit(self) -> bool:
         """Say whether held rights or phase shifters leave some row no room."""
-        return bool((self.room_mw < VIOLATION_MW).any())
+        return bool((self.headroom_mw < VIOLATION_MW).any())
 
     def take(self, rows: Ints) -> "LimitRows":
         return LimitRows(
-            self.keys[rows], self.on_angles[rows], self.on_options[rows], self.room_mw[rows]
+            self.keys[rows], self.on_angles[rows], self.on_options[rows], self.headroom_mw[rows]
         )
 
     def joined(self, other: "LimitRows") -> "LimitRows":
@@ -49,7 +49,7 @@ class LimitRows:
             np.vstack([self.keys, other.keys]),
             sparse.vstack([self.on_angles, other.on_angles], "csr"),
             np.vstack([self.on_options, other.on_options]),
-            np.append(self.room_mw, other.room_mw),
+            np.append(self.headroom_mw, other.headroom_mw),
         )
 
     def without(self, keys: Ints) -> Ints:

@@ -67,7 +67,7 @@ class AuctionLp:
         for k, cuts in enumerate(likely):
             self._add_cuts(k, cuts)
         if not self._is_soft and any(cuts.has_full_limit for cuts in likely):
-            self._give_way()
+            self._relax_limits()
         if len(priced := np.flatnonzero(prices > 0)):
             self._model.start_from_prices(self._starts[-1] + priced, prices[priced] / self._scale)
 
@@ -129,7 +129,7 @@ class AuctionLp:
         self._columns = np.append(self._columns, columns)
 
     def _room(self, k: int, cuts: LimitRows, tightening: Floats | float = 0.0) -> Floats:
-        return (cuts.room_mw - tightening).clip(0) - cuts.on_options @ self._fixed[
+        return (cuts.headroom_mw - tightening).clip(0) - cuts.on_options @ self._fixed[
             self._grids[k].options
         ]
 
@@ -167,7 +167,7 @@ class AuctionLp:
         known.update(zip(new, places.tolist(), strict=True))
         return placement(np.array([known[g] for g in groups]), self._model.column_count, -1.0)
 
-    def _give_way(self) -> None:
+    def _relax_limits(self) -> None:
         """Let the hard limits be exceeded at a price, or at a tenth of the price that they had."""
         model = self._model
         if self._penalty is not None:
@@ -191,11 +191,11 @@ class AuctionLp:
         """Solve the model as it stands, but for more bids or more room where it needs them."""
         lowest_penalty = 10 * ABSURD_PRICE * self._book.highest_bid
         while True:
-            may_give_way = not self._is_soft and (self._penalty or np.inf) > lowest_penalty
+            allows_violations = not self._is_soft and (self._penalty or np.inf) > lowest_penalty
             try:
                 found = self._model.solve(is_persistent=self._penalty is not None)
             except SolveError:
-                if not may_give_way:
+                if not allows_violations:
                     raise
                 found = None
             else:
@@ -207,9 +207,9 @@ class AuctionLp:
                 highest = -found.row_duals[self._starts[-1] :].min(initial=0)
                 if self._penalty is not None or highest < lowest_penalty:
                     return found
-            elif not may_give_way:
+            elif not allows_violations:
                 raise SolveError("the auction's LP was reported infeasible, which it cannot be")
-            self._give_way()
+            self._relax_limits()
 
     def _add_broken(self, mw: Floats, is_exact: bool) -> bool:
         before = self._model.row_count
@@ -263,7 +263,7 @@ class AuctionLp:
                 if known
                 else 0
             )
-            if (grid.use(cuts, mw) - excess - cuts.room_mw > VIOLATION_MW).any():
+            if (grid.use(cuts, mw) - excess - cuts.headroom_mw > VIOLATION_MW).any():
                 return True
         return False
 
@@ -275,7 +275,7 @@ class AuctionLp:
         """
         is_broken = self._add_broken(mw, is_exact=True)
         for k, (grid, cuts) in enumerate(zip(self._grids, self.cuts, strict=True)):
-            excess = grid.use(cuts, mw) - cuts.room_mw
+            excess = grid.use(cuts, mw) - cuts.headroom_mw
             is_over = excess > VIOLATION_MW
             is_broken |= bool(is_over.any())
             self._tightening[k] += (excess + spare_mw) * is_over
@@ -290,7 +290,7 @@ class AuctionLp:
         """
         is_broken = self._add_broken(upper, is_exact=True)
         for k, (grid, cuts) in enumerate(zip(self._grids, self.cuts, strict=True)):
-            excess = grid.use(cuts, upper) - cuts.room_mw
+            excess = grid.use(cuts, upper) - cuts.headroom_mw
             is_broken |= bool((excess > VIOLATION_MW).any())
             self._tightening[k] += share * excess.clip(0)
             self._model.set_row_bounds(

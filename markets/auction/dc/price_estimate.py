@@ -40,7 +40,7 @@ _PROBES = 12  # of each row's curvature; they give its scale to about a fifth, w
 
 
 class _SmoothDual:
-    """`band` is by column of the book, in $ per MW."""
+    """The smoothed dual function. `band` is by column of the book, in $ per MW."""
 
     def __init__(
         self, book: Book, grids: list[SliceGrid], cuts: list[LimitRows], band: Floats
@@ -70,8 +70,8 @@ class _SmoothDual:
         fill = self.fill(margin)
         mw = fill * self._book.products.mw
         surplus = mw @ (margin + self._band * (1 - fill) / 2)
-        spare = self.rows.room_mw - self.rows.use(mw)
-        return surplus + self.rows.room_mw @ prices, spare * self.scale
+        spare = self.rows.headroom_mw - self.rows.use(mw)
+        return surplus + self.rows.headroom_mw @ prices, spare * self.scale
 
 
 def estimate_prices(book: Book, grids: list[SliceGrid]) -> Estimate:

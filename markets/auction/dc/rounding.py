@@ -37,7 +37,7 @@ def _by_cutting(lp: Solver, book: Book, bid_mw: Floats, awarded: Floats, step: f
             mw = lp.solve()
         # Tied bids share what is left anew, or the small ones would lose a step in every pass.
         is_cut = (mw < caps - 1e-7 * step)[book.column]
-        if share == _MOST_TIGHTENING and not is_cut.any():  # the limits gave way by a hair
+        if share == _MOST_TIGHTENING and not is_cut.any():  # over a relaxed limit by a hair
             return awarded
         awarded = np.where(is_cut, np.minimum(awarded, book.share_out(mw, bid_mw)), awarded)
         share = min(1.5 * share, _MOST_TIGHTENING)

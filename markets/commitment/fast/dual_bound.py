@@ -46,8 +46,8 @@ class DualBound:
 
 
 class _Lagrangian:
-    """As a function of the prices that may move. An inequality's price is its variable's absolute
-    value, so that the method meets no bounds."""
+    """The Lagrangian dual, as a function of the prices that may move. An inequality's price is its
+    variable's absolute value, so that the method meets no bounds."""
 
     def __init__(
         self,

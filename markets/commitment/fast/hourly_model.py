@@ -15,7 +15,7 @@ _NO_GUIDE = Guide(np.zeros((0, 0, 0)), np.zeros((0, 0)))
 
 
 class HourlyModel:
-    """It begins with every unit on that may be. `reach_mw` is as `offered_by` takes it."""
+    """The local search's hourly LPs and schedule. At first every available unit is on."""
 
     def __init__(
         self,
@@ -73,7 +73,7 @@ class HourlyModel:
         columns = offered.first_column[-1]
         return (
             problem.fixed_mw
-            + (self.on * problem.fleet.floor_mw) @ problem.unit_buses
+            + (self.on * problem.fleet.min_mw) @ problem.unit_buses
             + x[:, :columns] @ self._column_buses
             + x[:, columns:] @ problem.flexible_buses
             + self.storage_mw @ problem.store_buses
@@ -87,6 +87,11 @@ class HourlyModel:
         by_hour = row_prices(self._hours)
         position = areas + np.arange(len(hour)) - np.searchsorted(hour, hour)
         return np.append(by_hour[hour, position], by_hour[:, :areas].T)
+
+    @property
+    def is_unfinished(self) -> bool:
+        """Whether the simplex has given up on some trial since the last `rebuild`."""
+        return bool(self._hours.unfinished[0])
 
     def descend(self) -> None:
         """Improve one unit at a time, under the limits that are known."""

@@ -1,6 +1,6 @@
 """Each hour's dispatch as a small dense LP, kept optimal as units change level.
 
-Columns: the units', the flexible ones, a slack for each row, and then the ways to give way. Rows:
+Columns: the units', the flexible ones, a slack for each row, and then the violations. Rows:
 each area's reserve, and then the network's. To keep it small, load is shed, and energy spilt, over
 a whole island and not by bus, and storage follows a given schedule.
 """
@@ -9,7 +9,7 @@ import numpy as np
 
 from ...columns import Floats
 from ...solvers.compiled import inlined
-from ...solvers.dense_simplex import UNLIMITED_MW, Hours, move
+from ...solvers.dense_simplex import UNLIMITED_MW, Hours, move, work_space
 from ..network_rows import NetworkRows
 from ..problem import CommitmentProblem
 from .levels import OFF, Offered
@@ -110,11 +110,7 @@ def hours_of(
         basis=np.tile(np.arange(first_slack, first_relief), (2 * hours + 1, 1)),
         inverse=np.tile(np.eye(height), (2 * hours + 1, 1, 1)),
         total=in_slots(np.vecdot(cost, x)),
-        shift=np.zeros(height),
-        pivot_row=np.zeros(size),
-        ratio=np.zeros(size),
-        candidates=np.zeros(size, dtype=np.int64),
-        pivot_column=np.zeros(height),
+        **work_space(height, size),
     )
 
 
@@ -143,7 +139,7 @@ def change_level(
     if (old == OFF) != (new == OFF):
         sign = 1.0 if old == OFF else -1.0
         hours.total[slot] += sign * offered.floor_cost[unit, hour]
-        mw = sign * offered.floor_mw[unit, hour]
+        mw = sign * offered.min_mw[unit, hour]
         for i in range(hours.row_count[hour]):
             hours.shift[i] -= mw * hours.floor_factors[hour, unit, i]
     if offered.area[unit] >= 0:

@@ -45,8 +45,8 @@ class Offered(NamedTuple):
     price: Floats  # columns by hours
     width_mw: Floats  # levels by columns by hours
     reserve_mw: Floats  # levels by units by hours: with no column in use
-    floor_mw: Floats  # units by hours, as is the next
-    floor_cost: Floats
+    min_mw: Floats  # units by hours
+    floor_cost: Floats  # units by hours
 
 
 def _units_first(values: np.ndarray) -> np.ndarray:
@@ -56,13 +56,13 @@ def _units_first(values: np.ndarray) -> np.ndarray:
 def _level_rooms(fleet: Fleet) -> tuple[Floats, Floats, Ints, Ints]:
     """Return levels by units of the most output, and of the most output and reserve together;
     and each unit's count of levels after a start and before a stop."""
-    highest = fleet.room_mw.max(axis=0) - NOTHING_MW
+    highest = fleet.headroom_mw.max(axis=0) - NOTHING_MW
     up = np.array([fleet.room_after_start(k) for k in range(_MOST_STEPS)])
     down = np.array([fleet.room_before_stop(k) for k in range(_MOST_STEPS)])
     start_steps, stop_steps = (up < highest).sum(axis=0), (down < highest).sum(axis=0)
     up, down = up[: start_steps.max(initial=0)], down[: stop_steps.max(initial=0)]
     down_with_reserve = np.full(down.shape, np.inf)
-    down_with_reserve[:1] = fleet.stop_room_mw
+    down_with_reserve[:1] = fleet.stop_headroom_mw
     plain = np.zeros(len(fleet)), np.full(len(fleet), np.inf)
     output = np.vstack([*plain, up, down])
     return output, np.vstack([*plain, up, down_with_reserve]), start_steps, stop_steps
@@ -91,11 +91,11 @@ def rules_of(fleet: Fleet) -> Rules:
 
 def reachable_mw(fleet: Fleet) -> Floats:
     """Return hours by units: the range, as far as a unit can climb from where it began."""
-    climb = np.arange(1, len(fleet.room_mw) + 1)[:, None] * fleet.ramp_up_mw
+    climb = np.arange(1, len(fleet.headroom_mw) + 1)[:, None] * fleet.ramp_up_mw
     from_before = fleet.before.above_mw + climb
     from_start = np.vstack([fleet.room_after_start(k) for k in range(len(climb))])
     from_start[0, fleet.before.is_on] = 0
-    return np.fmin(fleet.room_mw, np.maximum(from_before, from_start))
+    return np.fmin(fleet.headroom_mw, np.maximum(from_before, from_start))
 
 
 def offered_by(fleet: Fleet, reserve_mw: Floats, reach_mw: Floats | float = np.inf) -> Offered:
@@ -119,6 +119,6 @@ def offered_by(fleet: Fleet, reserve_mw: Floats, reach_mw: Floats | float = np.i
         price=_units_first(fleet.price[:, block]),
         width_mw=np.array(widths[:, :, used].swapaxes(1, 2), order="C"),
         reserve_mw=np.array(reserve.swapaxes(1, 2), order="C"),
-        floor_mw=_units_first(fleet.floor_mw),
+        min_mw=_units_first(fleet.min_mw),
         floor_cost=_units_first(fleet.floor_cost),
     )

@@ -24,10 +24,10 @@ _REMEMBERED = 1 << 16  # hours' costs, by a hash of their units' levels
 _FORCING_DOLLARS = 1e9
 _DRAWS_A_UNIT = 5
 # These were chosen by trial on RTS-GMLC's days; halving or doubling any of them changes little.
-_CURIOSITY = 5  # so many units are drawn, on average, that the relaxation has no doubt of
-_THRIFT = 4  # a kick may cost the gap times a random share, to this power
+_EXPLORATION_COUNT = 5  # mean units drawn of which the relaxation has no doubt
+_COST_EXPONENT = 4  # a kick may cost the gap times a random share, to this power
 _SWAP_SHARE = 0.8  # of kicks that also switch a second unit the other way
-_LOYALTY = 0.3  # at most this share of its hourly cost draws a kicked unit to its own schedule
+_INCUMBENT_BIAS = 0.3  # the most share of its hourly cost that draws a unit to its own schedule
 _PROMISING = 0.3  # within this share of the gap, the kicked units join the descent
 _TEMPERATURE = 0.01  # the mean share of the gap by which a worse schedule is still kept
 
@@ -40,9 +40,9 @@ class Guide(NamedTuple):
 
 
 class Search(NamedTuple):
-    level: Ints  # units by hours, as are the next two
-    kept_level: Ints  # before the kick
-    best_level: Ints
+    level: Ints  # units by hours
+    kept_level: Ints  # units by hours: before the kick
+    best_level: Ints  # units by hours
     switching: Floats  # by unit: the cost of its starts and stops
     kept_switching: Floats
     is_touched: Bools  # by hour: it has changed since the kick, and its copy holds what it was
@@ -170,7 +170,7 @@ def _costs_at_prices(
             floor += (
                 hours.floor_factors[hour, unit, i] * hours.reduced_cost[hour, hours.first_slack + i]
             )
-        floor = offered.floor_cost[unit, hour] + floor * offered.floor_mw[unit, hour]
+        floor = offered.floor_cost[unit, hour] + floor * offered.min_mw[unit, hour]
         reserve_price = hours.reduced_cost[hour, hours.first_slack + area] if area >= 0 else 0.0
         for level in range(ON, len(cost)):
             if has_level(rules, unit, level):
@@ -253,7 +253,7 @@ def _descend(
 
 @inlined
 def _force(
-    search: Search, rules: Rules, unit_cost: Floats, unit: int, hour: int, loyalty: float
+    search: Search, rules: Rules, unit_cost: Floats, unit: int, hour: int, incumbent_bias: float
 ) -> float:
     """Find a unit's best schedule, at the Lagrangian prices, that differs from its own in this
     hour. Return how much more than its own that costs."""
@@ -261,7 +261,7 @@ def _force(
     levels, count = path.cost.shape
     now = search.switching[unit]
     for t in range(count):
-        bias = -loyalty if search.level[unit, t] != OFF else loyalty
+        bias = -incumbent_bias if search.level[unit, t] != OFF else incumbent_bias
         if t == hour:
             bias = _FORCING_DOLLARS if search.level[unit, t] != OFF else -_FORCING_DOLLARS
         for level in range(ON, levels):
@@ -295,10 +295,10 @@ def _kick(
         if unit == other or is_forced or turns_on != (search.level[unit, hour] == OFF):
             continue
         doubt = guide.on[unit, hour] if turns_on else 1 - guide.on[unit, hour]
-        if _draw(search) > doubt + _CURIOSITY / len(search.order):
+        if _draw(search) > doubt + _EXPLORATION_COUNT / len(search.order):
             continue
-        loyalty = _LOYALTY * offered.floor_cost[unit, hour] * _draw(search)
-        if _force(search, rules, guide.unit_cost, unit, hour, loyalty) <= allowance:
+        bias = _INCUMBENT_BIAS * offered.floor_cost[unit, hour] * _draw(search)
+        if _force(search, rules, guide.unit_cost, unit, hour, bias) <= allowance:
             _adopt(search, hours, rules, offered, unit)
             return unit
     return -1
@@ -355,7 +355,7 @@ def iterate(
         gap = max(best - bound, _GAIN_DOLLARS)
         hour = int(_draw(search) * len(search.key))
         turns_on = _draw(search) < 0.5
-        allowance = gap * _draw(search) ** _THRIFT
+        allowance = gap * _draw(search) ** _COST_EXPONENT
         first = _kick(search, hours, rules, offered, guide, hour, turns_on, allowance, -1)
         if first < 0:
             continue

@@ -1,5 +1,7 @@
 """The steps of the `fast` method, from a first schedule to the best one and its bound."""
 
+import logging
+
 import numpy as np
 
 from ...columns import Floats
@@ -12,6 +14,8 @@ from .dual_bound import DualBound, find_bound
 from .hourly_model import HourlyModel
 from .local_search import iterate
 from .ramp_prices import RampPrices
+
+log = logging.getLogger(__name__)
 
 _FIRST_STEP, _NEAR_STEP = 0.4, 0.1  # of the bound's climb, in usual prices
 _LEAST_GAP = 0.005
@@ -27,7 +31,7 @@ def _usual_price(problem: CommitmentProblem) -> float:
     """Return the fleet's median $/MWh at full output, which sets the scale of every price."""
     fleet = problem.fleet
     cost = fleet.floor_cost + fleet.by_unit(fleet.price * fleet.width_mw)
-    mw = fleet.floor_mw + fleet.room_mw
+    mw = fleet.min_mw + fleet.headroom_mw
     prices = np.abs(cost[mw > 0] / mw[mw > 0])
     return float(np.median(prices[prices > 0])) if prices.any() else 1.0
 
@@ -130,6 +134,11 @@ class _Method:
             # With ramps, the search's cost is too low to tell when it may stop.
             enough = -np.inf if has_ramps else self._enough(dual)
             model.improve(dual.guide, self._floor(model, dual), enough, self._kicks)
+        if model.is_unfinished:
+            log.warning(
+                "the search for a day's commitment could not finish some trial dispatches, so it "
+                "may have missed a cheaper schedule; the final dispatch and the gap are exact"
+            )
         best = dispatch(problem, self._rows, model.on)
         if best.ramp_price.any():
             best = self._with_ramps(dual, best)

@@ -20,9 +20,9 @@ class RampPrices:
     def __init__(self, problem: CommitmentProblem, highest: float) -> None:
         self._problem = problem
         self._highest = highest
-        self._prices = np.zeros((2, *problem.fleet.room_mw.shape))
+        self._prices = np.zeros((2, *problem.fleet.headroom_mw.shape))
         self._dispatches = 0
-        self.reach_mw = problem.fleet.room_mw.copy()
+        self.reach_mw = problem.fleet.headroom_mw.copy()
 
     def learn(self, solved: Solved) -> None:
         fleet = self._problem.fleet
@@ -40,7 +40,7 @@ class RampPrices:
         """Return the problem with the ramp rows moved into its costs, at these prices."""
         fleet = self._problem.fleet
         up, down = self._prices
-        highest = fleet.room_mw.max(axis=0)
+        highest = fleet.headroom_mw.max(axis=0)
         rise, fall = np.minimum(fleet.ramp_up_mw, highest), np.minimum(fleet.ramp_down_mw, highest)
         on_output = up - down - _of_next_hour(up - down)
         on_start = up * (rise - np.minimum(fleet.room_after_start(0), highest))

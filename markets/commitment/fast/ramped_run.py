@@ -24,10 +24,10 @@ class Ramps(NamedTuple):
     shares_ramp: Bools  # the ramp, and no smaller limit of its own, bounds its reserve
     skips_ramps: Bools
     up_mw: Floats
-    down_mw: Floats  # units by hours, as is the next
-    room_mw: Floats
-    start_room_mw: Floats
-    stop_room_mw: Floats
+    down_mw: Floats  # units by hours
+    headroom_mw: Floats  # units by hours
+    start_headroom_mw: Floats
+    stop_headroom_mw: Floats
     before_mw: Floats  # NaN if not known
 
 
@@ -44,16 +44,16 @@ class Run(NamedTuple):
 
 
 def ramps_of(fleet: Fleet, are_kept: bool) -> Ramps:
-    highest = np.fmax(fleet.room_mw.max(axis=0), fleet.before.above_mw)
+    highest = np.fmax(fleet.headroom_mw.max(axis=0), fleet.before.above_mw)
     return Ramps(
         is_limited=fleet.is_ramp_limited & are_kept,
         shares_ramp=(fleet.area >= 0) & (fleet.reserve_mw >= fleet.ramp_up_mw),
         skips_ramps=fleet.skips_ramps.copy(),
         up_mw=np.minimum(fleet.ramp_up_mw, highest),
         down_mw=np.array(np.minimum(fleet.fall_mw, highest).T, order="C"),
-        room_mw=np.array(reachable_mw(fleet).T, order="C"),
-        start_room_mw=fleet.start_room_mw.astype(float),
-        stop_room_mw=fleet.stop_room_mw.astype(float),
+        headroom_mw=np.array(reachable_mw(fleet).T, order="C"),
+        start_headroom_mw=fleet.start_headroom_mw.astype(float),
+        stop_headroom_mw=fleet.stop_headroom_mw.astype(float),
         before_mw=fleet.before.above_mw.copy(),
     )
 
@@ -123,18 +123,18 @@ def _lowest(run: Run) -> tuple[int, float, float]:
 @inlined
 def _room(rules: Rules, ramps: Ramps, unit: int, start: int, stop: int, hour: int) -> float:
     """Return the most output and reserve in an hour of a run."""
-    room = ramps.room_mw[unit, hour]
+    room = ramps.headroom_mw[unit, hour]
     if hour == start:
-        room = min(room, ramps.start_room_mw[unit])
+        room = min(room, ramps.start_headroom_mw[unit])
     if hour == stop - 1 and not is_free_stop(rules, unit, stop):
-        room = min(room, ramps.stop_room_mw[unit])
+        room = min(room, ramps.stop_headroom_mw[unit])
     return room
 
 
 @inlined
 def _rise(ramps: Ramps, unit: int, start: int, hour: int) -> float:
     if hour == start and ramps.skips_ramps[unit]:
-        return ramps.room_mw[unit, hour]
+        return ramps.headroom_mw[unit, hour]
     return ramps.up_mw[unit]
 
 
@@ -148,7 +148,7 @@ def run_cost(
     before = ramps.before_mw[unit] if start == BEFORE else 0.0
     run.ends[_LEFT], run.ends[_COST], run.ends[_COUNT] = before, 0.0, 0
     if np.isnan(before):
-        before = ramps.room_mw[unit, 0]
+        before = ramps.headroom_mw[unit, 0]
         run.ends[_LEFT] = 0.0
         _insert(run, 0, before, 0.0)
 
@@ -170,7 +170,7 @@ def run_cost(
             room = min(room, ramps.down_mw[unit, stop])
         _cut(run, room)
 
-        run.ends[_COST] += offered.floor_cost[unit, hour] - lmp * offered.floor_mw[unit, hour]
+        run.ends[_COST] += offered.floor_cost[unit, hour] - lmp * offered.min_mw[unit, hour]
         mw = slope = 0.0
         for column in range(offered.first_column[unit], offered.first_column[unit + 1]):
             if offered.width_mw[ON, column, hour] > 0:
@@ -189,7 +189,7 @@ def run_cost(
             reach = min(_room(rules, ramps, unit, start, stop, hour), earlier + up)
             run.reserve_mw[hour] = reach - mw
         else:
-            spare = ramps.room_mw[unit, hour] - mw
+            spare = ramps.headroom_mw[unit, hour] - mw
             run.reserve_mw[hour] = min(offered.reserve_mw[ON, unit, hour], spare)
         mw = earlier
     return cost

@@ -25,20 +25,20 @@ class Market(NamedTuple):
     row_overload: Ints
     is_signed: Bools  # by price: it may be negative
     reserve_mw: Floats  # areas by hours
-    fixed_mw: Floats  # hours by buses, as are the next two
-    most_unserved_mw: Floats
-    most_surplus_mw: Floats
+    fixed_mw: Floats  # hours by buses
+    most_unserved_mw: Floats  # hours by buses
+    most_surplus_mw: Floats  # hours by buses
     most_overload_mw: float
     flexible_starts: Ints  # with the next two, the columns' buses as a compressed matrix
     flexible_buses: Ints
     flexible_factors: Floats
-    flexible_price: Floats  # columns by hours, as is the next
-    flexible_mw: Floats
+    flexible_price: Floats  # columns by hours
+    flexible_mw: Floats  # columns by hours
     store_bus: Ints
     store_mwh: Floats  # stores by capacity, first level and end level
     efficiency: Floats
-    charge_mw: Floats  # stores by hours, as is the next
-    discharge_mw: Floats
+    charge_mw: Floats  # stores by hours
+    discharge_mw: Floats  # stores by hours
     fixed_cost: float
     unserved_price: float
     surplus_price: float
@@ -47,8 +47,8 @@ class Market(NamedTuple):
 
 
 class Response(NamedTuple):
-    lmp: Floats  # hours by buses, as is the next
-    injection_mw: Floats
+    lmp: Floats  # hours by buses
+    injection_mw: Floats  # hours by buses
     imbalance: Floats  # by price
     overload_prices: Floats
     unit_cost: Floats  # units by levels by hours
@@ -72,14 +72,16 @@ def market_of(problem: CommitmentProblem, rows: NetworkRows) -> Market:
     return Market(
         row_hour=rows.hour,
         row_factors=np.ascontiguousarray(rows.factors),
-        row_room_mw=rows.room_mw,
+        row_room_mw=rows.headroom_mw,
         row_overload=rows.overload,
         is_signed=np.append(rows.is_balance, np.zeros(problem.reserve_mw.size, dtype=bool)),
         reserve_mw=by_hour_last(problem.reserve_mw),
         fixed_mw=np.array(problem.fixed_mw, order="C"),
         most_unserved_mw=np.array(problem.most_unserved_mw, order="C"),
         most_surplus_mw=np.array(problem.most_surplus_mw, order="C"),
-        most_overload_mw=float(most_mw * np.abs(rows.factors).max() - min(rows.room_mw.min(), 0)),
+        most_overload_mw=float(
+            most_mw * np.abs(rows.factors).max() - min(rows.headroom_mw.min(), 0)
+        ),
         flexible_starts=flexible.indptr.astype(np.int64),
         flexible_buses=flexible.indices.astype(np.int64),
         flexible_factors=flexible.data.astype(float),
@@ -148,10 +150,10 @@ def _with_ramps(
 def _cost_by_hour(offered: Offered, run: Run, unit: int, level: int, cost: Floats) -> None:
     """Fill in a level's cost less its earnings. Hours are the inner loop, to go several at once."""
     lmp, reserve_price = run.lmp, run.reserve_price
-    floor_cost, floor_mw = offered.floor_cost[unit], offered.floor_mw[unit]
+    floor_cost, min_mw = offered.floor_cost[unit], offered.min_mw[unit]
     reserve_mw = offered.reserve_mw[level, unit]
     for hour in range(len(cost)):
-        cost[hour] = floor_cost[hour] - lmp[hour] * floor_mw[hour]
+        cost[hour] = floor_cost[hour] - lmp[hour] * min_mw[hour]
         cost[hour] -= reserve_price[hour] * reserve_mw[hour]
     for column in range(offered.first_column[unit], offered.first_column[unit + 1]):
         price, width_mw = offered.price[column], offered.width_mw[level, column]
@@ -195,7 +197,7 @@ def _unit(
         if level == OFF:
             continue
         reserve_price = prices[reserve_row + hour] if area >= 0 else 0.0
-        mw = offered.floor_mw[unit, hour]
+        mw = offered.min_mw[unit, hour]
         reserve_mw = offered.reserve_mw[level, unit, hour]
         for column in columns:
             displaces = offered.displaces_reserve[column]
@@ -205,7 +207,7 @@ def _unit(
                 if displaces:
                     reserve_mw -= offered.width_mw[level, column, hour]
         if ramps.is_limited[unit]:
-            mw, reserve_mw = offered.floor_mw[unit, hour] + run.above_mw[hour], run.reserve_mw[hour]
+            mw, reserve_mw = offered.min_mw[unit, hour] + run.above_mw[hour], run.reserve_mw[hour]
         response.injection_mw[hour, bus] += mw
         if area >= 0:
             response.imbalance[reserve_row + hour] -= reserve_mw

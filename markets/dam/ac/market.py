@@ -140,8 +140,8 @@ class AcMarket:
         """
         is_crossed = loop_flow_mw != 0
         is_crossed[self._link_ends] = True
-        must_trade = np.abs(load_mw) + np.abs(supply.floor_mw[0]) @ self._unit_buses > 0
-        most_mw = supply.floor_mw[0] + supply.width_mw[0] @ self._block_units
+        must_trade = np.abs(load_mw) + np.abs(supply.min_mw[0]) @ self._unit_buses > 0
+        most_mw = supply.min_mw[0] + supply.width_mw[0] @ self._block_units
         may_supply = (load_mw < 0) | (np.abs(most_mw) @ self._unit_buses > _RELIEF_MW)
         is_idle, lacks_supply = (
             (np.bincount(grid.island, by_bus | is_crossed) == 0)[grid.island]
@@ -158,7 +158,7 @@ class AcMarket:
         units = self._offers.generators
         online = hour.online[0]
         load = hour.load_mw[0]
-        model.set(m.floor, supply.floor_mw[0] / base)
+        model.set(m.floor, supply.min_mw[0] / base)
         model.set(m.price, supply.price[0])
         model.set(m.quadratic, supply.quadratic[0])
         loop_flow = hour.loop_flow_mw(grid.island)[0]
@@ -229,7 +229,7 @@ class AcMarket:
             grid.state,
             grid.island,
             lmp=lmp,
-            dispatch_mw=supply.floor_mw + block_mw @ self._block_units,
+            dispatch_mw=supply.min_mw + block_mw @ self._block_units,
             link_mw=model.values(m.link)[None] * base,
             relief_mw=relief[None],
             flow_mw=flow.real[None, : len(network.branches)],

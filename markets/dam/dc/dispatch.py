@@ -40,11 +40,11 @@ class Problem:
     to_buses: sparse.csr_array  # columns by buses
     from_buses: sparse.csr_array  # its transpose, kept because transposing is slow
     islands: Floats  # islands by buses, 1 or 0
-    cost: Floats  # this and the next two: hours by columns
-    quadratic: Floats | None
-    width_mw: Floats
-    fixed_mw: Floats  # hours by buses, as is the next
-    load_mw: Floats
+    cost: Floats  # hours by columns
+    quadratic: Floats | None  # hours by columns
+    width_mw: Floats  # hours by columns
+    fixed_mw: Floats  # hours by buses
+    load_mw: Floats  # hours by buses
     losses: Losses | None = None
 
     def __len__(self) -> int:

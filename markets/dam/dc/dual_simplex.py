@@ -30,9 +30,7 @@ from .dispatch import Dispatch, Problem
 MOST_BINDING = 24
 # No rule here prevents cycling, so this ends it. The slowest batch of that year takes 36 steps.
 _MOST_STEPS = 80
-_SMALLEST_PIVOT = (
-    1e-7  # MW of relief per MW; less is rounding, and dividing by it would ruin the row
-)
+_SMALLEST_PIVOT = 1e-7  # MW of relief per MW; dividing by less would ruin the row
 _UNBOUNDED = 1e15  # a slack's width; finite, since infinity times zero is NaN
 _TIED_PRICE = 1e-10  # $/MWh; an offer this near the price stays at the bound that the guess had
 _FEASIBLE_MW = VIOLATION_MW / 10  # so that a solved hour passes the market's check of all limits
@@ -60,10 +58,10 @@ class _Tableau:
     basic: Ints  # by row: its basic column
     is_free: Bools  # by row: it holds no limit
     lazy_row: Ints  # by slack: its limit among the `LazyLimits`, or −1
-    x: Floats  # by column, as are the next three: MW
-    width: Floats
-    reduced_cost: Floats  # an offer's price less its LMP; a slack's is its row's shadow price
-    can_move: Floats  # +1 up from zero, −1 down from its width, 0 if basic or without width
+    x: Floats  # by column: MW
+    width: Floats  # by column
+    reduced_cost: Floats  # by column: an offer's price less its LMP, or a row's shadow price
+    can_move: Floats  # by column: +1 up from zero, −1 down from its width, or 0
 
     def __init__(self, problem: Problem, rows: LazyLimits, guess: Dispatch | None) -> None:
         count, self.offers = problem.cost.shape
@@ -103,7 +101,7 @@ class _Tableau:
         ]
         if len(hour):
             places.append(
-                ((hour, slot), problem.with_losses(rows.factors[row], hour), rows.room_mw[row])
+                ((hour, slot), problem.with_losses(rows.factors[row], hour), rows.headroom_mw[row])
             )
         for (at, k), weights, room in places:
             self.body[at, k, : self.offers] = problem.on_columns(weights)
@@ -155,8 +153,8 @@ class _Tableau:
         for name, fill in {**fills, "basic": columns, "lazy_row": -1, "is_free": True}.items():
             setattr(self, name, np.concatenate([getattr(self, name), np.full((count, 1), fill)], 1))
 
-    def add_limit(self, at: Ints, lazy_row: Ints, entries: Floats, room_mw: Floats) -> None:
-        """Give some hours one more limit, whose slack is now `room_mw`."""
+    def add_limit(self, at: Ints, lazy_row: Ints, entries: Floats, headroom_mw: Floats) -> None:
+        """Give some hours one more limit, whose slack is now `headroom_mw`."""
         if not self.is_free[at].any(axis=1).all():
             self._grow()
         each = np.arange(len(at))
@@ -168,7 +166,7 @@ class _Tableau:
         row[each, slack] = 1
         self.body[at, free] = row
         self.is_free[at, free] = False
-        self.x[at, slack] = room_mw
+        self.x[at, slack] = headroom_mw
         self.lazy_row[at, slack - self.offers] = lazy_row
 
     def step(self) -> Bools:
@@ -252,7 +250,7 @@ def solve_by_dual_simplex(
         if len(at) and len(rows):
             hour = tableau.hour[at]
             injection = problem.fixed_mw[hour] + problem.at_buses(tableau.x[at, : tableau.offers])
-            room = rows.room_mw - problem.net_of_losses(injection, hour) @ rows.factors.T
+            room = rows.headroom_mw - problem.net_of_losses(injection, hour) @ rows.factors.T
             worst = room.argmin(axis=1)
             least = room.min(axis=1)
             broken = least < -_FEASIBLE_MW

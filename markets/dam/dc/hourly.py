@@ -50,7 +50,7 @@ class HourlySolver:
         islands = len(hour.islands)
         weights, totals = zip(*(hour.balance(k) for k in range(islands)), strict=True)
         by_bus = np.vstack([*weights, hour.with_losses(rows.factors[used])])
-        high = np.concatenate([*totals, rows.room_mw[used]]) - by_bus @ hour.fixed_mw[0]
+        high = np.concatenate([*totals, rows.headroom_mw[used]]) - by_bus @ hour.fixed_mw[0]
         overloads = self._overloads(rows.keys[used], islands)
         cost, width = self._columns(hour, overloads.shape[1])
         if hour.quadratic is not None:
@@ -98,7 +98,9 @@ class HourlySolver:
         is_used = np.ones(len(rows), dtype=bool) if is_kept else rows.is_tight.copy()
         while (found := self._solve(hour, rows, used := np.flatnonzero(is_used))) is not None:
             dispatch = self._read(hour, found, used, len(rows))
-            room = rows.room_mw - rows.factors @ hour.net_of_losses(dispatch.injection_mw(hour))[0]
+            room = (
+                rows.headroom_mw - rows.factors @ hour.net_of_losses(dispatch.injection_mw(hour))[0]
+            )
             is_tight = room < _TIGHT_SHARE * rows.limit_mw.clip(1, 1e6)
             if not (room[~is_used] < -VIOLATION_MW / 10).any():
                 rows.is_tight = is_tight

@@ -107,7 +107,7 @@ class DcMarket:
             cost=np.hstack([supply.price[:, first], free + self._network.links.price]),
             quadratic=np.hstack([supply.quadratic[:, first], free]) if self._is_quadratic else None,
             width_mw=np.hstack([self._tied.total(supply.width_mw), free + high - low]),
-            fixed_mw=supply.floor_mw @ self._unit_buses
+            fixed_mw=supply.min_mw @ self._unit_buses
             - load
             + (low @ self._link_buses - link_loss)
             + conditions.loop_flow_mw(topology.island),
@@ -143,7 +143,7 @@ class DcMarket:
         if found is None:
             return "the solver found no dispatch, even with every limit relaxed"
         flow = rows.factors @ hour.net_of_losses(found.injection_mw(hour))[0]
-        over = flow - rows.room_mw
+        over = flow - rows.headroom_mw
         relief = found.relief_mw[0]
         names = constraint_names(self._network, self._security, *rows.keys.T[:2])
         causes = [
@@ -207,9 +207,8 @@ class DcMarket:
         resistance = loss_coefficients(topology)
         for number in range(max(iteration.passes, MOST_PASSES)):
             if number:
-                for name, values in vars(
-                    linearise(topology, problem.islands, point[hours])
-                ).items():
+                tangents = linearise(topology, problem.islands, point[hours])
+                for name, values in vars(tangents).items():
                     getattr(losses, name)[hours] = values
             part = problem.take(hours)
             again, flow[hours] = self._solve(part, topology, dispatch.take(hours))
@@ -251,7 +250,7 @@ class DcMarket:
             topology.state,
             topology.island,
             lmp=dispatch.lmp(problem, rows.factors),
-            dispatch_mw=supply.floor_mw + block_mw @ self._block_units,
+            dispatch_mw=supply.min_mw + block_mw @ self._block_units,
             link_mw=link_mw + low,
             relief_mw=dispatch.relief_mw,
             flow_mw=flow,

@@ -43,7 +43,7 @@ class Netted(FundingRule):
 
 
 class ByConstraint(FundingRule):
-    """Each constraint stands alone: a surplus on one does not cover another within the hour."""
+    """Funding by constraint: a surplus on one does not cover another within the hour."""
 
     def withhold(self, claims: Claims) -> Withheld:
         positive = claims.positive

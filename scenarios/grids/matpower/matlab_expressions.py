@@ -29,7 +29,7 @@ _POWER = re.compile(r"\.?\^")
 
 
 class RaggedRows(ValueError):
-    """Its arguments are the row's line and length, and the longest row's length."""
+    """A short row of a matrix: its line and length, and the longest row's length."""
 
 
 class Parser:

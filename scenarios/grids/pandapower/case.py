@@ -23,14 +23,7 @@ from .grid import Grid
 
 _CONSUMERS = ("load", "storage")
 _CHANGE_FLOWS = ("tcsc",)
-_CHANGE_PRICES = (
-    "vsc",
-    "vsc_stacked",
-    "vsc_bipolar",
-    "b2b_vsc",
-    "asymmetric_load",
-    "asymmetric_sgen",
-)
+_CHANGE_PRICES = """vsc vsc_stacked vsc_bipolar b2b_vsc asymmetric_load asymmetric_sgen""".split()
 _CHANGE_AC_PRICES = ("svc", "ssc", "xward")
 
 

@@ -98,7 +98,7 @@ class Grid:
         return position
 
     def _add(self, name: str, ends: tuple[int, int], values: Row, row: Row | None = None) -> None:
-        """With a `row`, the branch is rated as pandapower's optimiser rates it."""
+        """Add a branch. With a `row`, it is rated as pandapower's optimiser rates it."""
         rating = np.inf
         if row is not None and (percent := row.get("max_loading_percent")):
             rating = values["capacity_mw"] * percent / 100 or np.inf

@@ -130,7 +130,7 @@ def _is_costly_store(n: PypsaTables) -> Bools:
 def _charging(n: PypsaTables) -> Generators:
     table = "storage_units"
     capacity = n.numbers(table, "p_nom", 0)
-    room_mw = (
+    headroom_mw = (
         capacity
         * n.numbers(table, "max_hours", 1)
         / n.numbers(table, "efficiency_store", 1).clip(1e-9)
@@ -138,7 +138,7 @@ def _charging(n: PypsaTables) -> Generators:
     return Generators.of(
         id=[f"storage {name}" for name in n.names(table)],
         bus=grid.bus_of(n, table),
-        min_mw=np.maximum(capacity * n.numbers(table, "p_min_pu", -1), -room_mw).clip(max=0),
+        min_mw=np.maximum(capacity * n.numbers(table, "p_min_pu", -1), -headroom_mw).clip(max=0),
         max_mw=0.0,
         min_mvar=0.0,
         max_mvar=0.0,

@@ -15,21 +15,8 @@ from ...files.limits import MAX_TABLE_BYTES, check_file
 from ...files.text import ReadOptions, find_encoding
 from ..hdf5 import Hdf5Reader, members
 
-TABLES = (
-    "buses",
-    "lines",
-    "transformers",
-    "links",
-    "generators",
-    "loads",
-    "shunt_impedances",
-    "storage_units",
-    "stores",
-    "processes",
-    "global_constraints",
-    "line_types",
-    "transformer_types",
-)
+TABLES = """buses lines transformers links generators loads shunt_impedances storage_units stores
+processes global_constraints line_types transformer_types""".split()
 _STOCHASTIC = "is stochastic; export one of its scenarios, with get_scenario"
 
 

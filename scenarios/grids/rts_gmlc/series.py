@@ -37,8 +37,8 @@ def pointer_kinds(pointers: Table) -> tuple[np.ndarray, Bools, Bools]:
 
 
 class DayAheadSeries:
-    """`groups` has each bus's "zone" and "name". `load_names` and `unit_names` are each series'
-    name and full MW."""
+    """A folder's day-ahead series. `groups` has each bus's "zone" and "name". `load_names` and
+    `unit_names` are each series' name and full MW."""
 
     def __init__(
         self, source: Path, case: Case, groups: dict[str, Labels], options: ReadOptions

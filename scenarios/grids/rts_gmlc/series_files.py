@@ -97,7 +97,7 @@ def _row_times(table: Table, may_be_finer: bool) -> tuple[str, pd.DatetimeIndex,
 
 
 class SeriesFile:
-    """It has a value for each of its hours, `times`, or, if it `may_be_finer`, twelve."""
+    """A file of series: a value for each hour of `times`, or twelve if it `may_be_finer`."""
 
     def __init__(self, path: Path, options: ReadOptions, may_be_finer: bool = False) -> None:
         self.table = table = read_table(path, [_BY_HOUR, _BY_DAY, _BY_TIME], options)

@@ -12,15 +12,8 @@ from ...studies.hooks import Hooks
 from ...studies.runner import run_study, study_files
 from .hydra_app import launch
 
-_SHOWN = [
-    "strategy",
-    "mean_profit",
-    "ci_low",
-    "ci_high",
-    "return_on_collateral",
-    "fill_rate",
-    "variance_removed",
-]
+_SHOWN = """strategy mean_profit ci_low ci_high return_on_collateral fill_rate
+variance_removed""".split()
 
 
 def _job(invocation: Invocation) -> None:

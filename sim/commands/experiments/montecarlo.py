@@ -14,14 +14,8 @@ from ...studies.hooks import Hooks
 from ...studies.runner import run_study, study_files
 from .hydra_app import launch
 
-_OF_A_RELEASE = [
-    "release",
-    "fully_funded",
-    "fully_funded_ci_low",
-    "funding_ratio",
-    "auction_revenue",
-    "shortfall",
-]
+_OF_A_RELEASE = """release fully_funded fully_funded_ci_low funding_ratio auction_revenue
+shortfall""".split()
 
 
 def _job(invocation: Invocation) -> None:

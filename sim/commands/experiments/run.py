@@ -15,14 +15,8 @@ from ...studies.single_run import single_run_files, store_run
 from .hydra_app import launch
 
 _MOST_HOLDERS = 20
-_FIGURES = (
-    "congestion_rent",
-    "auction_revenue",
-    "target_payments",
-    "paid",
-    "funding_ratio",
-    "share_to_load",
-)
+_FIGURES = """congestion_rent auction_revenue target_payments paid funding_ratio
+share_to_load""".split()
 
 
 def _show_paper(results: Results) -> None:

@@ -3,7 +3,22 @@
 from collections.abc import Iterator
 
 from ...results.store import Results
-from .specs import BLUE, GREY, ORANGE, Chart, Spec, axis, bars, money, numbers, spec, text
+from .specs import (
+    BLUE,
+    GREY,
+    ORANGE,
+    Chart,
+    Spec,
+    axis,
+    bar,
+    bars,
+    money,
+    named_chart,
+    numbers,
+    scatter,
+    spec,
+    text,
+)
 from .time_axis import local_times
 
 _HOURLY_UP_TO = 24 * 31
@@ -29,15 +44,14 @@ def _by_fuel(results: Results) -> Chart:
     mw = fuels["mw"].groupby(by).mean().unstack()
     used = [fuel for fuel in dict.fromkeys([*_FUEL_COLOURS, *mw]) if fuel in mw and mw[fuel].any()]
     traces: list[Spec] = [
-        {
-            "type": "scatter",
-            "stackgroup": "output",
-            "name": text([fuel])[0],
-            "x": mw.index.astype(str).tolist(),
-            "y": numbers(mw[fuel], 0),
-            "line": {"width": 0, "shape": "hv"},
+        scatter(
+            mw.index.astype(str).tolist(),
+            numbers(mw[fuel], 0),
+            stackgroup="output",
+            name=text([fuel])[0],
+            line={"width": 0, "shape": "hv"},
             **({"fillcolor": _FUEL_COLOURS[fuel]} if fuel in _FUEL_COLOURS else {}),
-        }
+        )
         for fuel in used
     ]
     unit = "MW" if is_hourly else "MW, daily mean"
@@ -60,13 +74,12 @@ def _by_day(results: Results) -> Iterator[tuple[str, Chart]]:
             money("$ a day"),
         ),
     ):
-        trace = {
-            "type": "bar",
-            "x": days.index.astype(str).tolist(),
-            "y": numbers(days[name], 0),
-            "marker": {"color": BLUE, "line": {"width": 0}},
-        }
-        yield name, Chart(title, caption, spec([trace], {}, y | {"rangemode": "tozero"}))
+        trace = bar(
+            days.index.astype(str).tolist(),
+            numbers(days[name], 0),
+            marker={"color": BLUE, "line": {"width": 0}},
+        )
+        yield named_chart(name, title, caption, spec([trace], {}, y | {"rangemode": "tozero"}))
 
 
 def commitment_charts(results: Results) -> Iterator[tuple[str, Chart]]:
@@ -75,4 +88,4 @@ def commitment_charts(results: Results) -> Iterator[tuple[str, Chart]]:
     paid = results["generators"].query("make_whole > 0")
     if len(paid):
         layout = bars(paid, "generator", "make_whole", "")
-        yield "made_whole", Chart("Make-whole payments by unit", "The largest.", layout)
+        yield named_chart("made_whole", "Make-whole payments by unit", "The largest.", layout)

@@ -12,8 +12,10 @@ from .specs import (
     Spec,
     error_bars,
     money,
+    named_chart,
     numbers,
     rows_axis,
+    scatter,
     some_of,
     spec,
     text,
@@ -29,16 +31,15 @@ def _by_mode(results: Results, value: str, low: str, high: str) -> Spec:
     ):
         rows = results[table].set_index("strategy").loc[order]
         traces.append(
-            {
-                "type": "scatter",
-                "mode": "markers",
-                "name": name,
-                "x": numbers(rows[value], 0),
-                "y": numbers(np.arange(len(rows)) + shift),
-                "hoverinfo": "x+name",
-                "marker": {"color": colour, "size": 9},
-                "error_x": error_bars(rows[value], rows[low], rows[high]) | {"color": colour},
-            }
+            scatter(
+                numbers(rows[value], 0),
+                numbers(np.arange(len(rows)) + shift),
+                mode="markers",
+                name=name,
+                hoverinfo="x+name",
+                marker={"color": colour, "size": 9},
+                error_x=error_bars(rows[value], rows[low], rows[high]) | {"color": colour},
+            )
         )
     return spec(traces, money("$ a replication"), rows_axis(text(order)))
 
@@ -47,22 +48,18 @@ def comparison_charts(results: Results) -> Iterator[tuple[str, Chart]]:
     summary = results.summary
     table = results["strategies"]
     interval = f"{summary['confidence']:.0%} intervals"
-    yield (
+    yield named_chart(
         "profit",
-        Chart(
-            "Mean profit",
-            f"With {interval}.",
-            _by_mode(results, "mean_profit", "ci_low", "ci_high"),
-        ),
+        "Mean profit",
+        f"With {interval}.",
+        _by_mode(results, "mean_profit", "ci_low", "ci_high"),
     )
     caption = f"Profit less that of {summary['baseline']} on the same world, with {interval}."
-    yield (
+    yield named_chart(
         "differences",
-        Chart(
-            "Paired differences",
-            caption,
-            _by_mode(results, "difference", "difference_ci_low", "difference_ci_high"),
-        ),
+        "Paired differences",
+        caption,
+        _by_mode(results, "difference", "difference_ci_low", "difference_ci_high"),
     )
     alone = results["replications"].query("mode == 'alone'").groupby("strategy")["profit"]
     boxes = [
@@ -76,23 +73,14 @@ def comparison_charts(results: Results) -> Iterator[tuple[str, Chart]]:
         }
         for k, profits in enumerate(map(alone.get_group, table["strategy"]))
     ]
-    yield (
+    yield named_chart(
         "distribution",
-        Chart(
-            "Profit by replication",
-            "Alone against the field.",
-            spec(boxes, money(), rows_axis(text(table["strategy"]))),
-        ),
+        "Profit by replication",
+        "Alone against the field.",
+        spec(boxes, money(), rows_axis(text(table["strategy"]))),
     )
     points = [
-        {
-            "type": "scatter",
-            "mode": "markers",
-            "name": name,
-            "x": [x],
-            "y": [y],
-            "marker": {"size": 11},
-        }
+        scatter([x], [y], mode="markers", name=name, marker={"size": 11})
         for name, x, y in zip(
             text(table["strategy"]),
             numbers(table["drawdown"], 0),
@@ -101,11 +89,9 @@ def comparison_charts(results: Results) -> Iterator[tuple[str, Chart]]:
         )
     ]
     across = money("mean of the deepest drawdown") | {"rangemode": "tozero"}
-    yield (
+    yield named_chart(
         "risk",
-        Chart(
-            "Profit against drawdown",
-            "Alone against the field. A drawdown is a fall of profit from an earlier peak.",
-            spec(points, across, money("mean profit")),
-        ),
+        "Profit against drawdown",
+        "Alone against the field. A drawdown is a fall of profit from an earlier peak.",
+        spec(points, across, money("mean profit")),
     )

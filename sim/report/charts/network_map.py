@@ -6,7 +6,7 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from ....markets.columns import Floats, Ints
-from .specs import GREY, RED, Spec, numbers, spec, text
+from .specs import GREY, RED, Spec, numbers, scatter, spec, text
 
 _PIVOTS = 30
 _MOST_MARKED = 8
@@ -35,25 +35,19 @@ def network_map(buses: pd.DataFrame, branches: pd.DataFrame, constraints: pd.Dat
         ends = np.stack(
             [place[start[rows]], place[end[rows]], np.full((len(rows), 2), np.nan)], axis=1
         ).reshape(-1, 2)
-        return {
-            "type": "scatter",
-            "mode": "lines",
-            "x": numbers(ends[:, 0], 3),
-            "y": numbers(ends[:, 1], 3),
-        }
+        return scatter(numbers(ends[:, 0], 3), numbers(ends[:, 1], 3), mode="lines")
 
     traces = [
         lines(np.arange(len(start))) | {"line": {"color": GREY, "width": 0.8}, "hoverinfo": "skip"}
     ]
     traces.append(
-        {
-            "type": "scatter",
-            "mode": "markers",
-            "x": numbers(place[:, 0], 3),
-            "y": numbers(place[:, 1], 3),
-            "text": text("bus " + buses["bus"]),
-            "hovertemplate": "%{text}: $%{marker.color:.2f}/MWh<extra></extra>",
-            "marker": {
+        scatter(
+            numbers(place[:, 0], 3),
+            numbers(place[:, 1], 3),
+            mode="markers",
+            text=text("bus " + buses["bus"]),
+            hovertemplate="%{text}: $%{marker.color:.2f}/MWh<extra></extra>",
+            marker={
                 "color": numbers(buses["mean_lmp"]),
                 "colorscale": "Viridis",
                 "cmin": float(buses["mean_lmp"].quantile(0.005, "nearest")),
@@ -61,7 +55,7 @@ def network_map(buses: pd.DataFrame, branches: pd.DataFrame, constraints: pd.Dat
                 "size": 9 if len(buses) < 300 else 4,
                 "colorbar": {"title": {"text": "$/MWh"}, "thickness": 12, "outlinewidth": 0},
             },
-        }
+        )
     )
     rent = (
         (constraints["shadow_price"] * constraints["limit_mw"]).groupby(constraints["branch"]).sum()

@@ -14,11 +14,15 @@ from .specs import (
     Chart,
     Spec,
     axis,
+    bar,
     bars,
     constraint_names,
     money,
+    named_chart,
     numbers,
     rows_axis,
+    scatter,
+    side_bar,
     spec,
     text,
 )
@@ -35,13 +39,7 @@ def _prices(results: Results) -> Chart:
     groups, is_hourly = over_time(results)
     means = groups[["lmp", "real_time_lmp"]].mean()
     traces: list[Spec] = [
-        {
-            "type": "scatter",
-            "name": name,
-            "x": means.index.astype(str).tolist(),
-            "y": numbers(means[column]),
-            "line": line,
-        }
+        scatter(means.index.astype(str).tolist(), numbers(means[column]), name=name, line=line)
         for name, column, line in (
             ("day-ahead", "lmp", {"color": BLUE, "width": 2}),
             ("real time", "real_time_lmp", {"color": ORANGE, "width": 1.2, "dash": "dot"}),
@@ -55,12 +53,11 @@ def _prices(results: Results) -> Chart:
 def _balancing(results: Results) -> Chart:
     groups, is_hourly = over_time(results)
     sums = groups["balancing_congestion"].sum()
-    trace = {
-        "type": "bar",
-        "x": sums.index.astype(str).tolist(),
-        "y": numbers(sums, 0),
-        "marker": {"color": [RED if value < 0 else GREEN for value in sums], "line": {"width": 0}},
-    }
+    trace = bar(
+        sums.index.astype(str).tolist(),
+        numbers(sums, 0),
+        marker={"color": [RED if value < 0 else GREEN for value in sums], "line": {"width": 0}},
+    )
     caption = "Below zero it is a cost: real time had less room than the day-ahead market sold."
     layout = spec([trace], {}, money("$ an hour" if is_hourly else "$ a day"))
     return Chart("Balancing congestion", caption, layout)
@@ -82,15 +79,7 @@ def _shadow_prices(results: Results) -> pd.DataFrame:
 
 def _constraints(means: pd.DataFrame) -> Chart:
     traces: list[Spec] = [
-        {
-            "type": "bar",
-            "orientation": "h",
-            "name": market,
-            "x": numbers(means[market]),
-            "y": list(range(len(means))),
-            "marker": marker,
-            "hoverinfo": "x+name",
-        }
+        side_bar(numbers(means[market]), name=market, marker=marker, hoverinfo="x+name")
         for market, marker in (
             ("day-ahead", {"color": BLUE}),
             ("real time", {"color": ORANGE}),
@@ -112,7 +101,7 @@ def real_time_charts(results: Results) -> Iterator[tuple[str, Chart]]:
     ):
         holders = results["holders"][results["holders"][column].abs() > 0.005]
         if len(holders):
-            yield column, Chart(title, caption, bars(holders, "holder", column, ""))
+            yield named_chart(column, title, caption, bars(holders, "holder", column, ""))
 
 
 def two_markets(results: Results) -> pd.DataFrame:

@@ -20,10 +20,13 @@ from .specs import (
     Chart,
     Spec,
     axis,
+    bar,
     bars,
     constraint_names,
     money,
+    named_chart,
     numbers,
+    scatter,
     some_of,
     spec,
     text,
@@ -47,23 +50,21 @@ def _funding(results: Results) -> Chart:
         sums["congestion_rent"] += groups["balancing_congestion"].sum()
     x = sums.index.astype(str).tolist()
     traces: list[Spec] = [
-        {
-            "type": "scatter",
-            "name": name.replace("_", " "),
-            "x": x,
-            "y": numbers(sums[name], 0),
-            "line": {"color": colour, "width": 1.5},
-        }
+        scatter(
+            x,
+            numbers(sums[name], 0),
+            name=name.replace("_", " "),
+            line={"color": colour, "width": 1.5},
+        )
         for name, colour in (("congestion_rent", BLUE), ("target_payments", ORANGE))
     ]
     traces.append(
-        {
-            "type": "bar",
-            "name": "shortfall",
-            "x": x,
-            "y": numbers(sums["shortfall"], 0),
-            "marker": {"color": RED, "line": {"width": 0}},
-        }
+        bar(
+            x,
+            numbers(sums["shortfall"], 0),
+            name="shortfall",
+            marker={"color": RED, "line": {"width": 0}},
+        )
     )
     caption = "Shortfall is counted hour by hour, before other hours' surplus repays it."
     if results.summary.get("balancing") == "rights":
@@ -88,13 +89,12 @@ def _durations(constraints: pd.DataFrame) -> Spec:
         curve = -np.sort(-prices[names == name].to_numpy())
         at = some_of(len(curve))
         traces.append(
-            {
-                "type": "scatter",
-                "mode": "lines" if len(at) > 3 else "markers",
-                "name": text([name])[0],
-                "x": (at + 1).tolist(),
-                "y": numbers(curve[at]),
-            }
+            scatter(
+                (at + 1).tolist(),
+                numbers(curve[at]),
+                mode="lines" if len(at) > 3 else "markers",
+                name=text([name])[0],
+            )
         )
     peak = constraints["shadow_price"]
     scale = (
@@ -115,28 +115,26 @@ def _prices_against_value(awards: pd.DataFrame) -> Spec:
     awards["value"] = awards["target_payment"] / awards["mwh"]
     ends = numbers(np.percentile(awards[["clearing_price", "value"]], [0, 100]))
     traces: list[Spec] = [
-        {
-            "type": "scatter",
-            "mode": "lines",
-            "x": ends,
-            "y": ends,
-            "line": {"color": GREY, "dash": "dot"},
-            "showlegend": False,
-            "hoverinfo": "skip",
-        }
+        scatter(
+            ends,
+            ends,
+            mode="lines",
+            line={"color": GREY, "dash": "dot"},
+            showlegend=False,
+            hoverinfo="skip",
+        )
     ]
     for holder, held in awards.groupby("holder"):
         size = 4 + 14 * np.sqrt(held["mwh"] / awards["mwh"].max())
         traces.append(
-            {
-                "type": "scatter",
-                "mode": "markers",
-                "name": text([holder])[0],
-                "x": numbers(held["clearing_price"]),
-                "y": numbers(held["value"]),
-                "text": text(held["source"] + " to " + held["sink"]),
-                "marker": {"size": numbers(size, 1), "opacity": 0.6},
-            }
+            scatter(
+                numbers(held["clearing_price"]),
+                numbers(held["value"]),
+                mode="markers",
+                name=text([holder])[0],
+                text=text(held["source"] + " to " + held["sink"]),
+                marker={"size": numbers(size, 1), "opacity": 0.6},
+            )
         )
     # The first view leaves out the few small awards that a price spike would let set the scale.
     both = awards[["clearing_price", "value"]]
@@ -159,29 +157,25 @@ def run_charts(results: Results) -> Iterator[tuple[str, Chart]]:
     if results.summary["shortfall_hours"]:
         causes = results["causes"].groupby("cause", as_index=False)["dollars"].sum()
         caption = "The largest charges. All add up to the shortfall; those left of zero offset it."
-        yield (
+        yield named_chart(
             "causes",
-            Chart(
-                "Shortfall by cause", caption, bars(causes, "cause", "dollars", "", (RED, GREEN))
-            ),
+            "Shortfall by cause",
+            caption,
+            bars(causes, "cause", "dollars", "", (RED, GREEN)),
         )
     caption = "Buses by mean price. The branches that earned most rent are thick, and named."
-    yield (
+    yield named_chart(
         "map",
-        Chart(
-            "Prices and binding constraints",
-            caption,
-            network_map(results["buses"], results["branches"], constraints),
-        ),
+        "Prices and binding constraints",
+        caption,
+        network_map(results["buses"], results["branches"], constraints),
     )
     if len(constraints):
-        yield (
+        yield named_chart(
             "durations",
-            Chart(
-                "Constraint duration curves",
-                "For how many hours one more MW of each limit was worth at least so much.",
-                _durations(constraints),
-            ),
+            "Constraint duration curves",
+            "For how many hours one more MW of each limit was worth at least so much.",
+            _durations(constraints),
         )
     if "commitment" in results.summary["stages"]:
         yield from commitment_charts(results)
@@ -192,9 +186,11 @@ def run_charts(results: Results) -> Iterator[tuple[str, Chart]]:
         bought = bought.assign(holder=bought["holder"].map(holders.set_index("holder")["kind"]))
     if len(bought):
         caption = "Awards by MWh; above the line they gained. Double-click to see outliers."
-        yield (
+        yield named_chart(
             "auction",
-            Chart("Auction prices against realised value", caption, _prices_against_value(bought)),
+            "Auction prices against realised value",
+            caption,
+            _prices_against_value(bought),
         )
     if len(holders):
         caption = (
@@ -204,16 +200,16 @@ def run_charts(results: Results) -> Iterator[tuple[str, Chart]]:
             caption += " It counts virtual bids and forfeiture."
         if has_kinds(holders):
             kinds = bars(by_kind(holders), "kind", "profit", "")
-            yield "kinds", Chart("Profit by kind of participant", caption, kinds)
-        yield "profit", Chart("Profit by agent", caption, bars(holders, "holder", "profit", ""))
+            yield named_chart("kinds", "Profit by kind of participant", caption, kinds)
+        yield named_chart(
+            "profit", "Profit by agent", caption, bars(holders, "holder", "profit", "")
+        )
     moved = holders[holders["reference_gain"].abs() > 0.005]
     if len(moved):
         title = f"What the {results.summary['reference']} reference changed"
-        yield (
+        yield named_chart(
             "reference",
-            Chart(
-                title,
-                "Target payments, less those with congestion measured from the price to load.",
-                bars(moved, "holder", "reference_gain", ""),
-            ),
+            title,
+            "Target payments, less those with congestion measured from the price to load.",
+            bars(moved, "holder", "reference_gain", ""),
         )

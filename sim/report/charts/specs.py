@@ -13,17 +13,7 @@ import pandas as pd
 BLUE, ORANGE, GREEN, RED, GREY = "#2563a8", "#e08a1e", "#2e8b6a", "#c53b3b", "#9aa3ad"
 PALETTE = [BLUE, ORANGE, GREEN, "#8a5fb0", RED, "#3aa6b9", "#8c6d46", "#d46fa0", GREY]
 _DASHES = ["solid", "dash", "dot", "dashdot", "longdash", "longdashdot"]
-_SYMBOLS = [
-    "circle",
-    "diamond",
-    "square",
-    "triangle-up",
-    "x",
-    "cross",
-    "star",
-    "triangle-down",
-    "hexagon",
-]
+_SYMBOLS = """circle diamond square triangle-up x cross star triangle-down hexagon""".split()
 _PATTERNS = ["", "/", "x", ".", "\\", "-", "|", "+"]
 _LABEL_LINE = 24  # characters, so that a narrow screen has room for the bars
 _MOST_BARS = 12
@@ -38,6 +28,23 @@ class Chart:
     title: str
     caption: str
     spec: Spec
+
+
+def named_chart(name: str, title: str, caption: str, layout: Spec) -> tuple[str, Chart]:
+    return name, Chart(title, caption, layout)
+
+
+def scatter(x: Any, y: Any, **more: Any) -> Spec:
+    return {"type": "scatter", "x": x, "y": y, **more}
+
+
+def bar(x: Any, y: Any, **more: Any) -> Spec:
+    return {"type": "bar", "x": x, "y": y, **more}
+
+
+def side_bar(lengths: list[float | None], **more: Any) -> Spec:
+    """Return horizontal bars, for the rows of a `rows_axis`."""
+    return bar(lengths, list(range(len(lengths))), orientation="h", **more)
 
 
 def text(names: Iterable[object], longest: int = _LONGEST_LABEL) -> list[str]:
@@ -132,14 +139,8 @@ def bars(
         value, ascending=False
     )
     positive, negative = colours
-    trace = {
-        "type": "bar",
-        "orientation": "h",
-        "x": numbers(table[value]),
-        "y": list(range(len(table))),
-        "marker": {"color": [negative if dollars < 0 else positive for dollars in table[value]]},
-        "hoverinfo": "x",
-    }
+    colour = [negative if dollars < 0 else positive for dollars in table[value]]
+    trace = side_bar(numbers(table[value]), marker={"color": colour}, hoverinfo="x")
     if "ci_low" in table:
         trace["error_x"] = error_bars(table[value], table["ci_low"], table["ci_high"])
     height = max(200, 80 + 30 * len(table))

@@ -15,11 +15,14 @@ from .specs import (
     Chart,
     Spec,
     axis,
+    bar,
     bars,
     constraint_names,
     error_bars,
     money,
+    named_chart,
     numbers,
+    scatter,
     some_of,
     spec,
 )
@@ -34,14 +37,13 @@ def _exceedance(table: pd.DataFrame) -> Spec:
     ):
         share = numbers(1 - at / len(table), 4)
         traces.append(
-            {
-                "type": "scatter",
-                "mode": "lines",
-                "name": name,
-                "x": numbers(np.sort(values)[at], 0),
-                "y": share,
-                "line": {"color": colour, "shape": "vh"},
-            }
+            scatter(
+                numbers(np.sort(values)[at], 0),
+                share,
+                mode="lines",
+                name=name,
+                line={"color": colour, "shape": "vh"},
+            )
         )
     return spec(
         traces,
@@ -55,22 +57,20 @@ def _ratios(ratio: pd.Series) -> Spec:
     counts, edges = np.histogram(short, 20, (min(ratio.min(), 0.99), 1))
     width = float(edges[1] - edges[0])
     traces = [
-        {
-            "type": "bar",
-            "name": "underfunded",
-            "x": numbers(edges[1:] - width / 2, 6),
-            "y": counts.tolist(),
-            "width": width * 0.9,
-            "marker": {"color": RED},
-        },
-        {
-            "type": "bar",
-            "name": "fully funded",
-            "x": [1 + width / 2],
-            "y": [len(ratio) - len(short)],
-            "width": width * 0.9,
-            "marker": {"color": GREEN},
-        },
+        bar(
+            numbers(edges[1:] - width / 2, 6),
+            counts.tolist(),
+            name="underfunded",
+            width=width * 0.9,
+            marker={"color": RED},
+        ),
+        bar(
+            [1 + width / 2],
+            [len(ratio) - len(short)],
+            name="fully funded",
+            width=width * 0.9,
+            marker={"color": GREEN},
+        ),
     ]
     return spec(
         traces,
@@ -105,18 +105,17 @@ def _convergence(ratio: pd.Series, confidence: float) -> Spec:
 
 def _release_curve(curve: pd.DataFrame, target: float) -> Spec:
     risk = 1 - curve["fully_funded"]
-    trace = {
-        "type": "scatter",
-        "mode": "lines+markers+text",
-        "x": numbers(curve["auction_revenue"], 0),
-        "y": numbers(risk, 4),
-        "text": [f"{release:.0%} " for release in curve["release"]],
-        "textposition": "top left",
-        "cliponaxis": False,
-        "error_y": error_bars(
+    trace = scatter(
+        numbers(curve["auction_revenue"], 0),
+        numbers(risk, 4),
+        mode="lines+markers+text",
+        text=[f"{release:.0%} " for release in curve["release"]],
+        textposition="top left",
+        cliponaxis=False,
+        error_y=error_bars(
             risk, 1 - curve["fully_funded_ci_high"], 1 - curve["fully_funded_ci_low"], 4
         ),
-    }
+    )
     limit = {
         "type": "line",
         "xref": "paper",
@@ -140,63 +139,49 @@ def adequacy_charts(results: Results) -> Iterator[tuple[str, Chart]]:
     interval = f"{summary['confidence']:.0%} intervals"
     if "release_curve" in results.tables:
         caption = f"Each release on the same worlds, with {interval}. Dotted: the target."
-        yield (
+        yield named_chart(
             "release",
-            Chart(
-                "Funding risk against auction revenue",
-                caption,
-                _release_curve(results["release_curve"], summary["target"]),
-            ),
+            "Funding risk against auction revenue",
+            caption,
+            _release_curve(results["release_curve"], summary["target"]),
         )
-    yield (
+    yield named_chart(
         "funding",
-        Chart(
-            "Funding ratio",
-            "The share of positive target payments paid in the end.",
-            _ratios(table["funding_ratio"]),
-        ),
+        "Funding ratio",
+        "The share of positive target payments paid in the end.",
+        _ratios(table["funding_ratio"]),
     )
-    yield (
+    yield named_chart(
         "shortfall",
-        Chart(
-            "Shortfall and deficit",
-            "How often each size is reached. The true-up repays short hours from others' surplus.",
-            _exceedance(table),
-        ),
+        "Shortfall and deficit",
+        "How often each size is reached. The true-up repays short hours from others' surplus.",
+        _exceedance(table),
     )
     if len(results["causes"]):
-        yield (
+        yield named_chart(
             "causes",
-            Chart(
-                "Shortfall by cause",
-                f"Means with {interval}. Charges left of zero offset the rest.",
-                bars(results["causes"], "cause", "mean", "$ a replication", (RED, GREEN)),
-            ),
+            "Shortfall by cause",
+            f"Means with {interval}. Charges left of zero offset the rest.",
+            bars(results["causes"], "cause", "mean", "$ a replication", (RED, GREEN)),
         )
     if len(constraints := results["constraints"]):
         named = constraints.assign(name=constraint_names(constraints))
-        yield (
+        yield named_chart(
             "constraints",
-            Chart(
-                "Oversold constraints",
-                f"Mean charges, with {interval}.",
-                bars(named, "name", "mean", "$ a replication", (RED, GREEN)),
-            ),
+            "Oversold constraints",
+            f"Mean charges, with {interval}.",
+            bars(named, "name", "mean", "$ a replication", (RED, GREEN)),
         )
-    yield (
+    yield named_chart(
         "convergence",
-        Chart(
-            "Convergence",
-            f"The estimate as replications were added, with {interval}.",
-            _convergence(table["funding_ratio"], summary["confidence"]),
-        ),
+        "Convergence",
+        f"The estimate as replications were added, with {interval}.",
+        _convergence(table["funding_ratio"], summary["confidence"]),
     )
     if len(results["profits"]):
-        yield (
+        yield named_chart(
             "profit",
-            Chart(
-                "Profit by agent",
-                f"Means with {interval}.",
-                bars(results["profits"], "holder", "mean", "$ a replication"),
-            ),
+            "Profit by agent",
+            f"Means with {interval}.",
+            bars(results["profits"], "holder", "mean", "$ a replication"),
         )

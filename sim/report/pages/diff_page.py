@@ -9,7 +9,7 @@ import pandas as pd
 from ....markets.errors import name_some
 from ...results.store import Results
 from ...studies.side_by_side.stored import STUDIES
-from ..charts.specs import Chart, Spec, axis, error_bars, money, numbers, spec, text
+from ..charts.specs import Chart, Spec, axis, error_bars, money, numbers, scatter, spec, text
 from ..layout import Page, Section, Table, Term, term
 from ..number_formats import cell, figure_text, is_money, is_share
 
@@ -131,14 +131,13 @@ def _chart(results: Results, figure: str) -> Chart:
     for k, (name, rows) in enumerate(groups):
         rows = rows.sort_values(along) if is_number else rows
         aside = 0.4 * ((k + 0.5) / len(groups) - 0.5)  # so that equal values do not hide each other
-        trace = {
-            "type": "scatter",
-            "mode": "lines+markers" if is_number else "markers",
-            "x": numbers(rows[along] if is_number else rows[along].map(places) + aside, 9),
-            "y": numbers(rows[figure], 6),
-            "marker": {"size": 10},
-            "hoverinfo": "x+y+name" if is_number else "y+name",
-        }
+        trace = scatter(
+            numbers(rows[along] if is_number else rows[along].map(places) + aside, 9),
+            numbers(rows[figure], 6),
+            mode="lines+markers" if is_number else "markers",
+            marker={"size": 10},
+            hoverinfo="x+y+name" if is_number else "y+name",
+        )
         if others:
             trace["name"] = text([name], longest=80)[0]
         if f"{figure}_ci_low" in rows:

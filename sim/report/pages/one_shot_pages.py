@@ -15,11 +15,14 @@ from ..charts.specs import (
     Chart,
     Spec,
     axis,
+    bar,
     bars,
     constraint_names,
     money,
     numbers,
     rows_axis,
+    scatter,
+    side_bar,
     some_of,
     spec,
     text,
@@ -52,7 +55,7 @@ def _named(constraints: pd.DataFrame) -> pd.DataFrame:
 
 def _curve(x: Any, y: Any, **more: Any) -> Spec:
     line = {"shape": "hv", "color": BLUE}
-    return {"type": "scatter", "x": numbers(x), "y": numbers(y), "line": line, **more}
+    return scatter(numbers(x), numbers(y), line=line, **(more))
 
 
 def day_ahead_page(results: Results) -> Page:
@@ -187,14 +190,7 @@ def portfolio_page(results: Results) -> Page:
     flows = results["flows"].rename(columns={"mw": "induced_mw"})
     shown = flows.head(_MOST_BARS)
     traces = [
-        {
-            "type": "bar",
-            "orientation": "h",
-            "name": name,
-            "x": numbers(shown[column]),
-            "y": list(range(len(shown))),
-            "marker": {"color": colour},
-        }
+        side_bar(numbers(shown[column]), name=name, marker={"color": colour})
         for name, column, colour in (
             ("asked for", "requested_mw", BLUE),
             ("induced", "induced_mw", ORANGE),
@@ -229,13 +225,12 @@ def settlement_page(results: Results, holder: str | None) -> Page:
     rights = results["payments"]
     months = results["months"].groupby("month", as_index=False)[["payment", "cost", "profit"]].sum()
     traces = [
-        {
-            "type": "bar",
-            "name": name,
-            "x": months["month"].astype(str).tolist(),
-            "y": numbers(months[name]),
-            "marker": {"color": colour},
-        }
+        bar(
+            months["month"].astype(str).tolist(),
+            numbers(months[name]),
+            name=name,
+            marker={"color": colour},
+        )
         for name, colour in (("payment", BLUE), ("cost", ORANGE))
     ]
     paths = rights.groupby((rights["source"] + " to " + rights["sink"]).rename("path"))[

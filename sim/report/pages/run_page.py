@@ -13,16 +13,8 @@ from ..market_structure import beside_real_markets, by_kind, has_kinds
 from . import shortfalls
 from .holdings import holdings_section, rights_of_a_run
 
-_TILES = (
-    "funding_ratio",
-    "congestion_rent",
-    "target_payments",
-    "auction_revenue",
-    "share_to_load",
-    "worst_case_shortfall",
-    "make_whole",
-    "balancing_congestion",
-)
+_TILES = """funding_ratio congestion_rent target_payments auction_revenue share_to_load
+worst_case_shortfall make_whole balancing_congestion""".split()
 _OF_HOLDERS = (
     "holder profit paid cost arr_credits default_transfers virtual_profit forfeited arr_unpaid "
     "unpaid reference_gain fill_rate variance_removed"

@@ -9,7 +9,7 @@ import pandas as pd
 from ....markets.settlement import ledger
 from ....markets.settlement.attribution import SHORT_DOLLARS
 from ...results.store import Results
-from ..charts.specs import BLUE, ORANGE, RED, Chart, constraint_names, money, numbers, spec
+from ..charts.specs import BLUE, ORANGE, RED, Chart, bar, constraint_names, money, numbers, spec
 from ..charts.time_axis import local_times
 from ..layout import MEANING, Fold, Section, Table, term
 from ..number_formats import dollars
@@ -64,13 +64,12 @@ def by_month(results: Results) -> pd.DataFrame:
 
 def months_chart(months: pd.DataFrame) -> Chart:
     traces = [
-        {
-            "type": "bar",
-            "name": name.replace("_", " "),
-            "x": months.index.strftime("%b %Y").tolist(),
-            "y": numbers(months[name], 0),
-            "marker": {"color": colour},
-        }
+        bar(
+            months.index.strftime("%b %Y").tolist(),
+            numbers(months[name], 0),
+            name=name.replace("_", " "),
+            marker={"color": colour},
+        )
         for name, colour in (
             ("congestion_rent", BLUE),
             ("target_payments", ORANGE),
@@ -84,7 +83,7 @@ def months_chart(months: pd.DataFrame) -> Chart:
 
 @dataclass(frozen=True, eq=False)
 class _ShortHours:
-    """Each table has the columns `time` and `month`."""
+    """The tables of a run's short hours, each with the columns `time` and `month`."""
 
     hours: pd.DataFrame
     charges: pd.DataFrame

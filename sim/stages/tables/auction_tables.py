@@ -15,7 +15,7 @@ _ROUND_COLUMNS = "round time bids awarded_mw objective revenue worst_violation_m
 
 
 class AuctionTables:
-    """Each public method returns the table of its name. `held` are the rights from before."""
+    """A run's auction tables, one for each public method. `held` are the rights from before."""
 
     def __init__(
         self, auction: Auction, registry: Registry, held: Rights, rounds: list[RoundResult]
@@ -45,9 +45,8 @@ class AuctionTables:
         shown = {name: outcome[name] for name in ("round", "awarded_mw", "clearing_price")}
         return bids.to_frame(self._points, **shown)
 
-    @cached_property
-    def _awards(self) -> pd.DataFrame:
-        """The bids that won, then the self-scheduled rights."""
+    def awards(self) -> pd.DataFrame:
+        """Return the bids that won, then the self-scheduled rights."""
         registry = self._registry
         bids, outcome = self._book
         taken = Rights.concat([result.self_scheduled for result in self._rounds])
@@ -71,9 +70,6 @@ class AuctionTables:
         earned = earned.groupby(registry.rights.id[sold]).sum()
         return table.assign(target_payment=earned.reindex(table["id"]).to_numpy())
 
-    def awards(self) -> pd.DataFrame:
-        return self._awards
-
     def held_rights(self) -> pd.DataFrame:
         held = self._held
         hours = self._registry.timeline.hours(held)
@@ -96,8 +92,9 @@ class AuctionTables:
 
     def rounds(self) -> pd.DataFrame:
         rows = []
+        awards = self.awards()
         for result in self._rounds:
-            won = self._awards[self._awards["round"] == result.name]
+            won = awards[awards["round"] == result.name]
             sums = won["awarded_mw"].sum(), result.awards.objective, won["cost"].sum()
             checks = vars(result.awards.certificate).values()
             rows.append((result.name, result.time, len(result.bids), *sums, *checks))

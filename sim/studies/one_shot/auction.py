@@ -5,6 +5,7 @@ from dataclasses import asdict
 from typing import Any, Literal
 
 import numpy as np
+import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from ....markets.auction.ac.clearing import AcRules, clear_ac
@@ -34,6 +35,12 @@ def _warn_of_bills_above_bids(bids: Bids, awards: Awards) -> None:
             "billed for their compensation, as in the paper, these pay more than they bid: %s",
             name_some(dict.fromkeys(bids.id[is_above])),
         )
+
+
+def _count_limits(rows: pd.DataFrame) -> int:
+    """All of a branch's contingencies count once each way, as the table lists only some."""
+    named = rows[["period", "hour_class", "branch", "direction"]]
+    return len(named.assign(is_base=rows["contingency"] == "").drop_duplicates())
 
 
 def clear_auction(
@@ -109,8 +116,8 @@ def clear_auction(
         "revenue": awards.revenue,
         "awarded_mw": float(awards.awarded_mw.sum()),
         **asdict(awards.certificate),
-        "raised_limits": int((awards.constraints["raised_mw"] > 0).sum()),
-        "exceeded_limits": int((awards.constraints["excess_mw"] > 0).sum()),
+        "raised_limits": _count_limits(awards.constraints.query("raised_mw > 0")),
+        "exceeded_limits": _count_limits(awards.constraints.query("excess_mw > 0")),
         "auction_excess_mw": awards.excess_mw,
         "skipped_contingencies": list(awards.skipped_contingencies),
         "notes": [*case.notes, *warnings],

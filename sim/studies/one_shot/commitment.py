@@ -37,10 +37,10 @@ def _solve(case: CommitmentCase, effort: Effort) -> Commitment:
     found = commit_units(case.problem, rows, effort)
     if not (unmet := _unmet(found.best)):
         return found
-    strict = replace(case.problem, may_give_way=False)
+    strict = replace(case.problem, allows_violations=False)
     try:
         model = Formulation(strict, rows, *strict.fleet.forced)
-        whole, bound = model.whole(effort.target, effort.nodes, None)
+        whole, bound = model.solve_milp(effort.target, effort.nodes, None)
         return Commitment(dispatch(strict, rows, whole.is_on), max(bound, found.lower_bound))
     except SolveError:
         raise SolveError(
@@ -54,7 +54,7 @@ def _schedule(case: CommitmentCase, solved: Solved) -> pd.DataFrame:
     fleet = problem.fleet
     used = solved.flexible_mw / np.where(problem.flexible_mw > 0, problem.flexible_mw, 1)
     renewable_mw = case.renewable_min_mw + used * (case.renewable_max_mw - case.renewable_min_mw)
-    thermal_mw = solved.is_on * fleet.floor_mw + fleet.by_unit(solved.block_mw)
+    thermal_mw = solved.is_on * fleet.min_mw + fleet.by_unit(solved.block_mw)
     names = np.array([*case.thermal, *case.renewable], dtype=object)
     columns = {
         "on": np.hstack([solved.is_on, renewable_mw > NOTHING_MW]).astype(int),

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ....markets.errors import InputError, name_some
 from ...config.arguments import key_of
-from ...config.schema import CompareConfig, MonteCarloConfig, RunConfig
+from ...config.composition import SCHEMAS
 from ...config.study_file import flat
 from ...results.file_guard import SUMMARY, SWEEP
 from ...results.store import Results
@@ -25,13 +25,12 @@ log = logging.getLogger(__name__)
 
 _KILLED = "the sweep was cut short, so its jobs may be of different runs of it; run it again"
 TABLES = ("figures", "differences", "settings", "items")
-_SCHEMAS = {"run": RunConfig, "montecarlo": MonteCarloConfig, "compare": CompareConfig}
 _CHANGES_NOTHING = ("output_dir", "output.report", "workers", "scheduler", "cache_")
 _UNKNOWN = Estimate(np.nan, np.nan, np.nan)
 
 
 def _defaults(command: str) -> dict[str, Any]:
-    return flat(asdict(_SCHEMAS[command]())) if command in _SCHEMAS else {}
+    return flat(asdict(SCHEMAS[command]())) if command in SCHEMAS else {}
 
 
 def _estimate(values: pd.Series, level: float) -> Estimate:
@@ -163,7 +162,7 @@ def side_by_side(folders: dict[str, Path], is_sweep: bool) -> Results:
     defaults = _defaults(first.command)
     differing = differing_settings(stored, defaults)
     differing = {key: row for key, row in differing.items() if not key.startswith(_CHANGES_NOTHING)}
-    has_worlds = first.command in _SCHEMAS
+    has_worlds = first.command in SCHEMAS
     parted_by = [
         what_parts_the_worlds(first, each, defaults) if has_worlds else [] for each in stored
     ]

@@ -30,7 +30,7 @@ def test_the_smoothed_dual_prices_the_line_just_below_the_marginal_bid():
     book = Book.of(BIDS, [hours], None)
     line = SliceGrid(FlowLimits(Topology(AUCTION.network)), hours, book, np.arange(3), AUCTION.held)
     (rows,), prices, margins = estimate_prices(book, [line])
-    assert rows.room_mw == pytest.approx([100])
+    assert rows.headroom_mw == pytest.approx([100])
     assert prices == pytest.approx([5.98])
     assert margins[book.column] == pytest.approx([4.02, 0.02, -3.98])
 

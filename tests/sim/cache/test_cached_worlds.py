@@ -37,7 +37,7 @@ def entries():
 
 def forbid_clearing(monkeypatch):
     for market in (DcMarket, AcMarket, RealTimeMarket):
-        monkeypatch.delattr(market, "clear")
+        monkeypatch.setattr(market, "clear", lambda *_, **__: pytest.fail("an hour was cleared"))
     monkeypatch.delattr(CommittedMarket, "clear_day")
 
 

@@ -69,3 +69,8 @@ def test_every_public_name_has_a_docstring_of_its_own():
             text = inspect.cleandoc(getattr(module, name).__doc__ or "")
             assert text[:1].isupper(), name
             assert not text.startswith(f"{name}("), name
+
+
+def test_a_folder_of_results_may_be_named_after_its_case():
+    for _ in range(2):
+        assert ftrsim("dam", "pjm5", "--out", "pjm5", "--no-report").status == 0

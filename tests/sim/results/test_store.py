@@ -21,6 +21,7 @@ TEXTS = [
     "",
     'a,b\n"c"',
     "Société",
+    "x\ry",
 ]
 
 
@@ -28,7 +29,7 @@ def test_text_stays_text_in_a_spreadsheet_and_comes_back_unchanged():
     table = pd.DataFrame(
         {
             "holder": TEXTS,
-            "mw": [np.nan, *np.linspace(-1, 1 / 3, 10)],
+            "mw": [np.nan, *np.linspace(-1, 1 / 3, 11)],
             "time": pd.Timestamp("2020-01-01", tz="UTC"),
         }
     )

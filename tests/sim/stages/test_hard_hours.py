@@ -210,7 +210,7 @@ def test_among_many_limits_fast_ends_with_a_dive_that_loses_nothing(monkeypatch)
         "dam.gap=0",
         *PLAIN,
     ]
-    monkeypatch.setattr(Formulation, "whole", lambda *_: pytest.fail("its work has no bound"))
+    monkeypatch.setattr(Formulation, "solve_milp", lambda *_: pytest.fail("its work has no bound"))
     dived = run(overrides).summary
     monkeypatch.setattr(methods, "_FEW_CHOICES", -1)
     assert dived["commitment_gap"] < run(overrides).summary["commitment_gap"]
