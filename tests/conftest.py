@@ -4,6 +4,7 @@ import signal
 import sys
 
 import pytest
+import shortcuts
 from hypothesis import HealthCheck, settings
 
 # Tests run side by side, so each keeps to one core.
@@ -14,6 +15,8 @@ gc.set_threshold(50_000, 20, 100)
 
 # A job that a shell starts in the background ignores Ctrl-C, and so would its children.
 signal.signal(signal.SIGINT, signal.default_int_handler)
+
+shortcuts.remember_shipped_configs()
 
 settings.register_profile(
     "seeded",
@@ -30,3 +33,10 @@ settings.load_profile("seeded")
 def _in_an_empty_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
+
+
+@pytest.fixture(autouse=True)
+def _without_worker_processes(request, monkeypatch):
+    if not request.node.get_closest_marker("workers"):
+        stand_in = "ftrsim.sim.studies.workers.Workers._new_executor"
+        monkeypatch.setattr(stand_in, lambda _: shortcuts.InThisProcess())

@@ -23,15 +23,22 @@ def blocks(page):
 
 
 def shortened(arguments):
-    """Cut a year to a day, a study to two replications and the field to eight; all else runs as written."""
+    """Cut a year and its warm-up to a day, a study to two replications and the field to eight; all else runs as written."""
     files = [Path(name).read_text() for name in arguments if name.endswith(".yaml")]
     text = " ".join([*arguments, *files])
     if re.search(r"agents(=|: )field", text):
         arguments = [*arguments, "agents.field.participants=8", "forward.worlds=2"]
     if arguments[0] in ("montecarlo", "compare"):
-        return [*arguments, "horizon.end=null", "horizon.hours=24", "replications=2", "workers=1"]
+        return [
+            *arguments,
+            "history.warmup_days=1",
+            "horizon.end=null",
+            "horizon.hours=24",
+            "replications=2",
+            "workers=1",
+        ]
     if arguments[0] == "run" and not files and not AS_WRITTEN.search(text):
-        return [*arguments, "horizon.hours=24"]
+        return [*arguments, "history.warmup_days=1", "horizon.hours=24"]
     return arguments
 
 
@@ -46,7 +53,7 @@ def test_every_command_and_code_block_runs(page):
             Path(title).parent.mkdir(parents=True, exist_ok=True)
             Path(title).write_text(body, encoding="utf-8")
         elif kind == "python":
-            subprocess.run([sys.executable, "-c", body], check=True, capture_output=True)
+            exec(body, {"__name__": "__main__"})
             ran += 1
         for line in body.splitlines() if kind == "sh" else ():
             if line.startswith("ftrsim --help"):
@@ -59,6 +66,7 @@ def test_every_command_and_code_block_runs(page):
     assert ran
 
 
+@pytest.mark.slow
 def test_the_strategy_example_is_short_and_trades_from_outside_the_checkout():
     source = next(body for _, title, body in blocks("trader.md") if title == "my_strategy.py")
     Path("my_strategy.py").write_text(source)
@@ -77,6 +85,7 @@ def test_the_strategy_example_is_short_and_trades_from_outside_the_checkout():
     assert "momentum" in Path("out/awards.csv").read_text()
 
 
+@pytest.mark.slow
 def test_the_references_name_every_config_key_and_public_name():
     config, python = (
         PAGES[page].read_text(encoding="utf-8") for page in ("config.md", "python.md")

@@ -3,6 +3,7 @@
 import logging
 import math
 import re
+import traceback
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from datetime import datetime
@@ -143,6 +144,7 @@ def _workbook(content: BytesIO, out: Path) -> Iterator[Workbook]:
             book.close()
     except (OSError, FileCreateError) as error:
         cause = error if isinstance(error, OSError) else error.args[0]
+        traceback.clear_frames(cause.__traceback__)  # closes the archive before its buffer goes
         raise WriteError(
             f"cannot write {out}: {cause.strerror}, in the temporary folder (TMPDIR)"
         ) from None

@@ -71,6 +71,7 @@ def test_flows_meet_the_request_with_the_outages_really_removed(seed, tolerance)
         assert abs(flow - request.mw) <= tolerance * abs(request.mw) + 1e-6
 
 
+@pytest.mark.slow
 @given(seeds)
 @settings(max_examples=12)
 def test_the_milp_finds_the_fewest_rights_and_never_more_than_omp(seed):

@@ -41,6 +41,7 @@ def test_no_shipped_strategy_is_left_out():
     assert shipped == {*EXPECTED, *ELSEWHERE}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("case", "cheap"), [(TWO_CIRCUITS, "1"), (MIRRORED, "2")], ids=["1", "2"])
 @pytest.mark.parametrize("name", EXPECTED)
 def test_a_strategy_bids_what_can_be_worked_by_hand(name, case, cheap):

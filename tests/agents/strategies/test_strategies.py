@@ -62,6 +62,7 @@ def test_speculators_sell_and_the_learner_moves_its_shading(quarter):
     assert (best["Learner"] / best["SpreadSpeculator"]).round(2).nunique() > 2
 
 
+@pytest.mark.slow
 def test_every_strategy_keeps_within_its_budget_and_its_credit():
     limits = [
         f"+agents.{name}.{key}" for name in CLASSES for key in ("budget=20000", "credit_limit=300")
@@ -74,6 +75,7 @@ def test_every_strategy_keeps_within_its_budget_and_its_credit():
     assert 100 < found["holders"]["peak_collateral"].max() <= 300 + 1e-6
 
 
+@pytest.mark.slow
 def test_a_runs_bids_replay_to_the_same_awards(quarter):
     quarter["bids"].to_csv("bids.csv", index=False)
     again = run(["agents=none", "scenario.bids=bids.csv", *QUARTER])

@@ -130,6 +130,7 @@ def test_one_auction_names_the_remedy_for_prices_far_above_any_bid(remedy, caplo
     assert ("--limit-penalty" in caplog.text) == (not remedy)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", [["run"], ["montecarlo", "replications=1", "workers=1"]])
 @pytest.mark.parametrize("remedy", [[], ["auction.limit_penalty=50"]])
 def test_a_run_and_a_study_name_the_remedy_too(command, remedy):
@@ -156,6 +157,7 @@ def test_one_auction_runs_on_one_thread_whatever_the_caller_allows(monkeypatch):
     assert set(threads) == {1}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("remedy", [[], ["--limit-penalty", 50]])
 def test_a_large_loss_in_rounding_is_named(remedy, caplog):
     write("case.m", TWO_CIRCUITS)

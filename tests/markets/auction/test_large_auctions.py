@@ -45,6 +45,7 @@ def test_the_interior_method_meets_credit_limits_of_many_millions(monkeypatch):
     assert abs(awards.certificate.duality_gap) < 1e-8
 
 
+@pytest.mark.slow
 def test_the_simplex_goes_on_from_where_the_interior_method_failed(monkeypatch):
     handed = []
 
@@ -62,6 +63,7 @@ def test_the_simplex_goes_on_from_where_the_interior_method_failed(monkeypatch):
     assert abs(awards.certificate.duality_gap) < 1e-9
 
 
+@pytest.mark.slow
 def test_many_rounds_of_rounding_lose_little_value():
     auction, bids = seeded_auction("pglib:case118_ieee", 1200, 4000, months=3)
     certificate = dc.clear_dc(replace(auction, release=0.2, step_mw=1.0), bids).certificate

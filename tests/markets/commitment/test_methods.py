@@ -25,6 +25,7 @@ def saved(case):
     return write("case.json", json.dumps(case))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [*range(0, 40, 2), 114, 204])
 def test_small_systems_agree_with_enumeration(seed, monkeypatch):
     monkeypatch.setattr(methods, "_FEW_CHOICES", -1)  # so that `fast` stands by itself
@@ -44,6 +45,7 @@ def test_small_systems_agree_with_enumeration(seed, monkeypatch):
         assert found.summary["production_cost"] == pytest.approx(best)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_the_fast_bound_is_true_on_longer_days(seed, monkeypatch):
     monkeypatch.setattr(methods, "_FEW_CHOICES", -1)
@@ -68,6 +70,7 @@ def test_the_auditor_catches_a_broken_schedule():
             )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["fast", "exact"])
 def test_the_bound_and_the_cost_bracket_a_known_optimum(method):
     name = "rts_gmlc/2020-02-09"
@@ -84,6 +87,7 @@ def test_the_bound_and_the_cost_bracket_a_known_optimum(method):
     assert audit(public(name), found["schedule"]) == pytest.approx(summary["production_cost"])
 
 
+@pytest.mark.slow
 def test_six_hundred_units_are_committed_near_their_bound():
     name = "ca/2014-09-01_reserves_3"
     found = commit(f"pglib-uc:{name}")

@@ -111,6 +111,7 @@ def test_no_slack_weights_are_fairer_than_the_exact_ones(seed, rank_by):
         assert is_no_worse(ranked(rights, ours, rank_by), ranked(rights, other, rank_by), 1e-7)
 
 
+@pytest.mark.slow
 @given(seeds)
 @settings(max_examples=12)
 def test_the_papers_algorithm_is_never_fairer_and_comes_close(seed):

@@ -69,6 +69,7 @@ def test_a_workbooks_sheets_are_joined_and_hidden_ones_are_named(caplog):
     assert "sheet old" in caplog.text
 
 
+@pytest.mark.slow
 @given(st.integers(0, 2), st.integers(2, 49))
 def test_a_bad_cell_among_joined_files_is_named_by_its_own_file_and_row(day, row):
     files = {f"{each}.csv": price_files.ercot(each).split("\n") for each in DAYS}

@@ -52,6 +52,7 @@ def test_each_way_to_write_the_time_gives_the_same_hours(head, first, second):
     assert mw == [120, -5]
 
 
+@pytest.mark.slow
 @given(
     st.sampled_from(
         sorted(

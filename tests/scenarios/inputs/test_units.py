@@ -39,6 +39,7 @@ def test_matpowers_own_fields_are_read():
     assert found.summary["production_cost"] == pytest.approx(1400 + 2500 + 560)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 def test_a_pypsa_network_is_committed_as_pypsa_commits_it():
     n = pytest.importorskip("pypsa").Network(

@@ -28,6 +28,7 @@ def draw(scenario, settings, replication=0, hours=None):
     return World.draw(scenario, settings, np.arange(hours or len(scenario.times)), streams, streams)
 
 
+@pytest.mark.slow
 def test_forced_outages_come_at_the_datas_own_rates(rts):
     rates, settings = rts.outage_rates, EventSettings(forced=Forced(1, 1))
     events = [event for k in range(200) for event in draw(rts, settings, k).events]

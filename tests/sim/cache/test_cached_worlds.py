@@ -38,7 +38,7 @@ def entries():
 def forbid_clearing(monkeypatch):
     for market in (DcMarket, AcMarket, RealTimeMarket):
         monkeypatch.setattr(market, "clear", lambda *_, **__: pytest.fail("an hour was cleared"))
-    monkeypatch.delattr(CommittedMarket, "clear_day")
+    monkeypatch.setattr(CommittedMarket, "clear_day", lambda *_: pytest.fail("a day was cleared"))
 
 
 def triangle():
@@ -102,6 +102,7 @@ def test_whatever_can_change_a_clearing_changes_the_key(monkeypatch):
     assert len(entries()) == before + 2
 
 
+@pytest.mark.slow
 def test_a_calendar_that_cuts_other_batches_gets_the_same_tables_as_without_a_cache():
     market = [*triangle(), "horizon.hours=800"]
     digests(*market, CACHE)
@@ -215,6 +216,7 @@ def test_virtual_bids_bypass_the_cache_and_a_bad_folder_is_named():
 
 
 @pytest.mark.slow
+@pytest.mark.workers
 def test_a_study_fills_the_cache_for_runs_and_resumes_without_it(monkeypatch):
     market = triangle()
     study = [*market, "releases=[0.5,1]", "workers=1", "output_dir=study"]
@@ -226,6 +228,7 @@ def test_a_study_fills_the_cache_for_runs_and_resumes_without_it(monkeypatch):
     assert again.summary["congestion_rent"] == table["congestion_rent"][1]
 
 
+@pytest.mark.slow
 def test_a_sweep_that_outgrows_the_limit_keeps_its_first_world():
     market = [*triangle(), "calendar=none", CACHE]
     run(market)

@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
 
 
+@pytest.mark.slow
 @given(st.data())
 def test_an_array_comes_back_with_its_bits_and_its_order_in_memory(data):
     kind = data.draw(st.sampled_from([np.float64, np.float32, np.int64, np.bool_]))

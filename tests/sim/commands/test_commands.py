@@ -41,6 +41,7 @@ def test_help_loads_neither_pandas_nor_a_solver():
     assert not any(name in found.stderr for name in ("pandas", "numpy", "highspy", "casadi"))
 
 
+@pytest.mark.slow
 def test_a_dc_run_loads_neither_pyomo_nor_casadi():
     found = subprocess.run(
         [sys.executable, "-X", "importtime", FTRSIM, "run", "scenario=loop4"],
@@ -130,6 +131,7 @@ def test_two_grids_in_one_file_are_each_priced():
     assert load_results("out")["prices"]["lmp"].tolist() == [7, 7, 12, 12]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "status", "message"),
     [
@@ -212,6 +214,7 @@ def test_a_sweep_writes_one_folder_per_job(launcher):
     ] == pytest.approx([4000, 8000])
 
 
+@pytest.mark.slow
 def test_own_config_groups_and_a_stored_config_both_run():
     Path("mine/events").mkdir(parents=True)
     write(

@@ -37,6 +37,7 @@ def test_every_name_that_is_listed_can_be_used():
     assert names["branches"].iloc[2].tolist() == ["3", "4", "3", 200, True]
 
 
+@pytest.mark.slow
 def test_results_cases_and_views_are_short_in_a_notebook():
     write(
         "shows.py",

@@ -89,6 +89,7 @@ def test_hydras_own_spellings_keep_their_meaning(typed, meant):
     assert compose("run", [f"scenario.load={typed}"]).config.scenario.load == meant
 
 
+@pytest.mark.slow
 def test_a_sweep_takes_each_value_and_its_folder_as_typed():
     write("1.10", "id,source,sink,mw\na,1,2,10\n"), write("é (2)", "id,source,sink,mw\na,1,2,20\n")
     assert (
@@ -141,6 +142,7 @@ def test_an_added_key_that_another_refers_to_is_kept():
     assert compose("run", ["+n=3", "seed=${n}"]).config.seed == 3
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("overrides", "message"),
     [

@@ -57,6 +57,7 @@ def test_the_command_line_wins_over_the_file_by_key_by_group_and_by_length():
     assert "x" not in found["agents"]
 
 
+@pytest.mark.slow
 @given(st.text("019_.e-+ é(),:=#[]/aT'\"\\", min_size=1, max_size=6))
 @settings(max_examples=15)
 def test_any_text_in_a_file_arrives_unchanged(text):
@@ -77,6 +78,7 @@ def test_a_stored_config_gains_no_default_agent_or_event(command, overrides):
     assert config(write("config.yaml", first.yaml()), command=command) == asdict(first.config)
 
 
+@pytest.mark.slow
 def test_a_config_of_the_first_release_repeats_its_run():
     stored = Path(__file__).parents[1] / "results" / "format_1" / "run"
     assert ftrsim("run", stored / "config.yaml", "--out", "${a},null", "--no-report").status == 0

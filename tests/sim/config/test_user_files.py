@@ -13,6 +13,7 @@ def run_file(data):
     return ftrsim("run", "--config-dir", ".", "--config-name", "mine")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252"])
 def test_a_config_may_be_in_any_usual_encoding(encoding):
     assert run_file(CONFIG.encode(encoding)).status == 0

@@ -51,6 +51,7 @@ def watched(module, name, *overrides, **more):
     return found, __import__(module).seen
 
 
+@pytest.mark.slow
 def test_the_field_has_its_kinds_and_bids_curves_and_options_in_every_term_and_class():
     found = market("calendar=caiso_like", "horizon.start=2020-03-30", hours=24 * 70)
     assert found["holders"]["kind"].value_counts().to_dict() == {
@@ -72,6 +73,7 @@ def test_the_field_has_its_kinds_and_bids_curves_and_options_in_every_term_and_c
     assert "kinds" in figures(found)
 
 
+@pytest.mark.slow
 def test_a_members_bids_do_not_depend_on_who_else_is_there():
     few = market(*NOISY, "agents.field.participants=8")["bids"]
     many = market(*NOISY, "agents.field.participants=20", folder="many")["bids"]
@@ -100,6 +102,7 @@ def test_a_change_to_what_is_still_to_come_changes_no_bid():
     pd.testing.assert_frame_equal(plain, changed)
 
 
+@pytest.mark.slow
 def test_the_model_has_the_announced_outage_and_not_the_unplanned_one():
     def spreads(planned):
         outage = f"events.script=[{{kind:outage,branch:2,start:48,planned:{planned}}}]"
@@ -181,6 +184,7 @@ def test_a_strategy_keeps_its_own_argument_named_reinvests():
     assert market("agents=none", *agent)["bids"]["mw"].tolist() == [7]
 
 
+@pytest.mark.slow
 def test_a_trader_bids_in_proportion_to_its_wealth():
     def mw(capital):
         trader = "+agents.t._target_=ftrsim.agents.HistoryTrader", f"+agents.t.capital={capital}"

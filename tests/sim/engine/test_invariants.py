@@ -182,6 +182,7 @@ def test_a_change_to_later_hours_changes_nothing_earlier(dam, auction, seed):
         pd.testing.assert_frame_equal(old, new, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_one_runs_awards_held_in_the_next_are_not_confused_with_its_own():
     market = random_market(1, "dc", "dc", holds=False)
     first = market.run("auction.release=0.5", "arr.self_schedule=0.5")

@@ -17,6 +17,7 @@ def charges(found):
     return {(row.cause, row.branch): round(row.dollars, 2) for row in found["causes"].itertuples()}
 
 
+@pytest.mark.slow
 def test_loop4_runs_the_loop_flow_papers_four_cases():
     found = run(["scenario=loop4"])
 
@@ -114,6 +115,7 @@ def test_options_and_unsold_capacity_are_named_remainders():
     }
 
 
+@pytest.mark.slow
 def test_a_planned_outage_is_in_the_auction_only_if_it_is_long_enough():
     def sold(hours, planned="true"):
         script = f"events.script=[{{kind:outage,branch:2,start:2,hours:{hours},planned:{planned}}}]"
@@ -122,6 +124,7 @@ def test_a_planned_outage_is_in_the_auction_only_if_it_is_long_enough():
     assert (sold(1439), sold(1440), sold(1440, "false")) == pytest.approx((100, 50, 100))
 
 
+@pytest.mark.slow
 def test_an_auction_blind_to_the_markets_contingencies_is_named_as_the_cause():
     overrides = [*small_market(TWO_CIRCUITS, ALL_OF_IT, 1), "dam.contingencies=all"]
     assert run(overrides)["causes"].groupby("cause")["dollars"].sum().to_dict() == pytest.approx(
@@ -181,6 +184,7 @@ def test_arrs_return_the_auctions_price_to_load_or_the_rent_if_self_scheduled(se
     assert found.summary["share_to_load"] == pytest.approx(0.25 + 0.75 * self_schedule)
 
 
+@pytest.mark.slow
 def test_a_holder_who_loses_its_collateral_defaults_and_bids_no_more():
     write(
         "seller.py",
@@ -207,6 +211,7 @@ def test_a_holder_who_loses_its_collateral_defaults_and_bids_no_more():
     assert "monthly 2020-03" not in set(found["bids"].query("holder == 'cy'")["round"])
 
 
+@pytest.mark.slow
 def test_a_fall_in_auction_prices_uses_up_credit():
     write(
         "watcher.py",
@@ -226,6 +231,7 @@ def test_a_fall_in_auction_prices_uses_up_credit():
     assert credit[1] - credit[2] == pytest.approx(480 * (8 - 2))
 
 
+@pytest.mark.slow
 def test_the_tcsc_controller_relieves_congestion_and_a_schedule_is_followed():
     overrides = [
         "scenario=loop4",

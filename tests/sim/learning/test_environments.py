@@ -39,6 +39,7 @@ def play(env, act, **reset):
     return steps
 
 
+@pytest.mark.slow
 def test_the_libraries_own_checks_pass():
     market = two_buses("calendar=pjm_like", "events.noise.load=0.3")
     with warnings.catch_warnings():
@@ -83,6 +84,7 @@ def test_an_episode_earns_what_the_same_policy_earns_in_a_run_with_or_without_th
     assert abs(profit) > 1000
 
 
+@pytest.mark.slow
 def test_no_observation_shows_an_hour_to_come():
     def seen(*overrides):
         env = make_env(two_buses("calendar=pjm_like", *overrides, hours=800))
@@ -94,6 +96,7 @@ def test_no_observation_shows_an_hour_to_come():
     assert surprised[-1][1] < 0 < usual[-1][1]
 
 
+@pytest.mark.slow
 def test_rivals_set_each_others_price_and_a_defaulter_plays_on_without_bidding():
     env = make_parallel_env(two_buses("learning.max_mw=100"))
     env.reset()

@@ -63,6 +63,7 @@ def tables(folder):
     return found
 
 
+@pytest.mark.slow
 def test_hostile_names_stay_text_in_the_page_and_the_csv_files():
     page = produce("run").read_text(encoding="utf-8")
     assert SCRIPT not in page
@@ -75,6 +76,7 @@ def test_hostile_names_stay_text_in_the_page_and_the_csv_files():
     assert figures("out")["funding"].data[2].y == (0, 1000, 1000, 1000)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("funding", "bearers"),
     [("pro_rata", f"{SCRIPT} $1,200; =cmd() $800"), ("full", "load, as uplift $2,000")],
@@ -98,6 +100,7 @@ def test_a_short_month_is_traced_to_its_outage_and_to_those_who_bore_it(funding,
     )
 
 
+@pytest.mark.slow
 def test_a_months_surplus_repays_its_short_hour():
     produce(
         "run",
@@ -109,6 +112,7 @@ def test_a_months_surplus_repays_its_short_hour():
     assert month[["shortfall", "made_good", "still_short"]].tolist() == pytest.approx([200, 200, 0])
 
 
+@pytest.mark.slow
 def test_the_commands_that_a_report_gives_repeat_its_run():
     page = produce("run", "out", "seed=5", "events.noise.load=0.3").read_text(encoding="utf-8")
     shutil.copy("out/config.yaml", ".")
@@ -119,6 +123,7 @@ def test_the_commands_that_a_report_gives_repeat_its_run():
         assert load_results("again")["hours"].equals(load_results("out")["hours"])
 
 
+@pytest.mark.slow
 def test_a_report_can_be_left_out_made_later_and_narrowed_to_one_holder():
     for command in ("run", "settle bids.csv prices.csv"):
         assert not produce(command, "out", "--no-report").exists()
@@ -161,6 +166,7 @@ def test_each_kind_of_report_explains_its_terms_and_draws_offline_within_a_narro
     assert re.findall(r"seen (\d.*?);", page.stdout) == expected
 
 
+@pytest.mark.slow
 def test_a_funding_ratio_is_explained_where_counterflow_widens_its_base():
     """120 MW one way and 20 MW back are owed $2,400 and -$400 an hour, on $1,000 of rent."""
     held = write("held.csv", "id,source,sink,mw,holder\na,1,2,120,A\nb,2,1,20,B\n")

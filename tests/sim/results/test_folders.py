@@ -63,6 +63,7 @@ def test_a_second_study_is_refused_while_the_first_runs_and_not_once_it_is_kille
     assert not list(Path("out").glob(".*"))
 
 
+@pytest.mark.slow
 def test_runs_that_start_in_the_same_second_each_get_a_folder():
     dated = Path("outputs/2025-01-01_00-00-00")
     Path("mine").mkdir()
@@ -97,6 +98,7 @@ def test_the_refusal_comes_before_the_work():
     assert not Path("started").exists()
 
 
+@pytest.mark.slow
 def test_a_result_that_the_user_has_edited_is_the_users():
     ftrsim("run", *LOOP)
     write("out/config.yaml", "# my notes\n" + Path("out/config.yaml").read_text())
@@ -119,6 +121,7 @@ def test_a_users_report_and_sweep_overview_stay():
         assert ftrsim("run", "-m", *LOOP, "seed=1,2", "output.report=false").status == 0
 
 
+@pytest.mark.slow
 def test_a_report_is_rewritten_only_if_nobody_has_changed_it():
     assert ftrsim("run", *LOOP, "output.report=true").status == 0
     assert ftrsim("report", "out").status == 0
@@ -139,6 +142,7 @@ def test_a_sweep_looks_in_every_jobs_folder_before_its_first_job():
     assert "bids.csv" in refused.err
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(sys.platform == "win32", reason="Windows allows no colon in a name")
 @pytest.mark.parametrize("name", ["run-10:30", "s3:bucket", "~root"])
 def test_a_folder_is_never_taken_for_an_address(name):
@@ -171,6 +175,7 @@ def test_files_left_by_a_kill_while_publishing_are_still_known():
     assert Path("out/earlier/1/a.csv").read_text().split() == ["x", "1"]
 
 
+@pytest.mark.slow
 def test_a_folder_of_the_first_release_takes_a_new_run_and_keeps_the_old():
     shutil.copytree(STORED / "run", "out")
     assert ftrsim("run", *LOOP).status == 0

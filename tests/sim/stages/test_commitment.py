@@ -41,6 +41,7 @@ def test_a_unit_too_large_for_its_line_sets_only_the_relaxed_price(method, prici
     )
 
 
+@pytest.mark.slow
 def test_a_minimum_up_time_runs_over_midnight_and_each_day_is_made_whole():
     load = [80] * 23 + [130] + [80] * 24
     units = "generator,min_mw,start_cost,min_up_hours,initial_hours\n2,40,700,3,-9\n"
@@ -53,6 +54,7 @@ def test_a_minimum_up_time_runs_over_midnight_and_each_day_is_made_whole():
     assert (found.summary["starts"], found.summary["make_whole"]) == (1, pytest.approx(5500))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("hours_off", "cost"), [(2, 100), (3, 200), (29, 200), (30, 900)])
 def test_a_start_costs_by_the_hours_off_before_it(hours_off, cost):
     load = [140] * 22 + [20] * hours_off + [140]
@@ -76,6 +78,7 @@ def test_an_outage_overrides_the_up_time_from_when_the_market_knows_it(planned, 
     )
 
 
+@pytest.mark.slow
 def test_an_unplanned_event_between_two_closings_is_named_and_moves_nothing(caplog):
     outage = "element,id,start,end,planned\nbranch,1,2025-07-01 05:00,2025-07-01 09:00,no\n"
     assert committed(load=[80] * 48, outages=outage).summary["unserved_mwh"] == 0
@@ -91,6 +94,7 @@ def test_a_ramp_ties_one_hours_price_to_the_next():
     assert hourly(found, "prices", "lmp")["2"].tolist() == pytest.approx([-30, 50])
 
 
+@pytest.mark.slow
 def test_a_store_moves_energy_at_its_efficiency_and_ends_where_it_began():
     case = matpower_text([(1, 2, 0.1, 0)], [0, 80], [(1, 100, 10), (1, 100, 50), (2, 20, 0)])
     units = "generator,storage_mwh,efficiency,initial_mwh\n3,100,80%,5\n"
@@ -101,6 +105,7 @@ def test_a_store_moves_energy_at_its_efficiency_and_ends_where_it_began():
     ].any()
 
 
+@pytest.mark.slow
 def test_reserve_starts_a_unit_or_is_short_at_its_price():
     reserve = ["dam.reserves=true", "dam.reserve_share=0.1"]
     units = "generator,min_mw\n2,10\n"
@@ -114,6 +119,7 @@ def test_reserve_starts_a_unit_or_is_short_at_its_price():
     assert found["prices"]["lmp"].tolist() == pytest.approx([17, 17])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "overrides",
     [
@@ -135,6 +141,7 @@ def test_a_case_without_commitment_data_clears_as_before_and_says_so(overrides, 
     assert found.summary["production_cost"] == pytest.approx(before.summary["production_cost"])
 
 
+@pytest.mark.slow
 @given(
     st.integers(0, 10**6),
     st.sampled_from(["dc", "dc_losses"]),
@@ -187,6 +194,7 @@ def test_every_day_clears_and_the_books_balance_whatever_happens(seed, model, pr
         )
 
 
+@pytest.mark.slow
 def test_rts_gmlcs_days_pass_the_auditor():
     found = run(
         [
@@ -233,6 +241,8 @@ def test_rts_gmlcs_days_pass_the_auditor():
     assert {"fuels", "starts", "make_whole"} <= set(figures(found))
 
 
+@pytest.mark.slow
+@pytest.mark.workers
 def test_a_study_does_not_depend_on_its_workers_or_on_sharing_its_days():
     units = write(
         "units.csv", "generator,min_mw,start_cost,min_up_hours\n3,200,5000,4\n5,240,12000,8\n"

@@ -164,6 +164,7 @@ def test_a_random_config_clears_balances_and_explains_its_prices(seed):
     assert soak.faults(seed) == []
 
 
+@pytest.mark.slow
 def test_the_soak_finds_a_wild_price_and_a_lost_dollar():
     overrides = small_market(TWO_CIRCUITS, "id,source,sink,mw,price\nb,1,2,60,5\n")
     found = run(overrides)
@@ -188,6 +189,7 @@ def test_a_failure_of_the_isos_model_is_not_the_agents(failure, monkeypatch):
     assert "agent" not in done.err
 
 
+@pytest.mark.slow
 def test_a_failure_of_a_shipped_strategy_is_ours_and_a_bad_setting_the_users(monkeypatch):
     market = small_market(TWO_CIRCUITS, "id,source,sink,mw,price\n")
     hedger = "+agents.a._target_=ftrsim.agents.LoadHedger"

@@ -19,6 +19,7 @@ def paid(held, *overrides):
     return found["holders"].set_index("holder")["target_payments"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("bidder", [[], [RANDOM_BIDDER]])
 def test_a_grid_where_nothing_happens_is_funded(bidder):
     summary = run([*JANUARY, *bidder]).summary
@@ -26,6 +27,7 @@ def test_a_grid_where_nothing_happens_is_funded(bidder):
     assert summary["shortfall"] < 0.001 * summary["congestion_rent"]
 
 
+@pytest.mark.slow
 def test_what_the_reference_moves_is_reported_and_is_a_cause_apart_from_losses():
     held = write("held.csv", "id,source,sink,mw\na,303,309,900\n")
     oversold = [*NO_AUCTIONS, "horizon.hours=168", f"scenario.held={held}"]
@@ -50,6 +52,7 @@ def test_what_the_reference_moves_is_reported_and_is_a_cause_apart_from_losses()
     )
 
 
+@pytest.mark.slow
 def test_under_the_papers_ranking_a_tiny_right_moves_other_holders_money():
     """The example of docs/market-model.md."""
     assert paid(TWO_HOLDERS)["bob"] == pytest.approx(409_756, abs=1)
@@ -100,6 +103,7 @@ def series(name, column, mw):
     )
 
 
+@pytest.mark.slow
 def test_an_auction_cannot_know_the_load_of_later_weeks():
     market = ["scenario=pjm5", "dam=dc_losses", "agents=default", "calendar=single", *QUIET]
     flat, rising = (
@@ -128,6 +132,7 @@ def test_the_warm_up_takes_a_users_past_or_first_day_or_the_cases_load(horizon, 
     assert says in ftrsim("run", "--config-dir", "out", "--config-name", "config").out
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "column"), [("load", "total"), ("availability", "5")])
 def test_nothing_that_an_agent_sees_depends_on_a_series_hours_to_come(name, column):
     (_, calm), (_, wild) = (
@@ -145,6 +150,7 @@ def test_a_tcsc_is_not_sited_by_congestion_to_come():
     assert "only 0 could be sited" in found.summary["idle_settings"][0]
 
 
+@pytest.mark.slow
 def test_arr_value_that_the_auction_cannot_cover_is_reported():
     held = write("held.csv", "id,source,sink,mw\na,303,309,250\nb,317,318,300\n")
     shown = ftrsim(
@@ -158,6 +164,7 @@ def test_arr_value_that_the_auction_cannot_cover_is_reported():
     assert "$2.14 million of the ARRs' value unpaid" in shown.out
 
 
+@pytest.mark.slow
 def test_self_scheduled_rights_are_among_the_awards():
     found = run([*JANUARY, "dam=dc", "arr.self_schedule=0.5"])
     awards = found["awards"]
@@ -199,6 +206,7 @@ def test_no_winner_of_a_loss_allocating_round_pays_more_than_it_bid():
     assert (won["cost"] <= won["price"] * won["awarded_mw"] * won["hours"] + 1e-6).all()
 
 
+@pytest.mark.slow
 def test_rent_of_hours_priced_by_a_penalty_is_reported_and_said():
     """In one hour 100 MW cross to a bus that sheds load at $2,000, from one at $10."""
     spike = "events.script=[{kind:load,bus:2,value:700,start:1,hours:1}]"

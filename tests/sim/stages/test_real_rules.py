@@ -101,6 +101,7 @@ def test_a_true_up_by_constraint_ends_with_its_month(funding):
     assert summary["unpaid"] + summary["uplift"] == pytest.approx(2 * 1000 - 200)
 
 
+@pytest.mark.slow
 def test_load_nominates_only_the_paths_that_have_paid():
     """Bus 2 is dearer than the zone, whose load is partly at bus 1."""
     case = matpower_text([(1, 2, 0.1, 100)], [50, 150], [(1, 500, 10), (2, 500, 30)])
@@ -109,6 +110,7 @@ def test_load_nominates_only_the_paths_that_have_paid():
     assert set(run([*plain, "arr.nominate=true", "output_dir=some"])["arrs"]["source"]) == {"1"}
 
 
+@pytest.mark.slow
 def test_the_worst_case_by_hand():
     outage = "events.script=[{kind:outage,branch:2,start:1}]"
     assert holding(TWO_CIRCUITS, "", outage, hours=4).summary["worst_case_shortfall"] == 3 * 1000
@@ -124,6 +126,7 @@ def test_a_path_without_a_limit_has_no_worst_case():
     assert found.summary["worst_case_shortfall"] is None
 
 
+@pytest.mark.slow
 @given(st.integers(0, 10**6))
 @settings(max_examples=8)
 def test_the_worst_case_is_the_optimum_of_a_plain_lp(seed):

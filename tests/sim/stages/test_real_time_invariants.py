@@ -82,6 +82,7 @@ def random_run(seed, commitment, *overrides, has_virtuals=False):
     return real_time(*rules, *overrides, case=case, hours=HOURS, **tables)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("commitment", ["none", "fast"])
 @given(seeds)
 @settings(max_examples=4)
@@ -95,6 +96,7 @@ def test_with_nothing_unforeseen_real_time_keeps_to_the_schedule(commitment, see
     assert costs[:, 0] == pytest.approx(costs[:, 1], abs=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("commitment", ["none", "fast"])
 @given(seeds)
 @settings(max_examples=4)
@@ -122,6 +124,7 @@ def test_the_two_settlements_reconcile_in_every_hour(commitment, seed):
     assert charged.fillna(0).to_numpy() == pytest.approx(hours["shortfall"], abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("commitment", ["none", "fast"])
 @given(seeds)
 @settings(max_examples=4)
@@ -138,6 +141,7 @@ def test_virtual_bids_clear_by_their_prices_and_cost_nothing_on_an_unchanged_gri
     assert hours["balancing_congestion"][~hours["penalty_priced"]].min() > -0.005
 
 
+@pytest.mark.slow
 @given(seeds)
 @settings(max_examples=4)
 def test_each_interval_is_the_cheapest_within_its_ramps_by_a_plain_lp(seed):
@@ -189,6 +193,7 @@ def test_each_interval_is_the_cheapest_within_its_ramps_by_a_plain_lp(seed):
         )
 
 
+@pytest.mark.slow
 def test_rts_gmlcs_schedule_and_prices_stand_if_nothing_changes():
     settings = "dam.commitment=fast dam.kicks=5 dam.storage=false dam.contingencies=all events=none calendar=none"
     settings += " realtime=five_minute horizon.start=2020-07-05 horizon.hours=30 output_dir=out"
@@ -199,6 +204,7 @@ def test_rts_gmlcs_schedule_and_prices_stand_if_nothing_changes():
     assert gap.quantile(0.9) < 0.01
 
 
+@pytest.mark.slow
 def test_a_study_shares_its_worlds_real_time_without_changing_it():
     market = [
         f"scenario.case={write('case.m', random_case(np.random.default_rng(3)))}",

@@ -154,6 +154,7 @@ def test_a_date_without_an_hour_and_a_row_without_a_holder_are_named(caplog):
     assert "1 of the rows name no holder" in caplog.text
 
 
+@pytest.mark.slow
 def test_the_manipulator_loads_its_rights_line_and_gains_unless_it_forfeits():
     agent = "+agents.h._target_=ftrsim.agents.Manipulator", "+agents.h.share=0.15"
     free, caught = (
@@ -164,6 +165,7 @@ def test_the_manipulator_loads_its_rights_line_and_gains_unless_it_forfeits():
     assert {"two_markets", "two_markets_constraints", "forfeited"} <= set(figures(caught))
 
 
+@pytest.mark.slow
 def test_the_arbitrageur_trades_against_a_gap_that_keeps_coming_back():
     steps = ",".join(
         f"{{kind:load,bus:2,start:{24 * day + 4},hours:4,value:150}}" for day in range(5)
@@ -177,6 +179,7 @@ def test_the_arbitrageur_trades_against_a_gap_that_keeps_coming_back():
     assert found.summary["virtual_profit"] == pytest.approx(30 * bids["mw"].sum())
 
 
+@pytest.mark.slow
 def test_variants_of_a_world_share_no_day_with_one_that_has_virtual_bids():
     write(
         "rivals.py",

@@ -21,6 +21,7 @@ def row(found, figure):
     return found["differences"].query("figure == @figure").iloc[1]
 
 
+@pytest.mark.slow
 def test_two_runs_differ_by_their_settings_and_by_what_those_changed():
     for folder, more in (("a", []), ("b", ["auction.release=0.75"]), ("c", ["events.script=[]"])):
         run([*market(), OUTAGE, *more, f"output_dir={folder}"])
@@ -54,6 +55,7 @@ def test_studies_are_paired_on_the_same_worlds_and_unpaired_on_others():
     assert unpaired[ends].tolist() == pytest.approx(welch.confidence_interval())
 
 
+@pytest.mark.slow
 def test_a_sweep_has_its_keys_on_the_axes_and_forgets_an_earlier_larger_one():
     sweep = ["run", "-m", *market(), OUTAGE]
     assert ftrsim(*sweep, "auction.release=0.5,1", "settlement=fair,pjm_like").status == 0
@@ -71,6 +73,7 @@ def test_a_sweep_has_its_keys_on_the_axes_and_forgets_an_earlier_larger_one():
     assert (summary["results"], summary["complete"]) == (["0"], False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("command", ["run", "montecarlo", "compare"])
 def test_results_of_the_first_release_can_be_compared_reported_and_exported(command):
     for job in ("0", "1"):

@@ -74,6 +74,7 @@ def test_each_interval_covers_the_truth_about_as_often_as_it_says():
 
 
 @pytest.mark.slow
+@pytest.mark.workers
 def test_every_engine_and_every_interruption_gives_the_same_replications():
     write("slow.py", SLOW)
     study = ["montecarlo", *fragile(), "replications=16", "+agents.slow._target_=slow.Slow"]
@@ -141,6 +142,7 @@ def test_a_study_can_grow_but_refuses_a_changed_config_or_input():
 
 
 @pytest.mark.slow
+@pytest.mark.workers
 def test_a_failed_replication_is_counted_and_replays_alone():
     write(
         "moody.py",
@@ -161,6 +163,7 @@ def test_a_failed_replication_is_counted_and_replays_alone():
 
 
 @pytest.mark.slow
+@pytest.mark.workers
 def test_a_replication_that_kills_its_process_fails_alone():
     write(
         "fatal.py",
@@ -216,6 +219,8 @@ def test_fixed_awards_are_the_same_in_every_replication_and_rerun_ones_are_not()
     ) == (1, 3, 3)
 
 
+@pytest.mark.slow
+@pytest.mark.workers
 def test_a_comparison_gives_the_profits_worked_by_hand():
     """The field bids $5 for everything. Each MW won is worth $20 an hour, for six hours."""
     write(

@@ -26,6 +26,7 @@ def test_public_cases_cost_what_pypower_finds(case, cost):
     assert found == pytest.approx(cost, rel=2e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("case", "dc", "ac"),
     [
@@ -43,6 +44,7 @@ def test_pglib_cases_cost_what_pglib_publishes(case, dc, ac):
             assert found.summary["production_cost"] == pytest.approx(cost, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_lmps_are_the_cost_of_one_more_mw():
     case = load_case("pjm5")
 
@@ -104,6 +106,7 @@ def test_outages_and_tcscs_on_a_kept_model_equal_a_grid_built_that_way(pjm5):
     assert market.clear(hour, state).lmp == pytest.approx(rebuilt.lmp, abs=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["case30_ieee", "case14_ieee__sad"])
 def test_limits_that_were_far_off_an_hour_ago_still_bind(name):
     case = load_case(f"pglib:{name}")

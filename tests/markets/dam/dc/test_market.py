@@ -64,6 +64,7 @@ def test_the_triangle_has_the_same_prices_for_any_slack_bus(slack):
     assert hour.merchandising_surplus == pytest.approx([4800])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("is_secure", "cost", "rent"),
     [(False, 351_707_497.76, 22_878_059), (True, 361_885_758.43, 61_884_446)],
@@ -94,6 +95,7 @@ def test_contingencies_that_would_split_case9_are_skipped_and_listed():
     assert summary["skipped_contingencies"] == ["1", "4", "7"]
 
 
+@pytest.mark.slow
 @given(seeds, st.booleans(), st.booleans())
 def test_cost_equals_a_plain_lp_with_every_limit_written_out(seed, is_secure, on_highs):
     rng = np.random.default_rng(seed)
@@ -108,6 +110,7 @@ def test_cost_equals_a_plain_lp_with_every_limit_written_out(seed, is_secure, on
     assert cleared.production_cost == pytest.approx(expected, rel=1e-8)
 
 
+@pytest.mark.slow
 @given(seeds, st.booleans())
 def test_lmps_are_the_cost_of_one_more_mw(seed, is_quadratic):
     rng = np.random.default_rng(seed)
@@ -121,6 +124,7 @@ def test_lmps_are_the_cost_of_one_more_mw(seed, is_quadratic):
     assert cleared.lmp[0] == pytest.approx((cost[1:8] - cost[8:]) / 2e-3, abs=1e-3)
 
 
+@pytest.mark.slow
 @given(seeds)
 def test_the_quadratic_fallback_finds_the_same_optimum(seed):
     rng = np.random.default_rng(seed)
@@ -162,6 +166,7 @@ def test_with_losses_lmps_and_delivery_factors_agree_with_finite_differences(see
     assert 1 - losses.delivery[0] == pytest.approx(slopes, abs=1e-9)
 
 
+@pytest.mark.slow
 @given(seeds)
 def test_starting_from_the_last_pass_finds_what_highs_finds(seed):
     rng = np.random.default_rng(seed)
