@@ -34,6 +34,7 @@ class StageKind(NamedTuple):
     files: Callable[[MarketConfig], Iterable[str]] = lambda _: ()  # of its tables
     idle_settings: Callable[[MarketConfig, MarketSetup], Iterable[Idle]] = lambda *_: ()
     is_on: Callable[[MarketConfig], bool] = lambda _: True
+    compared: Iterable[str] = ()  # the figures that a study averages and a diff compares
 
 
 @dataclass(eq=False, kw_only=True)

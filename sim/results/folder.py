@@ -134,7 +134,8 @@ class ResultFolder(ExitStack):
     def commit(self, summary: dict[str, Any]) -> None:
         """Publish everything staged, under this summary."""
         files = sorted(path.name for path in self.staging.iterdir())
-        assert set(files) <= set(self._names), files
+        undeclared = set(files) - set(self._names)
+        assert not undeclared, f"{undeclared} is not among the files that were named beforehand"
         contents = {
             "files": files,
             "columns": self._columns,

@@ -1,6 +1,7 @@
 """The totals of one replication, as its stages tell them."""
 
 import logging
+from collections import Counter
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -55,11 +56,10 @@ class RunTotals:
         pass
 
     def summary(self) -> dict[str, Any]:
-        figures = {
-            name: value if isinstance(value, int) else float(value)
-            for found in self.findings.values()
-            for name, value in found.figures.items()
-        }
+        told = [item for found in self.findings.values() for item in found.figures.items()]
+        figures = {name: value if isinstance(value, int) else float(value) for name, value in told}
+        twice = [name for name, count in Counter(name for name, _ in told).items() if count > 1]
+        assert not twice, f"two stages or rules have a figure named {twice[0]}"
         return {"complete": True, **in_order(figures, _SUMMARY_ORDER)}
 
     def table(self, name: str) -> pd.DataFrame:

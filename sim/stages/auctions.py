@@ -125,4 +125,10 @@ def _idle_settings(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
             yield "arr.self_schedule", "without a warm-up, the first term has no ARRs"
 
 
-STAGE = StageKind("auctions", Auctions, lambda _: [f"{t}.csv" for t in _TABLES], _idle_settings)
+STAGE = StageKind(
+    "auctions",
+    Auctions,
+    lambda _: [f"{t}.csv" for t in _TABLES],
+    _idle_settings,
+    compared=["worst_case_shortfall"],
+)

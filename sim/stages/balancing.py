@@ -138,5 +138,9 @@ class BalancingSettlement(Stage):
 
 
 STAGE = StageKind(
-    "balancing", BalancingSettlement, lambda _: _FILES, is_on=lambda c: c.has_real_time
+    "balancing",
+    BalancingSettlement,
+    lambda _: _FILES,
+    is_on=lambda c: c.has_real_time,
+    compared=["balancing_congestion", "virtual_profit", "forfeited"],
 )

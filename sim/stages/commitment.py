@@ -108,5 +108,10 @@ def _idle_settings(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
 
 
 STAGE = StageKind(
-    "commitment", Commitment, lambda _: _FILES, _idle_settings, lambda c: c.is_committed
+    "commitment",
+    Commitment,
+    lambda _: _FILES,
+    _idle_settings,
+    lambda c: c.is_committed,
+    ["make_whole"],
 )

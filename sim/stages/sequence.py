@@ -32,6 +32,9 @@ PERIOD = (
 )
 
 
+COMPARED = list(dict.fromkeys(figure for stage in PERIOD for figure in stage.compared))
+
+
 def table_files(config: MarketConfig) -> list[str]:
     stages = (stage for stage in PERIOD if stage.is_on(config))
     return ["hours.parquet", *(name for stage in stages for name in stage.files(config))]

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 import numpy as np
 
 from ...markets.settlement.attribution import SHORT_DOLLARS, Charges
+from ...markets.settlement.rules import RULE_NOTES
 from ..config.schema import MarketConfig
 from ..engine.period import Period
 from ..engine.replication import Replication, StageKind
@@ -81,9 +82,10 @@ class Settlement(Stage):
             **{name: sums[name] for name in _SUMMED.split()},
             "shortfall_hours": self._short_hours,
             **{f"{name}_hours": int(sums[name]) for name in ("breaks_direction", "exceeds_rent")},
-            **treasury.funding.figures,
-            **treasury.true_up.figures,
         }
+        for rule in (treasury.funding, treasury.true_up):
+            assert not figures.keys() & rule.figures, f"a name in {list(rule.figures)} is taken"
+            figures |= rule.figures
         settings = {"reference": rules.reference, "funding": rules.funding}
         return Findings(figures, {"causes": self._causes.table}, settings=settings)
 
@@ -93,4 +95,4 @@ def _idle_settings(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
         yield f"settlement.{name}", reason
 
 
-STAGE = StageKind("settlement", Settlement, lambda _: _FILES, _idle_settings)
+STAGE = StageKind("settlement", Settlement, lambda _: _FILES, _idle_settings, compared=RULE_NOTES)

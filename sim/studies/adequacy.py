@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...markets.settlement.rules import RULE_NOTES
 from ..config.schema import MonteCarloConfig
 from ..results.store import Results
 from ..results.totals import RunTotals
 from ..simulator import Simulator
+from ..stages.sequence import COMPARED
 from .estimates import mean, mean_from_sums, proportion, quantile, tail_mean
 from .runner import Record
 from .workers import replayed_by
@@ -21,8 +21,7 @@ _CHECK_EVERY = 10
 _CURVE = {"funding_ratio": (0, 1), "shortfall": (0, np.inf), "auction_revenue": (-np.inf, np.inf)}
 _MEANS = """congestion_rent auction_revenue target_payments shortfall_hours reference_transfer
 penalty_rent arr_unpaid""".split()
-_OF_REAL_TIME = ("balancing_congestion", "virtual_profit", "forfeited")
-_MEANS_IF_THERE = ["worst_case_shortfall", *RULE_NOTES, *_OF_REAL_TIME]
+
 _QUANTILES = (0.05, 0.25, 0.5)
 
 
@@ -121,7 +120,7 @@ class Adequacy:
             **{f"funding_ratio_p{100 * q:02.0f}": quantile(ratio, q, level) for q in _QUANTILES},
             **{name: mean(table[name].to_numpy(float), level) for name in _MEANS},
         }
-        for name in table.columns.intersection(_MEANS_IF_THERE):
+        for name in table.columns.intersection(COMPARED):
             found[name] = mean(table[name].to_numpy(float), level)
         for name, values in (
             ("shortfall", table["shortfall"]),

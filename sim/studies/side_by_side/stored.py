@@ -11,13 +11,13 @@ from ....markets.errors import InputError
 from ...results.store import Results, load_parts
 from ...results.stored_settings import made_by, stored_settings, study_record
 from ...results.summary import read_summary
+from ...stages.sequence import COMPARED
 
 STUDIES = ("montecarlo", "compare")
 _OF_A_RUN = (
     "funding_ratio shortfall shortfall_hours unpaid uplift congestion_rent target_payments paid "
     "auction_revenue share_to_load production_cost arr_unpaid reference_transfer penalty_rent "
-    "worst_case_shortfall derated stranded_surplus make_whole balancing_congestion virtual_profit "
-    "forfeited defaults"
+    f"{' '.join(COMPARED)} defaults"
 )
 _FIGURES = {
     "run": _OF_A_RUN,
