@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import timedelta
+from typing import Any
 
 import numpy as np
 
-from ...markets.columns import Bools, Dates, Floats, Ints
+from ...markets.columns import DATE, Bools, Dates, Floats, Ints, Labels
 from ...markets.hours import MARKETS
 from ..inputs.rights_tables import terms
 from ..tables.cells import by_row
@@ -30,6 +31,8 @@ class PriceRows:
     markets: tuple[str, ...]
     hour: Ints
     price: Floats
+    nodes: list[str] | None = None  # if the columns are nodes, and not hours
+    aliases: dict[str, str] = field(default_factory=dict)  # other names of those
 
 
 # Why a table's rows are not the prices that settle rights, and which rows those are.
@@ -121,6 +124,22 @@ class PositionsLayout:
     price_unit: str | None  # "mwh" or "period"; None if the file does not show it
     read_dates: Callable[[Table, GivenTerm], tuple[Dates, Dates]] = dates_in_columns
     is_position: Callable[[Table], Bools] | None = None  # if the file has other rows too
+    price_is: str = "cost"  # or "mark", if it is an auction's price and not what was paid
+    is_cut_to_given: bool = False  # the user's dates narrow those that the file names
+    has_segments: bool = False  # rows may share an id, if their dates differ
+    auction_of: Callable[[Table], Labels] | None = None  # by row, if the file shows it
+
+
+def term_of_months(year: int, month: int, months: int = 1) -> Dates:
+    """Return the first and last date of so many months."""
+    first = np.datetime64(f"{year:04}-{month:02}")
+    after = (first + np.timedelta64(months, "M")).astype(DATE)
+    return np.array([first, after - np.timedelta64(1, "D")], DATE)
+
+
+def by_origin(table: Table, describe: Callable[[Origin], Any], dtype: Any = object) -> Any:
+    """Return for each row what its file's name or titles tell."""
+    return np.array([describe(origin) for origin in table.origins], dtype)[table.origin_of_rows()]
 
 
 def date_order(table: Table) -> str:

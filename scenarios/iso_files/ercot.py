@@ -1,15 +1,26 @@
 """ERCOT: day-ahead settlement point prices, and CRR auction results."""
 
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from ...markets.columns import DATE, Dates, Labels
+from ..tables.dates import month_number
+from ..tables.parts import Origin
 from ..tables.table import Table
 from .common import (
     MARKET_COLUMN,
+    GivenTerm,
     PositionsLayout,
     PriceLayout,
     PriceRows,
     by_hour_ending,
+    by_origin,
     hourly_rows,
     iso_layout,
     real_time_layout,
+    term_of_months,
 )
 
 
@@ -35,26 +46,52 @@ REAL_TIME_PRICES = real_time_layout(
     "ERCOT",
     {"time": "DeliveryDate", "interval": "DeliveryInterval", "price": "SettlementPointPrice"},
 )
-# The base loading, which lists the rights held before an auction, has this layout without dates.
+
+
+def _auction_name(origin: Origin) -> str:
+    """ERCOT names a file Common_KIND_AUCTION-NAME_AUCTION, and a base loading's month after it."""
+    found = re.search(r"(?i)(?:prices|results|loading)_(.+?)_auction(?![a-z])", origin.label.name)
+    return found[1] if found else ""
+
+
+def _auction_of(table: Table) -> Labels:
+    return by_origin(table, _auction_name)
+
+
+def _month_held(table: Table, given: GivenTerm) -> tuple[Dates, Dates]:
+    def month_in_name(origin: Origin) -> Dates:
+        for name in reversed(origin.name.split("/")):
+            months = re.findall(r"(?i)(?<![a-z])([a-z]{3,9})[ _-](20\d\d)(?!\d)", name)
+            if months and (month := month_number(months[-1][0])):
+                return term_of_months(int(months[-1][1]), month)
+        return np.array(given, DATE)
+
+    first, last = by_origin(table, month_in_name, DATE).reshape(-1, 2).T
+    return first, last
+
+
+_RIGHT = {"source": "Source", "sink": "Sink", "mw": "MW", "id": "CRR_ID", "hour_class": "TimeOfUse"}
+_PRICE = {"price": "ShadowPricePerMWH"}
+_DATES = {"start": "StartDate", "end": "EndDate"}
+_OWNER = {"holder": "AccountHolder", "hedge_type": "Hedge Type"}
+_SEGMENT = {"segment": "SegmentID"}
 AUCTION_RESULTS = PositionsLayout(
     iso_layout(
-        "ERCOT auction results",
-        {
-            "source": "Source",
-            "sink": "Sink",
-            "mw": "MW",
-            "id": "CRR_ID",
-            "hour_class": "TimeOfUse",
-            "price": "ShadowPricePerMWH",
-        },
-        {
-            "start": "StartDate",
-            "end": "EndDate",
-            "holder": "AccountHolder",
-            "hedge_type": "Hedge Type",
-            "side": "BidType",
-        },
+        "ERCOT auction results", _RIGHT | _PRICE, _DATES | _OWNER | _SEGMENT | {"side": "BidType"}
     ),
     market="ercot",
     price_unit="mwh",
+    has_segments=True,
+    auction_of=_auction_of,
+)
+# The rights held before an auction, for one month, at that auction's prices.
+BASE_LOADING = replace(
+    AUCTION_RESULTS,
+    layout=iso_layout("ERCOT base loading", _RIGHT | _PRICE, _OWNER),
+    read_dates=_month_held,
+    price_is="mark",
+    is_cut_to_given=True,
+)
+OWNERSHIP = replace(
+    AUCTION_RESULTS, layout=iso_layout("ERCOT ownership", _RIGHT | _DATES | _SEGMENT, _OWNER)
 )

@@ -1,9 +1,13 @@
 """Any market's day-ahead prices, as the gridstatus library or its hosted service writes them."""
 
+import logging
 from dataclasses import replace
 from datetime import datetime
 from functools import partial
 
+import numpy as np
+
+from ...markets.columns import Floats
 from ...markets.errors import InputError
 from ...markets.hours import MARKETS
 from ..tables.dates import utc_hours
@@ -24,6 +28,11 @@ from .common import (
     time_column,
 )
 
+log = logging.getLogger(__name__)
+
+_COMPONENTS = ("lmp", "energy", "loss")
+_ROUNDING = 0.021  # $/MWh, of a sum of four prices in cents
+
 
 def _markets_on_clock(moments: list[datetime]) -> tuple[str, ...]:
     """Return the markets whose clock shows these offsets from UTC; all, if none does."""
@@ -38,6 +47,19 @@ def _markets_on_clock(moments: list[datetime]) -> tuple[str, ...]:
     return tuple(fitting or MARKETS)
 
 
+def _with_usual_sign(table: Table, congestion: Floats) -> Floats:
+    """Until June 2024, gridstatus kept NYISO's sign: LMP = Energy + Loss − Congestion."""
+    if not all(name in table for name in _COMPONENTS):
+        return congestion
+    lmp, energy, loss = (table.numbers(name, np.nan)[:, None] for name in _COMPONENTS)
+    rest = lmp - energy - loss
+    is_reversed = np.abs(rest + congestion) < np.minimum(np.abs(rest - congestion), _ROUNDING)
+    if not (is_reversed & (np.abs(congestion) > 2 * _ROUNDING)).any():
+        return congestion
+    log.warning("%s: its congestion has NYISO's own sign, which is reversed here", table.path)
+    return np.where(is_reversed, -congestion, congestion)
+
+
 def _read_prices(table: Table, market: str = "") -> PriceRows:
     """`market` is the one that the columns show, if they show one."""
     moments = [moment for moment in read_moments(table, "time", date_order(table))[1] if moment]
@@ -47,7 +69,9 @@ def _read_prices(table: Table, market: str = "") -> PriceRows:
     rows = hourly_rows(table, market, time_column(table))
     if market:
         return rows
-    return replace(rows, markets=tuple(MARKETS) if is_utc else _markets_on_clock(moments))
+    markets = tuple(MARKETS) if is_utc else _markets_on_clock(moments)
+    price = _with_usual_sign(table, rows.price) if "nyiso" in markets else rows.price
+    return replace(rows, markets=markets, price=price)
 
 
 def _wrong_market(table: Table) -> WrongMarket:
@@ -63,7 +87,10 @@ def _layout(name: str, market: str = "", **columns: str) -> PriceLayout:
     optional = (
         {"run": "Market"} if "alias" in columns else {"run": "Market", "alias": "Location Id"}
     )
-    layout = iso_layout(name, {"time": time, **columns}, optional)
+    components = {} if market else {name: name for name in _COMPONENTS}
+    layout = iso_layout(
+        name, {"time": time, **columns}, optional | components, ("price", *components)
+    )
     return PriceLayout(layout, partial(_read_prices, market=market), _wrong_market)
 
 

@@ -18,6 +18,7 @@ from .common import (
     cells_match,
     hourly_rows,
     iso_layout,
+    term_of_months,
 )
 
 
@@ -33,24 +34,23 @@ def _read_prices(table: Table) -> PriceRows:
 
 
 def _term(auction: str) -> Dates | None:
-    """Return the month in an auction's name, such as 2025 JUL, or a long-term auction's year."""
+    """Return the dates that an auction's name gives. JAN 2024 APR is held in January and delivers
+    in April, and LT1 2024 delivers all year."""
     years = re.findall(r"(?<!\d)(?:19|20)\d\d(?!\d)", auction)
     words = re.findall(r"[a-z]+", auction.lower())
     months = [month for word in words if (month := month_number(word))]
-    if len(years) == 1 and len(months) == 1:
-        first, length = np.datetime64(f"{years[0]}-{months[0]:02}"), np.timedelta64(1, "M")
-    elif len(years) == 1 and not months and {"lt", "long", "annual"} & set(words):
-        first, length = np.datetime64(years[0]), np.timedelta64(1, "Y")
-    else:
-        return None
-    return np.array([first, (first + length).astype(DATE) - np.timedelta64(1, "D")], DATE)
+    if len(years) == 1 and len(months) in (1, 2):
+        return term_of_months(int(years[0]) + (months[-1] < months[0]), months[-1])
+    if len(years) == 1 and not months and {"lt", "long", "annual"} & set(words):
+        return term_of_months(int(years[0]), 1, 12)
+    return None
 
 
 def _read_dates(table: Table, given: GivenTerm) -> tuple[Dates, Dates]:
-    """The flags date a file of one auction. Otherwise each auction's name must."""
+    """The flags date a file of one auction whose name does not."""
     codes, names = table.distinct("auction")
     terms = [_term(name) for name in names]
-    if len(names) == 1 and not np.isnat(given).any():
+    if len(names) == 1 and terms[0] is None and not np.isnat(given).any():
         terms = [np.array(given, DATE)]
     problem = NEEDS_TERM if len(names) == 1 else "gives no dates; settle each auction by itself"
     table.refuse(np.array([term is None for term in terms], bool)[codes], "auction", problem)
@@ -94,4 +94,5 @@ AUCTION_RESULTS = PositionsLayout(
     price_unit="period",
     read_dates=_read_dates,
     is_position=_is_data,
+    is_cut_to_given=True,
 )

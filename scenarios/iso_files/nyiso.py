@@ -4,13 +4,16 @@ from dataclasses import replace
 
 import pandas as pd
 
+from ...markets.columns import Bools
 from ...markets.hours import MARKETS
 from ..tables.table import Table
 from .common import (
     MARKET_COLUMN,
+    PositionsLayout,
     PriceLayout,
     PriceRows,
     all_day_ahead,
+    cells_match,
     hourly_rows,
     iso_layout,
     real_time_layout,
@@ -71,4 +74,28 @@ CUSTOM_REPORT = PriceLayout(
 )
 REAL_TIME_PRICES = real_time_layout(
     "NYISO", {"node": "Zone Name|Generator Name", "price": _headings("RTC RTD TWI", "Congestion")}
+)
+
+
+def _is_data(table: Table) -> Bools:
+    """A line that says when the report was made follows the rows."""
+    return ~(table.is_blank("start") & ~cells_match(table, "period", r"\d+"))
+
+
+_PERIOD = {"period": "Period ID", "start": "Start Date", "end": "End Date"}
+AUCTION_RESULTS = PositionsLayout(
+    iso_layout(
+        "NYISO awards",
+        _PERIOD
+        | {
+            "source": "POI Name",
+            "sink": "POW Name",
+            "mw": "TCCs Awarded",
+            "price": "MCP ($/TCC-Period Duration)|MCP",
+        },
+        {"source_id": "POI", "sink_id": "POW", "side": "Award Type"},
+    ),
+    market="nyiso",
+    price_unit="period",
+    is_position=_is_data,
 )

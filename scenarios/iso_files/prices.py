@@ -2,21 +2,22 @@
 
 import logging
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
 
 from ...markets.columns import Floats, Ints
 from ...markets.errors import InputError, name_some
-from ...markets.hours import MARKETS
+from ...markets.hours import MARKETS, HourClasses
 from ..files.limits import MAX_HOURS, check_count
 from ..files.text import ReadOptions
 from ..tables.cells import by_row
+from ..tables.layout import letters_and_digits
 from ..tables.names import match_names
 from ..tables.parts import Origin, Source
 from ..tables.table import Table, place_of, read_tables
-from . import caiso, ercot, gridstatus, isone, miso, nyiso, pjm, spp
+from . import caiso, eia, ercot, gridstatus, isone, miso, nyiso, pjm, spp
 from .common import PriceLayout, PriceRows
 
 # A file is known by its header. Where two layouts fit equally well, the earlier wins.
@@ -34,6 +35,7 @@ _LAYOUTS = (
     gridstatus.HOSTED_PJM_PRICES,
     nyiso.CUSTOM_REPORT,
     spp.MONTHLY_PRICES,
+    eia.PRICES,
     pjm.REAL_TIME_PRICES,
     ercot.REAL_TIME_PRICES,
     nyiso.REAL_TIME_PRICES,
@@ -54,6 +56,20 @@ class Prices:
     nodes: pd.Index
     aliases: pd.Series  # other names, to a node's position; −2 if several nodes share the name
     congestion: Floats
+    twins: list[tuple[str, str]] = field(default_factory=list)  # names that mean one node
+    run_timezone: str | None = None  # if they are a run's, which has a clock of its own
+
+    def hour_classes(self) -> HourClasses:
+        return HourClasses.of_market(self.markets[0], self.run_timezone)
+
+    def refuse_twins(self, nodes: Ints) -> None:
+        """Refuse nodes whose prices are split between two names."""
+        wanted = set(self.nodes[np.unique(nodes[nodes >= 0])])
+        for pair in (pair for pair in self.twins if wanted.intersection(pair)):
+            raise InputError(
+                f"the price files have one node under two names, {pair[0]!r} and {pair[1]!r}; "
+                "give it one name in all of them"
+            )
 
     def find(self, names: Sequence[str]) -> Ints:
         """Return each name's node: −1 if there is none, −2 if there are several."""
@@ -78,31 +94,55 @@ class _PriceTable:
     def __init__(self) -> None:
         self.nodes: dict[str, int] = {}
         self.aliases: dict[str, int] = {}
+        self._first_with: dict[str, int] = {}  # by alias
+        self._sharing: set[tuple[int, int]] = set()  # nodes with one alias
         self.parts: list[tuple[list[Origin], np.ndarray, Ints, np.ndarray, Floats]] = []
 
-    def add(self, rows: PriceRows) -> None:
-        table = rows.table
+    def _number(self, names: list[str]) -> Ints:
+        return np.array([self.nodes.setdefault(name, len(self.nodes)) for name in names], np.int32)
+
+    def _add_alias(self, name: str, position: int) -> None:
+        self.aliases.setdefault(name, position)
+        if name and self._first_with.setdefault(name, position) != position:
+            self.aliases[name] = -2
+            self._sharing.add((self._first_with[name], position))
+
+    def _nodes_of_rows(self, table: Table) -> Ints:
         table.refuse(table.is_blank("node"), "node", "needs a node")
         codes, names = table.distinct("node")
-        node = by_row(
-            np.array([self.nodes.setdefault(n, len(self.nodes)) for n in names], np.int32), codes
-        )
+        node = by_row(self._number(names), codes)
         if "alias" in table:
             codes, names = table.distinct("alias")
             for pair in pd.unique(codes.astype(np.int64) << 32 | node).tolist():
-                name = names[pair >> 32]
-                position = pair & 0xFFFFFFFF
-                if self.aliases.setdefault(name, position) != position:
-                    self.aliases[name] = -2
-        self.parts.append(
-            (
-                table.origins,
-                table.rows.astype(np.int32, copy=False),
-                rows.hour,
-                node[:, None],
-                rows.price,
-            )
-        )
+                self._add_alias(names[pair >> 32], pair & 0xFFFFFFFF)
+        return node[:, None]
+
+    def add(self, rows: PriceRows) -> None:
+        table = rows.table
+        if rows.nodes is None:
+            node = self._nodes_of_rows(table)
+        else:
+            node = np.broadcast_to(self._number(rows.nodes), rows.price.shape)
+        for alias, name in rows.aliases.items():
+            self._add_alias(alias, self.nodes[name])
+        numbers = table.rows.astype(np.int32, copy=False)
+        self.parts.append((table.origins, numbers, rows.hour, node, rows.price))
+
+    def _twins(self, congestion: Floats) -> list[tuple[str, str]]:
+        """Two nodes are one if they share an alias or a spelling, and never an hour."""
+        names = list(self.nodes)
+        pairs = self._sharing | {
+            (k, self.nodes[a]) for a, k in self.aliases.items() if a in self.nodes and k >= 0
+        }
+        spelt: dict[str, int] = {}
+        pairs |= {
+            (spelt.setdefault(letters_and_digits(name), k), k) for k, name in enumerate(names)
+        }
+        return [
+            (names[a], names[b])
+            for a, b in sorted(pairs)
+            if a != b and np.isnan(congestion[:, a] + congestion[:, b]).all()
+        ]
 
     def prices(self, markets: tuple[str, ...], allow_conflicts: bool) -> Prices:
         first = min(int(part[2].min()) for part in self.parts)
@@ -149,7 +189,9 @@ class _PriceTable:
             cells[clash] = np.nan
         aliases = {k: v for k, v in self.aliases.items() if k and k not in self.nodes}
         by_alias = pd.Series(list(aliases.values()), pd.Index(list(aliases), dtype=object), int)
-        return Prices(markets, times[priced], nodes, by_alias, congestion[priced])
+        return Prices(
+            markets, times[priced], nodes, by_alias, congestion[priced], self._twins(congestion)
+        )
 
 
 def _day_ahead_rows(table: Table, kind: PriceLayout, left_out: list[str]) -> Table:

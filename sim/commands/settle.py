@@ -2,8 +2,11 @@
 
 from collections.abc import Sequence
 
+import pandas as pd
+
 from ...markets.hours import MARKETS
-from ..report.terminal import say, show_figures, show_table
+from ..report.findings import settlement_notes
+from ..report.terminal import say_notes, show_figures, show_table
 from ..results.store import Results
 from ..studies.one_shot.settlement import MONEY_COLUMNS, settle
 from .flags import Parser
@@ -12,10 +15,13 @@ _TABLES = ("payments", "right_months", "holders", "months")
 
 
 def _show(results: Results) -> None:
-    show_figures(results.summary, "market", "rights", *MONEY_COLUMNS)
-    show_table(results["holders"].sort_values("profit", ascending=False), most=10)
-    if missing := results.summary["missing_hours"]:
-        say(f"{missing:,} hours of rights had no price and were left out; see payments.csv.")
+    summary = results.summary
+    money = [name for name in (*MONEY_COLUMNS, "mark") if pd.notna(summary.get(name))]
+    show_figures(summary, "market", "rights", *money)
+    holders = results["holders"][["holder", *money]]
+    order = "profit" if "profit" in money else "payment"
+    show_table(holders.sort_values(order, ascending=False), most=10)
+    say_notes(settlement_notes(summary))
 
 
 def main(arguments: Sequence[str]) -> None:
@@ -24,7 +30,8 @@ def main(arguments: Sequence[str]) -> None:
         "positions",
         metavar="POSITIONS",
         help="a table: id, source, sink, mw [, price, holder, hedge_type, hour_class, start, end]; "
-        "or auction results of ERCOT, PJM, MISO or ISO-NE. The hour classes are 24h, on_peak and "
+        "or auction results of ERCOT, PJM, MISO, ISO-NE or NYISO. "
+        "The hour classes are 24h, on_peak and "
         "off_peak, and in PJM and ERCOT weekend_on_peak and daily_off_peak",
     )
     parser.add_argument(

@@ -4,6 +4,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import pandas as pd
+
 from ...markets.errors import name_some
 from ...markets.settlement.rules import RULE_NOTES
 from ..results.store import Results
@@ -235,3 +237,21 @@ def estimate_rows(summary: Mapping[str, Any], with_meanings: bool = False) -> li
         row = {name: figure_text(key, value, is_exact=True) for name, value in summary[key].items()}
         rows.append({"figure": heading, **row, **({"meaning": meaning} if with_meanings else {})})
     return rows
+
+
+def settlement_notes(summary: Mapping[str, Any]) -> list[str]:
+    notes = []
+    if "mark" in summary:
+        notes.append(
+            "The file's prices are a later auction's, and not what was paid. So they give a mark, "
+            "and the cost and the profit are unknown."
+        )
+    elif pd.isna(summary["cost"]):
+        notes.append("The file gives no prices, so the cost and the profit are unknown.")
+    if unpriced := summary.get("unpriced_rights"):
+        notes.append(f"Left out, as no hour of theirs has a price: {counted(unpriced, 'right')}.")
+    if missing := summary["missing_hours"]:
+        notes.append(
+            f"{missing:,} hours of rights had no price, and are left out; see payments.csv."
+        )
+    return notes

@@ -43,6 +43,7 @@ losses and AC effects: [losses and AC effects, "The rest, which a lossless DC gr
 profit: [profit, "What was received less what was paid, in $."]
 paid: [paid, "$ that the rights received, true-ups included."]
 cost: [cost, "The rights' price × MW × hours, in $. A seller's, or counterflow's, is negative."]
+mark: [mark, "The settled hours at the file's auction prices, in $. It is not what was paid."]
 payment: [payment, "What the rights were owed, in $, before any funding rule."]
 gain: [gain, "Target payment less cost, in $."]
 arr_credits: [ARR credits, Auction revenue that load received through its auction revenue rights.]

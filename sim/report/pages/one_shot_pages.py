@@ -27,7 +27,7 @@ from ..charts.specs import (
     spec,
     text,
 )
-from ..findings import excess_findings
+from ..findings import excess_findings, settlement_notes
 from ..layout import Page, Section, Table, Tile, largest
 from ..number_formats import cell, counted, dollars
 from .holdings import holdings_section
@@ -223,7 +223,14 @@ def portfolio_page(results: Results) -> Page:
 def settlement_page(results: Results, holder: str | None) -> Page:
     summary = results.summary
     rights = results["payments"]
-    months = results["months"].groupby("month", as_index=False)[["payment", "cost", "profit"]].sum()
+    has_cost = pd.notna(summary["cost"])
+    shown = (
+        ["payment", "cost", "profit"]
+        if has_cost
+        else [n for n in ("payment", "mark") if n in summary]
+    )
+    gain = "profit" if has_cost else "payment"
+    months = results["months"].groupby("month", as_index=False)[shown].sum()
     traces = [
         bar(
             months["month"].astype(str).tolist(),
@@ -231,43 +238,40 @@ def settlement_page(results: Results, holder: str | None) -> Page:
             name=name,
             marker={"color": colour},
         )
-        for name, colour in (("payment", BLUE), ("cost", ORANGE))
+        for name, colour in zip(shown, (BLUE, ORANGE), strict=False)
     ]
-    paths = rights.groupby((rights["source"] + " to " + rights["sink"]).rename("path"))[
-        "profit"
-    ].sum()
+    paths = rights.groupby((rights["source"] + " to " + rights["sink"]).rename("path"))[gain].sum()
     charts = {
         "months": Chart(
-            "Payments against cost",
-            "What the rights were owed, and what they cost, by month.",
+            " against ".join(["Payments", *shown[1:2]]),
+            "What the rights were owed"
+            + (", and what they cost," if has_cost else "")
+            + " by month.",
             spec(traces, {"type": "category"}, money("$ a month")),
         ),
         "paths": Chart(
-            "Profit by path",
+            f"{gain.capitalize()} by path",
             "The largest gains and losses.",
-            bars(paths.reset_index(), "path", "profit", ""),
+            bars(paths.reset_index(), "path", gain, ""),
         ),
     }
-    tables = [Table("By month", months), Table("By holder", largest(results["holders"], "profit"))]
+    holders = largest(results["holders"][["holder", *shown]], gain)
+    tables = [Table("By month", months), Table("By holder", holders)]
     notes = ["These are target payments: the ISO's funding rule may have paid less."]
-    if summary["missing_hours"]:
-        notes.append(
-            f"{summary['missing_hours']:,} hours of rights had no price, and are left out."
-        )
-    finding = (
-        f"{counted(summary['rights'], 'right')} earned {dollars(summary['payment'])} and cost "
-        f"{dollars(summary['cost'])}, a {'profit' if summary['profit'] >= 0 else 'loss'} of "
-        f"{dollars(abs(summary['profit']))}."
-    )
-    columns = "id holder source sink mw hours payment cost profit missing_hours"
+    finding = f"{counted(summary['rights'], 'right')} earned {dollars(summary['payment'])}"
+    if has_cost:
+        outcome = "profit" if summary["profit"] >= 0 else "loss"
+        finding += f" and cost {dollars(summary['cost'])}, a {outcome} of "
+        finding += dollars(abs(summary["profit"]))
+    columns = f"id holder source sink mw hours {' '.join(shown)} missing_hours"
     holdings = holdings_section(
-        rights.filter(columns.split()), "profit", holder, results["holders"]["holder"]
+        rights.filter(columns.split()), gain, holder, results["holders"]["holder"]
     )
     return Page(
         title="Settlement"
         + (f" on {summary['market'].upper()}'s prices" if summary["market"] else ""),
-        findings=[finding],
-        tiles=_tiles(summary, "payment", "cost", "profit", "rights"),
-        notes=notes,
+        findings=[f"{finding}."],
+        tiles=_tiles(summary, *shown, "rights"),
+        notes=[*notes, *settlement_notes(summary)],
         sections=[Section("Payments", charts, tables), holdings],
     )

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from ....markets.columns import Dates, add_up
 from ....markets.errors import InputError, name_some
 from ....markets.hours import MARKETS, HourClasses
 from ....markets.rights import Rights
@@ -58,6 +59,15 @@ def _gaps(rights: Rights, prices: Prices, classes: HourClasses) -> str:
     return ""
 
 
+def _refuse_holdings_without_month(file: PositionsFile, rights: Rights, priced: Dates) -> None:
+    first, last = priced.astype("datetime64[M]")
+    if first != last and (np.isnat(rights.start) | np.isnat(rights.end)).any():
+        raise InputError(
+            f"{file.table.path} lists one month's holdings, and its name does not end in that "
+            "month, as in _APR_2025; give the month by --start and --end"
+        )
+
+
 def settle(
     positions: Source,
     prices: Source | Sequence[Source],
@@ -82,30 +92,40 @@ def settle(
     if period[1] < period[0]:
         raise InputError("--end is before --start")
 
-    file = PositionsFile(positions, options)
+    file = PositionsFile.read(positions, options)
     if market and file.market and market != file.market:
         raise InputError(f"the positions are auction results of {file.market}, not {market}")
     files = prices if isinstance(prices, Sequence) and not isinstance(prices, str) else [prices]
     known = read_prices(files, market or file.market, options, covered_hours)
     classes = file.classes(known, peak)
-    rights, ends = file.rights(known, classes, period, price_unit, covered_hours)
+    rights = file.located(file.rights(classes, period, price_unit), known.find)
+    if not covered_hours:
+        file.refuse_unpriced(rights)
+    if file.price_is == "mark":
+        _refuse_holdings_without_month(file, rights, classes.dates(known.times[[0, -1]]))
 
     priced = np.flatnonzero((rights.source >= 0) & (rights.sink >= 0))
     months = monthly_payments(rights.take(priced), known.congestion, known.times, classes)
     right = priced[months.pop("right")]
-    months["cost"] = (rights.mw * rights.price)[right] * months["hours"]
+    at_price = (rights.mw * rights.price)[right] * months["hours"]
+    months["cost"] = at_price if file.price_is == "cost" else np.nan
     months["profit"] = months["payment"] - months["cost"]
+    money = list(MONEY_COLUMNS)
+    if file.price_is == "mark":
+        months["mark"] = at_price
+        money.append("mark")
     due = np.zeros(len(rights), dtype=np.int64)
     for group in groups(rights, known.times, classes):
         due[group.rights] = len(group.due)
-    totals = {
-        name: np.bincount(right, months[name], len(rights)) for name in ("hours", *MONEY_COLUMNS)
-    }
+    totals = {name: add_up(right, months[name], len(rights)) for name in ("hours", *money)}
+    if file.price_is != "cost":
+        totals |= dict.fromkeys(("cost", "profit"), np.full(len(rights), np.nan))
     hours = totals.pop("hours").astype(np.int64)
-    if (hours < due).any() and not covered_hours:
-        raise InputError(
-            f"{_gaps(rights.take(hours < due), known, classes)}; --covered-hours settles the rest"
-        )
+    short = rights.take(hours < due)
+    known.refuse_twins(np.append(short.source, short.sink))
+    if len(short) and not covered_hours:
+        raise InputError(f"{_gaps(short, known, classes)}; --covered-hours settles the rest")
+    is_unpriced = (hours == 0) & (due > 0)
 
     payments = pd.DataFrame(
         {
@@ -113,7 +133,7 @@ def settle(
             "hours": hours,
             **totals,
             "holder": rights.holder,
-            **ends,
+            **file.ends(),
             "mw": rights.mw,
             "missing_hours": due - hours,
         }
@@ -124,14 +144,15 @@ def settle(
     summary = {
         "command": "settle",
         "market": known.markets[0] if len(known.markets) == 1 else None,
-        "rights": len(rights),
-        **{name: float(totals[name].sum()) for name in MONEY_COLUMNS},
+        "rights": int((~is_unpriced).sum()),
+        **{name: float(totals[name].sum()) for name in money},
+        "unpriced_rights": int(is_unpriced.sum()),
         "missing_hours": int((due - hours).sum()),
     }
     tables = {
         "payments": payments,
         "right_months": months,
-        "holders": payments.groupby("holder", as_index=False)[MONEY_COLUMNS].sum(),
-        "months": months.groupby(["month", "holder"], as_index=False)[MONEY_COLUMNS].sum(),
+        "holders": payments.groupby("holder", as_index=False)[money].sum(min_count=1),
+        "months": months.groupby(["month", "holder"], as_index=False)[money].sum(min_count=1),
     }
     return Results(summary, tables)
