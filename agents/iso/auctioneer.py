@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -19,7 +19,7 @@ from .bid_checks import collect_bids
 from .books.credit import CreditMonitor
 from .books.registry import Registry
 from .books.treasury import Standing
-from .rounds import AuctionRules, RoundNotice, RoundResult
+from .rounds import AuctionRules, RoundNotice, RoundResult, posted_prices
 
 
 def _price_queries(rights: Rights) -> Bids:
@@ -38,6 +38,11 @@ def _past_bids(rounds: Sequence[RoundResult], holder: str, points: pd.Index) -> 
         outcomes.append((name, result.awards.awarded_mw[rows], result.awards.clearing_price[rows]))
     name, mw, price = map(np.concatenate, zip(*outcomes, strict=True))
     return Bids.concat(bids).to_frame(points, round=name, awarded_mw=mw, clearing_price=price)
+
+
+def _copy_of(table: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+    """From pandas 3 on, a copy shares its data until somebody writes to it."""
+    return table().copy(deep=pd.__version__.startswith("2."))
 
 
 def _check_sales(auction: Auction, submitted: dict[str, Bids], round_name: str) -> None:
@@ -107,6 +112,7 @@ class Auctioneer:
         return RoundResult(
             name=notice.name,
             time=notice.now,
+            terms=notice.terms,
             bids=bids,
             awards=awards,
             rights=Rights.concat([traded, self_scheduled]),
@@ -122,6 +128,10 @@ class Auctioneer:
         rows_of = registry.live.by_holder()
         credit = self.credit.free_credit(standings, published.history, notice.hour)
         rounds = tuple(self.rounds)
+        posted = cache(
+            notice.auction_prices or partial(posted_prices, rounds, published.network.points)
+        )
+        own_copy: Any = partial(_copy_of, posted)
         for name, standing in standings.items():
             rows = rows_of[name][hours_left[rows_of[name]] > 0]
             past_bids: Any = partial(_past_bids, rounds, name, published.network.points)
@@ -140,6 +150,7 @@ class Auctioneer:
                 random=self.streams(f"agent {name} {notice.name}"),
                 profit=float(standing.profit),
                 _model=notice.model,
+                auction_prices=own_copy,
             )
 
     def _collect_bids(

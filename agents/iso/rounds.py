@@ -1,6 +1,6 @@
 """What goes into an auction round, and what comes out."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -8,6 +8,7 @@ import pandas as pd
 
 from ...markets.auction.auction_round import Auction, Awards, Period
 from ...markets.auction.credit import CreditRules
+from ...markets.auction.node_prices import price_table
 from ...markets.columns import Ints
 from ...markets.rights import Bids, Rights
 from ..views.protocol import ForwardModel, Published, Term
@@ -39,12 +40,15 @@ class RoundNotice:
     model: ForwardModel | None
     arr_share: float = 0.0  # of the ARRs that this round values
     arr_release: float = 1.0  # at which the ARRs must fit
+    # Makes the table of the auctions posted so far, if those are not just the rounds held.
+    auction_prices: Callable[[], pd.DataFrame] | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class RoundResult:
     name: str
     time: pd.Timestamp
+    terms: tuple[Term, ...]
     bids: Bids
     awards: Awards
     rights: Rights  # new ones, at what they cost per MWh; sales are negative
@@ -54,3 +58,14 @@ class RoundResult:
     @cached_property
     def rows_by_holder(self) -> dict[str, Ints]:
         return self.bids.by_holder()
+
+
+def posted_prices(rounds: Sequence[RoundResult], points: pd.Index) -> pd.DataFrame:
+    """Return these rounds' table `auction_prices`, with the time at which each was posted."""
+    table = price_table(
+        [each.name for each in rounds], [each.awards.node_prices for each in rounds], points
+    )
+    posted = pd.DatetimeIndex([each.time for each in rounds], tz="UTC")
+    return table.assign(
+        posted=posted.repeat([each.awards.node_prices.price.size for each in rounds])
+    )

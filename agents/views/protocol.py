@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from ...markets.auction.credit import CreditRules
+from ...markets.auction.node_prices import price_table
 from ...markets.brief import Brief
 from ...markets.columns import Floats, Ints
 from ...markets.dam.history import History
@@ -87,6 +88,10 @@ class Published(NamedTuple):
 ForwardModel = Callable[[np.datetime64, np.datetime64, bool, int], Forward]
 
 
+def _no_auction_prices() -> pd.DataFrame:
+    return price_table([], [], pd.Index([])).assign(posted=pd.DatetimeIndex([], tz="UTC"))
+
+
 class _OnDemand:
     """A field that may be given as a function, which is called when the field is first read."""
 
@@ -112,7 +117,7 @@ class MarketView(Brief):
         name: The participant's own.
         terms: The terms on sale, the longest first.
         hedge_types: Those that this auction takes.
-        network: The grid. `network.points` names the pricing points.
+        network: The grid. In a backtest, which has none, only `network.points` works.
         security: The day-ahead market's contingencies and interfaces.
         history: Past hours. `history.congestion` is hours by pricing points, in $/MWh.
         notices: Planned outages: element, id, start and end (UTC).
@@ -123,6 +128,8 @@ class MarketView(Brief):
         random: Own stream, new for each round.
         profit: Own, in $, up to the latest month's close.
         credit_floor: The least collateral that a right needs, in $/MWh.
+        auction_prices: The auctions posted so far, oldest first: auction, point, hour_class, start,
+            end, price and posted (UTC). An obligation costs sink less source, in $/MWh.
     """
 
     name: str
@@ -144,6 +151,12 @@ class MarketView(Brief):
     profit: float = 0.0
     _model: ForwardModel | None = field(default=None, repr=False)
     credit_floor: float = CreditRules().floor
+    auction_prices: pd.DataFrame = field(default_factory=_no_auction_prices, repr=False)
+
+    @property
+    def points(self) -> pd.Index:
+        """The names of the pricing points, in the order of the history's columns."""
+        return self.network.points
 
     def run_forward(self, term: Term | None = None, notices: bool = True, draw: int = 0) -> Forward:
         """Run the ISO's model over a term on sale, by default the longest.
@@ -170,8 +183,9 @@ class MarketView(Brief):
             raise ModelFailure(f"a forward run of the ISO's model failed: {cause}") from error
 
 
-# Few strategies read it, and making it for a whole field would take longer than their bidding.
+# Few strategies read these, and making them for a whole field would take longer than their bidding.
 MarketView.past_bids = _OnDemand("past_bids")
+MarketView.auction_prices = _OnDemand("auction_prices")
 
 
 class Strategy(Protocol):

@@ -12,6 +12,7 @@ from ..grid.network import GridState, Network
 from ..grid.security import Security
 from ..hours import HourClasses
 from ..rights import Bids, Rights
+from .node_prices import NodePrices
 
 PENALTY_RANGE = 0.01, 1e6  # $/MWh, of soft limits
 
@@ -70,6 +71,7 @@ class Awards:
     objective: float
     constraints: pd.DataFrame  # see `constraint_table`
     certificate: Certificate
+    node_prices: NodePrices
     skipped_contingencies: tuple[str, ...] = ()
     price_multiple: float = 0.0  # under hard DC limits: the highest price over the highest bid
     rounding_loss: float = 0.0  # $ of value that whole steps cost under hard limits
@@ -80,7 +82,8 @@ class Awards:
         zeros = np.zeros(len(bids))
         empty = np.zeros(0)
         table = constraint_table(auction, "", "", np.zeros((0, 3), np.int64), *[empty] * 4)
-        return cls(zeros, zeros, zeros, zeros, zeros, 0.0, table, Certificate(0.0, 0.0))
+        prices = NodePrices.none(len(auction.network.points))
+        return cls(zeros, zeros, zeros, zeros, zeros, 0.0, table, Certificate(0.0, 0.0), prices)
 
     def by_bid(self) -> dict[str, Any]:
         return {name: part for name, part in vars(self).items() if isinstance(part, np.ndarray)}

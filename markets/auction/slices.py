@@ -10,6 +10,7 @@ from ..errors import InputError, name_some
 from ..grid.network import GridState
 from ..rights import Bids, Rights, path_keys
 from .auction_round import Auction, Period
+from .node_prices import Products
 
 _DAY = np.timedelta64(1, "D")
 _PLAIN_WEEK = np.array(["2001-01-08", "2001-01-14"], "datetime64[D]")  # no holiday, no clock change
@@ -25,6 +26,7 @@ class Slice:
     release: float
     bids: Bools  # which bids, and below which held rights, are in force
     held: Bools
+    products: Products  # its hours
 
 
 def _dates_named(rights: Rights) -> Dates:
@@ -44,6 +46,32 @@ def _periods(auction: Auction, bids: Bids) -> tuple[tuple[Period, ...], bool]:
         )
     span = bid_dates if len(bid_dates) else held if len(held) else _PLAIN_WEEK
     return (Period(span.min(), span.max(), auction.release),), bool(len(bid_dates))
+
+
+def _undated(products: Products) -> Products:
+    return Products.of(hour_class=list(dict.fromkeys(products.hour_class)))
+
+
+def _products(in_slice: Bools, stretch: Ints, spans: Dates, masks: dict[str, Bools]) -> Products:
+    """Return the fewest products that make up a slice. The arguments are by kind of hour, and
+    `spans` holds the first and last date of each kind's stretch."""
+    runs: list[tuple[list[str], np.datetime64, np.datetime64]] = []
+    for number in dict.fromkeys(stretch[in_slice].tolist()):
+        here = stretch == number
+        left = in_slice & here
+        names = []
+        for name in sorted(masks, key=lambda name: -(masks[name] & here).sum()):
+            if (kinds := masks[name] & here).any() and left[kinds].all():
+                names.append(name)
+                left &= ~kinds
+        start, end = spans[here.argmax()]
+        if runs and runs[-1][0] == names and runs[-1][2] + _DAY == start:
+            start = runs.pop()[1]
+        runs.append((names, start, end))
+    hour_class, start, end = zip(
+        *((name, *run[1:]) for run in runs for name in run[0]), strict=True
+    )
+    return Products.of(hour_class=hour_class, start=start, end=end)
 
 
 def cut_slices(auction: Auction, bids: Bids) -> list[Slice]:
@@ -76,8 +104,16 @@ def cut_slices(auction: Auction, bids: Bids) -> list[Slice]:
         merged.setdefault(
             (on_sale.state, on_sale.release, bid_in[k].tobytes(), held_in[k].tobytes()), []
         ).append(k)
+    last = len(times) - 1 - np.unique(stretch[::-1], return_index=True)[1]
+    stretches, opening = np.unique(stretch, return_index=True)
+    spans = np.column_stack([dates[opening], dates[last]])[
+        np.searchsorted(stretches, stretch[first])
+    ]
     slices = []
     for kinds in merged.values():
+        products = _products(
+            np.isin(np.arange(len(first)), kinds), stretch[first], spans, samples[1]
+        )
         hours = np.isin(kind, kinds)
         k = kinds[0]
         on_sale = periods[period[first[k]]]
@@ -92,6 +128,7 @@ def cut_slices(auction: Auction, bids: Bids) -> list[Slice]:
                 release=on_sale.release,
                 bids=bid_in[k],
                 held=held_in[k],
+                products=products if is_dated else _undated(products),
             )
         )
     return slices

@@ -9,6 +9,8 @@ from ..results.store import Results
 from ..studies.one_shot.auction import AUCTION_MODELS, clear_auction
 from .flags import CASE_HELP, Parser, say_skipped
 
+_TABLES = ("awards", "constraints", "auction_prices")
+
 
 def _show(results: Results) -> None:
     show_figures(
@@ -56,6 +58,4 @@ def main(arguments: Sequence[str]) -> None:
         help="$/MWh at which a limit may be exceeded; default: limits are hard",
     )
     parser.add_argument("--market", choices=MARKETS, help="whose hour classes apply; default: pjm")
-    parser.call(
-        auction_progress()(clear_auction), arguments, _show, lambda _: ("awards", "constraints")
-    )
+    parser.call(auction_progress()(clear_auction), arguments, _show, lambda _: _TABLES)

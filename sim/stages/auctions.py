@@ -23,7 +23,7 @@ from .tables.worst_case import WorstCase
 
 log = logging.getLogger(__name__)
 
-_TABLES = ("bids", "awards", "held_rights", "auction_constraints", "arrs", "rounds")
+_TABLES = "bids awards held_rights auction_constraints auction_prices arrs rounds terms".split()
 
 
 class Auctions(Stage):
@@ -36,6 +36,7 @@ class Auctions(Stage):
             self._rounds.add(run.setup.timeline.hour_of(scheduled.date), number)
         self._models: dict[np.datetime64, PublishedModel] = {}
         self._worst_case: WorstCase | None = None
+        self._warm_up = run.history.read()
 
     def _published_model(self, period: Period) -> PublishedModel:
         """The ISO publishes its model for a month's first round. Later ones share its runs."""
@@ -70,6 +71,12 @@ class Auctions(Stage):
                 log.warning("no round sold the dates of bid %s", name_some(strategy.never_offered))
 
     def record(self, period: Period, output: Output) -> None:
+        if not period.start and len(self._warm_up.times):
+            time = self._warm_up.times.tz_localize(None).to_numpy()
+            points = "point", self._run.setup.network.points
+            output.add_rows(
+                "warm_up_prices", points, time=time, congestion=self._warm_up.congestion
+            )
         if output.wants("worst_case_shortfall"):
             self._worst_case = self._worst_case or WorstCase(self._run.setup, self._run.announcer)
             self._worst_case.add(period.hours, period.settlement)
@@ -128,7 +135,7 @@ def _idle_settings(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
 STAGE = StageKind(
     "auctions",
     Auctions,
-    lambda _: [f"{t}.csv" for t in _TABLES],
+    lambda _: [*(f"{table}.csv" for table in _TABLES), "warm_up_prices.parquet"],
     _idle_settings,
     compared=["worst_case_shortfall"],
 )

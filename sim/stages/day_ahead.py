@@ -78,6 +78,12 @@ class DayAhead(Stage):
             output.add_rows(
                 "prices", ("bus", network.buses.id), time=time, lmp=cleared.lmp, **split
             )
+            hubs = network.points[len(network.buses) :]
+            at_hubs = {
+                name: network.at_points(by_bus)[:, len(network.buses) :]
+                for name, by_bus in {"lmp": cleared.lmp, **split}.items()
+            }
+            output.add_rows("hub_prices", ("bus", hubs), time=time, **at_hubs)
             limits = binding.table(network, model.security)
             output.add_rows("constraints", time=time[binding.hour], **limits)
         if output.wants("flows"):
@@ -113,7 +119,8 @@ class DayAhead(Stage):
 
 def _files(config: MarketConfig) -> list[str]:
     asked = [f"{name}.parquet" for name in ("flows", "dispatch") if getattr(config.output, name)]
-    return ["prices.parquet", "constraints.parquet", "buses.csv", "branches.csv", *asked]
+    hourly = ["prices.parquet", "hub_prices.parquet", "constraints.parquet"]
+    return [*hourly, "buses.csv", "branches.csv", *asked]
 
 
 def _idle_settings(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:

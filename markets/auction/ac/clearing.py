@@ -14,6 +14,7 @@ from ...rights import Bids
 from ..auction_round import Auction, Awards, Certificate, constraint_table
 from ..book import Book
 from ..feasibility import path_injections
+from ..node_prices import NodePrices
 from ..slices import Slice, check_paths, check_sales, cut_slices
 
 _NOISE = 1e-6  # of a per-unit award, or of a price relative to the highest bid
@@ -186,10 +187,12 @@ class _AcAuction:
             np.where(mw > book.products.mw - _NOISE * self._base, book.products.mw, mw),
         )
         charge, share, loss_cost, penalty = np.zeros((4, len(mw)))
+        prices = []
         for k, (block, part, active) in enumerate(
             zip(self._m.part.values(), self._slices, book.active, strict=True)
         ):
             price = network.at_points(-model.duals(block.balance) * self._unit)
+            prices.append(price / part.hours)
             loss_share = model.values(block.share).item()
             source, sink = book.products.source[active], book.products.sink[active]
             charge[active] += price[sink] - price[source]  # (9)
@@ -228,6 +231,7 @@ class _AcAuction:
             objective=objective,
             constraints=pd.concat(tables, ignore_index=True),
             certificate=Certificate(float(max(violations)), float(gap / max(1.0, abs(objective)))),
+            node_prices=NodePrices.of_slices([part.products for part in self._slices], prices),
         )
 
 

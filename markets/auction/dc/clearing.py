@@ -13,9 +13,10 @@ from ...grid.topology import Topology
 from ...rights import Bids
 from ..auction_round import Auction, Awards, Certificate, constraint_table
 from ..book import Book
+from ..node_prices import NodePrices
 from ..slices import check_paths, check_sales, cut_slices
 from .interior import InteriorAuction
-from .limit_rows import SliceGrid
+from .limit_rows import LimitRows, SliceGrid
 from .lp import AuctionLp
 from .price_estimate import estimate_prices
 from .rounding import Solver, in_steps, round_down
@@ -41,6 +42,16 @@ def _constraints(
     return constraint_table(
         auction, grid.part.period, grid.part.hour_class, keys, price, flow, limit, fixed
     )
+
+
+def _node_prices(
+    auction: Auction, grids: list[SliceGrid], cuts: list[LimitRows], shadow_prices: list[Floats]
+) -> NodePrices:
+    prices = [
+        auction.network.at_points(-grid.topology.angles(rows.by_angle @ price) / grid.part.hours)
+        for grid, rows, price in zip(grids, cuts, shadow_prices, strict=True)
+    ]
+    return NodePrices.of_slices([grid.part.products for grid in grids], prices)
 
 
 def clear_dc(auction: Auction, bids: Bids) -> Awards:
@@ -115,6 +126,7 @@ def _awards(auction: Auction, bids: Bids, book: Book, grids: list[SliceGrid], lp
         certificate=Certificate(
             float(worst), float((bound - objective) / max(1.0, abs(objective)))
         ),
+        node_prices=_node_prices(auction, grids, cuts, prices),
         price_multiple=float(np.abs(price).max() / book.highest_bid) if is_hard else 0.0,
         rounding_loss=float(book.value @ optimum) - objective if is_hard and auction.step_mw else 0,
     )

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from ....agents.iso.books.registry import Registry
-from ....agents.iso.rounds import RoundResult
+from ....agents.iso.rounds import RoundResult, posted_prices
 from ....markets.auction.auction_round import Auction, Awards, award_table
-from ....markets.columns import Labels
+from ....markets.columns import DATE, Labels
 from ....markets.rights import Bids, Rights
 
 _ROUND_COLUMNS = "round time bids awarded_mw objective revenue worst_violation_mw duality_gap"
@@ -81,6 +81,20 @@ class AuctionTables:
         table = pd.concat([awards.constraints for awards in self._cleared], ignore_index=True)
         rows = [len(result.awards.constraints) for result in self._rounds]
         return table.assign(round=self._round_names(rows))
+
+    def auction_prices(self) -> pd.DataFrame:
+        return posted_prices(self._rounds, self._points).drop(columns="posted")
+
+    def terms(self) -> pd.DataFrame:
+        terms = [term for result in self._rounds for term in result.terms]
+        return pd.DataFrame(
+            {
+                "round": self._round_names([len(result.terms) for result in self._rounds]),
+                "start": np.array([term.start for term in terms], DATE),
+                "end": np.array([term.end for term in terms], DATE),
+                "release": np.array([term.release for term in terms], float),
+            }
+        )
 
     def arrs(self) -> pd.DataFrame:
         arrs = self._registry.arrs

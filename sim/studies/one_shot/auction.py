@@ -11,6 +11,7 @@ from threadpoolctl import threadpool_limits
 from ....markets.auction.ac.clearing import AcRules, clear_ac
 from ....markets.auction.auction_round import PENALTY_RANGE, Auction, Awards, award_table
 from ....markets.auction.dc.clearing import clear_dc
+from ....markets.auction.node_prices import price_table
 from ....markets.auction.strain import Strain
 from ....markets.errors import InputError, name_some
 from ....markets.hours import HourClasses
@@ -65,8 +66,8 @@ def clear_auction(
 
     `bids` and `held` are files or DataFrames, in MW and $/MWh. `release` is the share of every
     limit on sale, `step` is in MW and `loss_penalty` in $/MWh. With `limit_penalty`, the DC
-    auction may exceed a limit at that many $/MWh. The tables are `awards`, with costs in $, and
-    `constraints`.
+    auction may exceed a limit at that many $/MWh. The tables are `awards`, with costs in $,
+    `constraints` and `auction_prices`.
     """
     require("model", model, *AUCTION_MODELS)
     require_range("release", release, 0, 10)
@@ -127,5 +128,6 @@ def clear_auction(
         {
             "awards": award_table(offered, network.points, **awards.by_bid()),
             "constraints": awards.constraints,
+            "auction_prices": price_table(["auction"], [awards.node_prices], network.points),
         },
     )
