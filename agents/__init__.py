@@ -9,6 +9,7 @@ from .portfolio.forecast import ChargeForecast
 from .strategies.constraints import ConstraintHedger, FocusSpeculator
 from .strategies.cvar import CvarOptimiser
 from .strategies.field import Field
+from .strategies.gap import GapTrader
 from .strategies.hedgers import GeneratorHedger, LoadHedger
 from .strategies.policy import Policy
 from .strategies.speculators import Learner, RandomBidder, SpreadSpeculator
@@ -29,6 +30,7 @@ __all__ = [
     "FocusSpeculator",
     "Forward",
     "FundamentalTrader",
+    "GapTrader",
     "GeneratorHedger",
     "History",
     "HistoryTrader",

@@ -96,6 +96,14 @@ class HourClasses:
         return {name: masks[name] for name in self.names}
 
 
+@lru_cache(maxsize=4096)
+def hour_counts(classes: HourClasses, start: np.datetime64, end: np.datetime64) -> dict[str, int]:
+    """Return how many hours of each class these dates have."""
+    return {
+        name: int(mask.sum()) for name, mask in classes.masks(classes.hours(start, end)).items()
+    }
+
+
 _SPLIT = (ALL_HOURS, "on_peak", "off_peak", "weekend_on_peak", "daily_off_peak")
 MARKETS = {
     "pjm": HourClasses(names=_SPLIT),

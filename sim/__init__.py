@@ -2,7 +2,7 @@
 
 The names in `__all__` are public; each command has one of these functions behind it. They load
 when first used, so that `ftrsim --help` needs neither pandas nor a solver. A run or a study ends
-with its report, and studies cannot import reports, so the three that do so are joined here.
+with its report, and studies cannot import reports, so the four that do so are joined here.
 """
 
 from collections.abc import Sequence
@@ -24,7 +24,8 @@ if TYPE_CHECKING:
     from .studies.one_shot.commitment import commit
     from .studies.one_shot.day_ahead import clear_day_ahead
     from .studies.one_shot.portfolio import build_portfolio
-    from .studies.one_shot.settlement import settle
+    from .studies.recorded.marking import mark
+    from .studies.recorded.settlement import settle
     from .studies.side_by_side.differences import diff
 
 _HOMES = {
@@ -37,11 +38,13 @@ _HOMES = {
     "figures": "report.page",
     "list_names": "studies.listing",
     "load_results": "results.store",
-    "settle": "studies.one_shot.settlement",
+    "mark": "studies.recorded.marking",
+    "settle": "studies.recorded.settlement",
     "write_report": "report.page",
 }
 __all__ = [
     "Results",
+    "backtest",
     "build_portfolio",
     "clear_auction",
     "clear_day_ahead",
@@ -54,6 +57,7 @@ __all__ = [
     "load_results",
     "make_env",
     "make_parallel_env",
+    "mark",
     "montecarlo",
     "run",
     "settle",
@@ -113,6 +117,17 @@ def compare(overrides: Sequence[str] = ()) -> "Results":
     from .studies.runner import run_study
 
     return run_study(Comparison, compose("compare", overrides), _with_report())
+
+
+def backtest(overrides: Sequence[str] = ()) -> "Results":
+    """Try strategies on a recorded market, with overrides such as ["recorded.auctions=crr"].
+
+    Prices are in $/MWh and sums in $. The results are stored in `output_dir`, and returned.
+    """
+    from .config.composition import compose
+    from .studies.recorded.backtest import store_backtest
+
+    return store_backtest(compose("backtest", overrides), _with_report())
 
 
 def export(

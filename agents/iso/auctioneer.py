@@ -83,6 +83,7 @@ class Auctioneer:
     def register(self, result: RoundResult, hour: int) -> None:
         self.registry.add(result.rights, hour)
         self.registry.arrs = Rights.concat([self.registry.arrs, result.arrs])
+        self.credit.marked_loss |= result.marked_loss
         self.rounds.append(result)
 
     def hold(self, notice: RoundNotice, standings: dict[str, Standing]) -> RoundResult:
@@ -106,7 +107,6 @@ class Auctioneer:
             cleared.clearing_price, np.cumsum([len(bids), len(arrs)])
         )
 
-        self.credit.mark(free_credit, to_mark, mark_price)
         awards, traded = self._bill(bids, cleared)
         self_scheduled = self_scheduled.changed(price=arr_price).take(is_taken)
         return RoundResult(
@@ -118,6 +118,7 @@ class Auctioneer:
             rights=Rights.concat([traded, self_scheduled]),
             arrs=arrs.changed(price=arr_price),
             self_scheduled=self_scheduled,
+            marked_loss=self.credit.marked_losses(free_credit, to_mark, mark_price),
         )
 
     def views(self, notice: RoundNotice, standings: dict[str, Standing]) -> Iterator[MarketView]:

@@ -54,6 +54,7 @@ class RoundResult:
     rights: Rights  # new ones, at what they cost per MWh; sales are negative
     arrs: Rights  # the MW valued in this round, at its prices
     self_scheduled: Rights  # those of `rights` that load took in place of ARRs
+    marked_loss: dict[str, float]  # by holder with a credit limit, on its earlier rights
 
     @cached_property
     def rows_by_holder(self) -> dict[str, Ints]:

@@ -55,7 +55,7 @@ def _named(network: Network, pairs: Sequence[Sequence[str]]) -> list[tuple[int, 
 
 
 def _last_prices(view: MarketView, paths: Rights) -> Floats:
-    bids = view.past_bids
+    bids = view.past_bids.dropna(subset="clearing_price")
     ends = zip(bids["source"], bids["sink"], strict=True)
     latest = dict(zip(ends, bids["clearing_price"], strict=True))
     points = view.network.points

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...markets.columns import Labels
+from ...markets.columns import Floats, Labels
 from ...markets.rights import Bids
 from ..views.protocol import Bid, MarketView
 
@@ -18,34 +18,45 @@ class Replay:
         self._bids = bids
         self._rounds = rounds
         self._won = np.zeros(len(bids))
-        self._last = np.zeros(0, dtype=np.int64)
+        self._unanswered: dict[str, list[int]] = {}  # by round: the rows bid in it
         self.was_offered = np.zeros(len(bids), dtype=bool)
 
     @property
     def never_offered(self) -> Labels:
         return self._bids.id[~self.was_offered]
 
+    def _left_mw(self, view: MarketView) -> Floats:
+        """A bid waits while a round that has it is yet to post its results."""
+        for name in list(self._unanswered):
+            awarded = view.past_bids["awarded_mw"][view.past_bids["round"] == name]
+            if len(awarded):
+                self._won[self._unanswered.pop(name)] += awarded.to_numpy()
+        left = self._bids.mw - self._won
+        for rows in self._unanswered.values():
+            left[rows] = 0
+        return left
+
     def bid(self, view: MarketView) -> Iterator[Bid]:
         term = view.terms[0]
         points = view.network.points
-        self._won[self._last] += view.past_bids["awarded_mw"].to_numpy()[
-            len(view.past_bids) - len(self._last) :
-        ]
+        may_date = (self._rounds == "") | (self._rounds == view.round)
         bids = self._bids = self._bids.changed(
-            start=np.where(np.isnat(self._bids.start), term.start, self._bids.start),
-            end=np.where(np.isnat(self._bids.end), term.end, self._bids.end),
+            start=np.where(np.isnat(self._bids.start) & may_date, term.start, self._bids.start),
+            end=np.where(np.isnat(self._bids.end) & may_date, term.end, self._bids.end),
         )
-        left = bids.mw - self._won
+        left = self._left_mw(view)
         is_due = np.where(
             self._rounds == "",
             (bids.start >= term.start) & (bids.end <= term.end),
             self._rounds == view.round,
         )
+        is_due &= np.maximum(bids.source, bids.sink) < len(points)  # a record's points come in time
         self.was_offered |= is_due
         curves: dict[str, list[int]] = {}
         for k in np.flatnonzero(is_due & (left > 1e-6)).tolist():
             curves.setdefault(bids.id[k], []).append(k)
-        self._last = np.array([k for steps in curves.values() for k in steps], dtype=np.int64)
+        if curves:
+            self._unanswered[view.round] = [k for steps in curves.values() for k in steps]
         for name, steps in curves.items():
             k = steps[0]
             yield Bid(

@@ -10,6 +10,7 @@ from ...markets.checks import check, within
 from ...markets.columns import Floats, Ints, add_up
 from ...markets.rights import Rights, path_keys
 from ..views.evidence import Evidence, Notices
+from ..views.no_grid import branch_ends
 from ..views.outlook import SMALLEST_MW, term_hours
 from ..views.protocol import Bid, MarketView, Term
 
@@ -29,15 +30,13 @@ def _draw(random: np.random.Generator, weights: Floats, count: int) -> Ints:
 def _candidates(view: MarketView, prices: Floats, count: int) -> tuple[Ints, Ints]:
     """Return the ends of paths between points whose prices stand out, and across branches."""
     network = view.network
-    branches = network.branches
+    from_bus, to_bus = branch_ends(network)
     apart = np.abs(prices - np.median(prices))
     weights = apart + apart.mean() + _SMALLEST_VALUE
     source, sink = view.random.choice(len(prices), (2, count), p=weights / weights.sum())
-    across = _draw(
-        view.random, np.abs(prices[branches.to_bus] - prices[branches.from_bus]), count // 4
-    )
-    source = np.append(source, branches.from_bus[across])
-    sink = np.append(sink, branches.to_bus[across])
+    across = _draw(view.random, np.abs(prices[to_bus] - prices[from_bus]), count // 4)
+    source = np.append(source, from_bus[across])
+    sink = np.append(sink, to_bus[across])
     is_path = ~network.separates(source, sink)
     return source[is_path], sink[is_path]
 

@@ -10,6 +10,10 @@ class ModelFailure(SolveError):
     """The ISO's model failed in a run that a participant had asked for."""
 
 
+class NeedsGrid(InputError):
+    """A strategy asked a recorded market for what only a simulated one has."""
+
+
 def describe(error: Exception) -> str:
     place = traceback.extract_tb(error.__traceback__)[-1]
     return f"{type(error).__name__}: {error} ({Path(place.filename).name}, line {place.lineno})"
@@ -29,7 +33,7 @@ def users_error(who: str, error: Exception, strategy: object = None) -> InputErr
         return SolveError(str(error))
     if isinstance(error, SolveError):
         return SolveError(f"a solver failed for {who}: {error}")
-    if not is_shipped(type(strategy)):
+    if not is_shipped(type(strategy)) and not isinstance(error, NeedsGrid):
         return InputError(f"{who}: {describe(error)}")
     if isinstance(error, InputError):
         return InputError(f"{who}: {error}")

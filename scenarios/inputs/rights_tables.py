@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...markets.columns import Bools, Dates, Floats
+from ...markets.columns import Bools, Dates, Floats, Labels
 from ...markets.errors import InputError
 from ...markets.grid.network import Network
 from ...markets.hours import ALL_HOURS, HourClasses
@@ -59,9 +59,10 @@ RIGHTS = Layout(
     expected=("cost", "hours", "compensation_mw", "round", "target_payment", "self_scheduled"),
     lookalikes=_LOOKALIKES,
 )
+_OF_A_CASE = "a bus, hub or zone of the case"
 _HEDGE_TYPES = {False: "obligation|obl|ob|ptp obligation", True: "option|opt|op|ptp option"}
 _SIDES = {False: "buy|b|bid|purchase|self scheduled|preaward", True: "sell|s|offer|sale"}
-_HOUR_CLASSES = {
+HOUR_CLASSES = {
     ALL_HOURS: "24h|24|24 hour|24 hours|all|all hours|atc|7x24|24x7|baseload",
     "on_peak": "on_peak|peak|on|peak wd|weekday on peak|wkday on peak|5x16",
     "off_peak": "off_peak|off",
@@ -81,12 +82,17 @@ def terms(table: Table, usual_order: str | None = None) -> tuple[Dates, Dates]:
     return start, end
 
 
+def hour_classes(table: Table, classes: HourClasses) -> Labels:
+    hour_class = table.choice("hour_class", HOUR_CLASSES, ALL_HOURS)
+    offered = f"is not one of this market's classes ({', '.join(classes.names)})"
+    table.refuse(~np.isin(hour_class, classes.names), "hour_class", offered)
+    return hour_class
+
+
 def product_columns(table: Table, classes: HourClasses) -> dict[str, Any]:
     """Return the holder, hedge type and hour class of each row."""
     check_count(table.path, len(table), MAX_BIDS, "rows")
-    hour_class = table.choice("hour_class", _HOUR_CLASSES, ALL_HOURS)
-    offered = f"is not one of this market's classes ({', '.join(classes.names)})"
-    table.refuse(~np.isin(hour_class, classes.names), "hour_class", offered)
+    hour_class = hour_classes(table, classes)
     return {
         "holder": table.names("holder", ""),
         "is_option": table.choice("hedge_type", _HEDGE_TYPES, False),
@@ -95,10 +101,12 @@ def product_columns(table: Table, classes: HourClasses) -> dict[str, Any]:
     }
 
 
-def _right_columns(table: Table, network: Network, classes: HourClasses) -> dict[str, Any]:
+def _right_columns(
+    table: Table, points: pd.Index, classes: HourClasses, what: str = _OF_A_CASE
+) -> dict[str, Any]:
     columns = product_columns(table, classes)
     for end in ("source", "sink"):
-        columns[end] = table.lookup(end, network.points, "a bus, hub or zone of the case")
+        columns[end] = table.lookup(end, points, what)
     columns["start"], columns["end"] = terms(table)
     return columns
 
@@ -111,12 +119,13 @@ def read_bids(
 ) -> Bids:
     """Read a bids table. Rows that share an id need a `step` each: they form a bid curve."""
     return bids_of(
-        read_table(path, BIDS, options), network, classes or HourClasses.of_market("pjm")
+        read_table(path, BIDS, options), network.points, classes or HourClasses.of_market("pjm")
     )
 
 
-def bids_of(table: Table, network: Network, classes: HourClasses) -> Bids:
-    columns = _right_columns(table, network, classes)
+def bids_of(table: Table, points: pd.Index, classes: HourClasses, what: str = _OF_A_CASE) -> Bids:
+    """`what` says what the points are, for a message."""
+    columns = _right_columns(table, points, classes, what)
     table.refuse(columns["source"] == columns["sink"], "sink", "is the same as the source")
     ids = table.text("id")
     step = table.numbers("step", 1)
@@ -164,7 +173,7 @@ def read_rights(
 ) -> Rights:
     """Read a rights table, or the awards.csv of an earlier auction."""
     table = read_table(path, RIGHTS, options)
-    columns = _right_columns(table, network, classes or HourClasses.of_market("pjm"))
+    columns = _right_columns(table, network.points, classes or HourClasses.of_market("pjm"))
     if is_billed:
         refuse_unread_price(table)
     price = optional_prices(table) if is_billed else table.numbers("price", 0)

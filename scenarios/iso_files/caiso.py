@@ -1,6 +1,9 @@
-"""CAISO: OASIS LMPs, with a row per component. A download may have a file for each."""
+"""CAISO: OASIS's LMPs, with a row per component, and its CRR auctions' prices."""
 
+from ...markets.hours import MARKETS
+from ..inputs.rights_tables import hour_classes
 from ..tables.table import Table
+from .auction_prices import NodePriceLayout, NodePriceRows, whole_terms
 from .common import (
     PriceLayout,
     PriceRows,
@@ -38,4 +41,28 @@ PRICES = PriceLayout(
     ),
     _read_prices,
     _wrong_market,
+)
+
+
+def _read_node_prices(table: Table) -> NodePriceRows:
+    hour_class = hour_classes(table, MARKETS["caiso"])
+    return NodePriceRows.of(table, table.text("auction"), hour_class, *whole_terms(table, "mdy"))
+
+
+NODE_PRICES = NodePriceLayout(
+    iso_layout(
+        "CAISO auction prices",
+        {
+            "auction": "MARKET_NAME",
+            "hour_class": "TIME_OF_USE",
+            "start": "START_DATE",
+            "end": "END_DATE",
+            "point": "APNODE_ID",
+            "price": "APNODE_ID_PRICE",
+        },
+    ),
+    _read_node_prices,
+    market="caiso",
+    unit="period",
+    sign=-1,
 )

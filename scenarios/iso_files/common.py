@@ -117,6 +117,10 @@ def dates_in_columns(
     return first, last
 
 
+def unnamed(table: Table) -> Labels:
+    return np.full(len(table), "", dtype=object)
+
+
 @dataclass(frozen=True)
 class PositionsLayout:
     layout: Layout
@@ -127,7 +131,7 @@ class PositionsLayout:
     price_is: str = "cost"  # or "mark", if it is an auction's price and not what was paid
     is_cut_to_given: bool = False  # the user's dates narrow those that the file names
     has_segments: bool = False  # rows may share an id, if their dates differ
-    auction_of: Callable[[Table], Labels] | None = None  # by row, if the file shows it
+    auction_of: Callable[[Table], Labels] = unnamed  # by row; "" if the file does not show it
 
 
 def term_of_months(year: int, month: int, months: int = 1) -> Dates:

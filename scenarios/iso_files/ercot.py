@@ -1,4 +1,4 @@
-"""ERCOT: day-ahead settlement point prices, and CRR auction results."""
+"""ERCOT: day-ahead settlement point prices, and CRR auctions' prices, awards and holdings."""
 
 import re
 from dataclasses import replace
@@ -6,9 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from ...markets.columns import DATE, Dates, Labels
+from ...markets.hours import MARKETS
+from ..inputs.rights_tables import hour_classes
 from ..tables.dates import month_number
 from ..tables.parts import Origin
 from ..tables.table import Table
+from .auction_prices import NodePriceLayout, NodePriceRows
 from .common import (
     MARKET_COLUMN,
     GivenTerm,
@@ -58,13 +61,17 @@ def _auction_of(table: Table) -> Labels:
     return by_origin(table, _auction_name)
 
 
+def _month_in(text: str) -> Dates | None:
+    """Return the dates of the last month that a text names, as APR_2025 does."""
+    found = re.findall(r"(?i)(?<![a-z])([a-z]{3,9})[ _-](20\d\d)(?!\d)", text)
+    month = month_number(found[-1][0]) if found else None
+    return term_of_months(int(found[-1][1]), month) if month else None
+
+
 def _month_held(table: Table, given: GivenTerm) -> tuple[Dates, Dates]:
     def month_in_name(origin: Origin) -> Dates:
-        for name in reversed(origin.name.split("/")):
-            months = re.findall(r"(?i)(?<![a-z])([a-z]{3,9})[ _-](20\d\d)(?!\d)", name)
-            if months and (month := month_number(months[-1][0])):
-                return term_of_months(int(months[-1][1]), month)
-        return np.array(given, DATE)
+        months = map(_month_in, reversed(origin.name.split("/")))
+        return next((month for month in months if month is not None), np.array(given, DATE))
 
     first, last = by_origin(table, month_in_name, DATE).reshape(-1, 2).T
     return first, last
@@ -94,4 +101,30 @@ BASE_LOADING = replace(
 )
 OWNERSHIP = replace(
     AUCTION_RESULTS, layout=iso_layout("ERCOT ownership", _RIGHT | _DATES | _SEGMENT, _OWNER)
+)
+
+
+def _read_node_prices(table: Table) -> NodePriceRows:
+    codes, texts = table.distinct("period")
+    months = [_month_in(text) for text in texts]
+    table.refuse(
+        np.array([month is None for month in months])[codes],
+        "period",
+        "is not a month such as APR_2025",
+    )
+    start, end = np.array(months, DATE)[codes].T
+    return NodePriceRows.of(
+        table, _auction_of(table), hour_classes(table, MARKETS["ercot"]), start, end
+    )
+
+
+NODE_PRICES = NodePriceLayout(
+    iso_layout(
+        "ERCOT auction prices",
+        {"point": "SourceSink", "period": "CalendarPeriod", "hour_class": "TimeOfUse", **_PRICE},
+    ),
+    _read_node_prices,
+    market="ercot",
+    unit="mwh",
+    sign=-1,
 )

@@ -1,12 +1,15 @@
-"""NYISO: day-ahead LBMPs, whose congestion component has the opposite sign to other markets'."""
+"""NYISO: day-ahead LBMPs, whose congestion has the opposite sign to others', and TCC auctions."""
 
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from ...markets.columns import Bools
-from ...markets.hours import MARKETS
+from ...markets.errors import InputError
+from ...markets.hours import ALL_HOURS, MARKETS
 from ..tables.table import Table
+from .auction_prices import NodePriceLayout, NodePriceRows, whole_terms
 from .common import (
     MARKET_COLUMN,
     PositionsLayout,
@@ -18,6 +21,7 @@ from .common import (
     iso_layout,
     real_time_layout,
     time_column,
+    unnamed,
 )
 
 
@@ -98,4 +102,25 @@ AUCTION_RESULTS = PositionsLayout(
     market="nyiso",
     price_unit="period",
     is_position=_is_data,
+)
+
+
+def _read_node_prices(table: Table) -> NodePriceRows:
+    """The price is the last column. Its heading is unconfirmed."""
+    table = table.where(_is_data(table))
+    if not table.series or not table.holds_numbers(table.series[-1]):
+        raise InputError(f"{table.path}: its last column must hold the prices")
+    hour_class = np.full(len(table), ALL_HOURS, dtype=object)
+    return NodePriceRows.of(
+        table, unnamed(table), hour_class, *whole_terms(table, "mdy"), table.series[-1]
+    )
+
+
+_NODE_PRICES = iso_layout(
+    "NYISO auction prices",
+    _PERIOD | {"point_id": "PTID", "point": "PTID Name"},
+    {"name": "Period Name", "months": "Period Duration (# of months)", "zone": "Zone"},
+)
+NODE_PRICES = NodePriceLayout(
+    replace(_NODE_PRICES, others="series"), _read_node_prices, market="nyiso", unit="period", sign=1
 )

@@ -10,7 +10,7 @@ import pandas as pd
 
 from ...markets.columns import Bools, Dates, Floats, Ints, Labels
 from ...markets.errors import InputError, name_some
-from ...markets.hours import ALL_HOURS, HourClasses
+from ...markets.hours import ALL_HOURS, HourClasses, hour_counts
 from ...markets.rights import Rights
 from ..files.text import ReadOptions
 from ..inputs.rights_tables import (
@@ -40,10 +40,10 @@ ISO_RESULTS = (
 )
 
 
-def _hours_in_term(rights: Rights, classes: HourClasses) -> Floats:
+def hours_in_term(rights: Rights, classes: HourClasses) -> Floats:
     hours = np.zeros(len(rights))
     for (start, end, name), rows in rights.by_term().items():
-        hours[rows] = classes.masks(classes.hours(start, end))[name].sum()
+        hours[rows] = hour_counts(classes, start, end)[name]
     return hours
 
 
@@ -141,9 +141,7 @@ class PositionsFile:
             )
         if price_unit == "period":
             table.refuse(np.isnat(start) | np.isnat(end), "id", NEEDS_TERM)
-            rights = rights.changed(
-                price=rights.price / _hours_in_term(rights, classes).clip(min=1)
-            )
+            rights = rights.changed(price=rights.price / hours_in_term(rights, classes).clip(min=1))
         return rights
 
     def rights(self, classes: HourClasses, period: GivenTerm, price_unit: str | None) -> Rights:

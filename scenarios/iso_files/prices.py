@@ -62,6 +62,12 @@ class Prices:
     def hour_classes(self) -> HourClasses:
         return HourClasses.of_market(self.markets[0], self.run_timezone)
 
+    def within_reach(self, hours: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """Return the hours that could have a price. A run's market ends where its horizon does."""
+        if self.run_timezone is None:
+            return hours
+        return hours[(hours >= self.times[0]) & (hours <= self.times[-1])]
+
     def refuse_twins(self, nodes: Ints) -> None:
         """Refuse nodes whose prices are split between two names."""
         wanted = set(self.nodes[np.unique(nodes[nodes >= 0])])

@@ -70,6 +70,9 @@ class Cells:
     def where(self, rows: Bools) -> "Cells":
         return Cells(self._cells.filter(rows), is_part=True)
 
+    def part(self, start: int, stop: int) -> "Cells":
+        return Cells(self._cells.slice(start, stop - start), is_part=True)
+
     def at(self, row: int) -> str:
         return self._cells[row].as_py().strip(_INVISIBLE)
 

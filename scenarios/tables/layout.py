@@ -4,6 +4,7 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import zip_longest
 from pathlib import Path
 
 from ...markets.errors import InputError, name_some
@@ -34,6 +35,8 @@ class Layout:
     # those is there, its default could be wrong, so the table is refused.
     lookalikes: dict[str, str] = field(default_factory=dict)
 
+    header_rows: int = 1  # with two, a heading in the lower row overrides the one above it
+
     def headings(self) -> dict[str, list[str]]:
         found = {}
         for name, synonyms in {**self.required, **self.optional}.items():
@@ -42,6 +45,13 @@ class Layout:
             if self.matches_column_names and letters_and_digits(name) not in listed:
                 listed.insert(0, letters_and_digits(name))
         return found
+
+
+def _header_cells(head: list[list[str]], row: int, layout: Layout) -> list[str]:
+    above = head[row - 1] if layout.header_rows == 2 and row else []
+    return [
+        cell.strip() or upper.strip() for cell, upper in zip_longest(head[row], above, fillvalue="")
+    ]
 
 
 @dataclass(frozen=True)
@@ -53,7 +63,7 @@ class Header:
 
     @property
     def cells(self) -> list[str]:
-        return [cell.strip() for cell in self.sheet.head[self.row]]
+        return _header_cells(self.sheet.head, self.row, self.layout)
 
     @property
     def missing(self) -> list[str]:
@@ -79,6 +89,11 @@ def _key(cell: str, position: int) -> str:
     return letters_and_digits(_without_unit(cell)) or ("unnamed0" if position == 0 else "")
 
 
+def _stacked(rows: list[list[str]], row: int) -> list[str]:
+    pairs = zip_longest(rows[row], rows[row - 1] if row else [], fillvalue="")
+    return [upper if cell in ("", "unnamed0") else cell for cell, upper in pairs]
+
+
 def best_header(sheets: Sequence[Sheet], layouts: Sequence[Layout]) -> Header | None:
     """Return the row that best fits one of the layouts; earlier layouts and rows win ties."""
     headings = [layout.headings() for layout in layouts]
@@ -88,7 +103,12 @@ def best_header(sheets: Sequence[Sheet], layouts: Sequence[Layout]) -> Header | 
             [_key(cell, k) for k, cell in enumerate(row)] if any(row) else [] for row in sheet.head
         ]
         fits += [
-            Header(sheet, row, layout, _positions(cells, names))
+            Header(
+                sheet,
+                row,
+                layout,
+                _positions(_stacked(rows, row) if layout.header_rows == 2 else cells, names),
+            )
             for layout, names in zip(layouts, headings, strict=True)
             for row, cells in enumerate(rows)
             if cells
@@ -138,6 +158,5 @@ def refuse_lookalikes(path: Path, header: Header) -> None:
 
 def _score(header: Header) -> tuple[bool, int]:
     """An empty heading proves little: any title that is indented has one."""
-    return not header.missing, sum(
-        bool(header.sheet.head[header.row][k]) for k in header.positions.values()
-    )
+    cells = header.cells if header.positions else []
+    return not header.missing, sum(bool(cells[k]) for k in header.positions.values())

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -10,6 +11,7 @@ import pandas as pd
 from ...markets.columns import Ints
 
 
+@lru_cache(maxsize=100_000)
 def name_key(name: str) -> str:
     """Reduce a name to what survives retyping: no letter case, spacing, leading zeros or ".0"."""
     name = " ".join(unicodedata.normalize("NFKC", name).casefold().split()).removesuffix(".")

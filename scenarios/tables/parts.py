@@ -238,7 +238,7 @@ class _Search:
             ):
                 raise InputError(reason)
         if self._left_out:
-            names = name_some(path for path, _, _ in self._left_out)
+            names = name_some((path for path, _, _ in self._left_out), 3)
             log.warning("left out, as hidden or holding something else: %s", names)
 
 

@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NoReturn
 
 import numpy as np
@@ -128,6 +129,15 @@ class Table:
         return (
             np.searchsorted([origin.first_row for origin in self.origins], self.rows, "right") - 1
         )
+
+    def by_file(self) -> Iterator["Table"]:
+        """Yield the rows of each file or sheet as a table of their own."""
+        bounds = np.searchsorted(self.origin_of_rows(), np.arange(len(self.origins) + 1)).tolist()
+        for origin, (start, stop) in zip(self.origins, pairwise(bounds), strict=True):
+            part = copy.copy(self)
+            part._columns = {name: cells.part(start, stop) for name, cells in self._columns.items()}
+            part.origins, part.path, part.rows = [origin], origin.label, self.rows[start:stop]
+            yield part
 
     def heading(self, column: str) -> str:
         return self._headings.get(column, "")

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ...markets.errors import InputError, name_some
+from ...markets.hours import MARKETS
 from ...scenarios.files.text import ReadOptions
 from ..report.page import save_report
 from ..report.terminal import say
@@ -81,6 +82,29 @@ class Parser(argparse.ArgumentParser):
             self.add_argument(
                 "--interfaces", metavar="FILE", help="interface, branch, max_mw [, min_mw, weight]"
             )
+
+    def add_positions(self) -> None:
+        self.add_argument(
+            "positions",
+            metavar="POSITIONS",
+            help="a table: id, source, sink, mw [, price, holder, hedge_type, hour_class, start, "
+            "end]; "
+            "or auction results of ERCOT, PJM, MISO, ISO-NE or NYISO; or a run's folder. "
+            "The hour classes are 24h, on_peak and "
+            "off_peak, and in PJM and ERCOT weekend_on_peak and daily_off_peak",
+        )
+        self.add_argument(
+            "--market", choices=MARKETS, help="needed only if the files do not show it"
+        )
+        self.add_argument(
+            "--start", metavar="DATE", help="the first date of positions that give none"
+        )
+        self.add_argument("--end", metavar="DATE", help="their last date")
+        self.add_argument(
+            "--price-unit",
+            choices=("mwh", "period"),
+            help="positions' prices are $/MWh, or $/MW for the term",
+        )
 
     def add_no_report(self) -> None:
         self.add_argument(

@@ -15,6 +15,7 @@ COMMANDS = {
     "run": "simulate auctions, day-ahead markets and settlement",
     "montecarlo": "estimate funding risk over many replications",
     "compare": "compare bidding strategies on the same random worlds",
+    "backtest": "try strategies, and auctions' prices, on a market's recorded history",
     "list": "list the cases, presets and strategies, or a case's names",
     "diff": "set results beside each other, with the settings that differ",
     "report": "write report.html from stored results",
@@ -24,8 +25,9 @@ COMMANDS = {
     "auction": "clear one FTR auction",
     "portfolio": "build the fewest FTRs that take given positions on constraints",
     "settle": "settle positions against an ISO's day-ahead prices",
+    "mark": "value positions at the latest auctions that priced them",
 }
-_EXPERIMENTS = ("run", "montecarlo", "compare")
+_EXPERIMENTS = ("run", "montecarlo", "compare", "backtest")
 BAD_INPUT = 2
 UNSOLVED = 3
 INTERRUPTED = 130

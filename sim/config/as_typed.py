@@ -20,10 +20,13 @@ from hydra.errors import HydraException
 from omegaconf import OmegaConf
 
 from ...scenarios.files.limits import check_count
+from .backtest_schema import BacktestConfig, RecordedSettings
 from .groups import group_options
 from .schema import CompareConfig, LearningSettings, MonteCarloConfig, RunConfig
 
 _AGENT_NAMES = ("zones", "generators", "fuels")  # the shipped strategies' lists of names
+_PATH_LISTS = ("auctions", "prices")
+_PATHS = "one path, or a list of them"  # a type that OmegaConf cannot declare
 MOST_LEVELS = 30  # of a config; OmegaConf recurses some twenty frames for each
 _BRACKETS = {**dict.fromkeys("[{(", 1), **dict.fromkeys("]})", -1)}
 _OVERRIDE = re.compile(r"([+~]{0,2})([\w.@/\[\]-]+)=(.+)", re.S)
@@ -36,6 +39,8 @@ def part_type(kind: Any, key: str) -> Any:
     """Return the type of a setting's part: `Any` within an agent, None if it has no such part."""
     if kind is LearningSettings and key == "paths":
         return list[list[str]]  # declared so, OmegaConf would refuse the name 101
+    if kind is RecordedSettings and key in _PATH_LISTS:
+        return _PATHS
     if is_dataclass(kind):
         return get_type_hints(kind).get(key)
     if get_origin(kind) in (list, dict):
@@ -98,6 +103,8 @@ def _quoted(text: str, kind: Any) -> str:
 
 
 def _value(text: str, kind: Any) -> str:
+    if kind is _PATHS:
+        kind = list[str] if text[:1] + text[-1:] == "[]" else str | None
     if _is_text(kind):
         return _quoted(text, kind)
     if text[:1] + text[-1:] == "[]":
@@ -158,8 +165,8 @@ def _names_in(node: yaml.Node, keys: set[str], is_name: bool = False) -> Iterato
 
 
 def yaml_as_typed(text: str) -> str:
-    keys = {*_AGENT_NAMES}
-    for schema in (RunConfig, MonteCarloConfig, CompareConfig):
+    keys = {*_AGENT_NAMES, *_PATH_LISTS}
+    for schema in (RunConfig, MonteCarloConfig, CompareConfig, BacktestConfig):
         keys.update(_text_keys(schema))
     names = set(_names_in(yaml.compose(text, yaml.SafeLoader), keys))
     for node in sorted(names, key=lambda node: -node.end_mark.index):

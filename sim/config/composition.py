@@ -22,6 +22,7 @@ from ...markets.errors import InputError
 from ..version import VERSION
 from .arguments import key_of, split_arguments
 from .as_typed import override_as_typed, part_type
+from .backtest_schema import BacktestConfig
 from .errors import explain, unknown_key
 from .schema import CompareConfig, EnvConfig, MonteCarloConfig, RunConfig
 from .user_files import FileConfigSource
@@ -31,6 +32,7 @@ SCHEMAS = {
     "montecarlo": MonteCarloConfig,
     "compare": CompareConfig,
     "env": EnvConfig,
+    "backtest": BacktestConfig,
 }
 _PLACES = ("output_dir", "cache_dir", "cache_limit_gb")  # these change no result
 CONFIG_MODULE = "ftrsim.conf"

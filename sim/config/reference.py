@@ -68,11 +68,14 @@ def meanings() -> dict[str, tuple[str, str]]:
     return {name: (unit, text) for keys in sections for name, (unit, text, *_) in keys.items()}
 
 
-def groups() -> Iterator[tuple[str, list[str], str]]:
+def groups(command: str = "compare") -> Iterator[tuple[str, list[str], str]]:
     """Yield each group with its options, the default first, and its meaning."""
     market = yaml.safe_load((Path(__file__).parents[2] / "conf" / "market.yaml").read_text())
     entries = [entry for entry in market["defaults"] if isinstance(entry, dict)]
-    defaults = [*(item for entry in entries for item in entry.items()), ("strategies", "all")]
+    defaults = [
+        *(item for entry in entries for item in entry.items()),
+        ("strategies", "gridless" if command == "backtest" else "all"),
+    ]
     for group, meaning in _written()["groups"].items():
         options = sorted(group_options()[group], key=lambda name: (group, name) not in defaults)
         yield group, options, meaning

@@ -11,7 +11,7 @@ groups:
   events: What happens to the grid. realistic adds outside loop flow; forced has forced outages alone; scripted nothing random; none nothing at all
   agents: Who bids. default is two hedgers and a speculator; field is 60 participants
   experiment: For run, a paper's tables in place of a simulation
-  strategies: For compare, the contestants
+  strategies: For compare and backtest, the contestants. A backtest starts from gridless
 sections:
   The run:
     seed: ["", Picks the random worlds]
@@ -39,7 +39,7 @@ sections:
     releases: [list of shares, "Try each auction.release on the same worlds, and find the largest safe one"]
     target: [share, A release is safe if so many replications are fully funded]
     strategies: ["", "The contestants; set one's setting with strategies.NAME.SETTING", strategies.md]
-    baseline: [name, "The strategy that differences are from; by default the first"]
+    baseline: [name, "The strategy that differences are from; by default the first, or in a backtest a random bidder"]
   Scenario:
     scenario.case: [CASE, "The grid: a file, a folder, or a name from `ftrsim list`", own-data.md#networks]
     scenario.susceptance: ["", "1/(x·tap) with phase shifts, or x/(r²+x²) without"]
@@ -154,6 +154,16 @@ sections:
     events.tcsc.every_hours: [h, The time between settings]
     events.tcsc.step: [share, "One step, as a part of the branch's own reactance"]
     events.tcsc.schedule: [list of shares, The settings that it cycles through]
+  Recorded markets:
+    recorded.auctions: [files, "Auctions' prices by node, with any awards and holdings: files, folders or archives, or a run's folder", backtest.md#the-files]
+    recorded.prices: [files, "Day-ahead prices; by default the same run's"]
+    recorded.calendar: [file, "When bids closed and results were posted: auction, closes, posted", backtest.md#dates]
+    recorded.lead_days: [days, "From the close of bids to the results, where only those are dated"]
+    recorded.market: ["", "Whose clock and hour classes apply, if no file shows it"]
+    recorded.unit: ["", "Of MISO's or a plain table's auction prices: $/MWh, or $/MW for the term"]
+    recorded.sign: ["", What a path costs in those]
+    recorded.max_mw: [MW, The most that a strategy buys or sells on one path in one auction, backtest.md#how-bids-are-filled]
+    recorded.fee: [$/MWh, Charged on what it buys or sells]
   Environments:
     learning.paths: [list, "Pairs of pricing points, such as [[303,309],[317,223]]; by default from the twelve largest plants to the largest load", learning.md]
     learning.max_mw: [MW, The bound on an action's MW]

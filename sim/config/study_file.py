@@ -18,6 +18,7 @@ from .user_files import read_yaml
 
 # Every release has stored all of these.
 _OF_A_WHOLE_CONFIG = {"scenario", "events", "dam", "calendar", "arr", "agents", "awards", "output"}
+_OF_A_WHOLE_BACKTEST = {"recorded", "strategies", "scenario", "credit", "history", "output"}
 _PLAIN = re.compile(r"[\w./-]+", re.A)
 _NO_TEXT = re.compile(r"null|true|false|-?(inf|nan|[\d_.]+(e-?[\d_]+)?)", re.I)  # to Hydra
 _NOTHING = ("agents=none", "events=scripted")
@@ -52,7 +53,7 @@ def _chosen_in_defaults(path: Path, defaults: Any) -> Iterator[str]:
         if isinstance(entry, Mapping):
             for group, option in entry.items():
                 yield f"{str(group).removeprefix('override ').lstrip('/')}={literal(option)}"
-        elif entry not in ("_self_", "run", "montecarlo", "compare"):
+        elif entry not in ("_self_", "run", "montecarlo", "compare", "backtest"):
             raise InputError(f"{path}: defaults may only choose options, and not include {entry}")
 
 
@@ -68,9 +69,13 @@ def file_overrides(path: Path, command: str) -> tuple[list[str], bool]:
     if is_whole:
         overrides += [*_NOTHING, *(["~strategies"] if command == "compare" else [])]
 
+    elif command == "backtest" and settings.keys() >= _OF_A_WHOLE_BACKTEST:
+        is_whole = isinstance(settings["strategies"], dict)
+        overrides += ["strategies=none"] * is_whole
+
     for key, value in flat(settings).items():
-        if key == "agents" and value == {}:
-            overrides.append("agents=none")
+        if f"{key}." in ENTRIES and value == {}:
+            overrides.append(f"{key}=none")
         elif key in group_options() and not isinstance(value, str):
             raise InputError(f"{path}: {key} needs an option's name, or keys of its own")
         elif key.startswith(ENTRIES) and key.count(".") == 1 and value is None and is_whole:

@@ -11,7 +11,8 @@ _FIGURE = re.compile(r"[-+−]?\$?[\d.,]+(e[-+]\d+)?%?( million| points| MW| to 
 _WHOLE_DOLLARS = 1e5
 _SHARES = {"ratio", "share", "rate", "removed", "probability", "return", "release", "funded"}
 _SMALL = {"gap", "violation", "residual"}
-_COUNTS = {"hours", "rights", "starts", "defaults", "limits", "replications", "failed"}
+_COUNTS = {"hours", "rights", "starts", "defaults", "limits", "replications", "failed", "unmarked"}
+_RATIOS = {"correlation", "dollar"}  # plain numbers, such as the cost per dollar paid
 
 
 def _has(name: str, words: set[str]) -> bool:
@@ -24,7 +25,7 @@ def is_share(name: str) -> bool:
 
 def is_money(name: str) -> bool:
     """Say whether a figure of a summary is in $."""
-    return not _has(name, _SHARES | _SMALL | _COUNTS | {"mw", "mwh"})
+    return not _has(name, _SHARES | _SMALL | _COUNTS | _RATIOS | {"mw", "mwh"})
 
 
 def cell(name: str, value: Any, largest: float = 0.0) -> str:

@@ -17,11 +17,15 @@ from ..studies.side_by_side.differences import sum_up_old_sweep
 from .assumptions import assumptions
 from .layout import MEANING, Page, Section, Table, Term, term
 from .number_formats import are_figures, cells
-from .pages import one_shot_pages, shortfalls, study_pages
+from .pages import one_shot_pages, recorded_pages, shortfalls, study_pages
 from .pages.diff_page import diff_page
 from .pages.run_page import run_page, tables_of_a_run
 
-_WITH_HOLDERS = {"run": run_page, "settle": one_shot_pages.settlement_page}
+_WITH_HOLDERS = {
+    "run": run_page,
+    "settle": one_shot_pages.settlement_page,
+    "mark": recorded_pages.mark_page,
+}
 _OTHERS: dict[str, Callable[[Results], Page]] = {
     "montecarlo": study_pages.adequacy_page,
     "compare": study_pages.comparison_page,
@@ -30,6 +34,7 @@ _OTHERS: dict[str, Callable[[Results], Page]] = {
     "auction": one_shot_pages.auction_page,
     "commit": one_shot_pages.commitment_page,
     "portfolio": one_shot_pages.portfolio_page,
+    "backtest": recorded_pages.backtest_page,
     "diff": diff_page,
     "sweep": diff_page,
 }
@@ -41,7 +46,9 @@ def _page(source: Results | str | Path, holder: str | None = None) -> Page:
     if command not in _WITH_HOLDERS | _OTHERS:
         raise InputError(f"there is no report for results of {command or 'no command'}")
     if holder is not None and command not in _WITH_HOLDERS:
-        raise InputError(f"a holder's rights are in results of run and settle, not of {command}")
+        raise InputError(
+            f"a holder's rights are in results of run, settle and mark, not of {command}"
+        )
     if isinstance(source, Results):
         results = source
     elif command == "run":
@@ -143,7 +150,8 @@ def write_report(
     """Write the report of any command's results, or of a sweep, and return its path.
 
     `out` is an .html file or a folder; by default the report lies beside the results. With
-    `holder`, that of a run or a settlement lists all of that holder's rights, and nobody else's.
+    `holder`, that of a run, a settlement or a mark lists all of that holder's rights, and nobody
+    else's.
     """
     sum_up_old_sweep(directory)
     page = render(Path(directory), holder)

@@ -22,7 +22,10 @@ _IN_A_SUMMARY = ("case", "model", "method", "reference", "market")
 def stored_settings(directory: str | Path, summary: Mapping[str, Any]) -> dict[str, Any]:
     """Return them by dotted key or, of a one-shot command, by flag."""
     path = Path(directory) / CONFIG
-    if summary.get("command") not in ("run", "montecarlo", "compare") or not path.is_file():
+    if (
+        summary.get("command") not in ("run", "montecarlo", "compare", "backtest")
+        or not path.is_file()
+    ):
         told = {key: summary[key] for key in _IN_A_SUMMARY if key in summary}
         return told | summary.get("settings", {})
     check_file(path, MOST_YAML_BYTES)

@@ -137,7 +137,7 @@ class MarketSetup:
         if not name:
             return Bids.empty(), Bids.empty().id
         table = read_table(table_path(name), BIDS, options)
-        bids = bids_of(table, self.network, self.timeline.classes)
+        bids = bids_of(table, self.network.points, self.timeline.classes)
         rounds = table.text("round", "")
         known = ["", *(scheduled.name for scheduled in self.rounds)]
         table.refuse(~np.isin(rounds, known), "round", "is not a round of this calendar")

@@ -28,7 +28,9 @@ def _takes(target: str, argument: str, key: str) -> bool:
         return False
 
 
-def _participants(name: str, settings: Any, key: str, setup: MarketSetup) -> list[Participant]:
+def _participants(
+    name: str, settings: Any, key: str, setup: MarketSetup | None
+) -> list[Participant]:
     limit = settings.get("credit_limit")
     if limit is not None and not (isinstance(limit, Real) and float(limit) >= 0):
         raise InputError(f"{key}.credit_limit must be 0 or more, not {limit!r}")
@@ -40,7 +42,7 @@ def _participants(name: str, settings: Any, key: str, setup: MarketSetup) -> lis
     if isinstance(strategy, Field):
         if limit is not None or "reinvests" in settings:
             raise InputError(f"{key}: a field's credit follows from its capital")
-        if not key.startswith("agents."):
+        if setup is None or not key.startswith("agents."):
             raise InputError(f"{key}: a field is no single strategy; use agents=field")
         scenario = setup.scenario
         try:
@@ -63,7 +65,7 @@ def _participants(name: str, settings: Any, key: str, setup: MarketSetup) -> lis
 
 
 def configured(
-    agents: Mapping[str, Any], setup: MarketSetup, group: str = "agents"
+    agents: Mapping[str, Any], setup: MarketSetup | None, group: str = "agents"
 ) -> list[Participant]:
     """Build each agent anew, and each member of a field. An agent set to null is left out."""
     whole = [

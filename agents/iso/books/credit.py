@@ -20,7 +20,7 @@ class CreditMonitor:
         self._limited = {each.name: each for each in participants if each.credit_limit < np.inf}
         self.rules = rules
         self._registry = registry
-        self._marked_loss: dict[str, float] = {}
+        self.marked_loss: dict[str, float] = {}
 
     def collateral_per_mw(self, rights: Rights, history: History, hour: int) -> Floats:
         past_value = np.zeros(len(rights))
@@ -50,7 +50,7 @@ class CreditMonitor:
             participant, standing = self._limited[name], standings[name]
             gain = max(standing.profit, 0) if participant.reinvests else 0
             posted = participant.credit_limit + min(standing.balance, gain)
-            free[name] = max(0.0, posted - tied[name] - self._marked_loss.get(name, 0))
+            free[name] = max(0.0, posted - tied[name] - self.marked_loss.get(name, 0))
         return free
 
     def rights_to_mark(self, term: Term) -> Rights:
@@ -59,12 +59,14 @@ class CreditMonitor:
         start, end = np.fmax(rights.start, term.start), np.fmin(rights.end, term.end)
         return rights.changed(start=start, end=end).take(start <= end)
 
-    def mark(self, holders: Iterable[str], rights: Rights, auction_price: Floats) -> None:
-        """Note what these holders would lose by selling their rights at the round's prices."""
+    def marked_losses(
+        self, holders: Iterable[str], rights: Rights, auction_price: Floats
+    ) -> dict[str, float]:
+        """Return what these holders would lose by selling their rights at a round's prices."""
         mwh = rights.mw * self._registry.timeline.hours(rights)
+        mark = np.where(np.isnan(auction_price), rights.price, auction_price)
         rows_of = rights.by_holder()
-        for holder in holders:
-            rows = rows_of[holder]
-            self._marked_loss[holder] = mark_to_auction(
-                mwh[rows], rights.price[rows], auction_price[rows]
-            )
+        return {
+            holder: mark_to_auction(mwh[rows], rights.price[rows], mark[rows])
+            for holder, rows in ((holder, rows_of[holder]) for holder in holders)
+        }

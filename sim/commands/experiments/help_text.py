@@ -6,7 +6,8 @@ import textwrap
 from ...config.reference import Key, groups, keys_by_section
 from ..main import COMMANDS
 
-_ONLY_FOR = {"experiment": "run", "strategies": "compare"}
+_OF_A_SIMULATION = ("run", "montecarlo", "compare")
+_ONLY_FOR = {"experiment": ("run",), "strategies": ("compare", "backtest")}
 _KEY_WIDTH = 46
 _USAGE = """\
 usage: ftrsim {command} [FILE.yaml] [GROUP=OPTION ...] [KEY=VALUE ...] [--out DIR] [-m]
@@ -60,6 +61,17 @@ it sees:
           if low != high:
               yield Bid(names[low], names[high], mw=20, price=0.8 * (price[high] - price[low]))
 """,
+    "backtest": """\
+  ftrsim backtest recorded.auctions=outputs/july                      on a run's folder
+  ftrsim backtest recorded.auctions=crr recorded.prices=dam --out ercot
+  ftrsim backtest "recorded.auctions=[2024,2025]" recorded.prices=dam recorded.calendar=dates.csv
+  ftrsim backtest market.yaml strategies=none strategies.mine._target_=mine.Mine
+  ftrsim backtest market.yaml strategies=none scenario.bids=bids.csv
+
+It reads the auction prices of ERCOT, CAISO, PJM, MISO and NYISO, or a table: auction, point,
+hour_class, start, end, price. A strategy is a class as in `ftrsim compare --help`. It sees the
+prices from before the day that bids close. A bid at or above a path's price wins at that price.
+""",
 }
 
 
@@ -76,11 +88,11 @@ def help_text(command: str) -> str:
     width = max(shutil.get_terminal_size((160, 0)).columns, 80)
     lines = [
         _USAGE.format(command=command, purpose=COMMANDS[command].capitalize()),
-        "Examples:\n" + _EXAMPLES[command] + _FILE,
+        "Examples:\n" + _EXAMPLES[command] + _FILE * (command in _OF_A_SIMULATION),
         "Groups, each with its default option first:",
     ]
-    for group, options, meaning in groups():
-        if _ONLY_FOR.get(group, command) == command:
+    for group, options, meaning in groups(command):
+        if command in _ONLY_FOR.get(group, _OF_A_SIMULATION):
             lines.append(_entry(f"{group}=", f"{' | '.join(options)}. {meaning}", width))
     lines.append("\nKeys, as KEY=DEFAULT [unit]. A share is a fraction, such as 0.9.")
     for section, keys in keys_by_section(command).items():

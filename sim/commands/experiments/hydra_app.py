@@ -27,6 +27,7 @@ from ...config.composition import (
     hydra_session,
 )
 from ...config.errors import explain
+from ...config.schema import MarketConfig
 from ...printable import keep_warnings_printable
 from ...report.terminal import say_cache_use
 from .help_text import help_text
@@ -123,7 +124,8 @@ def launch(
         try:
             invocation = _invocation(command, raw, given.stored, is_own_config)
             task(replace(invocation, started=started))
-            say_cache_use(invocation.config)
+            if isinstance(invocation.config, MarketConfig):
+                say_cache_use(invocation.config)
         except (InputError, SolveError, OSError, OmegaConfBaseException) as error:
             if is_in_sweep:
                 raise

@@ -26,8 +26,10 @@ _ITEMS = {
     "dam": ("Price by bus", "bus", "In $/MWh."),
     "auction": ("Award by bid", "bid", "In MW."),
     "settle": ("Profit by holder", "holder", "In $."),
+    "mark": ("Value by holder", "holder", "In $."),
+    "backtest": ("Profit after fees by strategy", "strategy", "In $."),
 }
-_NOUNS = {"run": "runs", "montecarlo": "studies", "compare": "comparisons"}
+_NOUNS = {"run": "runs", "montecarlo": "studies", "compare": "comparisons", "backtest": "backtests"}
 
 
 def diff_finding(summary: Mapping[str, Any]) -> str:

@@ -162,7 +162,7 @@ def side_by_side(folders: dict[str, Path], is_sweep: bool) -> Results:
     defaults = _defaults(first.command)
     differing = differing_settings(stored, defaults)
     differing = {key: row for key, row in differing.items() if not key.startswith(_CHANGES_NOTHING)}
-    has_worlds = first.command in SCHEMAS
+    has_worlds = first.command in ("run", *STUDIES)
     parted_by = [
         what_parts_the_worlds(first, each, defaults) if has_worlds else [] for each in stored
     ]

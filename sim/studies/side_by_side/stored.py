@@ -27,7 +27,9 @@ _FIGURES = {
     "auction": "revenue objective awarded_mw raised_limits",
     "commit": "production_cost lower_bound gap starts",
     "portfolio": "rights total_mw max_residual_mw",
-    "settle": "profit payment cost rights missing_hours",
+    "settle": "profit payment cost mark rights missing_hours",
+    "mark": "value realised cost profit rights unmarked",
+    "backtest": "paths_cost paths_payment paths_per_dollar_paid paths_correlation",
 }
 # The table, the column that names its rows, and the one that is compared row by row.
 ITEMS = {
@@ -36,6 +38,8 @@ ITEMS = {
     "dam": ("prices", "bus", "lmp"),
     "auction": ("awards", "id", "awarded_mw"),
     "settle": ("holders", "holder", "profit"),
+    "mark": ("holders", "holder", "value"),
+    "backtest": ("strategies", "strategy", "profit_after_fees"),
 }
 _OF_THE_WORLD = (
     "seed",
@@ -93,7 +97,11 @@ def _samples(results: Results) -> pd.DataFrame:
         table["probability_underfunded"] = table["funding_ratio"] < 1
     else:
         table = pd.DataFrame([{k: v for k, v in summary.items() if isinstance(v, Real)}])
-    return table.filter(_FIGURES[summary["command"]].split()).astype(float)
+    table = table.filter(_FIGURES[summary["command"]].split())
+    if summary["command"] == "backtest":
+        profits = results["strategies"].set_index("strategy")["profit_after_fees"].sort_index()
+        table = table.assign(**profits.add_prefix("profit_after_fees: "))
+    return table.astype(float)
 
 
 def differing_settings(stored: list[Stored], defaults: dict[str, Any]) -> dict[str, list[Any]]:

@@ -1,6 +1,5 @@
 """Real positions, settled on real day-ahead prices."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -13,31 +12,14 @@ from ....markets.rights import Rights
 from ....markets.settlement.statement import groups, monthly_payments
 from ....scenarios.files.text import ReadOptions
 from ....scenarios.iso_files.positions import PositionsFile
-from ....scenarios.iso_files.prices import Prices, read_prices
-from ....scenarios.tables.dates import parse_moment
+from ....scenarios.iso_files.prices import Prices
 from ....scenarios.tables.parts import Source
 from ...results.store import Results
-from .arguments import require
+from ..one_shot.arguments import require
+from .dates import given_dates, given_peak
+from .sources import open_positions, open_prices
 
 MONEY_COLUMNS = ["payment", "cost", "profit"]
-
-
-def _date(text: str | None, flag: str) -> np.datetime64:
-    if text is None:
-        return np.datetime64("NaT", "D")
-    moment = parse_moment(str(text), "mdy")
-    if moment is None or moment != parse_moment(str(text), "dmy"):
-        raise InputError(f"{flag} must be a date such as 2025-07-01, not {text!r}")
-    return np.datetime64(moment.date())
-
-
-def _peak(text: str | None) -> tuple[int, int] | None:
-    if text is None:
-        return None
-    found = re.fullmatch(r"(\d\d?)-(\d\d?)", text, re.A)
-    if not found or not 1 <= int(found[1]) <= int(found[2]) <= 24:
-        raise InputError(f"--peak-hours must be hours ending such as 7-22, not {text!r}")
-    return int(found[1]), int(found[2])
 
 
 def _gaps(rights: Rights, prices: Prices, classes: HourClasses) -> str:
@@ -83,20 +65,15 @@ def settle(
     """Settle positions against an ISO's day-ahead prices: target payment, cost and profit.
 
     Positions are in MW. Their prices are in $/MWh or, with `price_unit="period"`, in $/MW for the
-    term. Sums are in $, before any funding rule.
+    term. Sums are in $, before any funding rule. Either argument may be a run's folder.
     """
     require("market", market or "pjm", *MARKETS)
     require("price unit", price_unit or "mwh", "mwh", "period")
-    period = (_date(start, "--start"), _date(end, "--end"))
-    peak = _peak(peak_hours)
-    if period[1] < period[0]:
-        raise InputError("--end is before --start")
+    period = given_dates(start, end, "--")
+    peak = given_peak(peak_hours)
 
-    file = PositionsFile.read(positions, options)
-    if market and file.market and market != file.market:
-        raise InputError(f"the positions are auction results of {file.market}, not {market}")
-    files = prices if isinstance(prices, Sequence) and not isinstance(prices, str) else [prices]
-    known = read_prices(files, market or file.market, options, covered_hours)
+    file = open_positions(positions, market, options)
+    known = open_prices(prices, market or file.market, options, covered_hours)
     classes = file.classes(known, peak)
     rights = file.located(file.rights(classes, period, price_unit), known.find)
     if not covered_hours:
@@ -116,7 +93,7 @@ def settle(
         money.append("mark")
     due = np.zeros(len(rights), dtype=np.int64)
     for group in groups(rights, known.times, classes):
-        due[group.rights] = len(group.due)
+        due[group.rights] = len(known.within_reach(group.due))
     totals = {name: add_up(right, months[name], len(rights)) for name in ("hours", *money)}
     if file.price_is != "cost":
         totals |= dict.fromkeys(("cost", "profit"), np.full(len(rights), np.nan))

@@ -1,0 +1,2 @@
+# For a backtest of the prices alone, or of only your own strategies.
+{}

@@ -1,0 +1,1 @@
+"""Real markets' records, and runs taken as such: `settle`, `mark` and `backtest`."""
