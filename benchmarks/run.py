@@ -9,6 +9,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # for every contender
 def main(names: list[str]) -> int:
     import ac_hour
     import auctions
+    import backtest
     import cache
     import clearing
     import commitment
@@ -45,6 +46,7 @@ def main(names: list[str]) -> int:
         portfolio.portfolio,
         real_prices.real_prices,
         real_prices.daily_files,
+        backtest.backtest,
         scaling.hours,
         scaling.rights,
         scaling.replications,

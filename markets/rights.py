@@ -108,9 +108,14 @@ def path_values(rights: Rights, congestion: Floats) -> Floats:
     return np.maximum(spread, 0, out=spread, where=rights.is_option)
 
 
-def mean_path_values(rights: Rights, congestion: Floats, weights: Floats) -> Floats:
-    """Return the weighted mean over hours of `path_values`, without holding every hour of each."""
-    values = path_values(rights, weights @ congestion)
+def mean_path_values(
+    rights: Rights, congestion: Floats, weights: Floats, means: Floats | None = None
+) -> Floats:
+    """Return the weighted mean over hours of `path_values`, without holding every hour of each.
+
+    `means` are the points' own, if they are known.
+    """
+    values = path_values(rights, weights @ congestion if means is None else means)
     options = np.flatnonzero(rights.is_option)
     paths = rights.source[options] * congestion.shape[1] + rights.sink[options]
     for path in np.unique(paths):

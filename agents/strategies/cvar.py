@@ -70,9 +70,11 @@ class CvarOptimiser(Forecaster):
         weights = (week == np.arange(week.max() + 1)[:, None]) * outlook.weights
         weights = weights[weights.any(axis=1)]
         chance = weights.sum(axis=1)
-        past = outlook.expect(history.congestion)
-        prices = weights @ history.congestion / chance[:, None] + (outlook.informed(past) - past)
-        return path_values(paths, prices), chance
+        points, place = np.unique([paths.source, paths.sink], return_inverse=True)
+        source, sink = place.reshape(2, -1)
+        shift = (outlook.informed(outlook.prices) - outlook.prices)[points]
+        prices = weights @ history.congestion[:, points] / chance[:, None] + shift
+        return path_values(paths.changed(source=source, sink=sink), prices), chance
 
     def propose(self, outlook: TermOutlook) -> Iterator[Bid]:
         wide = widest_spreads(outlook, int(self.paths))

@@ -14,6 +14,7 @@ from ..views.outlook import TermOutlook
 from ..views.protocol import Bid, MarketView
 from .budgeted import Budgeted
 
+_MONTH = np.timedelta64(1, "M")
 _FEWEST_MONTHS = 3
 _SMALLEST_GAP = 0.01  # $/MWh
 
@@ -33,11 +34,12 @@ class _Months:
         times = classes.hours(*np.array([rows["start"].min(), rows["end"].max()], DATE))
         dates, masks = classes.dates(times), classes.masks(times)
         months = dates.astype("datetime64[M]")
-        point = points.get_indexer(rows["point"])
+        codes, names = pd.factorize(rows["point"])
+        point, quoted = points.get_indexer(names)[codes], rows["price"].to_numpy()
         products = []
         for (name, start, end), own in rows.groupby(["hour_class", "start", "end"]).indices.items():
             price = np.full(len(points), np.nan)
-            price[point[own]] = rows["price"].to_numpy()[own]
+            price[point[own]] = quoted[own]
             first, last = np.array([start, end], DATE)
             products.append((masks[name] & (first <= dates) & (dates <= last), price))
         products.sort(key=lambda product: product[0].sum())
@@ -57,12 +59,13 @@ class _Months:
         for _, rows in new.groupby("auction", sort=False):
             self._add_auction(rows, view.points, view.hour_classes)
         history, classes = view.history, view.hour_classes
-        months = history.dates.astype("datetime64[M]")
+
         this_month = classes.dates(pd.DatetimeIndex([view.now]))[0].astype("datetime64[M]")
-        for month in self.price.keys() - self.paid.keys():
-            rows = np.flatnonzero((months == month) & (month < this_month))
-            if len(rows) and (is_in := classes.masks(history.times[rows])[self._hour_class]).any():
-                self.paid[month] = history.congestion[rows[is_in]].mean(axis=0)
+        over = (month for month in self.price.keys() - self.paid.keys() if month < this_month)
+        for month in over:
+            rows = slice(*history.dates.searchsorted(np.array([month, month + _MONTH], DATE)))
+            if (is_in := classes.masks(history.times[rows])[self._hour_class]).any():
+                self.paid[month] = is_in / is_in.sum() @ history.congestion[rows]
 
     def latest(self, count: int, points: int) -> tuple[Floats, Floats]:
         """Return months by points: the prices and payments of the last months that have both."""

@@ -25,7 +25,7 @@ def widest_spreads(outlook: TermOutlook, count: int) -> Rights:
     Each bus ends a few paths only, or all would start at the single cheapest one.
     """
     view = outlook.view
-    price = outlook.informed(outlook.expect(view.history.congestion))[: bus_count(view.network)]
+    price = outlook.informed(outlook.prices)[: bus_count(view.network)]
     order = np.argsort(price, kind="stable")
     side = int(np.ceil(np.sqrt(2 * count)))
     source, sink = (ends.ravel() for ends in np.meshgrid(order[:side], order[::-1][:side]))
@@ -83,10 +83,13 @@ class Learner(SpreadSpeculator):
         believed = (bids["price"] / bids["round"].map(self._shades)).to_numpy()
         in_class = past_class(view, self.hour_class)
         dates = history.dates[in_class]
-        total = np.pad(history.congestion[in_class].cumsum(axis=0), ((1, 0), (0, 0)))
+        ends = [view.points.get_indexer(bids[end]) for end in ("source", "sink")]
+        points, place = np.unique(ends, return_inverse=True)
+        source, sink = place.reshape(2, -1)
+        total = np.pad(history.congestion[:, points][in_class].cumsum(axis=0), ((1, 0), (0, 0)))
         first = np.searchsorted(dates, bids["start"].to_numpy(DATE))
         after = np.searchsorted(dates, bids["end"].to_numpy(DATE), "right")
-        source, sink = (view.network.points.get_indexer(bids[c]) for c in ("source", "sink"))
+
         earned = (
             total[after, sink] - total[after, source] - total[first, sink] + total[first, source]
         )
@@ -127,7 +130,7 @@ class RandomBidder(Budgeted):
         buses = bus_count(outlook.view.network)
         source, sink = random.integers(buses, size=(2, int(self.paths)))
         paths = Rights.of(id=np.arange(len(source)), source=source, sink=sink, mw=1.0)
-        scale = np.sqrt(2) * outlook.expect(outlook.view.history.congestion).std()
+        scale = np.sqrt(2) * outlook.prices.std()
         yield from outlook.bids(
             paths, random.uniform(0, self.mw, len(paths)), random.normal(0, scale, len(paths))
         )

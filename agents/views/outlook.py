@@ -60,13 +60,20 @@ class TermOutlook:
         """Return the mean that the history suggests for the term."""
         return self.weights @ by_hour
 
+    @property
+    def prices(self) -> Floats:
+        """The pricing points' mean prices that the history suggests for the term."""
+        history, term = self.view.history, self.term
+        key = "prices", self.view.hour_classes, term.start, term.end, self.hour_class
+        return shared(history, key, lambda: self.expect(history.congestion))
+
     def informed(self, prices: Floats) -> Floats:
         """Return the pricing points' past prices as the notices change them, if it reads those."""
         return self._notices.prices(prices) if self._notices else prices
 
     def values(self, paths: Rights) -> Floats:
         """Return each path's expected $/MWh."""
-        past = mean_path_values(paths, self.view.history.congestion, self.weights)
+        past = mean_path_values(paths, self.view.history.congestion, self.weights, self.prices)
         return self._notices.values(paths, past) if self._notices else past
 
     def held(self) -> Rights:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from ..columns import DATE, Columns, Dates, Floats, Labels, column
+from ..columns import DATE, Columns, Dates, Floats, Ints, Labels, column
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -36,6 +36,11 @@ class NodePrices:
         return cls(joined.take(order), price[order])
 
 
+def texts_at(texts: Labels, rows: Ints) -> pd.Series:
+    """Return a long column of a few texts, which pandas then has to convert only once each."""
+    return pd.Series(texts).take(rows).reset_index(drop=True)
+
+
 def price_table(
     auctions: Sequence[str], prices: Sequence[NodePrices], points: pd.Index
 ) -> pd.DataFrame:
@@ -46,9 +51,11 @@ def price_table(
     product, point = np.nonzero(~np.isnan(price))
     return pd.DataFrame(
         {
-            "auction": auction[product],
-            "point": points.to_numpy()[point],
-            **{name: values[product] for name, values in products.columns().items()},
+            "auction": texts_at(auction, product),
+            "point": texts_at(points.to_numpy(), point),
+            "hour_class": texts_at(products.hour_class, product),
+            "start": products.start.astype("datetime64[s]")[product],
+            "end": products.end.astype("datetime64[s]")[product],
             "price": price[product, point],
         }
     )

@@ -55,7 +55,7 @@ class RecordedAuction:
     def span(self) -> Span:
         return next(iter(self.terms))
 
-    @property
+    @cached_property
     def public_from(self) -> pd.Timestamp:
         """Results that a real market posts on some date may come after that day's bids close."""
         assert self.posted is not None

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from contextlib import suppress
 from itertools import islice
 from typing import Protocol
@@ -23,6 +24,7 @@ Wanted = dict[int, bool]
 
 HEAD_ROWS = 60  # the header must come within these
 _HEAD_CHARACTERS = 2_000_000
+_LINE = re.compile(r"[^\r\n]*(\r\n?|\n)|[^\r\n]+")  # a StringIO would copy all the text
 _BLOCK_BYTES = 1 << 23
 _CODED = pa.dictionary(pa.int32(), pa.string())
 
@@ -64,7 +66,7 @@ class Delimited:
         self.separator = separator
         self.head = []
         self.lines_read = []
-        reader = csv.reader(io.StringIO(start, newline=""), delimiter=separator)
+        reader = csv.reader((line[0] for line in _LINE.finditer(start)), delimiter=separator)
         try:
             for row in islice(reader, HEAD_ROWS):
                 self.head.append(row)

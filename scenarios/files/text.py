@@ -19,7 +19,7 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CHUNK_BYTES = 1 << 20
+_CHUNK_BYTES = 1 << 18  # which stay in the processor's cache
 _NAME_ANOTHER = "; --encoding names another"
 
 

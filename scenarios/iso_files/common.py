@@ -204,7 +204,7 @@ def by_hour_ending(table: Table, market: str, is_repeat: Bools) -> Ints:
     }
     endings[24] += "|00:00|0:00|00:00:00|1 day, 0:00:00"  # as spreadsheets rewrite 24:00
     ending = table.choice(
-        "ending", {np.int32(hour - 1): spellings for hour, spellings in endings.items()}
+        "ending", {np.int8(hour - 1): spellings for hour, spellings in endings.items()}
     )
     table.refuse(table.is_blank("time"), "time", "needs a date")
     day, days = read_moments(table, "time", date_order(table))
@@ -216,10 +216,11 @@ def by_hour_ending(table: Table, market: str, is_repeat: Bools) -> Ints:
     starts = starts.reshape(-1, 24, 2)
     starts = np.where(starts[..., :1] > starts[..., 1:], starts[..., 1:], starts).astype(np.int32)
     first, second = starts.reshape(-1, 2).T
-    slot = 24 * day + ending
+    slot = 24 * day
+    slot += ending
     hours = by_row(first, slot)
     if is_repeat.any():
         problem = "is marked as repeated, but no clock changes then"
-        table.refuse(is_repeat & (first == second).take(slot), "ending", problem)
+        table.refuse(is_repeat & by_row(first == second, slot), "ending", problem)
         hours[is_repeat] = second[slot[is_repeat]]
     return hours

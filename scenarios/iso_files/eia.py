@@ -72,7 +72,7 @@ def _read_prices(table: Table) -> PriceRows:
     elif market == "ercot":
         own_names = {name: f"LZ_{name.upper()}" for name in columns}
     nodes = [own_names.get(name, name) for name in columns]
-    hour = np.broadcast_to(time_column(table)[:, None] - 1, price.shape)
+    hour = time_column(table)[:, None] - 1
     return PriceRows(table, (market,), hour, price, nodes, dict(zip(columns, nodes, strict=True)))
 
 

@@ -24,7 +24,7 @@ from ..tables.parts import Source
 from ..tables.table import Table, read_table
 from . import ercot, isone, miso, nyiso, pjm
 from .common import NEEDS_TERM, GivenTerm, PositionsLayout, dates_in_columns
-from .prices import Prices
+from .price_table import Prices
 
 _RIGHTS_TABLE = PositionsLayout(
     RIGHTS, market=None, price_unit="mwh", read_dates=partial(dates_in_columns, usual_order=None)

@@ -35,7 +35,7 @@ class Points:
     def __init__(self) -> None:
         self.names: list[str] = []
         self.ids: list[str] = []
-        self.renamed: dict[str, str] = {}  # a later name, to the first
+        self.other_names: dict[str, int] = {}  # later names; −2 for one that several points have
         self._by_id: dict[str, int] = {}
         self._by_name: dict[str, int] = {}
 
@@ -44,7 +44,7 @@ class Points:
         if number in self._by_id:
             point = self._by_name.setdefault(key, self._by_id[number])
             if point == self._by_id[number] and key != name_key(self.names[point]):
-                self.renamed[name] = self.names[point]
+                self.other_names[name] = point
             return self._by_id[number]
         if not number and key in self._by_name:
             if self.names[point := self._by_name[key]] != name:
@@ -53,6 +53,8 @@ class Points:
         point = len(self.names)
         is_taken = self._by_name.setdefault(key, point) != point
         self.names.append(f"{name} ({number})" if is_taken else name)
+        if is_taken:
+            self.other_names[name] = -2
         self.ids.append(number)
         if number:
             self._by_id[number] = point

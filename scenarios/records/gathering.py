@@ -163,7 +163,8 @@ def _refuse_awards_twice(name: str, filed: list[FiledRights]) -> None:
 def _notes(
     files: AuctionFiles, reading: Reading, orphans: list[FiledRights], by_lead: list[str]
 ) -> Iterator[str]:
-    if renamed := files.points.renamed:
+    names = files.points.names
+    if renamed := {name: names[k] for name, k in files.points.other_names.items() if k >= 0}:
         pairs = name_some((f"{later} is {first}" for later, first in renamed.items()), 3)
         yield f"A node with two names and one id is taken as one, under its first name: {pairs}."
     if orphans:
@@ -222,4 +223,12 @@ def gather(files: AuctionFiles, market: str, classes: HourClasses, reading: Read
     auctions.sort(key=lambda each: (dates.get(each.name, ()), each.span, each.name))
     notes += _notes(files, reading, filed_rights.get(None, []), by_lead)
     ids = np.array(files.points.ids, dtype=object)
-    return Record(market, classes, pd.Index(points, dtype=object), ids, auctions, notes)
+    return Record(
+        market,
+        classes,
+        pd.Index(points, dtype=object),
+        ids,
+        auctions,
+        notes,
+        files.points.other_names,
+    )

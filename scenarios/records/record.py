@@ -1,7 +1,7 @@
 """The auctions that a market has held."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from ...markets.errors import InputError
 from ...markets.hours import HourClasses
 from ...markets.recorded.auctions import RecordedAuction
 from ..files.text import ReadOptions
-from ..iso_files.prices import Prices
+from ..iso_files.price_table import Prices
 from ..tables.names import match_names
 from ..tables.parts import Source
 
@@ -24,18 +24,23 @@ class Record:
     point_ids: Labels  # the ISO's numbers for them, or ""
     auctions: list[RecordedAuction]
     notes: list[str]
+    other_names: dict[str, int] = field(default_factory=dict)  # −2 if several points share one
 
     def find(self, names: Sequence[str]) -> Ints:
-        """Return the point that each name or id means, or −1."""
+        """Return the point that each name or id means: −1 if there is none, −2 if several."""
         with_id = np.flatnonzero(self.point_ids != "")
         by_id = np.append(with_id, -1)[match_names(names, pd.Index(self.point_ids[with_id]))]
-        by_name = match_names(names, self.points)
-        return np.where(by_name >= 0, by_name, by_id)
+        known = {name: k for k, name in enumerate(self.points)} | self.other_names
+        by_name = np.array([*known.values(), -1])[match_names(names, pd.Index(list(known)))]
+        return np.where(by_name == -1, by_id, by_name)
 
     def nodes_in(self, prices: Prices) -> Ints:
         """Return each point's node among the prices, by its id or else its name; or −1."""
         by_id = np.where(self.point_ids == "", -1, prices.find(list(self.point_ids)))
         nodes = np.where(by_id >= 0, by_id, prices.find(list(self.points)))
+        for name, point in self.other_names.items():
+            if point >= 0 and nodes[point] == -1:
+                nodes[point] = prices.find([name])[0]
         prices.refuse_twins(nodes)
         if (nodes == -2).any():
             raise InputError(

@@ -16,6 +16,7 @@ _INVISIBLE = " \t\r\n\xa0\u200b\u202f\ufeff\x1a"
 _GUARD = re.compile(r"^'(?=[=+\-@'])")
 _UNDECIDED = r"^\D*[1-9]\d{0,2}[.,]\d{3}\D*$"  # 1,234 and 1.234 show no decimal mark
 _CACHED_ROWS = 32_768
+_HUGE_ROWS = 10_000_000
 _CLUE_ROWS = 20_000
 _CLUES_TRIED = 200
 
@@ -82,6 +83,10 @@ class Cells:
         if not len(self._cells):
             return np.zeros(0, dtype=np.int32), []
         coded = pc.dictionary_encode(self._cells).combine_chunks()
+        if pa.types.is_dictionary(self._cells.type):
+            self._cells = pa.chunked_array([coded])  # or the codes would be held twice
+            if len(coded) > _HUGE_ROWS:
+                pa.default_memory_pool().release_unused()
         codes = coded.indices.to_numpy()
         is_used = np.full(len(coded.dictionary), not self._is_part)
         if self._is_part:

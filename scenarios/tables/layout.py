@@ -97,11 +97,16 @@ def _stacked(rows: list[list[str]], row: int) -> list[str]:
 def best_header(sheets: Sequence[Sheet], layouts: Sequence[Layout]) -> Header | None:
     """Return the row that best fits one of the layouts; earlier layouts and rows win ties."""
     headings = [layout.headings() for layout in layouts]
+    known = {text for names in headings for choices in names.values() for text in choices}
     fits = []
     for sheet in sheets:
         rows = [
             [_key(cell, k) for k, cell in enumerate(row)] if any(row) else [] for row in sheet.head
         ]
+        filled = [(row, cells) for row, cells in enumerate(rows) if cells]
+        candidates = [
+            (row, cells) for row, cells in filled if not known.isdisjoint([*cells, *rows[row - 1]])
+        ] or filled[:1]
         fits += [
             Header(
                 sheet,
@@ -110,8 +115,7 @@ def best_header(sheets: Sequence[Sheet], layouts: Sequence[Layout]) -> Header | 
                 _positions(_stacked(rows, row) if layout.header_rows == 2 else cells, names),
             )
             for layout, names in zip(layouts, headings, strict=True)
-            for row, cells in enumerate(rows)
-            if cells
+            for row, cells in candidates
         ]
     return max(fits, key=_score, default=None)
 

@@ -137,6 +137,7 @@ share_beyond_market: [beyond the market, "The share of the MWh won that exceeds 
 unsettled_cost: [cost not yet settled, "$ paid for hours that have no day-ahead prices, and are in no other figure."]
 value: [value, "The hours still to come at the latest auction's prices, in $."]
 realised: [realised, "What the past hours were owed, in $."]
+cost_left_out: [cost left out, "The cost of hours with neither a mark nor a payment, which the profit does not count."]
 mark_price: [mark, "The latest auction's price for the hours to come, in $/MWh."]
 unmarked: [unmarked, Rights with hours to come that no auction priced.]
 unmarked_hours: [hours unmarked, Hours to come that no auction priced.]

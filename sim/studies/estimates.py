@@ -50,6 +50,25 @@ def mean(values: Floats, confidence: float) -> Estimate:
     return Estimate(*(float(part + values[0]) for part in found))
 
 
+def sum_of_series(values: Floats, confidence: float) -> Estimate:
+    """Student's interval for the sum of values in time order, such as months' profits.
+
+    If each follows the last with a correlation r > 0, they count as n (1 − r) / (1 + r)
+    independent ones (Bartlett, 1935), and at least two.
+    """
+    count, total = len(values), float(values.sum())
+    if count < 2:
+        return Estimate(total, np.nan, np.nan)
+    apart = values - values.mean()
+    serial = apart[1:] @ apart[:-1] / (apart @ apart or 1)
+    serial = np.clip(serial + (1 + 3 * serial) / count, 0, 1)  # Kendall's correction of its bias
+    effective = max(2.0, count * (1 - serial) / (1 + serial))
+    half = float(
+        stdtrit(effective - 1, 0.5 + confidence / 2) * values.std(ddof=1) * count / effective**0.5
+    )
+    return Estimate(total, total - half, total + half)
+
+
 def quantile(values: Floats, level: float, confidence: float) -> Estimate:
     """The interval lies between two order statistics, so it needs no model of the distribution."""
     ordered = np.sort(values)

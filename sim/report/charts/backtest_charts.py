@@ -161,7 +161,7 @@ def strategy_charts(results: Results) -> Iterator[tuple[str, Chart]]:
         caption = (
             f"Profit less that of {summary['baseline']} at the same MWh. The "
             f"{summary['confidence']:.0%} "
-            "intervals take each month as one observation."
+            "intervals take each month as one observation, and allow for runs of like months."
         )
         layout = spec(
             [dots], money() | {"rangemode": "tozero"}, rows_axis(text(others["strategy"]))

@@ -45,7 +45,7 @@ def _of_the_strategies(table: pd.DataFrame, summary: Mapping[str, Any]) -> str:
         return f"{finding}. There is too little to compare it with the control."
     level = f"at {summary['confidence']:.0%} confidence"
     if winners := others["strategy"][others["difference_ci_low"] > 0].tolist():
-        return f"{finding}. The control is beaten {level} by {', '.join(winners)}."
+        return f"{finding}. {level.capitalize()}, {' and '.join(winners)} beat the control."
     return f"{finding}. No strategy beats the control {level}."
 
 
@@ -166,22 +166,21 @@ def mark_finding(summary: Mapping[str, Any]) -> str:
     if summary["realised"]:
         finding += f", and those that are past paid {dollars(summary['realised'])}"
     if pd.notna(profit := summary["profit"]):
-        finding += (
-            f". That is a {'profit' if profit >= 0 else 'loss'} of {dollars(abs(profit))} on "
-            "their cost"
-        )
+        finding += f". That is a {'profit' if profit >= 0 else 'loss'} of {dollars(abs(profit))}"
+    if abs(summary["cost_left_out"] or 0) >= 0.5:
+        finding += f", without hours that cost {dollars(summary['cost_left_out'])} and lack a price"
     if unmarked := summary["unmarked"]:
-        finding += (
-            f". The value leaves out hours of {counted(unmarked, 'right')}, for lack of a price"
-        )
+        finding += f". Unmarked: {counted(unmarked, 'right')}"
     return f"{finding}."
 
 
 def mark_page(results: Results, holder: str | None) -> Page:
     summary, months, rights = results.summary, results["months"], results["rights"]
     gain = "profit" if "profit" in months else "value"
+    counted_cost = {"cost": months["cost"] - months["cost_left_out"]} if "cost" in months else {}
+    drawn = months.assign(**counted_cost)
     traces = [
-        bar(months["month"].tolist(), numbers(months[name]), name=name, marker={"color": colour})
+        bar(months["month"].tolist(), numbers(drawn[name]), name=name, marker={"color": colour})
         for name, colour in (("realised", BLUE), ("value", GREEN), ("cost", ORANGE))
         if name in months and months[name].any()
     ]
@@ -189,7 +188,7 @@ def mark_page(results: Results, holder: str | None) -> Page:
     charts = {
         "months": Chart(
             "By month",
-            "What has settled, what is to come, and what all of it cost.",
+            "What has settled, what is to come, and what those hours cost.",
             spec(traces, {"type": "category"}, money("$ a month")),
         ),
         "paths": Chart(
@@ -203,7 +202,7 @@ def mark_page(results: Results, holder: str | None) -> Page:
     ]
     tables = [
         Table("By month", months),
-        Table("By holder", largest(results["holders"], gain)),
+        Table("By holder", largest(results["holders"], gain), most_rows=25),
         Table("Rights that lack a price", largest(flagged, "mw"), "rights.csv has them all.", 20),
     ]
     shown = [
@@ -217,7 +216,7 @@ def mark_page(results: Results, holder: str | None) -> Page:
         "mark_price",
         *months.columns[1:],
     ]
-    figures = [*months.columns[1:], "rights", "unmarked"]
+    figures = [*months.columns[1:].drop("cost_left_out", errors="ignore"), "unmarked"]
     return Page(
         title="A mark to auction",
         findings=[mark_finding(summary)],

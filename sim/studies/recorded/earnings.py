@@ -10,19 +10,15 @@ from ....markets.auction.calendar import spans
 from ....markets.columns import Floats, add_up
 from ....markets.recorded.fills import would_win
 from ....markets.rights import Bids
-from ..estimates import Estimate, mean
+from ..estimates import sum_of_series
 from .coverage import month_of
 from .market import RecordedMarket
 from .rounds import Played
 
 _SAME_PRODUCT = "strategy auction source sink hedge_type hour_class start end".split()
+_MUCH = 0.25
 _MONEY = ["cost", "target_payment", "profit"]
 _BY_MONTH = ["mwh", *_MONEY, "fees", "profit_after_fees"]
-
-
-def _total(by_month: Floats, confidence: float) -> Estimate:
-    """A month is one observation, since all paths and classes move together within it."""
-    return Estimate(*(len(by_month) * part for part in mean(by_month, confidence)))
 
 
 class Earnings:
@@ -123,7 +119,8 @@ class Earnings:
         return beyond / total.where(total > 0)
 
     def strategies(self, control: str, confidence: float) -> pd.DataFrame:
-        """The difference is from the control's profit at the same number of MWh."""
+        """The difference is from the control's profit at the same number of MWh. A month is one
+        observation, since all paths and classes move together within it."""
         hours, awarded_mw = self._by_bid("hours"), self._by_bid("awarded_mw")
         beyond_market = self._beyond_market()
         of_control = self._months[self._months["strategy"] == control]
@@ -141,8 +138,8 @@ class Earnings:
                 (
                     name,
                     *sums[[*_MONEY, "fees"]],
-                    *_total(profit, confidence),
-                    *_total(difference, confidence),
+                    *sum_of_series(profit, confidence),
+                    *sum_of_series(difference, confidence),
                     sums["mwh"],
                     profit.sum() / (sums["mwh"] or np.nan),
                     months["drawdown"].max(),
@@ -169,6 +166,11 @@ class Earnings:
             "Fills assume that a bid moves no price, which flatters large ones. "
             f"The fee is {self._fee:g} $/MWh."
         )
+        if (shares := self._beyond_market().dropna()).max() > _MUCH:
+            yield (
+                f"Where awards are given, up to {shares.max():.0%} of a strategy's MWh exceed "
+                "what the market really bought on the path."
+            )
         for is_option, why in (
             (True, "an option has one only where the awards or holdings quote it"),
             (False, "the auction did not price their points or their product"),

@@ -20,7 +20,7 @@ from ....markets.grid.network import GridState
 from ....markets.recorded.auctions import RecordedAuction
 from ....markets.rights import Rights
 from ....markets.settlement.statement import monthly_payments
-from ....scenarios.iso_files.prices import Prices
+from ....scenarios.iso_files.price_table import Prices
 from ....scenarios.records.record import Record
 from .coverage import coverage, month_of, name_months
 from .run_folder import RunFolder
@@ -29,16 +29,14 @@ _FIRST_DAY = 24  # hours
 _NO_GRID = ("load_mw", "dispatch_mw", "renewable_mw", "branches_out", "binding")
 
 
-def _first_round(record: Record, prices: Prices, nodes: Ints) -> Ints:
+def _first_round(record: Record, times: pd.DatetimeIndex, first_hour: Ints) -> Ints:
     """Return the first auction in which each point can be traded: it is priced there, and has had
     a day-ahead price. So no list of points gives away a node that is yet to come."""
-    first_hour = np.isnan(prices.congestion).argmin(axis=0)[nodes]
-    joins = np.full(len(nodes), len(record.auctions))
+
+    joins = np.full(len(first_hour), len(record.auctions))
     for k, auction in reversed(list(enumerate(record.auctions))):
         is_on_sale = ~np.isnan(auction.prices.price).all(axis=0) | auction.is_simulated
-        joins[
-            is_on_sale & (first_hour < max(prices.times.searchsorted(auction.closes), _FIRST_DAY))
-        ] = k
+        joins[is_on_sale & (first_hour < max(times.searchsorted(auction.closes), _FIRST_DAY))] = k
     return joins
 
 
@@ -54,20 +52,24 @@ class RecordedMarket:
         self._run = run
 
         nodes = record.nodes_in(prices)
-        is_priced = np.isin(nodes, np.flatnonzero(~np.isnan(prices.congestion).all(axis=0)))
+        is_missing = np.isnan(prices.congestion)
+        self._has_gaps = is_missing.any()
+        is_priced = np.isin(nodes, np.flatnonzero(~is_missing.all(axis=0)))
         if is_priced.sum() < 2:
             raise InputError(
                 f"the day-ahead prices are of {name_some(prices.nodes, 3)}, and the auctions' of "
                 f"{name_some(record.points, 3)}; a path needs two points that are in both"
             )
         self.unpriced_points = record.points[~is_priced]
-        joins = _first_round(record, prices, nodes)
+        joins = _first_round(record, prices.times, is_missing.argmin(axis=0)[nodes])
         kept = np.flatnonzero(is_priced)
         if run is None:
             kept = kept[np.lexsort((record.points[kept].to_numpy(str), joins[kept]))]
         self.points = record.points[kept]
         self._joins = joins[kept]
-        self.congestion = prices.congestion.T[nodes[kept]].T  # each point's hours side by side
+        self.congestion = prices.congestion
+        if not np.array_equal(nodes[kept], np.arange(len(prices.nodes))):
+            self.congestion = prices.congestion.T[nodes[kept]].T  # each point's hours side by side
         self.auctions = [auction.at_points(kept) for auction in record.auctions]
         self.horizon = horizon
         self.settled = self._settled_dates()
@@ -140,9 +142,9 @@ class RecordedMarket:
         if self._run:
             before, warm_up = self._run.warm_up()
             times, congestion = before.append(times), np.vstack([warm_up, congestion])
-        elif (is_missing := np.isnan(congestion)).any():
+        elif self._has_gaps:
             mean = np.nanmean(self._prices.congestion, axis=1, keepdims=True)
-            congestion = np.where(is_missing, mean, congestion)
+            congestion = np.where(np.isnan(congestion), mean, congestion)
         dates = self.classes.dates(times)
         dates.flags.writeable = congestion.flags.writeable = False
         return times, dates, congestion

@@ -15,7 +15,7 @@ from ....markets.rights import Rights
 from ....markets.settlement.statement import monthly_payments
 from ....scenarios.files.text import ReadOptions
 from ....scenarios.iso_files.positions import PositionsFile
-from ....scenarios.iso_files.prices import Prices
+from ....scenarios.iso_files.price_table import Prices
 from ....scenarios.records.conventions import SIGNS, UNITS
 from ....scenarios.records.dating import undated_message
 from ....scenarios.records.record import Reading, Record
@@ -27,7 +27,7 @@ from .dates import given_date, given_dates
 from .sources import open_market, open_positions
 
 MARK_TABLES = ("rights", "holders", "months")
-MONEY_COLUMNS = ["value", "realised", "cost", "profit"]
+MONEY_COLUMNS = ["value", "realised", "cost", "cost_left_out", "profit"]
 _HOURS = ["hours_left", "unmarked_hours", "unsettled_hours"]
 _FLAGS = [
     "a node that no auction prices",
@@ -103,9 +103,10 @@ def _with_cost(rows: pd.DataFrame, per_hour: Floats) -> pd.DataFrame:
     rows = rows.fillna({"auction": -1} | dict.fromkeys([*_HOURS, "value", "realised"], 0.0))
     rows = rows.astype(dict.fromkeys(["auction", *_HOURS], np.int64))
     per_hour = per_hour[rows["right"]]
-    counted = rows["hours"] - rows["unmarked_hours"] - rows["unsettled_hours"]
-    profit = rows["value"] + rows["realised"] - per_hour * counted
-    return rows.assign(cost=per_hour * rows["hours"], profit=profit)
+    cost = per_hour * rows["hours"]
+    left_out = per_hour * (rows["unmarked_hours"] + rows["unsettled_hours"]) + 0.0
+    profit = rows["value"] + rows["realised"] - (cost - left_out)
+    return rows.assign(cost=cost, cost_left_out=left_out, profit=profit)
 
 
 def _by_right(
@@ -145,6 +146,17 @@ def _notes(table: pd.DataFrame, file: PositionsFile, has_prices: bool) -> Iterat
     if count := (table["unsettled_hours"] > 0).sum():
         lack = "have no day-ahead price" if has_prices else "settle only with --prices"
         yield f"Past hours of {count:,} of the rights {lack}, and are not in the profit."
+
+
+def _stale_notes(rows: pd.DataFrame, posted: list[RecordedAuction]) -> Iterator[str]:
+    latest = np.full(len(rows), -1)
+    for number, auction in enumerate(posted):
+        latest[(auction.span[0] <= rows["start"]) & (rows["end"] <= auction.span[1])] = number
+    if count := rows["right"][(rows["auction"] >= 0) & (rows["auction"] < latest)].nunique():
+        yield (
+            f"The latest auction of some of their months did not price {count:,} of the rights, "
+            "as it does not for most options. They are marked at an earlier one."
+        )
 
 
 def _dated(rights: Rights, file: PositionsFile, record: Record) -> Rights:
@@ -218,7 +230,11 @@ def mark(
         **{name: float(table[name].sum()) if name in money else np.nan for name in MONEY_COLUMNS},
         "unmarked": int((table["unmarked_hours"] > 0).sum()),
         "unsettled": int((table["unsettled_hours"] > 0).sum()),
-        "notes": [*record.notes, *_notes(table, file, known is not None)],
+        "notes": [
+            *record.notes,
+            *_notes(table, file, known is not None),
+            *_stale_notes(parts[1], posted),
+        ],
     }
     holders = table.assign(unmarked=1 * (table["unmarked_hours"] > 0)).groupby(
         "holder", as_index=False

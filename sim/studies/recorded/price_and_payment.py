@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from ....markets.auction.calendar import spans
+from ....markets.auction.node_prices import texts_at
 from ....markets.columns import Floats
 from ....markets.recorded.auctions import RecordedAuction
 from ....markets.recorded.path_sums import SUMS, correlation, net_mw, path_sums
@@ -90,11 +91,11 @@ class PriceAndPayment:
             for name in ("price", "realised")
         )
         piece, point = np.nonzero(~np.isnan(price + realised))
-        of_piece = self._sums.iloc[piece].reset_index()
+        of_piece = self._sums[["auction", "hour_class", "month"]].take(piece).reset_index()
         return pd.DataFrame(
             {
                 "auction": of_piece["auction"],
-                "point": points.to_numpy()[point],
+                "point": texts_at(points.to_numpy(), point),
                 "hour_class": of_piece["hour_class"],
                 "month": of_piece["month"],
                 "hours": np.array([each.hours for each in pieces], np.int64)[piece],

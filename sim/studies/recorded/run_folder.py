@@ -12,7 +12,7 @@ from ....markets.errors import InputError
 from ....markets.hours import HourClasses
 from ....markets.recorded.auctions import RecordedAuction
 from ....markets.rights import Rights
-from ....scenarios.iso_files.prices import Prices
+from ....scenarios.iso_files.price_table import Prices
 from ....scenarios.records.record import Record
 from ....scenarios.tables.parts import Source
 from ...results.file_guard import SUMMARY

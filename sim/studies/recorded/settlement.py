@@ -12,7 +12,7 @@ from ....markets.rights import Rights
 from ....markets.settlement.statement import groups, monthly_payments
 from ....scenarios.files.text import ReadOptions
 from ....scenarios.iso_files.positions import PositionsFile
-from ....scenarios.iso_files.prices import Prices
+from ....scenarios.iso_files.price_table import Prices
 from ....scenarios.tables.parts import Source
 from ...results.store import Results
 from ..one_shot.arguments import require

@@ -11,7 +11,8 @@ from ....markets.errors import InputError
 from ....markets.hours import ALL_HOURS, MARKETS
 from ....scenarios.files.text import ReadOptions
 from ....scenarios.iso_files.positions import PositionsFile
-from ....scenarios.iso_files.prices import Prices, read_prices
+from ....scenarios.iso_files.price_table import Prices
+from ....scenarios.iso_files.prices import read_prices
 from ....scenarios.records.files import AuctionFiles
 from ....scenarios.records.gathering import gather
 from ....scenarios.records.record import Reading, Record

@@ -17,8 +17,10 @@ from ftrsim.sim.setup.market_setup import MarketSetup
 from ftrsim.sim.simulator import Simulator
 from ftrsim.sim.studies import estimates
 from ftrsim.sim.studies.adequacy import Adequacy
+from ftrsim.sim.studies.estimates import sum_of_series
 from running import QUIET, TWO_CIRCUITS, ftrsim, small_market, wait_until, write
 from scipy import stats
+from scipy.signal import lfilter
 
 BIN = Path(sys.executable).parent
 # Circuit 2 is up for 9 hours and down for 3 on average. Six hours are all fully funded only if it
@@ -243,3 +245,11 @@ def test_a_comparison_gives_the_profits_worked_by_hand():
     assert together.loc[
         "small", ["difference", "fill_rate", "return_on_collateral"]
     ].tolist() == pytest.approx([-60 * 13 * 6, 0.5, 13 / 7])
+
+
+@pytest.mark.parametrize("serial", [0.0, 0.6])
+def test_the_interval_of_a_sum_of_months_covers_it_also_if_each_follows_the_last(serial):
+    noise = np.random.default_rng(0).normal(size=(1000, 60))
+    months = lfilter([1], [1, -serial], noise)[:, -36:]
+    covers = [low <= 0 <= high for _, low, high in (sum_of_series(each, 0.95) for each in months)]
+    assert 0.91 < np.mean(covers) < 0.98
