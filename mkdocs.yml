@@ -42,6 +42,7 @@ nav:
       - experiments.md
       - adequacy.md
       - strategies.md
+      - backtest.md
       - field.md
       - learning.md
       - cache.md

@@ -9,7 +9,7 @@ from pathlib import Path
 
 import pytest
 import write_config_page
-from ftrsim.sim.config.schema import CompareConfig, EnvConfig, MonteCarloConfig, RunConfig
+from ftrsim.sim.config.composition import SCHEMAS
 from running import config_keys, ftrsim
 
 ROOT = Path(__file__).parents[1]
@@ -91,7 +91,7 @@ def test_the_references_name_every_config_key_and_public_name():
         PAGES[page].read_text(encoding="utf-8") for page in ("config.md", "python.md")
     )
     assert config == write_config_page.page(), "run `make docs`"
-    for schema in (RunConfig, MonteCarloConfig, CompareConfig, EnvConfig):
+    for schema in SCHEMAS.values():
         assert [key for key in config_keys(schema()) if f"`{key}`" not in config] == []
     for package in ("sim", "scenarios", "markets", "agents"):
         module = import_module(f"ftrsim.{package}")

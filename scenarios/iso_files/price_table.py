@@ -74,7 +74,7 @@ class _Part(NamedTuple):
     """Some prices, with the hour, node and table's row of each, in shapes that broadcast."""
 
     origins: list[Origin]
-    row: Ints
+    row: np.ndarray
     hour: Ints
     node: Ints
     price: Floats
@@ -88,10 +88,12 @@ class _Part(NamedTuple):
         nodes = int((hours[:100_000] != hours[0]).argmax())
         if nodes < 2 or len(hours) % nodes:
             return self
-        row, hour, node, price = (values.reshape(-1, nodes) for values in self[1:])
+        row, hour, node = (each.reshape(-1, nodes) for each in (self.row, self.hour, self.node))
         if (hour != hour[:, :1]).any() or (node != node[:1]).any():
             return self
-        return _Part(self.origins, row, hour[:, :1].copy(), node[:1].copy(), price)
+        return _Part(
+            self.origins, row, hour[:, :1].copy(), node[:1].copy(), self.price.reshape(-1, nodes)
+        )
 
     def write(self, cells: Floats, column: Ints) -> int:
         """Put the prices into nodes by hours, and return how many there are."""
