@@ -77,12 +77,12 @@ def collect_bids(strategy: Strategy, view: MarketView) -> Bids:
         try:
             rows += _rows(bid, number, view, points)
         except (ValueError, TypeError) as problem:
-            what = (
-                f"{bid.mw} MW from {bid.source} to {bid.sink}"
-                if isinstance(bid, Bid)
-                else repr(bid)[:60]
-            )
-            raise InputError(f"{who}: bid {number + 1} ({what}) is invalid: {problem}") from None
+            name, what = str(number + 1), repr(bid)[:60]
+            if isinstance(bid, Bid):
+                name = name if bid.id is None else str(bid.id)
+                steps = bid.mw if isinstance(bid.mw, tuple | list) else [bid.mw]
+                what = f"{', '.join(map(str, steps))} MW from {bid.source} to {bid.sink}"
+            raise InputError(f"{who}: bid {name} ({what}) is invalid: {problem}") from None
     if len({(row["id"], row["step"]) for row in rows}) < len(rows):
         raise InputError(f"{who}: two bids have the same id")
     return (

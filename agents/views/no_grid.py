@@ -46,12 +46,13 @@ class PointsAlone:
 
     points: pd.Index
     hubs_from: int  # the points before this one are nodes; only a run tells hubs from nodes
+    _grid: Ints  # by point; only a run tells of separate grids
 
     def __repr__(self) -> str:
         return f"{len(self.points):,} pricing points, and no grid"
 
     def separates(self, source: Ints, sink: Ints) -> Bools:
-        return np.zeros(len(source), dtype=bool)
+        return self._grid[source] != self._grid[sink]
 
     def __getattr__(self, name: str) -> NoReturn:
         if name.startswith("_"):

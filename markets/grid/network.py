@@ -127,13 +127,21 @@ class Network(Brief):
         live = self.branches.take(self.branches.in_service)
         return find_islands(len(self.buses), live.from_bus, live.to_bus)
 
+    def _island_shares(self, island: Ints) -> sparse.csr_array:
+        members = sparse.csr_array((np.ones(len(island)), island, np.arange(len(island) + 1)))
+        return self.point_weights @ members
+
+    def grid_of_points(self) -> Ints:
+        """Number the pricing points, so that two have one number if a path can join them."""
+        shares = self._island_shares(self.island).toarray().round(9)
+        return np.unique(shares, axis=0, return_inverse=True)[1].ravel()
+
     def separates(self, source: Ints, sink: Ints, island: Ints | None = None) -> Bools:
         """Say which paths between pricing points would move power from one island to another."""
         island = self.island if island is None else island
         if not island.any():
             return np.zeros(len(source), dtype=bool)
-        members = sparse.csr_array((np.ones(len(island)), island, np.arange(len(island) + 1)))
-        shares = self.point_weights @ members
+        shares = self._island_shares(island)
         return abs(shares[source] - shares[sink]).sum(axis=1) > 1e-9
 
     def at_points(self, by_bus: Floats) -> Floats:

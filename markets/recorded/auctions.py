@@ -34,6 +34,7 @@ class RecordedAuction:
     # A simulated round has these terms on sale, with their releases. Its prices hold for any part
     # of a product, and its results are public at once.
     simulated_terms: dict[Span, float] | None = None
+    grid: Ints | None = None  # by point, if there are separate grids; no path joins two
 
     @property
     def is_simulated(self) -> bool:
@@ -77,6 +78,7 @@ class RecordedAuction:
             prices=replace(self.prices, price=self.prices.price[:, kept]),
             awards=None if self.awards is None else moved(self.awards),
             options=moved(self.options),
+            grid=None if self.grid is None else self.grid[kept],
         )
 
     @cached_property
@@ -94,6 +96,41 @@ class RecordedAuction:
         return np.array([self.hours_of(*row) for row in rows], bool).reshape(
             -1, len(self._calendar[0])
         )
+
+    @cached_property
+    def with_remainders(self) -> "RecordedAuction":
+        """The auction with the prices that follow where it sells a term and only some parts of it,
+        such as a quarter and its first month: the other days cost what the parts leave."""
+        prices = self.prices
+        lengths = (prices.products.end - prices.products.start).astype(int)
+        for k in np.argsort(lengths, kind="stable") if not self.is_simulated else ():
+            products = prices.products
+            name, first, last = products.hour_class[k], products.start[k], products.end[k]
+            is_part = (products.hour_class == name) & (products.end - products.start < last - first)
+            parts = np.flatnonzero(is_part & (first <= products.start) & (products.end <= last))
+            if not len(parts):
+                continue
+            left = self.hours_of(first, last, name)
+            dollars = left.sum() * prices.price[k]
+            days = np.arange(first, last + _DAY, _DAY)
+            for part in parts[np.argsort((products.end - products.start)[parts], kind="stable")]:
+                start, end = products.start[part], products.end[part]
+                hours = self.hours_of(start, end, name)
+                if not (hours & ~left).any():
+                    left, days = left & ~hours, days[(days < start) | (end < days)]
+                    dollars = dollars - hours.sum() * prices.price[part]
+            if left.any():
+                runs = np.split(days, np.flatnonzero(np.diff(days) > _DAY) + 1)
+                rest = Products.of(
+                    start=[run[0] for run in runs],
+                    end=[run[-1] for run in runs],
+                    hour_class=[name] * len(runs),
+                )
+                price = np.tile(dollars / left.sum(), (len(runs), 1))
+                prices = NodePrices(
+                    Products.concat([products, rest]), np.vstack([prices.price, price])
+                )
+        return self if prices is self.prices else replace(self, prices=prices)
 
     def narrowest_products(self) -> Ints:
         """Return products that share no hour. Of a year and its months, those are the months."""
@@ -197,6 +234,8 @@ class RecordedAuction:
             found[is_option] = self._prices(
                 rights.take(is_option), products, self._quote_options, splits_terms, False
             )
+        if self.grid is not None:
+            found[self.grid[rights.source] != self.grid[rights.sink]] = np.nan
         return found
 
     def bought_mw(self, rights: Rights) -> Floats:

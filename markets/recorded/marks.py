@@ -58,7 +58,7 @@ def marks(
         )
         of_strip = auction.price_of(strips)[opens.cumsum() - 1]
         each = rights.take(right[rows]).changed(start=start[rows], end=end[rows])
-        of_month = auction.price_of(each, splits_terms=True)
+        of_month = auction.with_remainders.price_of(each, splits_terms=True)
         is_strip = each.is_option & ~np.isnan(of_strip)
         price[rows] = np.where(is_strip, of_strip, of_month)
         marked_in[rows[~np.isnan(price[rows])]] = number

@@ -80,8 +80,10 @@ def read_prices(
     market: str | None = None,
     options: ReadOptions | None = None,
     allow_conflicts: bool = False,
+    as_shown: str = "",
 ) -> Prices:
-    """Read one market's price files. With `allow_conflicts`, prices that clash count as missing."""
+    """Read one market's price files. With `allow_conflicts`, prices that clash count as missing.
+    `as_shown` ends the message on a file of another market."""
     gathered = PriceTable()
     markets = (market,) if market else tuple(MARKETS)
     if not paths:
@@ -91,7 +93,7 @@ def read_prices(
         if not set(markets) & set(rows.markets):
             raise InputError(
                 f"{rows.table.path} holds prices of {' or '.join(rows.markets)}, "
-                f"not {' or '.join(markets)}"
+                f"not {' or '.join(markets)}{as_shown}"
             )
         markets = tuple(name for name in markets if name in rows.markets)
         gathered.add(rows)

@@ -18,6 +18,7 @@ SIGNS = {"sink_less_source": 1, "source_less_sink": -1}
 MOST = 0.9  # of the awards must agree; a few may have been priced by another rule
 _ROUNDING = 0.011  # $/MWh, of two prices in cents
 _TELLING = 0.05  # $/MWh; a smaller price agrees with any convention
+_DEAR = 100.0  # $/MWh; no real auction's nodes lie so far apart on average
 
 
 class Convention(NamedTuple):
@@ -73,6 +74,7 @@ class Conventions:
     def __init__(self, reading: Reading, notes: list[str]) -> None:
         self._reading = reading
         self._notes = notes
+        self._has_doubted = False
         self.sign = SIGNS.get(reading.sign or "")  # the user's, or else what awards have shown
 
     def of(self, filed: FiledAuction) -> Convention:
@@ -98,25 +100,46 @@ class Conventions:
             found = best_convention(auction, rights, [self._reading.unit])
             self.sign = found.sign if found else None
 
+    def _doubt_unit(
+        self, filed: FiledAuction, auction: RecordedAuction, convention: Convention
+    ) -> None:
+        """Without awards, only the size of the prices can show a wrong unit."""
+        price = auction.prices.price[~np.isnan(auction.prices.price).all(axis=1)]
+        apart = np.nanmean(np.abs(price - np.nanmedian(price, axis=1, keepdims=True)))
+        may_be_wrong = filed.kind.market is None or filed.kind.unit is None
+        if may_be_wrong and convention.unit == "mwh" and apart > _DEAR and not self._has_doubted:
+            self._has_doubted = True
+            self._notes.append(
+                f"In auction {filed.name}, nodes lie {apart:,.0f} $/MWh from their median on "
+                f"average. If its prices are in {UNITS['period']}, say "
+                f"{self._reading.key.format('unit')}period."
+            )
+
     def convert(
         self, filed: FiledAuction, as_filed: RecordedAuction, rights: Rights, points: list[str]
     ) -> RecordedAuction:
         convention = self.of(filed)
         auction = converted(as_filed, convention)
         tested, price, agrees = compare(auction, rights)
+        if not len(agrees):
+            self._doubt_unit(filed, auction, convention)
         if not len(agrees) or agrees.mean() >= MOST:
             return auction
         if better := best_convention(as_filed, rights, list(UNITS)):
             raise InputError(
                 f"{filed.origins[0].label}: its prices are taken as {convention}, but the awards "
-                "of "
-                f"auction {filed.name} fit them only as {better}"
+                f"of auction {filed.name} fit them only as {better}"
+            )
+        hours = hours_in(auction.classes, tested.start, tested.end, tested.hour_class)
+        if np.isclose(price, tested.price / hours, rtol=1e-3, atol=_ROUNDING).mean() >= MOST:
+            raise InputError(
+                f"the awards of auction {filed.name} are priced in {UNITS['period']}; give their "
+                f"clearing prices in {UNITS['mwh']}"
             )
         k = agrees.argmin()
         self._notes.append(
             f"In auction {filed.name}, {1 - agrees.mean():.0%} of the obligations awarded do not "
-            "cost "
-            f"what the prices by node give: {points[tested.source[k]]} to {points[tested.sink[k]]} "
-            f"cost {tested.price[k]:,.2f} $/MWh, and not {price[k]:,.2f}."
+            f"cost what the prices by node give: {points[tested.source[k]]} to "
+            f"{points[tested.sink[k]]} cost {tested.price[k]:,.2f} $/MWh, and not {price[k]:,.2f}."
         )
         return auction

@@ -98,7 +98,7 @@ def date_auctions(
 
 def undated_message(names: Sequence[str], how: str) -> str:
     return (
-        f"nothing shows the dates of auction {name_some(names, 3)}; list each in {how}, a table of "
-        "auction, closes and posted, or put each one's own results date, such as 20250320, in the "
-        "name of its file or folder"
+        f"nothing shows when auction {name_some(names, 3)} was posted; list each in {how}, a table "
+        "of auction, closes and posted, or put each one's own results date, such as 20250320, in "
+        "the name of its file or folder"
     )

@@ -1,5 +1,6 @@
 """Reads the files that hold auctions' prices, awards or holdings, and sorts them by auction."""
 
+import logging
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -24,6 +25,8 @@ from ..tables.times import find_date_order, read_dates
 from . import plain
 from .holdings import one_of_each_quote
 from .record import two_names
+
+log = logging.getLogger(__name__)
 
 _NODE_PRICES = [module.NODE_PRICES for module in (ercot, caiso, pjm, miso, nyiso, plain)]
 _NO_DATE = np.datetime64("NaT", "D")
@@ -140,7 +143,7 @@ class AuctionFiles:
         self.market: str | None = None
         self.rights: list[FiledRights] = []
         self._auctions: dict[tuple[str, Path | None], FiledAuction] = {}
-        self._of_market = Path()  # the first file that showed it
+        self.shows_market = Path()  # the first file that showed it
         kinds: list[NodePriceLayout | PositionsLayout] = [*_NODE_PRICES, *ISO_RESULTS, plain.AWARDS]
         for joined in read_tables(sources, [kind.layout for kind in kinds], options):
             kind = next(kind for kind in kinds if kind.layout is joined.layout)
@@ -163,10 +166,10 @@ class AuctionFiles:
 
     def _check_market(self, market: str | None, path: Path) -> None:
         if market and self.market is None:
-            self.market, self._of_market = market, path
+            self.market, self.shows_market = market, path
         elif market and self.market and market != self.market:
             raise InputError(
-                f"{self._of_market} is of {self.market.upper()}'s auctions, and {path} of "
+                f"{self.shows_market} is of {self.market.upper()}'s auctions, and {path} of "
                 f"{market.upper()}'s; give the files of one market"
             )
 
@@ -194,6 +197,8 @@ class AuctionFiles:
 
     def _add_rights(self, table: Table, kind: PositionsLayout) -> None:
         origin = table.origins[0]
+        if kind is plain.AWARDS and table.unread:
+            log.warning("%s: ignored column %s", origin.label, name_some(table.unread))
         table, numbers = one_of_each_quote(table) if kind.price_is == "mark" else (table, None)
         file = PositionsFile(table, kind)
         period = pjm.term_in_name(origin) if kind.market == "pjm" else (_NO_DATE, _NO_DATE)

@@ -60,27 +60,52 @@ def _as_filed(filed: FiledAuction, points: list[str], classes: HourClasses) -> R
             f"({', '.join(classes.names)})"
         )
     products = Products.of(hour_class=hour_class, start=start.astype(DATE), end=end.astype(DATE))
-    for first, last in spans(products.start.min(), products.end.max(), 1):
-        if not ((products.start <= last) & (products.end >= first)).any():
+    auction = RecordedAuction(name=filed.name, classes=classes, prices=NodePrices(products, price))
+    _refuse_gaps(filed, auction)
+    return auction
+
+
+def _refuse_gaps(filed: FiledAuction, auction: RecordedAuction) -> None:
+    products = auction.prices.products
+    opening = f"{filed.origins[0].label}: auction {filed.name}"
+    start, end = (
+        dates == dates.astype("datetime64[M]") for dates in (products.start, products.end)
+    )
+    if (is_long := start & end & (products.start < products.end)).any():
+        raise InputError(
+            f"{opening} has a term that ends on {products.end[is_long][0]}; `end` is the last day "
+            "on sale, and not the day after it"
+        )
+    is_sold = auction.hours_by_product(products).any(axis=0)
+    for first, last in spans(*auction.span, 1):
+        wanted = {
+            name: auction.hours_of(first, last, name) for name in sorted({*products.hour_class})
+        }
+        lacking = [
+            name for name, hours in wanted.items() if hours.any() and not is_sold[hours].any()
+        ]
+        if lacking:
+            which = f"{lacking[0]} " if len(lacking) < len(wanted) else ""
             raise InputError(
-                f"{where}: auction {filed.name} sells from {products.start.min()} to "
-                f"{products.end.max()}, but has no prices for {first.astype('datetime64[M]')}"
+                f"{opening} sells from {auction.span[0]} to {auction.span[1]}, but has no "
+                f"{which}prices for {first.astype('datetime64[M]')}"
             )
-    return RecordedAuction(name=filed.name, classes=classes, prices=NodePrices(products, price))
 
 
 def _refuse_copies(files: AuctionFiles, auctions: list[RecordedAuction]) -> None:
-    """Where a file's name is the auction's, a renamed copy would pass for another auction."""
+    """A renamed copy would pass for another auction. Two rounds can have the same prices, but not
+    the same dates too."""
     seen: dict[bytes, FiledAuction] = {}
     for filed, auction in zip(files.auctions, auctions, strict=True):
         products, price = auction.prices.products, auction.prices.price
         key = b"".join(part.tobytes() for part in (products.start, products.end, price))
         other = seen.setdefault(key, filed)
         is_named_by_file = filed.is_named_by_file or other.is_named_by_file
-        if other is not filed and is_named_by_file and np.nanmax(price) > np.nanmin(price):
+        may_be_copy = is_named_by_file or (filed.dates and filed.dates == other.dates)
+        if other is not filed and may_be_copy and np.nanmax(price) > np.nanmin(price):
             raise InputError(
-                f"one auction is given twice: {filed.origins[0].label} has the same prices as "
-                f"{other.origins[0].label}"
+                f"one auction is given twice: {filed.name} in {filed.origins[0].label} has the "
+                f"same prices as {other.name} in {other.origins[0].label}"
             )
 
 
@@ -167,6 +192,22 @@ def _notes(
     if renamed := {name: names[k] for name, k in files.points.other_names.items() if k >= 0}:
         pairs = name_some((f"{later} is {first}" for later, first in renamed.items()), 3)
         yield f"A node with two names and one id is taken as one, under its first name: {pairs}."
+    if empty := [
+        f"{names[point]} in {each.name}"
+        for each in files.auctions
+        for rows in each.rows
+        for point in rows["point"][rows["price"].isna()].unique()
+    ]:
+        yield f"Left out, as they are empty: prices of {name_some(empty, 3)}."
+    if unknown := [
+        name
+        for each in files.rights
+        if each.numbers is None and each not in orphans
+        for name, point in zip(each.names, files.points.find(each.names, each.ids), strict=True)
+        if point < 0
+    ]:
+        nodes = name_some(dict.fromkeys(unknown), 3)
+        yield f"Left out, as no auction prices the node: the awards at {nodes}."
     if orphans:
         where = name_some(dict.fromkeys(each.origin.label.name for each in orphans), 3)
         yield f"Left out, as they belong to no one auction that has prices: the rights in {where}."

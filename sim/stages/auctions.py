@@ -90,7 +90,11 @@ class Auctions(Stage):
         tables = AuctionTables(
             run.setup.auction_rules.auction, run.iso.registry, run.setup.held, rounds
         )
-        return Findings(figures, {name: getattr(tables, name) for name in _TABLES})
+        network = run.setup.network
+        grids = (
+            {"grid_of_points": network.grid_of_points().tolist()} if network.island.any() else {}
+        )
+        return Findings(figures, {name: getattr(tables, name) for name in _TABLES}, settings=grids)
 
 
 def _idle_settings(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:

@@ -37,7 +37,9 @@ def holdings_section(
     title = "Each holder's rights"
     if holder is not None:
         if holder not in holders.tolist():
-            raise InputError(f"there is no holder {holder!r}; there are {name_some(holders, 12)}")
+            named = [name for name in holders if name]
+            known = f"there are {name_some(named, 12)}" if named else "the rights name none"
+            raise InputError(f"there is no holder {holder!r}; {known}")
         own = largest(rights[rights["holder"] == holder], gain).drop(columns="holder")
         introduction = "" if len(own) else "It held none."
         return Section(

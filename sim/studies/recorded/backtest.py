@@ -96,9 +96,8 @@ def _with_control(
         )
     if baseline is not None:
         if baseline not in names:
-            raise InputError(
-                f"baseline must be one of the strategies ({', '.join(names)}), not {baseline!r}"
-            )
+            known = ", ".join(names) or "there are none"
+            raise InputError(f"baseline must be one of the strategies ({known}), not {baseline!r}")
         return participants, baseline
     control = next(
         (each.name for each in participants if isinstance(each.strategy, RandomBidder)), ""
@@ -122,6 +121,12 @@ def _left_out(
         yield (
             f"Some day-ahead prices of {name_some(gaps, 4)} are missing. Rights there settle on "
             "the other hours, and those months are left out of price against payment."
+        )
+    totals = prices.totals()
+    if not market.auctions[0].is_simulated and totals["correlation"] < 0 and totals["payment"] < 0:
+        yield (
+            "The dearer a path was, the less it paid. If the auctions' prices have the other sign, "
+            "say so with recorded.sign."
         )
     for strategy in (each.strategy for each in participants):
         if isinstance(strategy, Replay) and len(strategy.never_offered):

@@ -71,6 +71,8 @@ class RecordedMarket:
         if not np.array_equal(nodes[kept], np.arange(len(prices.nodes))):
             self.congestion = prices.congestion.T[nodes[kept]].T  # each point's hours side by side
         self.auctions = [auction.at_points(kept) for auction in record.auctions]
+        grid = self.auctions[0].grid
+        self.grid = np.zeros(len(kept), np.int64) if grid is None else grid  # by point
         self.horizon = horizon
         self.settled = self._settled_dates()
 
@@ -194,7 +196,13 @@ class RecordedMarket:
         ]
 
     def network(self, points: int) -> Any:
-        return PointsAlone(self.points[:points], self._run.buses if self._run else points)
+        hubs_from = self._run.buses if self._run else points
+        return PointsAlone(self.points[:points], hubs_from, self.grid[:points])
+
+    def held_by(self, holders: list[str]) -> Rights:
+        """Return the rights with which these holders began the run, if the record is one."""
+        held = self._run.held(self.points) if self._run else Rights.empty()
+        return held.take(np.isin(held.holder, holders))
 
     def notice(self, number: int, hour: int, history_hours: int) -> RoundNotice:
         """Return all that a bidder in one auction may know."""

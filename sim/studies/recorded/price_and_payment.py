@@ -42,8 +42,9 @@ def _pieces(market: RecordedMarket) -> Iterator[_Piece]:
         return int(is_in.sum()), market.congestion[rows][is_in].sum(axis=0) / max(is_in.sum(), 1)
 
     for auction in market.auctions:
-        products = auction.prices.products
-        for k in auction.narrowest_products():
+        completed = auction.with_remainders
+        products = completed.prices.products
+        for k in completed.narrowest_products():
             first, last = market.in_settled((products.start[k], products.end[k]))
             for start, end in spans(first, last, 1) if first <= last else ():
                 hours, paid = realised(start, end, products.hour_class[k])
@@ -52,7 +53,7 @@ def _pieces(market: RecordedMarket) -> Iterator[_Piece]:
                     str(month_of(start)),
                     products.hour_class[k],
                     hours,
-                    auction.prices.price[k],
+                    completed.prices.price[k],
                     paid,
                 )
                 if hours and piece.is_known.any():
@@ -69,8 +70,16 @@ class PriceAndPayment:
     def __init__(self, market: RecordedMarket) -> None:
         self._market = market
         self._pieces = pieces = list(_pieces(market))
+        grids = [market.grid == number for number in np.unique(market.grid)]
         sums = [
-            path_sums(each.price[each.is_known], each.realised[each.is_known], each.hours)
+            np.sum(
+                [
+                    path_sums(each.price[known], each.realised[known], each.hours)
+                    for grid in grids
+                    if (known := each.is_known & grid).any()
+                ],
+                axis=0,
+            )
             for each in pieces
         ]
         self._sums = pd.DataFrame(sums, columns=list(SUMS), dtype=float).assign(
@@ -147,7 +156,8 @@ class PriceAndPayment:
         half = _LISTED_POINTS // 2
         listed = order if len(order) <= _LISTED_POINTS else np.append(order[:half], order[-half:])
         source, sink = listed[np.array(np.triu_indices(len(listed), 1))]
-        both = np.minimum(hours[:, source], hours[:, sink])
+        grid = self._market.grid
+        both = np.minimum(hours[:, source], hours[:, sink]) * (grid[source] == grid[sink])
         cost, payment = (
             (both * (each[:, sink] - each[:, source])).sum(axis=0) for each in (price, realised)
         )
@@ -180,6 +190,8 @@ class PriceAndPayment:
                 for name in ("price", "realised")
             )
             is_known = ~np.isnan(prices + paid).any(axis=0)
+            grid = self._market.grid
+            is_known &= grid == np.bincount(grid).argmax()
             mw, paths = net_mw(prices[:, is_known].mean(axis=0))
             for auction, price, realised in zip(
                 by_auction, prices[:, is_known], paid[:, is_known], strict=True

@@ -18,7 +18,6 @@ from ....markets.auction.credit import CreditRules
 from ....markets.interrupts import interruptible
 from ....markets.recorded.auctions import RecordedAuction
 from ....markets.recorded.fills import take_prices
-from ....markets.rights import Rights
 from ....scenarios.worlds.randomness import Streams
 from ...config.backtest_schema import BacktestConfig
 from .coverage import month_of
@@ -74,7 +73,7 @@ def play(
     venues = [partial(take_prices, each, config.recorded.max_mw) for each in auctions]
     credit = CreditRules(config.credit.floor, config.credit.haircut)
     rules = AuctionRules(on_sale, venues[0], credit, hedge_types=market.hedge_types)
-    registry = Registry(timeline, holders, Rights.empty())
+    registry = Registry(timeline, holders, market.held_by(holders))
     auctioneer = Auctioneer(rules, participants, registry, Streams(config.seed, 0))
     profits = _Profits(holders)
     played: list[Played] = []

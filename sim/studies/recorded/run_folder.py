@@ -89,6 +89,10 @@ class RunFolder:
             )
         return awards["id source sink mw price holder hedge_type side hour_class start end".split()]
 
+    def held(self, points: pd.Index) -> Rights:
+        held = self._load(held_rights=None)["held_rights"]
+        return _rights(held.rename(columns={"price": "clearing_price"}), points, held["mw"])
+
     def prices(self) -> Prices:
         tables = self._load(hours=["time"], prices=["congestion"], hub_prices=["congestion"])
         times = pd.DatetimeIndex(tables.pop("hours")["time"])
@@ -131,6 +135,7 @@ class RunFolder:
             name: tables[name].groupby("auction" if name == "auction_prices" else "round").indices
             for name in ("auction_prices", "terms", "bids", "awards")
         }
+        grid = self._summary.get("grid_of_points")
         auctions = []
         for name, time in zip(tables["rounds"]["round"], tables["rounds"]["time"], strict=True):
             prices, terms, bids, won = (
@@ -149,6 +154,7 @@ class RunFolder:
                 awards=awards,
                 options=_rights(bids[bids["hedge_type"] == "option"], points, 1.0),
                 simulated_terms=dict(zip(spans, terms["release"], strict=True)),
+                grid=np.array(grid) if grid else None,
             )
             auctions.append(auction)
         notes = []

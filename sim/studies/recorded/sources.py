@@ -37,11 +37,15 @@ def open_positions(
 
 
 def open_prices(
-    sources: Sources, market: str | None, options: ReadOptions | None, allow_conflicts: bool = False
+    sources: Sources,
+    market: str | None,
+    options: ReadOptions | None,
+    allow_conflicts: bool = False,
+    as_shown: str = "",
 ) -> Prices:
     run = RunFolder.among(listed(sources))
     if run is None:
-        return read_prices(listed(sources), market, options, allow_conflicts)
+        return read_prices(listed(sources), market, options, allow_conflicts, as_shown)
     if market not in (None, run.market):
         raise InputError(
             f"{listed(sources)[0]} is a run with the hours of {run.market}, not {market}"
@@ -66,12 +70,15 @@ def open_market(
         raise InputError(
             f"the auctions are of {files.market}, not {market}; give the files of one market"
         )
+    as_shown = ""
+    if market is None and isinstance(files, AuctionFiles) and files.market:
+        as_shown = f", whose auction is in {files.shows_market}; give the files of one market"
     market = market or files.market
-    known = (
-        None
-        if prices is None
-        else _without_empty_hours(open_prices(prices, market, reading.options))
-    )
+    known = None
+    if prices is not None:
+        known = _without_empty_hours(
+            open_prices(prices, market, reading.options, as_shown=as_shown)
+        )
     if isinstance(files, RunFolder):
         return files.record(), known
     if known is None:

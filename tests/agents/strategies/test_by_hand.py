@@ -26,8 +26,9 @@ EXPECTED = {
     "FundamentalTrader": (SURE, None, 20),
     "CounterflowSeller": (",belief_error:0", None, -20),  # on the opposite path
 }
-# The arbitrageur is worked in test_virtuals.py, and a policy does as its subclass says.
-ELSEWHERE = {"RandomBidder", "Arbitrageur", "Policy", "Strategy"}
+# The arbitrageur is worked in test_virtuals.py, and the gap trader in test_backtest.py. A policy
+# does as its subclass says.
+ELSEWHERE = {"RandomBidder", "Arbitrageur", "Policy", "Strategy", "GapTrader"}
 
 
 def bids_of(name, settings="", *overrides, case=TWO_CIRCUITS, rivals=NO_BIDS, hours=96):

@@ -186,9 +186,9 @@ MISTAKES = {
     "give the files of one market": lambda: write("auctions/caiso.csv", CAISO),
     "holds prices of nyiso, not ercot": lambda: write("prices.csv", "Time Stamp,Name,Marginal Cost Congestion\n07/15/2025 00:00,A,1\n"),
     "two points that are in both": lambda: write_prices(hourly(nodes="AXYZ")),
-    "nothing shows the dates of auction M2, M3, M4": lambda: in_one_folder("all"),
-    "nothing shows the dates of auction M2, M3": lambda: in_one_folder("downloaded_20250101"),
-    "nothing shows the dates of auction M5": lambda: write_auction("M5", "20250601", ["2025-05"]),
+    "nothing shows when auction M2, M3, M4 was posted": lambda: in_one_folder("all"),
+    "nothing shows when auction M2, M3": lambda: in_one_folder("downloaded_20250101"),
+    "nothing shows when auction M5 was posted": lambda: write_auction("M5", "20250601", ["2025-05"]),
 }  # fmt: skip
 
 

@@ -122,7 +122,8 @@ def test_every_parser_passes_python_3_14s_check_of_help_strings(command, monkeyp
         return action
 
     monkeypatch.setattr(argparse._ActionsContainer, "add_argument", add_and_check)
-    if command in ("run", "montecarlo", "compare"):  # their own help builds no parser of Hydra's
+    # Their own help builds no parser of Hydra's.
+    if command in ("run", "montecarlo", "compare", "backtest"):
         assert main([command, "--cfg", "job"]) == 0
         assert "output_dir" in capsys.readouterr().out
         return

@@ -111,7 +111,7 @@ def test_dates_are_asked_for_only_where_they_decide():
     assert mark(right, write("nodes.csv", head + one)).summary["value"] == 2 * 3 * 91 * 24
     assert mark(book(), "nodes.csv").summary["unmarked"] == 1  # no peak price is known
     write("nodes.csv", head + one + one.replace("one", "two").replace(",3\n", ",4\n"))
-    with pytest.raises(InputError, match="dates of auction one, two; list each in --calendar"):
+    with pytest.raises(InputError, match="one, two was posted; list each in --calendar"):
         mark(right, "nodes.csv")
     write(
         "dates.csv", "auction,closes,posted\none,2025-03-01,2025-03-09\ntwo,2025-02-01,2025-02-09\n"
