@@ -4,12 +4,14 @@ The rows follow Knueven, Ostrowski and Watson, "On Mixed-Integer Programming For
 Unit Commitment Problem" (2020). With every unit's hours given, the same model is the dispatch.
 """
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..columns import Bools, Floats, Ints
 from ..errors import SolveError
+from ..grid.rows import VIOLATION_MW
 from ..solvers.sparse_model import SparseModel
 from .network_rows import NetworkRows
 from .problem import CommitmentProblem, Solved
@@ -41,11 +43,13 @@ class Formulation:
             self._add_start_savings()
             self._add_block_limits()
             self._add_stop_trajectories()
+        self._model.begin_section(1)
         self._add_capacity()
         self._add_ramps()
         self._add_reserve()
         self._add_storage()
         self._add_network()
+        self._add_penalty_steps()
 
     def _add_switching(self, must_on: Bools, must_off: Bools) -> None:
         fleet = self._fleet
@@ -260,7 +264,10 @@ class Formulation:
 
         room = network.headroom_mw - np.vecdot(factors, problem.fixed_mw[hour])
         everywhere = np.ones(len(network), dtype=bool)
-        self._rows = model.rows(everywhere, np.where(network.is_balance, room, -np.inf), room)
+        names = np.array([hash(name) for name in network.names()])
+        self._rows = model.rows(
+            everywhere, np.where(network.is_balance, room, -np.inf), room, names
+        )
         rows = self._rows[:, None]
         model.add(rows, self.on[hour], factors[:, fleet.bus] * (fleet.min_mw * self._may_run)[hour])
         may_run = self._may_run[hour][:, fleet.block_unit]  # the others' entries would be dropped
@@ -270,17 +277,39 @@ class Formulation:
         model.add(rows, self._charge[hour], -factors[:, problem.stores.bus])
         model.add(rows, self._unserved[hour], factors * (most_unserved_mw[hour] > 0))
         model.add(rows, self._surplus[hour], -factors)
-        price = np.full(network.overload.max() + 1, problem.penalties.overload)
-        overloads = model.variables(price, 0, np.inf)
+        price = np.full(len(network.overload_hour), problem.penalties.overload)
+        self._overloads = model.variables(price, 0, np.inf, network.overload_names)
         is_limit = ~network.is_balance
-        model.add(self._rows[is_limit], overloads[network.overload[is_limit]], -1)
+        model.add(self._rows[is_limit], self._overloads[network.overload[is_limit]], -1)
 
-    def relaxed(self, **options: Any) -> Solved:
-        """Solve with fractions of units allowed. If every hour is given, that is the dispatch."""
-        found = self._model.to_highs(**{"presolve": "off", **options}).solve()
+    def _add_penalty_steps(self) -> None:
+        """The first MW of a violation earn rebates on its penalty. Unserved load counts by the
+        hour, as surplus does; reserve by hour and area; and an overload by hour and branch."""
+        model, penalties, network = self._model, self._problem.penalties, self._network
+        ends_mw = self._problem.penalty_steps_mw
+        for price, violations, names in (
+            (penalties.unserved, self._unserved, None),
+            (penalties.surplus, self._surplus, None),
+            (penalties.reserve, self._short.reshape(-1, 1), None),
+            (penalties.overload, self._overloads[:, None], network.overload_names),
+        ):
+            each = np.ones(len(violations), dtype=bool)
+            rows = model.rows(each & bool(ends_mw), -np.inf, 0, names if ends_mw else None)
+            model.add(rows[:, None], violations, -1)
+            for step, width_mw in enumerate(np.diff(ends_mw, prepend=0)):
+                rebate = price * (1 - 0.5 ** (len(ends_mw) - step))
+                model.add(rows, model.variables(-rebate * each, 0, width_mw, names))
+
+    def relaxed(self, start: Solved | None = None, **options: Any) -> Solved:
+        """Solve with fractions of units allowed. If every hour is given, that is the dispatch.
+        `start` is the solution of a like model."""
+        model = self._model.to_highs(**{"presolve": "off", **options})
+        if start and start.model:
+            model.start_from(start.model)
+        found = model.solve()
         if found is None or not found.is_proven:
             raise SolveError("HiGHS found no dispatch within the units' own limits")
-        return self._read(found.x, found.row_duals, found.objective)
+        return replace(self._read(found.x, found.row_duals, found.objective), model=model)
 
     def solve_milp(
         self, gap: float, nodes: int, suggested: Bools | None, **options: Any
@@ -326,6 +355,18 @@ class Formulation:
             model.fix(chosen, value)
         return known, bound
 
+    def _is_penalty_priced(self, x: Floats) -> Bools:
+        """A violation that ends just where a step does has the price of the next offer."""
+        ends_mw = np.array([0, *self._problem.penalty_steps_mw])
+
+        def sets_price(mw: Floats) -> Bools:
+            return (np.abs(mw[..., None] - ends_mw) > VIOLATION_MW).all(axis=-1)
+
+        relief_mw = [x[each].sum(axis=1) for each in (self._unserved, self._surplus)]
+        is_priced = sets_price(np.column_stack([*relief_mw, x[self._short]])).any(axis=1)
+        is_priced[self._network.overload_hour[sets_price(x[self._overloads])]] = True
+        return is_priced
+
     def _read(self, x: Floats, duals: Floats, objective: float) -> Solved:
         problem = self._problem
         fleet = self._fleet
@@ -354,6 +395,7 @@ class Formulation:
             row_price=-duals[self._rows],
             ramp_price=-duals[np.array(self._ramp_rows)],
             objective=objective,
+            is_penalty_priced=self._is_penalty_priced(x),
         )
 
 
@@ -364,8 +406,16 @@ def dispatch(problem: CommitmentProblem, rows: NetworkRows, on: Bools) -> Solved
     return relax(problem, rows, on, ~on)
 
 
-def relax(problem: CommitmentProblem, rows: NetworkRows, must_on: Bools, must_off: Bools) -> Solved:
+def relax(
+    problem: CommitmentProblem,
+    rows: NetworkRows,
+    must_on: Bools,
+    must_off: Bools,
+    start: Solved | None = None,
+) -> Solved:
+    """With a `start`, each round of limits begins from the basis of the last."""
     while True:
-        found = Formulation(problem, rows, must_on, must_off).relaxed()
+        found = Formulation(problem, rows, must_on, must_off).relaxed(start)
         if not rows.add_broken(found.injection_mw):
             return found
+        start = start and found

@@ -12,11 +12,11 @@ from ..dam.cutoff import cut_prices
 from ..dam.supply import Supply, link_ranges
 from ..grid.network import GridState, Network
 from ..grid.rows import VIOLATION_MW, Binding
-from .formulation import relax
 from .make_whole import make_whole_payments, running_costs
 from .methods import Effort, commit_units
 from .network_rows import GridSpan, NetworkRows
 from .offer_book import OfferBook
+from .pricing import PricingRun
 from .problem import CommitmentProblem, Solved
 
 
@@ -35,9 +35,9 @@ class _Outcome:
     problem: CommitmentProblem
     rows: NetworkRows
     solved: Solved
-    priced: Solved  # the same, or the relaxed optimum
+    priced: Solved  # the pricing run
     running: Conditions
-    dual_lmp: Floats  # of `solved`
+    dual_lmp: Floats  # of the pricing run with every unit as scheduled
 
 
 def state_spans(states: list[GridState]) -> list[slice]:
@@ -69,7 +69,7 @@ class CommittedMarket:
     hourly: DayAheadMarket
     effort: Effort
     loss_passes: int
-    is_relaxed: bool
+    pricing: PricingRun
     is_ac: bool
     cutoff: float
 
@@ -95,10 +95,8 @@ class CommittedMarket:
         if day.conditions.virtuals:
             problem = problem.with_virtuals(day.conditions.virtuals)
         found = commit_units(problem, rows, self.effort, self.loss_passes)
-        solved = priced = found.best
-        dual_lmp = rows.lmp(solved.row_price)  # before the relaxation adds rows
-        if self.is_relaxed:
-            priced = relax(problem, rows, *problem.fleet.forced)
+        solved = found.best
+        priced, dual_lmp = self.pricing.prices(problem, rows, found)
         running = self.book.running(day.conditions, solved)
         outcome = _Outcome(day, problem, rows, solved, priced, running, dual_lmp)
 
@@ -151,7 +149,7 @@ class CommittedMarket:
             delivery=span.losses.delivery if span.losses else None,
             loss_share=span.losses.share if span.losses else None,
             virtual_mw=virtual_mw,
-            penalty_priced=_is_penalty_priced(outcome.rows, priced)[at],
+            penalty_priced=priced.is_penalty_priced[at],
         )
 
     def _settled(
@@ -201,15 +199,8 @@ def _over_mw(rows: NetworkRows, solved: Solved) -> Floats:
     return over * ((np.abs(over) > VIOLATION_MW) & ~rows.is_balance)
 
 
-def _is_penalty_priced(rows: NetworkRows, priced: Solved) -> np.ndarray:
-    short_mw = np.hstack([np.abs(priced.relief_mw), priced.reserve_short_mw])
-    is_violated = short_mw.max(axis=1) > VIOLATION_MW
-    is_violated[rows.hour[_over_mw(rows, priced) > 0]] = True
-    return is_violated
-
-
 def _binding(outcome: _Outcome, hours: slice) -> Binding:
-    """Under relaxed prices, a limit can have a price and yet be slack, or be overloaded at none."""
+    """A pricing run can price a limit that the schedule leaves slack, or none that it overloads."""
     rows = outcome.rows
     price = outcome.priced.row_price
     over_mw = _over_mw(rows, outcome.solved)

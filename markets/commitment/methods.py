@@ -1,7 +1,7 @@
 """The two ways to commit a problem's units."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -64,7 +64,8 @@ def commit_units(
         schedules = (dispatch(problem, rows, each.is_on) for each in (found.best, whole))
         best = min(schedules, key=lambda solved: solved.objective)
         # Again, so that its prices are those of the rows as they now stand.
-        found = Commitment(dispatch(problem, rows, best.is_on), max(bound, found.lower_bound))
+        best = dispatch(problem, rows, best.is_on)
+        found = replace(found, best=best, lower_bound=max(bound, found.lower_bound))
         if is_diving or not has_new_limits:
             break
     return found

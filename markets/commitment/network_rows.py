@@ -86,6 +86,8 @@ class NetworkRows:
     keys: Ints  # monitor, contingency and direction; −1 for a balance
     is_balance: Bools
     overload: Ints  # by row: its hour's overload variable; −1 for a balance
+    overload_hour: Ints  # by overload variable
+    overload_names: Ints  # by overload variable: the same whatever rows join later
 
     def __init__(self, spans: Sequence[GridSpan]) -> None:
         self.spans = spans
@@ -104,13 +106,21 @@ class NetworkRows:
         group = overload_groups(self.keys[limits])
         by_hour = self.hour[limits] * (group.max(initial=0) + 1) + group
         self.overload = np.full(len(self), -1)
-        self.overload[limits] = np.unique(by_hour, return_inverse=True)[1]
+        _, first, self.overload[limits] = np.unique(by_hour, return_index=True, return_inverse=True)
+        self.overload_hour = self.hour[limits][first]
+        self.overload_names = self.overload_hour << 32 | group[first]
 
     def names(self) -> list[tuple[int, ...]]:
         """Return what tells each row apart, whatever rows join later."""
         place = np.arange(len(self)) - np.searchsorted(self.hour, self.hour)  # balances come first
         names = np.column_stack([self.hour, self.keys, place * self.is_balance])
         return list(map(tuple, names.tolist()))
+
+    def carried(self, names: list[tuple[int, ...]], prices: Floats) -> Floats:
+        """Return the prices of the rows so named, with none on those that have joined since. Any
+        prices after the rows' stay at the end."""
+        known = dict(zip(names, prices, strict=False))
+        return np.append([known.get(name, 0.0) for name in self.names()], prices[len(names) :])
 
     def spare_mw(self, injection_mw: Floats) -> Floats:
         """Return what these injections leave of each row's headroom."""

@@ -9,6 +9,7 @@ from scipy import sparse
 from ..columns import Bools, Columns, Floats, Ints, column, placement
 from ..dam.clearing import Penalties
 from ..dam.virtuals import VirtualColumns
+from ..solvers.sparse_model import ReducedModel
 from .fleet import Fleet
 
 
@@ -36,6 +37,8 @@ class CommitmentProblem:
     load_mw: Floats
     reserve_mw: Floats  # hours by areas
     penalties: Penalties
+    # The MW at which a violation's price doubles, up to the penalty. Only `Formulation` has steps.
+    penalty_steps_mw: tuple[float, ...] = ()
     allows_violations: bool = True  # if not, `Formulation` sheds, spills and lacks nothing
     stores: Stores = field(default_factory=Stores.empty)
     charge_mw: Floats  # hours by stores
@@ -104,6 +107,8 @@ class Solved:
     row_price: Floats  # by network row: what one more MW of its room would save
     ramp_price: Floats  # of ramping up and of ramping down into each hour, by hours by units
     objective: float  # with the penalties
+    is_penalty_priced: Bools  # by hour
+    model: ReducedModel | None = None  # the LP, from whose basis a like one can start
 
     @property
     def is_on(self) -> Bools:
@@ -114,6 +119,8 @@ class Solved:
 class Commitment:
     best: Solved
     lower_bound: float
+    # The names of the network's rows at the Lagrangian bound, and its prices.
+    bound_prices: tuple[list[tuple[int, ...]], Floats]
 
     @property
     def gap(self) -> float:

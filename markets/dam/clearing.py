@@ -1,6 +1,6 @@
 """What goes into a day-ahead market and what comes out. Hours are the first axis."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Protocol
 
 import numpy as np
@@ -27,6 +27,19 @@ class Penalties:
     overload: float = within(1000.0, *_PENALTY_RANGE)
     reactive: float = within(50.0, *_PENALTY_RANGE)  # $/MVArh, in the AC market
     reserve: float = within(850.0, *_PENALTY_RANGE)  # of spinning reserve, with commitment
+
+
+@dataclass
+class SchedulingPenalties:
+    """Those at which units are committed and dispatched, where they differ from the prices'."""
+
+    unserved: float | None = within(None, *_PENALTY_RANGE)
+    surplus: float | None = within(None, *_PENALTY_RANGE)
+    overload: float | None = within(None, *_PENALTY_RANGE)
+    reserve: float | None = within(None, *_PENALTY_RANGE)
+
+    def over(self, penalties: Penalties) -> Penalties:
+        return replace(penalties, **{name: price for name, price in vars(self).items() if price})
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,7 +111,7 @@ class Conditions:
 class Committed:
     """What commitment adds to some hours. A whole day's figures stand in its first hour."""
 
-    # Hours by buses: the schedule's own prices, before any pricing rule or cut-off.
+    # Hours by buses: the restricted prices, whatever the pricing rule, and before any cut-off.
     dual_lmp: Floats
     on: Bools  # hours by generators
     next_on: Ints  # hours by generators: hours until it is on; 0 if it is no unit

@@ -15,6 +15,7 @@ _STATUS = highspy.HighsModelStatus
 _INFEASIBLE = (_STATUS.kInfeasible, _STATUS.kUnboundedOrInfeasible)
 # An LP with fewer entries ends within a moment, so it need not stop to look for Ctrl-C.
 _WATCHED_ENTRIES = 20_000
+AT_LOW, BASIC, AT_HIGH = range(3)  # as HiGHS numbers them
 
 
 @dataclass(frozen=True, eq=False)
@@ -106,6 +107,21 @@ class LinearModel:
         basis.row_status = [status.kLower] * self.row_count
         basis.valid = True
         basis.alien = False
+        self._highs.setBasis(basis)
+
+    def statuses(self) -> tuple[Ints, Ints]:
+        """Return the basis: each column's and each row's AT_LOW, BASIC or AT_HIGH."""
+        basis = self._highs.getBasis()
+        columns, rows = (
+            np.fromiter(map(int, of), int) for of in (basis.col_status, basis.row_status)
+        )
+        return columns, rows
+
+    def start_from(self, columns: Ints, rows: Ints) -> None:
+        """Take these statuses, which HiGHS repairs if they make no basis."""
+        basis = highspy.HighsBasis()
+        status = np.array([highspy.HighsBasisStatus(k) for k in range(5)], dtype=object)
+        basis.col_status, basis.row_status = status[columns].tolist(), status[rows].tolist()
         self._highs.setBasis(basis)
 
     def refactorise(self) -> None:

@@ -7,13 +7,17 @@ import numpy as np
 from scipy import sparse
 
 from ..columns import Floats, Ints
-from .highs import LinearModel, Solution
+from .highs import AT_HIGH, AT_LOW, BASIC, LinearModel, Solution
 
 ABSENT = -1  # stands for a row or variable that an array does not have at that place
 _NEGLIGIBLE = 1e-10
+_PLACE_BITS = 48  # of a key; the others number the array
 
 
 class SparseModel:
+    """Each variable and row has a key that is the same in another model with the same sections,
+    so that one can start from the other's basis."""
+
     def __init__(self) -> None:
         self.constant = 0.0
         self._columns: list[Floats] = []  # cost, low and high
@@ -21,19 +25,31 @@ class SparseModel:
         self._entries: list[tuple[Ints, Ints, Floats]] = []
         self._column_count = 0
         self._row_count = 0
+        self._column_keys: list[Ints] = []
+        self._row_keys: list[Ints] = []
+        self._array = 0
 
-    def variables(self, cost: Any, low: Any, high: Any) -> Ints:
+    def begin_section(self, number: int) -> None:
+        self._array = number << 8
+
+    def _keys(self, places: Ints) -> Ints:
+        self._array += 1
+        return self._array << _PLACE_BITS | places & (1 << _PLACE_BITS) - 1
+
+    def variables(self, cost: Any, low: Any, high: Any, names: Ints | None = None) -> Ints:
         """Return the new variables' numbers, in the shape of the arguments."""
         values = np.array(np.broadcast_arrays(cost, low, high), dtype=float)
         self._columns.append(values.reshape(3, -1))
+        self._column_keys.append(self._keys(np.arange(values[0].size) if names is None else names))
         self._column_count += values[0].size
         numbers = np.arange(self._column_count - values[0].size, self._column_count)
         return numbers.reshape(values.shape[1:])
 
-    def rows(self, where: Any, low: Any, high: Any) -> Ints:
+    def rows(self, where: Any, low: Any, high: Any, names: Ints | None = None) -> Ints:
         """Return the new rows' numbers, in the shape of `where`; ABSENT where it is false."""
         bounds = np.array([np.broadcast_to(bound, where.shape)[where] for bound in (low, high)])
         self._rows.append(bounds)
+        self._row_keys.append(self._keys(np.flatnonzero(where) if names is None else names))
         numbers = np.full(where.shape, ABSENT)
         numbers[where] = self._row_count + np.arange(bounds.shape[1])
         self._row_count += bounds.shape[1]
@@ -49,16 +65,29 @@ class SparseModel:
         rows, variables, factors = map(np.concatenate, zip(*self._entries, strict=True))
         shape = self._row_count, self._column_count
         matrix = sparse.csc_array((factors.astype(float), (rows, variables)), shape)
+        keys = np.concatenate(self._column_keys), np.concatenate(self._row_keys)
         return ReducedModel(
-            matrix, np.hstack(self._columns), np.hstack(self._rows), self.constant, options
+            matrix, np.hstack(self._columns), np.hstack(self._rows), self.constant, keys, options
         )
+
+
+def _carried(statuses: Ints, keys: Ints, wanted: Ints, otherwise: int) -> Ints:
+    order = np.argsort(keys)
+    at = np.append(order, len(keys))[np.searchsorted(keys[order], wanted)]
+    return np.where(np.append(keys, -1)[at] == wanted, np.append(statuses, 0)[at], otherwise)
 
 
 class ReducedModel:
     """The model on HiGHS, without its fixed variables and the rows that nothing can break."""
 
     def __init__(
-        self, matrix: sparse.csc_array, columns: Floats, rows: Floats, constant: float, options: Any
+        self,
+        matrix: sparse.csc_array,
+        columns: Floats,
+        rows: Floats,
+        constant: float,
+        keys: tuple[Ints, Ints],
+        options: Any,
     ) -> None:
         cost, low, high = columns
         self._is_free = free = low < high
@@ -75,6 +104,21 @@ class ReducedModel:
         self.highs.add_rows(row_low[kept], row_high[kept], entries[kept])
         self.highs.set_offset(self._constant)
         self._position = np.where(free, free.cumsum() - 1, ABSENT)
+        self._keys = keys
+
+    def start_from(self, solved: "ReducedModel") -> None:
+        """Take another model's basis. A new row starts slack, and a freed variable where it was."""
+        of_columns, of_rows = solved.highs.statuses()
+        if len(of_columns) != solved._is_free.sum() or len(of_rows) != solved._is_kept.sum():
+            return
+        by_column = np.where(solved._fixed > 0, AT_HIGH, AT_LOW)
+        by_column[solved._is_free] = of_columns
+        self.highs.start_from(
+            _carried(by_column, solved._keys[0], self._keys[0][self._is_free], AT_LOW),
+            _carried(
+                of_rows, solved._keys[1][solved._is_kept], self._keys[1][self._is_kept], BASIC
+            ),
+        )
 
     def set_integer(self, variables: Ints) -> None:
         self.highs.set_integer(self._position[variables[self._is_free[variables]]])

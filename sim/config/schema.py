@@ -9,7 +9,8 @@ from ...markets.auction.calendar import Calendar
 from ...markets.auction.credit import CreditRules
 from ...markets.checks import one_of, within
 from ...markets.commitment.methods import BOUND_STEPS, KICKS, METHODS, MOST_COUNT, NODES
-from ...markets.dam.clearing import Penalties
+from ...markets.commitment.pricing import PRICING_RULES
+from ...markets.dam.clearing import Penalties, SchedulingPenalties
 from ...markets.realtime.redispatch import STEPS
 from ...markets.settlement.balancing import BEARERS
 from ...markets.settlement.decomposition import RANKINGS
@@ -32,7 +33,9 @@ class DamSettings:
     shift_factor_cutoff: float = within(0.0, 0, 1)
     extend: str | None = None  # module.function that adds to the AC model
     commitment: str = one_of("none", *METHODS)
-    pricing: str = one_of("restricted", "relaxed")
+    pricing: str = one_of(*PRICING_RULES)
+    scheduling_penalties: SchedulingPenalties = field(default_factory=SchedulingPenalties)
+    penalty_steps_mw: list[float] = within([], 0.001, 1e6)
     reserves: bool = True
     reserve_share: float = within(0.03, 0, 1)  # of each area's load
     storage: bool = True

@@ -8,6 +8,7 @@ from ...agents.views.errors import users_error
 from ...markets.commitment.market import CommittedMarket
 from ...markets.commitment.methods import Effort
 from ...markets.commitment.offer_book import OfferBook
+from ...markets.commitment.pricing import PricingRun
 from ...markets.commitment.unit_rules import UnitRules, committed_offers
 from ...markets.dam.ac.market import AcMarket, refuse_contingencies
 from ...markets.dam.clearing import DayAheadMarket
@@ -50,8 +51,13 @@ class DayAheadModel:
         if self.is_committed:
             assert self._rules is not None
             self.offers = committed_offers(offers, self._rules, settings.blocks)
-            if settings.model == "ac" and settings.pricing == "relaxed":
-                raise InputError("dam.pricing=relaxed needs a DC model; AC hours have whole units")
+            if settings.model == "ac" and settings.pricing != "restricted":
+                raise InputError(
+                    f"dam.pricing={settings.pricing} needs a DC model; AC hours have whole units, "
+                    "so say dam.pricing=restricted"
+                )
+        if list(settings.penalty_steps_mw) != sorted(set(settings.penalty_steps_mw)):
+            raise InputError("dam.penalty_steps_mw must rise from each step to the next")
         self.security = choose_security(
             settings.contingencies, self._network, scenario.security, options
         )
@@ -113,21 +119,25 @@ class DayAheadModel:
         settings = self._settings
         assert self._rules is not None
         reserve_share = settings.reserve_share if settings.reserves else 0.0
-        return OfferBook(self._network, self.offers, self._rules, settings.penalties, reserve_share)
+        penalties = settings.scheduling_penalties.over(settings.penalties)
+        return OfferBook(self._network, self.offers, self._rules, penalties, reserve_share)
 
     def committed_market(self, hourly: DayAheadMarket, is_warm_up: bool = False) -> CommittedMarket:
         """The warm-up's is DC and fast, whatever the settings."""
         settings = self._settings
         method = "fast" if is_warm_up else settings.commitment
+        book, steps_mw = self._offer_book(), tuple(settings.penalty_steps_mw)
+        assert self._rules is not None
+        is_quick = self._rules.is_quick(self.offers.generators.max_mw)[book.units]
         return CommittedMarket(
             network=self._network,
-            book=self._offer_book(),
+            book=book,
             hourly=hourly,
             effort=Effort(
                 method, settings.gap, settings.kicks, settings.nodes, settings.bound_steps
             ),
             loss_passes=settings.loss_passes if self.has_losses else 0,
-            is_relaxed=settings.pricing == "relaxed",
+            pricing=PricingRun(settings.pricing, settings.penalties, steps_mw, is_quick),
             is_ac=settings.model == "ac" and not is_warm_up,
             cutoff=self.cutoff,
         )

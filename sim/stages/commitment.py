@@ -85,11 +85,12 @@ class Commitment(Stage):
 
 def _idle_settings(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
     dam = config.dam
-    of_reserve = "dam.reserve_share dam.penalties.reserve"
+    of_reserve = "dam.reserve_share dam.penalties.reserve dam.scheduling_penalties.reserve"
     if dam.commitment == "none":
         keys = (
             "dam.pricing dam.reserves dam.storage dam.lookahead_hours dam.gap dam.kicks "
-            "dam.bound_steps dam.nodes"
+            "dam.bound_steps dam.nodes dam.penalty_steps_mw dam.scheduling_penalties.unserved "
+            "dam.scheduling_penalties.surplus dam.scheduling_penalties.overload"
         )
         yield f"{keys} {of_reserve}", "dam.commitment is none"
         if not config.has_real_time:
@@ -98,6 +99,8 @@ def _idle_settings(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
     yield from assumptions(setup.scenario)
     if not (setup.holds_rounds(config.all_agents()) and may_run_forward(config)):
         yield "dam.loss_tolerance_mw", "with commitment, only dam.loss_passes counts"
+    if dam.model == "ac":
+        yield "dam.penalty_steps_mw", "AC hours are priced at the whole penalties"
     if dam.commitment == "fast":
         yield "dam.nodes", "only dam.commitment=exact has a limit on nodes"
     if not dam.reserves:

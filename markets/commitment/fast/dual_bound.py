@@ -7,6 +7,7 @@ Its steps are those of Stetsyuk's `ralgb5`.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
@@ -16,10 +17,10 @@ from scipy.linalg.blas import dger
 from ...columns import Floats
 from ..network_rows import NetworkRows
 from ..problem import CommitmentProblem
-from .levels import Rules, offered_by
+from .levels import Rules, offered_by, rules_of
 from .local_search import Guide
 from .ramped_run import ramps_of
-from .self_schedules import blank_response, market_of, respond
+from .self_schedules import Response, blank_response, market_of, respond
 
 _SHRINK = 4.0
 _LONGER = 1.2  # the step, after each third one along a line
@@ -45,6 +46,23 @@ class DualBound:
     storage_mw: Floats  # hours by stores: the mean of their last responses
 
 
+def responses(
+    problem: CommitmentProblem,
+    rows: NetworkRows,
+    rules: Rules | None = None,
+    keeps_ramps: bool = True,
+) -> tuple[Callable[[Floats], float], Response]:
+    """Return the Lagrangian as a function of all prices, and where it leaves what all would do."""
+    fleet = problem.fleet
+    # A unit whose output is falling can hold more reserve than its ramp up.
+    swing_mw = np.maximum(fleet.ramp_up_mw + fleet.fall_mw.max(axis=0), fleet.room_after_start(0))
+    offered = offered_by(fleet, np.minimum(fleet.reserve_mw, swing_mw))
+    market = market_of(problem, rows)
+    response = blank_response(market, offered)
+    ramps = ramps_of(fleet, keeps_ramps)
+    return partial(respond, market, response, rules or rules_of(fleet), offered, ramps), response
+
+
 class _Lagrangian:
     """The Lagrangian dual, as a function of the prices that may move. An inequality's price is its
     variable's absolute value, so that the method meets no bounds."""
@@ -58,28 +76,17 @@ class _Lagrangian:
         keeps_ramps: bool,
         spare_mw: Floats,
     ) -> None:
-        fleet = problem.fleet
-        # A unit whose output is falling can hold more reserve than its ramp up.
-        swing_mw = np.maximum(
-            fleet.ramp_up_mw + fleet.fall_mw.max(axis=0), fleet.room_after_start(0)
-        )
-        reserve_mw = np.minimum(fleet.reserve_mw, swing_mw)
-        offered = offered_by(fleet, reserve_mw)
-        market = market_of(problem, rows)
-        self.response = blank_response(market, offered)
-        self.respond = partial(
-            respond, market, self.response, rules, offered, ramps_of(fleet, keeps_ramps)
-        )
-
+        self.respond, self.response = responses(problem, rows, rules, keeps_ramps)
+        is_signed = np.append(rows.is_balance, np.zeros(problem.reserve_mw.size, dtype=bool))
         may_move = np.ones(len(rows), dtype=bool)
         if np.count_nonzero(~rows.is_balance) > _MANY_LIMITS:
             is_tight = spare_mw <= _TIGHT_SHARE * np.abs(rows.limit_mw)
             may_move = rows.is_balance | is_tight | (prices[: len(rows)] > _SOME_PRICE)
         matters = np.append(may_move, problem.reserve_mw.T > 0)
-        order = np.lexsort([-np.abs(prices), ~market.is_signed])
+        order = np.lexsort([-np.abs(prices), ~is_signed])
         self._free = np.sort(order[matters[order]][:_MOST_PRICES])
-        self._is_signed = market.is_signed[self._free]
-        self._prices = np.where(market.is_signed, prices, prices.clip(0))
+        self._is_signed = is_signed[self._free]
+        self._prices = np.where(is_signed, prices, prices.clip(0))
         self.start = self._prices[self._free]
         self.best_value = -np.inf
         self.best_prices = self._prices

@@ -115,10 +115,7 @@ class _Method:
             self._rows.linearise_losses(model.injection_mw(), 1 / number)
             model.rebuild()
             model.improve()
-        known = dict(zip(names, rough.prices, strict=False))
-        return np.append(
-            [known.get(name, 0.0) for name in self._rows.names()], rough.prices[len(names) :]
-        )
+        return self._rows.carried(names, rough.prices)
 
     def solve(self, rough_prices: Floats | None) -> Commitment:
         problem, model = self._problem, self._model
@@ -126,6 +123,7 @@ class _Method:
         has_ramps = problem.fleet.is_ramp_limited.any()
         if has_ramps:  # they are slow to price, so they join only now
             dual = self._bound(self._bound_steps, dual.prices, keeps_ramps=True)
+        names = self._rows.names()
         if model.cost > self._enough(dual):
             if rough_prices is None:
                 self._follow(dual)
@@ -142,7 +140,7 @@ class _Method:
         best = dispatch(problem, self._rows, model.on)
         if best.ramp_price.any():
             best = self._with_ramps(dual, best)
-        return Commitment(best, dual.value)
+        return Commitment(best, dual.value, (names, dual.prices))
 
     def _floor(self, model: HourlyModel, dual: DualBound) -> float:
         """Return the cost by which the search sizes its kicks. Its own can lie below the bound."""

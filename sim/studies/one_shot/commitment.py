@@ -41,7 +41,8 @@ def _solve(case: CommitmentCase, effort: Effort) -> Commitment:
     try:
         model = Formulation(strict, rows, *strict.fleet.forced)
         whole, bound = model.solve_milp(effort.target, effort.nodes, None)
-        return Commitment(dispatch(strict, rows, whole.is_on), max(bound, found.lower_bound))
+        best = dispatch(strict, rows, whole.is_on)
+        return replace(found, best=best, lower_bound=max(bound, found.lower_bound))
     except SolveError:
         raise SolveError(
             f"{case.name} has no feasible schedule that could be found: {unmet}"
