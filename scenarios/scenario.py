@@ -171,10 +171,18 @@ class Event:
     start: int
     end: int
     value: float = 0.0
-    planned: bool = False  # known to the ISO and the participants from the start
+    planned: bool = False  # it is announced
+    notice_hours: int | None = None  # before its start; without one, it has always been known
+
+    @property
+    def announced(self) -> float:
+        """The hour from which the ISO and the participants know of it."""
+        if not self.planned:
+            return self.start
+        return -np.inf if self.notice_hours is None else self.start - self.notice_hours
 
     def is_known_at(self, hour: int) -> bool:
-        return self.planned or self.start <= hour
+        return self.announced <= hour
 
 
 @dataclass(frozen=True, eq=False)

@@ -63,6 +63,9 @@ class Planned:
     branches_per_year: float = within(0.0, 0, 100_000)
     median_days: float = within(7.0, 0.1, 366)
     generators: bool = False  # the scenario's maintenance hours, once a year in spring or autumn
+    notice_days: float | None = within(
+        None, 1, 3660
+    )  # the median; by default all are known at once
 
 
 @dataclass
@@ -101,8 +104,13 @@ class LoopFlow:
     mean: float = within(0.0, -1, 1)
     deviation: float = within(0.0, 0, 1)
     hours: float = within(48.0, 0.01)  # how long a deviation lasts
+    lasting: float = within(0.0, 0, 1)  # the deviation of a part that holds for months
     source: str | None = None  # pricing points; by default the grid's two far ends
     sink: str | None = None
+
+    @property
+    def is_on(self) -> bool:
+        return bool(self.mean or self.deviation or self.lasting)
 
 
 @dataclass
@@ -136,6 +144,7 @@ class EventSettings:
     noise: Noise = field(default_factory=Noise)
     forecast_error: ForecastError = field(default_factory=ForecastError)
     loop_flow: LoopFlow = field(default_factory=LoopFlow)
+    real_time_rating: float = within(1.0, 0.5, 1)  # what real time uses of each branch's rating
     tcsc: Tcsc = field(default_factory=Tcsc)
     script: list[Scripted] = field(default_factory=list)
     schedule: bool = True  # whether the scenario's outage schedule applies

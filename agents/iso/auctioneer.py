@@ -15,7 +15,7 @@ from ...markets.errors import InputError, SolveError
 from ...markets.rights import Bids, Rights
 from ..views.protocol import MarketView, Participant
 from .arrs import ArrAllocation, arr_holders
-from .bid_checks import collect_bids
+from .bid_checks import collect_bids, in_each_class
 from .books.credit import CreditMonitor
 from .books.registry import Registry
 from .books.treasury import Standing
@@ -162,7 +162,9 @@ class Auctioneer:
         free_credit = {}
         bidders = {name: standings[name] for name in self._strategies if name in standings}
         for view in self.views(notice, bidders):
-            submitted[view.name] = collect_bids(self._strategies[view.name], view)
+            bids = collect_bids(self._strategies[view.name], view)
+            is_split = not notice.round_the_clock
+            submitted[view.name] = in_each_class(bids, view.hour_classes) if is_split else bids
             if np.isfinite(view.credit):
                 free_credit[view.name] = view.credit
         _check_sales(auction, submitted, notice.name)
@@ -175,10 +177,15 @@ class Auctioneer:
             per_mw = self.credit.collateral_per_mw(bids, notice.published.history, notice.hour)
             per_mw *= ~bids.is_sale
             auction = replace(auction, collateral=Collateral(per_mw, free_credit))
+        least = self.rules.min_option_price
+        has_floor = bids.is_option & ~bids.is_sale & (bids.holder != "") & (least > 0)
+        bids = bids.changed(mw=bids.mw * ~(has_floor & (bids.price < least)))
         try:
-            return self.rules.venue(auction, bids)
+            awards = self.rules.venue(auction, bids)
         except (InputError, SolveError) as error:
             raise type(error)(f"round {notice.name}: {error}") from None
+        price = awards.clearing_price
+        return replace(awards, clearing_price=np.where(has_floor, price.clip(least), price))
 
     def _bill(self, bids: Bids, cleared: Awards) -> tuple[Awards, Rights]:
         """Return the awards of the participants' bids, which lead the book, and the rights traded.

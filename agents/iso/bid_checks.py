@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...markets.errors import InputError
+from ...markets.hours import ALL_HOURS, HourClasses
 from ...markets.rights import Bids
 from ..views.errors import users_error
 from ..views.protocol import Bid, MarketView, Strategy, Term
@@ -63,6 +64,19 @@ def _rows(bid: Bid, number: int, view: MarketView, points: dict[str, int]) -> li
         {**shared, "mw": m, "price": p, "step": k + 1}
         for k, (m, p) in enumerate(zip(mw, price, strict=True))
     ]
+
+
+def in_each_class(bids: Bids, classes: HourClasses) -> Bids:
+    """Turn each round-the-clock bid into a bid in each class, which wins or loses by itself."""
+    names = np.array(classes.parts_of_the_day, dtype=object)
+    is_whole = (bids.hour_class == ALL_HOURS) & (len(names) > 1)
+    rows = np.repeat(np.arange(len(bids)), np.where(is_whole, len(names), 1))
+    bids, is_part = bids.take(rows), is_whole[rows]
+    name = names[np.arange(len(rows)) - np.searchsorted(rows, rows)]
+    return bids.changed(
+        id=np.where(is_part, bids.id + " " + name, bids.id),
+        hour_class=np.where(is_part, name, bids.hour_class),
+    )
 
 
 def collect_bids(strategy: Strategy, view: MarketView) -> Bids:

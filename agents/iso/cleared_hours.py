@@ -65,6 +65,12 @@ class Settlement:
         return (self.claims.target.sum(axis=1) - self.claims.funds).clip(0)
 
     @property
+    def shortfall_at_load(self) -> Floats:
+        """That of the same rights at the load-weighted reference."""
+        funds = self.claims.funds - self.reference_transfer
+        return (self.target_at_load.sum(axis=1) - funds).clip(0)
+
+    @property
     def is_short(self) -> Bools:
         return self.shortfall > ROUNDING_DOLLARS
 

@@ -25,6 +25,7 @@ class AuctionRules:
     self_schedule: float = 0.0  # the share of ARRs that load takes as FTRs
     nominates: bool = False  # load asks only for the ARRs that it expects to pay
     hedge_types: tuple[str, ...] = ("obligation", "option")
+    min_option_price: float = 0.0  # $/MWh: a lower bid wins nothing, and no buyer pays less
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,7 @@ class RoundNotice:
     model: ForwardModel | None
     arr_share: float = 0.0  # of the ARRs that this round values
     arr_release: float = 1.0  # at which the ARRs must fit
+    round_the_clock: bool = True  # whether 24h is sold as one product
     # Makes the table of the auctions posted so far, if those are not just the rounds held.
     auction_prices: Callable[[], pd.DataFrame] | None = None
 

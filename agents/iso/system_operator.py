@@ -15,6 +15,7 @@ from ...markets.settlement.attribution import CUTOFF, REFERENCE, Charges, attrib
 from ...markets.settlement.decomposition import ReferenceRule, decompose
 from ...markets.settlement.payments import pay_rights
 from ...markets.settlement.rules.claims import Claims
+from ...markets.settlement.rules.hedge_values import ResourceNodes
 from .auctioneer import Auctioneer
 from .books.registry import Registry
 from .books.treasury import Treasury
@@ -34,6 +35,7 @@ class Iso:
     auctioneer: Auctioneer
     registry: Registry
     treasury: Treasury
+    resource_nodes: ResourceNodes
     _billed_to: int = 0
 
     def split_prices(self, hours: ClearedHours, mw: Floats, at_load: bool = False) -> PriceSplit:
@@ -53,7 +55,11 @@ class Iso:
             at_load = self.split_prices(hours, mw, at_load=True)
             target_at_load = pay_rights(positions.paths, mw, at_load.congestion).target
         use = partial(constraint_use, hours, self.limits, positions, mw, target, self.cutoff)
-        claims = Claims(target, positions.by_holder, funds, use)
+        gas_scale = hours.conditions.fuel_scale.get("gas", np.ones(len(mw)))
+        hedge_values = partial(
+            self.resource_nodes.hedge_values, positions.paths, mw, hours.cleared.lmp, gas_scale
+        )
+        claims = Claims(target, positions.by_holder, funds, use, hedge_values)
         loss_surplus = (hours.cleared.merchandising_surplus - prices.rent).round(6)
         times = self.registry.timeline.utc[hours.span]
         withheld = self.treasury.settle_hours(

@@ -16,6 +16,7 @@ from ..views.contracts import zones
 from ..views.protocol import Participant
 from .hedgers import GeneratorHedger, LoadHedger
 from .traders import CounterflowSeller, FundamentalTrader, HistoryTrader, Trader
+from .virtual_traders import Arbitrageur
 
 _MIX = {"hedgers": 0.3, "history": 0.3, "fundamental": 0.25, "counterflow": 0.15}
 _TRADERS: dict[str, type[Trader]] = {
@@ -26,6 +27,9 @@ _TRADERS: dict[str, type[Trader]] = {
 _CAPITAL_PER_MW = 400.0  # $ that a mean trader has for each MW of the case's load
 _CAPITAL_DEVIATION = 0.75  # of its logarithm
 _UNITS_OWNED = 3
+_UTC_SHARE = 0.002  # of the case's load, on each of a trader's paths
+_UTC_PATHS = 3
+_UTC_DAYS = 10, 45  # the range of how far back such traders look
 _NO_BUDGET = 1e15  # a hedger's trades limit it
 
 
@@ -33,6 +37,7 @@ _NO_BUDGET = 1e15  # a hedger's trades limit it
 class Field:
     """A population of hedgers and traders, in the shares of `mix`.
 
+    `utc_traders` come on top of the `participants`, and trade only between the two energy markets.
     `capital` is a trader's mean, in $. Each member draws its traits from a stream of its own name.
     So a member is the same person whoever else is there, but for a hedger's share of the load or
     of the units.
@@ -46,6 +51,7 @@ class Field:
         None, 1
     )  # a trader's mean; by default it follows the grid's size
     belief_spread: float = within(0.15, 0, 2)
+    utc_traders: int = within(0, 0, 1000)
 
     def __post_init__(self) -> None:
         check(self, with_types=True)
@@ -82,12 +88,21 @@ class Field:
             for number in range(1, count + 1):
                 name = f"{kind}_{number}"
                 members.append(self._trader(name, kind, size_mw, streams(name)))
+        for number in range(1, int(self.utc_traders) + 1):
+            days = int(streams(name := f"utc_{number}").integers(*_UTC_DAYS))
+            trader = Arbitrageur(
+                mw=_UTC_SHARE * size_mw, points=_UTC_PATHS, days=days, spreads=True
+            )
+            members.append(Participant(name, trader, self._mean_capital(size_mw), reinvests=True))
         return members
+
+    def _mean_capital(self, size_mw: float) -> float:
+        return self.capital or _CAPITAL_PER_MW * size_mw
 
     def _trader(
         self, name: str, kind: str, size_mw: float, random: np.random.Generator
     ) -> Participant:
-        mean = self.capital or _CAPITAL_PER_MW * size_mw
+        mean = self._mean_capital(size_mw)
         capital = mean * random.lognormal(-(_CAPITAL_DEVIATION**2) / 2, _CAPITAL_DEVIATION)
         posted = capital * random.uniform(0.5, 1)
         traits: dict[str, Any] = {

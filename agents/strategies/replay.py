@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...markets.columns import Floats, Labels
+from ...markets.hours import ALL_HOURS
 from ...markets.rights import Bids
 from ..views.protocol import Bid, MarketView
 
@@ -30,7 +31,11 @@ class Replay:
         for name in list(self._unanswered):
             awarded = view.past_bids["awarded_mw"][view.past_bids["round"] == name]
             if len(awarded):
-                self._won[self._unanswered.pop(name)] += awarded.to_numpy()
+                rows = self._unanswered.pop(name)
+                # A round may take a 24h bid as one in each class. The most that any won counts.
+                is_split = (self._bids.hour_class[rows] == ALL_HOURS) & (len(awarded) > len(rows))
+                counts = np.where(is_split, len(view.hour_classes.parts_of_the_day), 1)
+                self._won[rows] += np.maximum.reduceat(awarded.to_numpy(), counts.cumsum() - counts)
         left = self._bids.mw - self._won
         for rows in self._unanswered.values():
             left[rows] = 0

@@ -7,7 +7,7 @@ import numpy as np
 
 from ...markets.auction.feasibility import path_injections
 from ...markets.checks import check, within
-from ...markets.columns import Floats
+from ...markets.columns import Floats, Ints
 from ...markets.grid.limits import BASE, FlowLimits
 from ...markets.grid.network import GridState
 from ...markets.grid.rows import Binding, FlowRows
@@ -20,8 +20,17 @@ from .budgeted import Budgeted
 
 _BLOCK_HOURS = 4  # the hours of a day that the arbitrageur judges together
 _FEWEST_DAYS = 3
+_PATH_ENDS = 8  # the points at each extreme, between which it looks for paths
 _SMALLEST_GAP = 0.01  # $/MWh
 _LEAST_LOADING = 0.01  # of a limit; rights that put less on it are not worth a bid
+
+
+def _widest_paths(view: DayView, gap: Floats) -> tuple[Ints, Ints]:
+    """Return paths from the points of the highest gap, day-ahead less real time, to the lowest."""
+    order = np.argsort(gap, kind="stable")
+    source, sink = (ends.ravel() for ends in np.meshgrid(order[-_PATH_ENDS:], order[:_PATH_ENDS]))
+    is_open = (gap[source] > gap[sink]) & ~view.network.separates(source, sink)
+    return source[is_open], sink[is_open]
 
 
 @dataclass(kw_only=True)
@@ -30,9 +39,10 @@ class Arbitrageur:
 
     In each four hours of the day it takes the `points` whose mean gap over the past `days` is the
     most standard errors from zero, if that is at least `evidence`. It asks a price that leaves it
-    half of the gap, were real time to be as it has been.
+    half of the gap, were real time to be as it has been. With `spreads` it does the same on so
+    many paths, by UTCs.
 
-    `mw` is in MW at each point.
+    `mw` is in MW at each point, or on each path.
     """
 
     kind = "arbitrageur"
@@ -41,6 +51,7 @@ class Arbitrageur:
     points: int = within(5, 1, 10_000)
     days: int = within(28, _FEWEST_DAYS, 60)
     evidence: float = within(2.0, 0, 100)
+    spreads: bool = False
 
     def __post_init__(self) -> None:
         check(self, with_types=True)
@@ -63,15 +74,22 @@ class Arbitrageur:
             if len(first) < _FEWEST_DAYS:
                 continue
             daily = np.add.reduceat(gap[rows], first) / counts[:, None]
+            level = real_time[rows].mean(axis=0)
+            if self.spreads:
+                sources, sinks = _widest_paths(view, daily.mean(axis=0))
+                daily, level = daily[:, sinks] - daily[:, sources], level[sinks] - level[sources]
             mean = daily.mean(axis=0)
             error = daily.std(axis=0, ddof=1) / np.sqrt(len(daily))
             score = np.abs(mean) / error.clip(1e-9)
-            price = real_time[rows].mean(axis=0) + mean / 2
+            price = level + mean / 2
             hours = np.flatnonzero(on_sale.hour // _BLOCK_HOURS == block).tolist()
             worthy = np.flatnonzero((score >= self.evidence) & (np.abs(mean) > _SMALLEST_GAP))
             for k in worthy[np.argsort(-score[worthy], kind="stable")[: int(self.points)]]:
-                point = view.network.points[k]
-                source, sink = (point, None) if mean[k] > 0 else (None, point)
+                names = view.network.points
+                if self.spreads:
+                    source, sink = names[sources[k]], names[sinks[k]]
+                else:
+                    source, sink = (names[k], None) if mean[k] > 0 else (None, names[k])
                 yield VirtualBid(source, sink, self.mw, round(float(price[k]), 4), hours)
 
 

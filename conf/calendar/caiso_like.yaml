@@ -1,5 +1,6 @@
 # After public summaries of CAISO's auctions: the year is sold by its seasons, then by the month.
 market: caiso
+first_month: 1
 auctions:
   - name: annual
     term: year

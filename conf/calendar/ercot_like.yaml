@@ -1,10 +1,12 @@
 # After public summaries of ERCOT's auctions: each half-year is sold six times, then by the month.
 market: ercot
+first_month: 1
 auctions:
   - name: half-year
     term: half
     parts: [month]
     outage_days: 60
+    round_the_clock: false
     rounds:
       - {lead_days: 955, release: 0.10}
       - {lead_days: 773, release: 0.20}

@@ -2,8 +2,8 @@
 # After public summaries of CAISO's rules since 2019; docs/field.md has the sources.
 defaults:
   - override /dam: dc_losses
-  - override /events: realistic
-  - override /agents: field
+  - override /events: interconnected
+  - override /agents: field_with_utcs
   - override /calendar: caiso_like
   - override /settlement: caiso_like
 
@@ -12,8 +12,12 @@ dam:
   gap: 0.005
   kicks: 40
   bound_steps: 200
+  penalties: {unserved: 1000, overload: 1000}
+  scheduling_penalties: {unserved: 1000000, surplus: 100000, overload: 5000}
+  penalty_steps_mw: [2, 10]
   contingencies: all
   shift_factor_cutoff: 0.02
+realtime: hourly
 auction:
   contingencies: all
   limit_penalty: 1000

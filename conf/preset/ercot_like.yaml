@@ -2,8 +2,8 @@
 # After public summaries of ERCOT's rules. It prices no losses, and has no AC neighbour.
 defaults:
   - override /dam: dc
-  - override /events: default
-  - override /agents: field
+  - override /events: isolated
+  - override /agents: field_with_utcs
   - override /calendar: ercot_like
   - override /settlement: ercot_like
 
@@ -12,8 +12,13 @@ dam:
   gap: 0.005
   kicks: 40
   bound_steps: 200
+  penalties: {unserved: 5000, overload: 3500}
+  scheduling_penalties: {unserved: 1000000, surplus: 100000, overload: 30000}
+  penalty_steps_mw: [2, 10]
   contingencies: all
+realtime: hourly
 auction:
+  min_option_price: 0.01
   contingencies: all
   limit_penalty: 1000
 arr:

@@ -2,9 +2,9 @@
 # After public summaries of PJM's rules; docs/field.md has the sources.
 defaults:
   - override /dam: dc_losses
-  - override /events: realistic
-  - override /agents: field
-  - override /calendar: pjm_like
+  - override /events: interconnected
+  - override /agents: field_with_utcs
+  - override /calendar: planning_year
   - override /settlement: pjm_like
 
 dam:
@@ -12,6 +12,10 @@ dam:
   gap: 0.005
   kicks: 40
   bound_steps: 200
+  pricing: fast_start
+  penalties: {unserved: 3700, overload: 2000}
+  scheduling_penalties: {unserved: 1000000, surplus: 100000, overload: 30000}
+  penalty_steps_mw: [2, 10]
   contingencies: all
 realtime: hourly
 settlement:

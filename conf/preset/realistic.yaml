@@ -1,17 +1,20 @@
 # @package _global_
-# Commitment, losses, N-1, loop flow and a field of traders, on the fair reference.
+# Commitment with relaxed prices, losses, N-1, loop flow, late notices and a field of traders.
 defaults:
   - override /dam: dc_losses
-  - override /events: realistic
+  - override /events: interconnected
   - override /agents: field
-  - override /calendar: pjm_like
-  - override /settlement: fair
+  - override /calendar: planning_year
+  - override /settlement: load_weighted
 
 dam:
   commitment: fast
   gap: 0.005
   kicks: 40
   bound_steps: 200
+  pricing: relaxed
+  scheduling_penalties: {unserved: 1000000, surplus: 100000, overload: 30000}
+  penalty_steps_mw: [2, 10]
   contingencies: all
 auction:
   contingencies: all

@@ -1,3 +1,4 @@
 reference: load
-funding: by_constraint
+funding: caiso_like
 true_up: by_constraint
+forfeiture: caiso_like

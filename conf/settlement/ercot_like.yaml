@@ -1,2 +1,3 @@
 reference: load
-funding: derate
+funding: ercot_like
+true_up: ercot_like

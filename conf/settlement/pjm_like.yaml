@@ -1,2 +1,3 @@
 reference: load
 funding: netted
+true_up: pjm_like

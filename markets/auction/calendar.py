@@ -30,11 +30,13 @@ class Series:
     parts: list[str] = field(default_factory=list, metadata={"choices": tuple(MONTHS)})
     rounds: list[Round] = field(default_factory=lambda: [Round()])
     outage_days: float = within(5.0)  # planned outages at least this long are in the model
+    round_the_clock: bool = True  # if not, a 24h bid stands as one bid in each class
 
 
 @dataclass
 class Calendar:
     market: str = one_of(*MARKETS)  # whose hour classes apply
+    first_month: int | None = within(None, 1, 12)  # of the market's year; by default the horizon's
     auctions: list[Series] = field(default_factory=list)
 
 
@@ -50,11 +52,17 @@ class ScheduledRound:
     number: int  # among the series' rounds, from 0
 
 
-def spans(first: np.datetime64, last: np.datetime64, months: int) -> list[Span]:
-    """Cut the dates into terms of so many months, counted from the month of the first."""
+def spans(
+    first: np.datetime64, last: np.datetime64, months: int, first_month: int | None = None
+) -> list[Span]:
+    """Cut the dates into terms of so many months, counted from `first_month` (1 to 12) or else
+    from the month of the first date."""
     month = np.timedelta64(1, "M")
     term = months * month
-    starts = np.arange(first.astype("datetime64[M]"), last.astype("datetime64[M]") + month, term)
+    start = first.astype("datetime64[M]")
+    if first_month:
+        start -= (start.astype(int) - first_month + 1) % months * month
+    starts = np.arange(start, last.astype("datetime64[M]") + month, term)
     return [(max(m.astype(DATE), first), min((m + term).astype(DATE) - _DAY, last)) for m in starts]
 
 
@@ -74,8 +82,12 @@ def schedule_rounds(
             raise InputError(
                 f"calendar: the parts of auction {series.name} must be shorter than its term"
             )
-        for whole in spans(first, last, MONTHS[series.term]):
-            parts = [span for part in series.parts for span in spans(*whole, MONTHS[part])]
+        for whole in spans(first, last, MONTHS[series.term], calendar.first_month):
+            parts = [
+                span
+                for part in series.parts
+                for span in spans(*whole, MONTHS[part], calendar.first_month)
+            ]
             month = whole[0].astype("datetime64[M]")
             for k, auction_round in enumerate(series.rounds):
                 name = f"{series.name} {month}" + (f" round {k + 1}" if len(leads) > 1 else "")

@@ -360,10 +360,10 @@ class Formulation:
         ends_mw = np.array([0, *self._problem.penalty_steps_mw])
 
         def sets_price(mw: Floats) -> Bools:
-            return (np.abs(mw[..., None] - ends_mw) > VIOLATION_MW).all(axis=-1)
+            return np.abs(mw[..., None] - ends_mw).min(axis=-1) > VIOLATION_MW
 
         relief_mw = [x[each].sum(axis=1) for each in (self._unserved, self._surplus)]
-        is_priced = sets_price(np.column_stack([*relief_mw, x[self._short]])).any(axis=1)
+        is_priced = sets_price(np.column_stack([*relief_mw, x[self._short]])).sum(axis=1) > 0
         is_priced[self._network.overload_hour[sets_price(x[self._overloads])]] = True
         return is_priced
 

@@ -42,9 +42,20 @@ def commit_units(
     problem: CommitmentProblem, rows: NetworkRows, effort: Effort, loss_passes: int = 0
 ) -> Commitment:
     """`exact` starts from the schedule, the limits and the losses that `fast` has found."""
-    from .fast.method import commit_fast  # Numba takes a while to load
+    from .fast.dual_bound import bound_with_penalties  # Numba takes a while to load
+    from .fast.method import commit_fast
 
     found = commit_fast(problem, rows, effort.target, effort.kicks, effort.bound_steps, loss_passes)
+    found = _branch(problem, rows, effort, found)
+    if not found.best.is_penalty_priced.any():
+        return found
+    bound = max(found.lower_bound, bound_with_penalties(problem, rows, found))
+    return replace(found, lower_bound=bound)
+
+
+def _branch(
+    problem: CommitmentProblem, rows: NetworkRows, effort: Effort, found: Commitment
+) -> Commitment:
     is_exact = effort.method == "exact"
     must_on, must_off = problem.fleet.forced
     if not is_exact and np.count_nonzero(~must_on & ~must_off) > _FEW_CHOICES:

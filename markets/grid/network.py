@@ -161,6 +161,7 @@ class GridState:
     reactance_scale: tuple[tuple[int, float], ...] = ()
     rating_scale: tuple[tuple[int, float], ...] = ()
     link_scale: tuple[tuple[int, float], ...] = ()  # of a link's range of MW
+    rating_factor: float = 1.0  # on every branch
 
     def branches(self, network: Network) -> Branches:
         """Return the network's branches as they stand in this state."""
@@ -169,6 +170,7 @@ class GridState:
         for scale, changes in ((reactance, self.reactance_scale), (rating, self.rating_scale)):
             for branch, factor in changes:
                 scale[branch] *= factor
+        rating *= self.rating_factor
         in_service = branches.in_service.copy()
         in_service[list(self.branches_out)] = False
         emergency = np.where(

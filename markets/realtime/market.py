@@ -66,17 +66,22 @@ def _lmp(rows: Rows, found: Dispatched) -> Floats:
 
 @dataclass(eq=False, kw_only=True)
 class RealTimeMarket:
-    """Real-time dispatch. Call it in time order. `limits` gives each grid state's limits."""
+    """Real-time dispatch. Call it in time order. `limits` gives each grid state's limits.
+
+    It dispatches at `relief_penalties` for shedding and spilling, and prices at `penalties`.
+    """
 
     network: Network
     offers: Offers
     fleet: RealTimeFleet
     limits: Callable[[GridState], FlowLimits]
     penalties: Penalties
+    relief_penalties: Penalties
     cutoff: float
 
     def __post_init__(self) -> None:
-        self._resources = Resources(self.network, self.offers, self.penalties)
+        self._resources = Resources(self.network, self.offers, self.relief_penalties)
+        self._priced_resources = Resources(self.network, self.offers, self.penalties)
         self._scheduler = Scheduler(self.network, self.offers, self.fleet, self._resources)
         self._assembly = Assembly(self.network, self.offers)
         self._known = LazyLimits()
@@ -147,7 +152,7 @@ class RealTimeMarket:
         resources = self._resources
         centre_mw = schedule.mw
         low_mw, high_mw = ranges
-        ceiling = LOSS_PRICE_CEILING * self.penalties.unserved
+        ceiling = LOSS_PRICE_CEILING * self.relief_penalties.unserved
         sheds_losses = False
         refinements = 0
         while True:
@@ -173,8 +178,30 @@ class RealTimeMarket:
             if not grid.follow_losses(injection_mw) and resources.is_near(centre_mw, mean_mw):
                 break
             centre_mw = mean_mw
+        if self.relief_penalties != self.penalties:
+            self._reprice(found, rows, units, schedule, centre_mw, curves)
         self.fleet.now = now
         return rows, found, injection_mw
+
+    def _reprice(
+        self,
+        found: Dispatched,
+        rows: Rows,
+        units: Units,
+        schedule: Schedule,
+        centre_mw: Floats,
+        curves: Curves,
+    ) -> None:
+        """Where a price passes a pricing penalty, take that interval's from a run at those."""
+        lmp, penalties = _lmp(rows, found), self.penalties
+        is_beyond = ((lmp > penalties.unserved) | (lmp < -penalties.surplus)).any(axis=1)
+        if is_beyond.any():
+            curves = self._priced_resources.curves(
+                schedule, centre_mw, curves.low_mw, curves.high_mw
+            )
+            if (priced := _in_turn(curves, rows, units, self.fleet.now)) is None:
+                raise SolveError("the real-time pricing run found no optimum")
+            found.row_price[is_beyond] = priced[0].row_price[is_beyond]
 
     def _clearing(
         self,

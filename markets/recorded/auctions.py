@@ -34,6 +34,7 @@ class RecordedAuction:
     # A simulated round has these terms on sale, with their releases. Its prices hold for any part
     # of a product, and its results are public at once.
     simulated_terms: dict[Span, float] | None = None
+    round_the_clock: bool = True  # if not, a 24h bid stands as one in each class
     grid: Ints | None = None  # by point, if there are separate grids; no path joins two
 
     @property

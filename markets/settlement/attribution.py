@@ -28,6 +28,7 @@ from ..rights import Rights
 
 # Causes other than events, which are numbered from 0.
 REMAINDERS = (
+    "tighter limits",
     "real-time deviations",
     "outside loop flow",
     "shift-factor cut-off",
@@ -38,9 +39,18 @@ REMAINDERS = (
     "options",
     "losses and AC effects",
 )
-DEVIATIONS, LOOP_FLOW, CUTOFF, PRICING_RULE, REFERENCE, AUCTION_MODEL, UNSOLD, OPTIONS, LOSSES = (
-    range(-len(REMAINDERS), 0)
-)
+(
+    TIGHTER,
+    DEVIATIONS,
+    LOOP_FLOW,
+    CUTOFF,
+    PRICING_RULE,
+    REFERENCE,
+    AUCTION_MODEL,
+    UNSOLD,
+    OPTIONS,
+    LOSSES,
+) = range(-len(REMAINDERS), 0)
 ROUNDING_DOLLARS = 1e-6
 SHORT_DOLLARS = 0.005  # less than this is reported as no shortfall
 OVERLOAD_MW = 1e-5

@@ -6,7 +6,8 @@ the fair point is the highest point of the lowest line. A flat line cannot chang
 lexicographic order, and without flat lines that point is unique. Finding it is a linear
 program in two variables, which `max_min_search.minimise` solves by cutting planes.
 
-The budget (15) comes first: the directions (16) and (17) are kept only as far as it allows.
+The budget (15) comes first: the directions (16) and (17) are kept only as far as it allows. Where
+no κ meets it, the paper's problem has no answer, and the load-weighted reference stands.
 """
 
 from dataclasses import dataclass
@@ -93,13 +94,13 @@ class _Total:
         return over, slope - self._budget.slope[:, 0]
 
 
-def _keep_budget(total: _Total, low: Floats, high: Floats) -> tuple[Floats, Floats, Bools]:
-    """Cut the interval to (15), or else to the point of least shortfall."""
+def _keep_budget(
+    total: _Total, low: Floats, high: Floats, usual: Floats
+) -> tuple[Floats, Floats, Bools]:
+    """Cut the interval to (15), or else to the usual κ."""
     floor, fits = first_at_or_below_zero(total.over_budget, low, high)
     ceiling, _ = first_at_or_below_zero(total.over_budget, high, low)
-    if not fits.all():
-        least = minimise(total.over_budget, low, high)
-        floor, ceiling = np.where(fits, (floor, ceiling), least)
+    floor, ceiling = np.where(fits, (floor, ceiling), usual)
     return np.minimum(floor, ceiling), ceiling, ~fits
 
 
@@ -112,7 +113,7 @@ def choose_kappa(
     """
     total = _Total(claims)
     spread = high - low
-    low, high, exceeds_budget = _keep_budget(total, low, high)
+    low, high, exceeds_budget = _keep_budget(total, low, high, usual)
     if goal == "max-min" and rank_by == "mw":
         kappa = raise_worst_paid(
             claims.payments, claims.mw, claims.is_option, (low, high), usual, spread

@@ -26,8 +26,13 @@ _ELEMENTS = {
 _OUTAGES = Layout(
     "an outage schedule",
     {**_ELEMENT, "start": "from|begin|start time", "end": "to|end time"},
-    {"rating": "derate to|rating percent|rating pct", "planned": ""},
-    numbers=("rating",),
+    {
+        "rating": "derate to|rating percent|rating pct",
+        "planned": "",
+        "announced": "submitted|announcement",
+        "notice_days": "notice",
+    },
+    numbers=("rating", "notice_days"),
     lookalikes={"rating": r"rating|derat|reduc|avail|\bmw\b|%"},
 )
 _RATES = Layout(
@@ -58,7 +63,11 @@ def _whole_dates(table: Table) -> Bools:
 
 
 def _hours_after(first: pd.Timestamp, table: Table, column: str, zone: str) -> Floats:
-    codes, moments = read_moments(table, column, find_date_order(table, ("start", "end")))
+    codes, moments = read_moments(
+        table,
+        column,
+        find_date_order(table, [name for name in ("start", "end", "announced") if name in table]),
+    )
     if column == "end":
         moments = [
             moment + timedelta(days=1) if moment and is_date else moment
@@ -68,6 +77,24 @@ def _hours_after(first: pd.Timestamp, table: Table, column: str, zone: str) -> F
     moments = [moment and first_real_time(moment, zone) for moment in moments]
     seconds, _ = instants(table, column, codes, moments, zone, may_have_minutes=True)
     return (seconds[codes] - int(first.timestamp())) / HOUR_SECONDS
+
+
+def _notices(table: Table, start: Floats, planned: Bools, first: pd.Timestamp, zone: str) -> Labels:
+    """Return each row's hours of notice, or None. An announcement within an hour counts from the
+    next."""
+    hours = 24 * table.amounts("notice_days", np.nan)
+    table.refuse(
+        ~planned & (hours > 0), "notice_days", "is given for an outage that is not planned"
+    )
+    if "announced" in table and (is_dated := ~table.is_blank("announced")).any():
+        table.refuse(is_dated & ~np.isnan(hours), "announced", "is given beside notice_days")
+        hours[is_dated] = start[is_dated] - _hours_after(
+            first, table.where(is_dated), "announced", zone
+        )
+        table.refuse(planned & (hours < 0), "announced", "is after the start of a planned outage")
+        table.refuse(~planned & (hours > 0), "announced", "is before an outage that is not planned")
+    whole = (np.floor(start) - np.ceil(start - hours)).clip(0)
+    return np.array([None if np.isnan(each) else int(each) for each in whole], dtype=object)
 
 
 def read_outages(
@@ -94,6 +121,7 @@ def read_outages(
         np.ceil(end).astype(np.int64),
         rating,
         planned,
+        _notices(table, start, planned, first, zone),
     )
     return tuple(Event(*row) for row in zip(*(column.tolist() for column in columns), strict=True))
 

@@ -76,7 +76,7 @@ def _refuse_gaps(filed: FiledAuction, auction: RecordedAuction) -> None:
             f"{opening} has a term that ends on {products.end[is_long][0]}; `end` is the last day "
             "on sale, and not the day after it"
         )
-    is_sold = auction.hours_by_product(products).any(axis=0)
+    is_sold = auction.hours_by_product(products).sum(axis=0) > 0
     for first, last in spans(*auction.span, 1):
         wanted = {
             name: auction.hours_of(first, last, name) for name in sorted({*products.hour_class})

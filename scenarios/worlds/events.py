@@ -45,14 +45,10 @@ def grid_state(events: Iterable[Event]) -> GridState:
             rating = ratings[event.element]
             rating[event.position] = min(event.value, rating.get(event.position, 1.0))
     branches, links = (tuple(sorted(out[element])) for element in ("branch", "link"))
-    return GridState(
-        branches,
-        links,
-        *(
-            tuple(sorted(scales.items()))
-            for scales in (reactance, ratings["branch"], ratings["link"])
-        ),
+    reactances, ratings_of_branches, ratings_of_links = (
+        tuple(sorted(scales.items())) for scales in (reactance, ratings["branch"], ratings["link"])
     )
+    return GridState(branches, links, reactances, ratings_of_branches, ratings_of_links)
 
 
 def _rates(scenario: Scenario, forced: Forced) -> OutageRates:
@@ -192,11 +188,20 @@ def draw_events(
     hours = len(times)
     is_unit = rates.element == "generator"
     maintained = rates.take(is_unit) if settings.planned.generators else OutageRates.empty()
+    planned = [
+        *_planned_branches(scenario.case, settings.planned, hours, plans("planned branches")),
+        *_maintenance(maintained, times, plans("maintenance")),
+    ]
+    if days := settings.planned.notice_days:
+        notices = 24 * np.maximum(days * plans("notices").lognormal(size=len(planned)), 1)
+        planned = [
+            replace(e, notice_hours=round(h))
+            for e, h in zip(planned, notices.tolist(), strict=True)
+        ]
     return [
         *_forced(rates.take(~is_unit), forced.branches, hours, streams("forced branches")),
         *_forced(rates.take(is_unit), forced.generators, hours, streams("forced generators")),
-        *_planned_branches(scenario.case, settings.planned, hours, plans("planned branches")),
-        *_maintenance(maintained, times, plans("maintenance")),
+        *planned,
         *_derates(scenario.case, settings.derates, hours, streams("derates")),
     ]
 

@@ -16,6 +16,7 @@ from .randomness import Streams, wandering
 
 FUELS = ("gas", "coal", "oil")
 _NEARBY_DAYS = 15
+_LASTING_HOURS = 4380  # the memory of the loop flow that lasts
 
 
 def _factors(
@@ -68,10 +69,14 @@ class World:
         )
         flow = settings.loop_flow
         self._loop_flow = None
-        if flow.mean or flow.deviation:
+        if flow.is_on:
             share = flow.mean + flow.deviation * wandering(
                 flow.hours, hours, 1, streams("loop flow")
             )
+            if flow.lasting:  # by the clock, since a warm-up's days lie weeks apart
+                hour = ((times - times.min()) // pd.Timedelta(hours=1)).to_numpy()
+                path = wandering(_LASTING_HOURS, hour.max() + 1, 1, streams("lasting loop flow"))
+                share += flow.lasting * path[hour]
             pattern = loop_flow_pattern(scenario.case.network, flow.source, flow.sink)
             self._loop_flow = share * scenario.case.size_mw, pattern
 
@@ -133,11 +138,12 @@ class World:
         settings: EventSettings,
         rows: Ints,
         known: list[Event],
-        draws_plans: bool,
+        announced_by: int | None,
         streams: Streams,
     ) -> "World":
-        """Return one way in which some hours to come might go, with the `known` events in it, and
-        with planned outages of its own if it `draws_plans`.
+        """Return one way in which some hours to come might go, with the `known` events in it. Of
+        its own planned outages it keeps those that would be announced after `announced_by`; all,
+        if that is None.
 
         Each day takes its load from another week of its season, and its wind and sun from another
         day. So `scenario` must be a foreseen one.
@@ -151,9 +157,11 @@ class World:
         load, weather = (
             (rows + 24 * days[day]) % _whole_days(scenario) for days in (load_days, weather_days)
         )
-        if not draws_plans:
+        if announced_by is not None and not settings.planned.notice_days:
             settings = replace(settings, planned=Planned())
         drawn = draw_events(scenario, settings, times, streams, streams)
+        if announced_by is not None:
+            drawn = [e for e in drawn if not (e.planned and e.is_known_at(announced_by))]
         return cls(scenario, settings, times, (load, weather), [*drawn, *known], streams)
 
     def conditions(self, start: int, stop: int, known_at: int | None = None) -> Conditions:

@@ -6,10 +6,10 @@ groups:
   scenario: The grid and its hours. loop4 and pjm5 are papers' cases, and choose other groups too
   dam: The day-ahead market's model
   auction: The auctions' model
-  calendar: Which terms are sold when. pjm_like has four annual rounds, ercot_like half-years and caiso_like quarters, each then monthly
+  calendar: Which terms are sold when. pjm_like has four annual rounds, planning_year the same from June, ercot_like half-years and caiso_like quarters, each then monthly
   settlement: The reference and the funding rule
-  events: What happens to the grid. realistic adds outside loop flow; forced has forced outages alone; scripted nothing random; none nothing at all
-  agents: Who bids. default is two hedgers and a speculator; field is 60 participants
+  events: What happens to the grid. realistic adds outside loop flow; interconnected adds lasting loop flow, late notices and tighter real-time limits, and isolated the last two alone; forced has forced outages alone; scripted nothing random; none nothing at all
+  agents: Who bids. default is two hedgers and a speculator; field is 60 participants, and field_with_utcs three more who trade UTCs
   experiment: For run, a paper's tables in place of a simulation
   strategies: For compare and backtest, the contestants. A backtest starts from gridless
 sections:
@@ -47,7 +47,7 @@ sections:
     scenario.hours: [h, The default length of a case without hourly data]
     scenario.load: [file, "time, then MW by bus, area or total", own-data.md#a-scenario]
     scenario.availability: [file, "time, then MW by generator"]
-    scenario.outages: [file, "element, id, start, end [, rating, planned]"]
+    scenario.outages: [file, "element, id, start, end [, rating, planned, announced or notice_days]"]
     scenario.outage_rates: [file, "element, id, mean_up_hours, mean_down_hours"]
     scenario.contingencies: [file, "contingency, branch: what contingencies=all then means"]
     scenario.interfaces: [file, "interface, branch, max_mw [, min_mw, weight]"]
@@ -72,10 +72,15 @@ sections:
     dam.penalties.overload: [$/MWh, The price at which a limit is exceeded]
     dam.penalties.reactive: [$/MVArh, The price of a lack of reactive power]
     dam.penalties.reserve: [$/MWh, The price of a lack of reserve]
+    dam.scheduling_penalties.unserved: [$/MWh, "With commitment: what shedding costs in the schedule, if not what it costs in the prices", commitment.md#prices-and-payments]
+    dam.scheduling_penalties.surplus: [$/MWh, The same for spilling]
+    dam.scheduling_penalties.overload: [$/MWh, The same for exceeding a limit]
+    dam.scheduling_penalties.reserve: [$/MWh, The same for a lack of reserve]
+    dam.penalty_steps_mw: [list of MW, "With commitment: a violation's price doubles at each, up to its penalty"]
     dam.shift_factor_cutoff: [share, Smaller shift factors reach no price]
     dam.extend: [module.function, Adds to the AC model, experiments.md#add-a-constraint-to-the-ac-market]
     dam.commitment: ["", "Commit the units, with their starts, ramps and reserve", commitment.md]
-    dam.pricing: ["", "With commitment: prices with it fixed, or freed"]
+    dam.pricing: ["", "With commitment: prices with it fixed, freed, or freed for the quick starters that run"]
     dam.reserves: ["", "With commitment: hold spinning reserve"]
     dam.reserve_share: [share, "Reserve, as a part of each area's load"]
     dam.storage: ["", "With commitment: dispatch the case's storage"]
@@ -90,12 +95,14 @@ sections:
     auction.release: [share, Multiplies the part of the grid that every round sells]
     auction.contingencies: ["", "The outages that the rights sold must survive: none, all (N-1), or a file"]
     auction.options: ["", Whether the DC auction takes options]
+    auction.min_option_price: [$/MWh, "A lower bid for an option wins nothing, and no buyer pays less"]
     auction.step_mw: [MW, "Round bids and awards down to this step; 0 does not"]
     auction.limit_penalty: [$/MWh, "The price at which the DC auction may exceed a limit; without it, limits are hard", market-model.md#a-full-grid]
     auction.loss_penalty: [$/MWh, On compensation for losses in the loss-allocating auction]
     auction.starts: ["", Starting points of an AC auction]
     calendar.market: ["", Whose hour classes apply]
-    calendar.auctions: [list, "Each has name, term (year, half, quarter, month), parts, outage_days, and rounds of lead_days and release", experiments.md#script-events-and-write-a-calendar]
+    calendar.first_month: [1 to 12, "The month in which the market's year begins, for its terms and its books; by default the horizon's first"]
+    calendar.auctions: [list, "Each has name, term (year, half, quarter, month), parts, outage_days, round_the_clock, and rounds of lead_days and release", experiments.md#script-events-and-write-a-calendar]
     arr.enabled: ["", Give load auction revenue rights]
     arr.self_schedule: [share, The part of them that load takes as FTRs]
     arr.nominate: ["", Load asks only for the paths that it expects to pay]
@@ -111,8 +118,9 @@ sections:
     forward.every_hours: [h, One hour in so many is cleared in each]
   Settlement:
     settlement.reference: ["", "Where congestion is measured from: max-min (fair), load, uniform, max-total, or a bus", market-model.md#settlement]
-    settlement.funding: ["", "Who bears a short hour: positive payments, net holders, a short constraint's users, load by uplift, or derated rights", market-model.md#funding]
-    settlement.true_up: ["", "Whose surplus repays a shortfall: any, or the same constraint's in that month"]
+    settlement.funding: ["", "Who bears a short hour: positive payments, net holders, a short constraint's users, load by uplift, derated rights, or as in ERCOT or CAISO", market-model.md#funding]
+    settlement.true_up: ["", "Whose surplus repays a shortfall: any, the same constraint's in that month, also the auctions' as in PJM, or the month's and a fund as in ERCOT"]
+    settlement.gas_price: [$/MMBtu, In ERCOT's hedge values]
     settlement.balancing: ["", Who bears balancing congestion, real-time.md#two-settlements]
     settlement.forfeiture: ["", Take back profits that a holder's virtual bids raised, real-time.md#forfeiture]
     settlement.rank_by: ["", "What max-min ranks; size cannot game mw", market-model.md#ranking]
@@ -130,6 +138,7 @@ sections:
     events.planned.branches_per_year: [a year, Announced outages of branches]
     events.planned.median_days: [days, Their median length]
     events.planned.generators: ["", Schedule the generators' maintenance]
+    events.planned.notice_days: [days, "The median notice of those two; by default all are known from the start"]
     events.derates.per_year: [a year, Unannounced cuts in a branch's rating]
     events.derates.mean_hours: [h, Their mean length]
     events.derates.rating: [share, What is left of the rating]
@@ -143,9 +152,11 @@ sections:
     events.forecast_error.renewables: [share, That of wind's and sun's]
     events.forecast_error.loop_flow: [share of load, That of loop flow's]
     events.forecast_error.hours: [h, How long an error lasts]
+    events.real_time_rating: [share, What real time uses of every branch's rating]
     events.loop_flow.mean: [share of load, Power that other markets send through this one]
     events.loop_flow.deviation: [share of load, Its standard deviation]
     events.loop_flow.hours: [h, How long a deviation lasts]
+    events.loop_flow.lasting: [share of load, The standard deviation of a further part that holds for months]
     events.loop_flow.source: [point, "Where it enters; by default a far end of the grid"]
     events.loop_flow.sink: [point, Where it leaves]
     events.tcsc.branches: [list, "Branches with a TCSC, which varies their reactance"]

@@ -52,6 +52,7 @@ class AuctionSettings:
     release: float = within(1.0, 0, 10)  # multiplies every round's release
     contingencies: str = "none"
     options: bool = True
+    min_option_price: float = within(0.0)
     step_mw: float = within(0.0)
     limit_penalty: float | None = within(None, *PENALTY_RANGE)  # None keeps the limits hard
     loss_penalty: float = within(25.0)
@@ -63,6 +64,7 @@ class SettlementSettings:
     reference: str = "max-min"
     funding: str = one_of(*FUNDING_RULES)
     true_up: str = one_of(*TRUE_UPS)
+    gas_price: float = within(3.9, 0, 1000)  # $/MMBtu, in ERCOT's hedge values
     balancing: str = one_of(*BEARERS)
     forfeiture: str = one_of(*FORFEITURES)
     rank_by: str = one_of(*RANKINGS)

@@ -3,7 +3,7 @@
 They share one state of the grid and one set of rights, so they clear and settle as one batch.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ...agents.iso.cleared_hours import ClearedHours, Settlement
 from ...agents.iso.rounds import RoundResult
@@ -13,7 +13,7 @@ from ...markets.commitment.market import MarketDay
 from ...markets.dam.clearing import Clearing
 from ...markets.grid.network import GridState
 from ...markets.grid.rows import Binding
-from ...markets.settlement.attribution import Charges
+from ...markets.settlement.attribution import TIGHTER, Charges
 from ...scenarios.scenario import Event
 from ...scenarios.worlds.events import grid_state
 
@@ -26,18 +26,26 @@ class EventsInForce:
     known: list[int]  # to the day-ahead market
     unforeseen: list[int]  # on the real grid only
     tcsc_settings: list[Event]  # those of `known` that the controller made
+    real_time_rating: float  # of every branch
 
     def state(self, is_real: bool = False, without: int | None = None) -> GridState:
         numbers = sorted(self.known + self.unforeseen * is_real, reverse=True)
-        return grid_state(self.events[number] for number in numbers if number != without)
+        state = grid_state(self.events[number] for number in numbers if number != without)
+        is_tighter = is_real and without != TIGHTER
+        return replace(state, rating_factor=self.real_time_rating) if is_tighter else state
+
+    @property
+    def surprises(self) -> list[int]:
+        """The causes by which the real grid differs from the day-ahead market's."""
+        return self.unforeseen + [TIGHTER] * (self.real_time_rating < 1)
 
     def day_ahead_counterfactuals(self) -> list[GridState]:
         """Return the grid without each known event in turn, and last without any."""
         return [*(self.state(without=number) for number in self.known), GridState()]
 
     def real_time_counterfactuals(self) -> list[GridState]:
-        """Return the real grid without each unforeseen event in turn, and last without any."""
-        return [*(self.state(True, number) for number in self.unforeseen), self.state()]
+        """Return the real grid without each surprise in turn, and last without any."""
+        return [*(self.state(True, number) for number in self.surprises), self.state()]
 
 
 @dataclass

@@ -40,7 +40,7 @@ class ForwardRunKey:
     stop: int
     known_to: int  # the hour from which a user's series is still to come
     events: tuple[Event, ...]  # in the month's own hours
-    with_notices: bool
+    announced_by: int | None  # in the month's own hours; None for a run without the notices
     every_hours: int
     draw: int
 
@@ -98,7 +98,7 @@ class ForwardRuns:
                 setup.events,
                 setup.horizon_rows[key.first : key.stop],
                 list(key.events),
-                not key.with_notices,
+                key.announced_by,
                 self._streams.under(f"draw {key.draw} hour {key.first} world {number}"),
             )
             for number in range(setup.forward.worlds)
@@ -141,6 +141,7 @@ class PublishedModel:
     ) -> None:
         self._runs = runs
         self._known_to = hour if has_hidden_series(runs.setup.scenario) else 0
+        self._hour = hour
         self._tcsc_settings = tcsc_settings
         self._rights = rights
         self._congestion: dict[ForwardRunKey, Floats] = {}
@@ -152,7 +153,10 @@ class PublishedModel:
         events = [
             replace(event, start=event.start - first, end=event.end - first)
             for event in self._runs.notices
-            if with_notices and event.start < stop and event.end > first
+            if with_notices
+            and event.is_known_at(self._hour)
+            and event.start < stop
+            and event.end > first
         ]
         scheduled = {event.position for event in events if event.kind == "tcsc"}
         events += [
@@ -160,8 +164,11 @@ class PublishedModel:
             for setting in self._tcsc_settings
             if setting.position not in scheduled
         ]
+        announced_by = None
+        if with_notices:  # if no outage is announced late, the hour is moot and runs can be shared
+            announced_by = self._hour - first if self._runs.setup.events.planned.notice_days else 0
         return ForwardRunKey(
-            first, stop, self._known_to, tuple(events), with_notices, every_hours, draw
+            first, stop, self._known_to, tuple(events), announced_by, every_hours, draw
         )
 
     def _split(self, key: ForwardRunKey, month: _ClearedMonth) -> Floats:

@@ -30,7 +30,7 @@ class MarketDays:
 
     def seen_from(self, event: Event) -> int:
         """Return the first hour in which an event moves the market."""
-        return event.start if event.planned else self.next_closing(event.start)
+        return max(event.start, self.next_closing(int(max(event.announced, 0))))
 
     def day(self, closing: int, tcsc_settings: Sequence[Event] = ()) -> MarketDay:
         """The TCSCs are taken to stay as they are set, through the look-ahead."""

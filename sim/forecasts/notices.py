@@ -1,4 +1,4 @@
-"""What the ISO announces before it takes bids. Of the future it knows the planned outages only."""
+"""What the ISO publishes before it takes bids. Of the future it knows only announced outages."""
 
 from dataclasses import replace
 
@@ -36,6 +36,7 @@ def event_table(setup: MarketSetup, events: list[Event]) -> pd.DataFrame:
             "end": end,
             "value": np.array([np.nan if e.kind == "outage" else e.value for e in events]),
             "planned": np.array([e.planned for e in events], dtype=bool),
+            "notice_days": np.array([e.notice_hours for e in events], dtype=float) / 24,
         }
     )
 
@@ -45,17 +46,19 @@ class Announcer:
         self._setup = setup
         self._release = release
         self._planned = [event for event in events if event.planned]
-        self._notices = event_table(setup, self._planned).drop(columns=["event", "planned"])
+        self._announced = np.array([event.announced for event in self._planned])
+        self._notices = event_table(setup, self._planned).loc[:, "kind":"value"]
 
     def publish(self, hour: int, history: History) -> Published:
         setup = self._setup
+        is_current = self._notices["end"] > setup.timeline.times[hour]
         return Published(
             network=setup.network,
             generators=setup.scenario.published_generators(),
             security=setup.day_ahead.security,
             hour_classes=setup.timeline.classes,
             history=history,
-            notices=self._notices[self._notices["end"] > setup.timeline.times[hour]],
+            notices=self._notices[is_current & (self._announced <= hour)].reset_index(drop=True),
         )
 
     def _islands(self, state: GridState) -> int:
@@ -65,22 +68,36 @@ class Announcer:
             len(network.buses), live.from_bus[live.in_service], live.to_bus[live.in_service]
         ).max()
 
-    def _modelled(self, span: Span, days: float) -> GridState:
-        """Return the grid with the long planned outages and derates of these dates, TCSCs nominal.
+    def _is_due(self, event: Event, span: Span, scheduled: ScheduledRound) -> bool:
+        """Say whether a round would model an event in these dates, if it knew of it."""
+        return (
+            changes_grid(event)
+            and event.kind != "tcsc"
+            and event.end - event.start >= 24 * scheduled.series.outage_days
+            and event.start < self._setup.timeline.hour_of(span[1] + _DAY)
+            and event.end > self._setup.timeline.hour_of(span[0])
+        )
+
+    def _is_known(self, event: Event, scheduled: ScheduledRound) -> bool:
+        return event.is_known_at(self._setup.timeline.hour_of(scheduled.date))
+
+    def is_late(self, event: Event) -> bool:
+        """Say whether a planned event was announced after a round that would have modelled it."""
+        return event.planned and any(
+            not self._is_known(event, each) and self._is_due(event, each.terms[0], each)
+            for each in self._setup.rounds
+        )
+
+    def _modelled(self, span: Span, scheduled: ScheduledRound) -> GridState:
+        """Return the grid with these dates' long announced outages and derates, TCSCs nominal.
 
         Outages of different days are modelled together, the longest first, as far as that
         leaves the grid whole.
         """
-        start = self._setup.timeline.hour_of(span[0])
-        stop = self._setup.timeline.hour_of(span[1] + _DAY)
         due = [
             event
             for event in self._planned
-            if changes_grid(event)
-            and event.kind != "tcsc"
-            and event.start < stop
-            and event.end > start
-            and event.end - event.start >= 24 * days
+            if self._is_due(event, span, scheduled) and self._is_known(event, scheduled)
         ]
         whole = self._setup.network.island.max()
         if not due or self._islands(grid_state(due)) <= whole:
@@ -95,17 +112,17 @@ class Announcer:
         self, scheduled: ScheduledRound, hour: int, history: History, model: ForwardModel
     ) -> RoundNotice:
         release = scheduled.release * self._release
-        days = scheduled.series.outage_days
         notice = RoundNotice(
             name=scheduled.name,
             hour=hour,
             now=self._setup.timeline.times[hour],
             terms=tuple(
-                Term(*span, release, self._modelled(span, days)) for span in scheduled.terms
+                Term(*span, release, self._modelled(span, scheduled)) for span in scheduled.terms
             ),
             periods=self.periods(scheduled),
             published=self.publish(hour, history),
             model=model,
+            round_the_clock=scheduled.series.round_the_clock,
         )
         # Each round values the part of the ARRs that it adds to the release.
         releases = [each.release * self._release for each in scheduled.series.rounds]
@@ -117,6 +134,5 @@ class Announcer:
 
     def periods(self, scheduled: ScheduledRound) -> tuple[Period, ...]:
         release = scheduled.release * self._release
-        days = scheduled.series.outage_days
         months = spans(*scheduled.terms[0], 1)
-        return tuple(Period(*month, release, self._modelled(month, days)) for month in months)
+        return tuple(Period(*month, release, self._modelled(month, scheduled)) for month in months)

@@ -24,7 +24,8 @@ _EVENTS = {
     "planned outages": ("planned.branches_per_year", "planned.generators"),
     "derates": ("derates.per_year",),
     "weather and fuel noise": ("noise.load", "noise.renewables", "noise.fuel"),
-    "outside loop flow": ("loop_flow.mean", "loop_flow.deviation"),
+    "outside loop flow": ("loop_flow.mean", "loop_flow.deviation", "loop_flow.lasting"),
+    "late notices": ("planned.notice_days",),
     "TCSCs": ("tcsc.count", "tcsc.branches"),
     "scripted events": ("script",),
 }
@@ -61,7 +62,9 @@ def _of_a_market(settings: Mapping[str, Any]) -> pd.DataFrame:
     known = meanings()
     keys = [*_THAT_MATTER, *(f"scenario.{name}" for name in _FILES)]
     if settings.get("realtime", "none") != "none":
-        keys += ["settlement.balancing", "settlement.forfeiture"]
+        keys += ["settlement.balancing", "settlement.forfeiture", "events.real_time_rating"]
+    if settings.get("dam.commitment", "none") != "none":
+        keys.insert(keys.index("dam.commitment") + 1, "dam.pricing")
     rows = []
     for key in keys:
         if settings.get(key) is not None:

@@ -13,10 +13,11 @@ from .layout import term
 from .number_formats import counted, dollars, figure_text
 
 _LARGE_SHARE = 0.05  # of the rent: a part this large gets a note
+_MUCH = 0.2  # of the larger of two shortfalls
 _NOTABLE_EXCESS_MW = 0.001
-_ESTIMATES = """probability_underfunded funding_ratio funding_ratio_p05 expected_shortfall
-shortfall_var shortfall_cvar expected_deficit deficit_cvar auction_revenue balancing_congestion
-virtual_profit forfeited""".split()
+_ESTIMATES = """probability_underfunded funding_ratio net_funding_ratio funding_ratio_p05
+expected_shortfall shortfall_var shortfall_cvar expected_deficit deficit_cvar auction_revenue
+balancing_congestion virtual_profit forfeited""".split()
 _COUNTED = {
     "unserved_mwh": "MWh of load went unserved",
     "surplus_mwh": "MWh of output had nowhere to go",
@@ -107,6 +108,14 @@ def _money_notes(totals: Mapping[str, float], penalty_hours: str, each: str = ""
             "load's loss surplus to the rent" if transfer > 0 else "the rent to load's loss surplus"
         )
         notes.append(f"The choice of reference moved {dollars(abs(transfer))}{each} from {way}.")
+    short, at_load = totals.get("shortfall", 0.0), totals.get("shortfall_at_load_reference")
+    if at_load is not None and abs(at_load - short) >= max(
+        _MUCH * max(at_load, short), rent / 1000, 0.5
+    ):
+        notes.append(
+            f"At the load-weighted reference, which real markets use, the same rights fall short "
+            f"by {dollars(at_load)}{each}, and not {dollars(short)}."
+        )
     if (unpaid := totals.get("arr_unpaid", 0.0)) >= 0.5:
         notes.append(f"Auction revenue left {dollars(unpaid)} of the ARRs' value unpaid{each}.")
     for figure, note in RULE_NOTES.items():
@@ -120,6 +129,7 @@ def _funding_notes(summary: Mapping[str, Any]) -> list[str]:
     ratio = summary["funding_ratio"]
     if not 0 < ratio < 1:
         return []
+    net = summary.get("net_funding_ratio")
     deficit = summary["unpaid"] + summary["uplift"]
     positive = deficit / (1 - ratio)
     negative = positive - summary["target_payments"]
@@ -128,6 +138,17 @@ def _funding_notes(summary: Mapping[str, Any]) -> list[str]:
     return [
         f"The funding ratio sets a deficit of {dollars(deficit)} against {dollars(positive)} of "
         f"positive target payments; the sum owed is net of {dollars(negative)} of negative ones."
+        + (f" Of that net sum, {net:.2%} was paid." if net and 0 < net < 0.9999 else "")
+    ]
+
+
+def _direction_notes(summary: Mapping[str, Any]) -> list[str]:
+    broken, hours = summary.get("breaks_direction_hours", 0), summary["hours"]
+    if 2 * broken <= hours:
+        return []
+    return [
+        f"In {broken:,} of {hours:,} hours, the fair reference paid some right against its LMP "
+        "difference."
     ]
 
 
@@ -155,6 +176,7 @@ def run_notes(summary: Mapping[str, Any]) -> list[str]:
     return [
         *_funding_notes(summary),
         *_money_notes(summary, counted(hours, "hour")),
+        *_direction_notes(summary),
         *(
             f"{summary[key]:,.0f} {text}."
             for key, text in _COUNTED.items()

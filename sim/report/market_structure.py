@@ -1,9 +1,13 @@
 """A run by kind of participant, and beside what real markets have published."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import pandas as pd
 
 from ..results.store import Results
 from ..stages.tables.holders import ARR_HOLDER
+from .number_formats import figure_text
 
 _FINANCIAL = (
     "arbitrageur",
@@ -51,6 +55,11 @@ def _financial_share(holders: pd.DataFrame) -> str:
     return "all" if traders >= total else f"{traders / total:.0%}"
 
 
+def net_funding_ratio(summary: Mapping[str, Any]) -> float:
+    """Results of the first versions lack it."""
+    return summary.get("net_funding_ratio", summary["paid"] / (summary["target_payments"] or 1))
+
+
 def beside_real_markets(results: Results) -> pd.DataFrame:
     """docs/field.md credits the figures."""
     summary = results.summary
@@ -59,10 +68,10 @@ def beside_real_markets(results: Results) -> pd.DataFrame:
         return pd.DataFrame()
     rows = [
         (
-            "Share of payments funded",
-            f"{summary['funding_ratio']:.1%}",
+            "Share of net payments funded",
+            figure_text("net_funding_ratio", net_funding_ratio(summary)),
             "PJM 69 to 85% in 2010–14, and 100% in 2014/15; SPP 82% in its first year; "
-            "MISO 95.9% in 2020",
+            "MISO 95.9% in 2020; ERCOT about 99% in 2025",
         ),
         (
             "Auction revenue per dollar paid",

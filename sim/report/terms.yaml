@@ -2,6 +2,9 @@
 
 # Funding
 funding_ratio: [funding ratio, "The share of the positive target payments that was paid in the end, uplift not counted."]
+net_funding_ratio: [net funding ratio, "What was paid in the end over the target payments, both net of negative ones, as ISOs publish it."]
+shortfall_at_load_reference: [shortfall at the load's reference, "The shortfall of the same rights, in $, had prices been split at the load-weighted reference."]
+auction_surplus_paid: [auction surplus paid, "$ of auction revenue, left by the ARRs, that made good a shortfall."]
 congestion_rent: [congestion rent, What buyers of energy paid for congestion beyond what sellers received. It funds the rights.]
 target_payments: [target payments, "What the rights were owed, net: MW × the congestion price at the sink less that at the source."]
 target_payment: [target payment, "What the right was owed, in $, before any shortfall."]
@@ -36,6 +39,7 @@ choice of reference: [choice of reference, "Where congestion is measured from mo
 outside loop flow: [outside loop flow, "Other markets' flow, which pays no rent."]
 shift-factor cut-off: [shift-factor cut-off, Prices leave out a bus's small effects on a constraint.]
 pricing rule: [pricing rule, Relaxed prices priced a branch that was not full.]
+tighter limits: [tighter limits, Real time used less of the ratings than the day-ahead market had scheduled.]
 real-time deviations: [real-time deviations, Balancing congestion that no event explains.]
 losses and AC effects: [losses and AC effects, "The rest, which a lossless DC grid would not have."]
 

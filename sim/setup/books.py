@@ -15,7 +15,9 @@ from ...markets.dam.clearing import DayAheadMarket
 from ...markets.dam.virtuals import VirtualBids
 from ...markets.errors import InputError
 from ...markets.settlement.rules.funding import FUNDING_RULES
+from ...markets.settlement.rules.hedge_values import ResourceNodes
 from ...markets.settlement.rules.true_ups import TRUE_UPS
+from ...scenarios.scenario import RESPONSIVE
 from ...scenarios.tables.names import match_names
 from ..config.schema import MarketConfig
 from .market_setup import MarketSetup
@@ -43,6 +45,16 @@ def given_virtuals(setup: MarketSetup, participants: list[Participant]) -> Virtu
     return bids.changed(holder=np.array(spelt, dtype=object)[which])
 
 
+def _resource_nodes(setup: MarketSetup, gas_price: float) -> ResourceNodes:
+    case = setup.scenario.case
+    units = case.offers.generators
+    is_quick = np.zeros(len(units), dtype=bool)
+    if case.unit_rules is not None:
+        is_quick = case.unit_rules.completed(case.offers).is_quick(units.max_mw)
+    units = units.changed(in_service=units.in_service & (units.fuel != RESPONSIVE))
+    return ResourceNodes(setup.network, units, is_quick, gas_price)
+
+
 def open_iso(
     config: MarketConfig,
     setup: MarketSetup,
@@ -56,6 +68,7 @@ def open_iso(
     limits = {participant.name: participant.credit_limit for participant in participants}
     collateral = np.array([limits.get(name, np.inf) for name in holders])
     funding = FUNDING_RULES[config.settlement.funding]()
+    true_up = TRUE_UPS[config.settlement.true_up](funding, setup.scenario.case.size_mw)
     return Iso(
         network=setup.network,
         limits=lambda state: market.limits(state).unscreened,
@@ -63,7 +76,6 @@ def open_iso(
         cutoff=setup.day_ahead.cutoff,
         auctioneer=Auctioneer(setup.auction_rules, participants, registry, streams),
         registry=registry,
-        treasury=Treasury(
-            holders, collateral, funding, TRUE_UPS[config.settlement.true_up](funding)
-        ),
+        treasury=Treasury(holders, collateral, funding, true_up),
+        resource_nodes=_resource_nodes(setup, config.settlement.gas_price),
     )

@@ -1,6 +1,7 @@
 """The day-ahead market that the `dam` settings describe, and the real-time one after it."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING
 
@@ -106,12 +107,15 @@ class DayAheadModel:
         from ...markets.realtime.market import RealTimeMarket
 
         book = self._offer_book() if self.is_committed else None
+        penalties = self._settings.penalties
+        of_relief = replace(self._settings.scheduling_penalties, overload=None, reserve=None)
         return RealTimeMarket(
             network=self._network,
             offers=self.offers,
             fleet=RealTimeFleet(self.offers, rules, book, steps),
             limits=day_ahead.limits,
-            penalties=self._settings.penalties,
+            penalties=penalties,
+            relief_penalties=of_relief.over(penalties) if book else penalties,
             cutoff=self.cutoff,
         )
 

@@ -31,11 +31,13 @@ def _random_events(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
         yield "scenario.outage_rates", "no outage is drawn; try events=forced"
     if not events.planned.branches_per_year:
         yield "events.planned.median_days", "events.planned.branches_per_year is 0"
+        if not (events.planned.generators and rates.maintenance_hours.any()):
+            yield "events.planned.notice_days", "no planned outage is drawn"
     if not events.derates.per_year:
         yield "events.derates.mean_hours events.derates.rating", "events.derates.per_year is 0"
     if not (events.noise.load or events.noise.renewables):
         yield "events.noise.weather_hours", "load and renewables have no noise"
-    if not (events.loop_flow.mean or events.loop_flow.deviation):
+    if not events.loop_flow.is_on:
         yield "events.loop_flow.source events.loop_flow.sink", "there is no loop flow"
     if not events.loop_flow.deviation:
         yield "events.loop_flow.hours", "events.loop_flow.deviation is 0"

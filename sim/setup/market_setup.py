@@ -44,6 +44,7 @@ def _auction_rules(
     settings: AuctionSettings, auction: Auction, credit: CreditRules, arr: ArrSettings
 ) -> AuctionRules:
     rules = AuctionRules(auction, clear_dc, credit, arr.self_schedule, arr.nominate)
+    rules = replace(rules, min_option_price=settings.min_option_price)
     if settings.model != "dc" or not settings.options:
         rules = replace(rules, hedge_types=("obligation",))
     if settings.model == "dc":
@@ -110,7 +111,7 @@ class MarketSetup:
 
         self.given_events = given_events(scenario, config.events, self.horizon_rows)
         flow = config.events.loop_flow
-        if flow.mean or flow.deviation:
+        if flow.is_on:
             loop_flow_pattern(network, flow.source, flow.sink)
         self.tcsc_branches, self.tcscs_sited = self._place_tcscs(config.events.tcsc)
 

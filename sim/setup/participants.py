@@ -84,12 +84,15 @@ def configured(
 
 
 def virtual_traders(config: MarketConfig) -> list[str]:
+    def trades(name: str, settings: Mapping[str, Any]) -> bool:
+        maker = import_named(str(settings["_target_"]), f"agents.{name}")
+        is_field = isinstance(maker, type) and issubclass(maker, Field)
+        return bool(settings.get("utc_traders")) if is_field else hasattr(maker, "bid_virtuals")
+
     return [
         name
         for name, settings in config.all_agents().items()
-        if isinstance(settings, Mapping)
-        and "_target_" in settings
-        and hasattr(import_named(str(settings["_target_"]), f"agents.{name}"), "bid_virtuals")
+        if isinstance(settings, Mapping) and "_target_" in settings and trades(name, settings)
     ]
 
 

@@ -78,7 +78,10 @@ class Auctions(Stage):
                 "warm_up_prices", points, time=time, congestion=self._warm_up.congestion
             )
         if output.wants("worst_case_shortfall"):
-            self._worst_case = self._worst_case or WorstCase(self._run.setup, self._run.announcer)
+            run = self._run
+            self._worst_case = self._worst_case or WorstCase(
+                run.setup, run.announcer, run.config.calendar.first_month
+            )
             self._worst_case.add(period.hours, period.settlement)
 
     def sum_up(self, sums: Mapping[str, float]) -> Findings:
@@ -106,7 +109,8 @@ def _idle_settings(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
             "auction.model auction.release auction.contingencies auction.step_mw "
             "auction.loss_penalty auction.starts arr.enabled arr.self_schedule "
             "history.warmup_days scenario.bids "
-            "arr.nominate auction.options auction.limit_penalty forward.worlds forward.every_hours"
+            "arr.nominate auction.options auction.limit_penalty auction.min_option_price "
+            "forward.worlds forward.every_hours"
         )
         if not (config.has_real_time and virtual_traders(config)):
             keys += " agents credit.floor credit.haircut history.days"
@@ -128,6 +132,8 @@ def _idle_settings(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
     else:
         yield "auction.options", "an AC auction takes no options"
         yield "auction.limit_penalty", "an AC auction's limits are always hard"
+    if config.auction.model != "dc" or not config.auction.options:
+        yield "auction.min_option_price", "the auctions take no options"
     if not config.arr.enabled:
         yield "arr.self_schedule arr.nominate", "arr.enabled is false"
     elif not config.history.warmup_days:

@@ -44,7 +44,7 @@ class BalancingSettlement(Stage):
                 settled.is_short, hours.cleared, balancing, iso.limits, counterfactuals
             )
             period.charges.append(
-                (found.renumbered(period.grid.unforeseen), balancing.hourly.binding)
+                (found.renumbered(period.grid.surprises), balancing.hourly.binding)
             )
         self._bill(self._run.setup.timeline.utc[hours.span], balancing)
 

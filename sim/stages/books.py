@@ -27,14 +27,25 @@ def _funding_ratio(unpaid: float, positive_targets: float) -> float:
     return max(0.0, 1 - unpaid / positive_targets)
 
 
+def _net_ratio(paid: float, targets: float) -> float:
+    """Where holders were owed nothing on balance, no share of it can be told."""
+    if targets - paid <= SHORT_DOLLARS:
+        return 1.0
+    return paid / targets if targets > 0 else np.nan
+
+
 class Books(Stage):
     def __init__(self, run: Replication) -> None:
         self._run = run
         self._treasury = run.iso.treasury
         timeline = run.setup.timeline
         self._closes = Timetable(run.clock)
-        for month, (_, last_date) in enumerate(spans(timeline.dates[0], timeline.dates[-1], 1), 1):
-            self._closes.add(timeline.hour_of(last_date + np.timedelta64(1, "D")), month)
+        first, last = timeline.dates[[0, -1]]
+        year_ends = [end for _, end in spans(first, last, 12, run.config.calendar.first_month)]
+        ends = [end for _, end in spans(first, last, 1)]
+        self._year_of_month = np.searchsorted(year_ends, ends) + 1
+        for end in ends:
+            self._closes.add(timeline.hour_of(end + np.timedelta64(1, "D")), int(end in year_ends))
         self._month_start = 0
         self._exposure: Floats | None = None  # of the month that this period closed
         kinds = dict.fromkeys(run.setup.arr_holders, ARR_HOLDER)
@@ -45,11 +56,11 @@ class Books(Stage):
     def act(self, period: Period) -> None:
         run, hour = self._run, period.hours.span.stop
         self._exposure = None
-        for month in self._closes.take_due():
+        for ends_year in self._closes.take_due():
             time = run.world.times[0] + pd.Timedelta(hours=hour)
             run.iso.close_month(hour, time)
-            if month % 12 == 0 or hour == len(run.world.times):
-                self._treasury.close_year(time)
+            if ends_year:
+                self._treasury.close_year(time, is_last=hour == len(run.world.times))
             self._exposure = self._exposure_in(run.history.read(hour - self._month_start))
             self._month_start = hour
 
@@ -93,12 +104,15 @@ class Books(Stage):
             output.add_rows("ledger", None, **self._treasury.ledger.drain())
 
     def _years(self) -> pd.DataFrame:
-        """Return a row for each twelve months from the horizon's first, and for what is left."""
+        """Return a row for each of the market's years, or what the horizon has of it."""
         months = pd.DataFrame(self._month_ends)
-        so_far = months.groupby(months.index // 12 + 1).last()
+        so_far = months.groupby(self._year_of_month).last()
         years = (so_far - so_far.shift(fill_value=0)).rename_axis("year").reset_index()
         positive = years.pop("positive_targets")
-        return years.assign(funding_ratio=list(map(_funding_ratio, years["deficit"], positive)))
+        return years.assign(
+            funding_ratio=list(map(_funding_ratio, years["deficit"], positive)),
+            net_funding_ratio=list(map(_net_ratio, years["paid"], years["target_payments"])),
+        )
 
     def _share_to_load(self, sums: Mapping[str, float]) -> float:
         """Return what load gets back of the rent, apart from what it pays or gets for energy."""
@@ -117,6 +131,7 @@ class Books(Stage):
             "auction_revenue": end["auction_revenue"],
             "paid": end["paid"],
             "funding_ratio": _funding_ratio(end["deficit"], end["positive_targets"]),
+            "net_funding_ratio": _net_ratio(end["paid"], end["target_payments"]),
             "unpaid": treasury.unpaid[:-1].sum(),
             "uplift": treasury.unpaid[-1],
             "share_to_load": self._share_to_load(sums),
@@ -126,4 +141,9 @@ class Books(Stage):
         return Findings(figures, {"holders": self._holders.table, "years": self._years})
 
 
-STAGE = StageKind("books", Books, lambda _: ("ledger.parquet", "holders.csv", "years.csv"))
+STAGE = StageKind(
+    "books",
+    Books,
+    lambda _: ("ledger.parquet", "holders.csv", "years.csv"),
+    compared=["net_funding_ratio"],
+)

@@ -117,7 +117,9 @@ class GridEvents(Stage):
         # The controller's settings come first, so that a scripted one overrides them.
         known, unforeseen = (sorted(each, reverse=True) for each in (self._known, self._unforeseen))
         settings = [self._events[number] for number in known if number >= len(run.world.events)]
-        period.grid = EventsInForce(self._events, known, unforeseen, settings)
+        period.grid = EventsInForce(
+            self._events, known, unforeseen, settings, run.config.events.real_time_rating
+        )
 
     def sum_up(self, sums: Mapping[str, float]) -> Findings:
         return Findings(tables={"events": partial(event_table, self._run.setup, self._events)})

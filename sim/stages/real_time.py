@@ -131,6 +131,7 @@ def _idle_settings(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
     )
     if not config.has_real_time:
         keys = f"{load} {renewables} {loop_flow} {hours} {series}"
+        keys += " events.real_time_rating"
         yield f"settlement.balancing output.five_minute {keys}", "realtime is none"
         return
     if config.realtime != "five_minute":
@@ -144,7 +145,7 @@ def _idle_settings(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
     if not (scenario.load.errors or scenario.availability.errors):
         yield series, "the scenario has no real-time series"
     errors = config.events.forecast_error
-    has_loop_flow = config.events.loop_flow.mean or config.events.loop_flow.deviation
+    has_loop_flow = config.events.loop_flow.is_on
     if not has_loop_flow:
         yield loop_flow, "there is no loop flow"
     draws_load = errors.load and not scenario.load.errors

@@ -16,13 +16,16 @@ from ..setup.market_setup import MarketSetup
 from .tables.causes import ShortfallCauses
 
 _FILES = ("settlement.parquet", "attribution.parquet", "causes.csv")
-_SUMMED = "congestion_rent target_payments shortfall reference_transfer penalty_rent loss_surplus"
+_SUMMED = """congestion_rent target_payments shortfall shortfall_at_load_reference
+reference_transfer penalty_rent loss_surplus"""
 
 
 class Settlement(Stage):
     def __init__(self, run: Replication) -> None:
         self._run = run
-        self._causes = ShortfallCauses(run.setup.scenario.case, run.setup.day_ahead.security)
+        self._causes = ShortfallCauses(
+            run.setup.scenario.case, run.setup.day_ahead.security, run.announcer.is_late
+        )
         self._short_hours = 0
 
     def act(self, period: Period) -> None:
@@ -55,6 +58,7 @@ class Settlement(Stage):
             target_payments=settled.target.sum(axis=1),
             withheld=settled.withheld.sum(axis=1),
             shortfall=settled.shortfall,
+            shortfall_at_load_reference=settled.shortfall_at_load,
             breaks_direction=prices.components.breaks_direction,
             exceeds_rent=prices.components.exceeds_budget,
         )
@@ -93,6 +97,14 @@ class Settlement(Stage):
 def _idle_settings(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
     for name, reason in setup.reference.idle(has_losses=config.dam.model != "dc").items():
         yield f"settlement.{name}", reason
+    if config.settlement.funding != "ercot_like":
+        yield "settlement.gas_price", "only settlement.funding=ercot_like has hedge values"
 
 
-STAGE = StageKind("settlement", Settlement, lambda _: _FILES, _idle_settings, compared=RULE_NOTES)
+STAGE = StageKind(
+    "settlement",
+    Settlement,
+    lambda _: _FILES,
+    _idle_settings,
+    compared=[*RULE_NOTES, "shortfall_at_load_reference"],
+)

@@ -122,6 +122,7 @@ class Adequacy:
         }
         for name in table.columns.intersection(COMPARED):
             found[name] = mean(table[name].to_numpy(float), level)
+        found["net_funding_ratio"] = found["net_funding_ratio"].within(-np.inf, 1)
         for name, values in (
             ("shortfall", table["shortfall"]),
             ("deficit", table["unpaid"] + table["uplift"]),

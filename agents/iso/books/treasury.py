@@ -9,7 +9,7 @@ from ....markets.auction.credit import share_default
 from ....markets.columns import Floats, Labels
 from ....markets.settlement import ledger as accounts
 from ....markets.settlement.ledger import Ledger, account_of
-from ....markets.settlement.rules.claims import Claims, pro_rata
+from ....markets.settlement.rules.claims import Claims, pro_rata, shares
 from ....markets.settlement.rules.funding import FundingRule
 from ....markets.settlement.rules.true_ups import TrueUp
 
@@ -33,7 +33,7 @@ class Treasury:
         self._collateral = collateral
         self._accounts = [account_of(holder) for holder in holders]
         self._month_claims, self._year_claims = np.zeros((2, len(holders) + 1))
-        self._arr_claims, self._activity_mwh = np.zeros((2, len(holders)))
+        self._arr_claims, self._arr_values, self._activity_mwh = np.zeros((3, len(holders)))
         self.has_defaulted = np.zeros(len(holders), dtype=bool)
         self.unpaid = np.zeros(len(holders) + 1)  # what closed years never made good
         self.arr_unpaid = np.zeros(len(holders))  # ARR value that their revenue did not cover
@@ -97,7 +97,15 @@ class Treasury:
 
     def _true_up(self, time: pd.Timestamp, kind: str, claims: Floats, due: Floats) -> Floats:
         """Pay what is due of the claims from the balancing account. Return what is still owed."""
-        paid = pro_rata(due, self.ledger.balances[accounts.BALANCING])
+        balances = self.ledger.balances
+        if self.true_up.pools_auction_surplus:
+            lacking = due.sum() - balances[accounts.BALANCING]
+            drawn = max(min(lacking, balances[accounts.AUCTION_FUND]), 0.0)
+            self.ledger.pay(
+                time, "auction surplus", accounts.AUCTION_FUND, accounts.BALANCING, drawn
+            )
+            self.true_up.figures["auction_surplus_paid"] += drawn
+        paid = pro_rata(due, balances[accounts.BALANCING])
         self.ledger.pay_each(
             time, kind, accounts.BALANCING, [*self._accounts, accounts.UPLIFT], paid
         )
@@ -112,6 +120,22 @@ class Treasury:
         )
         self._arr_claims -= paid
 
+    def _leave_surplus_to_arrs(self, time: pd.Timestamp) -> None:
+        """It first makes the ARRs whole, and is then shared by their value in the year."""
+        if not (self._arr_values > 0).any():
+            return
+        ledger, fund = self.ledger, accounts.AUCTION_FUND
+        surplus = ledger.balances[accounts.BALANCING]
+        ledger.pay(time, f"close {accounts.BALANCING}", accounts.BALANCING, fund, surplus)
+        self._pay_arrs(time)
+        left = max(ledger.balances[fund], 0.0) * shares(self._arr_values.clip(0))
+        ledger.pay_each(time, "auction revenue rights", fund, self._accounts, left)
+
+    def _close_to_load(self, time: pd.Timestamp, account: str, kept: float = 0.0) -> None:
+        balance = self.ledger.balances[account]
+        dollars = balance - np.clip(balance, 0, kept)
+        self.ledger.pay(time, f"close {account}", account, accounts.LOAD, dollars)
+
     def _share_defaults(self, time: pd.Timestamp) -> None:
         """Hold each defaulter's loss at its collateral. Its rights run on, at the others' risk."""
         is_shared = np.zeros(len(self.holders), dtype=bool)
@@ -123,13 +147,13 @@ class Treasury:
             for k in due:
                 gap = -self._collateral[k] - self.balances[k]
                 if gap > 0:
-                    shares = share_default(gap, self._activity_mwh * ~self.has_defaulted)
-                    shares = np.append(shares, 0 if shares.any() else gap)
+                    parts = share_default(gap, self._activity_mwh * ~self.has_defaulted)
+                    parts = np.append(parts, 0 if parts.any() else gap)
                 else:  # later gains go back to those who bore the loss and still stand
-                    shares = -pro_rata(self._borne[k] * np.append(~self.has_defaulted, True), -gap)
-                self._borne[k] += shares
+                    parts = -pro_rata(self._borne[k] * np.append(~self.has_defaulted, True), -gap)
+                self._borne[k] += parts
                 self.ledger.pay_each(
-                    time, "default", self._accounts[k], [*self._accounts, accounts.LOAD], -shares
+                    time, "default", self._accounts[k], [*self._accounts, accounts.LOAD], -parts
                 )
             is_shared[due] = True
 
@@ -137,24 +161,29 @@ class Treasury:
         """Bill the rights for the hours delivered, pay the ARRs, and make the month whole."""
         self.ledger.pay_each(time, "auction", accounts.AUCTION_FUND, self._accounts, -cost)
         self._arr_claims += arr_value
+        self._arr_values += arr_value
         self._activity_mwh += mwh
         self._pay_arrs(time)
         due = self.true_up.due_for_month(self._month_claims)
         self._year_claims += self._true_up(time, "month true-up", self._month_claims, due)
         self._month_claims[:] = 0
+        if (cap := self.true_up.fund_cap) is not None:
+            self._close_to_load(time, accounts.BALANCING, cap)
         self._share_defaults(time)
         self.closed_balances = self.balances
 
-    def close_year(self, time: pd.Timestamp) -> None:
-        """Make the year whole. Load gets what is left of every fund, and bears the uplift."""
+    def close_year(self, time: pd.Timestamp, is_last: bool = True) -> None:
+        """Make the year whole. Load gets what is left of every fund, and bears the uplift.
+        A rolling fund stays until the last year."""
         due = self.true_up.due_for_year(self._year_claims, self.ledger.balances[accounts.BALANCING])
         self.unpaid += self._true_up(time, "year true-up", self._year_claims, due)
+        if self.true_up.pools_auction_surplus:
+            self._leave_surplus_to_arrs(time)
         self.arr_unpaid += self._arr_claims
         self._year_claims[:] = 0
-        self._arr_claims[:] = 0
+        self._arr_claims[:] = self._arr_values[:] = 0
         self._share_defaults(time)
         self.closed_balances = self.balances
-        for account in (accounts.BALANCING, accounts.AUCTION_FUND, accounts.UPLIFT):
-            self.ledger.pay(
-                time, f"close {account}", account, accounts.LOAD, self.ledger.balances[account]
-            )
+        self._close_to_load(time, accounts.BALANCING, 0 if is_last else self.true_up.fund_cap or 0)
+        for account in (accounts.AUCTION_FUND, accounts.UPLIFT):
+            self._close_to_load(time, account)

@@ -16,7 +16,7 @@ from scipy.linalg.blas import dger
 
 from ...columns import Floats
 from ..network_rows import NetworkRows
-from ..problem import CommitmentProblem
+from ..problem import Commitment, CommitmentProblem
 from .levels import Rules, offered_by, rules_of
 from .local_search import Guide
 from .ramped_run import ramps_of
@@ -161,3 +161,14 @@ def find_bound(
         guide=Guide(lagrangian.response.unit_cost, on),
         storage_mw=storage_mw.T,
     )
+
+
+def bound_with_penalties(problem: CommitmentProblem, rows: NetworkRows, found: Commitment) -> float:
+    """Return the Lagrangian with the dispatch's own prices in its hours of violation. The climb
+    takes steps of usual prices, and so seldom reaches a penalty."""
+    best = found.best
+    hour = np.append(rows.hour, np.tile(np.arange(problem.hours), problem.reserve_mw.shape[1]))
+    own = np.append(best.row_price, best.reserve_price.T)
+    prices = np.where(best.is_penalty_priced[hour], own, rows.carried(*found.bound_prices))
+    is_signed = np.pad(rows.is_balance, (0, problem.reserve_mw.size))
+    return responses(problem, rows)[0](np.where(is_signed, prices, prices.clip(0)))

@@ -63,6 +63,7 @@ class Claims:
         by_holder: Callable[[Floats], Floats],
         funds: Floats,
         find_use: Callable[[], ConstraintUse],
+        find_hedge_values: Callable[[], Floats | float] = lambda: 0.0,
     ) -> None:
         self.target = target  # hours by positions
         self.by_holder = by_holder  # adds up positions
@@ -70,6 +71,7 @@ class Claims:
         self.positive = by_holder(target.clip(min=0))
         self.negative = by_holder(target.clip(max=0))
         self._find_use = find_use
+        self.find_hedge_values = find_hedge_values  # hours by positions
 
     @cached_property
     def use(self) -> ConstraintUse:

@@ -1,12 +1,14 @@
 """What a holder forfeits whose virtual trades raised the value of its own rights.
 
-After public summaries of PJM's rule of 2022. docs/real-time.md states it.
+After public summaries of PJM's rule of 2022, and of CAISO's. docs/real-time.md states them.
 """
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from ...columns import Columns, Floats, Ints, add_up, column, placement
 from ...grid.rows import Binding
@@ -43,6 +45,33 @@ class VirtualFlows:
     holder: Ints  # by position
     profit: Floats  # hours by positions
 
+    @cached_property
+    def real_time_price(self) -> Floats:
+        return _real_time_prices(self.day_ahead, self.real_time)
+
+    def gains(self, rights_mw: Floats, holder: Ints | slice) -> Floats:
+        """Return what large virtual flows of the same holders added to these flows' value."""
+        bound, virtual_mw = self.day_ahead, self.virtual_mw
+        is_large = np.abs(virtual_mw) > _TRIGGER_SHARE * np.abs(bound.limit_mw)[:, None] + _ROUNDING
+        raises_value = (is_large * virtual_mw)[:, holder] * rights_mw > 0
+        rise = bound.shadow_price - self.real_time_price
+        return (raises_value * rights_mw * rise[:, None]).clip(0)
+
+    def forfeitures(self, dollars: Floats) -> Forfeitures:
+        """`dollars` is constraints by holders."""
+        row, owner = np.nonzero(dollars > _ROUNDING)
+        return Forfeitures(
+            binding=row,
+            holder=owner,
+            virtual_mw=self.virtual_mw[row, owner],
+            real_time_price=self.real_time_price[row],
+            dollars=dollars[row, owner],
+        )
+
+    @property
+    def to_holders(self) -> sparse.csr_array:
+        return placement(self.holder, self.virtual_mw.shape[1])
+
 
 class ForfeitureRule(Rule):
     """No forfeiture, and the base of the rules that have some."""
@@ -56,23 +85,24 @@ class PjmForfeiture(ForfeitureRule):
 
     def forfeit(self, find_flows: Callable[[], VirtualFlows]) -> Forfeitures:
         flows = find_flows()
-        bound, virtual_mw, rights_mw = flows.day_ahead, flows.virtual_mw, flows.rights_mw
-        is_large = np.abs(virtual_mw) > _TRIGGER_SHARE * np.abs(bound.limit_mw)[:, None] + _ROUNDING
-        raises_value = (is_large * virtual_mw)[:, flows.holder] * rights_mw > 0
-        real_time_price = _real_time_prices(bound, flows.real_time)
-        gain = (raises_value * rights_mw * (bound.shadow_price - real_time_price)[:, None]).clip(0)
-        whole = placement(bound.hour, len(flows.profit)).T @ gain
+        hour = flows.day_ahead.hour
+        gain = flows.gains(flows.rights_mw, flows.holder)
+        whole = placement(hour, len(flows.profit)).T @ gain
         share = (flows.profit.clip(0) / np.where(whole > 0, whole, 1)).clip(max=1)
-        dollars = (gain * share[bound.hour]) @ placement(flows.holder, virtual_mw.shape[1])
-        row, owner = np.nonzero(dollars > _ROUNDING)
-        return Forfeitures(
-            binding=row,
-            holder=owner,
-            virtual_mw=virtual_mw[row, owner],
-            real_time_price=real_time_price[row],
-            dollars=dollars[row, owner],
-        )
+        return flows.forfeitures((gain * share[hour]) @ flows.to_holders)
+
+
+class CaisoClawback(ForfeitureRule):
+    """The same trigger, but on the net flow of a holder's whole book, and whatever that cost."""
+
+    def forfeit(self, find_flows: Callable[[], VirtualFlows]) -> Forfeitures:
+        flows = find_flows()
+        return flows.forfeitures(flows.gains(flows.rights_mw @ flows.to_holders, slice(None)))
 
 
 # By the value of `settlement.forfeiture`; the first is the default.
-FORFEITURES: dict[str, type[ForfeitureRule]] = {"none": ForfeitureRule, "pjm_like": PjmForfeiture}
+FORFEITURES: dict[str, type[ForfeitureRule]] = {
+    "none": ForfeitureRule,
+    "pjm_like": PjmForfeiture,
+    "caiso_like": CaisoClawback,
+}

@@ -1,6 +1,7 @@
 """Funding rules: who goes short when an hour's funds do not cover its target payments.
 
-No holder loses more than its claim, so negative rent can leave the fund itself short.
+Except under CAISO's rule, no holder loses more than its claim. So negative rent can leave the fund
+itself short.
 """
 
 from typing import ClassVar, NamedTuple
@@ -45,14 +46,24 @@ class Netted(FundingRule):
 class ByConstraint(FundingRule):
     """Funding by constraint: a surplus on one does not cover another within the hour."""
 
+    may_charge = False  # a holder more than its positive payments
+
     def withhold(self, claims: Claims) -> Withheld:
         positive = claims.positive
         withheld = np.zeros_like(positive)
         np.add.at(withheld, claims.use.hour, claims.use.borne())
-        withheld = np.minimum(withheld, positive)
+        if not self.may_charge:
+            withheld = np.minimum(withheld, positive)
         # What no constraint explains, such as losses, falls on the positive payments that remain.
         rest = (positive + claims.negative).sum(axis=1) - withheld.sum(axis=1) - claims.funds
-        return Withheld(withheld + pro_rata(positive - withheld, rest))
+        return Withheld(withheld + pro_rata((positive - withheld).clip(0), rest))
+
+
+class CaisoFunding(ByConstraint):
+    """A constraint's whole deficit stays with those who load it, and can turn a payment into a
+    charge."""
+
+    may_charge = True
 
 
 class Full(FundingRule):
@@ -67,14 +78,24 @@ class Derate(FundingRule):
 
     notes: ClassVar = {"derated": "Derating rights on oversold constraints took {}"}
 
+    def _most_derated(self, claims: Claims) -> Floats:
+        return claims.target.clip(0)
+
     def withhold(self, claims: Claims) -> Withheld:
         use = claims.use
         forward_mw = use.flow_mw.clip(0)
         share = (use.oversold_mw / forward_mw.sum(axis=1).clip(1e-9)).clip(max=1)
         by_hour = placement(use.hour, len(claims.funds), use.shadow_price * share).T
-        derated = claims.by_holder(np.minimum(by_hour @ forward_mw, claims.target.clip(0)))
+        derated = claims.by_holder(np.minimum(by_hour @ forward_mw, self._most_derated(claims)))
         self.figures["derated"] += derated.sum()
         return Withheld(derated + _on_positive(claims.positive - derated, claims), derated)
+
+
+class ErcotFunding(Derate):
+    """Only a right that sinks at a resource node is derated, and not below its hedge value."""
+
+    def _most_derated(self, claims: Claims) -> Floats:
+        return np.minimum(claims.target - claims.find_hedge_values(), claims.target).clip(0)
 
 
 # By the value of `settlement.funding`; the first is the default.
@@ -84,4 +105,6 @@ FUNDING_RULES: dict[str, type[FundingRule]] = {
     "by_constraint": ByConstraint,
     "full": Full,
     "derate": Derate,
+    "ercot_like": ErcotFunding,
+    "caiso_like": CaisoFunding,
 }

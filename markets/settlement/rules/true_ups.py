@@ -12,14 +12,19 @@ from .claims import Claims, Rule, pro_rata
 from .funding import ByConstraint, FundingRule
 
 _NO_CONSTRAINT = ()  # the account of what no constraint explains, such as losses
+_ERCOT_FUND_CAP, _ERCOT_PEAK_MW = 10e6, 85_000
 
 
 class TrueUp(Rule):
     """The pooled true-up: any surplus repays any claim, first of its month and then of its year."""
 
-    def __init__(self, funding: FundingRule) -> None:
+    pools_auction_surplus = False  # and what the year leaves then goes to the holders of ARRs
+
+    def __init__(self, funding: FundingRule, size_mw: float) -> None:
+        """`size_mw` is the market's load."""
         super().__init__()
         self._funding = funding
+        self.fund_cap: float | None = None  # of a fund that is closed monthly, and outlasts years
 
     def add_hours(self, claims: Claims, unpaid: Floats, surplus: Floats) -> None:
         """`unpaid` is hours by claimants, and `surplus` what each hour left in the fund."""
@@ -40,8 +45,8 @@ class TrueUpByConstraint(TrueUp):
 
     notes: ClassVar = {"stranded_surplus": "A pooled true-up would have paid holders {} more"}
 
-    def __init__(self, funding: FundingRule) -> None:
-        super().__init__(funding)
+    def __init__(self, funding: FundingRule, size_mw: float) -> None:
+        super().__init__(funding, size_mw)
         self._accounts: dict[tuple[int, ...], Floats] = {}  # the claims, and then the surplus
 
     def add_hours(self, claims: Claims, unpaid: Floats, surplus: Floats) -> None:
@@ -72,5 +77,28 @@ class TrueUpByConstraint(TrueUp):
         return np.zeros(len(unpaid))
 
 
+class PjmTrueUp(TrueUp):
+    """The auction revenue that ARRs leave joins the pool."""
+
+    notes: ClassVar = {"auction_surplus_paid": "The auctions' surplus made good {} of shortfall"}
+    pools_auction_surplus = True
+
+
+class ErcotTrueUp(TrueUp):
+    """A month is repaid from its own surplus and a capped fund. What it still lacks is lost."""
+
+    def __init__(self, funding: FundingRule, size_mw: float) -> None:
+        super().__init__(funding, size_mw)
+        self.fund_cap = _ERCOT_FUND_CAP * size_mw / _ERCOT_PEAK_MW
+
+    def due_for_year(self, unpaid: Floats, surplus: float) -> Floats:
+        return np.zeros(len(unpaid))
+
+
 # By the value of `settlement.true_up`; the first is the default.
-TRUE_UPS: dict[str, type[TrueUp]] = {"pooled": TrueUp, "by_constraint": TrueUpByConstraint}
+TRUE_UPS: dict[str, type[TrueUp]] = {
+    "pooled": TrueUp,
+    "by_constraint": TrueUpByConstraint,
+    "pjm_like": PjmTrueUp,
+    "ercot_like": ErcotTrueUp,
+}

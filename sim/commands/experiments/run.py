@@ -16,7 +16,7 @@ from .hydra_app import launch
 
 _MOST_HOLDERS = 20
 _FIGURES = """congestion_rent auction_revenue target_payments paid funding_ratio
-share_to_load""".split()
+net_funding_ratio share_to_load""".split()
 
 
 def _show_paper(results: Results) -> None:

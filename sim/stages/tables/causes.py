@@ -1,6 +1,8 @@
 """A replication's shortfall by cause and constraint."""
 
 from collections import defaultdict
+from collections.abc import Callable
+from functools import cache
 from typing import Any
 
 import numpy as np
@@ -22,8 +24,10 @@ def _keys(charges: Charges, binding: Binding, is_real_time: bool) -> Ints:
     )
 
 
-def _describe(event: Event, case: Case) -> str:
+def _describe(event: Event, case: Case, is_late: bool) -> str:
     element = f"{event.element} {case.ids(event.element)[event.position]}"
+    if is_late:
+        element += ", announced late"
     if event.kind == "tcsc":
         return f"TCSC on {element}"
     if event.kind == "derate":
@@ -32,7 +36,8 @@ def _describe(event: Event, case: Case) -> str:
 
 
 class ShortfallCauses:
-    def __init__(self, case: Case, security: Security) -> None:
+    def __init__(self, case: Case, security: Security, is_late: Callable[[Event], bool]) -> None:
+        self._is_late = cache(is_late)
         self._case = case
         self._security = security
         self._events: list[Event] = []
@@ -57,7 +62,9 @@ class ShortfallCauses:
         security = self._security
         causes, which = np.unique(keys[:, 0], return_inverse=True)
         names = [
-            REMAINDERS[k] if k < 0 else _describe(self._events[k], self._case)
+            REMAINDERS[k]
+            if k < 0
+            else _describe(self._events[k], self._case, self._is_late(self._events[k]))
             for k in causes.tolist()
         ]
         cause = np.array(names, dtype=object)[which]

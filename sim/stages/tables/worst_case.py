@@ -22,7 +22,8 @@ def _widest_rounds(rounds: list[ScheduledRound]) -> list[ScheduledRound]:
 
 
 class WorstCase:
-    def __init__(self, setup: MarketSetup, announcer: Announcer) -> None:
+    def __init__(self, setup: MarketSetup, announcer: Announcer, first_month: int | None) -> None:
+        self._first_of_year = first_month
         self._setup = setup
         self._announcer = announcer
         timeline = setup.timeline
@@ -33,13 +34,16 @@ class WorstCase:
         self._paths = unit_paths(setup.network)
         months = self._month[-1] + 1
         self._earned = np.zeros((months, len(self._classes), len(self._paths)))  # $ per MW
-        self._rent = np.zeros((months + 11) // 12)
+        years = spans(timeline.dates[0], timeline.dates[-1], 12, first_month)
+        self._year_ends = np.array([end for _, end in years])
+        self._rent = np.zeros(len(years))
 
     def add(self, hours: ClearedHours, settlement: Settlement) -> None:
         month = self._month[hours.span]
         values = path_values(self._paths, settlement.prices.congestion)
         np.add.at(self._earned, (month, self._class[hours.span]), values)
-        np.add.at(self._rent, month // 12, settlement.claims.funds)
+        year = self._year_ends.searchsorted(self._setup.timeline.dates[hours.span])
+        np.add.at(self._rent, year, settlement.claims.funds)
 
     def _month_of(self, date: np.datetime64) -> int:
         return int((date.astype("datetime64[M]") - self._first_month).astype(int))
@@ -50,7 +54,7 @@ class WorstCase:
         series = scheduled.series
         shortest = min(MONTHS[term] for term in (series.term, *series.parts))
         products, earned = [], [np.zeros(0)]
-        for start, end in spans(*scheduled.terms[0], shortest):
+        for start, end in spans(*scheduled.terms[0], shortest, self._first_of_year):
             masks = classes.masks(classes.hours(start, end))
             dollars = self._earned[self._month_of(start) : self._month_of(end) + 1].sum(axis=0)
             for name, per_mw in zip(self._classes, dollars, strict=True):
@@ -77,6 +81,6 @@ class WorstCase:
             products, earned = self._on_sale(scheduled)
             if (book := clairvoyant_book(auction, products)) is None:
                 return np.nan
-            claims[self._month_of(start) // 12] += book.mw @ earned
+            claims[self._year_ends.searchsorted(start)] += book.mw @ earned
             held = Rights.concat([held.take(held.end >= scheduled.date), book.take(book.mw != 0)])
         return float((claims - self._rent).clip(0).sum().round(2))

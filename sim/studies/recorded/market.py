@@ -229,5 +229,6 @@ class RecordedMarket:
                 network=self.network(points), hour_classes=self.classes, history=history, **lacking
             ),
             model=model,
+            round_the_clock=auction.round_the_clock,
             auction_prices=partial(self._posted_prices, len(self.public_before(number))),
         )

@@ -1,5 +1,6 @@
 """A run's folder as the record of a market."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -136,6 +137,11 @@ class RunFolder:
             for name in ("auction_prices", "terms", "bids", "awards")
         }
         grid = self._summary.get("grid_of_points")
+        by_class = [
+            each["name"]
+            for each in self._settings.get("calendar.auctions", ())
+            if not each.get("round_the_clock", True)
+        ]
         auctions = []
         for name, time in zip(tables["rounds"]["round"], tables["rounds"]["time"], strict=True):
             prices, terms, bids, won = (
@@ -154,6 +160,7 @@ class RunFolder:
                 awards=awards,
                 options=_rights(bids[bids["hedge_type"] == "option"], points, 1.0),
                 simulated_terms=dict(zip(spans, terms["release"], strict=True)),
+                round_the_clock=re.sub(r" \d+-\d\d( round \d+)?$", "", name) not in by_class,
                 grid=np.array(grid) if grid else None,
             )
             auctions.append(auction)

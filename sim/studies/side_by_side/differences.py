@@ -19,6 +19,7 @@ from ...results.stored_settings import as_text
 from ...results.summary import read_summary
 from ...version import VERSION
 from ..estimates import Estimate, difference_of_means, difference_of_proportions, mean, proportion
+from .noise import noise_dollars
 from .stored import ITEMS, STUDIES, Stored, differing_settings, what_parts_the_worlds
 
 log = logging.getLogger(__name__)
@@ -64,9 +65,11 @@ def _differences(stored: list[Stored], are_paired: list[bool], level: float) -> 
             difference = _UNKNOWN
             if each is not stored[0]:
                 difference = _difference(values, samples[0], is_paired, level)
-            rows.append((figure, each.name, *_estimate(values, level), *difference, is_paired))
+            is_noise = 0 < abs(difference[0]) <= noise_dollars(stored[0], each).get(figure, 0)
+            estimate = _estimate(values, level)
+            rows.append((figure, each.name, *estimate, *difference, is_paired, is_noise))
     names = "figure result value ci_low ci_high difference difference_ci_low difference_ci_high"
-    return pd.DataFrame(rows, columns=[*names.split(), "paired"])
+    return pd.DataFrame(rows, columns=[*names.split(), "paired", "within_noise"])
 
 
 def _as_axis(values: list[Any]) -> pd.Series:
@@ -151,6 +154,17 @@ def _notes(stored: list[Stored], parted_by: list[list[str]]) -> Iterator[str]:
         )
 
 
+def _noise_notes(differences: pd.DataFrame, first: str) -> Iterator[str]:
+    within = differences[differences["within_noise"]].groupby("result", sort=False)["figure"]
+    listed = within.agg(lambda figures: ", ".join(figures).replace("_", " "))
+    for figures, results in listed.groupby(listed, sort=False).groups.items():
+        yield (
+            f"Between {first} and {name_some(results, 4)}, these differences lie within the noise "
+            f"of commitment, whose schedules of equal cost have different prices: {figures}. So "
+            "may those in holders' profits."
+        )
+
+
 def side_by_side(folders: dict[str, Path], is_sweep: bool) -> Results:
     stored = [Stored.read(folder, name) for name, folder in folders.items()]
     first = stored[0]
@@ -184,7 +198,7 @@ def side_by_side(folders: dict[str, Path], is_sweep: bool) -> Results:
         "axes": list(axes),
         "paired": all(are_paired),
         "confidence": level,
-        "notes": list(_notes(stored, parted_by)),
+        "notes": [*_notes(stored, parted_by), *_noise_notes(differences, first.name)],
         "settings": {k: v for k, v in first.settings.items() if k not in differing},
     }
     tables = {

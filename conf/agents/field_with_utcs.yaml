@@ -1,0 +1,6 @@
+defaults:
+  - field
+  - _self_
+
+field:
+  utc_traders: 3
