@@ -61,13 +61,6 @@ class HourClasses:
             raise InputError(f"unknown market {market!r}; choose from {', '.join(MARKETS)}")
         return replace(MARKETS[market], timezone=timezone or MARKETS[market].timezone)
 
-    @property
-    def parts_of_the_day(self) -> tuple[str, ...]:
-        """The fewest classes that have every hour once between them; 24h if there is no other."""
-        if "on_peak" not in self.names:
-            return (ALL_HOURS,)
-        return "on_peak", "off_peak", *["weekend_on_peak"] * (not self.weekend_peak_is_off_peak)
-
     def hours(self, start: np.datetime64, end: np.datetime64) -> pd.DatetimeIndex:
         """Return every hour of the market dates from `start` to `end`, both included."""
         stop = end + np.timedelta64(1, "D")
@@ -101,6 +94,13 @@ class HourClasses:
             "daily_off_peak": ~peak,
         }
         return {name: masks[name] for name in self.names}
+
+
+def parts_of_the_day(classes: HourClasses) -> tuple[str, ...]:
+    """Return the fewest classes that have every hour once between them, if not just 24h."""
+    if "on_peak" not in classes.names:
+        return (ALL_HOURS,)
+    return "on_peak", "off_peak", *["weekend_on_peak"] * (not classes.weekend_peak_is_off_peak)
 
 
 @lru_cache(maxsize=4096)

@@ -73,8 +73,8 @@ def random_config(seed: int) -> list[str]:
         f"horizon.start={pick(*STARTS)}",
         f"horizon.hours={pick(1, 7, 23, 25, 39, 49, 200 if is_quick else 30)}",
         f"history.warmup_days={pick(0, 1, 2)}",
-        f"events={pick('default', 'realistic', 'realistic', 'forced', 'none')}",
-        f"calendar={pick('pjm_like', 'ercot_like', 'caiso_like', 'single', 'none')}",
+        f"events={pick('default', 'realistic', 'interconnected', 'forced', 'none')}",
+        f"calendar={pick('planning_year', 'ercot_like', 'caiso_like', 'single', 'none')}",
         f"auction.contingencies={pick('none', 'all')}",
         f"auction.release={pick(0.5, 1, 1, 1.2)}",
         f"auction.step_mw={pick(0, 0, 0.1)}",
@@ -91,6 +91,9 @@ def random_config(seed: int) -> list[str]:
         *sometimes(0.15, "scenario.responsive_share=0.1"),
         *sometimes(0.2, f"dam.penalties.unserved={pick(300, 9000)}"),
         *sometimes(0.2, f"dam.penalties.overload={pick(100, 5000)}"),
+        *sometimes(0.2 * is_committed * (model != "ac"), "dam.pricing=fast_start"),
+        *sometimes(0.15, "settlement=caiso_like"),
+        *sometimes(0.2, "agents=field_with_utcs", "agents.field.participants=4"),
     ]
     return [*config, "forward.worlds=2", "output.report=false"]
 

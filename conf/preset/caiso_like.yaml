@@ -17,7 +17,7 @@ dam:
   penalty_steps_mw: [2, 10]
   contingencies: all
   shift_factor_cutoff: 0.02
-realtime: hourly
+realtime: ${unless_ac:${dam.model},hourly,none}
 auction:
   contingencies: all
   limit_penalty: 1000

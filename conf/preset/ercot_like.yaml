@@ -16,7 +16,7 @@ dam:
   scheduling_penalties: {unserved: 1000000, surplus: 100000, overload: 30000}
   penalty_steps_mw: [2, 10]
   contingencies: all
-realtime: hourly
+realtime: ${unless_ac:${dam.model},hourly,none}
 auction:
   min_option_price: 0.01
   contingencies: all

@@ -12,12 +12,12 @@ dam:
   gap: 0.005
   kicks: 40
   bound_steps: 200
-  pricing: fast_start
+  pricing: ${unless_ac:${dam.model},fast_start,restricted}
   penalties: {unserved: 3700, overload: 2000}
   scheduling_penalties: {unserved: 1000000, surplus: 100000, overload: 30000}
   penalty_steps_mw: [2, 10]
   contingencies: all
-realtime: hourly
+realtime: ${unless_ac:${dam.model},hourly,none}
 settlement:
   balancing: load
   forfeiture: pjm_like

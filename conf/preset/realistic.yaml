@@ -12,7 +12,7 @@ dam:
   gap: 0.005
   kicks: 40
   bound_steps: 200
-  pricing: relaxed
+  pricing: ${unless_ac:${dam.model},relaxed,restricted}
   scheduling_penalties: {unserved: 1000000, surplus: 100000, overload: 30000}
   penalty_steps_mw: [2, 10]
   contingencies: all

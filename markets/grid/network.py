@@ -131,11 +131,6 @@ class Network(Brief):
         members = sparse.csr_array((np.ones(len(island)), island, np.arange(len(island) + 1)))
         return self.point_weights @ members
 
-    def grid_of_points(self) -> Ints:
-        """Number the pricing points, so that two have one number if a path can join them."""
-        shares = self._island_shares(self.island).toarray().round(9)
-        return np.unique(shares, axis=0, return_inverse=True)[1].ravel()
-
     def separates(self, source: Ints, sink: Ints, island: Ints | None = None) -> Bools:
         """Say which paths between pricing points would move power from one island to another."""
         island = self.island if island is None else island
@@ -187,3 +182,9 @@ class GridState:
         in_service = network.links.in_service.copy()
         in_service[list(self.links_out)] = False
         return in_service
+
+
+def grid_of_points(network: Network) -> Ints:
+    """Number the pricing points, so that two have one number if a path can join them."""
+    shares = network._island_shares(network.island).toarray().round(9)
+    return np.unique(shares, axis=0, return_inverse=True)[1].ravel()

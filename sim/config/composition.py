@@ -38,6 +38,10 @@ _PLACES = ("output_dir", "cache_dir", "cache_limit_gb")  # these change no resul
 CONFIG_MODULE = "ftrsim.conf"
 for _name, _schema in SCHEMAS.items():
     ConfigStore.instance().store(f"{_name}_schema", _schema)
+# A preset's pricing run and real time need a DC market, and yield to `dam=ac`.
+OmegaConf.register_new_resolver(
+    "unless_ac", lambda model, usual, under_ac: under_ac if model == "ac" else usual, replace=True
+)
 
 
 @dataclass(frozen=True)

@@ -45,14 +45,15 @@ def given_virtuals(setup: MarketSetup, participants: list[Participant]) -> Virtu
     return bids.changed(holder=np.array(spelt, dtype=object)[which])
 
 
-def _resource_nodes(setup: MarketSetup, gas_price: float) -> ResourceNodes:
+def _resource_nodes(config: MarketConfig, setup: MarketSetup) -> ResourceNodes:
     case = setup.scenario.case
     units = case.offers.generators
     is_quick = np.zeros(len(units), dtype=bool)
-    if case.unit_rules is not None:
-        is_quick = case.unit_rules.completed(case.offers).is_quick(units.max_mw)
+    if rules := setup.unit_rules if config.closes_daily else case.unit_rules:
+        known = rules.changed(min_mw=np.nan_to_num(rules.min_mw))
+        is_quick[: len(known)] = known.is_quick(units.max_mw[: len(known)])
     units = units.changed(in_service=units.in_service & (units.fuel != RESPONSIVE))
-    return ResourceNodes(setup.network, units, is_quick, gas_price)
+    return ResourceNodes(setup.network, units, is_quick, config.settlement.gas_price)
 
 
 def open_iso(
@@ -77,5 +78,5 @@ def open_iso(
         auctioneer=Auctioneer(setup.auction_rules, participants, registry, streams),
         registry=registry,
         treasury=Treasury(holders, collateral, funding, true_up),
-        resource_nodes=_resource_nodes(setup, config.settlement.gas_price),
+        resource_nodes=_resource_nodes(config, setup),
     )

@@ -54,8 +54,7 @@ class DayAheadModel:
             self.offers = committed_offers(offers, self._rules, settings.blocks)
             if settings.model == "ac" and settings.pricing != "restricted":
                 raise InputError(
-                    f"dam.pricing={settings.pricing} needs a DC model; AC hours have whole units, "
-                    "so say dam.pricing=restricted"
+                    f"dam.pricing={settings.pricing} needs a DC model; AC hours have whole units"
                 )
         if list(settings.penalty_steps_mw) != sorted(set(settings.penalty_steps_mw)):
             raise InputError("dam.penalty_steps_mw must rise from each step to the next")

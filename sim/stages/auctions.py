@@ -8,6 +8,7 @@ import numpy as np
 from ...agents.iso.rounds import RoundNotice
 from ...agents.strategies.replay import Replay
 from ...markets.errors import name_some
+from ...markets.grid.network import grid_of_points
 from ...markets.interrupts import interruptible
 from ..config.schema import MarketConfig, MonteCarloConfig
 from ..engine.clock import Timetable
@@ -94,9 +95,7 @@ class Auctions(Stage):
             run.setup.auction_rules.auction, run.iso.registry, run.setup.held, rounds
         )
         network = run.setup.network
-        grids = (
-            {"grid_of_points": network.grid_of_points().tolist()} if network.island.any() else {}
-        )
+        grids = {"grid_of_points": grid_of_points(network).tolist()} if network.island.any() else {}
         return Findings(figures, {name: getattr(tables, name) for name in _TABLES}, settings=grids)
 
 

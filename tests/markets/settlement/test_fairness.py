@@ -103,7 +103,9 @@ def test_no_slack_weights_are_fairer_than_the_exact_ones(seed, rank_by):
     direction = np.sign(lmp[rights.sink] - lmp[rights.source]) * ~rights.is_option
     wrong, our_wrong = (np.maximum(-direction * p, 0).sum(axis=-1) for p in (tried, ours))
     over, our_over = (np.maximum(p.sum(axis=-1) - surplus, 0) for p in (tried, ours))
-    assert our_over <= over.min() + 1e-6
+    if our_over > 1e-6:
+        assert over.min() > 0
+        assert ours == pytest.approx(paid(network, prices, rights, ReferenceRule("load")))
     assert parts.breaks_direction[0] == (our_wrong > 1e-7)
     assert our_wrong <= wrong[over == 0].min(initial=np.inf) + 1e-7
     assert parts.exceeds_budget[0] == (our_over > 1e-6)
@@ -156,7 +158,9 @@ def test_ranked_by_mw_no_reference_within_the_budget_pays_the_worst_tenth_more(s
     kappas = np.linspace((lmp / delivery).min(), (lmp / delivery).max(), 300)
     tried = target_payments(rights, lmp - kappas[:, None] * delivery)
     over = (tried.sum(axis=1) - np.vdot(lmp, prices.withdrawal_mw)).clip(0)
-    assert ours.sum() - np.vdot(lmp, prices.withdrawal_mw) <= over.min() + 1e-6
+    if ours.sum() > np.vdot(lmp, prices.withdrawal_mw) + 1e-6:
+        assert over.min() > 0
+        assert ours == pytest.approx(paid(network, prices, rights, ReferenceRule("load")))
     # The most that the pull towards the load-weighted reference can cost.
     share = np.abs(rights.mw[~rights.is_option]).sum() / np.abs(rights.mw).sum()
     pull = 1.5e-4 * np.ptp(kappas) / share

@@ -38,7 +38,9 @@ def claims_of(positive, negative, rent, hour=(), earned=(), owed=None):
 
 def open_treasury(collateral, rule="pro_rata", true_up="pooled"):
     funding = FUNDING_RULES[rule]()
-    return Treasury(["ann", "bob", "cy"], np.array(collateral), funding, TRUE_UPS[true_up](funding))
+    return Treasury(
+        ["ann", "bob", "cy"], np.array(collateral), funding, TRUE_UPS[true_up](funding, 100)
+    )
 
 
 def settle(treasury, rent, target, withheld):
@@ -110,6 +112,15 @@ def test_collateral_covers_the_price_over_a_cautious_past_value_with_a_floor():
     assert mark_to_auction(np.array([100.0, 50]), np.array([5.0, 1]), np.array([3.0, 2])) == 150
 
 
+@pytest.mark.parametrize(("rule", "lost"), [("caiso_like", [80, 0]), ("by_constraint", [10, 70])])
+def test_under_caisos_rule_a_constraints_deficit_can_turn_a_payment_into_a_charge(rule, lost):
+    """Two constraints earn 20 and 0. Ann is owed 100 and −90 on them, and Bob 0 and 90."""
+    owed = np.array([[100.0, 0, 0], [-90, 90, 0]])
+    net = owed.sum(axis=0, keepdims=True)
+    claims = claims_of(net, 0 * net, np.array([20.0]), [0, 0], [20, 0], owed)
+    assert FUNDING_RULES[rule]().withhold(claims).total[0] == pytest.approx([*lost, 0])
+
+
 @given(seeds, st.sampled_from(list(FUNDING_RULES)), st.sampled_from(list(TRUE_UPS)))
 def test_every_rule_conserves_money_and_empties_the_funds(seed, rule, true_up):
     rng = np.random.default_rng(seed)
@@ -121,7 +132,8 @@ def test_every_rule_conserves_money_and_empties_the_funds(seed, rule, true_up):
         rent = rng.uniform(-20, 120, 5)
         claims = claims_of(positive, negative, rent, np.arange(5), rent, positive + negative)
         withheld = treasury.settle_hours(TIMES.repeat(5), claims, np.zeros(5), np.zeros(5), rent)
-        assert ((withheld >= 0) & (withheld <= positive + 1e-9)).all()
+        assert (withheld >= 0).all()
+        assert rule == "caiso_like" or (withheld <= positive + 1e-9).all()
         treasury.close_month(
             NOW, rng.uniform(-20, 150, 3), rng.uniform(-10, 90, 3), rng.uniform(0, 9, 3)
         )

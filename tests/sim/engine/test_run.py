@@ -162,9 +162,12 @@ def test_each_funding_rule_pays_a_short_hour_as_worked_by_hand(rule):
         1600 - 1e4 / 13,
         600 - 3e3 / 13,
     ]  # derating takes 50 of the 130 MW that load the line
-    expected = {"pro_rata": pro_rata, "derate": pro_rata, "full": [1600, 600]}.get(
-        rule, [1600 - 8e3 / 11, 600 - 3e3 / 11]
-    )
+    expected = {
+        "pro_rata": pro_rata,
+        "derate": pro_rata,
+        "ercot_like": pro_rata,
+        "full": [1600, 600],
+    }.get(rule, [1600 - 8e3 / 11, 600 - 3e3 / 11])
     assert found["holders"]["paid"].tolist() == pytest.approx([*expected, -200])
     assert found.summary["funding_ratio"] == pytest.approx(1 - 1000 / 2600)
     assert found.summary["uplift"] == pytest.approx(1000 * (rule == "full"))
@@ -340,9 +343,9 @@ def test_ac_auctions_run_as_rounds_before_ac_hours(auction):
 def test_the_ercot_preset_releases_in_its_steps_and_sells_months_with_the_half_year():
     bids = "id,source,sink,mw,price\nb,1,2,200,5\n"
     found = run([*small_market(TWO_CIRCUITS, bids, 24), "calendar=ercot_like"])
-    assert found["awards"]["awarded_mw"].cumsum().tolist() == pytest.approx(
-        [10, 20, 30, 40, 55, 70, 90]
-    )
+    nights = found["awards"].query("hour_class != 'weekend_on_peak'")
+    assert nights["awarded_mw"].cumsum().tolist() == pytest.approx([10, 20, 30, 40, 55, 70, 90])
+    assert nights["hour_class"].tolist() == ["off_peak"] * 6 + ["24h"]
 
 
 def test_a_second_year_is_sold_and_closed_by_itself():
