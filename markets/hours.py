@@ -96,11 +96,11 @@ class HourClasses:
         return {name: masks[name] for name in self.names}
 
 
-def parts_of_the_day(classes: HourClasses) -> tuple[str, ...]:
-    """Return the fewest classes that have every hour once between them, if not just 24h."""
-    if "on_peak" not in classes.names:
-        return (ALL_HOURS,)
-    return "on_peak", "off_peak", *["weekend_on_peak"] * (not classes.weekend_peak_is_off_peak)
+def finest_classes(classes: HourClasses) -> tuple[str, ...]:
+    """Return the classes of which every other is made."""
+    if "weekend_on_peak" in classes.names:
+        return "on_peak", "weekend_on_peak", "daily_off_peak"
+    return ("on_peak", "off_peak") if "on_peak" in classes.names else (ALL_HOURS,)
 
 
 @lru_cache(maxsize=4096)

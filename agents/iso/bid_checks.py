@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...markets.errors import InputError
-from ...markets.hours import ALL_HOURS, HourClasses, parts_of_the_day
+from ...markets.hours import ALL_HOURS, HourClasses, finest_classes
 from ...markets.rights import Bids
 from ..views.errors import users_error
 from ..views.protocol import Bid, MarketView, Strategy, Term
@@ -68,7 +68,7 @@ def _rows(bid: Bid, number: int, view: MarketView, points: dict[str, int]) -> li
 
 def in_each_class(bids: Bids, classes: HourClasses) -> Bids:
     """Turn each round-the-clock bid into a bid in each class, which wins or loses by itself."""
-    names = np.array(parts_of_the_day(classes), dtype=object)
+    names = np.array(finest_classes(classes), dtype=object)
     is_whole = (bids.hour_class == ALL_HOURS) & (len(names) > 1)
     rows = np.repeat(np.arange(len(bids)), np.where(is_whole, len(names), 1))
     bids, is_part = bids.take(rows), is_whole[rows]

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...markets.columns import Floats, Labels
-from ...markets.hours import ALL_HOURS, parts_of_the_day
+from ...markets.hours import ALL_HOURS, finest_classes
 from ...markets.rights import Bids
 from ..views.protocol import Bid, MarketView
 
@@ -34,7 +34,7 @@ class Replay:
                 rows = self._unanswered.pop(name)
                 # A round may take a 24h bid as one in each class. The most that any won counts.
                 is_split = (self._bids.hour_class[rows] == ALL_HOURS) & (len(awarded) > len(rows))
-                counts = np.where(is_split, len(parts_of_the_day(view.hour_classes)), 1)
+                counts = np.where(is_split, len(finest_classes(view.hour_classes)), 1)
                 self._won[rows] += np.maximum.reduceat(awarded.to_numpy(), counts.cumsum() - counts)
         left = self._bids.mw - self._won
         for rows in self._unanswered.values():

@@ -7,19 +7,11 @@ import numpy as np
 from ..columns import Floats, add_up
 from ..grid.islands import island_references
 from ..grid.network import Network
-from ..hours import ALL_HOURS, HourClasses
 from ..rights import Bids, Rights
 from .auction_round import Auction
 from .dc.clearing import clear_dc
 
 _MARGIN = 1e-5  # $/MWh; a bid that is filled and still gains more than this would take any amount
-
-
-def finest_classes(classes: HourClasses) -> tuple[str, ...]:
-    """Return the classes of which every other is made."""
-    if "weekend_on_peak" in classes.names:
-        return "on_peak", "weekend_on_peak", "daily_off_peak"
-    return ("on_peak", "off_peak") if "on_peak" in classes.names else (ALL_HOURS,)
 
 
 def unit_paths(network: Network) -> Rights:

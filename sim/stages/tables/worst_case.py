@@ -6,8 +6,9 @@ import numpy as np
 
 from ....agents.iso.cleared_hours import ClearedHours, Settlement
 from ....markets.auction.calendar import MONTHS, ScheduledRound, spans
-from ....markets.auction.worst_case import clairvoyant_book, finest_classes, unit_paths
+from ....markets.auction.worst_case import clairvoyant_book, unit_paths
 from ....markets.columns import Floats
+from ....markets.hours import finest_classes
 from ....markets.rights import Rights, path_values
 from ...forecasts.notices import Announcer
 from ...setup.market_setup import MarketSetup

@@ -345,7 +345,7 @@ def test_the_ercot_preset_releases_in_its_steps_and_sells_months_with_the_half_y
     found = run([*small_market(TWO_CIRCUITS, bids, 24), "calendar=ercot_like"])
     nights = found["awards"].query("hour_class != 'weekend_on_peak'")
     assert nights["awarded_mw"].cumsum().tolist() == pytest.approx([10, 20, 30, 40, 55, 70, 90])
-    assert nights["hour_class"].tolist() == ["off_peak"] * 6 + ["24h"]
+    assert nights["hour_class"].tolist() == ["daily_off_peak"] * 6 + ["24h"]
 
 
 def test_a_second_year_is_sold_and_closed_by_itself():
