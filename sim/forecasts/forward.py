@@ -2,6 +2,7 @@
 
 import math
 from collections import defaultdict
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -77,11 +78,14 @@ class ForwardRuns:
     ) -> None:
         self.setup = setup
         self._cache = cache
-        self.notices = [event for event in events if event.planned]
+        self._planned = [event for event in events if event.planned]
         self._streams = streams.under("forward")
         hours = 2 * 744 * setup.forward.worlds // setup.forward.every_hours
         month_bytes = 8 * 4 * hours * len(setup.network.buses)
         self.cleared = lru_cache(max(_FEWEST_KEPT, _KEPT_BYTES // month_bytes))(self._from_cache)
+
+    def announced_by(self, hour: int) -> list[Event]:
+        return [event for event in self._planned if event.is_known_at(hour)]
 
     def _from_cache(self, key: ForwardRunKey) -> _ClearedMonth:
         classes = _ClearedMonth, NodalPrices, Binding
@@ -142,21 +146,27 @@ class PublishedModel:
         self._runs = runs
         self._known_to = hour if has_hidden_series(runs.setup.scenario) else 0
         self._hour = hour
+        self._notices = runs.announced_by(hour)
         self._tcsc_settings = tcsc_settings
         self._rights = rights
         self._congestion: dict[ForwardRunKey, Floats] = {}
         self._answers: dict[tuple[object, ...], Forward] = {}
+
+    def with_notices_at(self, hour: int) -> "PublishedModel":
+        """Return the same model with the outages announced since. Only their months run anew."""
+        if (notices := self._runs.announced_by(hour)) == self._notices:
+            return self
+        model = copy(self)
+        model._notices, model._answers = notices, {}
+        return model
 
     def _key(
         self, first: int, stop: int, with_notices: bool, every_hours: int, draw: int
     ) -> ForwardRunKey:
         events = [
             replace(event, start=event.start - first, end=event.end - first)
-            for event in self._runs.notices
-            if with_notices
-            and event.is_known_at(self._hour)
-            and event.start < stop
-            and event.end > first
+            for event in self._notices
+            if with_notices and event.start < stop and event.end > first
         ]
         scheduled = {event.position for event in events if event.kind == "tcsc"}
         events += [

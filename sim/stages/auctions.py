@@ -40,7 +40,8 @@ class Auctions(Stage):
         self._warm_up = run.history.read()
 
     def _published_model(self, period: Period) -> PublishedModel:
-        """The ISO publishes its model for a month's first round. Later ones share its runs."""
+        """The ISO publishes its model for a month's first round. Later ones share its runs,
+        but for those that a new notice touches."""
         run, hour = self._run, period.start
         month = run.setup.timeline.dates[hour].astype("datetime64[M]")
         if month not in self._models:
@@ -49,6 +50,7 @@ class Auctions(Stage):
                 rights = run.iso.registry.on_day_of(hour) if hour else run.mock_rights
             tcscs = period.grid.tcsc_settings
             self._models = {month: PublishedModel(run.forward_runs, hour, tcscs, rights)}
+        self._models[month] = self._models[month].with_notices_at(hour)
         return self._models[month]
 
     def act(self, period: Period) -> Iterator[RoundNotice]:

@@ -80,8 +80,7 @@ def test_auctions_bidders_and_forward_runs_know_an_outage_only_from_its_notice(
 ):
     seen.clear()
     found = with_outage(column, value, f"agents.w._target_={__name__}.Watcher", "forward.worlds=1")
-    # The model is that of January's first round, so it has only an outage that was always known.
-    assert seen[-1] == ("monthly 2020-02", not is_late, 0 if value else pytest.approx(30))
+    assert seen[-1] == ("monthly 2020-02", not is_late, 0 if is_late else pytest.approx(30))
     assert found["awards"]["awarded_mw"].sum() == pytest.approx(100 if is_late else 50)
     late = {"planned outage of branch 1, announced late": 240 * 50 * 30}
     assert causes(found) == pytest.approx(late if is_late else {})
