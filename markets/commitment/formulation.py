@@ -255,11 +255,10 @@ class Formulation:
         factors = network.factors
         self._flexible = model.variables(problem.flexible_price, 0, problem.flexible_mw)
         most_unserved_mw = problem.most_unserved_mw + network.circulating_mw()
-        self._unserved = model.variables(
-            problem.penalties.unserved, 0, most_unserved_mw * problem.allows_violations
-        )
+        allowed = problem.allows_violations & problem.may_shed_or_spill
+        self._unserved = model.variables(problem.penalties.unserved, 0, most_unserved_mw * allowed)
         self._surplus = model.variables(
-            problem.penalties.surplus, 0, problem.most_surplus_mw * problem.allows_violations
+            problem.penalties.surplus, 0, problem.most_surplus_mw * allowed
         )
 
         room = network.headroom_mw - np.vecdot(factors, problem.fixed_mw[hour])

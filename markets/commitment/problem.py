@@ -39,6 +39,7 @@ class CommitmentProblem:
     penalties: Penalties
     # The MW at which a violation's price doubles, up to the penalty. Only `Formulation` has steps.
     penalty_steps_mw: tuple[float, ...] = ()
+    may_shed_or_spill: Bools | bool = True  # by hour, as a column; only `Formulation` heeds it
     allows_violations: bool = True  # if not, `Formulation` sheds, spills and lacks nothing
     stores: Stores = field(default_factory=Stores.empty)
     charge_mw: Floats  # hours by stores

@@ -68,17 +68,19 @@ class World:
             )
         )
         flow = settings.loop_flow
-        self._loop_flow = None
+        self._loop_flow = None  # hours by parts, in MW, and parts by buses
         if flow.is_on:
-            share = flow.mean + flow.deviation * wandering(
-                flow.hours, hours, 1, streams("loop flow")
-            )
+            path = wandering(flow.hours, hours, 1, streams("loop flow"))
+            shares = [flow.mean + flow.deviation * path]
             if flow.lasting:  # by the clock, since a warm-up's days lie weeks apart
                 hour = ((times - times.min()) // pd.Timedelta(hours=1)).to_numpy()
                 path = wandering(_LASTING_HOURS, hour.max() + 1, 1, streams("lasting loop flow"))
-                share += flow.lasting * path[hour]
-            pattern = loop_flow_pattern(scenario.case.network, flow.source, flow.sink)
-            self._loop_flow = share * scenario.case.size_mw, pattern
+                shares.append(flow.lasting * path[hour])
+            patterns = [
+                loop_flow_pattern(scenario.case.network, flow.source, flow.sink, is_lasting)
+                for is_lasting in (False, True)[: len(shares)]
+            ]
+            self._loop_flow = np.hstack(shares) * scenario.case.size_mw, np.array(patterns)
 
     @classmethod
     def draw(
@@ -183,7 +185,7 @@ class World:
         actual = self._conditions(start, stop, load, available, forecast, None)
         if self._loop_flow is None or actual.outside_mw is None:
             return actual
-        error_mw = outside.reshape(-1, 1) * self._loop_flow[1]
+        error_mw = outside.reshape(-1, 1) * self._loop_flow[1][0]
         return replace(actual, outside_mw=actual.outside_mw + error_mw)
 
     def _conditions(
@@ -220,7 +222,7 @@ class World:
 
         each = np.arange(start, start + len(load)).repeat(load.shape[1])
         fuel = {} if self._fuel is None else dict(zip(FUELS, self._fuel[each].T, strict=True))
-        outside = None if self._loop_flow is None else self._loop_flow[0][each] * self._loop_flow[1]
+        outside = None if self._loop_flow is None else self._loop_flow[0][each] @ self._loop_flow[1]
         shape = len(each), -1
         return Conditions(
             load.reshape(shape), online.reshape(shape), available.reshape(shape), fuel, outside

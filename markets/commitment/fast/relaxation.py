@@ -8,6 +8,8 @@ A unit's own schedule is whole, so the test is of its convex hull. Where ramps m
 than the LP's rows, the prices lie between the whole LP's and the hull's.
 """
 
+from dataclasses import replace
+
 import numpy as np
 
 from ...columns import Floats
@@ -33,9 +35,20 @@ def relax_near(problem: CommitmentProblem, rows: NetworkRows, found: Commitment)
             respond(prices * (1 + spread * moves * (trial > 0)))
             must_on, may_run = must_on & (response.on.T > 0), may_run | (response.on.T > 0)
 
+    # Likewise, an hour gets its columns for shedding and spilling only if its prices call for them.
+    is_strained = solved.relief_mw.any(axis=1, keepdims=True)
+    lowest = 0.5 ** len(problem.penalty_steps_mw)
+    floor, ceiling = -lowest * problem.penalties.surplus, lowest * problem.penalties.unserved
     open_hours(rows.carried(*found.bound_prices), _FIRST_SPREAD)
     while True:
-        solved = Formulation(problem, rows, must_on, ~may_run).relaxed(solved)
+        narrowed = replace(problem, may_shed_or_spill=is_strained)
+        solved = Formulation(narrowed, rows, must_on, ~may_run).relaxed(solved)
+        lmp = rows.lmp(solved.row_price)
+        if (is_new := ((lmp < floor) | (lmp > ceiling)).any(axis=1)[:, None] & ~is_strained).any():
+            is_strained = is_strained | is_new
+            rows.add_broken(solved.injection_mw)
+            respond, response = responses(problem, rows)
+            continue
         prices = np.append(solved.row_price, solved.reserve_price.T)
         respond(prices)
         is_proven = not np.where(response.on.T > 0, ~may_run, must_on).any()
