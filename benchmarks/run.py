@@ -19,6 +19,7 @@ def main(names: list[str]) -> int:
     import harness
     import notices
     import portfolio
+    import presets
     import public_cases
     import real_prices
     import real_time
@@ -35,6 +36,7 @@ def main(names: list[str]) -> int:
         commitment.committed_year,
         real_time.real_time_year,
         field.realistic_year,
+        presets.search_noise,
         field.participants,
         notices.announced_outages,
         ac_hour.ac_hour,

@@ -78,11 +78,13 @@ def virtual_flows(
     held = np.flatnonzero(np.abs(virtual_mw).sum(axis=0)[positions.holder])
     factors = Loading.of(limits, binding, positions.paths.take(held)).path_factors
     profit = settled.claims.target - registry.position_cost(hours.span.start, hours.span.stop)
+    # An option that is not paid is no counterflow.
+    rights_mw = settled.mw * ~(positions.paths.is_option & (settled.claims.target == 0))
     return VirtualFlows(
         day_ahead=binding,
         real_time=hours.balancing.hourly.binding,
         virtual_mw=virtual_mw,
-        rights_mw=factors * settled.mw[:, held][binding.hour],
+        rights_mw=factors * rights_mw[:, held][binding.hour],
         holder=positions.holder[held],
         profit=profit[:, held],
     )

@@ -63,6 +63,7 @@ class Charges(Columns):
     cause: Ints = column(np.int64)
     dollars: Floats = column(float)
     binding: Ints = column(np.int64, -1)  # the row of the binding constraint, if there is one
+    is_late: Bools = column(bool, False)  # it lies on rights sold before its event was announced
 
     def in_order(self) -> "Charges":
         """Return them by hour, without those that are only rounding."""
@@ -125,6 +126,24 @@ def charge_events(
     return Charges(
         hour=hour[k], cause=named, dollars=dollars[k] * shares[k, cause], binding=binding[k]
     )
+
+
+def split_late(
+    charges: Charges, event: int, binding: Binding, limits: FlowLimits, rights: Rights, mw: Floats
+) -> Charges:
+    """Mark, of one event's charges, as much as these rights put on their constraints.
+
+    `mw` is hours by rights: the MW in force.
+    """
+    own = np.flatnonzero((charges.cause == event) & (charges.binding >= 0))
+    bound = binding.take(charges.binding[own])
+    loading = Loading.of(limits, bound, rights)
+    flow_mw = loading.reserved_mw(rights, mw[bound.hour]) - loading.shifter_mw
+    late = (bound.shadow_price * flow_mw).clip(0, charges.dollars[own])
+    rest = charges.dollars.copy()
+    rest[own] -= late
+    parts = [charges.changed(dollars=rest), charges.take(own).changed(dollars=late, is_late=True)]
+    return Charges.concat(parts).in_order()
 
 
 def attribute(

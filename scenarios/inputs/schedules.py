@@ -29,11 +29,14 @@ _OUTAGES = Layout(
     {
         "rating": "derate to|rating percent|rating pct",
         "planned": "",
-        "announced": "submitted|announcement",
-        "notice_days": "notice",
+        "announced": "announced at|announced on|announcement date",
+        "notice_days": "",
     },
     numbers=("rating", "notice_days"),
-    lookalikes={"rating": r"rating|derat|reduc|avail|\bmw\b|%"},
+    lookalikes={
+        "rating": r"rating|derat|reduc|avail|\bmw\b|%",
+        "announced": r"an+ounc|notice ?(hour|day|week|date|time|period)",
+    },
 )
 _RATES = Layout(
     "outage rates",

@@ -1,7 +1,9 @@
 """Hydra's and OmegaConf's errors, as one line that names the cause."""
 
 import re
+from dataclasses import fields, is_dataclass
 from difflib import get_close_matches
+from typing import get_origin
 
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
@@ -26,6 +28,13 @@ def explain(error: BaseException) -> str:
         keys = getattr(error.object_type, "__dataclass_fields__", {})
         if error.key not in keys and "not in" in lines[0]:
             return unknown_key(error.full_key, list(keys))
+        if error.key in keys and re.search("is not (a subclass|a ListConfig|Optional)", lines[0]):
+            kind = keys[error.key].type
+            if is_dataclass(kind):
+                example = f"{error.full_key}.{fields(kind)[0].name}"
+                return f"{error.full_key} is a section; set its keys, such as {example}"
+            if get_origin(kind) is list:
+                return f"{error.full_key} must be a list in [brackets]; an empty one is []"
         return f"{error.full_key}: {lines[0]}"
     if head.startswith("Ambiguous value"):
         return f"{head}; add -m to sweep over the values, or write a list in [brackets]"

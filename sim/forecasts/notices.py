@@ -81,12 +81,15 @@ class Announcer:
     def _is_known(self, event: Event, scheduled: ScheduledRound) -> bool:
         return event.is_known_at(self._setup.timeline.hour_of(scheduled.date))
 
-    def is_late(self, event: Event) -> bool:
-        """Say whether a planned event was announced after a round that would have modelled it."""
-        return event.planned and any(
-            not self._is_known(event, each) and self._is_due(event, each.terms[0], each)
+    def too_early_for(self, event: Event) -> set[str]:
+        """Return the rounds that would have modelled a planned event, had it been announced."""
+        return {
+            each.name
             for each in self._setup.rounds
-        )
+            if event.planned
+            and not self._is_known(event, each)
+            and self._is_due(event, each.terms[0], each)
+        }
 
     def _modelled(self, span: Span, scheduled: ScheduledRound) -> GridState:
         """Return the grid with these dates' long announced outages and derates, TCSCs nominal.

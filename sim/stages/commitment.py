@@ -99,6 +99,12 @@ def _idle_settings(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
     yield from assumptions(setup.scenario)
     if not (setup.holds_rounds(config.all_agents()) and may_run_forward(config)):
         yield "dam.loss_tolerance_mw", "with commitment, only dam.loss_passes counts"
+    for name, price in vars(dam.scheduling_penalties).items():
+        if price and price < getattr(dam.penalties, name):
+            yield (
+                f"dam.scheduling_penalties.{name} is below dam.penalties.{name}, so the schedule "
+                "can have violations that the prices do not show"
+            )
     if dam.model == "ac":
         yield "dam.penalty_steps_mw", "AC hours are priced at the whole penalties"
     if dam.commitment == "fast":

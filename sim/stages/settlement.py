@@ -1,10 +1,12 @@
 """The stage at which rights are paid and funded, and shortfalls charged to their causes."""
 
 from collections.abc import Iterator, Mapping
+from functools import cache
 
 import numpy as np
 
-from ...markets.settlement.attribution import SHORT_DOLLARS, Charges
+from ...markets.rights import Rights
+from ...markets.settlement.attribution import SHORT_DOLLARS, Charges, split_late
 from ...markets.settlement.rules import RULE_NOTES
 from ..config.schema import MarketConfig
 from ..engine.period import Period
@@ -23,10 +25,9 @@ reference_transfer penalty_rent loss_surplus"""
 class Settlement(Stage):
     def __init__(self, run: Replication) -> None:
         self._run = run
-        self._causes = ShortfallCauses(
-            run.setup.scenario.case, run.setup.day_ahead.security, run.announcer.is_late
-        )
+        self._causes = ShortfallCauses(run.setup.scenario.case, run.setup.day_ahead.security)
         self._short_hours = 0
+        self._too_early_for = cache(run.announcer.too_early_for)
 
     def act(self, period: Period) -> None:
         run, iso, hours = self._run, self._run.iso, period.hours
@@ -38,7 +39,8 @@ class Settlement(Stage):
         charges = Charges.empty()
         if settled.is_short.any():
             charges = iso.attribute(hours, settled, period.grid.day_ahead_counterfactuals())
-        period.charges.append((charges.renumbered(period.grid.known), hours.cleared.binding))
+        charges = self._with_late_notices(charges.renumbered(period.grid.known), period)
+        period.charges.append((charges, hours.cleared.binding))
         if committed := hours.cleared.committed:
             times, ids = (
                 run.setup.timeline.utc[hours.span],
@@ -47,6 +49,19 @@ class Settlement(Stage):
             iso.treasury.pay_generators(times, "make-whole", ids, committed.make_whole)
             iso.treasury.pay_generators(times, "reserve", ids, committed.reserve_payment)
         run.history.add(publish(run.setup.timeline.classes, run.world, hours, prices.congestion))
+
+    def _with_late_notices(self, charges: Charges, period: Period) -> Charges:
+        iso, hours = self._run.iso, period.hours
+        for number in np.unique(charges.cause[(charges.cause >= 0) & (charges.binding >= 0)]):
+            early = self._too_early_for(period.grid.events[number])
+            rights = Rights.concat([r.rights for r in iso.auctioneer.rounds if r.name in early])
+            if len(rights):
+                timeline = iso.registry.timeline
+                masks = {name: mask[hours.span] for name, mask in timeline.masks.items()}
+                mw = rights.mw * rights.covers(timeline.dates[hours.span], masks)
+                limits = iso.limits(hours.state)
+                charges = split_late(charges, number, hours.cleared.binding, limits, rights, mw)
+        return charges
 
     def record(self, period: Period, output: Output) -> None:
         settled, prices = period.settlement, period.settlement.prices

@@ -17,14 +17,15 @@ _BY_FUEL = {
     "solar": (-10, 0),
     "hydro": (-20, 10),
 }
+_LARGEST_PEAKER_MW = 250
 _OTHER = -20, 100
 _COMBINED_CYCLE, _SIMPLE_CYCLE = (5, 9), (10, 14)  # times the gas price
 
 
 @dataclass(frozen=True, eq=False)
 class ResourceNodes:
-    """The buses with generators. A gas unit that is no quick starter counts as a combined cycle,
-    and an oil unit as a simple cycle."""
+    """The buses with generators. An oil unit counts as a simple cycle, as does a gas unit that is
+    a small quick starter. Any other gas unit counts as a combined cycle."""
 
     network: Network
     generators: Generators
@@ -35,7 +36,8 @@ class ResourceNodes:
         """Return hours by pricing points, twice. A point without a resource has +∞ and −∞."""
         fuel = self.generators.fuel
         fixed = np.array([_BY_FUEL.get(name, _OTHER) for name in fuel]).reshape(-1, 2)
-        is_simple = (self.is_quick | (fuel == "oil"))[:, None]
+        is_peaker = self.is_quick & (self.generators.max_mw <= _LARGEST_PEAKER_MW)
+        is_simple = (is_peaker | (fuel == "oil"))[:, None]
         by_gas = np.where(is_simple, _SIMPLE_CYCLE, _COMBINED_CYCLE) * self.gas_price
         burns = np.isin(fuel, ("gas", "oil"))[:, None]
         prices = np.where(burns, gas_scale[:, None, None] * by_gas, fixed)

@@ -1,8 +1,6 @@
 """A replication's shortfall by cause and constraint."""
 
 from collections import defaultdict
-from collections.abc import Callable
-from functools import cache
 from typing import Any
 
 import numpy as np
@@ -15,19 +13,19 @@ from ....markets.grid.security import Security
 from ....markets.settlement.attribution import DEVIATIONS, REMAINDERS, Charges
 from ....scenarios.scenario import Case, Event
 
+_LATE = 2
+
 
 def _keys(charges: Charges, binding: Binding, is_real_time: bool) -> Ints:
     monitor, contingency = (np.append(of, -1) for of in (binding.monitor, binding.contingency))
-    market = np.full(len(charges), int(is_real_time))
+    market = np.where(charges.is_late, _LATE, int(is_real_time))
     return np.column_stack(
         [charges.cause, monitor[charges.binding], contingency[charges.binding], market]
     )
 
 
-def _describe(event: Event, case: Case, is_late: bool) -> str:
+def _describe(event: Event, case: Case) -> str:
     element = f"{event.element} {case.ids(event.element)[event.position]}"
-    if is_late:
-        element += ", announced late"
     if event.kind == "tcsc":
         return f"TCSC on {element}"
     if event.kind == "derate":
@@ -36,8 +34,7 @@ def _describe(event: Event, case: Case, is_late: bool) -> str:
 
 
 class ShortfallCauses:
-    def __init__(self, case: Case, security: Security, is_late: Callable[[Event], bool]) -> None:
-        self._is_late = cache(is_late)
+    def __init__(self, case: Case, security: Security) -> None:
         self._case = case
         self._security = security
         self._events: list[Event] = []
@@ -47,7 +44,8 @@ class ShortfallCauses:
         self, found: list[tuple[Charges, Binding]], events: list[Event]
     ) -> tuple[Charges, Ints]:
         """Take the day-ahead market's charges, and then any of real time. Return them by hour,
-        with each one's key: cause, monitor and contingency (or −1), and 1 if it is real time's."""
+        with each one's key: cause, monitor and contingency (or −1), and 1 if it is real time's
+        or `_LATE` if it is a late notice's."""
         self._events = events
         keys = np.vstack([_keys(*of_market, market > 0) for market, of_market in enumerate(found)])
         charges = Charges.concat([charges for charges, _ in found])
@@ -62,13 +60,12 @@ class ShortfallCauses:
         security = self._security
         causes, which = np.unique(keys[:, 0], return_inverse=True)
         names = [
-            REMAINDERS[k]
-            if k < 0
-            else _describe(self._events[k], self._case, self._is_late(self._events[k]))
+            REMAINDERS[k] if k < 0 else _describe(self._events[k], self._case)
             for k in causes.tolist()
         ]
         cause = np.array(names, dtype=object)[which]
         cause[(keys[:, 3] == 1) & (keys[:, 0] != DEVIATIONS)] += ", in real time"
+        cause[keys[:, 3] == _LATE] += ", announced late"
         return {
             "cause": cause,
             "branch": np.append(monitor_names(self._case.network, security), "")[keys[:, 1]],

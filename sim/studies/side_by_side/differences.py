@@ -19,7 +19,7 @@ from ...results.stored_settings import as_text
 from ...results.summary import read_summary
 from ...version import VERSION
 from ..estimates import Estimate, difference_of_means, difference_of_proportions, mean, proportion
-from .noise import noise_dollars
+from .noise import HOURS_A_MONTH, noise_dollars
 from .stored import ITEMS, STUDIES, Stored, differing_settings, what_parts_the_worlds
 
 log = logging.getLogger(__name__)
@@ -154,7 +154,8 @@ def _notes(stored: list[Stored], parted_by: list[list[str]]) -> Iterator[str]:
         )
 
 
-def _noise_notes(differences: pd.DataFrame, first: str) -> Iterator[str]:
+def _noise_notes(differences: pd.DataFrame, stored: list[Stored]) -> Iterator[str]:
+    first = stored[0].name
     within = differences[differences["within_noise"]].groupby("result", sort=False)["figure"]
     listed = within.agg(lambda figures: ", ".join(figures).replace("_", " "))
     for figures, results in listed.groupby(listed, sort=False).groups.items():
@@ -163,6 +164,13 @@ def _noise_notes(differences: pd.DataFrame, first: str) -> Iterator[str]:
             f"of commitment, whose schedules of equal cost have different prices: {figures}. So "
             "may those in holders' profits."
         )
+    is_short = [
+        each.results.summary["hours"] < HOURS_A_MONTH - 3 * 24
+        for each in stored
+        if noise_dollars(stored[0], each)
+    ]
+    if any(is_short):
+        yield "Committed runs shorter than a month can have more noise than was measured for one."
 
 
 def side_by_side(folders: dict[str, Path], is_sweep: bool) -> Results:
@@ -198,7 +206,7 @@ def side_by_side(folders: dict[str, Path], is_sweep: bool) -> Results:
         "axes": list(axes),
         "paired": all(are_paired),
         "confidence": level,
-        "notes": [*_notes(stored, parted_by), *_noise_notes(differences, first.name)],
+        "notes": [*_notes(stored, parted_by), *_noise_notes(differences, stored)],
         "settings": {k: v for k, v in first.settings.items() if k not in differing},
     }
     tables = {

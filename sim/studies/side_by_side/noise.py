@@ -8,14 +8,15 @@ from .stored import Stored
 # root mean squares, in shares of the rent. docs/commitment.md has the measurement.
 _MONTHLY = {"restricted": (0.12, 0.02), "fast_start": (0.05, 0.02), "relaxed": (0.012, 0.005)}
 _DEVIATIONS = 2
-_HOURS_A_MONTH = 730
+HOURS_A_MONTH = 730
 _SAME_COST = 1e-12
 
 
 def noise_dollars(first: Stored, other: Stored) -> dict[str, float]:
     """Return, by figure, the difference that the search alone would seldom pass.
 
-    Runs with one schedule have none, and a study's intervals already hold it.
+    Runs with one schedule have none, and a study's intervals already hold it. Runs shorter than
+    a month get a month's, which is the least that was measured.
     """
     pair = first, other
     rules = [
@@ -28,7 +29,7 @@ def noise_dollars(first: Stored, other: Stored) -> dict[str, float]:
     summaries = [each.results.summary for each in pair]
     if math.isclose(*(each["production_cost"] for each in summaries), rel_tol=_SAME_COST):
         return {}
-    months = min(each["hours"] for each in summaries) / _HOURS_A_MONTH
+    months = max(1, min(each["hours"] for each in summaries) / HOURS_A_MONTH)
 
     def size(figure: str) -> float:
         return _DEVIATIONS / months**0.5 * max(abs(each[figure]) for each in summaries)

@@ -65,7 +65,7 @@ def test_ercots_fund_is_capped_in_proportion_to_the_market():
     ("fuels", "gas_price", "derated"),
     [
         ("coal coal", 1, 300),  # the hedge value is 18 a MW, and derating leaves 26.67
-        ("coal ng", 2, 180),  # a quick starter's 14 × 2, less 0
+        ("coal ng", 3.2, 108),  # 9 × 3.2, less 0
         ("wind coal", 1, 0),  # 18 + 35
     ],
 )
@@ -77,11 +77,11 @@ def test_ercot_derates_at_a_resource_node_but_not_below_the_hedge_value(fuels, g
 
 
 def test_the_hedge_value_from_a_point_without_a_resource_starts_at_its_price():
-    """Bus 3 has the cheap bus's $20, and a simple cycle's greatest price is 14 × 3.5 = $49."""
+    """Bus 3 has the cheap bus's $20, and a combined cycle's greatest price is 9 × 5.4 = $48.60."""
     lines, units = [(1, 2, 0.1, 100), (1, 3, 0.1, 0)], [(1, 500, 20), (2, 500, 50)]
     case = matpower_text(lines, [0, 150, 0], units) + "mpc.genfuel = {'wind';'ng'};\n"
-    found = settled("ercot_like", "3,2,90,0", 0, 1, "settlement.gas_price=3.5", case=case)
-    assert found.summary["derated"] == pytest.approx(90 * (30 - 29))
+    found = settled("ercot_like", "3,2,90,0", 0, 1, "settlement.gas_price=5.4", case=case)
+    assert found.summary["derated"] == pytest.approx(90 * (30 - 28.6))
 
 
 def test_an_option_costs_at_least_the_least_price():
@@ -99,12 +99,13 @@ def test_terms_follow_the_markets_calendar_and_not_the_horizons_first_month():
 
 @pytest.mark.parametrize(("rule", "lost"), [("caiso_like", 30 * 30), ("pjm_like", 50 * 5)])
 def test_caiso_claws_back_on_the_net_book_whatever_it_cost(rule, lost):
-    """A UTC of 30 MW fills the line day-ahead only. Ann holds 50 MW, bought at $25, and 20 back."""
+    """A UTC of 30 MW fills the line day-ahead only. Ann holds 50 MW, bought at $25, and 20 back;
+    her option the other way is worthless."""
     found = real_time(
         f"settlement.forfeiture={rule}",
         case=two_buses(80),
         hours=1,
-        held="id,source,sink,mw,price,holder\na,1,2,50,25,ann\nb,2,1,20,0,ann\n",
+        held="id,source,sink,mw,price,holder,hedge_type\na,1,2,50,25,ann,\nb,2,1,20,0,ann,\nc,2,1,90,0,ann,option\n",
         virtuals="time,holder,source,sink,mw,price\n2020-01-01 00:00,ann,1,2,30,40\n",
     )
     assert found.summary["forfeited"] == pytest.approx(lost)

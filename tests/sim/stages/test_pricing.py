@@ -69,12 +69,13 @@ def test_relaxed_prices_on_the_hours_in_doubt_are_those_of_the_whole_lp(day, mon
 
 def test_a_diff_says_which_differences_the_search_alone_could_make():
     case = matpower_text([(1, 2, 0.1, 50)], [0, 100], [(1, 500, 10), (2, 500, 30)])
-    for name, mw in (("a", 100), ("b", 101)):
+    for name, mw in (("a", 100), ("b", 101), ("c", 170)):
         limit = f"events.script=[{{kind:derate,branch:1,value:{100 / mw}}}]"
         committed(limit, "horizon.hours=24", f"output_dir={name}", case=case)
     found = diff("a", "b")
     assert found["differences"].query("within_noise")["figure"].tolist() == ["congestion_rent"]
-    assert "within the noise" in found.summary["notes"][-1]
+    assert "within the noise" in found.summary["notes"][-2]
+    assert not diff("a", "c")["differences"]["within_noise"].any()
     for name in "ab":
         committed("dam.commitment=none", f"dam.penalties.surplus={ord(name)}", f"output_dir={name}")
     assert not diff("a", "b")["differences"]["within_noise"].any()

@@ -86,6 +86,14 @@ def test_auctions_bidders_and_forward_runs_know_an_outage_only_from_its_notice(
     assert causes(found) == pytest.approx(late if is_late else {})
 
 
+def test_late_notice_is_blamed_only_for_the_rights_that_it_let_be_sold():
+    """80 MW are held from before, and February's round adds 20. One circuit carries 50."""
+    earlier = write("held.csv", "id,source,sink,mw\na,1,2,80\n")
+    found = with_outage("notice_days", 3, f"scenario.held={earlier}")
+    cause = "planned outage of branch 1"
+    assert causes(found) == pytest.approx({cause: 7200 * 30, f"{cause}, announced late": 7200 * 20})
+
+
 def test_a_notice_after_the_closing_leaves_the_day_to_real_time():
     outages = "element,id,start,end,announced\nbranch,1,2020-01-02 10:00,2020-01-02 12:00,2020-01-02 08:00\n"
     found = real_time(case=two_buses(80, circuits=2), hours=48, outages=outages)
