@@ -1,6 +1,7 @@
 """Reads the files that hold auctions' prices, awards or holdings, and sorts them by auction."""
 
 import logging
+import unicodedata
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -135,6 +136,14 @@ def _rows_by_name(names: Labels) -> dict[str, Ints]:
     return dict(zip(distinct, pd.Series(codes).groupby(codes).indices.values(), strict=True))
 
 
+def _refuse_two_spellings(names: list[str]) -> None:
+    seen: dict[str, str] = {}
+    for name in names:
+        key = unicodedata.normalize("NFKC", name).casefold().strip(".,; ")
+        if (other := seen.setdefault(key, name)) != name:
+            raise InputError(f"one auction has two names, {other!r} and {name!r}; give it one")
+
+
 class AuctionFiles:
     """All that some sources hold. It is checked and priced once the market is known."""
 
@@ -159,6 +168,7 @@ class AuctionFiles:
             raise InputError(
                 f"there are no auction prices by node in {name_some(map(label, sources), 3)}{found}"
             )
+        _refuse_two_spellings([each.name for each in self.auctions if not each.is_named_by_file])
         names = Counter(auction.name for auction in self.auctions)
         for auction in self.auctions:
             if auction.is_named_by_file and names[auction.name] > 1:

@@ -48,6 +48,11 @@ def _as_filed(filed: FiledAuction, points: list[str], classes: HourClasses) -> R
     where = filed.origins[0].label
     if not len(rows):
         raise InputError(f"{where}: every price of auction {filed.name} is empty")
+    if rows["point"].nunique() == 1:
+        raise InputError(
+            f"{where}, row {rows['row'].iloc[0]}: auction {filed.name!r} prices only one node, and "
+            "so no path"
+        )
     groups = rows.groupby(_PRODUCT)
     start, end, hour_class = map(np.array, zip(*groups.size().index, strict=True))
     price = np.full((len(start), len(points)), np.nan)

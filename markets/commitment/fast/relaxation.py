@@ -36,15 +36,16 @@ def relax_near(problem: CommitmentProblem, rows: NetworkRows, found: Commitment)
             must_on, may_run = must_on & (response.on.T > 0), may_run | (response.on.T > 0)
 
     # Likewise, an hour gets its columns for shedding and spilling only if its prices call for them.
-    is_strained = solved.relief_mw.any(axis=1, keepdims=True)
+    is_strained = np.abs(solved.relief_mw).max(axis=1) > 0
     lowest = 0.5 ** len(problem.penalty_steps_mw)
     floor, ceiling = -lowest * problem.penalties.surplus, lowest * problem.penalties.unserved
     open_hours(rows.carried(*found.bound_prices), _FIRST_SPREAD)
     while True:
-        narrowed = replace(problem, may_shed_or_spill=is_strained)
+        narrowed = replace(problem, may_shed_or_spill=is_strained[:, None])
         solved = Formulation(narrowed, rows, must_on, ~may_run).relaxed(solved)
         lmp = rows.lmp(solved.row_price)
-        if (is_new := ((lmp < floor) | (lmp > ceiling)).any(axis=1)[:, None] & ~is_strained).any():
+        is_new = ((lmp.min(axis=1) < floor) | (lmp.max(axis=1) > ceiling)) & ~is_strained
+        if is_new.any():
             is_strained = is_strained | is_new
             rows.add_broken(solved.injection_mw)
             respond, response = responses(problem, rows)

@@ -54,6 +54,8 @@ def test_a_quarters_other_months_cost_what_its_one_month_leaves():
 REFUSED = {
     "not the day after it": [auction((("2025-02-01", "2025-03-01"), "24h", 3.0))],
     "no off_peak prices for 2025-02": [auction((QUARTER, "on_peak", 3.0), (MARCH, "off_peak", 1))],
+    "two names, 'Q' and 'q.'": [pd.concat([WHOLE, auction((MARCH, "24h", 1), name="q.")])],
+    "'Q2' prices only one node": [pd.concat([WHOLE, WHOLE[:1].assign(auction="Q2")])],
     "given twice": [pd.concat([WHOLE, WHOLE.assign(auction="Q (1)")])],
     "awards of auction Q are priced in": [WHOLE, award(clearing_price=3 * QUARTER_HOURS)],
 }
