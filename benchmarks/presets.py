@@ -16,7 +16,7 @@ def _year(preset: str, *more: str) -> Timing:
         found = run([f"preset={preset}", "seed=21", f"output_dir={folder}/out", *more])
         hours = found["hours"]
         month = hours["time"].dt.tz_convert(found.summary["timezone"]).dt.month
-        months = hours.groupby(month)[["congestion_rent", "shortfall"]].sum()
+        months = hours.groupby(month)[["congestion_rent", "target_payments", "shortfall"]].sum()
         timing.answer = months, found.summary
     return timing
 
@@ -30,7 +30,8 @@ def search_noise() -> None:
         noise = np.sqrt(((others - months).div(months["congestion_rent"], axis=0) ** 2).mean())
         print(
             f"  {preset}: {usual.seconds:.0f} s; in shares of its rent, a month's rent differs by "
-            f"{noise['congestion_rent']:.1%} and its shortfall by {noise['shortfall']:.1%}; "
+            f"{noise['congestion_rent']:.1%}, its payments by {noise['target_payments']:.1%} and "
+            f"its shortfall by {noise['shortfall']:.1%}; "
             f"{summary['penalty_rent'] / summary['congestion_rent']:.1%} of the rent is in penalty "
             f"hours; make-whole is {summary['make_whole'] / summary['production_cost']:.1%} of cost"
         )

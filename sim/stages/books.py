@@ -41,7 +41,8 @@ class Books(Stage):
         timeline = run.setup.timeline
         self._closes = Timetable(run.clock)
         first, last = timeline.dates[[0, -1]]
-        year_ends = [end for _, end in spans(first, last, 12, run.config.calendar.first_month)]
+        self._year_spans = spans(first, last, 12, run.config.calendar.first_month)
+        year_ends = [end for _, end in self._year_spans]
         ends = [end for _, end in spans(first, last, 1)]
         self._year_of_month = np.searchsorted(year_ends, ends) + 1
         for end in ends:
@@ -112,6 +113,7 @@ class Books(Stage):
         return years.assign(
             funding_ratio=list(map(_funding_ratio, years["deficit"], positive)),
             net_funding_ratio=list(map(_net_ratio, years["paid"], years["target_payments"])),
+            start=[str(start) for start, _ in self._year_spans],
         )
 
     def _share_to_load(self, sums: Mapping[str, float]) -> float:
