@@ -28,6 +28,12 @@ OTHER_VALUES = {
     "auction.contingencies": "all",
     "auction.limit_penalty": 0.5,
     "dam.gap": 0.5,
+    "dam.penalty_steps_mw": "[50]",
+    **{
+        f"dam.scheduling_penalties.{name}": 1
+        for name in "unserved surplus overload reserve".split()
+    },
+    "events.planned.notice_days": 1,
     "events.loop_flow.source": 2,
     "events.loop_flow.sink": 4,
     "events.tcsc.branches": "[5]",
