@@ -8,6 +8,7 @@ from ...markets.columns import Floats
 from ...markets.dam.cutoff import binding_factors, dropped_factors
 from ...markets.grid.limits import FlowLimits
 from ...markets.grid.network import GridState
+from ...markets.rights import Rights
 from ...markets.settlement.attribution import Loading
 from ...markets.settlement.rules.claims import ConstraintUse
 from .books.registry import Positions
@@ -23,6 +24,11 @@ def loop_flow_mw(hours: ClearedHours, limits: FlowLimits) -> Floats:
     return np.vecdot(binding_factors(limits, binding), injection[binding.hour])
 
 
+def without_unpaid_options(paths: Rights, mw: Floats, targets: Floats) -> Floats:
+    """An option that is not paid claims nothing, and is no counterflow."""
+    return mw * ~(paths.is_option & (targets == 0))
+
+
 def constraint_use(
     hours: ClearedHours,
     limits_in: Callable[[GridState], FlowLimits],
@@ -35,7 +41,7 @@ def constraint_use(
     binding = hours.cleared.binding
     limits = limits_in(hours.state)
     paths = positions.paths
-    mw = mw * ~(paths.is_option & (targets == 0))  # an unpaid option claims nothing
+    mw = without_unpaid_options(paths, mw, targets)
     loading = Loading.of(limits, binding, paths)
     factors = loading.path_factors
     billed_mw = binding.flow_mw - loading.shifter_mw - loop_flow_mw(hours, limits)

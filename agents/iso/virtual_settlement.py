@@ -12,6 +12,7 @@ from ...markets.settlement.attribution import Loading
 from ...markets.settlement.rules.forfeiture import VirtualFlows
 from .books.registry import Registry
 from .cleared_hours import ClearedHours, Settlement
+from .constraint_use import without_unpaid_options
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,8 +79,7 @@ def virtual_flows(
     held = np.flatnonzero(np.abs(virtual_mw).sum(axis=0)[positions.holder])
     factors = Loading.of(limits, binding, positions.paths.take(held)).path_factors
     profit = settled.claims.target - registry.position_cost(hours.span.start, hours.span.stop)
-    # An option that is not paid is no counterflow.
-    rights_mw = settled.mw * ~(positions.paths.is_option & (settled.claims.target == 0))
+    rights_mw = without_unpaid_options(positions.paths, settled.mw, settled.claims.target)
     return VirtualFlows(
         day_ahead=binding,
         real_time=hours.balancing.hourly.binding,

@@ -296,7 +296,7 @@ class Formulation:
             rows = model.rows(each & bool(ends_mw), -np.inf, 0, names if ends_mw else None)
             model.add(rows[:, None], violations, -1)
             for step, width_mw in enumerate(np.diff(ends_mw, prepend=0)):
-                rebate = price * (1 - 0.5 ** (len(ends_mw) - step))
+                rebate = price * (1 - self._problem.step_share(step))
                 model.add(rows, model.variables(-rebate * each, 0, width_mw, names))
 
     def relaxed(self, start: Solved | None = None, **options: Any) -> Solved:

@@ -14,6 +14,19 @@ PRICING_RULES = ("restricted", "relaxed", "fast_start")
 _FEW_CHOICES = 1000  # unit-hours, whose whole relaxation HiGHS solves in a moment
 
 
+def _is_below_every_step(problem: CommitmentProblem, rows: NetworkRows, solved: Solved) -> bool:
+    """Say whether a dispatch's own prices hold at this problem's penalties too."""
+    lowest, penalties, lmp = problem.step_share(0), problem.penalties, rows.lmp(solved.row_price)
+    by_overload = np.bincount(rows.overload + 1, solved.row_price)[1:]
+    return (
+        not solved.is_penalty_priced.any()
+        and -lowest * penalties.surplus < lmp.min()
+        and lmp.max() < lowest * penalties.unserved
+        and by_overload.max(initial=0) < lowest * penalties.overload
+        and solved.reserve_price.max(initial=0) < lowest * penalties.reserve
+    )
+
+
 @dataclass(frozen=True, eq=False)
 class PricingRun:
     rule: str  # one of PRICING_RULES
@@ -21,29 +34,14 @@ class PricingRun:
     steps_mw: tuple[float, ...]
     is_fast_starter: Bools  # by unit
 
-    def _is_moot(self, problem: CommitmentProblem, rows: NetworkRows, solved: Solved) -> bool:
-        """Say whether the schedule's own prices hold at these penalties too."""
-        if problem.penalties == self.penalties and not self.steps_mw:
-            return True
-        lowest = 0.5 ** len(self.steps_mw)
-        penalties, lmp = self.penalties, rows.lmp(solved.row_price)
-        by_overload = np.bincount(rows.overload + 1, solved.row_price)[1:]
-        return (
-            not solved.is_penalty_priced.any()
-            and -lowest * penalties.surplus < lmp.min()
-            and lmp.max() < lowest * penalties.unserved
-            and by_overload.max(initial=0) < lowest * penalties.overload
-            and solved.reserve_price.max(initial=0) < lowest * penalties.reserve
-        )
-
     def prices(
         self, problem: CommitmentProblem, rows: NetworkRows, found: Commitment
     ) -> tuple[Solved, Floats]:
         """Return the run whose duals are the prices, and the LMPs with every unit as scheduled."""
         fixed, on = found.best, found.best.is_on
-        is_moot = self._is_moot(problem, rows, fixed)
+        is_one_run = problem.penalties == self.penalties and not self.steps_mw
         problem = replace(problem, penalties=self.penalties, penalty_steps_mw=self.steps_mw)
-        if not is_moot:
+        if not (is_one_run or _is_below_every_step(problem, rows, fixed)):
             fixed = relax(problem, rows, on, ~on, fixed)
         restricted_lmp = rows.lmp(fixed.row_price)  # before another run adds rows
         must_on, must_off = problem.fleet.forced

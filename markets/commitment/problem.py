@@ -49,6 +49,10 @@ class CommitmentProblem:
     def hours(self) -> int:
         return len(self.fixed_mw)
 
+    def step_share(self, step: int) -> float:
+        """Return the share of a penalty that one of its steps costs. They count from 0."""
+        return 0.5 ** (len(self.penalty_steps_mw) - step)
+
     def with_virtuals(self, virtuals: VirtualColumns) -> "CommitmentProblem":
         """A bid to buy counts as the value of what it does not get, so that a price which is sure
         to clear does not distort the gap."""

@@ -37,7 +37,7 @@ def relax_near(problem: CommitmentProblem, rows: NetworkRows, found: Commitment)
 
     # Likewise, an hour gets its columns for shedding and spilling only if its prices call for them.
     is_strained = np.abs(solved.relief_mw).max(axis=1) > 0
-    lowest = 0.5 ** len(problem.penalty_steps_mw)
+    lowest = problem.step_share(0)
     floor, ceiling = -lowest * problem.penalties.surplus, lowest * problem.penalties.unserved
     open_hours(rows.carried(*found.bound_prices), _FIRST_SPREAD)
     while True:
