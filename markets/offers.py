@@ -22,6 +22,9 @@ class Generators(Columns):
     # Lower case, such as "coal", "gas", "wind", "solar" or "hydro"; empty if unknown.
     fuel: Labels = column(str, "")
     in_service: Bools = column(bool, True)
+    fuel_price: Floats = column(float, np.nan)  # $/MMBtu behind its costs, if the case says
+    non_fuel_price: Floats = column(float, 0.0)  # $/MWh of its costs that no fuel price moves
+    has_hourly_costs: Bools = column(bool, False)  # `Conditions` may change its costs alone
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

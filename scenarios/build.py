@@ -1,119 +1,62 @@
 """Puts a scenario together from a case and the user's tables."""
 
 import logging
-from dataclasses import replace
-from pathlib import Path
+from dataclasses import dataclass, replace
+from typing import Any
 from zoneinfo import ZoneInfo
 
 import numpy as np
-import pandas as pd
 import pyarrow as pa
 from scipy import sparse
+from threadpoolctl import threadpool_limits
 
+from ..markets.columns import Bools
+from ..markets.commitment.unit_rules import UnitRules
 from ..markets.errors import InputError, name_some
-from ..markets.grid.network import Hubs, Network
+from ..markets.grid.security import Security
 from ..markets.offers import Blocks, Generators, Offers
 from .files.text import ReadOptions
-from .grids.cases import DATA, is_rts_folder, load_case, load_priced_case, locate, rts_gmlc_folder
-from .grids.rts_gmlc.folder import RtsFolder
+from .fill.fleet import filled_rules, offering_from_zero
+from .fill.outages import with_filled_outages
+from .fill.ratings import stress_hours, with_filled_ratings, with_relaxed_limits
+from .grids.cases import load_case, read_with_hours, with_emergency_rating
 from .grids.texas import texas_scenario
-from .horizon import horizon_hours, lasting
-from .inputs.grid_tables import read_contingencies, read_interfaces, with_hubs
+from .horizon import horizon_rows, lasting
+from .inputs.grid_tables import (
+    choose_security,
+    read_contingencies,
+    read_interfaces,
+    with_points,
+    with_ratings,
+)
 from .inputs.schedules import read_outage_rates, read_outages
-from .inputs.series import read_availability, read_load
-from .scenario import RESPONSIVE, Profile, Scenario
+from .inputs.units import complete_rules, given_rules
+from .scenario import RESPONSIVE, Profile, Scenario, notes_in_force
 from .settings import Horizon, ScenarioSettings
-from .tables.dates import parse_hour
+from .sources import calendar_year, on_clock, table_path, with_filled_series, with_hours
+from .worlds.ex_ante import ex_ante_scenario
 
 log = logging.getLogger(__name__)
 
-_DEFAULT_START = "2020-01-01"
 
+@dataclass(frozen=True)
+class Uses:
+    """What the markets will ask of a scenario."""
 
-def table_path(name: str) -> Path:
-    """Return a table's path; `bundled:NAME` is one that ships with ftrsim."""
-    return DATA / name.removeprefix("bundled:") if name.startswith("bundled:") else Path(name)
+    commitment: bool = False
+    real_time_series: bool = False
+    contingencies: str = "none"  # the day-ahead market's
 
 
 def read_options(settings: ScenarioSettings) -> ReadOptions:
     return ReadOptions(settings.date_order, settings.decimal, settings.encoding)
 
 
-def _base(
-    settings: ScenarioSettings, horizon: Horizon, with_real_time: bool
-) -> tuple[Scenario, bool]:
-    """Return the case with whatever hours it brings, and whether it brings any."""
-    options = read_options(settings)
-    if settings.case == "texas2000":
-        return texas_scenario(), True
-    if is_rts_folder(path := locate(settings.case)):
-        is_bundled = path == rts_gmlc_folder()
-        scenario = RtsFolder(path, options).scenario(with_real_time, removes_bias=is_bundled)
-        if is_bundled:
-            scenario = replace(
-                scenario,
-                load=replace(scenario.load, is_climate=True),
-                availability=replace(scenario.availability, is_climate=True),
-            )
-        else:
-            for note in scenario.case.notes:
-                log.warning("%s: %s", scenario.case.name, note)
-        return scenario, True
-    case = load_priced_case(path, options, is_committed=True)
-    zone = settings.timezone or "UTC"
-    start = parse_hour(horizon.start or _DEFAULT_START, zone, "horizon.start")
-    if settings.load or settings.availability:  # the series brings the dates that an end is among
-        horizon = replace(horizon, end=None)
-    times = pd.date_range(
-        start, periods=horizon_hours(horizon, start, zone) or settings.hours, freq="h"
-    )
-    load = case.network.buses.load_mw
-    capacity = case.offers.generators.max_mw
-    return Scenario(
-        case,
-        times,
-        zone,
-        Profile.constant(load, len(times)),
-        Profile.constant(capacity, len(times)),
-    ), False
-
-
-def _with_series(scenario: Scenario, has_hours: bool, settings: ScenarioSettings) -> Scenario:
-    """Replace load and availability by the user's. The scenario covers the hours that all share."""
-    series = {
-        name: (scenario.times if has_hours else None, getattr(scenario, name))
-        for name in ("load", "availability")
-    }
-    for name, read in (("load", read_load), ("availability", read_availability)):
-        if path := getattr(settings, name):
-            series[name] = read(
-                table_path(path), scenario.case, scenario.timezone, read_options(settings)
-            )
-    spans = [
-        times for times, profile in series.values() if times is not None and profile.series.size
-    ]
-    if not spans:
-        return scenario
-    shared = spans[0].intersection(spans[-1])
-    if not len(shared):
-        raise InputError("the load and the availability share no hour")
-    if (
-        (left_out := len(spans[0].union(spans[-1])) - len(shared))
-        and settings.load
-        and settings.availability
-    ):
-        log.warning(
-            "%s hours that only the load or only the availability has are left out", left_out
-        )
-    profiles = {
-        name: profile.take(times.get_indexer(shared))
-        if times is not None and profile.series.size
-        else Profile.constant(profile.fixed, len(shared))
-        for name, (times, profile) in series.items()
-    }
-    return replace(
-        scenario, times=shared, load=profiles["load"], availability=profiles["availability"]
-    )
+def read_own(case: Any, options: ReadOptions, with_real_time: bool = False) -> Scenario:
+    """Return a case with whatever hours it brings."""
+    if isinstance(case, str) and case == "texas2000":
+        return texas_scenario()
+    return read_with_hours(case, options, with_real_time)
 
 
 def _with_offers_to_peak(scenario: Scenario) -> Scenario:
@@ -128,15 +71,6 @@ def _with_offers_to_peak(scenario: Scenario) -> Scenario:
         )
         return replace(scenario, case=replace(scenario.case, offers=offers.reaching(peak)))
     return scenario
-
-
-def with_zones(network: Network) -> Network:
-    """Add each area's load as a pricing point named `zone AREA`, unless that name is taken."""
-    buses = network.buses
-    names = "zone " + buses.area
-    used = np.flatnonzero((buses.load_mw > 0) & ~pd.Index(names).isin(network.points))
-    zones = Hubs(hub=names[used], bus=used, weight=buses.load_mw[used])
-    return replace(network, hubs=Hubs.concat([network.hubs, zones]))
 
 
 def _with_responsive_demand(scenario: Scenario, share: float, price: float) -> Scenario:
@@ -168,68 +102,123 @@ def _with_responsive_demand(scenario: Scenario, share: float, price: float) -> S
     if errors := old.errors:
         weights = sparse.hstack([errors.weights, np.zeros((errors.mw.shape[2], len(at)))], "csr")
         availability = replace(availability, errors=replace(errors, weights=weights))
+    ratio, adder = scenario.fuel_price_ratio, scenario.price_adder
     return replace(
         scenario,
+        fuel_price_ratio=ratio and ratio.widened(np.ones(len(at))),
+        price_adder=adder and adder.widened(np.zeros(len(at))),
         case=replace(scenario.case, offers=offers),
         availability=availability,
         responsive_share=share,
     )
 
 
-def build_scenario(
-    settings: ScenarioSettings, horizon: Horizon, with_real_time: bool = False
-) -> Scenario:
-    """`with_real_time` asks for the case's real-time series too, if it has any."""
-    try:
-        ZoneInfo(settings.timezone or "UTC")
-    except (KeyError, ValueError, OSError):
-        raise InputError(f"scenario.timezone {settings.timezone!r} is not a time zone") from None
+def _with_grid_tables(scenario: Scenario, settings: ScenarioSettings) -> tuple[Scenario, Bools]:
+    """Return also which ratings the user gave: normal and after a contingency, by branch."""
     options = read_options(settings)
-    scenario, has_hours = _base(settings, horizon, with_real_time)
-    pa.default_memory_pool().release_unused()  # what parsing the series took
-    if settings.timezone and settings.timezone != scenario.timezone:
-        first = scenario.times[0].tz_convert(scenario.timezone).tz_localize(None)
-        start = parse_hour(str(first), settings.timezone, "scenario.timezone")
-        scenario = replace(
-            scenario, timezone=settings.timezone, times=scenario.times + (start - scenario.times[0])
-        )
-
     case = load_case(scenario.case, settings.susceptance)  # type: ignore[arg-type]
-    case.priced_offers(is_committed=True)  # the market itself asks again
-    network = (
-        with_hubs(table_path(settings.hubs), case.network, options)
-        if settings.hubs
-        else case.network
+    case = with_emergency_rating(case, settings.emergency_rating)
+    hubs, nodes = (
+        table_path(name) if name else None for name in (settings.hubs, settings.pricing_nodes)
     )
-    case = replace(case, network=with_zones(network))
-    scenario = _with_series(replace(scenario, case=case), has_hours, settings)
-
-    scenario = lasting(_with_offers_to_peak(scenario), horizon)
-
+    network = with_points(case.network, hubs, nodes, options)
+    is_rated = np.zeros((2, len(network.branches)), dtype=bool)
+    if settings.ratings:
+        network, is_rated = with_ratings(table_path(settings.ratings), network, options)
     security = scenario.security
     if settings.contingencies:
-        security = replace(
-            security,
-            contingencies=read_contingencies(table_path(settings.contingencies), network, options),
-        )
+        contingencies = read_contingencies(table_path(settings.contingencies), network, options)
+        security = replace(security, contingencies=contingencies)
     if settings.interfaces:
-        security = replace(
-            security, interfaces=read_interfaces(table_path(settings.interfaces), network, options)
-        )
-    scenario = replace(scenario, security=security)
+        interfaces = read_interfaces(table_path(settings.interfaces), network, options)
+        security = replace(security, interfaces=interfaces)
+    return replace(scenario, case=replace(case, network=network), security=security), is_rated
 
+
+def _planning_year(own: Scenario, scenario: Scenario, horizon: Horizon) -> Scenario:
+    """Return the hours for which limits are relaxed. Participants see the limits, so these hours
+    may hold nothing that they could not know."""
+    if own.has_series and not own.is_public:
+        return ex_ante_scenario(scenario, horizon_rows(scenario, horizon)).scenario
+    return with_filled_series(own if own.has_series else calendar_year(own, None))
+
+
+def _filled(
+    scenario: Scenario, own: Scenario, year: Scenario, is_rated: Bools, security: Security
+) -> Scenario:
+    units = scenario.case.offers.generators
+    if (out := ~units.in_service & (units.max_mw > 0)).any():
+        scenario = scenario.assuming(
+            f"{out.sum():,} units, of {units.max_mw[out].sum():,.0f} MW, stay out of service all "
+            "year, as the case has them."
+        )
+    with threadpool_limits(1):
+        hours = stress_hours(year)
+        scenario = with_relaxed_limits(
+            with_filled_ratings(scenario, hours), hours, security, is_rated
+        )
+        if len(own.outage_rates):
+            return scenario
+        return with_filled_outages(scenario, hours.take(slice(1)), security)
+
+
+def scenario_from(
+    own: Scenario, settings: ScenarioSettings, horizon: Horizon, uses: Uses
+) -> Scenario:
+    """`own` is the case with the hours that it brings."""
+    options = read_options(settings)
+    own, is_rated = _with_grid_tables(on_clock(own, settings.timezone), settings)
+    if settings.fill and not own.has_series and (own.case.offers.generators.min_mw > 0).any():
+        own = replace(own, case=offering_from_zero(own.case))
+        if not uses.commitment:
+            own = own.assuming(
+                "Without commitment, units offer from zero and keep no minimum output."
+            )
+    scenario = with_hours(own, settings, horizon, options, settings.fill or own.keeps_series)
+    scenario = lasting(_with_offers_to_peak(scenario), horizon)
+
+    case = scenario.case
     if settings.outages:
         events = read_outages(
             table_path(settings.outages), case, scenario.times[0], scenario.timezone, options
         )
         scenario = replace(scenario, events=events)
     if settings.outage_rates:
-        scenario = replace(
-            scenario,
-            outage_rates=read_outage_rates(table_path(settings.outage_rates), case, options),
-        )
+        rates = read_outage_rates(table_path(settings.outage_rates), case, options)
+        scenario = replace(scenario, outage_rates=rates)
+    if settings.fill:
+        year = _planning_year(own, scenario, horizon)
+        security = choose_security(uses.contingencies, case.network, scenario.security, options)
+        scenario = _filled(scenario, own, year, is_rated, security)
     if settings.responsive_share:
         return _with_responsive_demand(
             scenario, settings.responsive_share, settings.responsive_price
         )
     return scenario
+
+
+def build_scenario(
+    settings: ScenarioSettings, horizon: Horizon, uses: Uses | None = None
+) -> Scenario:
+    uses = uses or Uses()
+    try:
+        ZoneInfo(settings.timezone or "UTC")
+    except (KeyError, ValueError, OSError):
+        raise InputError(f"scenario.timezone {settings.timezone!r} is not a time zone") from None
+    own = read_own(settings.case, read_options(settings), uses.real_time_series)
+    pa.default_memory_pool().release_unused()  # what parsing the series took
+    own.case.priced_offers(is_committed=uses.commitment)  # if it refuses, that is the only message
+    if settings.case != "rts_gmlc":  # whose notes are in the manual
+        for note in notes_in_force(own.case, uses.commitment):
+            log.warning("%s: %s", own.case.name, note)
+    return scenario_from(own, settings, horizon, uses)
+
+
+def with_unit_rules(scenario: Scenario, settings: ScenarioSettings) -> tuple[Scenario, UnitRules]:
+    """Return every generator's rules, and the scenario with a note of those that were filled in."""
+    table = table_path(settings.units) if settings.units else None
+    rules, given = given_rules(scenario.case, table, read_options(settings))
+    if settings.fill:
+        rules, notes = filled_rules(scenario.case, rules, given)
+        scenario = scenario.assuming(*notes)
+    return scenario, complete_rules(scenario.case, rules, str(table or scenario.case.name))

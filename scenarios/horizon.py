@@ -1,7 +1,6 @@
 """Which of a scenario's hours are simulated, and how a year of data is made to last for several."""
 
 import logging
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -50,7 +49,7 @@ def _span(scenario: Scenario, horizon: Horizon) -> tuple[int, int]:
     zone = scenario.timezone
     start = parse_hour(horizon.start, zone, "horizon.start") if horizon.start else times[0]
     first = hours_between(times[0], start, "horizon.start")
-    hours = horizon_hours(horizon, start, zone)
+    hours = horizon_hours(horizon, start, zone) or scenario.default_hours
     return first, first + hours if hours else len(times)
 
 
@@ -70,13 +69,8 @@ def lasting(scenario: Scenario, horizon: Horizon) -> Scenario:
         return scenario
     if not horizon.years:
         log.warning("the horizon outlasts the scenario's %s hours, so its last year repeats", known)
-    rows = _repeated_rows(known, stop)
-    return replace(
-        scenario,
-        times=pd.date_range(scenario.times[0], periods=stop, freq="h"),
-        load=scenario.load.take(rows),
-        availability=scenario.availability.take(rows),
-    )
+    times = pd.date_range(scenario.times[0], periods=stop, freq="h")
+    return scenario.on(times, _repeated_rows(known, stop))
 
 
 def horizon_rows(scenario: Scenario, horizon: Horizon) -> Ints:

@@ -16,7 +16,8 @@ from ..markets.commitment.fleet import Fleet, UnitState
 from ..markets.commitment.problem import CommitmentProblem
 from ..markets.dam.clearing import Penalties
 from ..markets.errors import InputError, name_some
-from .files.limits import MAX_CASE_BYTES, MAX_MAGNITUDE, check_file
+from .files.containers import input_files
+from .files.limits import MAX_CASE_BYTES, MAX_MAGNITUDE, check_count, check_file
 from .grids.cases import package_folder
 from .grids.matpower.costs import convex_hull
 
@@ -98,6 +99,8 @@ def _reading(place: object) -> Iterator[None]:
         raise InputError(f"{place}: {error} is missing") from None
     except (TypeError, AttributeError):
         raise InputError(f"{place} is not laid out as in pglib-uc") from None
+    except UnicodeError:
+        raise InputError(f"{place} is not JSON text, as a case of pglib-uc is") from None
     except (ValueError, RecursionError) as error:
         raise InputError(f"{place}: {error}") from None
 
@@ -228,8 +231,14 @@ def _locate(name: str | Path) -> Path:
 def read_pglib_uc(name: str | Path) -> CommitmentCase:
     path = _locate(name)
     check_file(path, MAX_CASE_BYTES)
+    files = list(input_files(path))  # it may be gzipped
+    if len(files) != 1:
+        raise InputError(f"{path} holds {len(files)} files; a case is one")
+    check_count(path, files[0].size, MAX_CASE_BYTES, "unpacked bytes")
     with _reading(path):
-        fields = json.loads(path.read_bytes(), object_pairs_hook=_without_repeats)
+        fields = json.loads(files[0].read(), object_pairs_hook=_without_repeats)
+        if "Parameters" in fields and "time_periods" not in fields:
+            raise InputError(f"{path} is laid out for UnitCommitment.jl, and not as in pglib-uc")
         system = _Record(fields)
         hours = system.whole("time_periods")
         thermal = system.generators("thermal_generators")

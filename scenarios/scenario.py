@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -46,6 +47,9 @@ class Case(Brief):
     ac_problem: str = ""  # why it can clear a DC day-ahead market only, if so
     unit_rules: UnitRules | None = None  # its commitment data, if its format has any
     hourly_problem: str = ""  # why its hours cannot be cleared without commitment, if so
+    commitment_problem: str = ""  # why they cannot be cleared with it, if so
+    hourly_notes: tuple[str, ...] = ()  # those of the notes that hold only without commitment
+    commitment_notes: tuple[str, ...] = ()  # more notes, which hold only with it
 
     def _headline(self) -> str:
         return f"Case {self.name}"
@@ -55,6 +59,7 @@ class Case(Brief):
             name: text for name, text in super()._lines().items() if text not in ("", "()", "None")
         }
         del lines["name"]
+        lines.pop("hourly_notes", None)
         return lines | {"load": f"{self.network.buses.load_mw.sum():,.0f} MW"}
 
     def priced_offers(self, is_ac: bool = False, is_committed: bool = False) -> Offers:
@@ -65,6 +70,8 @@ class Case(Brief):
             )
         if self.cost_problem:
             raise InputError(f"cannot clear a day-ahead market: {self.cost_problem}")
+        if self.commitment_problem and is_committed:
+            raise InputError(f"cannot commit units: {self.commitment_problem}")
         if self.hourly_problem and not is_committed:
             raise InputError(
                 f"cannot clear an hour by itself: {self.hourly_problem}; "
@@ -92,6 +99,13 @@ class Case(Brief):
         )
         offers = replace(self.offers, generators=self.offers.generators.changed(id=generators))
         return replace(self, network=network, offers=offers)
+
+
+def notes_in_force(case: Case, is_committed: bool) -> tuple[str, ...]:
+    if not is_committed:
+        return case.notes
+    always = (note for note in case.notes if note not in case.hourly_notes)
+    return (*always, *case.commitment_notes)
 
 
 @dataclass(frozen=True, eq=False)
@@ -127,6 +141,40 @@ class Profile:
         """Return a profile in which whatever no series reaches keeps its nominal MW."""
         return cls(np.where(abs(weights).sum(axis=0) > 0, 0.0, nominal_mw), series, weights)
 
+    @classmethod
+    def of_varying(cls, mw: Floats) -> "Profile":
+        """Return a profile with a series for each column that varies."""
+        varies = (mw != mw[0]).any(axis=0)
+        picks = sparse.eye_array(len(varies), format="csr")[np.flatnonzero(varies)]
+        return cls.replacing(mw[0], mw[:, varies], picks)
+
+    @property
+    def has_series(self) -> Bools:
+        """By bus or unit."""
+        return abs(self.weights).sum(axis=0) > 0
+
+    def over(self, other: "Profile") -> "Profile":
+        """Return this profile's series, and the other's wherever these reach nothing."""
+        is_left = ~self.has_series
+        left = sparse.csr_array(other.weights * is_left)
+        kept = np.flatnonzero(abs(left).sum(axis=1) > 0)
+        is_climate = [np.broadcast_to(p.is_climate, p.series.shape[1]) for p in (self, other)]
+        errors = other.errors if len(kept) else None
+        return Profile(
+            np.where(is_left, other.fixed, self.fixed),
+            np.hstack([self.series, other.series[:, kept]]),
+            sparse.vstack([self.weights, left[kept]], "csr"),
+            np.append(is_climate[0], is_climate[1][kept]),
+            errors and replace(errors, weights=sparse.csr_array(errors.weights * is_left)),
+        )
+
+    def widened(self, fixed: Floats) -> "Profile":
+        """Return the profile with more buses or units, which have no series."""
+        weights = sparse.hstack(
+            [self.weights, sparse.csr_array((self.series.shape[1], len(fixed)))], "csr"
+        )
+        return replace(self, fixed=np.append(self.fixed, fixed), weights=weights)
+
     def take(self, hours: Ints) -> "Profile":
         errors = self.errors and replace(self.errors, row=self.errors.row[hours])
         return replace(self, series=self.series[hours], errors=errors)
@@ -155,6 +203,15 @@ class OutageRates(Columns):
     mean_up_hours: Floats = column(float)  # infinite if it never fails
     mean_down_hours: Floats = column(float)
     maintenance_hours: Floats = column(float, 0.0)  # a year
+
+
+@dataclass(frozen=True, eq=False)
+class OutagePlanning:
+    """Where planned outages and derates of branches may fall, and how many."""
+
+    scale: float  # on their yearly counts
+    is_eligible: Bools  # by branch
+    coupled: sparse.csr_array  # branches by branches that are never planned out together
 
 
 @dataclass(frozen=True)
@@ -197,6 +254,41 @@ class Scenario:
     security: Security = field(default_factory=Security)
     events: tuple[Event, ...] = ()  # the user's outage schedule
     responsive_share: float = 0.0
+    fuel_price_ratio: Profile | None = None  # by generator: its fuel's price over the case's
+    price_adder: Profile | None = None  # by generator: $/MWh on top of the case's costs
+    is_public: bool = False  # its series are a well-known data set's
+    keeps_series: bool = False  # a user's table replaces only those that it names
+    default_hours: int | None = None  # of a horizon without a length; by default, to the end
+    planning: OutagePlanning | None = None
+    assumed: tuple[str, ...] = ()  # what stands in for data that the case lacks, in sentences
+    relaxed: pd.DataFrame | None = None  # the limits that were raised
+
+    def profiles(self) -> dict[str, Profile]:
+        return {name: each for name, each in vars(self).items() if isinstance(each, Profile)}
+
+    @property
+    def has_series(self) -> bool:
+        return any(profile.series.shape[1] for profile in self.profiles().values())
+
+    def on(self, times: pd.DatetimeIndex, rows: Ints) -> "Scenario":
+        """Return the scenario over other hours, each of which is one of these `rows` of its own."""
+        taken: dict[str, Any] = {name: p.take(rows) for name, p in self.profiles().items()}
+        return replace(self, times=times, **taken)
+
+    def costs_at(self, rows: Ints) -> dict[str, Any]:
+        """Return the hourly costs that it has, as `Conditions` names them."""
+        given = {"fuel_price_ratio": self.fuel_price_ratio, "price_adder": self.price_adder}
+        return {name: profile.at(rows) for name, profile in given.items() if profile}
+
+    def assuming(self, *notes: str) -> "Scenario":
+        return replace(self, assumed=(*self.assumed, *notes))
+
+    @classmethod
+    def of_one_hour(cls, case: Case, times: pd.DatetimeIndex) -> "Scenario":
+        load = Profile.constant(case.network.buses.load_mw, len(times))
+        return cls(
+            case, times, "UTC", load, Profile.constant(case.offers.generators.max_mw, len(times))
+        )
 
     def published_generators(self) -> Generators:
         """Return the units as participants see them. Responsive demand's real capacity would

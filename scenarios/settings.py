@@ -13,15 +13,19 @@ class ScenarioSettings:
     case: str = "rts_gmlc"
     susceptance: str = one_of("matpower", "series")
     timezone: str | None = None
-    # The default length of a run on a case without hourly data, which repeats its one hour.
-    hours: int = within(168, 1, MAX_HOURS)
+    emergency_rating: str = one_of("c", "b", "a")
+    fill: bool = False
+    hours: int | None = within(None, 1, MAX_HOURS)  # of a case without hourly data
     load: str | None = None
     availability: str | None = None
+    fuel_prices: str | None = None
     outages: str | None = None
     outage_rates: str | None = None
     contingencies: str | None = None
     interfaces: str | None = None
+    ratings: str | None = None
     hubs: str | None = None
+    pricing_nodes: str | None = None
     units: str | None = None
     bids: str | None = None
     held: str | None = None
@@ -34,7 +38,7 @@ class ScenarioSettings:
 
     def files(self) -> list[str]:
         names = "load availability outages outage_rates contingencies interfaces hubs bids held"
-        names += " units virtuals"
+        names += " units virtuals fuel_prices ratings pricing_nodes"
         return [path for name in names.split() if (path := getattr(self, name))]
 
 

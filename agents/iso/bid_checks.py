@@ -42,6 +42,9 @@ def _rows(bid: Bid, number: int, view: MarketView, points: dict[str, int]) -> li
     whole = view.terms[0]
     if source not in points or sink not in points or source == sink:
         raise ValueError("its source and sink must be two different pricing points")
+    for end in (source, sink):
+        if not view.network.is_biddable[points[end]]:
+            raise ValueError(f"bus {end} is not among scenario.pricing_nodes")
     if not isinstance(term, Term) or not whole.start <= term.start <= term.end <= whole.end:
         raise ValueError(f"its term is not within {whole.start} to {whole.end}")
     mw = _steps(bid.mw, "mw")

@@ -56,6 +56,9 @@ class Iso:
             target_at_load = pay_rights(positions.paths, mw, at_load.congestion).target
         use = partial(constraint_use, hours, self.limits, positions, mw, target, self.cutoff)
         gas_scale = hours.conditions.fuel_scale.get("gas", np.ones(len(mw)))
+        burns_gas = self.resource_nodes.generators.fuel == "gas"
+        if (ratio := hours.conditions.fuel_price_ratio) is not None and burns_gas.any():
+            gas_scale = gas_scale * ratio[:, burns_gas].mean(axis=1)
         hedge_values = partial(
             self.resource_nodes.hedge_values, positions.paths, mw, hours.cleared.lmp, gas_scale
         )

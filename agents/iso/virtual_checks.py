@@ -34,6 +34,8 @@ def _rows(bid: VirtualBid, view: DayView, points: dict[str, int]) -> list[tuple[
     for end in (bid.source, bid.sink):
         if end is not None and str(end) not in points:
             raise ValueError(f"{end!r} is not a pricing point")
+        if end is not None and not view.network.is_biddable[points[str(end)]]:
+            raise ValueError(f"bus {end} is not among scenario.pricing_nodes")
     source, sink = (NOWHERE if end is None else points[str(end)] for end in (bid.source, bid.sink))
     if source == sink:
         raise ValueError("it needs a source, a sink, or two different pricing points")

@@ -37,6 +37,7 @@ class _FocusConstraints:
         view = outlook.view
         self._tolerance = settings.tolerance
         self._desk = outlook
+        self._buses = np.flatnonzero(view.network.buses.is_biddable)
         self._topology = Topology(view.network, outlook.term.state)
         forecast = ChargeForecast.fit(view.history, outlook.in_class)
         usual = np.median(view.history.branches_out)
@@ -63,7 +64,8 @@ class _FocusConstraints:
 
     def _distinct(self, most: int) -> list[int]:
         chosen: list[int] = []
-        left = self.factors - self.factors.mean(axis=1, keepdims=True)
+        left = self.factors[:, self._buses]
+        left = left - left.mean(axis=1, keepdims=True)
         sizes = np.linalg.norm(left, axis=1)
         for k in np.flatnonzero(self.role != DO_NOT_CARE):
             if (
@@ -87,7 +89,11 @@ class _FocusConstraints:
         ]
         held = self._desk.held()
         return sparsest_portfolio(
-            self._topology, requests, tolerance=self._tolerance, held=held
+            self._topology,
+            requests,
+            tolerance=self._tolerance,
+            held=held,
+            pricing_buses=self._buses,
         ).rights
 
 

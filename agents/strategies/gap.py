@@ -104,7 +104,7 @@ class GapTrader(Budgeted):
         if len(price) < _FEWEST_MONTHS:
             return
         by_point = paid - price
-        known = np.flatnonzero(~np.isnan(by_point).any(axis=0))
+        known = np.flatnonzero(~np.isnan(by_point).any(axis=0) & outlook.view.network.is_biddable)
         order = known[np.argsort(by_point[:, known].mean(axis=0), kind="stable")]
         side = int(np.ceil(np.sqrt(4 * self.paths)))
         source, sink = (ends.ravel() for ends in np.meshgrid(order[:side], order[::-1][:side]))

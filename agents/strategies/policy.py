@@ -29,9 +29,10 @@ _ROUNDING = 1e-6  # of a bound, which single precision may pass
 def _from_largest_plants(network: Network, generators: Generators) -> list[tuple[int, int]]:
     """Return paths from the buses of most capacity to the largest load on each one's island."""
     capacity_mw = add_up(generators.bus, generators.max_mw.clip(0), len(network.buses))
+    capacity_mw = capacity_mw * network.buses.is_biddable
     paths = []
     for source in np.argsort(-capacity_mw, kind="stable")[: np.count_nonzero(capacity_mw)]:
-        on_island = network.island == network.island[source]
+        on_island = (network.island == network.island[source]) & network.buses.is_biddable
         sink = np.where(on_island, network.buses.load_mw, -np.inf).argmax()
         if sink != source:
             paths.append((int(source), int(sink)))
@@ -48,6 +49,8 @@ def _named(network: Network, pairs: Sequence[Sequence[str]]) -> list[tuple[int, 
         path = f"paths: {pair[0]} to {pair[1]}"
         if source == sink or network.separates(np.array([source]), np.array([sink]))[0]:
             raise InputError(f"{path} does not join two points of one island")
+        if not network.is_biddable[[source, sink]].all():
+            raise InputError(f"{path} has an end that is not among scenario.pricing_nodes")
         if (source, sink) in paths:
             raise InputError(f"{path} is there twice")
         paths.append((source, sink))

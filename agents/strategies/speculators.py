@@ -9,7 +9,7 @@ from ...markets.checks import within
 from ...markets.columns import DATE
 from ...markets.rights import Rights
 from ..views.evidence import past_class
-from ..views.no_grid import bus_count
+from ..views.no_grid import biddable_buses
 from ..views.outlook import TermOutlook
 from ..views.protocol import Bid, MarketView
 from .budgeted import Budgeted, Forecaster
@@ -25,8 +25,8 @@ def widest_spreads(outlook: TermOutlook, count: int) -> Rights:
     Each bus ends a few paths only, or all would start at the single cheapest one.
     """
     view = outlook.view
-    price = outlook.informed(outlook.prices)[: bus_count(view.network)]
-    order = np.argsort(price, kind="stable")
+    price, buses = outlook.informed(outlook.prices), biddable_buses(view.network)
+    order = buses[np.argsort(price[buses], kind="stable")]
     side = int(np.ceil(np.sqrt(2 * count)))
     source, sink = (ends.ravel() for ends in np.meshgrid(order[:side], order[::-1][:side]))
     spread = price[sink] - price[source]
@@ -127,8 +127,8 @@ class RandomBidder(Budgeted):
 
     def propose(self, outlook: TermOutlook) -> Iterator[Bid]:
         random = outlook.view.random
-        buses = bus_count(outlook.view.network)
-        source, sink = random.integers(buses, size=(2, int(self.paths)))
+        buses = biddable_buses(outlook.view.network)
+        source, sink = buses[random.integers(len(buses), size=(2, int(self.paths)))]
         paths = Rights.of(id=np.arange(len(source)), source=source, sink=sink, mw=1.0)
         scale = np.sqrt(2) * outlook.prices.std()
         yield from outlook.bids(

@@ -10,7 +10,7 @@ from ...markets.checks import check, within
 from ...markets.columns import Floats, Ints, add_up
 from ...markets.rights import Rights, path_keys
 from ..views.evidence import Evidence, Notices
-from ..views.no_grid import branch_ends
+from ..views.no_grid import branch_ends, may_bid
 from ..views.outlook import SMALLEST_MW, term_hours
 from ..views.protocol import Bid, MarketView, Term
 
@@ -32,12 +32,12 @@ def _candidates(view: MarketView, prices: Floats, count: int) -> tuple[Ints, Int
     network = view.network
     from_bus, to_bus = branch_ends(network)
     apart = np.abs(prices - np.median(prices))
-    weights = apart + apart.mean() + _SMALLEST_VALUE
+    weights = (apart + apart.mean() + _SMALLEST_VALUE) * network.is_biddable
     source, sink = view.random.choice(len(prices), (2, count), p=weights / weights.sum())
     across = _draw(view.random, np.abs(prices[to_bus] - prices[from_bus]), count // 4)
     source = np.append(source, from_bus[across])
     sink = np.append(sink, to_bus[across])
-    is_path = ~network.separates(source, sink)
+    is_path = may_bid(network, source, sink)
     return source[is_path], sink[is_path]
 
 
@@ -136,7 +136,8 @@ class Trader:
         past = belief.past
         wanted = self._choose_paths(view, belief.prices(), past.prices(past.chance), count)
         held = _sellable(view.holdings, term, hour_class, len(points))
-        held = held.take(_draw(random, held.mw * (held.mw >= SMALLEST_MW), count))
+        may_sell = (held.mw >= SMALLEST_MW) & may_bid(view.network, held.source, held.sink)
+        held = held.take(_draw(random, held.mw * may_sell, count))
 
         paths = Rights.concat([wanted, held])
         error = random.lognormal(-(self.belief_error**2) / 2, self.belief_error)

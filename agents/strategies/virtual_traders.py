@@ -28,6 +28,7 @@ _LEAST_LOADING = 0.01  # of a limit; rights that put less on it are not worth a 
 def _widest_paths(view: DayView, gap: Floats) -> tuple[Ints, Ints]:
     """Return paths from the points of the highest gap, day-ahead less real time, to the lowest."""
     order = np.argsort(gap, kind="stable")
+    order = order[view.network.is_biddable[order]]
     source, sink = (ends.ravel() for ends in np.meshgrid(order[-_PATH_ENDS:], order[:_PATH_ENDS]))
     is_open = (gap[source] > gap[sink]) & ~view.network.separates(source, sink)
     return source[is_open], sink[is_open]
@@ -81,6 +82,7 @@ class Arbitrageur:
             mean = daily.mean(axis=0)
             error = daily.std(axis=0, ddof=1) / np.sqrt(len(daily))
             score = np.abs(mean) / error.clip(1e-9)
+            score = score if self.spreads else np.where(view.network.is_biddable, score, -1)
             price = level + mean / 2
             hours = np.flatnonzero(on_sale.hour // _BLOCK_HOURS == block).tolist()
             worthy = np.flatnonzero((score >= self.evidence) & (np.abs(mean) > _SMALLEST_GAP))
@@ -110,7 +112,9 @@ def _across(view: MarketView | DayView, factors: Floats) -> tuple[int, int]:
     """Return the two buses between which a trade loads a constraint most."""
     network = view.network
     by_bus = factors[: len(network.buses)]
-    members = np.flatnonzero(network.island == network.island[np.abs(by_bus).argmax()])
+    is_biddable = network.buses.is_biddable
+    island = network.island[np.where(is_biddable, np.abs(by_bus), -1).argmax()]
+    members = np.flatnonzero((network.island == island) & is_biddable)
     return members[by_bus[members].argmax()], members[by_bus[members].argmin()]
 
 
@@ -169,6 +173,8 @@ class Manipulator(Budgeted):
             if loading[k] < _LEAST_LOADING:
                 continue
             source, sink = _across(view, factors[k])
+            if source == sink:
+                continue
             ends = view.network.points[source], view.network.points[sink]
             mw = self.share * flow_mw[:, k] / (factors[k, source] - factors[k, sink])
             for hour in np.flatnonzero(mw >= SMALLEST_MW).tolist():

@@ -26,11 +26,12 @@ def zone_buses(network: Network, zone: str) -> Ints:
 def suppliers(
     history: History, network: Network, generators: Generators, zone: str
 ) -> tuple[Ints, Floats]:
-    """Return the buses that supply a zone, with their shares: the largest producers in its own
+    """Return the buses that supply a zone, with their shares: the largest biddable producers in its own
     areas or, if it has none, anywhere."""
     output = np.bincount(
         generators.bus, history.dispatch_mw.clip(0).sum(axis=0), len(network.buses)
     )
+    output = output * network.buses.is_biddable
     local = output * np.isin(network.buses.area, network.buses.area[zone_buses(network, zone)])
     output = local if local.any() else output
     buses = np.argsort(-output, kind="stable")[: min(MOST_SOURCES, np.count_nonzero(output))]

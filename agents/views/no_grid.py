@@ -51,6 +51,10 @@ class PointsAlone:
     def __repr__(self) -> str:
         return f"{len(self.points):,} pricing points, and no grid"
 
+    @property
+    def is_biddable(self) -> Bools:
+        return np.ones(len(self.points), dtype=bool)
+
     def separates(self, source: Ints, sink: Ints) -> Bools:
         return self._grid[source] != self._grid[sink]
 
@@ -60,8 +64,15 @@ class PointsAlone:
         _refuse(f"view.network.{name}")
 
 
-def bus_count(network: Network | PointsAlone) -> int:
-    return network.hubs_from if isinstance(network, PointsAlone) else len(network.buses)
+def biddable_buses(network: Network | PointsAlone) -> Ints:
+    count = network.hubs_from if isinstance(network, PointsAlone) else len(network.buses)
+    return np.flatnonzero(network.is_biddable[:count])
+
+
+def may_bid(network: Network | PointsAlone, source: Ints, sink: Ints) -> Bools:
+    """Say which paths join two biddable points of one grid."""
+    is_biddable = network.is_biddable
+    return is_biddable[source] & is_biddable[sink] & ~network.separates(source, sink)
 
 
 def branch_ends(network: Network | PointsAlone) -> tuple[Ints, Ints]:

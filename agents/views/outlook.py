@@ -10,6 +10,7 @@ from ...markets.errors import InputError
 from ...markets.hours import ALL_HOURS, HourClasses
 from ...markets.rights import Rights, mean_path_values, path_keys
 from .evidence import Notices, past_class, season_weights, shared
+from .no_grid import may_bid
 from .protocol import Bid, MarketView, Term
 
 SMALLEST_MW = 0.1
@@ -98,8 +99,8 @@ class TermOutlook:
             return
         points = self.view.network.points.to_numpy()
         sizes = np.broadcast_to(mw, len(paths))
-        is_path = (paths.source != paths.sink) & ~self.view.network.separates(
-            paths.source, paths.sink
+        is_path = (paths.source != paths.sink) & may_bid(
+            self.view.network, paths.source, paths.sink
         )
         for k in np.flatnonzero((sizes >= SMALLEST_MW) & is_path):
             yield Bid(

@@ -7,6 +7,8 @@ defaults:
   - override /calendar: caiso_like
   - override /settlement: caiso_like
 
+scenario:
+  fill: true
 dam:
   commitment: fast
   gap: 0.005

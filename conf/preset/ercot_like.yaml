@@ -7,6 +7,8 @@ defaults:
   - override /calendar: ercot_like
   - override /settlement: ercot_like
 
+scenario:
+  fill: true
 dam:
   commitment: fast
   gap: 0.005

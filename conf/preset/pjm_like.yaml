@@ -7,6 +7,8 @@ defaults:
   - override /calendar: planning_year
   - override /settlement: pjm_like
 
+scenario:
+  fill: true
 dam:
   commitment: fast
   gap: 0.005

@@ -15,19 +15,29 @@ _MARGIN = 1e-5  # $/MWh; a bid that is filled and still gains more than this wou
 
 
 def unit_paths(network: Network) -> Rights:
-    """Return a path to each bus from its island's reference. Any obligation is a sum of these."""
-    source = island_references(network.island, network.buses.is_reference)[network.island]
-    sink = np.flatnonzero(source != np.arange(len(source)))
+    """Return a path to each biddable bus from one of its island, and on to each hub that those
+    buses cannot make up. Any obligation on sale is a sum of these."""
+    buses = network.buses
+    first = island_references(network.island, buses.is_biddable)
+    reference = island_references(network.island, buses.is_reference)
+    hub_buses = network.point_weights.indices[network.point_weights.indptr[:-1]]
+    root = np.where(buses.is_biddable[reference], reference, first)
+    source = root[network.island[hub_buses]]
+    points = np.arange(len(source))
+    is_own = network.point_weights @ ~buses.is_biddable > 0
+    is_needed = np.where(points < len(buses), network.is_biddable, is_own)
+    sink = np.flatnonzero(is_needed & (source != points) & ~network.separates(source, points))
     return Rights.of(id=sink, source=source[sink], sink=sink, mw=1.0)
 
 
 def _ample_mw(auction: Auction) -> Floats:
-    """Return, by bus, more than any trade there could need if the limits hold it at all."""
+    """Return, by pricing point, more than any trade there could need if the limits hold it at all."""
     branches = auction.network.branches
     rating = branches.rating_mw * branches.in_service.astype(float).clip(1e-9)
     unrated_mw = 10 * (rating[np.isfinite(rating)].sum() + 1)
     ends = np.append(branches.from_bus, branches.to_bus)
     total = add_up(ends, np.tile(rating.clip(max=unrated_mw), 2), len(auction.network.buses))
+    total = np.append(total, np.full(len(auction.network.points) - len(total), total.sum()))
     return 4 * total * max(1, *(period.release for period in auction.periods))
 
 

@@ -231,7 +231,7 @@ class Formulation:
         stores = problem.stores
         model = self._model
         self._charge = model.variables(0, 0, problem.charge_mw)
-        self._discharge = model.variables(_WEAR, 0, problem.discharge_mw)
+        self._discharge = model.variables(_WEAR + stores.discharge_cost, 0, problem.discharge_mw)
         lowest, inherited = np.zeros((2, *problem.charge_mw.shape))
         lowest[-1] = problem.end_mwh
         inherited[0] = stores.level_mwh
@@ -386,6 +386,7 @@ class Formulation:
             reserve_mw=x[self._reserve],
             flexible_mw=x[self._flexible],
             storage_mw=storage_mw,
+            discharge_mw=x[self._discharge],
             level_mwh=x[self._level],
             relief_mw=relief_mw,
             reserve_short_mw=x[self._short],

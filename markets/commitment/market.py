@@ -166,6 +166,8 @@ class CommittedMarket:
         on = solved.is_on[day]
         cost = running_costs(book.offers, running, dispatch_mw)
         cost += book.by_generator(fleet.switching_costs(on))
+        discharge_mw = solved.discharge_mw[day]
+        cost[:, book.stores] += discharge_mw * outcome.problem.stores.discharge_cost
 
         reserve_price = np.pad(outcome.priced.reserve_price[day], ((0, 0), (0, 1)))
         reserve_mw = solved.reserve_mw[day]
@@ -188,6 +190,7 @@ class CommittedMarket:
             reserve_payment=reserve_payment,
             make_whole=is_first[:, None] * payments,
             reserve_short_mw=solved.reserve_short_mw[day].sum(axis=1),
+            cycled_mw=(discharge_mw - solved.storage_mw[day].clip(0)).sum(axis=1).round(6),
             gap=is_first * gap,
             is_first=is_first,
         )

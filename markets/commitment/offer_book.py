@@ -145,6 +145,7 @@ class OfferBook:
                 bus=self.offers.generators.bus[self.stores],
                 capacity_mwh=stores.storage_mwh,
                 efficiency=stores.efficiency,
+                discharge_cost=stores.discharge_cost,
                 level_mwh=level_mwh,
                 end_mwh=stores.end_mwh,
             ),

@@ -20,6 +20,7 @@ class Stores(Columns):
     bus: Ints = column(np.int64)
     capacity_mwh: Floats = column(float)
     efficiency: Floats = column(float)
+    discharge_cost: Floats = column(float, 0.0)  # $/MWh
     level_mwh: Floats = column(float)  # before the first hour
     end_mwh: Floats = column(float)  # the least after the last hour
 
@@ -104,6 +105,7 @@ class Solved:
     reserve_mw: Floats  # hours by units
     flexible_mw: Floats
     storage_mw: Floats  # hours by stores: discharge less charge
+    discharge_mw: Floats  # hours by stores; within an hour one may also charge
     level_mwh: Floats
     relief_mw: Floats  # hours by buses: unserved load, or minus surplus energy
     reserve_short_mw: Floats  # hours by areas

@@ -43,6 +43,7 @@ class UnitRules(Columns):
     discharge_mw: Floats = column(float, np.nan)
     charge_mw: Floats = column(float, np.nan)
     efficiency: Floats = column(float, 1.0)
+    discharge_cost: Floats = column(float, 0.0)  # $/MWh
     initial_mwh: Floats = column(float, np.nan)
     end_mwh: Floats = column(float, np.nan)
 
@@ -146,6 +147,7 @@ def refuse_contradictions(rules: UnitRules, offers: Offers, source: str) -> None
             "is not above 0 and at most 1",
         ),
         ("efficiency", is_unit & (rules.efficiency != 1), "needs storage_mwh"),
+        ("discharge_cost", is_unit & (rules.discharge_cost != 0), "needs storage_mwh"),
         ("discharge_mw", ~is_unit & (rules.discharge_mw <= 0), "leaves a store without power"),
         ("charge_mw", ~is_unit & (rules.charge_mw < 0), "is negative"),
         ("initial_mwh", rules.initial_mwh > rules.storage_mwh, "is above storage_mwh"),
@@ -176,6 +178,7 @@ def committed_offers(offers: Offers, rules: UnitRules, blocks: int) -> Offers:
     units = units.changed(
         min_mw=np.where(rules.is_store, rules.discharge_mw, units.min_mw),
         base_cost=np.where(rules.is_store, 0, cost),
+        non_fuel_price=np.where(rules.is_store, 0, units.non_fuel_price),
     )
     sells = ~rules.is_store[offers.blocks.generator]
     by_block = {

@@ -57,6 +57,9 @@ class Conditions:
     # Hours by buses: what other markets send through this one, in at some buses and out at others.
     outside_mw: Floats | None = None
     virtuals: VirtualColumns | None = None
+    # Hours by generators: the price of each one's fuel over the case's, and $/MWh on all it gives.
+    fuel_price_ratio: Floats | None = None
+    price_adder: Floats | None = None
 
     @classmethod
     def nominal(cls, network: Network, offers: Offers) -> "Conditions":
@@ -68,29 +71,28 @@ class Conditions:
         return len(self.load_mw)
 
     def take(self, hours: slice | Ints) -> "Conditions":
-        scales = {fuel: scale[hours] for fuel, scale in self.fuel_scale.items()}
-        return Conditions(
-            load_mw=self.load_mw[hours],
-            online=self.online[hours],
-            available_mw=self.available_mw[hours],
-            fuel_scale=scales,
-            outside_mw=None if self.outside_mw is None else self.outside_mw[hours],
+        return replace(
+            self,
+            **{name: values[hours] for name, values in self._arrays().items()},
+            fuel_scale={fuel: scale[hours] for fuel, scale in self.fuel_scale.items()},
             virtuals=self.virtuals and self.virtuals.take(hours),
         )
+
+    def _arrays(self) -> dict[str, Any]:
+        return {name: each for name, each in vars(self).items() if isinstance(each, np.ndarray)}
 
     @classmethod
     def concat(cls, parts: "list[Conditions]") -> "Conditions":
         """Join hours of one scenario, without virtual bids."""
-        outside = [part.outside_mw for part in parts if part.outside_mw is not None]
+        arrays: dict[str, Any] = {
+            name: np.vstack([getattr(part, name) for part in parts]) for name in parts[0]._arrays()
+        }
         return cls(
-            load_mw=np.vstack([part.load_mw for part in parts]),
-            online=np.vstack([part.online for part in parts]),
-            available_mw=np.vstack([part.available_mw for part in parts]),
+            **arrays,
             fuel_scale={
                 fuel: np.concatenate([part.fuel_scale[fuel] for part in parts])
                 for fuel in parts[0].fuel_scale
             },
-            outside_mw=np.vstack(outside) if outside else None,
         )
 
     def virtual_injection_mw(self, cleared_mw: Floats | None) -> Floats:
@@ -120,6 +122,7 @@ class Committed:
     reserve_payment: Floats  # hours by generators
     make_whole: Floats  # hours by generators: the day's
     reserve_short_mw: Floats  # by hour
+    cycled_mw: Floats  # by hour: what stores discharge and also charge within it
     gap: Floats  # by hour: the day's cost over its lower bound, less 1
     is_first: Bools  # by hour
 

@@ -30,13 +30,14 @@ class Supply:
         top = np.where(online, conditions.available_mw, -np.inf)[:, blocks.generator]
         scale = fuel_scales(offers, conditions)
         by_block = scale[:, blocks.generator]
+        adder = price_adders(offers, conditions)
         return cls(
             floor,
             (top - blocks.start_mw).clip(0, blocks.width_mw),
-            np.broadcast_to(by_block * blocks.price, top.shape),
+            np.broadcast_to(by_block * blocks.price + adder[:, blocks.generator], top.shape),
             np.broadcast_to(by_block * blocks.quadratic, top.shape),
             (scale * online) @ units.base_cost
-            - (scale * _unbilled(offers, floor, online)).sum(axis=1),
+            - (scale * _unbilled(offers, floor, online) - adder * floor).sum(axis=1),
         )
 
     def cost(self, block_mw: Floats) -> Floats:
@@ -45,8 +46,7 @@ class Supply:
         )
 
 
-def fuel_scales(offers: Offers, conditions: Conditions) -> Floats:
-    """Return hours by units, or one row for all hours: the factor on each unit's costs."""
+def _fuel_noise(offers: Offers, conditions: Conditions) -> Floats:
     units = offers.generators
     scale = np.ones((len(conditions) if conditions.fuel_scale else 1, len(units)))
     for fuel, by_hour in conditions.fuel_scale.items():
@@ -54,11 +54,28 @@ def fuel_scales(offers: Offers, conditions: Conditions) -> Floats:
     return scale
 
 
+def fuel_scales(offers: Offers, conditions: Conditions) -> Floats:
+    """Return hours by units, or one row for all hours: the factor on each unit's costs."""
+    scale = _fuel_noise(offers, conditions)
+    return scale if conditions.fuel_price_ratio is None else scale * conditions.fuel_price_ratio
+
+
+def price_adders(offers: Offers, conditions: Conditions) -> Floats:
+    """Return hours by units, or one row for all hours: $/MWh to add after that factor."""
+    ratio, adder = conditions.fuel_price_ratio, conditions.price_adder
+    if ratio is None and adder is None:
+        return np.zeros((1, len(offers.generators)))
+    unmoved = 0.0 if ratio is None else (1 - ratio) * offers.generators.non_fuel_price
+    return _fuel_noise(offers, conditions) * (unmoved + (0.0 if adder is None else adder))
+
+
 def floor_costs(offers: Offers, conditions: Conditions, min_mw: Floats) -> Floats:
     """Return hours by units: what each costs at its least output."""
     online = conditions.online
     cost = online * offers.generators.base_cost - _unbilled(offers, min_mw, online)
-    return fuel_scales(offers, conditions) * cost
+    return (
+        fuel_scales(offers, conditions) * cost + price_adders(offers, conditions) * min_mw * online
+    )
 
 
 def _unbilled(offers: Offers, min_mw: Floats, online: Bools) -> Floats | float:
@@ -82,7 +99,8 @@ class TiedBlocks:
         units = offers.generators
         blocks = offers.blocks
         fuel = np.unique(units.fuel.astype(str), return_inverse=True)[1][blocks.generator]
-        alone = np.where(blocks.quadratic > 0, np.arange(len(blocks)), -1)
+        is_alone = (blocks.quadratic > 0) | units.has_hourly_costs[blocks.generator]
+        alone = np.where(is_alone, np.arange(len(blocks)), -1)
         keys = np.column_stack([blocks.price, units.bus[blocks.generator], fuel, alone])
         _, self.first, self._column = np.unique(
             keys, axis=0, return_index=True, return_inverse=True

@@ -32,6 +32,7 @@ class Buses(Columns):
     is_reference: Bools = column(bool, False)
     longitude: Floats = column(float, np.nan)
     latitude: Floats = column(float, np.nan)
+    is_biddable: Bools = column(bool, True)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -49,6 +50,7 @@ class Branches(Columns):
     rating_mw: Floats = column(float, np.inf)
     # The limit after a contingency; NaN means the same as `rating_mw`.
     emergency_mw: Floats = column(float, np.nan)
+    rating_b_mw: Floats = column(float, np.nan)  # the case's second rating, which may stand in
     min_angle_deg: Floats = column(float, -np.inf)
     max_angle_deg: Floats = column(float, np.inf)
     in_service: Bools = column(bool, True)
@@ -109,6 +111,13 @@ class Network(Brief):
     def points(self) -> pd.Index:
         """The names of the pricing points: every bus in order, then every hub."""
         return pd.Index([*self.buses.id, *dict.fromkeys(self.hubs.hub)], dtype=object)
+
+    @cached_property
+    def is_biddable(self) -> Bools:
+        """By pricing point: bids may name it. They may name any hub or zone."""
+        return np.pad(
+            self.buses.is_biddable, (0, len(self.points) - len(self.buses)), constant_values=True
+        )
 
     @cached_property
     def point_weights(self) -> sparse.csr_array:

@@ -102,6 +102,11 @@ class RealTimeFleet:
         was_on = np.vstack([before.is_on & ~np.isnan(before.above_mw), on[:-1]])
         return (was_on & ~on & self.is_committed) * self._rules.stop_cost
 
+    def discharge_costs(self, dispatch_mw: Floats) -> Floats:
+        """Return intervals by generators, in $/h."""
+        is_store = np.isin(np.arange(len(self._rules)), self.stores)
+        return dispatch_mw.clip(0) * self._rules.discharge_cost * is_store
+
     def store_mw(self, day_ahead: Clearing, actual: Conditions) -> Floats:
         """Return hours by stores. Each keeps to its schedule, but for what an outage or a derate
         takes. It then skips as much of its next move the other way."""

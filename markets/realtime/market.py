@@ -125,6 +125,7 @@ class RealTimeMarket:
         steps = len(actual) // len(forecast)
         switching = found.start_cost + self.fleet.stop_costs(before, found.on)
         cost = running_costs(self.offers, running, cleared.dispatch_mw) + steps * switching
+        cost += self.fleet.discharge_costs(cleared.dispatch_mw)
         is_unscheduled = found.on & (units.next_on > 0).repeat(steps, axis=0)
         return Redispatch(
             conditions=actual,

@@ -31,6 +31,7 @@ class Schedule:
 
     mw: Floats
     fuel_scale: Floats
+    price_adder: Floats
     least_price_up: Floats  # −∞ where the offer stands as it is
     most_price_down: Floats  # and +∞
 
@@ -100,6 +101,7 @@ class Resources:
 
         slope = self._quadratic[used] * (start + end - 2 * self._origin_mw[used])
         price = schedule.fuel_scale[:, resource] * (self._price[used] + slope)
+        price += schedule.price_adder[:, resource]
         price = np.where(
             self._is_up[used],
             np.maximum(price, schedule.least_price_up[:, resource]),

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..columns import Floats, placement
 from ..dam.clearing import Clearing, Conditions
-from ..dam.supply import fuel_scales, link_injections, link_ranges
+from ..dam.supply import fuel_scales, link_injections, link_ranges, price_adders
 from ..grid.network import GridState, Network
 from ..grid.rows import VIOLATION_MW
 from ..offers import Offers
@@ -44,6 +44,8 @@ class Scheduler:
         )
         fuel_scale = np.ones(mw.shape)
         fuel_scale[:, resources.generators] = fuel_scales(self.offers, forecast)
+        price_adder = np.zeros(mw.shape)
+        price_adder[:, resources.generators] = price_adders(self.offers, forecast)
         least, most = np.full(mw.shape, -np.inf), np.full(mw.shape, np.inf)
         if committed := day_ahead.committed:
             lmp = committed.dual_lmp[:, self.offers.generators.bus]
@@ -53,7 +55,7 @@ class Scheduler:
             most[:, resources.generators] = np.where(is_committed, lmp, np.inf)
             least[:, resources.shed] = committed.dual_lmp
             least[:, resources.spill] = -committed.dual_lmp
-        return Schedule(mw, fuel_scale, least, most)
+        return Schedule(mw, fuel_scale, price_adder, least, most)
 
     def ranges(
         self,

@@ -8,14 +8,19 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, Literal
 
+import numpy as np
+import pandas as pd
+
 from ...markets.errors import InputError, name_some
 from ...markets.grid.network import TIE_REACTANCE
 from ..files.text import ReadOptions
-from ..scenario import Case
+from ..scenario import Case, Scenario
 from .matpower.case import case_from_tables, read_mat, read_matpower
 from .pandapower.case import read_pandapower, read_pandapower_json
 from .psse.case import read_raw
 from .pypsa.case import read_pypsa, read_pypsa_folder, read_pypsa_netcdf
+from .pypsa.components import from_csv_folder, from_netcdf
+from .pypsa.snapshots import pypsa_scenario
 from .rts_gmlc.folder import RtsFolder
 
 log = logging.getLogger(__name__)
@@ -113,20 +118,38 @@ def _read(case: Any, options: ReadOptions) -> Case:
     return _READERS[path.suffix.lower()](path, options)
 
 
+def read_with_hours(case: Any, options: ReadOptions, with_real_time: bool) -> Scenario:
+    """Read a case, and whatever hours its format has. Nothing is announced."""
+    path = locate(case) if isinstance(case, str | Path) else None
+    if path and is_rts_folder(path):
+        is_bundled = path == rts_gmlc_folder()
+        scenario = RtsFolder(path, options).scenario(with_real_time, removes_bias=is_bundled)
+        load, availability = (
+            replace(p, is_climate=is_bundled) for p in (scenario.load, scenario.availability)
+        )
+        scenario = replace(scenario, load=load, availability=availability, is_public=is_bundled)
+    elif path and path.is_dir():
+        scenario = pypsa_scenario(from_csv_folder(path, options, every_snapshot=True))
+    elif path and path.suffix.lower() == ".nc":
+        scenario = pypsa_scenario(from_netcdf(path, every_snapshot=True))
+    else:
+        read = case if isinstance(case, Case) else _read(case, options)
+        scenario = Scenario.of_one_hour(read, pd.DatetimeIndex([], tz="UTC"))
+    return replace(scenario, case=_with_note_of_ties(scenario.case))
+
+
 def _announced(case: Case) -> Case:
     for note in case.notes:
         log.warning("%s: %s", case.name, note)
     return case
 
 
-def load_priced_case(
-    case: Any, options: ReadOptions | None, is_ac: bool = False, is_committed: bool = False
-) -> Case:
+def load_priced_case(case: Any, options: ReadOptions | None, is_ac: bool = False) -> Case:
     """Read a case for the day-ahead market. If it is refused, that is the only message."""
     if isinstance(case, Case):
         return case
     case = _with_note_of_ties(_read(case, options or ReadOptions()))
-    case.priced_offers(is_ac, is_committed)
+    case.priced_offers(is_ac)
     return _announced(case)
 
 
@@ -148,4 +171,18 @@ def load_case(
         replace(case, network=replace(case.network, susceptance=susceptance))
         if susceptance
         else case
+    )
+
+
+def with_emergency_rating(case: Case, rating: str | None) -> Case:
+    """Choose the limit after a contingency: "c", else B, else A; "b", else A; or "a"."""
+    if rating not in (None, "a", "b", "c"):
+        raise InputError(f"the emergency rating must be a, b or c, not {rating!r}")
+    if rating in (None, "c"):
+        return case
+    branches = case.network.branches
+    mw = branches.rating_b_mw if rating == "b" else np.nan
+    chosen = np.where(np.isnan(mw), branches.rating_mw, mw)
+    return replace(
+        case, network=replace(case.network, branches=branches.changed(emergency_mw=chosen))
     )

@@ -48,4 +48,5 @@ def texas_scenario() -> Scenario:
         Profile.replacing(buses.load_mw, series, shares),
         Profile.constant(units.max_mw, len(series)),
         security=Security(contingencies),
+        is_public=True,
     )

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from ...markets.columns import Ints, Labels
+from ...markets.columns import Bools, Ints, Labels
 from ...markets.errors import InputError
 from ...markets.grid.network import Hubs, Network
 from ...markets.grid.security import Contingency, Interface, Security, single_outages
@@ -40,7 +40,17 @@ _REQUESTS = Layout(
     {"outages": "outage"},
     numbers=("mw",),
 )
-_POINTS = Layout("pricing points", {"point": "bus|node|pricing point"}, others="ignore")
+_RATINGS = Layout(
+    "ratings",
+    {"branch": _BRANCH},
+    {"rating_mw": "rating|rate a", "emergency_mw": "emergency|emergency rating"},
+    ("rating_mw", "emergency_mw"),
+    expected=("from_bus", "to_bus", "in_service"),
+    lookalikes={"emergency_mw": r"emerg|conting|rat(e|ing).?[bc]\b|\b[sl]te\b"},
+)
+_POINTS = Layout(
+    "pricing points", {"point": "bus|node|pricing point|pricing node|pnode"}, others="ignore"
+)
 
 
 def _branches(table: Table, network: Network) -> Ints:
@@ -103,8 +113,51 @@ def with_hubs(path: Source, network: Network, options: ReadOptions | None = None
     )
 
 
-def read_pricing_buses(path: Source, network: Network, options: ReadOptions | None) -> Ints:
-    return read_table(path, _POINTS, options).lookup("point", pd.Index(network.buses.id), "a bus")
+def with_pricing_nodes(path: Source, network: Network, options: ReadOptions | None) -> Network:
+    """Return the network with only a table's buses biddable. It may list hubs and zones too."""
+    table = read_table(path, _POINTS, options)
+    point = table.lookup("point", network.points, "a bus, hub or zone of the case")
+    is_biddable = np.isin(np.arange(len(network.buses)), point)
+    if not is_biddable.any():
+        raise InputError(f"{table.path} lists no bus")
+    return replace(network, buses=network.buses.changed(is_biddable=is_biddable))
+
+
+def with_zones(network: Network) -> Network:
+    """Add each area's load as a pricing point named `zone AREA`, unless that name is taken."""
+    buses = network.buses
+    names = "zone " + buses.area
+    used = np.flatnonzero((buses.load_mw > 0) & ~pd.Index(names).isin(network.points))
+    zones = Hubs(hub=names[used], bus=used, weight=buses.load_mw[used])
+    return replace(network, hubs=Hubs.concat([network.hubs, zones]))
+
+
+def with_points(
+    network: Network, hubs: Source | None, pricing_nodes: Source | None, options: ReadOptions | None
+) -> Network:
+    """Return the network with the pricing points that every command gives it."""
+    network = with_zones(network if hubs is None else with_hubs(hubs, network, options))
+    return network if pricing_nodes is None else with_pricing_nodes(pricing_nodes, network, options)
+
+
+def with_ratings(path: Source, network: Network, options: ReadOptions) -> tuple[Network, Bools]:
+    """Return the network with a table's ratings, and which it gave: normal and after a
+    contingency, by branch. An empty cell keeps the case's figure."""
+    table = read_table(path, _RATINGS, options)
+    branch = _branches(table, network)
+    table.refuse(pd.Index(branch).duplicated(), "branch", "is given by an earlier row too")
+    if "rating_mw" not in table and "emergency_mw" not in table:
+        raise InputError(f"{table.path} has neither rating_mw nor emergency_mw")
+    branches = network.branches
+    is_given = np.zeros((2, len(branches)), dtype=bool)
+    for k, column in enumerate(("rating_mw", "emergency_mw")):
+        mw = getattr(branches, column).copy()
+        rows = ~table.is_blank(column)
+        given = table.where(rows).amounts(column, 0, whole=branches.rating_mw[branch[rows]])
+        table.where(rows).refuse(~(given > 0), column, "lets nothing through; leave it empty")
+        mw[branch[rows]], is_given[k, branch[rows]] = given, True
+        branches = branches.changed(**{column: mw})
+    return replace(network, branches=branches), is_given
 
 
 def read_requests(

@@ -59,6 +59,7 @@ RIGHTS = Layout(
     expected=("cost", "hours", "compensation_mw", "round", "target_payment", "self_scheduled"),
     lookalikes=_LOOKALIKES,
 )
+NOT_BIDDABLE = "is not among the pricing nodes that may be bid on"
 _OF_A_CASE = "a bus, hub or zone of the case"
 _HEDGE_TYPES = {False: "obligation|obl|ob|ptp obligation", True: "option|opt|op|ptp option"}
 _SIDES = {False: "buy|b|bid|purchase|self scheduled|preaward", True: "sell|s|offer|sale"}
@@ -118,9 +119,15 @@ def read_bids(
     options: ReadOptions | None = None,
 ) -> Bids:
     """Read a bids table. Rows that share an id need a `step` each: they form a bid curve."""
-    return bids_of(
-        read_table(path, BIDS, options), network.points, classes or HourClasses.of_market("pjm")
-    )
+    table = read_table(path, BIDS, options)
+    return bids_on(table, network, classes or HourClasses.of_market("pjm"))
+
+
+def bids_on(table: Table, network: Network, classes: HourClasses) -> Bids:
+    bids = bids_of(table, network.points, classes)
+    for end, point in (("source", bids.source), ("sink", bids.sink)):
+        table.refuse(~network.is_biddable[point], end, NOT_BIDDABLE)
+    return bids
 
 
 def bids_of(table: Table, points: pd.Index, classes: HourClasses, what: str = _OF_A_CASE) -> Bids:

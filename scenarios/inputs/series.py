@@ -25,7 +25,7 @@ log = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True, eq=False)
-class _Targets:
+class Targets:
     """What a series may be named after."""
 
     names: pd.Index
@@ -38,8 +38,8 @@ class _Targets:
         return read(column, whole=self.full_mw[target])
 
 
-def _wide(table: Table, targets: _Targets, zone: str) -> Iterator[tuple[Ints, Ints, Floats]]:
-    names = [re.sub(r"(?i)\s*[(\[](mw|%)[)\]]$", "", name) for name in table.series]
+def _wide(table: Table, targets: Targets, zone: str) -> Iterator[tuple[Ints, Ints, Floats]]:
+    names = [re.sub(r"(?i)\s*[(\[](mw|%|(\$|usd)/mmbtu)[)\]]$", "", name) for name in table.series]
     found = match_names(names, targets.names)
     unknown = [name for name, target in zip(table.series, found, strict=True) if target < 0]
     if numeric := [
@@ -65,7 +65,7 @@ def _wide(table: Table, targets: _Targets, zone: str) -> Iterator[tuple[Ints, In
         yield seconds, np.full(len(table), target), targets.values(table, name, target)
 
 
-def _long(table: Table, targets: _Targets, zone: str) -> Iterator[tuple[Ints, Ints, Floats]]:
+def _long(table: Table, targets: Targets, zone: str) -> Iterator[tuple[Ints, Ints, Floats]]:
     target = table.lookup("name", targets.names, f"{targets.described} of the case")
     seconds = hour_starts(table, zone, target)
     repeats = pd.DataFrame({"seconds": seconds, "target": target}).duplicated().to_numpy()
@@ -73,16 +73,24 @@ def _long(table: Table, targets: _Targets, zone: str) -> Iterator[tuple[Ints, In
     yield seconds, target, targets.values(table, "mw", target)
 
 
-def _hourly(
-    path: str | Path, key: str, targets: _Targets, zone: str, options: ReadOptions
+def read_hourly(
+    path: str | Path,
+    key: str,
+    targets: Targets,
+    zone: str,
+    options: ReadOptions,
+    holds: bool = False,
 ) -> tuple[pd.DatetimeIndex, Ints, Floats]:
     """Return the hours, the targets that have a series, and hours by those of MW.
 
     A table has one column per name, or rows of time, name and MW. Several files may each hold some
-    of the hours, or some of the names.
+    of the hours, or some of the names. If a value `holds`, it lasts until the next one.
     """
     long = Layout(
-        "a series", {**TIME_COLUMN, "name": key, "mw": "load|load mw|value"}, CLOCK_COLUMNS, ("mw",)
+        "a series",
+        {**TIME_COLUMN, "name": key, "mw": "load|load mw|value" + "|price|fuel price" * holds},
+        CLOCK_COLUMNS,
+        ("mw",),
     )
     wide = Layout("a series", TIME_COLUMN, CLOCK_COLUMNS, others="series")
     parts: list[tuple[Ints, Ints, Floats]] = []
@@ -100,20 +108,23 @@ def _hourly(
     if rest.any():
         time = pd.Timestamp(int(seconds[rest.argmax()]), unit="s", tz="UTC").tz_convert(zone)
         raise InputError(f"{path}: {time} is not a whole number of hours after the first time")
-    check_count(path, int(hour.max()) + 1, MAX_HOURS, "hours")
-    times = pd.date_range(first, periods=hour.max() + 1, freq="h")
+    last_lasts = np.diff(np.unique(hour)).max(initial=1) if holds else 1
+    check_count(path, int(hour.max() + last_lasts), MAX_HOURS, "hours")
+    times = pd.date_range(first, periods=hour.max() + last_lasts, freq="h")
     series, named = pd.factorize(target)
 
     counts = np.bincount(hour * len(named) + series, minlength=len(times) * len(named))
+    if holds:
+        counts[len(named) :] = counts[len(named) :].clip(1)
     if (counts != 1).any():
         row, column = divmod(int((counts != 1).argmax()), len(named))
         problem = "two values" if counts[row * len(named) + column] else "no value"
         raise InputError(
             f"{path}: {problem} for {targets.names[named[column]]} at {times[row].tz_convert(zone)}"
         )
-    mw = np.empty((len(times), len(named)))
+    mw = np.full((len(times), len(named)), np.nan)
     mw[hour, series] = values
-    return times, named, mw
+    return times, named, pd.DataFrame(mw).ffill().to_numpy() if holds else mw
 
 
 def read_load(
@@ -124,13 +135,13 @@ def read_load(
     areas = [area for area in np.unique(buses.area) if buses.load_mw[buses.area == area].sum() > 0]
     total = sparse.csr_array(buses.load_mw[None] / (buses.load_mw.sum() or 1))
     choices = sparse.vstack([sparse.eye_array(len(buses)), area_shares(buses, areas), total], "csr")
-    targets = _Targets(
+    targets = Targets(
         names=pd.Index([*buses.id, *(f"area {area}" for area in areas), "total"], dtype=object),
         full_mw=(choices != 0) @ buses.load_mw,
         described="a bus, `area NAME` or `total`",
         may_be_negative=True,
     )
-    times, named, mw = _hourly(path, "bus|node", targets, zone, options)
+    times, named, mw = read_hourly(path, "bus|node", targets, zone, options)
     weights = choices[named]
     if not (weights != 0).sum(axis=1).all():
         raise InputError(f"{path}: the case has no load by which to share `total` among its buses")
@@ -145,10 +156,10 @@ def read_availability(
 ) -> tuple[pd.DatetimeIndex, Profile]:
     """Read MW available by generator id. Other generators stay at their capacity."""
     units = case.offers.generators
-    targets = _Targets(
+    targets = Targets(
         pd.Index(units.id, dtype=object), units.max_mw, "a generator", may_be_negative=False
     )
-    times, named, mw = _hourly(path, "generator|gen|unit", targets, zone, options)
+    times, named, mw = read_hourly(path, "generator|gen|unit", targets, zone, options)
     return times, Profile.replacing(
         units.max_mw, mw, sparse.eye_array(len(units), format="csr")[named]
     )

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ...markets.columns import Floats
+from ...markets.columns import Bools, Floats
 from ...markets.commitment.unit_rules import UnitRules, refuse_contradictions
 from ...markets.errors import InputError, name_some
 from ...markets.offers import Generators
@@ -53,7 +53,9 @@ def _refuse_idle_figures(table: Table, rows: UnitRules, min_mw: Floats) -> None:
         table.refuse(is_idle, name, "needs storage_mwh")
 
 
-def _with_table(rules: UnitRules, units: Generators, path: Path, options: ReadOptions) -> UnitRules:
+def _with_table(
+    rules: UnitRules, units: Generators, path: Path, options: ReadOptions
+) -> tuple[UnitRules, dict[str, Bools]]:
     """An empty cell keeps the case's figure."""
     table = read_table(path, _UNITS, options)
     if unknown := [heading for heading in table.unread if not _REMARK.search(heading)]:
@@ -67,6 +69,7 @@ def _with_table(rules: UnitRules, units: Generators, path: Path, options: ReadOp
     for name in ("warm_start_cost", "warm_after_hours", "cold_start_cost", "cold_after_hours"):
         columns[name][unit[~table.is_blank("start_cost")]] = np.nan
     values: np.ndarray
+    given = {}
     wholes: dict[str, Any] = {**dict.fromkeys(_OF_MAXIMUM, units.max_mw[unit]), "efficiency": 1.0}
     for name in _UNITS.optional:
         if name in ("must_run", "quick_start"):
@@ -75,24 +78,30 @@ def _with_table(rules: UnitRules, units: Generators, path: Path, options: ReadOp
             values = table.numbers(name, np.nan, whole=wholes.get(name))
         is_given = ~table.is_blank(name)
         columns[name][unit[is_given]] = values[is_given]
+        given[name] = np.isin(np.arange(len(rules)), unit[is_given])
     rules = UnitRules.of(**columns)
     _refuse_idle_figures(table, rules.take(unit), units.min_mw[unit])
-    return rules
+    return rules, given
 
 
-def complete_rules(case: Case, table: Path | None, options: ReadOptions) -> UnitRules:
-    """Return every generator's rules."""
+def given_rules(
+    case: Case, table: Path | None, options: ReadOptions
+) -> tuple[UnitRules, dict[str, Bools]]:
+    """Return every generator's rules, and by column the generators for which the table gave it."""
     units = case.offers.generators
     known = case.unit_rules or UnitRules.empty()
     rules = UnitRules.concat([known, UnitRules.of(id=units.id[len(known) :])]).changed(id=units.id)
-    if table:
-        rules = _with_table(rules, units, table, options)
+    return _with_table(rules, units, table, options) if table else (rules, {})
+
+
+def complete_rules(case: Case, rules: UnitRules, source: str) -> UnitRules:
+    units = case.offers.generators
     is_weather_or_load = np.isin(units.fuel, (*RENEWABLES, RESPONSIVE))
     no_reserve = np.isnan(rules.reserve_mw) & is_weather_or_load
     rules = rules.changed(reserve_mw=np.where(no_reserve, 0, rules.reserve_mw)).completed(
         case.offers
     )
-    refuse_contradictions(rules, case.offers, str(table or case.name))
+    refuse_contradictions(rules, case.offers, source)
     return rules
 
 
@@ -102,8 +111,7 @@ def ready_to_commit(scenario: Scenario, rules: UnitRules, uses_storage: bool) ->
     units = case.offers.generators
     max_mw = np.where(rules.is_store, rules.discharge_mw, units.max_mw)
     availability = scenario.availability
-    has_series = abs(availability.weights).sum(axis=0) > 0
-    fixed = np.where(rules.is_store & ~has_series, max_mw, availability.fixed)
+    fixed = np.where(rules.is_store & ~availability.has_series, max_mw, availability.fixed)
     in_service = units.in_service & (uses_storage | ~rules.is_store)
     offers = replace(case.offers, generators=units.changed(max_mw=max_mw, in_service=in_service))
     return replace(
@@ -129,7 +137,7 @@ def assumptions(scenario: Scenario) -> list[str]:
     if lacking := [what for what, is_given in given.items() if not is_given.any()]:
         notes.append(
             f"{scenario.case.name} gives no {', no '.join(lacking)}, so commitment assumed that "
-            "there are none; scenario.units can give them"
+            "there are none; scenario.units can give them, and scenario.fill=true supply them"
         )
     if len(ramped := rules.id[has_ramps & is_consumer]):
         notes.append(f"generator {name_some(ramped)} consumes, so its ramp limits are not kept")

@@ -17,7 +17,7 @@ from ..tables.dates import is_serial
 from ..tables.layout import Layout
 from ..tables.table import Table, read_table
 from ..tables.times import HOUR_SECONDS
-from .rights_tables import BIDS
+from .rights_tables import BIDS, NOT_BIDDABLE
 from .series_times import CLOCK_COLUMNS, TIME_COLUMN, hour_starts
 
 log = logging.getLogger(__name__)
@@ -53,6 +53,7 @@ def _end(table: Table, column: str, network: Network) -> Ints:
     if (is_given := ~table.is_blank(column)).any():
         what = "a bus, hub or zone of the case"
         point[is_given] = table.where(is_given).lookup(column, network.points, what)
+        table.refuse(is_given & ~network.is_biddable[point], column, NOT_BIDDABLE)
     return point
 
 

@@ -5,12 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
 from ...markets.errors import InputError
 from ...markets.grid.network import GridState
 from ...markets.grid.topology import Topology
 from ..files.limits import MAX_MAGNITUDE
-from ..scenario import RESPONSIVE, Case, Event, OutageRates, Scenario
+from ..scenario import RESPONSIVE, Case, Event, OutagePlanning, OutageRates, Scenario
 from ..settings import TCSC_RANGE, Derates, EventSettings, Forced, Planned, Scripted
 from ..tables.dates import hours_between, parse_hour
 from ..tables.names import match_names
@@ -95,21 +96,33 @@ def _arrivals(per_year: float, hours: int, random: np.random.Generator) -> Itera
         yield int(np.floor(hour))
 
 
+def _planning(scenario: Scenario) -> OutagePlanning:
+    count = len(scenario.case.network.branches)
+    return scenario.planning or OutagePlanning(
+        1, np.ones(count, dtype=bool), sparse.csr_array((count, count))
+    )
+
+
 def _planned_branches(
-    case: Case, settings: Planned, hours: int, random: np.random.Generator
+    scenario: Scenario, settings: Planned, hours: int, random: np.random.Generator
 ) -> Iterator[Event]:
     """Lengths are lognormal. Nobody plans an outage that would by itself split the grid."""
     if not settings.branches_per_year:
         return
-    topology = Topology(case.network)
-    choices = np.flatnonzero(topology.conducts & ~topology.is_bridge)
+    topology = Topology(scenario.case.network)
+    plan = _planning(scenario)
+    choices = np.flatnonzero(topology.conducts & ~topology.is_bridge & plan.is_eligible)
     if not len(choices):
         return
-    for start in _arrivals(settings.branches_per_year, hours, random):
-        length = max(1, round(24 * settings.median_days * random.lognormal()))
-        yield Event(
-            "outage", "branch", int(random.choice(choices)), start, start + length, planned=True
-        )
+    coupled = plan.coupled
+    blocked_until = np.full(len(plan.is_eligible), -np.inf)
+    for start in _arrivals(plan.scale * settings.branches_per_year, hours, random):
+        end = start + max(1, round(24 * settings.median_days * random.lognormal()))
+        branch = int(random.choice(choices))
+        if start >= blocked_until[branch]:
+            near = coupled.indices[coupled.indptr[branch] : coupled.indptr[branch + 1]]
+            blocked_until[near] = np.maximum(blocked_until[near], end)
+            yield Event("outage", "branch", branch, start, end, planned=True)
 
 
 def _maintenance(
@@ -130,13 +143,16 @@ def _maintenance(
 
 
 def _derates(
-    case: Case, settings: Derates, hours: int, random: np.random.Generator
+    scenario: Scenario, settings: Derates, hours: int, random: np.random.Generator
 ) -> Iterator[Event]:
-    branches = case.network.branches
-    choices = np.flatnonzero(branches.in_service & np.isfinite(branches.rating_mw))
+    branches = scenario.case.network.branches
+    plan = _planning(scenario)
+    choices = np.flatnonzero(
+        branches.in_service & np.isfinite(branches.rating_mw) & plan.is_eligible
+    )
     if not len(choices):
         return
-    for start in _arrivals(settings.per_year, hours, random):
+    for start in _arrivals(plan.scale * settings.per_year, hours, random):
         end = start + int(random.geometric(1 / settings.mean_hours))
         yield Event("derate", "branch", int(random.choice(choices)), start, end, settings.rating)
 
@@ -189,7 +205,7 @@ def draw_events(
     is_unit = rates.element == "generator"
     maintained = rates.take(is_unit) if settings.planned.generators else OutageRates.empty()
     planned = [
-        *_planned_branches(scenario.case, settings.planned, hours, plans("planned branches")),
+        *_planned_branches(scenario, settings.planned, hours, plans("planned branches")),
         *_maintenance(maintained, times, plans("maintenance")),
     ]
     if days := settings.planned.notice_days:
@@ -202,7 +218,7 @@ def draw_events(
         *_forced(rates.take(~is_unit), forced.branches, hours, streams("forced branches")),
         *_forced(rates.take(is_unit), forced.generators, hours, streams("forced generators")),
         *planned,
-        *_derates(scenario.case, settings.derates, hours, streams("derates")),
+        *_derates(scenario, settings.derates, hours, streams("derates")),
     ]
 
 

@@ -5,6 +5,7 @@ of TCSCs) reads this scenario, never the real one.
 """
 
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -25,7 +26,7 @@ def _is_hidden(profile: Profile) -> bool:
 
 
 def has_hidden_series(scenario: Scenario) -> bool:
-    return _is_hidden(scenario.load) or _is_hidden(scenario.availability)
+    return any(map(_is_hidden, scenario.profiles().values()))
 
 
 def _nominal_series(profile: Profile, nominal_mw: Floats) -> Floats:
@@ -61,6 +62,15 @@ def ex_ante_scenario(scenario: Scenario, rows: Ints) -> ExAnte:
         series[first:] = np.where(profile.is_climate, series[first:], guess)
         return replace(profile, series=series)
 
-    load = without_future(scenario.load, scenario.case.network.buses.load_mw)
-    availability = without_future(scenario.availability, scenario.published_generators().max_mw)
-    return ExAnte(replace(scenario, load=load, availability=availability), basis)
+    capacity_mw = scenario.published_generators().max_mw
+    nominal = {
+        "load": scenario.case.network.buses.load_mw,
+        "availability": capacity_mw,
+        "fuel_price_ratio": np.ones(len(capacity_mw)),
+        "price_adder": np.zeros(len(capacity_mw)),
+    }
+    known: dict[str, Any] = {
+        name: without_future(profile, nominal[name])
+        for name, profile in scenario.profiles().items()
+    }
+    return ExAnte(replace(scenario, **known), basis)

@@ -224,6 +224,12 @@ class World:
         fuel = {} if self._fuel is None else dict(zip(FUELS, self._fuel[each].T, strict=True))
         outside = None if self._loop_flow is None else self._loop_flow[0][each] @ self._loop_flow[1]
         shape = len(each), -1
+        costs = self.scenario.costs_at(self._rows[0][each])
         return Conditions(
-            load.reshape(shape), online.reshape(shape), available.reshape(shape), fuel, outside
+            load.reshape(shape),
+            online.reshape(shape),
+            available.reshape(shape),
+            fuel,
+            outside,
+            **costs,
         )

@@ -36,6 +36,8 @@ def _parts(value: Any) -> Iterator[bytes]:
         yield from _parts({spec.name: getattr(value, spec.name) for spec in fields(value)})
     elif isinstance(value, pd.DatetimeIndex):
         yield from _parts([str(value.tz), value.tz_localize(None).to_numpy()])
+    elif isinstance(value, pd.DataFrame):
+        yield from _parts({name: value[name].tolist() for name in value})
     elif sparse.issparse(value):
         entries = value.tocoo()
         yield from _parts([entries.shape, entries.row, entries.col, entries.data])

@@ -35,6 +35,7 @@ def main(arguments: Sequence[str]) -> None:
     )
     parser.add_argument("--model", choices=AUCTION_MODELS, help="default: dc")
     parser.add_grid()
+    parser.add_argument("--pricing-nodes", metavar="FILE", help="the buses that may be bid on")
     parser.add_argument(
         "--release", type=float, metavar="FRACTION", help="of every limit; default: 1"
     )

@@ -80,6 +80,11 @@ class Parser(argparse.ArgumentParser):
         if with_security:
             self.add_argument("--contingencies", metavar="none|all|FILE", help="default: none")
             self.add_argument(
+                "--emergency-rating",
+                choices=("c", "b", "a"),
+                help="the limit after a contingency; default: C, else B, else A",
+            )
+            self.add_argument(
                 "--interfaces", metavar="FILE", help="interface, branch, max_mw [, min_mw, weight]"
             )
 

@@ -1,8 +1,10 @@
 """`ftrsim list`: what there is, or the names in a case."""
 
+import shlex
 import shutil
 import textwrap
 from collections.abc import Sequence
+from pathlib import Path
 
 import pandas as pd
 
@@ -10,7 +12,7 @@ from ...markets.errors import InputError
 from ..printable import printable
 from ..report.terminal import printable_cells
 from ..results.store import Results
-from ..studies.listing import CASE_TABLES, CATALOGUE_TABLES, list_names
+from ..studies.listing import CASE_TABLES, CATALOGUE_TABLES, FILLED_TABLES, list_names
 from .flags import CASE_HELP, Parser
 
 _LIBRARIES = {"pglib": "PGLib", "matpower": "MATPOWER", "pglib-uc": "For `ftrsim commit`, pglib-uc"}
@@ -63,7 +65,8 @@ def _show_names(name: str, table: pd.DataFrame) -> None:
 
 def _show_case(results: Results, only: str | None) -> None:
     print(printable(results.summary["case"]))
-    for name, table in results.tables.items():
+    for name in CASE_TABLES:
+        table = results[name]
         if only == name or (only is None and name != "points" and len(table)):
             _show_names(name, table)
     if only is None:
@@ -75,15 +78,26 @@ def main(arguments: Sequence[str]) -> None:
     parser.add_argument("case", metavar="CASE", nargs="?", help=CASE_HELP)
     parser.add_argument("--only", choices=CATALOGUE_TABLES + CASE_TABLES, help="print one table")
     parser.add_argument("--hubs", metavar="FILE", help="hubs and zones: hub, bus [, weight]")
-    parser.add_argument("--out", metavar="DIR", help="also write all the tables here, as CSV files")
+    parser.add_argument(
+        "--out",
+        metavar="DIR",
+        help="write the tables here as CSV files, with what scenario.fill would supply",
+    )
     given = parser.parse_with_read_options(arguments)
     only, out = given.pop("only", None), given.pop("out", None)
     if only and (only in CASE_TABLES) != ("case" in given):
         raise InputError(
             f"--only {only} " + ("takes no CASE" if "case" in given else "needs a CASE")
         )
-    results = list_names(**given)
+    results = list_names(**given, fill=bool(out))
     if out:
         results.save(out)
     show = _show_case if "case" in given else _show_catalogue
     show(results, only)
+    if filled := [name for name in FILLED_TABLES if name in results.tables]:
+        print("\nWhat scenario.fill supplies:")
+        for note in results.summary["assumed"]:
+            print(_wrapped("-", printable(note), 4))
+        keys = [f"scenario.{name}={Path(out) / name}.csv" for name in filled]
+        command = shlex.join([f"scenario.case={given['case']}", "scenario.fill=true", *keys])
+        print(f"\nEdit any of these tables, and give it back:\n  ftrsim run {printable(command)}")

@@ -17,7 +17,18 @@ _THAT_MATTER = """scenario.case horizon.start seed replication replications dam.
 dam.contingencies dam.commitment dam.penalties.overload realtime auction.model auction.contingencies
 auction.release settlement.reference settlement.funding settlement.true_up arr.enabled
 awards""".split()
-_FILES = ("load", "availability", "outages", "bids", "held", "virtuals", "units")
+_FILES = (
+    "load",
+    "availability",
+    "fuel_prices",
+    "ratings",
+    "pricing_nodes",
+    "outages",
+    "bids",
+    "held",
+    "virtuals",
+    "units",
+)
 # Each kind of event, and the keys of which one must be set for it to happen.
 _EVENTS = {
     "forced outages": ("forced.branches", "forced.generators"),

@@ -23,6 +23,8 @@ _COUNTED = {
     "surplus_mwh": "MWh of output had nowhere to go",
     "overload_mwh": "MWh flowed over limits",
     "reserve_short_mwh": "MWh of reserve were lacking",
+    "storage_cycling_hours": "of the hours saw a store charge and discharge in the same hour, "
+    "which burns energy at a negative price",
     "real_time_unserved_mwh": "MWh of load went unserved in real time",
     "real_time_surplus_mwh": "MWh of output had nowhere to go in real time",
     "real_time_overload_mwh": "MWh flowed over limits in real time",
@@ -84,8 +86,34 @@ def _real_time_findings(summary: Mapping[str, Any]) -> list[str]:
     return findings
 
 
+def _is_mostly_penalties(totals: Mapping[str, Any]) -> bool:
+    rent = abs(totals.get("congestion_rent", 0.0))
+    return rent >= 0.5 and abs(totals.get("penalty_rent", 0.0)) > rent / 2
+
+
+def _penalty_findings(totals: Mapping[str, Any], advice: str) -> list[str]:
+    if not _is_mostly_penalties(totals):
+        return []
+    share = min(abs(totals["penalty_rent"] / totals["congestion_rent"]), 1)
+    return [
+        f"Penalties, and not offers, set most of the rent: {share:.0%} of it came in hours in which "
+        f"a limit was broken or load went unserved, so the figures depend on dam.penalties. {advice}"
+    ]
+
+
+def _where_to_look(summary: Mapping[str, Any]) -> str:
+    names = name_some(summary.get("penalty_constraints", ())) or "the table of constraints"
+    relaxing = (
+        ""
+        if summary.get("filled")
+        else " scenario.fill=true relaxes limits that no dispatch can keep."
+    )
+    return f"Look at {names}.{relaxing}"
+
+
 def run_findings(summary: Mapping[str, Any]) -> list[str]:
     return [
+        *_penalty_findings(summary, _where_to_look(summary)),
         _funding_finding(summary),
         *_commitment_findings(summary),
         *_real_time_findings(summary),
@@ -98,7 +126,7 @@ def _money_notes(totals: Mapping[str, float], penalty_hours: str, each: str = ""
     rent = abs(totals.get("congestion_rent", 0.0))
     penalty = totals.get("penalty_rent", 0.0)
     transfer = totals.get("reference_transfer", 0.0)
-    if rent >= 0.5 and abs(penalty) >= _LARGE_SHARE * rent:
+    if rent >= 0.5 and abs(penalty) >= _LARGE_SHARE * rent and not _is_mostly_penalties(totals):
         notes.append(
             f"{penalty_hours} priced by a penalty made {dollars(penalty)}{each}, "
             f"{abs(penalty) / rent:.0%} of the rent; it depends on dam.penalties."
@@ -158,6 +186,15 @@ def _warm_up_notes(summary: Mapping[str, Any]) -> list[str]:
     return [f"The agents' warm-up history drew on {summary['warm_up']}."]
 
 
+def assumed_notes(summary: Mapping[str, Any]) -> list[str]:
+    """What was filled in is too much for a note, and has a section of the report."""
+    if not summary.get("filled"):
+        return summary.get("assumed", [])
+    if not summary["assumed"]:
+        return []
+    return ["scenario.fill supplied what the case lacks; the report and summary.json say what."]
+
+
 def warning_notes(summary: Mapping[str, Any]) -> list[str]:
     """Return, for a report, the warnings that the terminal showed as the work went on."""
     idle = [f"{line}." for line in summary.get("idle_settings", ())]
@@ -174,6 +211,7 @@ def run_notes(summary: Mapping[str, Any]) -> list[str]:
     """Return what a reader must know before trusting a run's figures."""
     hours = summary.get("penalty_priced_hours", 0)
     return [
+        *assumed_notes(summary),
         *_funding_notes(summary),
         *_money_notes(summary, counted(hours, "hour")),
         *_direction_notes(summary),
@@ -187,13 +225,22 @@ def run_notes(summary: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def study_notes(summary: Mapping[str, Any]) -> list[str]:
-    means = {
+def _means(summary: Mapping[str, Any]) -> dict[str, float]:
+    return {
         key: value["estimate"]
         for key, value in summary.items()
         if isinstance(value, Mapping) and "estimate" in value
     }
-    return [*_money_notes(means, "Hours", " a replication"), *_warm_up_notes(summary)]
+
+
+def study_notes(summary: Mapping[str, Any]) -> list[str]:
+    money = _money_notes(_means(summary), "Hours", " a replication")
+    return [*assumed_notes(summary), *money, *_warm_up_notes(summary)]
+
+
+def _of_penalties_in_a_study(summary: Mapping[str, Any]) -> str:
+    found = _penalty_findings(_means(summary), "`ftrsim run` names the constraints to look at.")
+    return "".join(f"{finding} " for finding in found)
 
 
 def study_finding(summary: Mapping[str, Any]) -> str:
@@ -201,7 +248,7 @@ def study_finding(summary: Mapping[str, Any]) -> str:
     short = summary["expected_shortfall"]
     deficit = summary["expected_deficit"]["estimate"]
     left = "under $1" if risk["estimate"] and deficit < 1 else dollars(deficit)
-    return (
+    return _of_penalties_in_a_study(summary) + (
         f"Rights ended underfunded in {risk['estimate']:.0%} of "
         f"{summary['replications']:,} replications "
         f"({summary['confidence']:.0%} interval {risk['ci_low']:.0%} to {risk['ci_high']:.0%}); "
@@ -242,7 +289,7 @@ def comparison_finding(results: Results) -> str:
         else f" ({summary['confidence']:.0%} interval "
         f"{dollars(best['ci_low'])} to {dollars(best['ci_high'])})"
     )
-    return (
+    return _of_penalties_in_a_study(summary) + (
         f"Alone against the field, {best['strategy']} earned most over {summary['replications']:,} "
         f"replications: {dollars(best['mean_profit'])} on average{spread}."
         + _doubt_of_the_lead(results)

@@ -86,10 +86,6 @@ def _why_idle(config: MarketConfig, setup: MarketSetup, event: Event) -> str:
         branch = network.branches.take([event.position])
         if not np.isfinite([branch.rating_mw, branch.emergency_mw]).any():
             return "on a branch that has no rating"
-    if event.kind == "derate" and event.element == "generator":
-        units = setup.day_ahead.offers.generators
-        if units.min_mw[event.position] < 0 and units.max_mw[event.position] <= 0:
-            return "on a unit that only consumes"
     is_dc_tcsc = event.kind == "tcsc" and config.dam.model != "ac"
     if is_dc_tcsc and Topology(network).is_bridge[event.position]:
         return "on a branch that is in no loop"

@@ -30,7 +30,7 @@ dam.scheduling_penalties.overload""".split()
 
 def _scenario(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
     scenario = setup.scenario
-    if scenario.load.series.size or scenario.availability.series.size:
+    if scenario.has_series and not scenario.default_hours:
         yield "scenario.hours", "the scenario has hours of its own; use horizon.hours"
     elif config.horizon.end or config.horizon.hours or config.horizon.years:
         yield "scenario.hours", "the horizon has a length of its own"

@@ -19,16 +19,19 @@ from ...markets.columns import Ints, Labels
 from ...markets.dam.virtuals import VirtualBids
 from ...markets.errors import InputError
 from ...markets.hours import HourClasses
+from ...markets.offers import Generators
 from ...markets.rights import Bids, Rights
 from ...markets.settlement.decomposition import GOALS, ReferenceRule
-from ...scenarios.build import build_scenario, read_options, table_path
+from ...scenarios.build import Uses, build_scenario, read_options, with_unit_rules
 from ...scenarios.files.text import ReadOptions
 from ...scenarios.horizon import horizon_rows
 from ...scenarios.inputs.grid_tables import choose_security
-from ...scenarios.inputs.rights_tables import BIDS, bids_of, read_rights
-from ...scenarios.inputs.units import complete_rules, ready_to_commit
+from ...scenarios.inputs.rights_tables import BIDS, bids_on, read_rights
+from ...scenarios.inputs.units import ready_to_commit
 from ...scenarios.inputs.virtuals import read_virtuals
+from ...scenarios.scenario import Event, notes_in_force
 from ...scenarios.settings import Tcsc
+from ...scenarios.sources import table_path
 from ...scenarios.tables.table import read_table
 from ...scenarios.worlds.events import find_element, given_events
 from ...scenarios.worlds.ex_ante import ex_ante_scenario
@@ -58,11 +61,24 @@ def _auction_rules(
     return replace(rules, venue=partial(clear_ac, rules=ac_rules))
 
 
+def _refuse_derated_consumers(events: list[Event], units: Generators) -> None:
+    for event in events:
+        k = event.position
+        if (event.kind, event.element) == ("derate", "generator") and units.min_mw[
+            k
+        ] < 0 >= units.max_mw[k]:
+            raise InputError(
+                f"generator {units.id[k]} only consumes, and a derate lowers only output; give it "
+                "an outage, or split it into parts that go out by themselves"
+            )
+
+
 class MarketSetup:
     """A config's market. Building it reads every input file, and refuses what cannot work."""
 
     def __init__(self, config: MarketConfig) -> None:
         self.seed = config.seed
+        self._is_filled = config.scenario.fill
         self.events = config.events
         self.history = config.history
         self.forward = config.forward
@@ -70,10 +86,10 @@ class MarketSetup:
             raise InputError("realtime needs a DC day-ahead market; use dam=dc_losses or dam=dc")
         options = read_options(config.scenario)
 
-        scenario = build_scenario(config.scenario, config.horizon, config.reads_real_time_series)
+        uses = Uses(config.is_committed, config.reads_real_time_series, config.dam.contingencies)
+        scenario = build_scenario(config.scenario, config.horizon, uses)
         if config.closes_daily:
-            units = table_path(config.scenario.units) if config.scenario.units else None
-            self.unit_rules = complete_rules(scenario.case, units, options)
+            scenario, self.unit_rules = with_unit_rules(scenario, config.scenario)
         if config.is_committed:
             scenario = ready_to_commit(scenario, self.unit_rules, config.dam.storage)
         self.scenario = scenario
@@ -110,10 +126,20 @@ class MarketSetup:
             self.arr_holders = arr_holders(network)
 
         self.given_events = given_events(scenario, config.events, self.horizon_rows)
+        _refuse_derated_consumers(self.given_events, self.day_ahead.offers.generators)
         flow = config.events.loop_flow
         if flow.is_on:
             loop_flow_pattern(network, flow.source, flow.sink)
         self.tcsc_branches, self.tcscs_sited = self._place_tcscs(config.events.tcsc)
+
+    def assumptions(self) -> dict[str, Any]:
+        """Return, for a summary, what stands in for missing data, and what the reader left out."""
+        notes = notes_in_force(self.scenario.case, self.day_ahead.is_committed)
+        return {
+            "filled": self._is_filled,
+            "assumed": list(self.scenario.assumed),
+            "case_notes": list(notes),
+        }
 
     @property
     def prices_depend_on_rights(self) -> bool:
@@ -138,7 +164,7 @@ class MarketSetup:
         if not name:
             return Bids.empty(), Bids.empty().id
         table = read_table(table_path(name), BIDS, options)
-        bids = bids_of(table, self.network.points, self.timeline.classes)
+        bids = bids_on(table, self.network, self.timeline.classes)
         rounds = table.text("round", "")
         known = ["", *(scheduled.name for scheduled in self.rounds)]
         table.refuse(~np.isin(rounds, known), "round", "is not a round of this calendar")

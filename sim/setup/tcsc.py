@@ -28,7 +28,8 @@ def site_tcscs(
         return []
     hours = _sample_hours(scenario)
     online = np.tile(day_ahead.offers.generators.in_service, (len(hours), 1))
-    conditions = Conditions(scenario.load.at(hours), online, scenario.availability.at(hours))
+    load, available = scenario.load.at(hours), scenario.availability.at(hours)
+    conditions = Conditions(load, online, available, **scenario.costs_at(hours))
     market = day_ahead.dc_market(has_losses=False)
     binding = market.clear(conditions).binding
 

@@ -30,6 +30,7 @@ class Commitment(Stage):
         self._to_fuels = placement(of_generator, len(self._fuels))
         self._totals = np.zeros((len(_TOTALS), len(generators)))
         self._daily_gaps: list[float] = []
+        self._cycling_hours = 0
 
     @cached_property
     def _market(self) -> CommittedMarket:
@@ -46,6 +47,7 @@ class Commitment(Stage):
         committed = cleared.committed
         assert committed is not None
         self._daily_gaps += committed.gap[committed.is_first].tolist()
+        self._cycling_hours += int(np.count_nonzero(committed.cycled_mw))
         output.add_figures(
             starts=committed.starts.sum(axis=1),
             make_whole=committed.make_whole.sum(axis=1),
@@ -79,6 +81,7 @@ class Commitment(Stage):
             "worst_commitment_gap": max(self._daily_gaps),
             "reserve_payments": sums["reserve_payments"],
             "reserve_short_mwh": sums["reserve_short_mw"],
+            "storage_cycling_hours": self._cycling_hours,
         }
         return Findings(figures, {"generators": self._generator_table})
 

@@ -1,5 +1,6 @@
 """The stage of the day-ahead market, in which the clock moves."""
 
+from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import partial
@@ -13,6 +14,7 @@ from ...markets.columns import add_up
 from ...markets.commitment.market import hours_of_day
 from ...markets.dam.dc.losses import ROUGH_SHARE, is_capped, is_understated
 from ...markets.dam.loop_flow import scheduled_flows, spring_washer
+from ...markets.grid.limits import constraint_names
 from ..config.schema import MarketConfig
 from ..engine.period import Period
 from ..engine.replication import Replication, StageKind
@@ -21,6 +23,7 @@ from ..setup.idle_settings import Idle
 from ..setup.market_setup import MarketSetup
 
 _BATCH_CELLS = 300_000  # hours times branches or buses held at once
+_MOST_NAMED = 3  # constraints, of those with the most rent in hours priced by a penalty
 _ENERGIES = ("losses_mw", "unserved_mw", "surplus_mw", "overload_mw")
 _FLAGS = ("islanded", "fallback", "penalty_priced", "spring_washer")
 
@@ -31,6 +34,7 @@ class DayAhead(Stage):
         self._network = run.setup.network
         self._price_sums = np.zeros((2, len(self._network.buses)))
         self._rough_loss_hours = 0
+        self._penalty_rent: Counter[tuple[int, int]] = Counter()  # by monitor and contingency
 
     def act(self, period: Period) -> None:
         run, network, day, start = self._run, self._network, period.day, period.start
@@ -73,6 +77,11 @@ class DayAhead(Stage):
         network, time = self._network, self._run.setup.timeline.utc[hours.span]
         if output.wants("prices"):
             parts = period.settlement.prices.components
+            priced = binding.take(cleared.penalty_priced[binding.hour])
+            for key, rent in zip(
+                priced.keys.tolist(), priced.shadow_price * priced.flow_mw, strict=True
+            ):
+                self._penalty_rent[key[0], key[1]] += rent
             self._price_sums += cleared.lmp.sum(axis=0), parts.congestion.sum(axis=0)
             split = {"energy": parts.energy, "loss": parts.loss, "congestion": parts.congestion}
             output.add_rows(
@@ -114,11 +123,18 @@ class DayAhead(Stage):
             "buses": lambda: pd.DataFrame({"bus": buses.id, **places, **means}),
             "branches": lambda: pd.DataFrame({"branch": branches.id, **ends}),
         }
-        return Findings(figures, tables)
+        if (relaxed := self._run.setup.scenario.relaxed) is not None:
+            tables["relaxed_limits"] = relaxed.copy
+        worst = np.array([key for key, _ in self._penalty_rent.most_common(_MOST_NAMED)], dtype=int)
+        names = constraint_names(
+            self._network, self._run.setup.day_ahead.security, *worst.reshape(-1, 2).T
+        )
+        return Findings(figures, tables, settings={"penalty_constraints": names})
 
 
 def _files(config: MarketConfig) -> list[str]:
     asked = [f"{name}.parquet" for name in ("flows", "dispatch") if getattr(config.output, name)]
+    asked += ["relaxed_limits.csv"] * config.scenario.fill
     hourly = ["prices.parquet", "hub_prices.parquet", "constraints.parquet"]
     return [*hourly, "buses.csv", "branches.csv", *asked]
 

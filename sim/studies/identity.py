@@ -6,10 +6,11 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
-from ...scenarios.build import read_options, table_path
+from ...scenarios.build import read_options
 from ...scenarios.files.containers import paths_on_disk
 from ...scenarios.grids.cases import is_rts_folder, locate
 from ...scenarios.grids.rts_gmlc.folder import RtsFolder
+from ...scenarios.sources import table_path
 from ..config.schema import StudyConfig
 from ..config.study_file import flat
 from ..results.file_guard import digest

@@ -1,6 +1,7 @@
 """What there is: cases, options and strategies; or the names in one case."""
 
 import inspect
+import logging
 from contextlib import suppress
 from dataclasses import fields, is_dataclass
 from importlib import import_module
@@ -8,19 +9,27 @@ from typing import Any
 
 import pandas as pd
 
-from ...markets.errors import InputError
-from ...scenarios.build import with_zones
+from ...markets.errors import InputError, SolveError
+from ...scenarios.build import Uses, read_own, scenario_from
 from ...scenarios.files.text import ReadOptions
+from ...scenarios.fill.fleet import filled_rules
+from ...scenarios.fill.tables import filled_tables
 from ...scenarios.grids.cases import load_case, public_cases
 from ...scenarios.grids.texas import texas_scenario
-from ...scenarios.inputs.grid_tables import with_hubs
+from ...scenarios.inputs.grid_tables import with_hubs, with_zones
+from ...scenarios.inputs.units import given_rules
 from ...scenarios.pglib_uc import public_commitment_cases
-from ...scenarios.scenario import Case
+from ...scenarios.scenario import Case, Scenario
+from ...scenarios.settings import Horizon, ScenarioSettings
 from ...scenarios.tables.parts import Source
 from ..config.reference import groups
 from ..results.store import Results
 from ..results.stored_settings import as_text
 
+log = logging.getLogger(__name__)
+
+_MOST_BUSES_SECURED = 10_000
+FILLED_TABLES = ("load", "availability", "units", "ratings", "outage_rates")
 CASE_TABLES = ("buses", "branches", "links", "generators", "points")
 CATALOGUE_TABLES = ("cases", "options", "strategies")
 _SHIPPED = {
@@ -70,7 +79,7 @@ def _names(case: Case, hubs: Source | None, options: ReadOptions | None) -> dict
         return {"from_bus": buses.id[lines.from_bus], "to_bus": buses.id[lines.to_bus]}
 
     kinds = ["bus"] * len(buses) + ["hub"] * (len(given.points) - len(buses))
-    kinds += ["zone, in a simulation"] * (len(network.points) - len(kinds))
+    kinds += ["zone"] * (len(network.points) - len(kinds))
     tables: dict[str, dict[str, Any]] = {
         "buses": {"bus": buses.id, "area": buses.area, "load_mw": buses.load_mw},
         "branches": {
@@ -96,13 +105,39 @@ def _names(case: Case, hubs: Source | None, options: ReadOptions | None) -> dict
     return {name: pd.DataFrame(columns) for name, columns in tables.items()}
 
 
+def _filled(own: Scenario) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """Return what `scenario.fill` supplies to a run with N-1, and the assumptions behind it."""
+    if own.case.cost_problem:
+        raise InputError(own.case.cost_problem)
+    settings = ScenarioSettings(fill=True)
+    is_large = len(own.case.network.buses) > _MOST_BUSES_SECURED
+    if is_large:
+        log.warning(
+            "above %s buses, limits after a contingency are left for a run to relax",
+            f"{_MOST_BUSES_SECURED:,}",
+        )
+    uses = Uses(commitment=True, contingencies="none" if is_large else "all")
+    scenario = scenario_from(own, settings, Horizon(), uses)
+    own_rules, _ = given_rules(scenario.case, None, ReadOptions())
+    rules, notes = filled_rules(scenario.case, own_rules, {})
+    tables = filled_tables(scenario, own, rules, own_rules)
+    if is_large and "ratings" in tables:
+        tables["ratings"] = tables["ratings"].drop(columns="emergency_mw")
+    return tables | {"relaxed_limits": scenario.relaxed}, [*scenario.assumed, *notes]
+
+
 def list_names(
-    case: Any = None, *, hubs: Source | None = None, options: ReadOptions | None = None
+    case: Any = None,
+    *,
+    hubs: Source | None = None,
+    options: ReadOptions | None = None,
+    fill: bool = False,
 ) -> Results:
     """List the cases, presets and strategies; or a case's buses, branches, generators and points.
 
     Without a case the tables are `cases`, `options` and `strategies`. With one they are `buses`,
-    `branches`, `links`, `generators` and the pricing `points`, with loads and limits in MW.
+    `branches`, `links`, `generators` and the pricing `points`, with loads and limits in MW. `fill` adds what `scenario.fill` would supply,
+    as the tables `load`, `availability`, `units`, `ratings` and `outage_rates`, and `relaxed_limits`.
     """
     if case is None:
         if hubs is not None:
@@ -113,4 +148,12 @@ def list_names(
         return Results({"command": "list"}, tables)
     is_texas = isinstance(case, str) and case == "texas2000"
     read = texas_scenario().case if is_texas else load_case(case, options=options)
-    return Results({"command": "list", "case": read.name}, _names(read, hubs, options))
+    summary, tables = {"command": "list", "case": read.name}, _names(read, hubs, options)
+    if not fill:
+        return Results(summary, tables)
+    try:
+        filled, assumed = _filled(read_own(case, options or ReadOptions()))
+    except (InputError, SolveError) as error:  # its names are of use all the same
+        log.warning("no year is filled in: %s", error)
+        filled, assumed = {}, []
+    return Results({**summary, "assumed": assumed}, tables | filled)

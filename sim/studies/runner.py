@@ -161,6 +161,7 @@ def _study_results(kind: type[Study], invocation: Invocation, hooks: Hooks) -> R
         "hours": len(setup.horizon_rows),
         "seed": config.seed,
         "warm_up": warm_up_basis(setup, config.all_agents()),
+        **setup.assumptions(),
         "idle_settings": idle,
         "warnings": warn_of_strain(strain),
         "replications": count - len(failures),

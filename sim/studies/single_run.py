@@ -66,6 +66,7 @@ def _simulate(invocation: Invocation, folder: ResultFolder, hooks: Hooks) -> Non
         "seed": config.seed,
         "replication": config.replication,
         "warm_up": warm_up_basis(setup, config.agents),
+        **setup.assumptions(),
         "idle_settings": idle,
         "warnings": warn_of_strain(replication.iso.auctioneer.strain()),
     }

@@ -55,6 +55,9 @@ class HourlyModel:
             self._problem, self._rows, self._offered, self.storage_mw, most_penalty
         )
         self._search = local_search.blank_search(self.rules, self._offered, self._random)
+        self._hours.total[: self._problem.hours] += (
+            self.storage_mw.clip(0) @ self._problem.stores.discharge_cost
+        )
         self.cost = local_search.load(self._search, self._hours, self.rules, self._offered, level)
 
     @property

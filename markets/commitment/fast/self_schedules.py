@@ -37,6 +37,7 @@ class Market(NamedTuple):
     store_bus: Ints
     store_mwh: Floats  # stores by capacity, first level and end level
     efficiency: Floats
+    discharge_cost: Floats
     charge_mw: Floats  # stores by hours
     discharge_mw: Floats  # stores by hours
     fixed_cost: float
@@ -90,6 +91,7 @@ def market_of(problem: CommitmentProblem, rows: NetworkRows) -> Market:
         store_bus=stores.bus.copy(),
         store_mwh=by_hour_last(np.array([stores.capacity_mwh, stores.level_mwh, problem.end_mwh])),
         efficiency=stores.efficiency.copy(),
+        discharge_cost=stores.discharge_cost.copy(),
         charge_mw=by_hour_last(problem.charge_mw),
         discharge_mw=by_hour_last(problem.discharge_mw),
         fixed_cost=float(problem.fixed_cost),
@@ -250,13 +252,14 @@ def _store(market: Market, response: Response, store: int) -> float:
     all of them would overfill it."""
     hours = len(response.lmp)
     bus, efficiency = market.store_bus[store], market.efficiency[store]
-    level = market.store_mwh[store, 1]
-    on_offer = 0.0
+    level, discharge_cost = market.store_mwh[store, 1], market.discharge_cost[store]
+    on_offer = total = 0.0
     for hour in range(hours):
         count = 2 * hour + 2
         response.storage_mw[store, hour] = market.discharge_mw[store, hour]
         level -= market.discharge_mw[store, hour]
-        response.slice_price[count - 2] = response.lmp[hour, bus]
+        total += discharge_cost * market.discharge_mw[store, hour]
+        response.slice_price[count - 2] = response.lmp[hour, bus] - discharge_cost
         response.slice_mwh[count - 2] = market.discharge_mw[store, hour]
         response.slice_price[count - 1] = response.lmp[hour, bus] / efficiency
         response.slice_mwh[count - 1] = market.charge_mw[store, hour] * efficiency
@@ -282,11 +285,11 @@ def _store(market: Market, response: Response, store: int) -> float:
             mwh = response.slice_mwh[k] if is_paid_for_it else min(lacking, response.slice_mwh[k])
             response.slice_mwh[k] -= mwh
             response.storage_mw[store, k // 2] -= mwh / efficiency if k % 2 else mwh
+            total -= 0.0 if k % 2 else discharge_cost * mwh
             on_offer -= mwh
             level += mwh
             lacking -= mwh
 
-    total = 0.0
     for hour in range(hours):
         response.injection_mw[hour, bus] += response.storage_mw[store, hour]
         total -= response.lmp[hour, bus] * response.storage_mw[store, hour]

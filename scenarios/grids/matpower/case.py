@@ -114,6 +114,7 @@ def _branches(branch: _Rows, numbers: pd.Index, live: Bools) -> Branches:
     if branch.values.shape[1] >= 13:
         low, high = branch.values[:, 11:13].T
     unlimited = (low == 0) & (high == 0)
+    rating_b = np.where(branch["RATE_B"] > 0, branch["RATE_B"], np.nan)
     return Branches.of(
         id=branch.ids(),
         from_bus=start,
@@ -124,7 +125,8 @@ def _branches(branch: _Rows, numbers: pd.Index, live: Bools) -> Branches:
         tap=np.where(branch["TAP"] == 0, 1.0, branch["TAP"]),
         shift_deg=branch["SHIFT"],
         rating_mw=np.where(branch["RATE_A"] == 0, np.inf, branch["RATE_A"]),
-        emergency_mw=np.where(branch["RATE_C"] == 0, np.nan, branch["RATE_C"]),
+        emergency_mw=np.where(branch["RATE_C"] == 0, rating_b, branch["RATE_C"]),
+        rating_b_mw=rating_b,
         min_angle_deg=np.where(~unlimited & (low > -360), low, -np.inf),
         max_angle_deg=np.where(~unlimited & (high < 360), high, np.inf),
         in_service=(branch["BR_STATUS"] > 0) & live[start] & live[end],

@@ -5,6 +5,7 @@ import numpy as np
 from ....markets.columns import Floats
 from ....markets.commitment.unit_rules import UnitRules
 from ....markets.offers import Generators
+from . import left_out
 from .components import PypsaTables
 from .grid import is_active
 
@@ -21,6 +22,7 @@ def _generators(n: PypsaTables) -> UnitRules:
         return np.where(np.isnan(share), np.inf, share * n.numbers(table, "p_nom", 0))
 
     hours_on, hours_off = switching("up_time_before", 1), switching("down_time_before")
+    hours_on = np.where((hours_off > 0) & (hours_off < switching("min_down_time")), 0, hours_on)
     # PyPSA holds a unit off for the rest of its down time only if that time has begun.
     hours_off = np.where(hours_off > 0, hours_off, switching("min_down_time").clip(1))
     return UnitRules.of(
@@ -50,7 +52,7 @@ def _stores(n: PypsaTables) -> UnitRules:
     delivered = n.numbers(table, "efficiency_dispatch", 1)
     discharge_mw = power * n.numbers(table, "p_max_pu", 1)
     capacity = power * n.numbers(table, "max_hours", 1) * delivered * (discharge_mw > 0)
-    is_cyclic = n.numbers(table, "cyclic_state_of_charge", 0) > 0
+    is_cyclic = left_out.is_cyclic(n)
     level = np.minimum(n.numbers(table, "state_of_charge_initial", 0) * delivered, capacity)
     return UnitRules.of(
         id=n.names(table),
@@ -58,6 +60,7 @@ def _stores(n: PypsaTables) -> UnitRules:
         discharge_mw=discharge_mw,
         charge_mw=-power * n.numbers(table, "p_min_pu", -1),
         efficiency=np.where(capacity > 0, delivered * n.numbers(table, "efficiency_store", 1), 1),
+        discharge_cost=n.numbers(table, "marginal_cost", 0) * (capacity > 0),
         initial_mwh=np.where(is_cyclic, np.nan, level),
         end_mwh=np.where(is_cyclic, np.nan, 0),
     ).take(is_active(n, table))

@@ -1,9 +1,10 @@
 """Folders in the layout of RTS-GMLC: SourceData/*.csv, with pointers to day-ahead series.
 
 A thermal unit offers blocks from 0 up to each `Output_pct_k` of `PMax MW`, at its incremental
-heat rate times the fuel price, plus VOM. Wind, solar and hydro offer their series at $0.
+heat rate times the fuel price, plus VOM. Wind, solar and hydro offer their series at their VOM.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 
@@ -17,19 +18,17 @@ from ....markets.offers import Blocks, Generators, Offers
 from ...files.limits import MAX_BUSES, check_count
 from ...files.text import ReadOptions
 from ...scenario import Case, OutageRates, Scenario
-from ...tables.layout import Layout
 from ...tables.table import Table, read_table
+from .columns import STEPS, TABLES, layout, unknown_columns
 from .real_time_series import with_real_time_series
 from .series import DayAheadSeries
 from .series_files import TIMEZONE, data_files, find_path
-from .unit_rules import COLUMNS as COMMITMENT_COLUMNS
-from .unit_rules import unit_rules
+from .unit_rules import read_initial_status, unit_rules
 
 HOURS_A_YEAR = 8760
 VOLTAGE_BAND_PU = 0.95, 1.05  # as in the data set's own MATPOWER case
 _FREE = ("WIND", "PV", "RTPV", "HYDRO", "ROR", "WT", "WS", "PVE", "HY", "HA")
 _IDLE = ("SYNC_COND", "STORAGE", "CSP", "BA", "PS")  # Prescient leaves these out too
-_STEPS = range(1, 13)
 _FUELS = {
     "ng": "gas",
     "natural_gas": "gas",
@@ -41,25 +40,6 @@ _FUELS = {
     "s": "solar",
     "h": "hydro",
 }
-_FILES = {
-    "bus": (
-        "Bus ID,MW Load",
-        "Area,Zone,Bus Name,Bus Type,MVAR Load,MW Shunt G,MVAR Shunt B,lat,lng",
-    ),
-    "branch": (
-        "UID,From Bus,To Bus,X,Cont Rating",
-        "R,B,STE Rating,Perm OutRate,Duration,Tr Ratio",
-    ),
-    "dc_branch": ("UID,From Bus,To Bus,MW Load", "Line FOR Perm,MTTR Line Hours"),
-    "storage": ("GEN UID,Max Volume GWh", "Initial Volume GWh,position"),
-    "gen": (
-        "GEN UID,Bus ID,Unit Type,PMax MW,Fuel Price $/MMBTU",
-        "Fuel,QMax MVAR,QMin MVAR,MTTF Hr,MTTR Hr,Scheduled Maint Weeks,VOM,HR_avg_0,"
-        + f"{COMMITMENT_COLUMNS},"
-        + ",".join(f"Output_pct_{k},HR_incr_{k}" for k in _STEPS),
-    ),
-}
-_NUMBERS = ("MW Load", "lat", "X", "R", "PMax MW", "Output_pct_1", "Fuel Price $/MMBTU")
 
 
 class RtsFolder:
@@ -75,17 +55,20 @@ class RtsFolder:
         self._source = source
         self._series_folder = folder if has_pointers else source
         self._options = options
+        self._notes: list[str] = []
         self._bus, self._branch, self._gen = map(self._table, ("bus", "branch", "gen"))
         check_count(self._bus.path, len(self._bus), MAX_BUSES, "buses")
-        has_links = find_path(source, "dc_branch.csv").exists()
-        self._link = self._table("dc_branch") if has_links else None
+        self._link = self._optional("dc_branch")
         self._bus_ids = pd.Index(self._bus.ids("Bus ID"))
         self._type = np.char.upper(self._gen.text("Unit Type").astype(str))
 
     def _table(self, name: str) -> Table:
-        required, optional = (dict.fromkeys(names.split(","), "") for names in _FILES[name])
-        layout = Layout(f"{name}.csv", required, optional, _NUMBERS, "ignore")
-        return read_table(find_path(self._source, f"{name}.csv"), layout, self._options)
+        table = read_table(find_path(self._source, f"{name}.csv"), layout(name), self._options)
+        self._notes += unknown_columns(name, table)
+        return table
+
+    def _optional(self, name: str) -> Table | None:
+        return self._table(name) if find_path(self._source, f"{name}.csv").exists() else None
 
     def _ends(self, table: Table) -> dict[str, object]:
         return {
@@ -112,7 +95,8 @@ class RtsFolder:
         )
         tap = branch.amounts("Tr Ratio", 0)
         rating = branch.amounts("Cont Rating")
-        emergency = branch.amounts("STE Rating", 0)
+        short_term, long_term = (branch.amounts(f"{term} Rating", 0) for term in ("STE", "LTE"))
+        rating_b = np.where(long_term > 0, long_term, np.nan)
         branches = Branches.of(
             **self._ends(branch),
             reactance=branch.numbers("X"),
@@ -120,7 +104,8 @@ class RtsFolder:
             charging=branch.numbers("B", 0),
             tap=np.where(tap > 0, tap, 1),
             rating_mw=np.where(rating > 0, rating, np.inf),
-            emergency_mw=np.where(emergency > 0, emergency, np.nan),
+            emergency_mw=np.where(short_term > 0, short_term, rating_b),
+            rating_b_mw=rating_b,
         )
         if self._link is None:
             return Network(buses, branches)
@@ -137,16 +122,17 @@ class RtsFolder:
         gen.refuse(capacity < 0, "PMax MW", "is negative")
         capacity = np.where(np.isin(self._type, _IDLE), 0, np.nan_to_num(capacity))
         share, rate = (
-            np.column_stack([gen.numbers(f"{name}_{k}", np.nan, "NA") for k in _STEPS])
+            np.column_stack([gen.numbers(f"{name}_{k}", np.nan, "NA") for k in STEPS])
             for name in ("Output_pct", "HR_incr")
         )
         is_flat = np.isnan(share[:, 0] + rate[:, 0])  # one point: its mean heat rate holds for all
         share[is_flat, 0] = 1
         rate[is_flat, 0] = gen.numbers("HR_avg_0", np.nan, "NA")[is_flat]
         fuel_price = gen.numbers("Fuel Price $/MMBTU", 0, "NA")
-        price = rate * fuel_price[:, None] / 1000 + gen.numbers("VOM", 0, "NA")[:, None]
-        share[~is_thermal] = [1, *[np.nan] * (len(_STEPS) - 1)]
-        price[~is_thermal] = 0
+        vom = gen.numbers("VOM", 0, "NA")
+        price = rate * fuel_price[:, None] / 1000 + vom[:, None]
+        share[~is_thermal] = [1, *[np.nan] * (len(STEPS) - 1)]
+        price[~is_thermal] = (vom * np.isin(self._type, _FREE))[~is_thermal, None]
         used = np.logical_and.accumulate(~np.isnan(share + price), axis=1)
         gen.refuse(~used[:, 0], "GEN UID", "is a thermal unit without a heat rate, HR_incr_1")
         end = share * capacity[:, None]
@@ -160,6 +146,8 @@ class RtsFolder:
             min_mvar=gen.numbers("QMin MVAR", 0, "NA"),
             max_mvar=gen.numbers("QMax MVAR", 0, "NA"),
             fuel=[_FUELS.get(fuel, fuel) for fuel in fuels],
+            fuel_price=np.where(is_thermal & (fuel_price > 0), fuel_price, np.nan),
+            non_fuel_price=vom * is_thermal,
         )
         blocks = Blocks.of(
             generator=np.nonzero(used)[0],
@@ -169,16 +157,64 @@ class RtsFolder:
         )
         return Offers(generators, blocks)
 
-    def case(self) -> Case:
-        idle = sorted(set(self._type.tolist()) & set(_IDLE))
-        notes = (f"units of type {name_some(idle)} offer no energy by the hour",) if idle else ()
-        is_thermal = ~np.isin(self._type, (*_FREE, *_IDLE))
-        has_stores = "STORAGE" in idle and find_path(self._source, "storage.csv").exists()
-        storage = self._table("storage") if has_stores else None
-        rules = unit_rules(self._gen, storage, self._type, is_thermal)
-        return Case(self._name, self._network(), self._offers(), notes=notes, unit_rules=rules)
+    def _unused_figures(self) -> Iterator[str]:
+        gen = self._gen
+        is_free = np.isin(self._type, _FREE)
+        burns = gen.numbers("Fuel Price $/MMBTU", 0, "NA") * gen.numbers("HR_avg_0", 0, "NA") > 0
+        for what, is_set in (
+            ("fuel cost", burns),
+            ("PMin MW", gen.numbers("PMin MW", 0, "NA") > 0),
+        ):
+            if len(names := gen.text("GEN UID")[is_free & is_set]):
+                yield f"not represented: {what} of wind, solar or hydro unit {name_some(names, 3)}"
 
-    def _outage_rates(self) -> OutageRates:
+    def _reserve_notes(self) -> Iterator[str]:
+        if (reserves := self._optional("reserves")) and len(reserves):
+            products = zip(
+                reserves.text("Reserve Product"),
+                reserves.text("Requirement (MW)", "?"),
+                strict=True,
+            )
+            listed = name_some([f"{name} ({mw} MW)" for name, mw in products], 8)
+            yield (
+                f"not represented: {listed} of reserves.csv; each area holds dam.reserve_share of "
+                "its load as spinning reserve"
+            )
+
+    def case(self) -> Case:
+        is_thermal = ~np.isin(self._type, (*_FREE, *_IDLE))
+        storage = self._optional("storage") if "STORAGE" in self._type else None
+        rules = unit_rules(self._gen, storage, self._type, is_thermal)
+        if (path := find_path(self._source, "initial_status.csv")).exists():
+            rules = read_initial_status(path, rules, self._options)
+        is_idle = np.isin(self._type, _IDLE)
+        hourly_notes, commitment_notes = (
+            [
+                f"units of type {name_some(np.unique(self._type[rows]).tolist())} offer no energy{when}"
+            ]
+            * bool(rows.any())
+            for rows, when in ((is_idle, " by the hour"), (is_idle & ~rules.is_store, ""))
+        )
+        commitment_notes += self._reserve_notes()
+        return Case(
+            self._name,
+            self._network(),
+            self._offers(),
+            notes=tuple(dict.fromkeys([*hourly_notes, *self._unused_figures(), *self._notes])),
+            unit_rules=rules,
+            hourly_notes=tuple(hourly_notes),
+            commitment_notes=tuple(commitment_notes),
+        )
+
+    def _period_seconds(self) -> dict[str, float]:
+        """Return the length of a `Period` in each market, as far as the folder says."""
+        if not (table := self._optional("simulation_objects")):
+            return {}
+        row = table.where(table.text("Simulation_Parameters", "") == "Period_Resolution")
+        markets = ("DAY_AHEAD", "REAL_TIME") if len(row) else ()
+        return {market: row.amounts(market, 0)[0] for market in markets}
+
+    def outage_rates(self) -> OutageRates:
         def rates(element: str, up: Floats, down: Floats, maintenance: object = 0) -> OutageRates:
             return OutageRates.of(
                 element=[element] * len(up),
@@ -197,6 +233,8 @@ class RtsFolder:
         up, down, weeks = (
             self._gen.amounts(name, 0) for name in ("MTTF Hr", "MTTR Hr", "Scheduled Maint Weeks")
         )
+        out_share = self._gen.numbers("FOR", 0, "NA").clip(0, 0.999)
+        up = np.where((up > 0) | (out_share == 0), up, down * (1 / out_share.clip(1e-9) - 1))
         parts = [
             from_frequency("branch", self._branch, "Perm OutRate", "Duration"),
             rates("generator", up, down, 168 * weeks),
@@ -207,7 +245,7 @@ class RtsFolder:
 
     def files(self, with_real_time: bool) -> list[Path]:
         """Return every file that `scenario` may read."""
-        tables = (find_path(self._source, f"{name}.csv") for name in _FILES)
+        tables = (find_path(self._source, f"{name}.csv") for name in (*TABLES, "initial_status"))
         return [
             path
             for path in (*tables, *data_files(self._series_folder, self._options, with_real_time))
@@ -218,9 +256,16 @@ class RtsFolder:
         case = self.case()
         buses = self._bus
         groups = {"zone": buses.text("Zone", ""), "name": buses.text("Bus Name", "")}
-        series = DayAheadSeries(self._series_folder, case, groups, self._options)
-        case = replace(case, notes=(*case.notes, *series.notes))
+        series = DayAheadSeries(
+            self._series_folder, case, groups, self._period_seconds(), self._options
+        )
+        notes = [*case.notes, *self._notes, *series.notes]
+        read = {path.resolve() for path in self.files(with_real_time=True)}
+        beside = (path for path in sorted(self._source.glob("*.csv")) if path.resolve() not in read)
+        if unread := [path.name for path in beside if "timeseries_pointers" not in path.name]:
+            notes.append(f"not part of RTS-GMLC's layout, and left out: {name_some(unread, 20)}")
+        case = replace(case, notes=tuple(dict.fromkeys(notes)))
         load, availability = series.load, series.availability
         if with_real_time:
             load, availability = with_real_time_series(series, removes_bias)
-        return Scenario(case, series.times, TIMEZONE, load, availability, self._outage_rates())
+        return Scenario(case, series.times, TIMEZONE, load, availability, self.outage_rates())

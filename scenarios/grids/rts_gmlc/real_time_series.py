@@ -16,7 +16,7 @@ from ....markets.errors import InputError
 from ...scenario import FIVE_MINUTES, Profile, SeriesErrors
 from ...tables.table import Table
 from .series import DayAheadSeries, pointer_kinds
-from .series_files import TIMEZONE, SeriesFile, find_path, pointed_values
+from .series_files import TIMEZONE, SeriesFile, data_path, pointed_values
 
 log = logging.getLogger(__name__)
 
@@ -47,14 +47,20 @@ def _with_errors(
     errors = np.zeros((len(times), FIVE_MINUTES, len(place)), dtype=np.float32)
     paths = pointers.text("Data File")
     for path in dict.fromkeys(paths):
-        file = SeriesFile(find_path(day_ahead.folder, path), pointers.options, may_be_finer=True)
+        file = SeriesFile(
+            data_path(day_ahead.folder, path),
+            pointers.options,
+            day_ahead.period_seconds.get("REAL_TIME", 0),
+        )
         if len(times.difference(file.times)):
             raise InputError(
                 f"{file.table.path} lacks hours that the day-ahead series have; "
                 "events.forecast_error.series=false does without it"
             )
         for k in np.flatnonzero(paths == path).tolist():
-            actual = pointed_values(pointers, k, file, times, full_mw[place[k]], is_load)
+            actual = pointed_values(
+                pointers, k, file, times, full_mw[place[k]], is_load, FIVE_MINUTES
+            )
             forecast = profile.series[:, place[k]]
             if removes_bias and is_load:
                 actual = _with_energy(actual, forecast, month, np.inf)

@@ -14,7 +14,7 @@ from ...scenario import Case, Profile
 from ...tables.layout import letters_and_digits
 from ...tables.names import match_names
 from ...tables.table import Table
-from .series_files import SeriesFile, find_path, pointed_values, read_pointers
+from .series_files import SeriesFile, data_path, pointed_values, read_pointers
 
 _AREAS = ("area", "region")
 _ZONES = ("zone", "loadzone")
@@ -41,11 +41,17 @@ class DayAheadSeries:
     `unit_names` are each series' name and full MW."""
 
     def __init__(
-        self, source: Path, case: Case, groups: dict[str, Labels], options: ReadOptions
+        self,
+        source: Path,
+        case: Case,
+        groups: dict[str, Labels],
+        period_seconds: dict[str, float],
+        options: ReadOptions,
     ) -> None:
         self._buses = case.network.buses
         self._groups = groups
         self.folder = source
+        self.period_seconds = period_seconds
         self.pointers = pointers = read_pointers(source, options)
         pointers = pointers.where(pointers.text("Simulation") == "DAY_AHEAD")
         category, is_load, is_available = pointer_kinds(pointers)
@@ -58,8 +64,18 @@ class DayAheadSeries:
             else []
         )
 
+        units = case.offers.generators
+        is_absent = match_names(list(pointers.text("Object")), pd.Index(units.id)) < 0
+        if len(absent := pointers.text("Object")[is_available & is_absent]):
+            self.notes.append(f"gen.csv has no {name_some(absent)}, whose series are left out")
+        is_available &= ~is_absent
         names = sorted(set(pointers.text("Data File")[is_load | is_available]))
-        self._files = {name: SeriesFile(find_path(source, name), options) for name in names}
+        seconds = period_seconds.get("DAY_AHEAD", 0)
+        self._files = {
+            name: SeriesFile(data_path(source, name), options, seconds) for name in names
+        }
+        if short := [name for name, file in self._files.items() if file.step < 3600]:
+            self.notes.append(f"the periods of {name_some(short, 3)} are averaged over each hour")
         spans = [file.times for file in self._files.values()]
         self.times = reduce(pd.DatetimeIndex.intersection, spans)
         if not len(self.times):
@@ -70,7 +86,6 @@ class DayAheadSeries:
         self.load = self._load(pointers.where(is_load), category[is_load])
         to_units = pointers.where(is_available)
         to_units.ids("Object")
-        units = case.offers.generators
         unit = to_units.lookup("Object", pd.Index(units.id), "a generator")
         series = self._series(to_units, units.max_mw[unit], may_be_negative=False)
         self.unit_names = to_units.text("Object"), units.max_mw[unit]

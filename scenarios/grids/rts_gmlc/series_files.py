@@ -5,6 +5,7 @@ the series over its `normalization_factor`, times the unit's maximum or the nomi
 """
 
 import json
+import math
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 
@@ -15,7 +16,6 @@ from ....markets.columns import Floats
 from ....markets.errors import InputError
 from ...files.limits import MAX_HOURS, check_count
 from ...files.text import ReadOptions, read_text
-from ...scenario import FIVE_MINUTES
 from ...tables.layout import Layout
 from ...tables.names import match_names
 from ...tables.numbers import parse_number
@@ -24,6 +24,9 @@ from ...tables.times import find_date_order, instants, read_moments
 
 # The data has no clock changes. The grid is drawn over Arizona, which has none either.
 TIMEZONE = "Etc/GMT+7"
+_HOUR, _DAY_SECONDS = 3600, 86_400
+_PERIODS_A_DAY = (24, 48, 72, 96, 144, 288, 1440)
+_SPANS = {300: "five minutes", _HOUR: "an hour", _DAY_SECONDS: "a day"}
 _POINTERS = Layout(
     "timeseries_pointers.csv",
     {
@@ -51,6 +54,12 @@ def find_path(folder: Path, relative: str) -> Path:
     return folder
 
 
+def data_path(folder: Path, relative: str) -> Path:
+    """Some of Sienna's pointers were written a folder lower than they lie."""
+    path, higher = find_path(folder, relative), find_path(folder, relative.removeprefix("../"))
+    return higher if higher.exists() and not path.exists() else path
+
+
 def read_pointers(source: Path, options: ReadOptions) -> Table:
     path = find_path(source, "timeseries_pointers.csv")
     in_json = [
@@ -73,47 +82,72 @@ def data_files(source: Path, options: ReadOptions, with_real_time: bool) -> list
     pointers = read_pointers(source, options)
     markets = ["DAY_AHEAD", "REAL_TIME"] if with_real_time else ["DAY_AHEAD"]
     names = pointers.text("Data File")[np.isin(pointers.text("Simulation"), markets)]
-    return [pointers.path, *(find_path(source, name) for name in sorted(set(names)))]
+    return [pointers.path, *(data_path(source, name) for name in sorted(set(names)))]
 
 
-def _row_times(table: Table, may_be_finer: bool) -> tuple[str, pd.DatetimeIndex, int]:
-    """Return the column that places each row, the rows' times, and the intervals in an hour."""
+def _row_times(table: Table, period_seconds: float) -> tuple[str, pd.DatetimeIndex, int]:
+    """Return the column that places each row, the rows' times, and the seconds of each value.
+    Unless the folder says how long a `Period` is, a day's last one shows it."""
     if table.layout is _BY_TIME:
         column = "DateTime"
         codes, moments = read_moments(table, column, find_date_order(table, [column], "mdy"))
-        seconds, _ = instants(table, column, codes, moments, TIMEZONE, may_be_finer)
-        times = pd.to_datetime(seconds[codes], unit="s", utc=True)
-        return column, times, FIVE_MINUTES if may_be_finer and times.minute.any() else 1
+        seconds = instants(table, column, codes, moments, TIMEZONE, True)[0][codes]
+        step = int(np.diff(seconds)[:1].clip(1, _HOUR).sum()) or _HOUR
+        return column, pd.to_datetime(seconds, unit="s", utc=True), step
 
     parts = {name.lower(): table.numbers(name) for name in _DAY}
     days = pd.DatetimeIndex(pd.to_datetime(pd.DataFrame(parts), errors="coerce"))
     table.refuse(days.isna(), "Day", "is not part of a date")
-    period = table.numbers("Period", 1).clip(-999, 999)
-    in_a_day = len(table.series) if table.layout is _BY_DAY else period.max(initial=0)
-    steps = FIVE_MINUTES if may_be_finer and in_a_day > 24 else 1
-    times = days + pd.to_timedelta((period - 1) * (60 // steps), unit="min")
+    period = table.numbers("Period", 1).clip(-9999, 9999)
+    in_a_day = len(table.series) if table.layout is _BY_DAY else int(period.max(initial=0))
+    has_whole_day = table.layout is _BY_DAY or days.nunique() > 1
+    if has_whole_day and in_a_day in _PERIODS_A_DAY:
+        step = _DAY_SECONDS // in_a_day
+    else:
+        step = int(period_seconds) or (_HOUR if in_a_day <= 24 else 0)
+    if not step and in_a_day not in _PERIODS_A_DAY:
+        raise InputError(
+            f"{table.path} has {in_a_day} periods in a day; give their length as "
+            "Period_Resolution in simulation_objects.csv"
+        )
+    step = step or _DAY_SECONDS // in_a_day
+    table.refuse(
+        (period < 1) | (period * step > _DAY_SECONDS),
+        "Period",
+        f"is not within a day of periods of {step / 60:g} minutes",
+    )
+    times = days + pd.to_timedelta((period - 1) * step, unit="s")
     column = "Period" if table.layout is _BY_HOUR else "Day"
-    return column, times.tz_localize(TIMEZONE).tz_convert("UTC"), steps
+    return column, times.tz_localize(TIMEZONE).tz_convert("UTC"), step
 
 
 class SeriesFile:
-    """A file of series: a value for each hour of `times`, or twelve if it `may_be_finer`."""
+    """A file of series, whose periods are whole hours, or whole parts of one."""
 
-    def __init__(self, path: Path, options: ReadOptions, may_be_finer: bool = False) -> None:
+    def __init__(self, path: Path, options: ReadOptions, period_seconds: float) -> None:
         self.table = table = read_table(path, [_BY_HOUR, _BY_DAY, _BY_TIME], options)
-        column, times, steps = _row_times(table, may_be_finer)
-        check_count(table.path, len(table) // steps, MAX_HOURS, "hours")
-        if table.layout is _BY_DAY:
-            apart, minutes, width = "a day", 24 * 60, len(table.series)
-        else:
-            apart, minutes, width = "an hour" if steps == 1 else "five minutes", 60 // steps, 1
-        gaps = np.append(False, (times[1:] - times[:-1]) != pd.Timedelta(minutes=minutes))
+        column, times, self.step = _row_times(table, period_seconds)
+        width = len(table.series) if table.layout is _BY_DAY else 1
+        if _HOUR % self.step and self.step % _HOUR:
+            raise InputError(f"{table.path}: periods of {self.step} seconds do not fit an hour")
+        hours, rest = divmod(len(table) * width * self.step, _HOUR)
+        check_count(table.path, hours, MAX_HOURS, "hours")
+        seconds = _DAY_SECONDS if table.layout is _BY_DAY else self.step
+        apart = _SPANS.get(seconds, f"{seconds / 60:g} minutes")
+        gaps = np.append(False, (times[1:] - times[:-1]) != pd.Timedelta(seconds=seconds))
         table.refuse(gaps[: len(table)], column, f"is not {apart} after the row above")
-        if not len(table) or width != minutes * steps // 60:
+        if not len(table) or width * self.step != seconds:
             raise InputError(f"{table.path} holds no hourly series")
-        if times[0].minute or len(table) * width % steps:
+        if times[0].minute or rest:
             raise InputError(f"{table.path} begins or ends within an hour")
-        self.times = pd.date_range(times[0], periods=len(table) * width // steps, freq="h")
+        self.times = pd.date_range(times[0], periods=hours, freq="h")
+
+    def in_intervals(self, values: Floats, count: int) -> Floats:
+        """Return hours by so many intervals: each one's mean."""
+        if count == 1 and self.step == _HOUR:
+            return values[:, None]
+        common = math.gcd(self.step, _HOUR // count)
+        return values.repeat(self.step // common).reshape(len(self.times), count, -1).mean(axis=2)
 
     def values(self, name: str, may_be_negative: bool) -> Floats | None:
         table = self.table
@@ -133,8 +167,9 @@ def pointed_values(
     times: pd.DatetimeIndex,
     full_mw: float,
     may_be_negative: bool,
+    intervals: int = 1,
 ) -> Floats:
-    """Return one pointer's MW: these hours, by the file's intervals in each."""
+    """Return one pointer's MW: these hours, by so many intervals in each."""
     values = file.values(pointers.text("Object")[row], may_be_negative)
     if values is None:
         pointers.fail(row, "Object", "is not a column of its data file")
@@ -145,4 +180,4 @@ def pointed_values(
         pointers.fail(row, "normalization_factor", "is not a number to divide by")
     if factor != 1 or is_share:
         values = values / factor * (full_mw if is_share else 1)
-    return values.reshape(len(file.times), -1)[file.times.get_indexer(times)]
+    return file.in_intervals(values, intervals)[file.times.get_indexer(times)]

@@ -1,20 +1,20 @@
-"""The commitment data of gen.csv and storage.csv."""
+"""The commitment data of gen.csv, storage.csv and initial_status.csv."""
+
+import csv
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 from ....markets.columns import Bools, Floats
 from ....markets.commitment.unit_rules import UnitRules
+from ....markets.errors import InputError, name_some
+from ...files.text import ReadOptions, read_text
+from ...tables.numbers import parse_number
 from ...tables.table import Table
+from .columns import START_KINDS
 
-_KINDS = ("Hot", "Warm", "Cold")
 _NEVER_HOURS = 9999
-COLUMNS = ",".join(
-    [
-        "PMin MW,Min Down Time Hr,Min Up Time Hr,Ramp Rate MW/Min,Non Fuel Start Cost $",
-        "Non Fuel Shutdown Cost $,Pump Load MW,Storage Roundtrip Efficiency",
-        *(f"Start Time {kind} Hr,Start Heat {kind} MBTU" for kind in _KINDS),
-    ]
-)
 
 
 def _starts(gen: Table, min_down: Floats) -> dict[str, Floats]:
@@ -23,9 +23,11 @@ def _starts(gen: Table, min_down: Floats) -> dict[str, Floats]:
     fuel_price = gen.numbers("Fuel Price $/MMBTU", 0, "NA")
     other = gen.numbers("Non Fuel Start Cost $", 0, "NA")
     hot, warm, cold = (
-        gen.numbers(f"Start Heat {kind} MBTU", 0, "NA") * fuel_price + other for kind in _KINDS
+        gen.numbers(f"Start Heat {kind} MBTU", 0, "NA") * fuel_price + other for kind in START_KINDS
     )
-    warm_hours, cold_hours = (gen.numbers(f"Start Time {kind} Hr", 0, "NA") for kind in _KINDS[1:])
+    warm_hours, cold_hours = (
+        gen.numbers(f"Start Time {kind} Hr", 0, "NA") for kind in START_KINDS[1:]
+    )
     cold_hours = np.where(cold_hours >= _NEVER_HOURS, 0, cold_hours)
     warm_hours = np.minimum(warm_hours, cold_hours)
     warm = np.where(cold_hours <= min_down, cold, warm)
@@ -42,10 +44,16 @@ def _stores(gen: Table, storage: Table | None, is_store: Bools) -> dict[str, Flo
     capacity, level = np.zeros((2, len(gen)))
     if storage is not None:
         heads = storage.where(storage.text("position", "head") == "head")
-        volumes = heads.amounts("Max Volume GWh"), heads.amounts("Initial Volume GWh", 0)
+        measure, mwh = ("MWh", 1) if "Max Volume MWh" in heads else ("GWh", 1000)
+        if f"Max Volume {measure}" not in heads:
+            raise InputError(f"{heads.path} has no column Max Volume GWh")
+        volumes = (
+            heads.amounts(f"Max Volume {measure}"),
+            heads.amounts(f"Initial Volume {measure}", 0),
+        )
         for unit, most, first in zip(heads.text("GEN UID"), *volumes, strict=True):
             at = is_store & (gen.text("GEN UID") == unit)
-            capacity[at], level[at] = 1000 * most, 1000 * first
+            capacity[at], level[at] = mwh * most, mwh * first
     has_volume = capacity > 0
     percent = gen.numbers("Storage Roundtrip Efficiency", 100, "NA")
     return {
@@ -86,3 +94,30 @@ def unit_rules(
             for name, values in thermal.items()
         }
     )
+
+
+def read_initial_status(path: Path, rules: UnitRules, options: ReadOptions) -> UnitRules:
+    """Prescient's file has a column for each unit. Its rows are the hours on or, if negative, off;
+    and then perhaps the MW and the MVAr."""
+    try:
+        rows = [row for row in csv.reader(read_text(path, options).split("\n")) if any(row)]
+    except csv.Error as error:
+        raise InputError(f"{path} is not a readable table: {error}") from None
+    rows = [[cell.strip() for cell in row] for row in rows]
+    if not 2 <= len(rows) <= 4:
+        raise InputError(f"{path} needs a row of units, one of hours, and perhaps one of MW")
+    names = pd.Index([name for name in rows[0] if name], dtype=object)
+    unit = pd.Index(rules.id).get_indexer(names)
+    if (unit < 0).any() or names.has_duplicates:
+        wrong = name_some(names[(unit < 0) | names.duplicated()])
+        raise InputError(f"{path}: {wrong} is not a generator, or is there twice")
+    for row, column in zip(rows[1:], ("initial_hours", "initial_mw"), strict=False):
+        if any(row[len(names) :]) or len(row) < len(names):
+            raise InputError(f"{path}: a row does not have one cell for each of {len(names)} units")
+        values = getattr(rules, column).copy()
+        for name, k, text in zip(names, unit, row, strict=False):
+            if text and not np.isfinite(np.array(parse_number(text, "point"), dtype=float)):
+                raise InputError(f"{path}, column {name}: {text!r} is not a number")
+            values[k] = parse_number(text, "point") if text else np.nan
+        rules = rules.changed(**{column: values})
+    return rules

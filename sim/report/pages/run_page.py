@@ -11,6 +11,7 @@ from ..findings import run_findings, run_notes, warning_notes
 from ..layout import Page, Section, Table, Tile, explained, largest
 from ..market_structure import beside_real_markets, by_kind, has_kinds
 from . import shortfalls
+from .assumed import assumed_section
 from .holdings import holdings_section, rights_of_a_run
 
 _TILES = """funding_ratio congestion_rent target_payments auction_revenue share_to_load
@@ -27,7 +28,7 @@ def tables_of_a_run(summary: Mapping[str, Any]) -> dict[str, list[str] | None]:
     tables = COMMITTED_TABLES if "commitment" in summary["stages"] else TABLES
     if "real time" in summary["stages"]:
         tables = tables | real_time_charts.TABLES
-    return tables | shortfalls.TABLES | dict.fromkeys(("years", "held_rights"))
+    return tables | shortfalls.TABLES | dict.fromkeys(("years", "held_rights", "relaxed_limits"))
 
 
 def _taken(charts: dict[str, Chart], *names: str) -> dict[str, Chart]:
@@ -80,6 +81,7 @@ def run_page(results: Results, holder: str | None) -> Page:
         _holders(results, _taken(charts, *_HOLDERS_CHARTS)),
         holdings_section(rights_of_a_run(results), "gain", holder, results["holders"]["holder"]),
         _energy_markets(results, charts),
+        assumed_section(results),
     ]
     first, last = results["hours"]["time"].iloc[[0, -1]].dt.tz_convert(summary["timezone"])
     return Page(

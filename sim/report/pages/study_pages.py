@@ -14,6 +14,7 @@ from ..findings import (
     warning_notes,
 )
 from ..layout import Page, Section, Table, Tile, term
+from .assumed import assumed_section
 
 _ESTIMATES = {
     "probability_underfunded": "probability_underfunded",
@@ -51,7 +52,10 @@ def adequacy_page(results: Results) -> Page:
         findings=findings,
         tiles=[*tiles, *_counts(results)],
         notes=[*study_notes(summary), *warning_notes(summary)],
-        sections=[Section("Funding risk", dict(adequacy_charts(results)), tables)],
+        sections=[
+            Section("Funding risk", dict(adequacy_charts(results)), tables),
+            assumed_section(results),
+        ],
     )
 
 
@@ -79,7 +83,8 @@ def comparison_page(results: Results) -> Page:
         tiles=[*tiles, *_counts(results)],
         notes=[*study_notes(summary), *warning_notes(summary)],
         sections=[
-            Section("Strategies", dict(comparison_charts(results)), tables, [], introduction)
+            Section("Strategies", dict(comparison_charts(results)), tables, [], introduction),
+            assumed_section(results),
         ],
     )
 

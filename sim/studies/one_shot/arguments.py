@@ -6,7 +6,7 @@ from ....markets.errors import InputError
 from ....markets.grid.network import Network
 from ....markets.grid.security import Security
 from ....scenarios.files.text import ReadOptions
-from ....scenarios.inputs.grid_tables import choose_security, read_interfaces, with_hubs
+from ....scenarios.inputs.grid_tables import choose_security, read_interfaces, with_points
 from ....scenarios.tables.parts import Source
 
 
@@ -26,9 +26,10 @@ def grid_with(
     contingencies: Source,
     interfaces: Source | None,
     options: ReadOptions | None,
+    pricing_nodes: Source | None = None,
 ) -> tuple[Network, Security]:
     given = Security(
         interfaces=() if interfaces is None else read_interfaces(interfaces, network, options)
     )
     security = choose_security(contingencies, network, given, options or ReadOptions())
-    return network if hubs is None else with_hubs(hubs, network, options), security
+    return with_points(network, hubs, pricing_nodes, options), security

@@ -17,7 +17,7 @@ from ....markets.errors import InputError, name_some
 from ....markets.hours import HourClasses
 from ....markets.rights import Bids, Rights
 from ....scenarios.files.text import ReadOptions
-from ....scenarios.grids.cases import load_case
+from ....scenarios.grids.cases import load_case, with_emergency_rating
 from ....scenarios.inputs.rights_tables import read_bids, read_rights
 from ....scenarios.tables.parts import Source
 from ...results.store import Results
@@ -61,6 +61,8 @@ def clear_auction(
     interfaces: Source | None = None,
     options: ReadOptions | None = None,
     limit_penalty: float | None = None,
+    emergency_rating: Literal["a", "b", "c"] | None = None,
+    pricing_nodes: Source | None = None,
 ) -> Results:
     """Clear one FTR auction at uniform prices.
 
@@ -83,9 +85,11 @@ def clear_auction(
     if loss_penalty != AcRules().loss_penalty and model != "ac-loss-allocating":
         log.warning("loss penalty has no effect: only ac-loss-allocating allocates losses")
 
-    case = load_case(case, susceptance, options)
+    case = with_emergency_rating(load_case(case, susceptance, options), emergency_rating)
     classes = HourClasses.of_market(market)
-    network, security = grid_with(case.network, hubs, contingencies, interfaces, options)
+    network, security = grid_with(
+        case.network, hubs, contingencies, interfaces, options, pricing_nodes
+    )
     offered = read_bids(bids, network, classes, options)
     rights = Rights.empty() if held is None else read_rights(held, network, classes, options)
 

@@ -29,7 +29,7 @@ from ....markets.settlement.decomposition import (
     payment_range,
 )
 from ....scenarios.files.text import ReadOptions
-from ....scenarios.grids.cases import load_case, load_priced_case
+from ....scenarios.grids.cases import load_case, load_priced_case, with_emergency_rating
 from ....scenarios.inputs.rights_tables import read_rights
 from ....scenarios.tables.parts import Source
 from ...results.store import Results
@@ -105,6 +105,7 @@ def clear_day_ahead(
     interfaces: Source | None = None,
     extend: Callable[[Any, Network, Offers], None] | None = None,
     options: ReadOptions | None = None,
+    emergency_rating: Literal["a", "b", "c"] | None = None,
 ) -> Results:
     """Clear the hour that a case describes, and split its prices.
 
@@ -119,6 +120,7 @@ def clear_day_ahead(
     require("method", method, "exact", "iterative")
     require_range("blocks", blocks, 0, 1000)
     case = load_case(load_priced_case(case, options, is_ac=model == "ac"), susceptance)
+    case = with_emergency_rating(case, emergency_rating)
     offers = case.priced_offers(is_ac=model == "ac")
     if blocks:
         offers = offers.in_blocks(blocks)

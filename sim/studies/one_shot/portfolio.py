@@ -2,6 +2,7 @@
 
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
@@ -10,7 +11,7 @@ from ....markets.errors import InputError
 from ....markets.grid.topology import Topology
 from ....scenarios.files.text import ReadOptions
 from ....scenarios.grids.cases import load_case
-from ....scenarios.inputs.grid_tables import read_pricing_buses, read_requests
+from ....scenarios.inputs.grid_tables import read_requests
 from ....scenarios.inputs.rights_tables import read_rights
 from ....scenarios.tables.parts import Source, label
 from ...results.store import Results
@@ -35,12 +36,12 @@ def build_portfolio(
     round each, as a fraction. The tables `portfolio` and `flows` are in MW.
     """
     case = load_case(case, susceptance, options)
-    network, _ = grid_with(case.network, hubs, "none", None, options)
+    network, _ = grid_with(case.network, hubs, "none", None, options, pricing_nodes)
     requests = [Request(*row) for row in read_requests(spec, network, options)]
     if not requests:
         raise InputError(f"{label(spec)} asks for nothing")
     rights = None if held is None else read_rights(held, network, options=options)
-    buses = None if pricing_nodes is None else read_pricing_buses(pricing_nodes, network, options)
+    buses = np.flatnonzero(network.buses.is_biddable)
     with threadpool_limits(1):
         found = sparsest_portfolio(Topology(network), requests, method, tolerance, rights, buses)
     ids = network.branches.id
