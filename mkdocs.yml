@@ -47,6 +47,7 @@ nav:
       - learning.md
       - cache.md
       - own-data.md
+      - any-grid.md
   - The model:
       - market-model.md
       - commitment.md

@@ -114,7 +114,8 @@ def _shared_hours(
 
 
 def with_filled_series(scenario: Scenario) -> Scenario:
-    """Give a year's weather to a load without any series, and to wind and solar units without one."""
+    """Give a year's weather to a load without any series, and to wind and solar units without
+    one."""
     case, times, zone = scenario.case, scenario.times, scenario.timezone
     if not scenario.load.has_series.any():
         scenario = replace(scenario, load=filled_load(case.network, times, zone))
@@ -156,7 +157,8 @@ def _one_hour_notes(scenario: Scenario) -> list[str]:
     if len(scenario.times) > 1 and is_flat.any():
         names = name_some(scenario.case.offers.generators.id[is_flat], 3)
         return [
-            f"Wind or solar unit {names} has no series, and stays at its maximum day and night; {advice}"
+            f"Wind or solar unit {names} has no series, and stays at its maximum day and night; "
+            f"{advice}"
         ]
     return []
 

@@ -26,8 +26,8 @@ def zone_buses(network: Network, zone: str) -> Ints:
 def suppliers(
     history: History, network: Network, generators: Generators, zone: str
 ) -> tuple[Ints, Floats]:
-    """Return the buses that supply a zone, with their shares: the largest biddable producers in its own
-    areas or, if it has none, anywhere."""
+    """Return the buses that supply a zone, with their shares: the largest biddable producers in
+    its own areas or, if it has none, anywhere."""
     output = np.bincount(
         generators.bus, history.dispatch_mw.clip(0).sum(axis=0), len(network.buses)
     )

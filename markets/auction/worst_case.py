@@ -31,7 +31,8 @@ def unit_paths(network: Network) -> Rights:
 
 
 def _ample_mw(auction: Auction) -> Floats:
-    """Return, by pricing point, more than any trade there could need if the limits hold it at all."""
+    """Return, by pricing point, more than any trade there could need if the limits hold it at
+    all."""
     branches = auction.network.branches
     rating = branches.rating_mw * branches.in_service.astype(float).clip(1e-9)
     unrated_mw = 10 * (rating[np.isfinite(rating)].sum() + 1)

@@ -58,6 +58,8 @@ def _branch(
 ) -> Commitment:
     is_exact = effort.method == "exact"
     must_on, must_off = problem.fleet.forced
+    if (must_on | must_off).all():  # the dispatch is then the optimum
+        return replace(found, lower_bound=found.best.objective)
     if not is_exact and np.count_nonzero(~must_on & ~must_off) > _FEW_CHOICES:
         return found
 

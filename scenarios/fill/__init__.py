@@ -1,1 +1,1 @@
-"""What `scenario.fill` supplies to a case that lacks it, from RTS-GMLC's data. Nothing is random."""
+"""What `scenario.fill` supplies, from RTS-GMLC's data. Nothing here is random."""

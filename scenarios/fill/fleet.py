@@ -44,7 +44,8 @@ def rts_branch_count() -> int:
 
 
 def _twins(case: Case) -> Ints:
-    """Return, by generator, RTS-GMLC's unit of its fuel, or else of gas, that is nearest in size."""
+    """Return, by generator, RTS-GMLC's unit of its fuel, or else of gas, that is nearest in
+    size."""
     units, known = case.offers.generators, _rts()[0].offers.generators
     kinds = fuel_kinds(units.fuel)
     kinds = np.where(np.isin(kinds, (*_THERMAL, "hydro")), kinds, "gas")
@@ -134,7 +135,8 @@ def filled_rules(
     count = np.any([nobody, *lacks.values()], axis=0).sum()
     note = (
         f"Commitment: {count:,} thermal units have the {', '.join(supplied)} of RTS-GMLC's unit of "
-        "the same fuel, or else of gas, that is nearest in size, scaled to their own size and costs."
+        "the same fuel, or else of gas, that is nearest in size, scaled to their own size and "
+        "costs."
     )
     return rules, [note] if supplied else []
 

@@ -50,7 +50,8 @@ def with_filled_outages(scenario: Scenario, peak: Conditions, security: Security
         notes.append(
             f"Outage rates: those branches fail as RTS-GMLC's mean line does, and "
             f"{(rates.element == 'generator').sum():,} units fail and are maintained as its own of "
-            f"like fuel and size. Wind, solar, the largest units, and {critical.generators.sum():,} "
+            "like fuel and size. Wind, solar, the largest units, and "
+            f"{critical.generators.sum():,} "
             "without which the peak is not secure, never do."
         )
     planning = OutagePlanning(scale, is_eligible, critical.coupled)

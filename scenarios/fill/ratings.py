@@ -24,7 +24,8 @@ _PENALTIES = Penalties(unserved=1e5, surplus=1e5)
 
 
 def _stress_rows(scenario: Scenario) -> Ints:
-    """Return the peak hour, and then those in which load, wind and sun are least like any before."""
+    """Return the peak hour, and then those in which load, wind and sun are least like any
+    before."""
     parts = [p.series * abs(p.weights).sum(axis=1) for p in (scenario.load, scenario.availability)]
     net_mw = parts[0].sum(axis=1) - parts[1].sum(axis=1)
     points = np.hstack([net_mw[:, None], *parts])
@@ -74,7 +75,8 @@ def with_filled_ratings(scenario: Scenario, hours: Conditions) -> Scenario:
                 rating_mw=_rounded_up(_UNRATED_MARGIN * most_mw.clip(usual_mw))
             )
             scenario = scenario.assuming(
-                f"Ratings: the case has none, so each branch has {_UNRATED_MARGIN:g} times the most "
+                f"Ratings: the case has none, so each branch has {_UNRATED_MARGIN:g} times the "
+                "most "
                 "that it, or else the median branch, would carry without limits."
             )
     if (is_lacking := np.isnan(branches.emergency_mw) & np.isfinite(branches.rating_mw)).any():
@@ -112,7 +114,8 @@ def with_relaxed_limits(
     if not len(table):
         return scenario
     return scenario.assuming(
-        f"Relaxed limits: no dispatch keeps {len(table):,} of the limits in the year's hardest hours, "
+        f"Relaxed limits: no dispatch keeps {len(table):,} of the limits in the year's hardest "
+        "hours, "
         f"or none for ${_PENALTIES.overload:,.0f}/MWh. Each is now {_RELAXED_MARGIN:g} times that "
         "flow; a run's relaxed_limits.csv lists them."
     )

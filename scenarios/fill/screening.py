@@ -1,8 +1,8 @@
 """The outages that a grid cannot withstand at its peak.
 
 A real grid is planned to stay secure with any one part out, and its operator refuses planned work
-that it could not. A test case is seldom built so. Its critical parts would turn weeks of outage into
-weeks of penalties, so they are found here, and get no random outages.
+that it could not. A test case is seldom built so. Its critical parts would turn weeks of outage
+into weeks of penalties, so they are found here, and get no random outages.
 
 Each overload that an outage would cause is set against what redispatch could do for that one limit.
 """
@@ -149,7 +149,7 @@ class Screen:
         is_beyond = self._is_beyond_relief(
             branches.reshape(-1, 3), weights.reshape(-1, 3), over_mw[at].ravel()
         )
-        return is_beyond.reshape(case.shape).any(axis=1)
+        return is_beyond.reshape(case.shape).sum(axis=1) > 0
 
     def _likely_limits(self) -> tuple[Ints, Floats, Floats]:
         """Return rows of two branches, their weights and a limit: each branch in the base case, and

@@ -22,7 +22,8 @@ _WIND_LAGS = (-3, -1, 1, 3)  # hours by which weather reaches the places that sh
 
 @cache
 def _shapes() -> dict[str, Floats]:
-    """Return hours by series, from west to east: loads in MW, wind and sun as shares of capacity."""
+    """Return hours by series, from west to east: loads in MW, wind and sun as shares of
+    capacity."""
     rts = RtsFolder(rts_gmlc_folder(), ReadOptions()).scenario()
     units = rts.case.offers.generators
     order = np.argsort(rts.case.network.buses.longitude[units.bus], kind="stable")
@@ -63,7 +64,8 @@ def _spread(positions: Floats) -> Floats:
 
 
 def filled_load(network: Network, times: pd.DatetimeIndex, zone: str) -> Profile:
-    """Each area follows its own blend of three regions. In the peak hour all have the case's load."""
+    """Each area follows its own blend of three regions. In the peak hour all have the case's
+    load."""
     buses = network.buses
     areas, area = np.unique(buses.area, return_inverse=True)
     total_mw = add_up(area, buses.load_mw, len(areas))

@@ -15,7 +15,8 @@ from ..scenario import Profile
 from ..tables.table import Table
 from .series import Targets, read_hourly
 
-# MMBtu/MWh at full load, rounded from RTS-GMLC's combined cycles, and its coal, oil and nuclear units.
+# MMBtu/MWh at full load, rounded from RTS-GMLC's combined cycles, and its coal, oil and nuclear
+# units.
 _HEAT_RATES = {"gas": 7.5, "coal": 10.5, "oil": 11.5, "nuclear": 10.0}
 
 
@@ -71,7 +72,8 @@ def read_fuel_prices(
     weights = sparse.csr_array((weight, (series[unit], unit)), (len(named), len(units)))
     implied = dict(zip(units.fuel[is_implied], base[is_implied], strict=True))
     notes = [
-        f"The case gives no price of {fuel}. At a usual heat rate its costs imply ${price:.2f}/MMBtu, "
+        f"The case gives no price of {fuel}. At a usual heat rate its costs imply "
+        f"${price:.2f}/MMBtu, "
         "and they move with scenario.fuel_prices from there."
         for fuel, price in sorted(implied.items())
     ]

@@ -96,8 +96,10 @@ def _penalty_findings(totals: Mapping[str, Any], advice: str) -> list[str]:
         return []
     share = min(abs(totals["penalty_rent"] / totals["congestion_rent"]), 1)
     return [
-        f"Penalties, and not offers, set most of the rent: {share:.0%} of it came in hours in which "
-        f"a limit was broken or load went unserved, so the figures depend on dam.penalties. {advice}"
+        f"Penalties, and not offers, set most of the rent: {share:.0%} of it came in hours in "
+        "which "
+        "a limit was broken or load went unserved, so the figures depend on dam.penalties. "
+        f"{advice}"
     ]
 
 

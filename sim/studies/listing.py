@@ -136,8 +136,10 @@ def list_names(
     """List the cases, presets and strategies; or a case's buses, branches, generators and points.
 
     Without a case the tables are `cases`, `options` and `strategies`. With one they are `buses`,
-    `branches`, `links`, `generators` and the pricing `points`, with loads and limits in MW. `fill` adds what `scenario.fill` would supply,
-    as the tables `load`, `availability`, `units`, `ratings` and `outage_rates`, and `relaxed_limits`.
+    `branches`, `links`, `generators` and the pricing `points`, with loads and limits in MW.
+    `fill`
+    adds what `scenario.fill` would supply, as the tables `load`, `availability`, `units`,
+    `ratings` and `outage_rates`, and `relaxed_limits`.
     """
     if case is None:
         if hubs is not None:

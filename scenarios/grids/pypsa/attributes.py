@@ -38,10 +38,12 @@ HARMLESS = _names(
     buses="type unit location v_mag_pu_set",
     lines=f"carrier terrain_factor {_NEW_BRANCHES}",
     transformers=_NEW_BRANCHES,
-    links=f"type carrier length terrain_factor cyclic_delay {_EXPANSION} {_MAINTENANCE} {_SWITCHING}",
+    links=f"""type carrier length terrain_factor cyclic_delay {_EXPANSION} {_MAINTENANCE}
+    {_SWITCHING}""",
     generators=f"control type q_set efficiency weight {_EXPANSION} {_MAINTENANCE}",
     loads="carrier type",
-    storage_units=f"control type carrier q_set spill_cost state_of_charge_initial_per_period {_EXPANSION}",
+    storage_units=f"""control type carrier q_set spill_cost state_of_charge_initial_per_period
+    {_EXPANSION}""",
     line_types="i_nom mounting cross_section references",
     transformer_types="f_nom v_nom_0 v_nom_1 tap_side tap_min tap_max references",
 )

@@ -124,7 +124,7 @@ def case_of(n: PypsaTables, low_mw: Floats, high_mw: Floats) -> Case:
     notes = [f"not represented: {what}" for what in (*of_prices, *of_commitment)]
     notes += [f"not represented in AC: {what}" for what in of_ac]
     if unknown := left_out.unknown(n):
-        notes.append(f"not part of a PyPSA 1.4 network, and left out: {name_some(unknown, 40)}")
+        notes.append(f"not part of a PyPSA 1.4 network, and left out: {'; '.join(unknown)}")
     if network.buses.shunt_mw.any():
         notes.append("shunts' conductance is load, as in PyPSA's `lpf` and not in its `optimize`")
     rules = unit_rules(n, offers.generators)

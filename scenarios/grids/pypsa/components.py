@@ -37,11 +37,13 @@ class PypsaTables:
     snapshots: int
     period: float | None  # the first investment period, if there are any
     static: dict[str, pd.DataFrame] = field(default_factory=dict)
-    # By table and attribute: snapshots by names. The first snapshot alone, unless all were asked for.
+    # By table and attribute: snapshots by names. The first snapshot alone, unless all were asked
+    # for.
     series: dict[tuple[str, str], pd.DataFrame] = field(default_factory=dict)
     # By snapshot of the first period: its label as `time`, and its weightings.
     clock: pd.DataFrame = field(default_factory=pd.DataFrame)
-    unknown: list[str] = field(default_factory=list)  # what is set, and is none of PyPSA's
+    # What is set, and is none of PyPSA's: its name and its place.
+    unknown: list[tuple[str, str]] = field(default_factory=list)
     # By table and attribute, and then by name: rows of breakpoint and value.
     piecewise: dict[tuple[str, str], dict[str, Floats]] = field(default_factory=dict)
 
@@ -94,7 +96,7 @@ class PypsaTables:
     def add_series(self, table: str, column: str, read: Callable[[], pd.DataFrame]) -> None:
         """`read` is called only if the attribute matters."""
         if not is_known(table, column) and table in MODELLED:
-            self.unknown.append(f"{column} of {table}")
+            self.unknown.append((column, table))
         if not matters(table, column) or not (frame := read()).size:
             return
         place = f"{self.source}: {column} of {table}"
@@ -104,9 +106,7 @@ class PypsaTables:
                 f"{place} has {name_some(frame.columns[frame.columns.duplicated()])} twice"
             )
         if len(strangers := frame.columns.difference(self.names(table))):
-            self.unknown.append(
-                f"{column} of {table} {name_some(strangers, 3)}, which do not exist"
-            )
+            self.unknown += [(name, f"the series {table}-{column}") for name in strangers]
         try:
             self.series[table, column] = frame.astype(float)
         except (TypeError, ValueError) as error:
@@ -128,7 +128,7 @@ class PypsaTables:
 
     def add_static(self, table: str, frame: pd.DataFrame) -> None:
         self.unknown += [
-            f"{column} of {table}"
+            (str(column), table)
             for column in frame
             if table in MODELLED and not is_known(table, column) and _is_set(frame[column])
         ]
@@ -236,7 +236,7 @@ def _netcdf_tables(path: Path, reader: Hdf5Reader, every_snapshot: bool) -> Pyps
             tables.add_series(table, column, partial(series, f"{table}_t_{column}"))
     known = tuple(f"{table}_" for table in (*TABLES, *_OTHER_FILES))
     tables.unknown += [
-        name.removesuffix("_i")
+        (name.removesuffix("_i"), "the file")
         for name in variables
         if name.endswith("_i") and not name.startswith(known)
     ]
@@ -325,7 +325,7 @@ def from_csv_folder(
         for path in sorted(folder.glob("*.csv")):
             table = path.stem.partition("-")[0]
             if table not in (*tables.static, *_OTHER_FILES):
-                tables.unknown.append(path.name)
+                tables.unknown.append((path.name, "the folder"))
         if clock is not None:
             tables.set_clock(clock)
     except InputError:

@@ -89,7 +89,8 @@ def of_commitment(n: PypsaTables, consumes: Bools) -> list[str]:
 
 
 def of_single_hours(n: PypsaTables) -> list[str]:
-    """Return what cannot be cleared an hour at a time. A store that starts empty can only charge."""
+    """Return what cannot be cleared an hour at a time. A store that starts empty can only
+    charge."""
     needs: Settings = {
         "commitment of": (("generators",), {"committable": 0}),
         "ramps from a given output of": (("generators",), {"p_init": np.nan}),
@@ -108,6 +109,8 @@ def is_cyclic(n: PypsaTables) -> Bools:
 
 def unknown(n: PypsaTables) -> list[str]:
     """A link's further ends are PyPSA's own, and are refused if they lead anywhere."""
-    return [
-        name for name in n.unknown if not _FURTHER_END.fullmatch(name.removesuffix(" of links"))
-    ]
+    by_place: dict[str, list[str]] = {}
+    for name, place in n.unknown:
+        if not (place == "links" and _FURTHER_END.fullmatch(name)):
+            by_place.setdefault(place, []).append(name)
+    return [f"{name_some(names, 30)} of {place}" for place, names in by_place.items()]

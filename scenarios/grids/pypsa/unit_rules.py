@@ -22,7 +22,7 @@ def _generators(n: PypsaTables) -> UnitRules:
         return np.where(np.isnan(share), np.inf, share * n.numbers(table, "p_nom", 0))
 
     hours_on, hours_off = switching("up_time_before", 1), switching("down_time_before")
-    hours_on = np.where((hours_off > 0) & (hours_off < switching("min_down_time")), 0, hours_on)
+    hours_on = np.where(hours_off > 0, 0, hours_on)
     # PyPSA holds a unit off for the rest of its down time only if that time has begun.
     hours_off = np.where(hours_off > 0, hours_off, switching("min_down_time").clip(1))
     return UnitRules.of(

@@ -24,7 +24,7 @@ _MODELLED = {
         "GEN UID",
         "Max Volume GWh,Initial Volume GWh,Max Volume MWh,Initial Volume MWh,position",
     ),
-    "reserves": ("Reserve Product", "Requirement (MW)"),
+    "reserves": ("Reserve Product", "Requirement"),
     "simulation_objects": ("Simulation_Parameters", "DAY_AHEAD,REAL_TIME"),
     "gen": (
         "GEN UID,Bus ID,Unit Type,PMax MW,Fuel Price $/MMBTU",
@@ -41,7 +41,8 @@ _HARMLESS = {
     "bus": "BaseKV|V Mag|V Angle|Sub Area",
     "branch": "Tran OutRate|Length",
     "dc_branch": "Control Mode|R Line|V Mag kV|R Compound|Margin|Metered end|Line FOR Trans|"
-    "Line Outage .*|(From|To) (Station|Switching|Series|M.. Firing|. Commutating|baseKV|Tr |Tap ).*",
+    "Line Outage .*|(From|To) (Station|Switching|Series|M.. Firing|"
+    ". Commutating|baseKV|Tr |Tap ).*",
     "storage": "Storage|Start Energy|Inflow Limit.*|Rating MVA",
     "reserves": ".*",  # of products that are named as left out
     "simulation_objects": "Description",

@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ....markets.columns import Floats
+from ....markets.columns import Bools, Floats
 from ....markets.errors import InputError, name_some
 from ....markets.grid.network import Branches, Buses, Links, Network
 from ....markets.offers import Blocks, Generators, Offers
@@ -168,11 +168,15 @@ class RtsFolder:
             if len(names := gen.text("GEN UID")[is_free & is_set]):
                 yield f"not represented: {what} of wind, solar or hydro unit {name_some(names, 3)}"
 
+    def _idle_notes(self, is_idle: Bools) -> Iterator[str]:
+        if types := sorted(set(self._type[is_idle].tolist())):
+            yield f"units of type {name_some(types)} offer no energy"
+
     def _reserve_notes(self) -> Iterator[str]:
         if (reserves := self._optional("reserves")) and len(reserves):
             products = zip(
                 reserves.text("Reserve Product"),
-                reserves.text("Requirement (MW)", "?"),
+                reserves.text("Requirement", "?"),
                 strict=True,
             )
             listed = name_some([f"{name} ({mw} MW)" for name, mw in products], 8)
@@ -188,14 +192,8 @@ class RtsFolder:
         if (path := find_path(self._source, "initial_status.csv")).exists():
             rules = read_initial_status(path, rules, self._options)
         is_idle = np.isin(self._type, _IDLE)
-        hourly_notes, commitment_notes = (
-            [
-                f"units of type {name_some(np.unique(self._type[rows]).tolist())} offer no energy{when}"
-            ]
-            * bool(rows.any())
-            for rows, when in ((is_idle, " by the hour"), (is_idle & ~rules.is_store, ""))
-        )
-        commitment_notes += self._reserve_notes()
+        hourly_notes = [f"{note} by the hour" for note in self._idle_notes(is_idle)]
+        commitment_notes = [*self._idle_notes(is_idle & ~rules.is_store), *self._reserve_notes()]
         return Case(
             self._name,
             self._network(),

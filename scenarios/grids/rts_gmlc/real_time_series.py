@@ -48,9 +48,10 @@ def _with_errors(
     paths = pointers.text("Data File")
     for path in dict.fromkeys(paths):
         file = SeriesFile(
+            pointers.where(paths == path),
             data_path(day_ahead.folder, path),
-            pointers.options,
             day_ahead.period_seconds.get("REAL_TIME", 0),
+            finer_seconds=3600 // FIVE_MINUTES,
         )
         if len(times.difference(file.times)):
             raise InputError(

@@ -14,7 +14,7 @@ from ...scenario import Case, Profile
 from ...tables.layout import letters_and_digits
 from ...tables.names import match_names
 from ...tables.table import Table
-from .series_files import SeriesFile, data_path, pointed_values, read_pointers
+from .series_files import FIRST_UNDATED, SeriesFile, data_path, pointed_values, read_pointers
 
 _AREAS = ("area", "region")
 _ZONES = ("zone", "loadzone")
@@ -72,10 +72,17 @@ class DayAheadSeries:
         names = sorted(set(pointers.text("Data File")[is_load | is_available]))
         seconds = period_seconds.get("DAY_AHEAD", 0)
         self._files = {
-            name: SeriesFile(data_path(source, name), options, seconds) for name in names
+            name: SeriesFile(
+                pointers.where(pointers.text("Data File") == name), data_path(source, name), seconds
+            )
+            for name in names
         }
         if short := [name for name, file in self._files.items() if file.step < 3600]:
             self.notes.append(f"the periods of {name_some(short, 3)} are averaged over each hour")
+        if undated := [name for name, file in self._files.items() if file.is_undated]:
+            self.notes.append(
+                f"without dates, these start on {FIRST_UNDATED}: {name_some(undated, 3)}"
+            )
         spans = [file.times for file in self._files.values()]
         self.times = reduce(pd.DatetimeIndex.intersection, spans)
         if not len(self.times):

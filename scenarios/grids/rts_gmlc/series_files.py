@@ -6,6 +6,7 @@ the series over its `normalization_factor`, times the unit's maximum or the nomi
 
 import json
 import math
+import re
 from dataclasses import replace
 from pathlib import Path, PureWindowsPath
 
@@ -14,6 +15,7 @@ import pandas as pd
 
 from ....markets.columns import Floats
 from ....markets.errors import InputError
+from ...files.containers import InputFile
 from ...files.limits import MAX_HOURS, check_count
 from ...files.text import ReadOptions, read_text
 from ...tables.layout import Layout
@@ -36,13 +38,16 @@ _POINTERS = Layout(
         "Parameter": "name|label",
         "Data File": "",
     },
-    {"normalization_factor": "", "scaling_factor_multiplier": ""},
+    {"normalization_factor": "", "scaling_factor_multiplier": "", "resolution": ""},
     others="ignore",
 )
 _DAY = dict.fromkeys(("Year", "Month", "Day"), "")
 _BY_HOUR = Layout("a series", {**_DAY, "Period": ""}, others="series")
 _BY_DAY = Layout("a series", _DAY, others="series")  # one series, with a column per hour
 _BY_TIME = Layout("a series", {"DateTime": "time|timestamp"}, others="series")
+_DATED = _BY_HOUR, _BY_DAY, _BY_TIME
+# Sienna also takes series without times, whose pointers give the resolution.
+FIRST_UNDATED = "2020-01-01"
 
 
 def find_path(folder: Path, relative: str) -> Path:
@@ -81,13 +86,26 @@ def read_pointers(source: Path, options: ReadOptions) -> Table:
 def data_files(source: Path, options: ReadOptions, with_real_time: bool) -> list[Path]:
     pointers = read_pointers(source, options)
     markets = ["DAY_AHEAD", "REAL_TIME"] if with_real_time else ["DAY_AHEAD"]
-    names = pointers.text("Data File")[np.isin(pointers.text("Simulation"), markets)]
+    names = pointers.text("Data File", "")[np.isin(pointers.text("Simulation"), markets)]
     return [pointers.path, *(data_path(source, name) for name in sorted(set(names)))]
 
 
-def _row_times(table: Table, period_seconds: float) -> tuple[str, pd.DatetimeIndex, int]:
+def _has_time_heading(path: Path) -> bool:
+    if path.suffix.lower() != ".csv" or not path.is_file():
+        return True
+    header = InputFile.on_disk(path).read(65_536).replace(b"\0", b"").splitlines()[:1]
+    return bool(re.search(rb"(?i)year|month|\bday|period|time|date", b"".join(header)))
+
+
+def _row_times(
+    table: Table, period_seconds: float, finer_seconds: int
+) -> tuple[str, pd.DatetimeIndex, int]:
     """Return the column that places each row, the rows' times, and the seconds of each value.
     Unless the folder says how long a `Period` is, a day's last one shows it."""
+    if table.layout not in _DATED:
+        step = int(period_seconds)
+        times = pd.date_range(FIRST_UNDATED, periods=len(table), freq=f"{step}s", tz=TIMEZONE)
+        return next(iter(table.layout.required)), times.tz_convert("UTC"), step
     if table.layout is _BY_TIME:
         column = "DateTime"
         codes, moments = read_moments(table, column, find_date_order(table, [column], "mdy"))
@@ -104,7 +122,7 @@ def _row_times(table: Table, period_seconds: float) -> tuple[str, pd.DatetimeInd
     if has_whole_day and in_a_day in _PERIODS_A_DAY:
         step = _DAY_SECONDS // in_a_day
     else:
-        step = int(period_seconds) or (_HOUR if in_a_day <= 24 else 0)
+        step = int(period_seconds) or (_HOUR if in_a_day <= 24 else finer_seconds)
     if not step and in_a_day not in _PERIODS_A_DAY:
         raise InputError(
             f"{table.path} has {in_a_day} periods in a day; give their length as "
@@ -124,9 +142,19 @@ def _row_times(table: Table, period_seconds: float) -> tuple[str, pd.DatetimeInd
 class SeriesFile:
     """A file of series, whose periods are whole hours, or whole parts of one."""
 
-    def __init__(self, path: Path, options: ReadOptions, period_seconds: float) -> None:
-        self.table = table = read_table(path, [_BY_HOUR, _BY_DAY, _BY_TIME], options)
-        column, times, self.step = _row_times(table, period_seconds)
+    def __init__(
+        self, pointers: Table, path: Path, period_seconds: float, finer_seconds: int = 0
+    ) -> None:
+        """`pointers` are those to this file, and `period_seconds` the folder's, or 0.
+        `finer_seconds` is assumed of periods that can be neither hours nor told otherwise."""
+        options = pointers.options
+        resolution = pointers.numbers("resolution", 0).max(initial=0)
+        self.is_undated = resolution >= 1 and not _has_time_heading(path)
+        undated = Layout("a series", {pointers.text("Object")[0]: ""}, others="series")
+        layouts = [undated] if self.is_undated else list(_DATED)
+        self.table = table = read_table(path, layouts, options)
+        period_seconds = resolution or period_seconds
+        column, times, self.step = _row_times(table, period_seconds, finer_seconds)
         width = len(table.series) if table.layout is _BY_DAY else 1
         if _HOUR % self.step and self.step % _HOUR:
             raise InputError(f"{table.path}: periods of {self.step} seconds do not fit an hour")

@@ -148,8 +148,8 @@ def test_pypsa_equipment_that_is_left_out_is_named(n):
     n.add("StorageUnit", "battery", bus="c", p_nom=5, inflow=5)
     n.add("Process", "plant", bus0="a", bus1="c", p_nom=20)
     assert load_case(n).notes[:2] == (
-        "not represented: inflow, losses, costs or set points of battery",
         "not represented: processes plant",
+        "not represented: inflow of battery",
     )
 
 

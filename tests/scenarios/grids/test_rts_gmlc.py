@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from ftrsim.markets import InputError
 from ftrsim.scenarios import ReadOptions
-from ftrsim.scenarios.build import build_scenario
+from ftrsim.scenarios.build import Uses, build_scenario
 from ftrsim.scenarios.grids.cases import locate
 from ftrsim.scenarios.grids.rts_gmlc.folder import RtsFolder
 from ftrsim.scenarios.settings import ForecastError, Horizon, ScenarioSettings
@@ -107,7 +107,10 @@ def test_a_folders_own_real_time_load_is_taken_as_it_is_and_its_bias_named(grid,
     ("text", "problem"),
     [
         (five_minute_rows([80] * 30), "begins or ends within an hour"),
-        ("DateTime,a\n2020-07-01T00:00,1\n2020-07-01T00:15,1\n", "is not five minutes after"),
+        (
+            "DateTime,a\n2020-07-01T00:00,1\n2020-07-01T00:05,1\n2020-07-01T00:15,1\n",
+            "is not five minutes after",
+        ),
         ("DateTime,a\n2020-07-01T00:00,1\n", "lacks hours that the day-ahead series have"),
     ],
 )
@@ -118,7 +121,7 @@ def test_a_real_time_series_that_does_not_fit_is_refused(grid, text, problem):
 
 @pytest.mark.slow
 def test_rts_gmlcs_real_time_series_keep_their_shape_and_lose_their_bias():
-    scenario = build_scenario(ScenarioSettings(), Horizon(), with_real_time=True)
+    scenario = build_scenario(ScenarioSettings(), Horizon(), Uses(real_time_series=True))
     for profile in (scenario.load, scenario.availability):
         bias = profile.errors.mw.mean(axis=(0, 1), dtype=float) @ profile.errors.weights
         assert np.abs(bias).max() < 0.1

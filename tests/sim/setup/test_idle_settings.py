@@ -27,6 +27,7 @@ FILES = {
 OTHER_VALUES = {
     "auction.contingencies": "all",
     "auction.limit_penalty": 0.5,
+    "scenario.hours": 5,
     "dam.gap": 0.5,
     "dam.penalty_steps_mw": "[50]",
     **{
