@@ -16,7 +16,7 @@ from ..markets.errors import InputError, name_some
 from ..markets.grid.security import Security
 from ..markets.offers import Blocks, Generators, Offers
 from .files.text import ReadOptions
-from .fill.fleet import filled_rules, offering_from_zero
+from .fill.fleet import filled_rules, offering_from_zero, with_reserve_margin
 from .fill.outages import with_filled_outages
 from .fill.ratings import stress_hours, with_filled_ratings, with_relaxed_limits
 from .grids.cases import load_case, read_with_hours, with_emergency_rating
@@ -174,7 +174,10 @@ def scenario_from(
             own = own.assuming(
                 "Without commitment, units offer from zero and keep no minimum output."
             )
-    scenario = with_hours(own, settings, horizon, options, settings.fill or own.keeps_series)
+    if settings.fill and not own.is_pypsa:
+        case, notes = with_reserve_margin(own.case)
+        own = replace(own, case=case).assuming(*notes)
+    scenario = with_hours(own, settings, horizon, options, settings.fill or own.is_pypsa)
     scenario = lasting(_with_offers_to_peak(scenario), horizon)
 
     case = scenario.case

@@ -257,7 +257,8 @@ class Scenario:
     fuel_price_ratio: Profile | None = None  # by generator: its fuel's price over the case's
     price_adder: Profile | None = None  # by generator: $/MWh on top of the case's costs
     is_public: bool = False  # its series are a well-known data set's
-    keeps_series: bool = False  # a user's table replaces only those that it names
+    # Then a user's table replaces only the series that it names, and a unit that is out is retired.
+    is_pypsa: bool = False
     default_hours: int | None = None  # of a horizon without a length; by default, to the end
     planning: OutagePlanning | None = None
     assumed: tuple[str, ...] = ()  # what stands in for data that the case lacks, in sentences

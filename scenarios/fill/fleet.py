@@ -7,6 +7,7 @@ import numpy as np
 
 from ...markets.columns import Bools, Floats, Ints
 from ...markets.commitment.unit_rules import UnitRules, committed_offers
+from ...markets.errors import name_some
 from ..files.text import ReadOptions
 from ..fuels import fuel_kinds, full_load_costs
 from ..grids.cases import rts_gmlc_folder
@@ -17,6 +18,7 @@ from .weather import follows_weather
 _THERMAL = ("gas", "coal", "oil", "nuclear")
 # A larger unit stands for several plants or for a neighbour, which never stop or fail together.
 _LARGEST_MW, _LARGEST_SHARE = 1500.0, 0.25  # the second is of the case's load
+_RESERVE_MARGIN = 0.25  # for outages, losses, reserve and a hot year
 _FIELDS = {
     "minimum outputs": ("min_mw",),
     "start costs": (
@@ -68,6 +70,30 @@ def offering_from_zero(case: Case) -> Case:
     min_mw = np.where(np.isnan(rules.min_mw), units.min_mw, rules.min_mw)
     rules = rules.changed(min_mw=np.where(follows_weather(case), min_mw.clip(max=0), min_mw))
     return replace(case, offers=case.offers.from_zero(), unit_rules=rules)
+
+
+def with_reserve_margin(case: Case) -> tuple[Case, list[str]]:
+    """A case's hour has some units off line. The cheapest return, as far as a year needs them."""
+    units, network = case.offers.generators, case.network
+    is_firm = (units.max_mw > 0) & ~follows_weather(case)
+    lacking_mw = (1 + _RESERVE_MARGIN) * network.buses.load_mw.sum() - units.max_mw @ (
+        is_firm & units.in_service
+    )
+    costs = full_load_costs(case.offers)
+    is_tied = np.isin(network.island[units.bus], network.island[network.buses.load_mw > 0])
+    has_cost = (costs > 0) | (fuel_kinds(units.fuel) == "hydro")
+    off = np.flatnonzero(is_firm & ~units.in_service & is_tied & has_cost)
+    off = off[np.argsort(costs[off] / units.max_mw[off], kind="stable")]
+    back = off[units.max_mw[off].cumsum() - units.max_mw[off] < lacking_mw]
+    if not len(back):
+        return case, []
+    in_service = units.in_service | np.isin(np.arange(len(units)), back)
+    offers = replace(case.offers, generators=units.changed(in_service=in_service))
+    return replace(case, offers=offers), [
+        f"Reserve margin: {len(back):,} units that are off in the case's hour, of "
+        f"{units.max_mw[back].sum():,.0f} MW, may run in the year, towards firm capacity of "
+        f"{1 + _RESERVE_MARGIN:g} times the load: generator {name_some(units.id[back], 20)}."
+    ]
 
 
 def _as_twins(case: Case, min_mw: Floats | None) -> UnitRules:

@@ -150,7 +150,7 @@ def pypsa_scenario(n: PypsaTables) -> Scenario:
     """A network of one snapshot has no hours of its own."""
     case, available_mw = _with_generators(n)
     if len(n.clock) < 2:
-        return Scenario.of_one_hour(case, pd.DatetimeIndex([], tz="UTC"))
+        return replace(Scenario.of_one_hour(case, pd.DatetimeIndex([], tz="UTC")), is_pypsa=True)
     clock = _Clock(n)
     case = _in_hours(replace(case, notes=(*case.notes, *clock.notes)), n, clock.length)
     buses, units = case.network.buses, case.offers.generators
@@ -176,7 +176,7 @@ def pypsa_scenario(n: PypsaTables) -> Scenario:
         load=clock.profile(load_mw),
         availability=clock.profile(available_mw).widened(units.max_mw[count:]),
         price_adder=adder if adder.has_series.any() else None,
-        keeps_series=True,
+        is_pypsa=True,
     )
     if scenario.has_series:
         return replace(scenario, case=_with_idle_storage(scenario.case, count))

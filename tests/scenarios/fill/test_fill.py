@@ -164,3 +164,12 @@ def test_a_run_says_first_that_penalties_set_its_rent_and_that_it_repeats_an_hou
     page = Path("filled/report.html").read_text(encoding="utf-8")
     assert all(note[:12] in page for note in load_results("filled").summary["assumed"])
     assert "Relaxed limits" in page
+
+
+@pytest.mark.parametrize(
+    ("load_mw", "in_service"), [(80, [1, 0, 0]), (95, [1, 0, 1]), (140, [1, 1, 1])]
+)
+def test_units_that_are_off_return_only_as_far_as_the_reserve_margin_needs(load_mw, in_service):
+    text = matpower_text([(1, 2, 0.1, 900)], [0, load_mw], [(1, 100, 10), (1, 50, 60), (1, 50, 20)])
+    scenario = filled(write("off.m", text.replace("100 1 50 0;", "100 0 50 0;")))
+    assert scenario.case.offers.generators.in_service.tolist() == in_service
