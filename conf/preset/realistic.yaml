@@ -10,6 +10,7 @@ defaults:
 scenario:
   fill: true
 dam:
+  blocks: 3
   commitment: fast
   gap: 0.005
   kicks: 40

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..columns import Bools, Columns, Floats, Ints, column
+from ..columns import Bools, Columns, Floats, Ints, column, placement
 
 NOTHING_MW = 1e-6
 
@@ -61,9 +61,7 @@ class Fleet:
         return len(self.bus)
 
     def by_unit(self, by_block: Floats) -> Floats:
-        totals = np.zeros((len(by_block), len(self)))
-        np.add.at(totals.T, self.block_unit, by_block.T)
-        return totals
+        return by_block @ placement(self.block_unit, len(self))
 
     @cached_property
     def headroom_mw(self) -> Floats:
@@ -132,6 +130,13 @@ class Fleet:
     def is_ramp_limited(self) -> Bools:
         highest = np.fmax(self.headroom_mw.max(axis=0), self.before.above_mw)
         return np.minimum(self.ramp_up_mw, self.ramp_down_mw) < highest - NOTHING_MW
+
+    @cached_property
+    def is_unramped(self) -> bool:
+        """Whether there are units, and each has its whole range in every hour that it runs."""
+        highest = np.fmax(self.headroom_mw.max(axis=0), self.before.above_mw) - NOTHING_MW
+        limits = self.ramp_up_mw, self.ramp_down_mw, self.start_headroom_mw, self.stop_headroom_mw
+        return bool(len(self) and (np.min(limits, axis=0) >= highest).all())
 
     def room_after_start(self, hours: int) -> Floats:
         """Return each unit's most output and reserve, this many hours into a run."""

@@ -4,33 +4,28 @@ The rows follow Knueven, Ostrowski and Watson, "On Mixed-Integer Programming For
 Unit Commitment Problem" (2020). With every unit's hours given, the same model is the dispatch.
 """
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..columns import Bools, Floats, Ints
 from ..errors import SolveError
-from ..grid.rows import VIOLATION_MW
-from ..solvers.sparse_model import SparseModel
+from .market_model import MarketModel, UnitOutput
 from .network_rows import NetworkRows
 from .problem import CommitmentProblem, Solved
 
-_WEAR = 1e-5  # $/MWh that keeps a lossless store from cycling at a flat price
 _WHOLE = 1e-6  # a unit is on or off if it is this near to either
 _TRAJECTORY_HOURS = 4  # of a slow start or stop that rows spell out; ramp rows imply the rest
 
 
-class Formulation:
+class Formulation(MarketModel):
     """The commitment MILP. `must_on` and `must_off`, hours by units, include the fleet's own."""
 
     def __init__(
         self, problem: CommitmentProblem, rows: NetworkRows, must_on: Bools, must_off: Bools
     ) -> None:
-        self._problem = problem
-        self._network = rows
-        self._fleet = fleet = problem.fleet
-        self._model = SparseModel()
+        super().__init__(problem, rows)
+        fleet = problem.fleet
         self._may_run = ~must_off
         # A unit whose every hour is given needs no rows on its starts and stops.
         self._is_open = np.broadcast_to((~must_on & ~must_off).any(axis=0), must_on.shape)
@@ -46,10 +41,11 @@ class Formulation:
         self._model.begin_section(1)
         self._add_capacity()
         self._add_ramps()
-        self._add_reserve()
-        self._add_storage()
-        self._add_network()
-        self._add_penalty_steps()
+        self._add_market()
+        serving = np.flatnonzero(self._has_reserve)
+        self._model.add(self._reserve_rows[:, fleet.area[serving]], self._reserve[:, serving])
+        self._inject(self.on, fleet.bus, fleet.min_mw * self._may_run)
+        self._inject(self._blocks, fleet.bus[fleet.block_unit], self._may_run[:, fleet.block_unit])
 
     def _add_switching(self, must_on: Bools, must_off: Bools) -> None:
         fleet = self._fleet
@@ -215,101 +211,6 @@ class Formulation:
         model.add(rows[1:], self.on[:-1], -ramp[1:])
         model.add(rows, self._stop, ramp - np.minimum(fleet.last_room_mw(ramp), highest))
 
-    def _add_reserve(self) -> None:
-        problem = self._problem
-        model = self._model
-        self._short = model.variables(
-            problem.penalties.reserve, 0, problem.reserve_mw * problem.allows_violations
-        )
-        self._reserve_rows = model.rows(problem.reserve_mw > 0, problem.reserve_mw, np.inf)
-        model.add(self._reserve_rows, self._short)
-        serving = np.flatnonzero(self._has_reserve)
-        model.add(self._reserve_rows[:, self._fleet.area[serving]], self._reserve[:, serving])
-
-    def _add_storage(self) -> None:
-        problem = self._problem
-        stores = problem.stores
-        model = self._model
-        self._charge = model.variables(0, 0, problem.charge_mw)
-        self._discharge = model.variables(_WEAR + stores.discharge_cost, 0, problem.discharge_mw)
-        lowest, inherited = np.zeros((2, *problem.charge_mw.shape))
-        lowest[-1] = problem.end_mwh
-        inherited[0] = stores.level_mwh
-        self._level = model.variables(0, lowest, stores.capacity_mwh)
-        rows = model.rows(np.ones(lowest.shape, dtype=bool), inherited, inherited)
-        model.add(rows, self._level)
-        model.add(rows[1:], self._level[:-1], -1)
-        model.add(rows, self._charge, -stores.efficiency)
-        model.add(rows, self._discharge)
-        # Within an hour it may do both in turn, but not at once.
-        rows = model.rows((problem.charge_mw > 0) & (problem.discharge_mw > 0), -np.inf, 1)
-        model.add(rows, self._charge, 1 / problem.charge_mw.clip(1e-9))
-        model.add(rows, self._discharge, 1 / problem.discharge_mw.clip(1e-9))
-
-    def _add_network(self) -> None:
-        problem = self._problem
-        fleet = self._fleet
-        model = self._model
-        network = self._network
-        hour = network.hour
-        factors = network.factors
-        self._flexible = model.variables(problem.flexible_price, 0, problem.flexible_mw)
-        most_unserved_mw = problem.most_unserved_mw + network.circulating_mw()
-        allowed = problem.allows_violations & problem.may_shed_or_spill
-        self._unserved = model.variables(problem.penalties.unserved, 0, most_unserved_mw * allowed)
-        self._surplus = model.variables(
-            problem.penalties.surplus, 0, problem.most_surplus_mw * allowed
-        )
-
-        room = network.headroom_mw - np.vecdot(factors, problem.fixed_mw[hour])
-        everywhere = np.ones(len(network), dtype=bool)
-        names = np.array([hash(name) for name in network.names()])
-        self._rows = model.rows(
-            everywhere, np.where(network.is_balance, room, -np.inf), room, names
-        )
-        rows = self._rows[:, None]
-        model.add(rows, self.on[hour], factors[:, fleet.bus] * (fleet.min_mw * self._may_run)[hour])
-        may_run = self._may_run[hour][:, fleet.block_unit]  # the others' entries would be dropped
-        model.add(rows, self._blocks[hour], factors[:, fleet.bus[fleet.block_unit]] * may_run)
-        model.add(rows, self._flexible[hour], (problem.flexible_buses @ factors.T).T)
-        model.add(rows, self._discharge[hour], factors[:, problem.stores.bus])
-        model.add(rows, self._charge[hour], -factors[:, problem.stores.bus])
-        model.add(rows, self._unserved[hour], factors * (most_unserved_mw[hour] > 0))
-        model.add(rows, self._surplus[hour], -factors)
-        price = np.full(len(network.overload_hour), problem.penalties.overload)
-        self._overloads = model.variables(price, 0, np.inf, network.overload_names)
-        is_limit = ~network.is_balance
-        model.add(self._rows[is_limit], self._overloads[network.overload[is_limit]], -1)
-
-    def _add_penalty_steps(self) -> None:
-        """The first MW of a violation earn rebates on its penalty. Unserved load counts by the
-        hour, as surplus does; reserve by hour and area; and an overload by hour and branch."""
-        model, penalties, network = self._model, self._problem.penalties, self._network
-        ends_mw = self._problem.penalty_steps_mw
-        for price, violations, names in (
-            (penalties.unserved, self._unserved, None),
-            (penalties.surplus, self._surplus, None),
-            (penalties.reserve, self._short.reshape(-1, 1), None),
-            (penalties.overload, self._overloads[:, None], network.overload_names),
-        ):
-            each = np.ones(len(violations), dtype=bool)
-            rows = model.rows(each & bool(ends_mw), -np.inf, 0, names if ends_mw else None)
-            model.add(rows[:, None], violations, -1)
-            for step, width_mw in enumerate(np.diff(ends_mw, prepend=0)):
-                rebate = price * (1 - self._problem.step_share(step))
-                model.add(rows, model.variables(-rebate * each, 0, width_mw, names))
-
-    def relaxed(self, start: Solved | None = None, **options: Any) -> Solved:
-        """Solve with fractions of units allowed. If every hour is given, that is the dispatch.
-        `start` is the solution of a like model."""
-        model = self._model.to_highs(**{"presolve": "off", **options})
-        if start and start.model:
-            model.start_from(start.model)
-        found = model.solve()
-        if found is None or not found.is_proven:
-            raise SolveError("HiGHS found no dispatch within the units' own limits")
-        return replace(self._read(found.x, found.row_duals, found.objective), model=model)
-
     def solve_milp(
         self, gap: float, nodes: int, suggested: Bools | None, **options: Any
     ) -> tuple[Solved, float]:
@@ -354,68 +255,7 @@ class Formulation:
             model.fix(chosen, value)
         return known, bound
 
-    def _is_penalty_priced(self, x: Floats) -> Bools:
-        """A violation that ends just where a step does has the price of the next offer."""
-        ends_mw = np.array([0, *self._problem.penalty_steps_mw])
-
-        def sets_price(mw: Floats) -> Bools:
-            return np.abs(mw[..., None] - ends_mw).min(axis=-1) > VIOLATION_MW
-
-        relief_mw = [x[each].sum(axis=1) for each in (self._unserved, self._surplus)]
-        is_priced = sets_price(np.column_stack([*relief_mw, x[self._short]])).sum(axis=1) > 0
-        is_priced[self._network.overload_hour[sets_price(x[self._overloads])]] = True
-        return is_priced
-
-    def _read(self, x: Floats, duals: Floats, objective: float) -> Solved:
-        problem = self._problem
-        fleet = self._fleet
-        relief_mw = x[self._unserved] - x[self._surplus]
-        storage_mw = x[self._discharge] - x[self._charge]
-        output_mw = x[self.on] * fleet.min_mw + fleet.by_unit(x[self._blocks])
-        injection_mw = (
-            problem.fixed_mw
-            + output_mw @ problem.unit_buses
-            + x[self._flexible] @ problem.flexible_buses
-            + storage_mw @ problem.store_buses
-            + relief_mw
+    def _units(self, x: Floats, duals: Floats) -> UnitOutput:
+        return UnitOutput(
+            x[self.on], x[self._blocks], x[self._reserve], -duals[np.array(self._ramp_rows)]
         )
-        duals = np.append(duals, 0)  # for rows that are absent
-        return Solved(
-            on=x[self.on],
-            block_mw=x[self._blocks],
-            reserve_mw=x[self._reserve],
-            flexible_mw=x[self._flexible],
-            storage_mw=storage_mw,
-            discharge_mw=x[self._discharge],
-            level_mwh=x[self._level],
-            relief_mw=relief_mw,
-            reserve_short_mw=x[self._short],
-            reserve_price=duals[self._reserve_rows],
-            injection_mw=injection_mw,
-            row_price=-duals[self._rows],
-            ramp_price=-duals[np.array(self._ramp_rows)],
-            objective=objective,
-            is_penalty_priced=self._is_penalty_priced(x),
-        )
-
-
-def dispatch(problem: CommitmentProblem, rows: NetworkRows, on: Bools) -> Solved:
-    """Return a schedule's cheapest dispatch under every limit."""
-    must_on, must_off = problem.fleet.forced
-    assert not ((must_on & ~on) | (must_off & on)).any()
-    return relax(problem, rows, on, ~on)
-
-
-def relax(
-    problem: CommitmentProblem,
-    rows: NetworkRows,
-    must_on: Bools,
-    must_off: Bools,
-    start: Solved | None = None,
-) -> Solved:
-    """With a `start`, each round of limits begins from the basis of the last."""
-    while True:
-        found = Formulation(problem, rows, must_on, must_off).relaxed(start)
-        if not rows.add_broken(found.injection_mw):
-            return found
-        start = start and found

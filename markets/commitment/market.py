@@ -94,7 +94,9 @@ class CommittedMarket:
         )
         if day.conditions.virtuals:
             problem = problem.with_virtuals(day.conditions.virtuals)
-        found = commit_units(problem, rows, self.effort, self.loss_passes)
+        if day.hours < problem.hours:
+            problem = replace(problem, kept_hours=day.hours)
+        found = commit_units(problem, rows, self.effort, self.loss_passes, self.pricing.of(problem))
         solved = found.best
         priced, dual_lmp = self.pricing.prices(problem, rows, found)
         running = self.book.running(day.conditions, solved)

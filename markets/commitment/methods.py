@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .formulation import Formulation, dispatch
+from .dispatch import dispatch
+from .formulation import Formulation
 from .network_rows import NetworkRows
 from .problem import Commitment, CommitmentProblem
 
@@ -39,13 +40,26 @@ class Effort:
 
 
 def commit_units(
-    problem: CommitmentProblem, rows: NetworkRows, effort: Effort, loss_passes: int = 0
+    problem: CommitmentProblem,
+    rows: NetworkRows,
+    effort: Effort,
+    loss_passes: int = 0,
+    priced: CommitmentProblem | None = None,
 ) -> Commitment:
-    """`exact` starts from the schedule, the limits and the losses that `fast` has found."""
+    """`exact` starts from the schedule, the limits and the losses that `fast` has found. `priced`
+    is the problem at the pricing run's penalties."""
     from .fast.dual_bound import bound_with_penalties  # Numba takes a while to load
     from .fast.method import commit_fast
 
-    found = commit_fast(problem, rows, effort.target, effort.kicks, effort.bound_steps, loss_passes)
+    found = commit_fast(
+        problem,
+        rows,
+        effort.target,
+        effort.kicks,
+        effort.bound_steps,
+        loss_passes,
+        priced or problem,
+    )
     found = _branch(problem, rows, effort, found)
     if not found.best.is_penalty_priced.any():
         return found

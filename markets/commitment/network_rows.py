@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..columns import Bools, Floats, Ints
+from ..columns import Bools, Floats, Ints, placement
 from ..dam.dc.dispatch import Losses
 from ..dam.dc.losses import is_understated, linearise
 from ..grid.lazy_limits import LazyLimits
@@ -40,7 +40,7 @@ class GridSpan:
             return injection_mw
         return less_losses(injection_mw, self.losses.share, self.islands)
 
-    def add_broken(self, injection_mw: Floats) -> bool:
+    def add_broken(self, injection_mw: Floats, near_share: float) -> bool:
         known = self.known
         net = self.net_of_losses(injection_mw)
         known.add_violated(self.topology.flows(net))
@@ -52,10 +52,15 @@ class GridSpan:
         group = np.unique(overload_groups(known.keys), return_inverse=True)[1]
         tightest = np.full((group.max() + 1, len(net)), np.inf)
         np.minimum.at(tightest, group, spare_mw.T)
-        is_near = spare_mw <= (1 - _NEAR_SHARE) * np.abs(known.limit_mw)
+        is_near = spare_mw <= (1 - near_share) * np.abs(known.limit_mw)
         is_new = is_near & (spare_mw <= tightest[group].T) & ~self.is_used
         self.is_used |= is_new
         return bool((spare_mw[is_new] < -VIOLATION_MW).any())
+
+    def drop_slack(self, injection_mw: Floats, near_share: float) -> None:
+        known = self.known
+        spare_mw = known.headroom_mw - self.net_of_losses(injection_mw) @ known.factors.T
+        self.is_used &= spare_mw <= (1 - near_share) * np.abs(known.limit_mw)
 
     def rows(self) -> dict[str, np.ndarray]:
         count = len(self.is_used)
@@ -91,6 +96,7 @@ class NetworkRows:
 
     def __init__(self, spans: Sequence[GridSpan]) -> None:
         self.spans = spans
+        self.near_share = _NEAR_SHARE
         self._gather()
 
     def __len__(self) -> int:
@@ -102,6 +108,7 @@ class NetworkRows:
         for name in parts[0]:
             setattr(self, name, np.concatenate([part[name] for part in parts])[order])
         self.is_balance = self.keys[:, 0] < 0
+        self._names: list[tuple[int, ...]] = []
         limits = ~self.is_balance
         group = overload_groups(self.keys[limits])
         by_hour = self.hour[limits] * (group.max(initial=0) + 1) + group
@@ -112,9 +119,13 @@ class NetworkRows:
 
     def names(self) -> list[tuple[int, ...]]:
         """Return what tells each row apart, whatever rows join later."""
-        place = np.arange(len(self)) - np.searchsorted(self.hour, self.hour)  # balances come first
-        names = np.column_stack([self.hour, self.keys, place * self.is_balance])
-        return list(map(tuple, names.tolist()))
+        if not self._names:
+            place = np.arange(len(self)) - np.searchsorted(
+                self.hour, self.hour
+            )  # balances come first
+            names = np.column_stack([self.hour, self.keys, place * self.is_balance])
+            self._names = list(map(tuple, names.tolist()))
+        return self._names
 
     def carried(self, names: list[tuple[int, ...]], prices: Floats) -> Floats:
         """Return the prices of the rows so named, with none on those that have joined since. Any
@@ -128,10 +139,16 @@ class NetworkRows:
 
     def add_broken(self, injection_mw: Floats) -> bool:
         """Add the limits that these injections break unseen, and say whether there were any."""
-        broken = [span.add_broken(injection_mw[span.hours]) for span in self.spans]
+        broken = [span.add_broken(injection_mw[span.hours], self.near_share) for span in self.spans]
         if any(broken):
             self._gather()
         return any(broken)
+
+    def drop_slack(self, injection_mw: Floats) -> None:
+        """Forget the limits that these injections do not come near. They may join again."""
+        for span in self.spans:
+            span.drop_slack(injection_mw[span.hours], self.near_share)
+        self._gather()
 
     def linearise_losses(self, injection_mw: Floats, step: float) -> None:
         """Move the point at which losses are linearised this share of the way to a dispatch."""
@@ -157,8 +174,9 @@ class NetworkRows:
 
     def lmp(self, row_price: Floats) -> Floats:
         """Return hours by buses."""
-        first = np.searchsorted(self.hour, np.arange(self.hour[-1] + 1))
-        return -np.add.reduceat(row_price[:, None] * self.factors, first)
+        priced = np.flatnonzero(row_price)
+        by_hour = placement(self.hour[priced], self.hour[-1] + 1, -row_price[priced])
+        return by_hour.T @ self.factors[priced]
 
 
 def copper_plate(hours: int) -> NetworkRows:

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..columns import Bools, Floats
 from ..dam.clearing import Penalties
-from .formulation import relax
+from .dispatch import relax
 from .network_rows import NetworkRows
 from .problem import Commitment, CommitmentProblem, Solved
 
@@ -34,13 +34,16 @@ class PricingRun:
     steps_mw: tuple[float, ...]
     is_fast_starter: Bools  # by unit
 
+    def of(self, problem: CommitmentProblem) -> CommitmentProblem:
+        return replace(problem, penalties=self.penalties, penalty_steps_mw=self.steps_mw)
+
     def prices(
         self, problem: CommitmentProblem, rows: NetworkRows, found: Commitment
     ) -> tuple[Solved, Floats]:
         """Return the run whose duals are the prices, and the LMPs with every unit as scheduled."""
         fixed, on = found.best, found.best.is_on
         is_one_run = problem.penalties == self.penalties and not self.steps_mw
-        problem = replace(problem, penalties=self.penalties, penalty_steps_mw=self.steps_mw)
+        problem = self.of(problem)
         if not (is_one_run or _is_below_every_step(problem, rows, fixed)):
             fixed = relax(problem, rows, on, ~on, fixed)
         restricted_lmp = rows.lmp(fixed.row_price)  # before another run adds rows
@@ -51,8 +54,10 @@ class PricingRun:
             priced = relax(problem, rows, must_on | (on & ~self.is_fast_starter), ~on, fixed)
         elif np.count_nonzero(~must_on & ~must_off) <= _FEW_CHOICES:
             priced = relax(problem, rows, must_on, must_off)
+        elif known := found.relaxed_on(rows):
+            priced = known
         else:
             from .fast.relaxation import relax_near  # Numba takes a while to load
 
-            priced = relax_near(problem, rows, replace(found, best=fixed))
+            priced = relax_near(problem, rows, on, rows.carried(*found.bound_prices), fixed).solved
         return priced, restricted_lmp

@@ -11,6 +11,7 @@ from ..dam.clearing import Penalties
 from ..dam.virtuals import VirtualColumns
 from ..solvers.sparse_model import ReducedModel
 from .fleet import Fleet
+from .network_rows import NetworkRows
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -40,7 +41,8 @@ class CommitmentProblem:
     penalties: Penalties
     # The MW at which a violation's price doubles, up to the penalty. Only `Formulation` has steps.
     penalty_steps_mw: tuple[float, ...] = ()
-    may_shed_or_spill: Bools | bool = True  # by hour, as a column; only `Formulation` heeds it
+    may_shed_or_spill: Bools | bool = True  # by hour; only `Formulation` heeds it
+    kept_hours: int = 0  # if the later ones are a look-ahead
     allows_violations: bool = True  # if not, `Formulation` sheds, spills and lacks nothing
     stores: Stores = field(default_factory=Stores.empty)
     charge_mw: Floats  # hours by stores
@@ -72,6 +74,13 @@ class CommitmentProblem:
     @cached_property
     def store_buses(self) -> sparse.csr_array:
         return placement(self.stores.bus, self.fixed_mw.shape[1])
+
+    @cached_property
+    def trading_buses(self) -> Ints:
+        """Those with a unit, a store or a flexible column."""
+        return np.unique(
+            np.concatenate([self.fleet.bus, self.stores.bus, self.flexible_buses.indices])
+        )
 
     @cached_property
     def most_unserved_mw(self) -> Floats:
@@ -128,6 +137,12 @@ class Commitment:
     lower_bound: float
     # The names of the network's rows at the Lagrangian bound, and its prices.
     bound_prices: tuple[list[tuple[int, ...]], Floats]
+    relaxed: Solved | None = None  # the relaxed optimum, if it was found: those are its prices
+
+    def relaxed_on(self, rows: NetworkRows) -> Solved | None:
+        """Return it with no price on the rows that have joined since, which it keeps."""
+        row_price = rows.carried(*self.bound_prices)[: len(rows)]
+        return self.relaxed and replace(self.relaxed, row_price=row_price)
 
     @property
     def gap(self) -> float:

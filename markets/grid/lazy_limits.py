@@ -23,7 +23,13 @@ def _candidates(limits: FlowLimits, flow_mw: Floats) -> Iterator[tuple[Ints, Int
     centre, radius = (high + low) / 2, (high - low) / 2
     room = limits.topology.branches.emergency_mw + VIOLATION_MW
     step = max(1, _CELLS // len(flow_mw))
-    for block in limits.outage_blocks():
+    if limits.topology.has_couplings:
+        singles, pairs, blocks = limits.strong_pairs
+        for places, monitors, factors in pairs.that_may_exceed(centre, radius):
+            for k in (slice(start, start + step) for start in range(0, len(places), step)):
+                moved = flow_mw[:, pairs.lost[places[k]]] * factors[k]
+                yield monitors[k], singles[places[k]], flow_mw[:, monitors[k]] + moved
+    for block in blocks if limits.topology.has_couplings else limits.outage_blocks():
         reach = np.abs(block.flows_after(centre))
         if len(flow_mw) > 1:
             reach += block.radius_after(radius)

@@ -16,6 +16,7 @@ from scipy import sparse
 from ..columns import Floats, Ints, Labels
 from .network import Network
 from .security import Security
+from .strong_pairs import StrongPairs
 from .topology import Topology
 
 BASE = -1
@@ -120,17 +121,31 @@ class FlowLimits:
     @cached_property
     def _outages(self) -> dict[int, tuple[int, ...]]:
         """The branches that each contingency takes out, where there are any left to take."""
-        conducts = self.topology.conducts.tolist()
-        live = (
-            tuple(k for k in dict.fromkeys(c.branches) if conducts[k])
-            for c in self.security.contingencies
-        )
-        return {c: branches for c, branches in enumerate(live) if branches}
+        outages = dict(self.security.outages)
+        for c in self.security.touching(np.flatnonzero(~self.topology.conducts)):
+            outages[c] = tuple(k for k in outages[c] if self.topology.conducts[k])
+            if not outages[c]:
+                del outages[c]
+        return outages
 
     @cached_property
     def enforced(self) -> dict[int, tuple[int, ...]]:
         """The contingencies that leave every island whole, with the branches they take out."""
-        return {c: out for c, out in self._outages.items() if not self.topology.splits(out)}
+        is_bridge, splits = self.topology.is_bridge.tolist(), self.topology.splits
+        return {
+            c: out
+            for c, out in self._outages.items()
+            if not (is_bridge[out[0]] if len(out) == 1 else splits(out))
+        }
+
+    @cached_property
+    def strong_pairs(self) -> tuple[Ints, StrongPairs, list[OutageBlock]]:
+        """For a topology with couplings: the contingencies of one branch, their pairs, and the
+        other contingencies' factors."""
+        singles = [(c, out[0]) for c, out in self.enforced.items() if len(out) == 1]
+        cases, lost = np.array(singles, dtype=np.int64).reshape(-1, 2).T
+        others = self._groups([c for c, out in self.enforced.items() if len(out) > 1])
+        return cases, StrongPairs(self.topology, lost), list(map(self._outage_block, others))
 
     def is_skipped(self, contingency: int) -> bool:
         return contingency in self._outages and contingency not in self.enforced

@@ -1,9 +1,11 @@
 """What a market must stay secure against: contingencies and interface limits."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
+from ..columns import Ints
 from .network import Network
 
 
@@ -32,6 +34,22 @@ class Security:
 
     contingencies: tuple[Contingency, ...] = ()
     interfaces: tuple[Interface, ...] = ()
+
+    @cached_property
+    def outages(self) -> dict[int, tuple[int, ...]]:
+        """By contingency: its branches, each once."""
+        listed = enumerate(self.contingencies)
+        return {c: tuple(dict.fromkeys(each.branches)) for c, each in listed if each.branches}
+
+    @cached_property
+    def _members(self) -> Ints:
+        pairs = [(c, branch) for c, branches in self.outages.items() for branch in branches]
+        return np.array(pairs, dtype=np.int64).reshape(-1, 2)
+
+    def touching(self, branches: Ints) -> list[int]:
+        """Return the contingencies that take out any of these branches."""
+        contingency, branch = self._members.T
+        return np.unique(contingency[np.isin(branch, branches)]).tolist()
 
 
 def single_outages(network: Network) -> tuple[Contingency, ...]:

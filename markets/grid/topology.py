@@ -13,7 +13,7 @@ from .network import TIE_REACTANCE, Branches, GridState, Network
 
 # Up to this size the whole shift-factor matrix is kept: a product beats a triangular solve.
 DENSE_BYTES = 2_000_000
-COUPLING_BYTES = 200_000_000
+COUPLING_BYTES = 800_000_000
 
 
 def _susceptance(network: Network, branches: Branches) -> Floats:
@@ -38,7 +38,7 @@ class Topology:
         self, network: Network, state: GridState | None = None, nominal: "Topology | None" = None
     ) -> None:
         self.network = network
-        self._nominal = nominal
+        self.nominal = nominal
         self.state = state or GridState()
         self.branches = branches = self.state.branches(network)
         self.susceptance = _susceptance(network, branches)
@@ -138,13 +138,18 @@ class Topology:
         at_buses = (weights * self.susceptance) @ self.incidence
         return self.angles(at_buses.toarray() if sparse.issparse(at_buses) else at_buses)
 
+    @property
+    def has_couplings(self) -> bool:
+        is_kept = 8 * len(self.branches) ** 2 <= COUPLING_BYTES
+        return self._dense is None and self.nominal is not None and is_kept
+
     def branch_transfers(self, branches: Ints) -> Floats:
         """Return all flows, one row per given branch, for a MW sent between that branch's ends."""
         i, j = self.branches.from_bus[branches], self.branches.to_bus[branches]
         if self._dense is not None:
             return self._dense[i] - self._dense[j]
-        if self._nominal is not None and 8 * len(self.branches) ** 2 <= COUPLING_BYTES:
-            couplings, changed, update = self._low_rank
+        if self.has_couplings:
+            couplings, changed, update = self.low_rank
             return (
                 couplings[branches] - couplings[np.ix_(branches, changed)] @ update
             ) * self.susceptance
@@ -153,21 +158,23 @@ class Topology:
     @cached_property
     def _couplings(self) -> Floats:
         """Branches by branches: the angle across one for a MW sent between the other's ends."""
-        parts = np.array_split(np.arange(len(self.branches)), len(self.branches) // 64 + 1)
-        return np.vstack(
-            [(self.incidence @ self.angles(self.incidence[k].toarray()).T).T for k in parts]
-        )
+        couplings = np.empty((len(self.branches),) * 2)
+        for k in np.array_split(np.arange(len(couplings)), len(couplings) // 64 + 1):
+            couplings[k] = (self.incidence @ self.angles(self.incidence[k].toarray()).T).T
+        return couplings
 
     @cached_property
-    def _low_rank(self) -> tuple[Floats, Ints, Floats]:
-        """Woodbury's identity. Outages that island the grid make it singular but consistent."""
-        assert self._nominal is not None
-        couplings = self._nominal._couplings
-        change = self.susceptance - self._nominal.susceptance
+    def low_rank(self) -> tuple[Floats, Ints, Floats]:
+        """The nominal couplings, the branches that differ here, and the rows that Woodbury's
+        identity takes off for each. Outages that island the grid make it singular but
+        consistent."""
+        assert self.nominal is not None
+        couplings = self.nominal._couplings
+        change = self.susceptance - self.nominal.susceptance
         changed = np.flatnonzero(change)
         scaled = change[changed, None] * couplings[changed]
         vectors, sizes, back = np.linalg.svd(np.eye(len(changed)) + scaled[:, changed])
-        rank = len(changed) - (len(self.references) - len(self._nominal.references))
+        rank = len(changed) - (len(self.references) - len(self.nominal.references))
         return couplings, changed, (back[:rank].T / sizes[:rank]) @ vectors[:, :rank].T @ scaled
 
     @cached_property
@@ -190,3 +197,26 @@ class Topology:
             len(self._free), self.branches.from_bus[live], self.branches.to_bus[live]
         )
         return bool(after.max() >= len(self.references))
+
+
+_latest_nominal: list[Topology] = []
+
+
+def nominal_topology(network: Network) -> Topology:
+    """Return the intact grid. The markets of a run share it, and its couplings, and so do networks
+    that differ only in their ratings."""
+
+    def electrical(each: Network) -> list[np.ndarray]:
+        ends = each.branches.from_bus, each.branches.to_bus
+        return [each.buses.is_reference, *ends, _susceptance(each, each.branches)]
+
+    earlier = _latest_nominal.pop() if _latest_nominal else None
+    topology = earlier if earlier and earlier.network is network else Topology(network)
+    if (
+        earlier
+        and "_couplings" in vars(earlier)
+        and all(map(np.array_equal, electrical(network), electrical(earlier.network)))
+    ):
+        topology._couplings = earlier._couplings
+    _latest_nominal.append(topology)
+    return topology

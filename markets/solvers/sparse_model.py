@@ -80,6 +80,8 @@ def _carried(statuses: Ints, keys: Ints, wanted: Ints, otherwise: int) -> Ints:
 class ReducedModel:
     """The model on HiGHS, without its fixed variables and the rows that nothing can break."""
 
+    kind: object = None  # only a model of the same kind has the same keys
+
     def __init__(
         self,
         matrix: sparse.csc_array,
@@ -108,6 +110,8 @@ class ReducedModel:
 
     def start_from(self, solved: "ReducedModel") -> None:
         """Take another model's basis. A new row starts slack, and a freed variable where it was."""
+        if solved.kind != self.kind:
+            return
         of_columns, of_rows = solved.highs.statuses()
         if len(of_columns) != solved._is_free.sum() or len(of_rows) != solved._is_kept.sum():
             return

@@ -108,7 +108,8 @@ def _as_twins(case: Case, min_mw: Floats | None) -> UnitRules:
         committed_offers(rts.offers, rts.unit_rules.completed(rts.offers), 0)
     )[twin]
     by_cost = full_load_costs(case.offers).clip(0) / twin_costs.clip(1)
-    ramp_mw = np.maximum(rules.ramp_up_mw / twin_mw * units.max_mw, units.max_mw - min_mw)
+    usual_mw = rules.ramp_up_mw / twin_mw * units.max_mw.clip(1e-3)
+    ramp_mw = np.floor(np.maximum(usual_mw, units.max_mw - min_mw)) + 1
     costs = {
         name: (getattr(rules, name) * by_cost).round(2)
         for name in _FIELDS["start costs"]

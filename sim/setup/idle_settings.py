@@ -22,7 +22,7 @@ _PRESET = """scenario.hours history.warmup_days arr.enabled events.noise.renewab
 events.noise.fuel events.forecast_error.load events.forecast_error.renewables
 events.forecast_error.loop_flow events.forecast_error.series settlement.forfeiture
 events.planned.generators arr.nominate auction.contingencies auction.options auction.limit_penalty
-dam.gap dam.kicks dam.bound_steps output_dir output.flows output.dispatch
+dam.blocks dam.gap dam.kicks dam.bound_steps output_dir output.flows output.dispatch
 output.five_minute events.real_time_rating events.planned.notice_days auction.min_option_price
 dam.pricing dam.penalty_steps_mw dam.scheduling_penalties.unserved dam.scheduling_penalties.surplus
 dam.scheduling_penalties.overload""".split()

@@ -15,7 +15,8 @@ _NO_GUIDE = Guide(np.zeros((0, 0, 0)), np.zeros((0, 0)))
 
 
 class HourlyModel:
-    """The local search's hourly LPs and schedule. At first every available unit is on."""
+    """The local search's hourly LPs and schedule. If it `is_loaded`, every available unit is on at
+    first."""
 
     def __init__(
         self,
@@ -23,11 +24,13 @@ class HourlyModel:
         rows: NetworkRows,
         reach_mw: Floats | float = np.inf,
         seed: int = 0,
+        is_loaded: bool = True,
     ) -> None:
         self._problem = problem
         self._rows = rows
         fleet = problem.fleet
         self.rules = rules_of(fleet)
+        self.least_gain = 0.0
         self.storage_mw = np.zeros(problem.charge_mw.shape)
         self._random = np.random.default_rng(seed)
         # Reserve uses up the ramp, so a unit at steady output can hold one hour's of it.
@@ -35,7 +38,8 @@ class HourlyModel:
         levels, units, hours = self._offered.reserve_mw.shape
         unit = np.repeat(np.arange(units), np.diff(self._offered.first_column))
         self._column_buses = problem.unit_buses[unit]
-        self.rebuild(self.cheapest_levels(np.full((units, levels, hours), -1e9)))
+        if is_loaded:
+            self.rebuild(self.cheapest_levels(np.full((units, levels, hours), -1e9)))
 
     def cheapest_levels(self, unit_cost: Floats) -> Ints:
         """Return each unit's best schedule by itself. The costs are units by levels by hours."""
@@ -54,7 +58,9 @@ class HourlyModel:
         self._hours = hours_of(
             self._problem, self._rows, self._offered, self.storage_mw, most_penalty
         )
-        self._search = local_search.blank_search(self.rules, self._offered, self._random)
+        self._search = local_search.blank_search(
+            self.rules, self._offered, self._random, self.least_gain
+        )
         self._hours.total[: self._problem.hours] += (
             self.storage_mw.clip(0) @ self._problem.stores.discharge_cost
         )

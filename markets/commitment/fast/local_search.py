@@ -53,11 +53,14 @@ class Search(NamedTuple):
     known_costs: Floats
     is_exact: Bools  # levels by hours
     order: Ints  # the units that have any choice
+    least_gain: float  # $ for which a descent changes a unit's schedule
     random: np.ndarray
     path: Path
 
 
-def blank_search(rules: Rules, offered: Offered, random: np.random.Generator) -> Search:
+def blank_search(
+    rules: Rules, offered: Offered, random: np.random.Generator, least_gain: float = 0.0
+) -> Search:
     levels, units, hours = offered.reserve_mw.shape
     level, kept_level, best_level = np.zeros((3, units, hours), dtype=np.int64)
     order = np.flatnonzero(~(rules.must_on | rules.must_off).all(axis=1))
@@ -75,6 +78,7 @@ def blank_search(rules: Rules, offered: Offered, random: np.random.Generator) ->
         known_costs=np.zeros(_REMEMBERED),
         is_exact=np.zeros((levels, hours), dtype=bool),
         order=order,
+        least_gain=max(least_gain, _GAIN_DOLLARS),
         random=random.integers(1, 1 << 62, size=1, dtype=np.uint64),
         path=blank_path(levels, hours),
     )
@@ -244,7 +248,7 @@ def _descend(
         if (
             unit != held
             and unit != also_held
-            and _gain(search, hours, rules, offered, unit, _GAIN_DOLLARS)
+            and _gain(search, hours, rules, offered, unit, search.least_gain)
         ):
             _adopt(search, hours, rules, offered, unit)
             idle = 1

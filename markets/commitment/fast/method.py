@@ -7,11 +7,12 @@ import numpy as np
 from ...columns import Floats
 from ...dam.dc.losses import MOST_PASSES, ROUGH_SHARE
 from ...solvers.compiled import say_if_uncompiled
-from ..formulation import dispatch
+from ..dispatch import dispatch
 from ..network_rows import NetworkRows
 from ..problem import Commitment, CommitmentProblem, Solved
 from .dual_bound import DualBound, find_bound
 from .hourly_model import HourlyModel
+from .large_fleet import LargeFleet
 from .local_search import iterate
 from .ramp_prices import RampPrices
 
@@ -137,8 +138,8 @@ class _Method:
                 "the search for a day's commitment could not finish some trial dispatches, so it "
                 "may have missed a cheaper schedule; the final dispatch and the gap are exact"
             )
-        best = dispatch(problem, self._rows, model.on)
-        if best.ramp_price.any():
+        best = dispatch(problem, self._rows, model.on, model.injection_mw())
+        if has_ramps and best.ramp_price.any():
             best = self._with_ramps(dual, best)
         return Commitment(best, dual.value, (names, dual.prices))
 
@@ -177,7 +178,13 @@ def commit_fast(
     kicks: int,
     bound_steps: int,
     loss_passes: int,
+    priced: CommitmentProblem,
 ) -> Commitment:
     say_if_uncompiled(iterate, "the commitment solver", "about a minute")
+    units = len(problem.fleet)
+    if units > _FULL_EFFORT_UNITS and problem.fleet.is_unramped:
+        large = LargeFleet(problem, rows, _usual_price(problem))
+        relaxed = large.relax(priced, bound_steps, loss_passes)
+        return large.commit(relaxed, gap, kicks * _FULL_EFFORT_UNITS**2 // units**2)
     method = _Method(problem, rows, gap, kicks, bound_steps)
     return method.solve(method.settle_losses(loss_passes) if loss_passes else None)

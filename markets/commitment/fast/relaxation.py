@@ -8,54 +8,122 @@ A unit's own schedule is whole, so the test is of its convex hull. Where ramps m
 than the LP's rows, the prices lie between the whole LP's and the hull's.
 """
 
-from dataclasses import replace
+from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ...columns import Floats
-from ..formulation import Formulation
+from ...columns import Bools, Floats
+from ..dispatch import GrowingLp, LookAhead
 from ..network_rows import NetworkRows
-from ..problem import Commitment, CommitmentProblem, Solved
+from ..problem import CommitmentProblem, Solved
+from ..schedule_model import Schedules
 from .dual_bound import responses
+from .levels import ON
 
-_TRIALS = 24  # prices round the best guess, at which the units schedule themselves
+_TRIALS = 16  # prices round the best guess, at which the units schedule themselves
 _FIRST_SPREAD, _LATER_SPREAD = 0.02, 0.01  # of those, in shares of each price
+_FEW_UNITS = 100  # more of them lie closer together in cost, and the spreads shrink to match
+_PROVEN_SHARE = 1e-6  # of the cost: what all units together may gain by other schedules
 
 
-def relax_near(problem: CommitmentProblem, rows: NetworkRows, found: Commitment) -> Solved:
-    random = np.random.default_rng(0)
-    solved = found.best
-    must_on, may_run = solved.is_on, solved.is_on
-    respond, response = responses(problem, rows)
+class Relaxed(NamedTuple):
+    solved: Solved
+    bound: float  # the Lagrangian at its prices
+    unit_cost: Floats  # as in `Guide`
 
-    def open_hours(prices: Floats, spread: float) -> None:
-        nonlocal must_on, may_run
+
+class _Trials:
+    """What the units do by themselves at given prices."""
+
+    def __init__(self, problem: CommitmentProblem, rows: NetworkRows) -> None:
+        self._problem, self._rows = problem, rows
+        self._random = np.random.default_rng(0)
+        self._row_count = -1
+
+    def at(self, prices: Floats) -> Bools:
+        """Return hours by units."""
+        if self._row_count != len(self._rows):
+            self._row_count = len(self._rows)
+            self._respond, self.response = responses(self._problem, self._rows)
+        self.value = self._respond(prices)
+        return self.response.on.T > 0
+
+    def around(self, prices: Floats, spread: float) -> Iterator[Bools]:
         for trial in range(_TRIALS):
-            moves = random.standard_normal() + random.standard_normal(len(prices)) / 2
-            respond(prices * (1 + spread * moves * (trial > 0)))
-            must_on, may_run = must_on & (response.on.T > 0), may_run | (response.on.T > 0)
+            moves = self._random.standard_normal() + self._random.standard_normal(len(prices)) / 2
+            yield self.at(prices * (1 + spread * moves * (trial > 0)))
 
-    # Likewise, an hour gets its columns for shedding and spilling only if its prices call for them.
-    is_strained = np.abs(solved.relief_mw).max(axis=1) > 0
-    lowest = problem.step_share(0)
-    floor, ceiling = -lowest * problem.penalties.surplus, lowest * problem.penalties.unserved
-    open_hours(rows.carried(*found.bound_prices), _FIRST_SPREAD)
+
+def prices_of(solved: Solved, rows: NetworkRows) -> Floats:
+    prices = np.append(solved.row_price, solved.reserve_price.T)
+    is_signed = np.pad(rows.is_balance, (0, solved.reserve_price.size))
+    return np.where(is_signed, prices, prices.clip(0))
+
+
+def _by_hours(
+    problem: CommitmentProblem, rows: NetworkRows, lp: GrowingLp, on: Bools, guess: Floats
+) -> Relaxed:
+    trials = _Trials(problem, rows)
+    tried = [on, *trials.around(guess, _FIRST_SPREAD)]
     while True:
-        narrowed = replace(problem, may_shed_or_spill=is_strained[:, None])
-        solved = Formulation(narrowed, rows, must_on, ~may_run).relaxed(solved)
-        lmp = rows.lmp(solved.row_price)
-        is_new = ((lmp.min(axis=1) < floor) | (lmp.max(axis=1) > ceiling)) & ~is_strained
-        if is_new.any():
-            is_strained = is_strained | is_new
-            rows.add_broken(solved.injection_mw)
-            respond, response = responses(problem, rows)
-            continue
-        prices = np.append(solved.row_price, solved.reserve_price.T)
-        respond(prices)
-        is_proven = not np.where(response.on.T > 0, ~may_run, must_on).any()
+        must_on, may_run = np.all(tried, axis=0), np.any(tried, axis=0)
+        solved = lp.with_hours(must_on, ~may_run)
+        is_proven = not np.where(trials.at(prices_of(solved, rows)), ~may_run, must_on).any()
+        found = Relaxed(solved, trials.value, trials.response.unit_cost)
         if not is_proven:
-            open_hours(prices, _LATER_SPREAD)
-        if rows.add_broken(solved.injection_mw):
-            respond, response = responses(problem, rows)
-        elif is_proven:
-            return solved
+            tried += trials.around(prices_of(solved, rows), _LATER_SPREAD)
+        if not lp.grows(has_every_row=True) and is_proven:
+            return found
+
+
+def _by_schedules(
+    problem: CommitmentProblem,
+    rows: NetworkRows,
+    lp: GrowingLp,
+    on: Bools,
+    guess: Floats,
+    tolerance: float,
+) -> Relaxed:
+    fleet, trials = problem.fleet, _Trials(problem, rows)
+
+    def around(prices: Floats, spread: float) -> list[Schedules]:
+        spread *= min(1, _FEW_UNITS / len(fleet))
+        return [Schedules.of(fleet, each) for each in trials.around(prices, spread)]
+
+    def least_cost(schedules: Schedules) -> float:
+        hourly = trials.response.unit_cost[schedules.unit, ON]
+        costs = schedules.switching_cost + np.vecdot(hourly, schedules.on)
+        return np.minimum.reduceat(costs, np.flatnonzero(np.diff(schedules.unit, prepend=-1))).sum()
+
+    schedules = Schedules.of(fleet, on).joined(around(guess, _FIRST_SPREAD))
+    while True:
+        solved = lp.with_schedules(schedules)
+        best = Schedules.of(fleet, trials.at(prices_of(solved, rows)))
+        gain = least_cost(schedules) - least_cost(best)
+        is_proven = gain <= tolerance * max(abs(trials.value), 1)
+        found = Relaxed(solved, trials.value, trials.response.unit_cost)
+        if not is_proven:
+            schedules = schedules.joined(around(prices_of(solved, rows), _LATER_SPREAD))
+        if not lp.grows(has_every_row=False) and is_proven:
+            return found
+
+
+def relax_near(
+    problem: CommitmentProblem,
+    rows: NetworkRows,
+    on: Bools,
+    guess: Floats,
+    start: Solved | None = None,
+    near_mw: Floats | None = None,
+    ahead: LookAhead | None = None,
+    tolerance: float = _PROVEN_SHARE,
+) -> Relaxed:
+    """`on` is a good schedule, with its dispatch `start` or a guess at its injections. `guess` are
+    prices near the optimal ones."""
+    lp = GrowingLp(problem, rows, start, ahead)
+    if near_mw is not None:
+        lp.expect(near_mw)
+    if problem.fleet.is_unramped:
+        return _by_schedules(problem, rows, lp, on, guess, tolerance)
+    return _by_hours(problem, rows, lp, on, guess)

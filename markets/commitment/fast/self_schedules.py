@@ -17,8 +17,16 @@ _MOST_ATTEMPTS = 60  # at any of them the cost found is too low, if anything, so
 
 
 class Market(NamedTuple):
-    """The prices are those of the network's rows, and then of the reserve, area by area."""
+    """The prices are those of the network's rows, and then of the reserve, area by area.
 
+    The buses with a unit, a store or a flexible column come first. The others matter only in an
+    hour whose prices could pass a penalty.
+    """
+
+    place: Ints  # of each of the problem's buses
+    trading_buses: int
+    row_reach: Floats  # its largest factor, in size
+    row_passive_mw: Floats  # the flow of the other buses' fixed injections
     row_hour: Ints
     row_factors: Floats
     row_room_mw: Floats
@@ -48,6 +56,8 @@ class Market(NamedTuple):
 
 
 class Response(NamedTuple):
+    priced_buses: Ints  # by hour: how many
+    reach: Floats  # by hour: no price is larger in size
     lmp: Floats  # hours by buses
     injection_mw: Floats  # hours by buses
     imbalance: Floats  # by price
@@ -70,25 +80,31 @@ def market_of(problem: CommitmentProblem, rows: NetworkRows) -> Market:
     reach = problem.most_unserved_mw + problem.most_surplus_mw
     storage = problem.charge_mw + problem.discharge_mw
     most_mw = reach.sum(axis=1).max() + storage.sum(axis=1).max()
+    trades = np.zeros(problem.fixed_mw.shape[1], dtype=bool)
+    trades[problem.trading_buses] = True
+    order = np.argsort(~trades, kind="stable")
+    place, row_reach = np.argsort(order), np.abs(rows.factors).max(axis=1)
     return Market(
+        place=place,
+        trading_buses=int(trades.sum()),
+        row_reach=row_reach,
+        row_passive_mw=np.vecdot(rows.factors, (problem.fixed_mw * ~trades)[rows.hour]),
         row_hour=rows.hour,
-        row_factors=np.ascontiguousarray(rows.factors),
+        row_factors=rows.factors.take(order, axis=1),
         row_room_mw=rows.headroom_mw,
         row_overload=rows.overload,
         is_signed=np.append(rows.is_balance, np.zeros(problem.reserve_mw.size, dtype=bool)),
         reserve_mw=by_hour_last(problem.reserve_mw),
-        fixed_mw=np.array(problem.fixed_mw, order="C"),
-        most_unserved_mw=np.array(problem.most_unserved_mw, order="C"),
-        most_surplus_mw=np.array(problem.most_surplus_mw, order="C"),
-        most_overload_mw=float(
-            most_mw * np.abs(rows.factors).max() - min(rows.headroom_mw.min(), 0)
-        ),
+        fixed_mw=problem.fixed_mw.take(order, axis=1),
+        most_unserved_mw=problem.most_unserved_mw.take(order, axis=1),
+        most_surplus_mw=problem.most_surplus_mw.take(order, axis=1),
+        most_overload_mw=float(most_mw * row_reach.max() - min(rows.headroom_mw.min(), 0)),
         flexible_starts=flexible.indptr.astype(np.int64),
-        flexible_buses=flexible.indices.astype(np.int64),
+        flexible_buses=place[flexible.indices],
         flexible_factors=flexible.data.astype(float),
         flexible_price=by_hour_last(problem.flexible_price),
         flexible_mw=by_hour_last(problem.flexible_mw),
-        store_bus=stores.bus.copy(),
+        store_bus=place[stores.bus],
         store_mwh=by_hour_last(np.array([stores.capacity_mwh, stores.level_mwh, problem.end_mwh])),
         efficiency=stores.efficiency.copy(),
         discharge_cost=stores.discharge_cost.copy(),
@@ -105,6 +121,8 @@ def market_of(problem: CommitmentProblem, rows: NetworkRows) -> Market:
 def blank_response(market: Market, offered: Offered) -> Response:
     levels, units, hours = offered.reserve_mw.shape
     return Response(
+        priced_buses=np.zeros(hours, dtype=np.int64),
+        reach=np.zeros(hours),
         lmp=np.zeros(market.fixed_mw.shape),
         injection_mw=np.zeros(market.fixed_mw.shape),
         imbalance=np.zeros(len(market.is_signed)),
@@ -177,7 +195,7 @@ def _unit(
 ) -> float:
     path = response.path
     levels, hours = path.cost.shape
-    bus, area = offered.bus[unit], offered.area[unit]
+    bus, area = market.place[offered.bus[unit]], offered.area[unit]
     reserve_row = len(market.row_hour) + area * hours
     columns = range(offered.first_column[unit], offered.first_column[unit + 1])
     run = response.run
@@ -301,16 +319,25 @@ def _buses(market: Market, response: Response, prices: Floats) -> float:
     """Price each bus, and shed load or spill energy where that price passes a penalty."""
     hours, buses = response.lmp.shape
     for hour in range(hours):
-        for bus in range(buses):
+        response.reach[hour] = 0.0
+    for row in range(len(market.row_hour)):
+        response.reach[market.row_hour[row]] += abs(prices[row]) * market.row_reach[row]
+    for hour in range(hours):
+        is_calm = response.reach[hour] <= min(market.unserved_price, market.surplus_price)
+        response.priced_buses[hour] = market.trading_buses if is_calm else buses
+        for bus in range(response.priced_buses[hour]):
             response.lmp[hour, bus] = 0.0
+    total = 0.0
     for row in range(len(market.row_hour)):
         hour, price = market.row_hour[row], prices[row]
         if price != 0:
-            for bus in range(buses):
-                response.lmp[hour, bus] -= price * market.row_factors[row, bus]
-    total = 0.0
+            lmp_row, factors = response.lmp[hour], market.row_factors[row]
+            for bus in range(response.priced_buses[hour]):
+                lmp_row[bus] -= price * factors[bus]
+            if response.priced_buses[hour] < buses:
+                total += price * market.row_passive_mw[row]
     for hour in range(hours):
-        for bus in range(buses):
+        for bus in range(response.priced_buses[hour]):
             lmp = response.lmp[hour, bus]
             mw = market.fixed_mw[hour, bus]
             if lmp > market.unserved_price:
@@ -338,7 +365,9 @@ def _rows(market: Market, response: Response, prices: Floats) -> float:
     for row in range(len(market.row_hour)):
         hour, group = market.row_hour[row], market.row_overload[row]
         mw = -market.row_room_mw[row]
-        for bus in range(market.row_factors.shape[1]):
+        if response.priced_buses[hour] < market.row_factors.shape[1]:
+            mw += market.row_passive_mw[row]
+        for bus in range(response.priced_buses[hour]):
             mw += market.row_factors[row, bus] * response.injection_mw[hour, bus]
         if group >= 0 and response.overload_prices[group] > market.overload_price:
             mw -= market.most_overload_mw

@@ -13,7 +13,7 @@ from ...grid.limits import FlowLimits, constraint_names
 from ...grid.network import GridState, Network
 from ...grid.rows import VIOLATION_MW, Binding
 from ...grid.security import Security
-from ...grid.topology import DENSE_BYTES, Topology
+from ...grid.topology import COUPLING_BYTES, DENSE_BYTES, Topology, nominal_topology
 from ...offers import Offers
 from ..assembly import Assembly
 from ..clearing import BINDING_PRICE, Clearing, Conditions, Penalties
@@ -37,6 +37,7 @@ from .losses import (
 _BATCH_CELLS = 100_000  # hours times columns cleared together: about what a cache holds
 _HOURLY_BATCH = 12  # hours that share one search for violations, when solved one by one
 _RECENT_BYTES = 100_000_000  # of small grids' recent states, which events often return to
+_RECENT_STATES = 24  # of a larger grid: those of a day and its look-ahead
 _DIAGNOSIS = Penalties(unserved=1e6, surplus=1e6, overload=1e5)
 
 
@@ -76,10 +77,13 @@ class DcMarket:
         if penalties:
             self._solvers.append(HourlySolver(penalties, relief=True))
         self._current: FlowLimits | None = None
-        nominal = Topology(network) if self._security.contingencies else None
+        nominal = nominal_topology(network) if self._security.contingencies else None
         is_small = 8 * len(network.branches) ** 2 <= DENSE_BYTES
+        is_light = 8 * len(network.branches) ** 2 <= COUPLING_BYTES  # it keeps no outage factors
         build = partial(_limits, network, self._security, nominal)
-        self._recent = lru_cache(_RECENT_BYTES // DENSE_BYTES if is_small else 0)(build)
+        self._recent = lru_cache(
+            _RECENT_BYTES // DENSE_BYTES if is_small else _RECENT_STATES * is_light
+        )(build)
 
     def limits(self, state: GridState) -> FlowLimits:
         if self._current is not None and self._current.topology.state == state:
