@@ -151,6 +151,11 @@ class FeasibilityTest:
         radius = radius[: len(centre)]
         limit = np.where(np.isfinite(emergency), emergency.clip(max=1e30) * self.release, np.inf)
         limit += VIOLATION_MW
+        held_radius = np.zeros(len(radius))
+        if raised and self._fixed[1].any():
+            weights = directed_weights(limits, keys[: len(radius)])
+            held_radius = self.option_flows.radius(weights, self._fixed[1][None])[:, 0]
+        surely_over = np.zeros((2, len(radius)))  # each way: an excess that some contingency has
         for block in limits.outage_blocks() if contingencies else ():
             near = block.may_exceed(np.abs(centre) + radius, limit)
             after = block.flows_after(centre, near)
@@ -160,13 +165,21 @@ class FeasibilityTest:
             after = after[:, is_over]
             around = around[:, is_over]
             fixed = block.flows_after(self._fixed[0], near)
-            for way in (1, -1):
+            most_held = block.radius_after(held_radius, near) if held_radius.any() else 0.0
+            for known, way in zip(surely_over, (1, -1), strict=True):
                 floor = (
                     np.maximum(limit[near], way * fixed + VIOLATION_MW) if raised else limit[near]
                 )
                 excess = way * after + around - floor
                 if not (is_exact and len(options)):
                     excess *= np.arange(len(excess))[:, None] == excess.argmax(axis=0)
+                else:  # a radius lies as far below the base case's, at most, as its bound above
+                    least = way * after + 2 * radius[near] - around
+                    least -= np.maximum(
+                        floor, (way * fixed + most_held + VIOLATION_MW) if raised else floor
+                    )
+                    known[near] = np.maximum(known[near], least.max(axis=0) - VIOLATION_MW)
+                    excess *= excess >= known[near]
                 c, m = np.nonzero(excess > 0)
                 found.append(
                     np.column_stack([near[m], block.contingencies[c], np.full(len(m), way)])

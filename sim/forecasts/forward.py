@@ -29,6 +29,10 @@ _DAY = np.timedelta64(1, "D")
 _FEWEST_HOURS = 48  # that a world clears, so that a short horizon meets every class of hours
 # One month's outage may pay in a dozen hours only, so such a term is sampled more closely.
 _CLOSER_IN_ONE_MONTH = 4
+# With this many times RTS-GMLC's outages, nearly every sampled hour would have a grid of its own,
+# which takes far longer to set up than to clear. So hours are then sampled by the day.
+_MANY_OUTAGES = 8
+_HOURS_APART, _FEWEST_DAYS_APART = 3, 4
 _KEPT_BYTES = 300_000_000
 _FEWEST_KEPT = 24  # months: a year with and without its notices
 
@@ -52,6 +56,25 @@ class _ClearedMonth:
     world: Ints
     prices: tuple[tuple[Ints, NodalPrices], ...]  # rows that share their islands
     binding: Binding
+
+
+def _by_hours(count: int, step: int, world: int, worlds: int) -> tuple[Ints, Ints]:
+    """Return a world's hours, one in `step`, and the hour whose state of the grid each one
+    takes."""
+    turn = np.add(*np.divmod(np.arange(count), 24))  # so that all times of day take turns
+    hours = np.flatnonzero((turn + world) % step == 0)
+    return hours, hours
+
+
+def _by_days(count: int, step: int, world: int, worlds: int) -> tuple[Ints, Ints]:
+    """Take some hours of one day in `step`, all on that noon's grid. The worlds' days take
+    turns."""
+    days = -(-count // 24)
+    taken = min(max(round(days / max(step, _FEWEST_DAYS_APART)), 1), days)
+    day = ((np.arange(taken) + (world + 0.5) / worlds) * days / taken).astype(int)
+    hours = (24 * day[:, None] + np.arange(world % _HOURS_APART, 24, _HOURS_APART)).ravel()
+    hours = hours[hours < count] if (hours < count).any() else np.arange(1)
+    return hours, np.minimum(hours // 24 * 24 + 12, count - 1)
 
 
 def _rows_by_state(worlds: list[World], hours: list[Ints]) -> dict[GridState, list[int]]:
@@ -112,15 +135,18 @@ class ForwardRuns:
         count = key.stop - key.first
         step = max(1, min(key.every_hours, count // _FEWEST_HOURS))
         worlds = self._worlds(key)
-        turn = np.add(*np.divmod(np.arange(count), 24))  # so that all times of day take turns
-        hours = [np.flatnonzero((turn + number) % step == 0) for number in range(len(worlds))]
+        plan = self.setup.scenario.planning
+        sample = _by_days if plan and plan.scale > _MANY_OUTAGES else _by_hours
+        hours, state_hours = zip(
+            *(sample(count, step, k, len(worlds)) for k in range(len(worlds))), strict=True
+        )
         conditions = Conditions.concat(
             [world.conditions(0, count).take(at) for world, at in zip(worlds, hours, strict=True)]
         )
         market = self.setup.day_ahead.forward_market()  # a new one: no run depends on another
         by_islands = defaultdict(list)
         binding = []
-        for state, listed in _rows_by_state(worlds, hours).items():
+        for state, listed in _rows_by_state(worlds, list(state_hours)).items():
             rows = np.array(listed)
             given = conditions.take(rows)
             cleared = market.clear(given, state)
