@@ -21,7 +21,7 @@ from .fill.outages import with_filled_outages
 from .fill.ratings import stress_hours, with_filled_ratings, with_relaxed_limits
 from .grids.cases import load_case, read_with_hours, with_emergency_rating
 from .grids.texas import texas_scenario
-from .horizon import horizon_rows, lasting
+from .horizon import horizon_rows
 from .inputs.grid_tables import (
     choose_security,
     read_contingencies,
@@ -149,7 +149,8 @@ def _filled(
     units = scenario.case.offers.generators
     if (out := ~units.in_service & (units.max_mw > 0)).any():
         scenario = scenario.assuming(
-            f"{out.sum():,} units, of {units.max_mw[out].sum():,.0f} MW, stay out of service all "
+            f"{out.sum():,} of the units, of {units.max_mw[out].sum():,.0f} MW, stay out of "
+            "service all "
             "year, as the case has them."
         )
     with threadpool_limits(1):
@@ -178,7 +179,7 @@ def scenario_from(
         case, notes = with_reserve_margin(own.case)
         own = replace(own, case=case).assuming(*notes)
     scenario = with_hours(own, settings, horizon, options, settings.fill or own.is_pypsa)
-    scenario = lasting(_with_offers_to_peak(scenario), horizon)
+    scenario = _with_offers_to_peak(scenario)
 
     case = scenario.case
     if settings.outages:

@@ -1,6 +1,7 @@
 """A scenario's hours: the case's own series, those that are filled in, and the user's tables."""
 
 import logging
+from calendar import isleap
 from dataclasses import replace
 from pathlib import Path
 
@@ -11,7 +12,7 @@ from ..markets.errors import InputError, name_some
 from .files.text import ReadOptions
 from .fill.weather import filled_availability, filled_load, follows_weather
 from .grids.cases import DATA
-from .horizon import horizon_hours
+from .horizon import horizon_hours, horizon_rows, lasting
 from .inputs.fuel_prices import read_fuel_prices
 from .inputs.series import read_availability, read_load
 from .scenario import Profile, Scenario
@@ -25,7 +26,6 @@ _DEFAULT_HOURS = 168
 _WHAT = {
     "load": "load",
     "availability": "availability",
-    "fuel_price_ratio": "fuel prices",
     "price_adder": "costs",
 }
 Dated = dict[str, tuple[pd.DatetimeIndex, Profile]]  # by their names in a scenario
@@ -61,8 +61,8 @@ def calendar_year(scenario: Scenario, start: str | None) -> Scenario:
     zone = scenario.timezone
     first = parse_hour(start or _DEFAULT_START, zone, "horizon.start")
     year = (scenario.times[0] if len(scenario.times) and not start else first).tz_convert(zone).year
-    ends = [parse_hour(f"{each}-01-01", zone, "horizon.start") for each in (year, year + 1)]
-    return _over(scenario, pd.date_range(*ends, freq="h", inclusive="left"))
+    first = parse_hour(f"{year}-01-01", zone, "horizon.start")
+    return _over(scenario, pd.date_range(first, periods=8760 + 24 * isleap(year), freq="h"))
 
 
 def _repeated(scenario: Scenario, settings: ScenarioSettings, horizon: Horizon) -> Scenario:
@@ -74,21 +74,35 @@ def _repeated(scenario: Scenario, settings: ScenarioSettings, horizon: Horizon) 
     return _over(scenario, pd.date_range(start, periods=hours, freq="h"))
 
 
-def _users_series(
-    scenario: Scenario, settings: ScenarioSettings, options: ReadOptions
-) -> tuple[Dated, list[str]]:
-    case, zone = scenario.case, scenario.timezone
-    given: Dated = {}
-    notes: list[str] = []
-    for name, read in (("load", read_load), ("availability", read_availability)):
-        if path := getattr(settings, name):
-            given[name] = read(table_path(path), case, zone, options)
-    if settings.fuel_prices:
-        times, profile, notes = read_fuel_prices(
-            table_path(settings.fuel_prices), case.offers, zone, options
+def _users_series(scenario: Scenario, settings: ScenarioSettings, options: ReadOptions) -> Dated:
+    readers = {"load": read_load, "availability": read_availability}
+    return {
+        name: read(table_path(path), scenario.case, scenario.timezone, options)
+        for name, read in readers.items()
+        if (path := getattr(settings, name))
+    }
+
+
+def _with_fuel_prices(
+    scenario: Scenario, times: pd.DatetimeIndex, prices: Profile, horizon: Horizon
+) -> Scenario:
+    """The first price also holds before its time, and the last after."""
+    offers = scenario.case.offers
+    units = offers.generators
+    units = units.changed(has_hourly_costs=units.has_hourly_costs | prices.has_series)
+    hours = (scenario.times - times[0]) // pd.Timedelta(hours=1)
+    scenario = replace(
+        scenario,
+        case=replace(scenario.case, offers=replace(offers, generators=units)),
+        fuel_price_ratio=prices.take(np.clip(hours.to_numpy(), 0, len(times) - 1)),
+    )
+    simulated = scenario.times[horizon_rows(scenario, horizon)]
+    if len(times) > 1 and (outside := len(simulated.difference(times))):
+        return scenario.assuming(
+            f"scenario.fuel_prices does not reach {outside:,} of the horizon's hours, which take "
+            "its nearest price."
         )
-        given["fuel_price_ratio"] = times, profile
-    return given, notes
+    return scenario
 
 
 def _shared_hours(
@@ -135,12 +149,14 @@ def _weather_notes(scenario: Scenario, own: Scenario) -> list[str]:
     notes = []
     if buses := filled(scenario.load, own.load):
         notes.append(
-            f"Load: at {buses:,} buses it follows RTS-GMLC's 2020, each area in its own blend of "
+            f"Load: at {buses:,} of the buses it follows RTS-GMLC's 2020, each area in its own "
+            "blend of "
             "three regions. The case's load is the peak."
         )
     if units := filled(scenario.availability, own.availability):
         notes.append(
-            f"Wind and sun: {units:,} units follow RTS-GMLC's 2020 series, by their place. Each "
+            f"Wind and sun: {units:,} of the units follow RTS-GMLC's 2020 series, by their place. "
+            "Each "
             "one's maximum is taken as its capacity."
         )
     return notes
@@ -172,7 +188,15 @@ def with_hours(
 ) -> Scenario:
     """Return the scenario over the hours that all its series share. With `keeps_own`, a table
     replaces only the series that it names, and not all of their kind."""
-    given, notes = _users_series(own, settings, options)
+    given = _users_series(own, settings, options)
+    fuel = (
+        read_fuel_prices(table_path(settings.fuel_prices), own, options)
+        if settings.fuel_prices
+        else None
+    )
+    if fuel and not own.has_series:  # it dates a case that has no hours
+        hours = len(fuel[0]) if len(fuel[0]) > 1 else _DEFAULT_HOURS
+        own = _over(own, pd.date_range(fuel[0][0], periods=hours, freq="h"))
     kept = {name: p for name, p in own.profiles().items() if p.series.size}
     if keeps_own:
         kept = {
@@ -200,15 +224,6 @@ def with_hours(
         if (under := getattr(scenario, name)) and under.series.size:
             profile = profile.over(under)
         scenario = replace(scenario, **{name: profile})  # type: ignore[arg-type]
-    if scenario.fuel_price_ratio:
-        offers = scenario.case.offers
-        units = offers.generators
-        units = units.changed(
-            has_hourly_costs=units.has_hourly_costs | scenario.fuel_price_ratio.has_series
-        )
-        scenario = replace(
-            scenario, case=replace(scenario.case, offers=replace(offers, generators=units))
-        )
-    if not settings.fill:
-        return scenario.assuming(*_one_hour_notes(scenario), *notes)
-    return scenario.assuming(*_weather_notes(scenario, own), *notes)
+    notes = _weather_notes(scenario, own) if settings.fill else _one_hour_notes(scenario)
+    scenario = lasting(scenario.assuming(*notes), horizon)
+    return _with_fuel_prices(scenario, *fuel[:2], horizon).assuming(*fuel[2]) if fuel else scenario

@@ -128,6 +128,8 @@ class GeneratorHedger(Hedger):
         )
         if not owned.any():
             owned = generators.max_mw >= np.quantile(generators.max_mw, 0.8)
+        if not zones(network):  # there is no load to sell to
+            return np.zeros(0, np.int64), np.zeros(0, np.int64), history.load_mw[:, :0]
         buses, plant = np.unique(generators.bus[owned], return_inverse=True)
         sinks = network.points.get_indexer("zone " + network.buses.area[buses])
         sinks = np.where(sinks < 0, network.points.get_loc(zones(network)[0]), sinks)

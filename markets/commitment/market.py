@@ -12,6 +12,7 @@ from ..dam.cutoff import cut_prices
 from ..dam.supply import Supply, link_ranges
 from ..grid.network import GridState, Network
 from ..grid.rows import VIOLATION_MW, Binding
+from .fleet import UnitState
 from .make_whole import make_whole_payments, running_costs
 from .methods import Effort, commit_units
 from .network_rows import GridSpan, NetworkRows
@@ -27,6 +28,13 @@ class MarketDay:
     conditions: Conditions
     states: list[GridState]  # by hour
     hours: int  # of the day itself
+
+
+@dataclass(frozen=True, eq=False)
+class ClearedDay:
+    parts: tuple[Clearing, ...]  # one for each state of the grid
+    units: UnitState  # as the day ends
+    level_mwh: Floats
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,6 +84,12 @@ class CommittedMarket:
     def __post_init__(self) -> None:
         self._units, self._level_mwh = self.book.first_state()
         self._assembly = Assembly(self.network, self.book.offers)
+
+    def clear_day_after(self, before: ClearedDay | None, day: MarketDay) -> ClearedDay:
+        """Clear a day from the state in which another left the units, whoever cleared that."""
+        if before:
+            self._units, self._level_mwh = before.units, before.level_mwh
+        return ClearedDay(self.clear_day(day), self._units, self._level_mwh)
 
     def clear_day(self, day: MarketDay) -> tuple[Clearing, ...]:
         """Commit, dispatch and price the next day. Return a part for each state of its grid."""

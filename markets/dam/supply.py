@@ -65,8 +65,9 @@ def price_adders(offers: Offers, conditions: Conditions) -> Floats:
     ratio, adder = conditions.fuel_price_ratio, conditions.price_adder
     if ratio is None and adder is None:
         return np.zeros((1, len(offers.generators)))
-    unmoved = 0.0 if ratio is None else (1 - ratio) * offers.generators.non_fuel_price
-    return _fuel_noise(offers, conditions) * (unmoved + (0.0 if adder is None else adder))
+    ratio = np.ones(1) if ratio is None else ratio
+    unmoved = (1 - ratio) * offers.generators.non_fuel_price
+    return _fuel_noise(offers, conditions) * (unmoved + (0.0 if adder is None else ratio * adder))
 
 
 def floor_costs(offers: Offers, conditions: Conditions, min_mw: Floats) -> Floats:

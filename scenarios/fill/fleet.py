@@ -90,7 +90,7 @@ def with_reserve_margin(case: Case) -> tuple[Case, list[str]]:
     in_service = units.in_service | np.isin(np.arange(len(units)), back)
     offers = replace(case.offers, generators=units.changed(in_service=in_service))
     return replace(case, offers=offers), [
-        f"Reserve margin: {len(back):,} units that are off in the case's hour, of "
+        f"Reserve margin: {len(back):,} of the units that are off in the case's hour, of "
         f"{units.max_mw[back].sum():,.0f} MW, may run in the year, towards firm capacity of "
         f"{1 + _RESERVE_MARGIN:g} times the load: generator {name_some(units.id[back], 20)}."
     ]
@@ -161,7 +161,8 @@ def filled_rules(
     supplied = [what for what, is_lacking in lacks.items() if is_lacking.any()]
     count = np.any([nobody, *lacks.values()], axis=0).sum()
     note = (
-        f"Commitment: {count:,} thermal units have the {', '.join(supplied)} of RTS-GMLC's unit of "
+        f"Commitment: {count:,} of the thermal units have the {', '.join(supplied)} of RTS-GMLC's "
+        "unit of "
         "the same fuel, or else of gas, that is nearest in size, scaled to their own size and "
         "costs."
     )

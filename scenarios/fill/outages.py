@@ -41,18 +41,21 @@ def with_filled_outages(scenario: Scenario, peak: Conditions, security: Security
     scale = len(is_eligible) / rts_branch_count()
     notes = [
         f"Outages of branches: the settings' yearly counts are for RTS-GMLC's {rts_branch_count()} "
-        f"branches, so this grid has {scale:.3g} times as many. They fall on {is_eligible.sum():,} "
-        f"branches, and not on {(topology.conducts & ~in_loop).sum():,} that lie in no loop or on "
-        f"{(in_loop & critical.branches).sum():,} without which the peak is not secure."
+        f"branches, so this grid has {scale:.3g} times as many. They spare the branches that lie "
+        "in "
+        f"no loop ({(topology.conducts & ~in_loop).sum():,}) and those without which the peak is "
+        "not "
+        f"secure ({(in_loop & critical.branches).sum():,}), and fall on the rest "
+        f"({is_eligible.sum():,})."
     ]
     if not len(rates := scenario.outage_rates):
         rates = filled_outage_rates(case, is_eligible, ~critical.generators)
         notes.append(
-            f"Outage rates: those branches fail as RTS-GMLC's mean line does, and "
-            f"{(rates.element == 'generator').sum():,} units fail and are maintained as its own of "
-            "like fuel and size. Wind, solar, the largest units, and "
-            f"{critical.generators.sum():,} "
-            "without which the peak is not secure, never do."
+            "Outage rates: those branches fail as RTS-GMLC's mean line does. Units fail and are "
+            "maintained as its own of like fuel and size "
+            f"({(rates.element == 'generator').sum():,}), "
+            "but for wind, solar, the largest, and those without which the peak is not secure "
+            f"({critical.generators.sum():,})."
         )
     planning = OutagePlanning(scale, is_eligible, critical.coupled)
     return replace(scenario, outage_rates=rates, planning=planning).assuming(*notes)

@@ -83,7 +83,8 @@ def with_filled_ratings(scenario: Scenario, hours: Conditions) -> Scenario:
         usual = (EMERGENCY_SHARE * branches.rating_mw).round(6)
         branches = branches.changed(emergency_mw=np.where(is_lacking, usual, branches.emergency_mw))
         scenario = scenario.assuming(
-            f"After a contingency, {is_lacking.sum():,} branches may carry {EMERGENCY_SHARE:g} "
+            f"After a contingency, {is_lacking.sum():,} of the branches may carry "
+            f"{EMERGENCY_SHARE:g} "
             "times their normal rating."
         )
     return _with_branches(scenario, branches)

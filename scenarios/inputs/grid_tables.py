@@ -49,7 +49,9 @@ _RATINGS = Layout(
     lookalikes={"emergency_mw": r"emerg|conting|rat(e|ing).?[bc]\b|\b[sl]te\b"},
 )
 _POINTS = Layout(
-    "pricing points", {"point": "bus|node|pricing point|pricing node|pnode"}, others="ignore"
+    "pricing points",
+    {"bus": "point|bus|node|pricing point|pricing node|pnode"},
+    expected=("kind", "buses", "area", "load_mw"),
 )
 
 
@@ -116,7 +118,13 @@ def with_hubs(path: Source, network: Network, options: ReadOptions | None = None
 def with_pricing_nodes(path: Source, network: Network, options: ReadOptions | None) -> Network:
     """Return the network with only a table's buses biddable. It may list hubs and zones too."""
     table = read_table(path, _POINTS, options)
-    point = table.lookup("point", network.points, "a bus, hub or zone of the case")
+    if flags := [
+        name for name in table.unread if re.search("(?i)bid|allow|eligib|activ|trad", name)
+    ]:
+        raise InputError(
+            f"{table.path}: column {flags[0]!r} is not read; list only the buses that may be bid on"
+        )
+    point = table.lookup("bus", network.points, "a bus, hub or zone of the case")
     is_biddable = np.isin(np.arange(len(network.buses)), point)
     if not is_biddable.any():
         raise InputError(f"{table.path} lists no bus")
@@ -153,7 +161,12 @@ def with_ratings(path: Source, network: Network, options: ReadOptions) -> tuple[
     for k, column in enumerate(("rating_mw", "emergency_mw")):
         mw = getattr(branches, column).copy()
         rows = ~table.is_blank(column)
-        given = table.where(rows).amounts(column, 0, whole=branches.rating_mw[branch[rows]])
+        whole = np.nan_to_num(network.branches.rating_mw[branch[rows]], posinf=-1)
+        given = table.where(rows).numbers(column, 0, whole=whole)
+        is_of_nothing = (whole < 0) & (table.where(rows).numbers(column, 0, whole=0.0) != given)
+        table.where(rows).refuse(
+            is_of_nothing, column, "is a percentage, and the branch has no rating"
+        )
         table.where(rows).refuse(~(given > 0), column, "lets nothing through; leave it empty")
         mw[branch[rows]], is_given[k, branch[rows]] = given, True
         branches = branches.changed(**{column: mw})

@@ -8,6 +8,8 @@ from contextlib import suppress
 from functools import cached_property
 from typing import IO, Any, Self, TypeVar
 
+from ...markets.commitment.fleet import UnitState
+from ...markets.commitment.market import ClearedDay
 from ...markets.dam.clearing import Clearing, Committed
 from ...markets.errors import InputError
 from ...markets.grid.network import GridState
@@ -16,9 +18,19 @@ from ...markets.settlement.balancing import Balancing, RealTimeResults
 from .encoding import decode, encode
 from .folder import CacheFolder
 from .frames import Damaged, FrameWriter, read_frames
+from .keys import key_of
 
 _Result = TypeVar("_Result")
-MARKET_RESULTS = (Balancing, Binding, Clearing, Committed, GridState, RealTimeResults)
+MARKET_RESULTS = (
+    Balancing,
+    Binding,
+    ClearedDay,
+    Clearing,
+    Committed,
+    GridState,
+    RealTimeResults,
+    UnitState,
+)
 
 
 class Clearings:
@@ -101,3 +113,14 @@ class CachedClearings(Clearings):
             if self._file:
                 with suppress(OSError):  # a draft on a full disk
                     self._file.close()
+
+
+class ResumableClearings(CachedClearings):
+    """Each committed day is an entry of its own, with the state in which it leaves the units. So a
+    run that was killed goes on from its last whole day."""
+
+    def get(self, stage: str, hour: int, clear: Callable[[], _Result]) -> _Result:
+        if stage != "commitment":
+            return super().get(stage, hour, clear)
+        with CachedClearings(self._folder, key_of(self._key, hour), self._classes) as day:
+            return day.get(stage, hour, clear)

@@ -12,7 +12,7 @@ from ...scenarios.worlds.randomness import Streams
 from ..config.composition import Invocation
 from ..setup.market_setup import MarketSetup
 from ..setup.participants import expects_virtuals
-from .clearings import MARKET_RESULTS, CachedClearings, Clearings
+from .clearings import MARKET_RESULTS, Clearings, ResumableClearings
 from .folder import CacheFolder
 from .keys import key_of, program_key
 
@@ -51,7 +51,7 @@ class WorldCache:
         if not self._directory:
             return Clearings()
         key = key_of(program_key(), self._inputs, streams, decided_by)
-        return CachedClearings(self._folder, key, classes)
+        return ResumableClearings(self._folder, key, classes)
 
     def of_horizon(self, streams: Streams) -> Clearings:
         if not self._directory:

@@ -107,10 +107,15 @@ class WarmUp:
         model = self._setup.day_ahead
         market = model.committed_market(model.dc_market(model.has_losses), is_warm_up=True)
         days = MarketDays(self._world, dates, model.lookahead_hours)
+        latest = None
         for closing in days.closings:
             day = days.day(closing)
-            parts = clearings.get("commitment", closing, partial(market.clear_day, day))
-            for span, cleared in zip(state_spans(day.states[: day.hours]), parts, strict=True):
+            latest = clearings.get(
+                "commitment", closing, partial(market.clear_day_after, latest, day)
+            )
+            for span, cleared in zip(
+                state_spans(day.states[: day.hours]), latest.parts, strict=True
+            ):
                 conditions, state = day.conditions.take(span), day.states[span.start]
                 self._batches.append(ClearedHours(closing + span.start, conditions, state, cleared))
             advance(day.hours)

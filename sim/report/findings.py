@@ -96,21 +96,16 @@ def _penalty_findings(totals: Mapping[str, Any], advice: str) -> list[str]:
         return []
     share = min(abs(totals["penalty_rent"] / totals["congestion_rent"]), 1)
     return [
-        f"Penalties, and not offers, set most of the rent: {share:.0%} of it came in hours in "
-        "which "
-        "a limit was broken or load went unserved, so the figures depend on dam.penalties. "
-        f"{advice}"
+        f"Most of the rent, {share:.0%}, came in hours priced by a penalty, in which a limit was "
+        f"broken or load went unserved. {advice}"
     ]
 
 
 def _where_to_look(summary: Mapping[str, Any]) -> str:
     names = name_some(summary.get("penalty_constraints", ())) or "the table of constraints"
-    relaxing = (
-        ""
-        if summary.get("filled")
-        else " scenario.fill=true relaxes limits that no dispatch can keep."
-    )
-    return f"Look at {names}.{relaxing}"
+    may_relax = summary.get("overload_mwh") and not summary.get("filled")
+    relaxing = " If no dispatch can keep those limits, scenario.fill=true relaxes them."
+    return f"Before you trust the figures, look at {names}.{relaxing * bool(may_relax)}"
 
 
 def run_findings(summary: Mapping[str, Any]) -> list[str]:

@@ -1,6 +1,9 @@
 """Progress bars and tables for the terminal. Users' text is never read as markup."""
 
+import math
+import sys
 import time
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
@@ -18,6 +21,8 @@ from ..printable import printable
 from .number_formats import are_figures, cell, cells
 
 _QUIET_SECONDS = 10
+_LOGGED_SECONDS = 30  # between the lines of a long run whose output is piped
+_PACE_SECONDS = 600  # the time left goes by the pace over so long
 _WIDTH_WHEN_PIPED = 200
 
 
@@ -28,14 +33,35 @@ def _auction_line(number: int, rows: int, gap: float | None, rounding_pass: int)
     return f"auction: {stage}, {rows:,} limits" + ("" if gap is None else f", gap {gap:.1e}")
 
 
+class _LoggedProgress:
+    """A line now and then, for a log."""
+
+    def __init__(self, label: str, total: int) -> None:
+        self._label, self._total, self._done = label, total, 0
+        self._marks = deque([(time.monotonic(), 0)], _PACE_SECONDS // _LOGGED_SECONDS)
+
+    def advance(self, count: int) -> None:
+        self._done += count
+        now, (then, done_then) = time.monotonic(), self._marks[0]
+        if now - self._marks[-1][0] < _LOGGED_SECONDS or not done_then < self._done < self._total:
+            return
+        self._marks.append((now, self._done))
+        minutes = (self._total - self._done) * (now - then) / (self._done - done_then) / 60
+        left = f"about {math.ceil(minutes):,} min left"
+        line = f"{self._done:,} of {self._total:,} {self._label}; {left}"
+        print(line, file=sys.stderr, flush=True)
+
+
 @contextmanager
 def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
     console = Console(stderr=True)
     if not console.is_terminal:
-        yield lambda done: None
+        yield _LoggedProgress(label, total).advance
         return
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    with Progress(*columns, console=console, transient=True) as bar:
+    with Progress(
+        *columns, console=console, transient=True, speed_estimate_period=_PACE_SECONDS
+    ) as bar:
         task = bar.add_task(label, total=total)
         with listening(lambda *state: bar.update(task, description=_auction_line(*state))):
             yield lambda done: bar.update(task, advance=done, description=label)

@@ -36,6 +36,8 @@ def _scenario(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
         yield "scenario.hours", "the horizon has a length of its own"
     if "all" not in (config.dam.contingencies, config.auction.contingencies):
         yield "scenario.contingencies", "neither dam.contingencies nor auction.contingencies is all"
+    if config.dam.contingencies == config.auction.contingencies == "none":
+        yield "scenario.emergency_rating", "no market has contingencies"
     if not config.scenario.responsive_share:
         yield "scenario.responsive_price", "scenario.responsive_share is 0"
     if not config.events.schedule:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from ...markets.columns import placement
-from ...markets.commitment.market import CommittedMarket
+from ...markets.commitment.market import ClearedDay, CommittedMarket
 from ...scenarios.inputs.units import assumptions
 from ..config.schema import MarketConfig
 from ..engine.period import Period
@@ -31,6 +31,7 @@ class Commitment(Stage):
         self._totals = np.zeros((len(_TOTALS), len(generators)))
         self._daily_gaps: list[float] = []
         self._cycling_hours = 0
+        self._latest: ClearedDay | None = None
 
     @cached_property
     def _market(self) -> CommittedMarket:
@@ -38,9 +39,12 @@ class Commitment(Stage):
 
     def act(self, period: Period) -> None:
         if day := period.new_day:
-            day.committed = self._run.clearings.get(
-                "commitment", day.start, lambda: self._market.clear_day(day.known)
+            self._latest = self._run.clearings.get(
+                "commitment",
+                day.start,
+                lambda: self._market.clear_day_after(self._latest, day.known),
             )
+            day.committed = self._latest.parts
 
     def record(self, period: Period, output: Output) -> None:
         cleared = period.hours.cleared

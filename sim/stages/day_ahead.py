@@ -34,6 +34,7 @@ class DayAhead(Stage):
         self._network = run.setup.network
         self._price_sums = np.zeros((2, len(self._network.buses)))
         self._rough_loss_hours = 0
+        self._unserved_mwh = np.zeros(len(self._network.buses))  # by the dearest bus of each hour
         self._penalty_rent: Counter[tuple[int, int]] = Counter()  # by monitor and contingency
 
     def act(self, period: Period) -> None:
@@ -82,6 +83,9 @@ class DayAhead(Stage):
                 priced.keys.tolist(), priced.shadow_price * priced.flow_mw, strict=True
             ):
                 self._penalty_rent[key[0], key[1]] += rent
+            self._unserved_mwh += add_up(
+                cleared.lmp.argmax(axis=1), cleared.unserved_mw, len(network.buses)
+            )
             self._price_sums += cleared.lmp.sum(axis=0), parts.congestion.sum(axis=0)
             split = {"energy": parts.energy, "loss": parts.loss, "congestion": parts.congestion}
             output.add_rows(
@@ -129,6 +133,8 @@ class DayAhead(Stage):
         names = constraint_names(
             self._network, self._run.setup.day_ahead.security, *worst.reshape(-1, 2).T
         )
+        if self._unserved_mwh.max() >= 0.5:
+            names.insert(0, f"the supply to bus {buses.id[self._unserved_mwh.argmax()]}")
         return Findings(figures, tables, settings={"penalty_constraints": names})
 
 

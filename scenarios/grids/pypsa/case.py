@@ -141,7 +141,7 @@ def case_of(n: PypsaTables, low_mw: Floats, high_mw: Floats) -> Case:
     if len(unrated):
         notes.append(f"with an s_nom of 0, these may carry nothing: {name_some(unrated, 3)}")
     if n.snapshots > 1 and n.clock.empty:
-        notes.append(f"only the first of {n.snapshots:,} snapshots is read")
+        notes.append(f"only the first of {n.snapshots:,} snapshots is read; a run takes them all")
     if n.period is not None:
         notes.append(f"only what is in service in investment period {n.period:g} is read")
     return Case(

@@ -210,6 +210,8 @@ class RtsFolder:
             return {}
         row = table.where(table.text("Simulation_Parameters", "") == "Period_Resolution")
         markets = ("DAY_AHEAD", "REAL_TIME") if len(row) else ()
+        for market in markets:
+            row.refuse(row.numbers(market, 1) < 1, market, "is not a length in seconds")
         return {market: row.amounts(market, 0)[0] for market in markets}
 
     def outage_rates(self) -> OutageRates:

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from ....markets.commitment.dispatch import dispatch
 from ....markets.commitment.fleet import NOTHING_MW
-from ....markets.commitment.formulation import Formulation, dispatch
+from ....markets.commitment.formulation import Formulation
 from ....markets.commitment.methods import KICKS, METHODS, MOST_COUNT, NODES, Effort, commit_units
 from ....markets.commitment.network_rows import copper_plate
 from ....markets.commitment.problem import Commitment, Solved

@@ -155,11 +155,11 @@ def test_a_run_says_first_that_penalties_set_its_rent_and_that_it_repeats_an_hou
         "horizon.hours=24",
     ]
     said = " ".join(ftrsim(*arguments, "--out", "bare").out.split())
-    assert said.startswith("Penalties, and not offers, set most of the rent: 100%")
+    assert said.startswith("Most of the rent, 100%, came in hours priced by a penalty")
     assert "branch 4 after contingency 5" in said
     assert "repeats its one hour; scenario.fill=true" in said
     said = ftrsim(*arguments, "scenario.fill=true", "--out", "filled").out
-    assert "Penalties" not in said
+    assert "Most of the rent" not in said
     assert "repeats" not in said
     page = Path("filled/report.html").read_text(encoding="utf-8")
     assert all(note[:12] in page for note in load_results("filled").summary["assumed"])

@@ -192,3 +192,10 @@ def test_a_series_follows_its_rows_labels_and_one_that_is_cut_short_is_refused()
     path.write_text("\n".join([head, *rows[:3]]))
     with pytest.raises(InputError, match="3 rows for 4 snapshots"):
         run(["scenario.case=grid", *PLAIN])
+
+
+@pytest.mark.parametrize("market", [[], COMMITTED])
+def test_a_fuels_price_moves_a_cost_that_varies_in_proportion(market):
+    write("fuel.csv", "time,gas\n2030-03-01,200%\n")
+    cost = simulated(network(), "scenario.fuel_prices=fuel.csv", *market)["production_cost"]
+    assert cost == pytest.approx(2 * 60 * 12 + 2 * (80 * 12 + 70 * 140))

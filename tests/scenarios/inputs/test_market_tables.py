@@ -138,3 +138,19 @@ def test_a_gzipped_case_of_another_format_is_named():
     with gzip.open("day.json.gz", "wt") as file:
         file.write('{"Parameters": {}, "Buses": {}}')
     assert "laid out for UnitCommitment.jl" in ftrsim("commit", "day.json.gz", "--out", "out").err
+
+
+def test_a_percentage_of_no_rating_and_a_column_of_flags_are_refused():
+    write("case.m", matpower_text([(1, 2, 0.1, 0)], [0, 9], [(1, 99, 10)]))
+    with pytest.raises(InputError, match="the branch has no rating"):
+        run([*PLAIN, "scenario.ratings=" + write("ratings.csv", "branch,rating_mw\n1,50%\n")])
+    with pytest.raises(InputError, match="'biddable' is not read"):
+        run([*PLAIN, "scenario.pricing_nodes=" + write("nodes.csv", "bus,biddable\n1,no\n")])
+
+
+def test_the_usual_agents_bear_a_case_without_load():
+    write("case.m", matpower_text([(1, 2, 0.1, 9)], [0, 0], [(1, 99, 10)]))
+    assert (
+        run(["scenario.case=case.m", "horizon.hours=24", "output_dir=out", *QUIET]).summary["paid"]
+        == 0
+    )
