@@ -45,7 +45,7 @@ def default_run() -> None:
     ours = measure(command, "run", best_of=3)
     show("ftrsim run", ours)
     show("PyPSA", pypsa_year())
-    require("times faster than PyPSA's clearing", pypsa_year().seconds / ours.seconds, at_least=8)
+    require("times faster than PyPSA's clearing", pypsa_year().seconds / ours.seconds, at_least=20)
     require("MB of the default run", ours.peak_mb, at_most=1000)
 
 

@@ -1,13 +1,18 @@
 """Hours of texas2000 cleared by Egret's lazy-PTDF model."""
 
+from typing import Any
+
 import numpy as np
 from dc_hours import benchmark_scenario
-from ftrsim.scenarios.scenario import Scenario
+from ftrsim.markets.grid.network import GridState, Network
+from ftrsim.markets.grid.security import Security
+from ftrsim.markets.offers import Offers
 from harness import Timing, timed
 
 
-def _egret_data(scenario: Scenario) -> dict:
-    network, (units, blocks) = scenario.case.network, vars(scenario.case.offers).values()
+def egret_data(network: Network, offers: Offers, security: Security) -> dict:
+    units, blocks = offers.generators, offers.blocks
+    emergency = GridState().branches(network).emergency_mw
     bus, lines, generators = network.buses.id, network.branches, {}
     for g in np.flatnonzero(units.in_service):
         offered = blocks.take((blocks.generator == g) & (blocks.width_mw > 0))
@@ -33,9 +38,8 @@ def _egret_data(scenario: Scenario) -> dict:
             "resistance": 0.0,
             "reactance": lines.reactance[k] * lines.tap[k],
             "charging_susceptance": 0.0,
-            **dict.fromkeys(
-                ("rating_long_term", "rating_short_term", "rating_emergency"), lines.rating_mw[k]
-            ),
+            "rating_long_term": lines.rating_mw[k],
+            **dict.fromkeys(("rating_short_term", "rating_emergency"), emergency[k]),
         }
         for k in range(len(lines))
     }
@@ -45,8 +49,7 @@ def _egret_data(scenario: Scenario) -> dict:
         "generator": generators,
         "branch": branches,
         "contingency": {
-            c.name: {"branch_contingency": lines.id[c.branches[0]]}
-            for c in scenario.security.contingencies
+            c.name: {"branch_contingency": lines.id[c.branches[0]]} for c in security.contingencies
         },
     }
     system = {
@@ -57,10 +60,7 @@ def _egret_data(scenario: Scenario) -> dict:
     return {"system": system, "elements": elements}
 
 
-def with_egret(hours: list[int]) -> Timing:
-    """Each hour starts from the base limits that bound before; Egret cannot carry N-1 rows."""
-    from egret.data.model_data import ModelData
-    from egret.models.scopf import solve_scopf
+def highs_for_egret(**options: float) -> Any:
     from pyomo.environ import SolverFactory
     from pyomo.opt import OptSolver
 
@@ -69,10 +69,20 @@ def with_egret(hours: list[int]) -> Timing:
 
         def __init__(self) -> None:
             super().__init__(type="highs")
-            self.solve = SolverFactory("appsi_highs").solve
+            solver = SolverFactory("appsi_highs")
+            solver.highs_options.update(options)
+            self.solve = solver.solve
+
+    return Highs()
+
+
+def with_egret(hours: list[int]) -> Timing:
+    """Each hour starts from the base limits that bound before; Egret cannot carry N-1 rows."""
+    from egret.data.model_data import ModelData
+    from egret.models.scopf import solve_scopf
 
     scenario = benchmark_scenario("texas2000", is_secure=True)
-    data = _egret_data(scenario)
+    data = egret_data(scenario.case.network, scenario.case.offers, scenario.security)
     options = {
         "rel_flow_tol": 1e-7,
         "abs_flow_tol": 1e-4,
@@ -84,7 +94,7 @@ def with_egret(hours: list[int]) -> Timing:
             for element, mw in zip(data["elements"]["load"].values(), load.tolist(), strict=True):
                 element["p_load"] = mw
             solved = solve_scopf(
-                ModelData(data), Highs(), solver_tee=False, ptdf_options=dict(options)
+                ModelData(data), highs_for_egret(), solver_tee=False, ptdf_options=dict(options)
             ).data
             timing.answer += solved["system"]["total_cost"]
             for name, element in solved["elements"]["branch"].items():

@@ -19,7 +19,7 @@ def realistic_year() -> None:
     ours = measure(command, "run", "preset=realistic")
     show("ftrsim run", ours)
     show("PyPSA, without commitment", pypsa_year())
-    require("times as long as PyPSA", ours.seconds / pypsa_year().seconds, at_most=2)
+    require("times as long as PyPSA", ours.seconds / pypsa_year().seconds, at_most=1.2)
     require("MB of the realistic year", ours.peak_mb, at_most=2000)
 
 

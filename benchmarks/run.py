@@ -17,6 +17,7 @@ def main(names: list[str]) -> int:
     import field
     import full_grid
     import harness
+    import large_grid
     import notices
     import portfolio
     import presets
@@ -36,6 +37,9 @@ def main(names: list[str]) -> int:
         commitment.committed_year,
         real_time.real_time_year,
         field.realistic_year,
+        large_grid.texas_fortnight,
+        large_grid.texas_day,
+        large_grid.texas_field,
         presets.search_noise,
         field.participants,
         notices.announced_outages,

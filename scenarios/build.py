@@ -1,7 +1,7 @@
 """Puts a scenario together from a case and the user's tables."""
 
 import logging
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 from zoneinfo import ZoneInfo
 
@@ -32,7 +32,7 @@ from .inputs.grid_tables import (
 from .inputs.schedules import read_outage_rates, read_outages
 from .inputs.units import complete_rules, given_rules
 from .scenario import RESPONSIVE, Profile, Scenario, notes_in_force
-from .settings import Horizon, ScenarioSettings
+from .settings import Horizon, LoopFlow, ScenarioSettings
 from .sources import calendar_year, on_clock, table_path, with_filled_series, with_hours
 from .worlds.ex_ante import ex_ante_scenario
 
@@ -46,6 +46,7 @@ class Uses:
     commitment: bool = False
     real_time_series: bool = False
     contingencies: str = "none"  # the day-ahead market's
+    loop_flow: LoopFlow = field(default_factory=LoopFlow)
 
 
 def read_options(settings: ScenarioSettings) -> ReadOptions:
@@ -144,7 +145,12 @@ def _planning_year(own: Scenario, scenario: Scenario, horizon: Horizon) -> Scena
 
 
 def _filled(
-    scenario: Scenario, own: Scenario, year: Scenario, is_rated: Bools, security: Security
+    scenario: Scenario,
+    own: Scenario,
+    year: Scenario,
+    is_rated: Bools,
+    security: Security,
+    flow: LoopFlow,
 ) -> Scenario:
     units = scenario.case.offers.generators
     if (out := ~units.in_service & (units.max_mw > 0)).any():
@@ -154,7 +160,8 @@ def _filled(
             "year, as the case has them."
         )
     with threadpool_limits(1):
-        hours = stress_hours(year)
+        # A case with its own outage rates was made for a year's study, loop flow and all.
+        hours = stress_hours(year, LoopFlow() if len(own.outage_rates) else flow)
         scenario = with_relaxed_limits(
             with_filled_ratings(scenario, hours), hours, security, is_rated
         )
@@ -193,7 +200,7 @@ def scenario_from(
     if settings.fill:
         year = _planning_year(own, scenario, horizon)
         security = choose_security(uses.contingencies, case.network, scenario.security, options)
-        scenario = _filled(scenario, own, year, is_rated, security)
+        scenario = _filled(scenario, own, year, is_rated, security, uses.loop_flow)
     if settings.responsive_share:
         return _with_responsive_demand(
             scenario, settings.responsive_share, settings.responsive_price

@@ -11,6 +11,7 @@ import pandas as pd
 from ..markets.errors import InputError, name_some
 from .files.text import ReadOptions
 from .fill.weather import filled_availability, filled_load, follows_weather
+from .fuels import fuel_kinds
 from .grids.cases import DATA
 from .horizon import horizon_hours, horizon_rows, lasting
 from .inputs.fuel_prices import read_fuel_prices
@@ -128,8 +129,8 @@ def _shared_hours(
 
 
 def with_filled_series(scenario: Scenario) -> Scenario:
-    """Give a year's weather to a load without any series, and to wind and solar units without
-    one."""
+    """Give a year's weather to a load without any series, and to wind, solar and hydro units
+    without one."""
     case, times, zone = scenario.case, scenario.times, scenario.timezone
     if not scenario.load.has_series.any():
         scenario = replace(scenario, load=filled_load(case.network, times, zone))
@@ -155,7 +156,8 @@ def _weather_notes(scenario: Scenario, own: Scenario) -> list[str]:
         )
     if units := filled(scenario.availability, own.availability):
         notes.append(
-            f"Wind and sun: {units:,} of the units follow RTS-GMLC's 2020 series, by their place. "
+            f"Wind, sun and water: {units:,} of the units follow RTS-GMLC's 2020 series, by their "
+            "place. "
             "Each "
             "one's maximum is taken as its capacity."
         )
@@ -164,14 +166,15 @@ def _weather_notes(scenario: Scenario, own: Scenario) -> list[str]:
 
 def _one_hour_notes(scenario: Scenario) -> list[str]:
     advice = "scenario.fill=true supplies a year of load, wind and sun."
-    is_flat = follows_weather(scenario.case) & ~scenario.availability.has_series
-    is_flat &= scenario.case.offers.generators.in_service
+    units = scenario.case.offers.generators
+    is_flat = follows_weather(scenario.case) & (fuel_kinds(units.fuel) != "hydro")
+    is_flat &= units.in_service & ~scenario.availability.has_series
     if len(scenario.times) > 1 and not (
         scenario.load.series.size or scenario.availability.series.size
     ):
         return [f"The case has no hourly data, so this run repeats its one hour; {advice}"]
     if len(scenario.times) > 1 and is_flat.any():
-        names = name_some(scenario.case.offers.generators.id[is_flat], 3)
+        names = name_some(units.id[is_flat], 3)
         return [
             f"Wind or solar unit {names} has no series, and stays at its maximum day and night; "
             f"{advice}"

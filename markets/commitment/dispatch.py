@@ -12,8 +12,6 @@ from .network_rows import NetworkRows
 from .problem import CommitmentProblem, Solved
 from .schedule_model import ScheduleModel, Schedules, UnitColumns
 
-_TIGHT_SHARE = 0.02  # of its limit that a row has left, at most, if it is to be in an LP at once
-
 
 class LookAhead(NamedTuple):
     """Hours that stay out of an LP, and keep the prices that they have. No store may span them."""
@@ -50,11 +48,12 @@ class GrowingLp:
             self.expect(start.injection_mw)
 
     def expect(self, injection_mw: Floats) -> bool:
-        """Take in the rows that these injections fill. Say whether they break any that was out."""
+        """Take in the rows that these injections nearly fill. Say whether they break any that was
+        out."""
         rows = self._rows
         spare_mw, names = rows.spare_mw(injection_mw), rows.names()
         tight = np.flatnonzero(
-            ~rows.is_balance & (spare_mw <= _TIGHT_SHARE * np.abs(rows.limit_mw))
+            ~rows.is_balance & (spare_mw <= (1 - rows.near_share) * np.abs(rows.limit_mw))
         )
         new = [k for k in tight.tolist() if names[k] not in self._used]
         self._used.update(names[k] for k in new)

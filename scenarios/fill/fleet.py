@@ -19,6 +19,7 @@ _THERMAL = ("gas", "coal", "oil", "nuclear")
 # A larger unit stands for several plants or for a neighbour, which never stop or fail together.
 _LARGEST_MW, _LARGEST_SHARE = 1500.0, 0.25  # the second is of the case's load
 _RESERVE_MARGIN = 0.25  # for outages, losses, reserve and a hot year
+_FIRM_HYDRO = 0.5  # of its capacity
 _FIELDS = {
     "minimum outputs": ("min_mw",),
     "start costs": (
@@ -50,7 +51,7 @@ def _twins(case: Case) -> Ints:
     size."""
     units, known = case.offers.generators, _rts()[0].offers.generators
     kinds = fuel_kinds(units.fuel)
-    kinds = np.where(np.isin(kinds, (*_THERMAL, "hydro")), kinds, "gas")
+    kinds = np.where(np.isin(kinds, _THERMAL), kinds, "gas")
     apart = np.abs(np.log(units.max_mw.clip(1e-3)[:, None] / known.max_mw.clip(1e-3)))
     return np.where(kinds[:, None] == known.fuel, apart, np.inf).argmin(axis=1)
 
@@ -76,13 +77,13 @@ def with_reserve_margin(case: Case) -> tuple[Case, list[str]]:
     """A case's hour has some units off line. The cheapest return, as far as a year needs them."""
     units, network = case.offers.generators, case.network
     is_firm = (units.max_mw > 0) & ~follows_weather(case)
+    firm_share = np.where(fuel_kinds(units.fuel) == "hydro", _FIRM_HYDRO, is_firm)
     lacking_mw = (1 + _RESERVE_MARGIN) * network.buses.load_mw.sum() - units.max_mw @ (
-        is_firm & units.in_service
+        firm_share * units.in_service
     )
     costs = full_load_costs(case.offers)
     is_tied = np.isin(network.island[units.bus], network.island[network.buses.load_mw > 0])
-    has_cost = (costs > 0) | (fuel_kinds(units.fuel) == "hydro")
-    off = np.flatnonzero(is_firm & ~units.in_service & is_tied & has_cost)
+    off = np.flatnonzero(is_firm & ~units.in_service & is_tied & (costs > 0))
     off = off[np.argsort(costs[off] / units.max_mw[off], kind="stable")]
     back = off[units.max_mw[off].cumsum() - units.max_mw[off] < lacking_mw]
     if not len(back):
@@ -125,7 +126,7 @@ def filled_rules(
     table too, and `given` says, by column, for which generators."""
     units, own = case.offers.generators, case.unit_rules or UnitRules.empty()
     kinds = fuel_kinds(units.fuel)
-    is_thermal = _is_one_plant(case) & ~rules.is_store & (kinds != "hydro")
+    is_thermal = _is_one_plant(case) & ~rules.is_store
     has = {
         "minimum outputs": (own.min_mw > 0).any()
         or (units.min_mw[~follows_weather(case)] > 0).any(),

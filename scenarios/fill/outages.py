@@ -54,7 +54,8 @@ def with_filled_outages(scenario: Scenario, peak: Conditions, security: Security
             "Outage rates: those branches fail as RTS-GMLC's mean line does. Units fail and are "
             "maintained as its own of like fuel and size "
             f"({(rates.element == 'generator').sum():,}), "
-            "but for wind, solar, the largest, and those without which the peak is not secure "
+            "but for wind, solar, hydro, the largest, and those without which the peak is not "
+            "secure "
             f"({critical.generators.sum():,})."
         )
     planning = OutagePlanning(scale, is_eligible, critical.coupled)

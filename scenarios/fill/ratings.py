@@ -12,6 +12,8 @@ from ...markets.grid.limits import BASE, contingency_names
 from ...markets.grid.network import Branches, Network
 from ...markets.grid.security import Security
 from ..scenario import Scenario
+from ..settings import LoopFlow
+from ..worlds.loop_flow import loop_flow_pattern
 
 EMERGENCY_SHARE = 1.25  # of the normal rating: RTS-GMLC's median
 _UNRATED_MARGIN = 1.1  # over the most that a branch carries when nothing limits it
@@ -19,6 +21,7 @@ _RELAXED_MARGIN = 1.1
 _LOAD_MARGIN = 1.05  # for losses and for the weather's noise
 _USABLE_SHARE = 0.98  # of the available capacity
 _STRESS_HOURS = 24
+_DEVIATIONS = 2  # of loop flow
 # Redispatch is tried up to the market's usual penalty, and shedding load is no cure.
 _PENALTIES = Penalties(unserved=1e5, surplus=1e5)
 
@@ -37,12 +40,30 @@ def _stress_rows(scenario: Scenario) -> Ints:
     return np.array(rows)
 
 
-def stress_hours(scenario: Scenario) -> Conditions:
+def _strong_loop_flows(scenario: Scenario, flow: LoopFlow, hours: int) -> Floats | None:
+    """Return hours by buses. The first, the peak, has none; the others take each way in turn."""
+    if not flow.is_on:
+        return None
+    network, turn = scenario.case.network, np.arange(hours)[:, None]
+    parts = [(flow.mean + _DEVIATIONS * flow.deviation * (-1) ** turn, False)]
+    parts += [(_DEVIATIONS * flow.lasting * (-1) ** (turn // 2), True)] * bool(flow.lasting)
+    shares = sum(
+        share * loop_flow_pattern(network, flow.source, flow.sink, lasts) for share, lasts in parts
+    )
+    return shares * scenario.case.size_mw * (turn > 0)
+
+
+def stress_hours(scenario: Scenario, flow: LoopFlow) -> Conditions:
     rows = _stress_rows(scenario)
+    if flow.is_on:  # the peak again, with each
+        rows = np.append(np.repeat(rows[0], 4), rows)
     online = np.tile(scenario.case.offers.generators.in_service, (len(rows), 1))
     load_mw, available_mw = scenario.load.at(rows), scenario.availability.at(rows)
     most = _USABLE_SHARE * (available_mw * online).sum(axis=1) / load_mw.sum(axis=1).clip(1e-9)
-    return Conditions(load_mw * most.clip(0, _LOAD_MARGIN)[:, None], online, available_mw)
+    outside_mw = _strong_loop_flows(scenario, flow, len(rows))
+    return Conditions(
+        load_mw * most.clip(0, _LOAD_MARGIN)[:, None], online, available_mw, outside_mw=outside_mw
+    )
 
 
 def cleared_hours(

@@ -1,4 +1,4 @@
-"""A year of load, wind and sun for any grid: RTS-GMLC's, shifted by place."""
+"""A year of load, wind, sun and water for any grid: RTS-GMLC's, shifted by place."""
 
 from functools import cache
 
@@ -13,7 +13,7 @@ from ..files.text import ReadOptions
 from ..fuels import fuel_kinds
 from ..grids.cases import rts_gmlc_folder
 from ..grids.rts_gmlc.folder import RtsFolder
-from ..scenario import Case, Profile, area_shares
+from ..scenario import RENEWABLES, Case, Profile, area_shares
 
 _FIRST_DAY = pd.Timestamp("2020-01-01")
 _DAYS = 366
@@ -22,18 +22,26 @@ _WIND_LAGS = (-3, -1, 1, 3)  # hours by which weather reaches the places that sh
 
 @cache
 def _shapes() -> dict[str, Floats]:
-    """Return hours by series, from west to east: loads in MW, wind and sun as shares of
+    """Return hours by series, from west to east: loads in MW, and the others as shares of
     capacity."""
     rts = RtsFolder(rts_gmlc_folder(), ReadOptions()).scenario()
     units = rts.case.offers.generators
     order = np.argsort(rts.case.network.buses.longitude[units.bus], kind="stable")
     mw = rts.availability.at(slice(None))
-    wind, solar = (
+    wind, solar, hydro = (
         (mw[:, k] / units.max_mw[k]).clip(0, 1)
-        for k in (order[[part in name for name in units.id[order]]] for part in ("_WIND_", "_PV_"))
+        for k in (
+            order[[part in name for name in units.id[order]]]
+            for part in ("_WIND_", "_PV_", "_HYDRO_")
+        )
     )
     lagged = [np.roll(farm, lag) for farm in wind.T for lag in _WIND_LAGS]
-    return {"load": rts.load.series[:, ::-1], "wind": np.column_stack(lagged), "solar": solar}
+    return {
+        "load": rts.load.series[:, ::-1],
+        "wind": np.column_stack(lagged),
+        "solar": solar,
+        "hydro": hydro,
+    }
 
 
 def _rows(times: pd.DatetimeIndex, zone: str) -> Ints:
@@ -86,7 +94,7 @@ def filled_load(network: Network, times: pd.DatetimeIndex, zone: str) -> Profile
 def follows_weather(case: Case) -> Bools:
     """By generator."""
     units = case.offers.generators
-    return np.isin(fuel_kinds(units.fuel), ("wind", "solar")) & (units.max_mw > 0)
+    return np.isin(fuel_kinds(units.fuel), RENEWABLES) & (units.max_mw > 0)
 
 
 def filled_availability(case: Case, times: pd.DatetimeIndex, zone: str) -> Profile:
@@ -94,7 +102,7 @@ def filled_availability(case: Case, times: pd.DatetimeIndex, zone: str) -> Profi
     units = case.offers.generators
     kinds, position = fuel_kinds(units.fuel), _positions(case.network)[units.bus]
     series, weights = [], []
-    for kind in ("wind", "solar"):
+    for kind in RENEWABLES:
         shapes = _shapes()[kind]
         unit = np.flatnonzero((kinds == kind) & follows_weather(case))
         used, place = np.unique(

@@ -86,7 +86,12 @@ class MarketSetup:
             raise InputError("realtime needs a DC day-ahead market; use dam=dc_losses or dam=dc")
         options = read_options(config.scenario)
 
-        uses = Uses(config.is_committed, config.reads_real_time_series, config.dam.contingencies)
+        uses = Uses(
+            config.is_committed,
+            config.reads_real_time_series,
+            config.dam.contingencies,
+            config.events.loop_flow,
+        )
         scenario = build_scenario(config.scenario, config.horizon, uses)
         if config.closes_daily:
             scenario, self.unit_rules = with_unit_rules(scenario, config.scenario)

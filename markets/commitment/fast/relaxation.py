@@ -24,7 +24,7 @@ from .levels import ON
 _TRIALS = 16  # prices round the best guess, at which the units schedule themselves
 _FIRST_SPREAD, _LATER_SPREAD = 0.02, 0.01  # of those, in shares of each price
 _FEW_UNITS = 100  # more of them lie closer together in cost, and the spreads shrink to match
-_PROVEN_SHARE = 1e-6  # of the cost: what all units together may gain by other schedules
+_PROVEN_SHARE = 2e-5  # of the cost: what all units together may gain by other schedules
 
 
 class Relaxed(NamedTuple):

@@ -236,3 +236,23 @@ def test_a_sweep_that_outgrows_the_limit_keeps_its_first_world():
     limit = f"cache_limit_gb={1.5e-9 * used_bytes('cache')}"
     assert ftrsim("run", "-m", *market, limit, "seed=0,1", "--out", "sweep").status == 0
     assert entries() == first
+
+
+def test_a_run_that_was_stopped_goes_on_from_its_last_committed_day(monkeypatch):
+    write("units.csv", "generator,min_mw,start_cost,min_up_hours\n2,40,900,30\n")
+    market = [*small_market(TRIANGLE, BIDS, 96), "events.noise.load=0.2", "history.warmup_days=0"]
+    market += ["dam.commitment=fast", "scenario.units=units.csv"]
+    expected = digests(*market)
+    clear_day, cleared = CommittedMarket.clear_day, []
+
+    def until_the_third(self, day):
+        cleared.append(day)
+        if len(cleared) == 3:
+            raise KeyboardInterrupt
+        return clear_day(self, day)
+
+    monkeypatch.setattr(CommittedMarket, "clear_day", until_the_third)
+    with pytest.raises(KeyboardInterrupt):
+        digests(*market, CACHE)
+    assert json.loads(digests(*market, CACHE))["sha256"] == json.loads(expected)["sha256"]
+    assert len(cleared) == 3 + 2
