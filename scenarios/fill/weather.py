@@ -48,8 +48,8 @@ def _rows(times: pd.DatetimeIndex, zone: str) -> Ints:
     """Return the hour of 2020 at the same standard time, on the nearest day of the same weekday."""
     year = pd.date_range(times[0].normalize(), periods=12, freq="30D").tz_convert(zone)
     clock = times.tz_localize(None) + min(time.utcoffset() for time in year)
-    day = clock.dayofyear.to_numpy() - 1
-    day += (clock.dayofweek.to_numpy() - _FIRST_DAY.dayofweek - day + 3) % 7 - 3
+    day = clock.day_of_year.to_numpy() - 1
+    day += (clock.day_of_week.to_numpy() - _FIRST_DAY.day_of_week - day + 3) % 7 - 3
     day += 7 * (day < 0) - 7 * (day >= _DAYS)
     return 24 * day + clock.hour.to_numpy()
 

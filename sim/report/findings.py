@@ -123,7 +123,7 @@ def _money_notes(totals: Mapping[str, float], penalty_hours: str, each: str = ""
     rent = abs(totals.get("congestion_rent", 0.0))
     penalty = totals.get("penalty_rent", 0.0)
     transfer = totals.get("reference_transfer", 0.0)
-    if rent >= 0.5 and abs(penalty) >= _LARGE_SHARE * rent and not _is_mostly_penalties(totals):
+    if rent >= 0.5 and abs(penalty) >= _LARGE_SHARE * rent:
         notes.append(
             f"{penalty_hours} priced by a penalty made {dollars(penalty)}{each}, "
             f"{abs(penalty) / rent:.0%} of the rent; it depends on dam.penalties."

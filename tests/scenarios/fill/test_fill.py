@@ -50,7 +50,7 @@ def test_the_sun_keeps_to_the_day_and_load_peaks_at_the_cases_own_in_any_year(ye
     wind, sun = scenario.availability.at(slice(None))[:, :2].T
     assert set(local.year) == {year}
     assert load.max() == pytest.approx(400)
-    assert load[local.dayofweek < 5].mean() > load[local.dayofweek >= 5].mean()
+    assert load[local.day_of_week < 5].mean() > load[local.day_of_week >= 5].mean()
     assert sun[local.hour.isin([22, 23, 0, 1, 2, 3])].max() == 0 < sun[local.hour == 12].min()
     assert 20 < wind.mean() < 45 < wind.max() <= 100
 
