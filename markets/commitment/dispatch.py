@@ -12,6 +12,9 @@ from .network_rows import NetworkRows
 from .problem import CommitmentProblem, Solved
 from .schedule_model import ScheduleModel, Schedules, UnitColumns
 
+FEW_CHOICES = 1000  # unit-hours, whose whole relaxation HiGHS solves in a moment
+_FEW_FACTORS = 100_000  # among so few, a slack row costs less than solving again when it breaks
+
 
 class LookAhead(NamedTuple):
     """Hours that stay out of an LP, and keep the prices that they have. No store may span them."""
@@ -68,6 +71,7 @@ class GrowingLp:
         """Solve once for a fleet that no ramp binds."""
         assert self._columns
         is_used = np.array([name in self._used for name in self._rows.names()])
+        is_used |= self._rows.factors.size <= _FEW_FACTORS
         if not (ahead := self._ahead):
             model = ScheduleModel(
                 self._problem, self._rows, is_used | self._rows.is_balance, self._columns, schedules
@@ -142,7 +146,7 @@ def relax(
     is_compact = problem.fleet.is_unramped and (must_on | must_off).all()
     while True:
         if is_compact:
-            solved = lp.with_schedules(Schedules.of(problem.fleet, must_on))
+            solved = lp.with_schedules(Schedules.of(problem.fleet, [must_on]))
         else:
             solved = lp.with_hours(must_on, must_off)
         if not lp.grows(has_every_row=not is_compact):

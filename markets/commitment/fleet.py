@@ -112,19 +112,26 @@ class Fleet:
             hours_off = np.where(is_ready, 0, hours_off + 1)
         return must_on, must_off
 
+    @property
+    def choices(self) -> int:
+        """The unit-hours that are not forced."""
+        return int(np.count_nonzero(~np.logical_or(*self.forced)))
+
     def starts(self, on: Bools) -> Bools:
         return on & ~np.vstack([self.before.is_on, on[:-1]])
 
-    def switching_costs(self, on: Bools) -> Floats:
-        """Return hours by units: what a schedule's starts and stops cost."""
-        hour = np.arange(len(on))[:, None]
-        first = np.where(self.before.is_on, -1, -1 - self.before.hours)
+    def switching_costs(self, on: Bools, units: Ints | slice = np.s_[:]) -> Floats:
+        """Return hours by these units: what a schedule's starts and stops cost."""
+        hour, before = np.arange(len(on))[:, None], self.before
+        first = np.where(before.is_on, -1, -1 - before.hours)[units]
         last_on = np.maximum.accumulate(np.vstack([first, np.where(on, hour, first)[:-1]]))
         hours_off = hour - last_on - 1
-        kind = (hours_off[:, :, None] >= self.start_lag).sum(axis=2, keepdims=True) - 1
-        start_cost = np.take_along_axis(self.start_cost[: len(on)], kind.clip(0), axis=2)[..., 0]
-        stops = ~on & (hours_off == 0)
-        return start_cost * self.starts(on) + self.stop_costs[: len(on)] * stops
+        costs = self.stop_costs[: len(on), units] * (~on & (hours_off == 0))
+        at, column = np.nonzero(on & (hours_off > 0))
+        unit = np.arange(len(self))[units][column]
+        kind = (hours_off[at, column, None] >= self.start_lag[unit]).sum(axis=1) - 1
+        costs[at, column] = self.start_cost[at, unit, kind.clip(0)]
+        return costs
 
     @cached_property
     def is_ramp_limited(self) -> Bools:

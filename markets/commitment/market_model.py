@@ -159,13 +159,13 @@ class MarketModel:
         """Solve with fractions of units allowed. If every hour is given, that is the dispatch.
         `start` is the solution of a like model."""
         model = self._model.to_highs(**{"presolve": "off", **options})
-        model.kind = type(self)
-        if start and start.model:
-            model.start_from(start.model)
+        if start and start.basis and start.basis.kind is type(self):
+            model.start_from(start.basis)
         found = model.solve()
         if found is None or not found.is_proven:
             raise SolveError("HiGHS found no dispatch within the units' own limits")
-        return replace(self._read(found.x, found.row_duals, found.objective), model=model)
+        solved = self._read(found.x, found.row_duals, found.objective)
+        return replace(solved, basis=model.basis(type(self), found.x))
 
     def _is_penalty_priced(self, x: Floats) -> Bools:
         """A violation that ends just where a step does has the price of the next offer."""

@@ -3,8 +3,6 @@
 import itertools
 from dataclasses import dataclass, replace
 
-import numpy as np
-
 from .dispatch import dispatch
 from .formulation import Formulation
 from .network_rows import NetworkRows
@@ -72,9 +70,9 @@ def _branch(
 ) -> Commitment:
     is_exact = effort.method == "exact"
     must_on, must_off = problem.fleet.forced
-    if (must_on | must_off).all():  # the dispatch is then the optimum
+    if not problem.fleet.choices:  # the dispatch is then the optimum
         return replace(found, lower_bound=found.best.objective)
-    if not is_exact and np.count_nonzero(~must_on & ~must_off) > _FEW_CHOICES:
+    if not is_exact and problem.fleet.choices > _FEW_CHOICES:
         return found
 
     for _ in itertools.count() if is_exact else range(_FEW_ROUNDS):

@@ -6,12 +6,11 @@ import numpy as np
 
 from ..columns import Bools, Floats
 from ..dam.clearing import Penalties
-from .dispatch import relax
+from .dispatch import FEW_CHOICES, relax
 from .network_rows import NetworkRows
 from .problem import Commitment, CommitmentProblem, Solved
 
 PRICING_RULES = ("restricted", "relaxed", "fast_start")
-_FEW_CHOICES = 1000  # unit-hours, whose whole relaxation HiGHS solves in a moment
 
 
 def _is_below_every_step(problem: CommitmentProblem, rows: NetworkRows, solved: Solved) -> bool:
@@ -52,7 +51,7 @@ class PricingRun:
             priced = fixed
         elif self.rule == "fast_start":
             priced = relax(problem, rows, must_on | (on & ~self.is_fast_starter), ~on, fixed)
-        elif np.count_nonzero(~must_on & ~must_off) <= _FEW_CHOICES:
+        elif problem.fleet.choices <= FEW_CHOICES:
             priced = relax(problem, rows, must_on, must_off)
         elif known := found.relaxed_on(rows):
             priced = known

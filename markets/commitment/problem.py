@@ -9,7 +9,7 @@ from scipy import sparse
 from ..columns import Bools, Columns, Floats, Ints, column, placement
 from ..dam.clearing import Penalties
 from ..dam.virtuals import VirtualColumns
-from ..solvers.sparse_model import ReducedModel
+from ..solvers.sparse_model import Basis
 from .fleet import Fleet
 from .network_rows import NetworkRows
 
@@ -39,11 +39,11 @@ class CommitmentProblem:
     load_mw: Floats
     reserve_mw: Floats  # hours by areas
     penalties: Penalties
-    # The MW at which a violation's price doubles, up to the penalty. Only `Formulation` has steps.
+    # The MW at which a violation's price doubles, up to the penalty. Only `MarketModel` has steps.
     penalty_steps_mw: tuple[float, ...] = ()
-    may_shed_or_spill: Bools | bool = True  # by hour; only `Formulation` heeds it
+    may_shed_or_spill: Bools | bool = True  # by hour; only `MarketModel` heeds it
     kept_hours: int = 0  # if the later ones are a look-ahead
-    allows_violations: bool = True  # if not, `Formulation` sheds, spills and lacks nothing
+    allows_violations: bool = True  # if not, `MarketModel` sheds, spills and lacks nothing
     stores: Stores = field(default_factory=Stores.empty)
     charge_mw: Floats  # hours by stores
     discharge_mw: Floats  # hours by stores
@@ -124,7 +124,7 @@ class Solved:
     ramp_price: Floats  # of ramping up and of ramping down into each hour, by hours by units
     objective: float  # with the penalties
     is_penalty_priced: Bools  # by hour
-    model: ReducedModel | None = None  # the LP, from whose basis a like one can start
+    basis: Basis | None = None  # of the LP, from which a like one can start
 
     @property
     def is_on(self) -> Bools:

@@ -7,6 +7,7 @@ a row for each unit-hour in doubt, where the three-binary one has a dozen for ev
 enough schedules it is the units' convex hull; with one each it is the dispatch.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,27 +30,16 @@ class Schedules:
     name: Ints
 
     @classmethod
-    def of(cls, fleet: Fleet, on: Bools) -> "Schedules":
-        """`on` is hours by units."""
-        unit = np.arange(len(fleet))
+    def of(cls, fleet: Fleet, tried: Sequence[Bools]) -> "Schedules":
+        """Each that was tried is hours by units."""
+        on = np.hstack(tried)
+        unit = np.tile(np.arange(len(fleet)), len(tried))
         digits = np.random.default_rng(0).integers(1 << 40, size=len(on))
-        return cls(
-            unit,
-            on.T.copy(),
-            fleet.switching_costs(on).sum(axis=0),
-            digits @ on + unit * digits.sum() // 7,
-        )
-
-    def __len__(self) -> int:
-        return len(self.unit)
-
-    def joined(self, others: "list[Schedules]") -> "Schedules":
-        unit, on, cost, name = (
-            np.concatenate([vars(each)[key] for each in (self, *others)]) for key in vars(self)
-        )
+        name = digits @ on + unit * digits.sum() // 7
         order = np.lexsort([name, unit])
         order = order[np.append(True, (np.diff(name[order]) != 0) | (np.diff(unit[order]) != 0))]
-        return Schedules(unit[order], on[order], cost[order], name[order])
+        unit, on = unit[order], on[:, order]
+        return cls(unit, on.T, fleet.switching_costs(on, unit).sum(axis=0), name[order])
 
     def agreed(self) -> tuple[Bools, Bools]:
         """Return hours by units: where all of a unit's schedules are on, and where any is."""

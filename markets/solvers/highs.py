@@ -109,13 +109,10 @@ class LinearModel:
         basis.alien = False
         self._highs.setBasis(basis)
 
-    def statuses(self) -> tuple[Ints, Ints]:
-        """Return the basis: each column's and each row's AT_LOW, BASIC or AT_HIGH."""
-        basis = self._highs.getBasis()
-        columns, rows = (
-            np.fromiter(map(int, of), int) for of in (basis.col_status, basis.row_status)
-        )
-        return columns, rows
+    def basic(self) -> tuple[Ints, Ints]:
+        """Return the columns and the rows that are in the basis."""
+        variables = self._highs.getBasicVariables()[1]
+        return variables[variables >= 0], -1 - variables[variables < 0]
 
     def start_from(self, columns: Ints, rows: Ints) -> None:
         """Take these statuses, which HiGHS repairs if they make no basis."""

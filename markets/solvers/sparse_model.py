@@ -1,12 +1,12 @@
 """A linear model written as arrays of variables and rows, as the mathematics indexes them."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from ..columns import Floats, Ints
+from ..columns import Bools, Floats, Ints
 from .highs import AT_HIGH, AT_LOW, BASIC, LinearModel, Solution
 
 ABSENT = -1  # stands for a row or variable that an array does not have at that place
@@ -71,16 +71,24 @@ class SparseModel:
         )
 
 
-def _carried(statuses: Ints, keys: Ints, wanted: Ints, otherwise: int) -> Ints:
-    order = np.argsort(keys)
-    at = np.append(order, len(keys))[np.searchsorted(keys[order], wanted)]
-    return np.where(np.append(keys, -1)[at] == wanted, np.append(statuses, 0)[at], otherwise)
+@dataclass(frozen=True, eq=False)
+class Basis:
+    """The keys of what an optimum has in the basis, and at its bounds."""
+
+    kind: object  # only a model of the same kind has the same keys
+    basic_columns: Ints
+    high_columns: Ints
+    low_rows: Ints
+    high_rows: Ints
+
+
+def _is_among(keys: Ints, known: Ints) -> Bools:
+    known = np.sort(known)
+    return np.append(known, -1)[np.searchsorted(known, keys)] == keys
 
 
 class ReducedModel:
     """The model on HiGHS, without its fixed variables and the rows that nothing can break."""
-
-    kind: object = None  # only a model of the same kind has the same keys
 
     def __init__(
         self,
@@ -107,20 +115,39 @@ class ReducedModel:
         self.highs.set_offset(self._constant)
         self._position = np.where(free, free.cumsum() - 1, ABSENT)
         self._keys = keys
+        self._low, self._row_low = low, row_low[kept]
 
-    def start_from(self, solved: "ReducedModel") -> None:
+    def basis(self, kind: object, x: Floats) -> Basis:
+        """`x` is the optimum just found."""
+        columns, rows = self.highs.basic()
+        column_keys, row_keys = self._keys[0], self._keys[1][self._is_kept]
+        is_tight = np.ones(len(row_keys), dtype=bool)
+        is_tight[rows] = False
+        is_low = np.isfinite(self._row_low)
+        return Basis(
+            kind,
+            column_keys[self._is_free][columns],
+            column_keys[np.where(self._is_free, x > self._low, x > 0)],
+            row_keys[is_tight & is_low],
+            row_keys[is_tight & ~is_low],
+        )
+
+    def start_from(self, basis: Basis) -> None:
         """Take another model's basis. A new row starts slack, and a freed variable where it was."""
-        if solved.kind != self.kind:
-            return
-        of_columns, of_rows = solved.highs.statuses()
-        if len(of_columns) != solved._is_free.sum() or len(of_rows) != solved._is_kept.sum():
-            return
-        by_column = np.where(solved._fixed > 0, AT_HIGH, AT_LOW)
-        by_column[solved._is_free] = of_columns
+        column_keys, row_keys = self._keys[0][self._is_free], self._keys[1][self._is_kept]
         self.highs.start_from(
-            _carried(by_column, solved._keys[0], self._keys[0][self._is_free], AT_LOW),
-            _carried(
-                of_rows, solved._keys[1][solved._is_kept], self._keys[1][self._is_kept], BASIC
+            np.select(
+                [
+                    _is_among(column_keys, basis.basic_columns),
+                    _is_among(column_keys, basis.high_columns),
+                ],
+                [BASIC, AT_HIGH],
+                AT_LOW,
+            ),
+            np.select(
+                [_is_among(row_keys, basis.low_rows), _is_among(row_keys, basis.high_rows)],
+                [AT_LOW, AT_HIGH],
+                BASIC,
             ),
         )
 

@@ -7,22 +7,21 @@ import numpy as np
 from ...columns import Floats
 from ...dam.dc.losses import MOST_PASSES, ROUGH_SHARE
 from ...solvers.compiled import say_if_uncompiled
-from ..dispatch import dispatch
+from ..dispatch import FEW_CHOICES, dispatch
 from ..network_rows import NetworkRows
 from ..problem import Commitment, CommitmentProblem, Solved
 from .dual_bound import DualBound, find_bound
 from .hourly_model import HourlyModel
-from .large_fleet import LargeFleet
 from .local_search import iterate
 from .ramp_prices import RampPrices
+from .relaxed_first import LARGE_FLEET, RelaxedFirst
 
 log = logging.getLogger(__name__)
 
 _FIRST_STEP, _NEAR_STEP = 0.4, 0.1  # of the bound's climb, in usual prices
 _LEAST_GAP = 0.005
 _ROUGH_ITERATIONS = 120  # of a bound that is to give a first schedule only
-# A larger fleet gets fewer kicks in proportion: each takes longer, and its gap is smaller anyway.
-_FULL_EFFORT_UNITS = 100
+
 _PENALTY_STEPS = (0.1, 0.5, 2, 10)  # above the Lagrangian prices, in usual prices
 _RAMP_ROUNDS = 12
 _HIGHEST_RAMP_PRICE = 10  # times the usual offer; a higher one stems from a penalty
@@ -50,8 +49,7 @@ class _Method:
         self._problem = problem
         self._rows = rows
         self._gap = gap
-        fleet = problem.fleet
-        self._kicks = kicks * _FULL_EFFORT_UNITS // max(len(fleet), _FULL_EFFORT_UNITS)
+        self._kicks = kicks
         self._usual_price = _usual_price(problem)
         self._model = HourlyModel(problem, rows)
         self._model.improve()
@@ -181,10 +179,12 @@ def commit_fast(
     priced: CommitmentProblem,
 ) -> Commitment:
     say_if_uncompiled(iterate, "the commitment solver", "about a minute")
-    units = len(problem.fleet)
-    if units > _FULL_EFFORT_UNITS and problem.fleet.is_unramped:
-        large = LargeFleet(problem, rows, _usual_price(problem))
-        relaxed = large.relax(priced, bound_steps, loss_passes)
-        return large.commit(relaxed, gap, kicks * _FULL_EFFORT_UNITS**2 // units**2)
-    method = _Method(problem, rows, gap, kicks, bound_steps)
+    fleet = problem.fleet
+    # A large fleet gets fewer kicks: each takes longer, and its gap is smaller anyway.
+    size = max(len(fleet), LARGE_FLEET)
+    if fleet.is_unramped and (size > LARGE_FLEET or (loss_passes and fleet.choices > FEW_CHOICES)):
+        first = RelaxedFirst(problem, rows, _usual_price(problem))
+        relaxed = first.relax(priced, bound_steps, loss_passes)
+        return first.commit(relaxed, gap, kicks * LARGE_FLEET**2 // size**2)
+    method = _Method(problem, rows, gap, kicks * LARGE_FLEET // size, bound_steps)
     return method.solve(method.settle_losses(loss_passes) if loss_passes else None)

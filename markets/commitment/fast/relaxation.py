@@ -87,24 +87,24 @@ def _by_schedules(
 ) -> Relaxed:
     fleet, trials = problem.fleet, _Trials(problem, rows)
 
-    def around(prices: Floats, spread: float) -> list[Schedules]:
-        spread *= min(1, _FEW_UNITS / len(fleet))
-        return [Schedules.of(fleet, each) for each in trials.around(prices, spread)]
+    def around(prices: Floats, spread: float) -> Iterator[Bools]:
+        return trials.around(prices, spread * min(1, _FEW_UNITS / len(fleet)))
 
     def least_cost(schedules: Schedules) -> float:
         hourly = trials.response.unit_cost[schedules.unit, ON]
         costs = schedules.switching_cost + np.vecdot(hourly, schedules.on)
         return np.minimum.reduceat(costs, np.flatnonzero(np.diff(schedules.unit, prepend=-1))).sum()
 
-    schedules = Schedules.of(fleet, on).joined(around(guess, _FIRST_SPREAD))
+    tried = [on, *around(guess, _FIRST_SPREAD)]
     while True:
+        schedules = Schedules.of(fleet, tried)
         solved = lp.with_schedules(schedules)
-        best = Schedules.of(fleet, trials.at(prices_of(solved, rows)))
+        best = Schedules.of(fleet, [trials.at(prices_of(solved, rows))])
         gain = least_cost(schedules) - least_cost(best)
         is_proven = gain <= tolerance * max(abs(trials.value), 1)
         found = Relaxed(solved, trials.value, trials.response.unit_cost)
         if not is_proven:
-            schedules = schedules.joined(around(prices_of(solved, rows), _LATER_SPREAD))
+            tried += around(prices_of(solved, rows), _LATER_SPREAD)
         if not lp.grows(has_every_row=False) and is_proven:
             return found
 

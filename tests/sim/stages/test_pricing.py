@@ -63,7 +63,7 @@ def test_relaxed_prices_on_the_hours_in_doubt_are_those_of_the_whole_lp(day, mon
     market = ["dam.commitment=fast", "dam.pricing=relaxed", "dam.kicks=10", "agents=none", *QUIET]
     market += [f"horizon.start={day}", "horizon.hours=24", "output.worst_case=false"]
     few = run(market)["prices"]["lmp"]
-    monkeypatch.setattr(pricing, "_FEW_CHOICES", np.inf)
+    monkeypatch.setattr(pricing, "FEW_CHOICES", np.inf)
     assert (few - run(market)["prices"]["lmp"]).abs().mean() < 0.01 * few.mean()
 
 

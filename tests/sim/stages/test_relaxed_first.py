@@ -87,7 +87,7 @@ def test_a_large_fleets_bound_lies_below_the_other_methods_schedule_and_its_pric
     monkeypatch,
 ):
     large = market(3, 110, 24, "dam.pricing=relaxed")[0]
-    monkeypatch.setattr(method, "_FULL_EFFORT_UNITS", 1000)
+    monkeypatch.setattr(method, "LARGE_FLEET", 1000)
     monkeypatch.setattr(Fleet, "is_unramped", False)
     other = market(3, 110, 24, "dam.pricing=relaxed")[0]
     cost, other_cost = (each.summary["production_cost"] for each in (large, other))

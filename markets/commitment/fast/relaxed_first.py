@@ -1,7 +1,8 @@
-"""The `fast` method for a large fleet that no ramp binds.
+"""The `fast` method for a fleet that no ramp binds, if it is large or the grid has losses.
 
-Its relaxed optimum leaves few units in doubt, and lies close to the best schedule. So that LP comes
-first, and is both the bound and the guide. The search then only has to settle those few.
+The relaxed optimum leaves few units in doubt, and lies close to the best schedule. So that LP comes
+first, and is the bound, the guide and the relaxed prices. The search then only has to settle those
+few, and no search is spent on finding where to linearise the losses.
 """
 
 from dataclasses import replace
@@ -20,13 +21,16 @@ from .levels import ON
 from .local_search import Guide
 from .relaxation import Relaxed, prices_of, relax_near
 
+# A larger fleet's prices are smooth enough for the Lagrangian's to serve in the look-ahead. On 73
+# units, that moved a week's rent by up to 6%.
+LARGE_FLEET = 100
 _FIRST_STEP = 0.1  # of the bound's climb, in usual prices
 _PENALTY_STEPS = (0.2, 2)  # above the relaxed prices, in usual prices
 _LEAST_GAIN = 2e-6  # of the cost, for which the search changes a unit's schedule
 _CLOSE_ENOUGH = 2e-4  # of the cost: what the units may still gain at the relaxed prices
 _NEAR_SHARE = 0.97  # no one unit moves a flow much, so a limit joins only where it is all but full
 _LOSS_PASSES, _LIMIT_PASSES = 2, 2  # at mean costs
-_ROUGH_ITERATIONS = 100
+_ROUGH_ITERATIONS, _NEAR_ITERATIONS = 50, 200  # the LP does the rest sooner
 _LOSS_STEP = 0.6  # of the way from the losses at mean costs to those of whole units
 _WHOLE = 1e-6
 
@@ -82,7 +86,7 @@ def _learn_the_grid(
     return rows.carried(names, prices), mw
 
 
-class LargeFleet:
+class RelaxedFirst:
     def __init__(self, problem: CommitmentProblem, rows: NetworkRows, usual_price: float) -> None:
         self._problem, self._rows, self._usual_price = problem, rows, usual_price
         rows.near_share = _NEAR_SHARE
@@ -125,10 +129,11 @@ class LargeFleet:
             prices = rows.carried(names, rough.prices)
             if number + 1 + _LOSS_PASSES >= loss_passes and not is_rough:
                 break
-        dual = climb(prices, iterations)
+        prices_ahead = priced.kept_hours and len(priced.fleet) > LARGE_FLEET and not priced.stores
+        dual = climb(prices, iterations if prices_ahead else min(iterations, _NEAR_ITERATIONS))
         on = self._rounded(dual.guide).T > 0
         ahead = None
-        if priced.kept_hours and not len(priced.stores):
+        if prices_ahead:
             hourly_cost = dual.guide.unit_cost[:, ON].copy()
             ahead = LookAhead(
                 priced.kept_hours, (rows.names(), dual.prices), hourly_cost, dual.guide.on.T
