@@ -78,7 +78,8 @@ def figures(results: Results | str | Path) -> Mapping[str, Any]:
 
 def _headings(table: Table) -> list[Term]:
     names = map(str, table.rows)
-    return [term(name) if table.has_terms_as_headings else Term(name) for name in names]
+    are_terms = table.has_terms_as_headings and MEANING not in table.rows
+    return [term(name) if are_terms else Term(name) for name in names]
 
 
 def _terms_in(tables: Iterable[Table]) -> list[Term]:

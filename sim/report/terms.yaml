@@ -84,6 +84,7 @@ overload_mwh: [flow over limits, "MWh above branches' limits, at a penalty price
 reserve_short_mwh: [reserve lacking, MWh of spinning reserve that could not be held.]
 islanded_hours: [hours with the grid split, Some buses were cut off from the rest.]
 fallback_hours: [AC hours cleared as DC, "The AC model found no solution, or priced it absurdly."]
+rough_loss_hours: [hours with understated losses, "Flows lay far from where the losses were linearised."]
 penalty_priced_hours: [hours priced by a penalty, "A balance, the reserve or a limit was violated, so a penalty set prices."]
 spring_washer_hours: [hours with prices beyond the offers, A full branch in a loop pushed some price outside the range of the marginal offers.]
 breaks_direction_hours: [hours with a payment against the prices, The fair reference had to pay some right against the sign of its price difference.]
