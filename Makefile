@@ -1,8 +1,9 @@
 # Each target sets up what it needs, in an environment of its own inside this folder.
 PYTHON ?= python3
 PIP = -m pip install --quiet --disable-pip-version-check
+SOURCE = agents conf markets scenarios sim
 # pip compiles on one core; this uses all, skips packages' own tests, and like pip ignores failures.
-COMPILE = .venv/bin/python -W ignore -m compileall -qq -j0 -x '/tests/' .venv/lib || true
+COMPILE = .venv/bin/python -W ignore -m compileall -qq -j0 -x '/tests/' .venv/lib $(SOURCE) || true
 INSTALLS = pyproject.toml constraints.txt
 
 .PHONY: run test quick soak lowest check docs built bench clean
@@ -30,7 +31,7 @@ lowest: .venv-lowest/installed
 built: .venv/dev-installed
 	rm -rf build
 	.venv/bin/python $(PIP) --no-deps --target build/check .
-	for folder in agents conf markets scenarios sim; do diff -rq -x __pycache__ $$folder build/check/ftrsim/$$folder || exit 1; done
+	for folder in $(SOURCE); do diff -rq -x __pycache__ $$folder build/check/ftrsim/$$folder || exit 1; done
 
 check: built
 	.venv/bin/ruff check .
@@ -73,4 +74,5 @@ clean:
 .venv-bench/installed: $(INSTALLS) benchmarks/requirements.txt
 	$(PYTHON) -m venv .venv-bench
 	.venv-bench/bin/python $(PIP) -c constraints.txt -r benchmarks/requirements.txt -e ".[cases]"
+	.venv-bench/bin/python -m compileall -qq $(SOURCE)
 	touch $@

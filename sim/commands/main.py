@@ -2,6 +2,7 @@
 
 import argparse
 import codecs
+import gc
 import io
 import os
 import sys
@@ -62,14 +63,17 @@ def _suit_console() -> None:
             stream.reconfigure(errors="ftrsim")
 
 
-def _run(command: str, arguments: Sequence[str]) -> int:
+def _run(command: str, arguments: Sequence[str], owns_process: bool) -> int:
     from ...markets.errors import InputError, SolveError
     from ...markets.interrupts import interruptible
 
     try:
         with interruptible():
             folder = ".experiments" if command in _EXPERIMENTS else ""
-            import_module(f"{folder}.{command}", __package__).main(arguments)
+            module = import_module(f"{folder}.{command}", __package__)
+            if owns_process:
+                gc.freeze()  # the libraries stay, and collecting among them slows a short run
+            module.main(arguments)
     except BrokenPipeError:  # as in `ftrsim list | head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (InputError, SolveError, OSError) as error:
@@ -84,7 +88,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv)
     command = _parser().parse_args(arguments[:1]).command
     try:
-        return _run(command, arguments[1:])
+        return _run(command, arguments[1:], owns_process=argv is None)
     except KeyboardInterrupt:
         print(f"ftrsim {command}: interrupted; earlier results are untouched", file=sys.stderr)
         return INTERRUPTED
