@@ -16,7 +16,7 @@ from ..markets.errors import InputError, name_some
 from ..markets.grid.security import Security
 from ..markets.offers import Blocks, Generators, Offers
 from .files.text import ReadOptions
-from .fill.fleet import filled_rules, offering_from_zero, with_reserve_margin
+from .fill.fleet import base_load_minimums, filled_rules, offering_from_zero, with_reserve_margin
 from .fill.outages import with_filled_outages
 from .fill.ratings import stress_hours, with_filled_ratings, with_relaxed_limits
 from .grids.cases import load_case, read_with_hours, with_emergency_rating
@@ -162,8 +162,9 @@ def _filled(
     with threadpool_limits(1):
         # A case with its own outage rates was made for a year's study, loop flow and all.
         hours = stress_hours(year, LoopFlow() if len(own.outage_rates) else flow)
+        min_mw = base_load_minimums(own, hours.load_mw.sum(axis=1).min())
         scenario = with_relaxed_limits(
-            with_filled_ratings(scenario, hours), hours, security, is_rated
+            with_filled_ratings(scenario, hours), hours, security, is_rated, min_mw
         )
         if len(own.outage_rates):
             return scenario

@@ -8,7 +8,7 @@ from typing import Any
 
 # Is told the solver's round, the limits that it holds, its relative gap, if it knows one yet, and
 # the pass of rounding, which is 0 until the prices are set.
-Listener = Callable[[int, int, float | None, int], None]
+Listener = Callable[[int, int, float | None, int], object]
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 _rounding_pass: ContextVar[int] = ContextVar("rounding_pass", default=0)
 

@@ -12,7 +12,7 @@ from ..files.text import ReadOptions
 from ..fuels import fuel_kinds, full_load_costs
 from ..grids.cases import rts_gmlc_folder
 from ..grids.rts_gmlc.folder import RtsFolder
-from ..scenario import RESPONSIVE, Case, OutageRates
+from ..scenario import RESPONSIVE, Case, OutageRates, Scenario
 from .weather import follows_weather
 
 _THERMAL = ("gas", "coal", "oil", "nuclear")
@@ -71,6 +71,19 @@ def offering_from_zero(case: Case) -> Case:
     min_mw = np.where(np.isnan(rules.min_mw), units.min_mw, rules.min_mw)
     rules = rules.changed(min_mw=np.where(follows_weather(case), min_mw.clip(max=0), min_mw))
     return replace(case, offers=case.offers.from_zero(), unit_rules=rules)
+
+
+def base_load_minimums(scenario: Scenario, load_mw: float) -> Floats | None:
+    """Return, for a one-hour case, the minimums of the cheapest units that serve this load. One
+    that cannot get its minimum out never runs, and yet relaxed prices would count on it."""
+    rules, units = scenario.case.unit_rules, scenario.case.offers.generators
+    if scenario.has_series or rules is None:
+        return None
+    price = full_load_costs(scenario.case.offers) / units.max_mw.clip(1e-9)
+    order = np.argsort(price, kind="stable")
+    served_mw = (units.max_mw.clip(0) * units.in_service)[order].cumsum()
+    marginal = price[order[min(np.searchsorted(served_mw, load_mw), len(order) - 1)]]
+    return np.where((rules.min_mw > 0) & (price <= marginal), rules.min_mw, units.min_mw)
 
 
 def with_reserve_margin(case: Case) -> tuple[Case, list[str]]:

@@ -67,12 +67,15 @@ def stress_hours(scenario: Scenario, flow: LoopFlow) -> Conditions:
 
 
 def cleared_hours(
-    scenario: Scenario, branches: Branches, security: Security, hours: Conditions
+    scenario: Scenario,
+    branches: Branches,
+    security: Security,
+    hours: Conditions,
+    min_mw: Floats | None = None,
 ) -> Clearing:
-    network = replace(scenario.case.network, branches=branches)
-    return DcMarket(
-        network, scenario.case.offers.from_zero().in_blocks(2), security, _PENALTIES
-    ).clear(hours)
+    network, offers = replace(scenario.case.network, branches=branches), scenario.case.offers
+    offers = offers.from_zero() if min_mw is None else offers.from_zero().with_minimums(min_mw)
+    return DcMarket(network, offers.in_blocks(2), security, _PENALTIES).clear(hours)
 
 
 def _with_branches(scenario: Scenario, branches: Branches) -> Scenario:
@@ -112,17 +115,21 @@ def with_filled_ratings(scenario: Scenario, hours: Conditions) -> Scenario:
 
 
 def with_relaxed_limits(
-    scenario: Scenario, hours: Conditions, security: Security, is_fixed: Bools
+    scenario: Scenario,
+    hours: Conditions,
+    security: Security,
+    is_fixed: Bools,
+    min_mw: Floats | None,
 ) -> Scenario:
     """Raise the limits that these hours overload. `is_fixed` marks the user's own: normal and after
-    a contingency, by branch."""
+    a contingency, by branch. `min_mw` is what each unit must get out."""
     first = branches = scenario.case.network.branches
     causes: dict[tuple[int, int], tuple[int, float]] = {}  # by kind and branch: contingency, MW
     # The peak cures most, and the other hours then clear quickly.
     for part in (hours.take(slice(1)), hours.take(slice(1, None))):
         if not len(part):
             continue
-        over = cleared_hours(scenario, branches, security, part).binding
+        over = cleared_hours(scenario, branches, security, part, min_mw).binding
         over = over.take((over.overload_mw > 0) & (over.monitor < len(branches)))
         over = over.take(np.argsort(over.flow_mw, kind="stable"))
         for branch, case, mw in zip(

@@ -14,6 +14,7 @@ from .number_formats import counted, dollars, figure_text
 
 _LARGE_SHARE = 0.05  # of the rent: a part this large gets a note
 _MUCH = 0.2  # of the larger of two shortfalls
+_WIDE_GAP = 0.1
 _NOTABLE_EXCESS_MW = 0.001
 _ESTIMATES = """probability_underfunded funding_ratio net_funding_ratio funding_ratio_p05
 expected_shortfall shortfall_var shortfall_cvar expected_deficit deficit_cvar auction_revenue
@@ -41,6 +42,11 @@ def _funding_finding(summary: Mapping[str, Any]) -> str:
     hours = summary["shortfall_hours"]
     if not owed and not hours:
         return f"No right was owed anything; congestion rent came to {rent}."
+    if not owed:
+        return (
+            f"No right was owed anything; congestion rent came to {rent}, and was negative in "
+            f"{hours:,} of {summary['hours']:,} hours."
+        )
     is_whole = summary["funding_ratio"] >= 1
     verdict = "fully funded" if is_whole else f"{min(summary['funding_ratio'], 0.9999):.2%} funded"
     short = (
@@ -97,12 +103,15 @@ def _penalty_findings(totals: Mapping[str, Any], advice: str) -> list[str]:
     share = min(abs(totals["penalty_rent"] / totals["congestion_rent"]), 1)
     return [
         f"Most of the rent, {share:.0%}, came in hours priced by a penalty, in which a limit was "
-        f"broken or load went unserved. {advice}"
+        f"broken, or energy or reserve fell short. {advice}"
     ]
 
 
 def _where_to_look(summary: Mapping[str, Any]) -> str:
     names = name_some(summary.get("penalty_constraints", ())) or "the table of constraints"
+    is_strained = any(summary.get(f"{what}_mwh") for what in ("overload", "unserved", "surplus"))
+    if summary.get("reserve_short_mwh") and not is_strained:
+        return "Only reserve fell short here: each area's own units must hold dam.reserve_share."
     may_relax = summary.get("overload_mwh") and not summary.get("filled")
     relaxing = " If no dispatch can keep those limits, scenario.fill=true relaxes them."
     return f"Before you trust the figures, look at {names}.{relaxing * bool(may_relax)}"
@@ -167,6 +176,15 @@ def _funding_notes(summary: Mapping[str, Any]) -> list[str]:
     ]
 
 
+def _gap_notes(summary: Mapping[str, Any]) -> list[str]:
+    if (gap := summary.get("worst_commitment_gap", 0.0)) < _WIDE_GAP:
+        return []
+    return [
+        f"One day's schedule is only proven within {gap:.0%} of the best possible, penalties "
+        "included; days.parquet has each day's gap, and dam.commitment=exact searches further."
+    ]
+
+
 def _direction_notes(summary: Mapping[str, Any]) -> list[str]:
     broken, hours = summary.get("breaks_direction_hours", 0), summary["hours"]
     if 2 * broken <= hours:
@@ -212,6 +230,7 @@ def run_notes(summary: Mapping[str, Any]) -> list[str]:
         *_funding_notes(summary),
         *_money_notes(summary, counted(hours, "hour")),
         *_direction_notes(summary),
+        *_gap_notes(summary),
         *(
             f"{summary[key]:,.0f} {text}."
             for key, text in _COUNTED.items()

@@ -1,6 +1,5 @@
 """Progress bars and tables for the terminal. Users' text is never read as markup."""
 
-import math
 import sys
 import time
 from collections import deque
@@ -34,29 +33,45 @@ def _auction_line(number: int, rows: int, gap: float | None, rounding_pass: int)
 
 
 class _LoggedProgress:
-    """A line now and then, for a log."""
+    """A line now and then, for a log. The pace counts from the first step's end, since that step
+    includes the set-up."""
 
     def __init__(self, label: str, total: int) -> None:
         self._label, self._total, self._done = label, total, 0
-        self._marks = deque([(time.monotonic(), 0)], _PACE_SECONDS // _LOGGED_SECONDS)
+        self._said_at = time.monotonic()
+        self._marks: deque[tuple[float, int]] = deque(maxlen=_PACE_SECONDS // _LOGGED_SECONDS)
+
+    def say(self, news: str) -> bool:
+        """Write a line if one is due, and return whether it was."""
+        is_due = time.monotonic() - self._said_at >= _LOGGED_SECONDS
+        if is_due:
+            self._said_at = time.monotonic()
+            line = f"{self._done:,} of {self._total:,} {self._label}; {news}"
+            print(line, file=sys.stderr, flush=True)
+        return is_due
 
     def advance(self, count: int) -> None:
         self._done += count
-        now, (then, done_then) = time.monotonic(), self._marks[0]
-        if now - self._marks[-1][0] < _LOGGED_SECONDS or not done_then < self._done < self._total:
-            return
-        self._marks.append((now, self._done))
-        minutes = (self._total - self._done) * (now - then) / (self._done - done_then) / 60
-        left = f"about {math.ceil(minutes):,} min left"
-        line = f"{self._done:,} of {self._total:,} {self._label}; {left}"
-        print(line, file=sys.stderr, flush=True)
+        now = time.monotonic()
+        if not self._marks:
+            self._marks.append((now, self._done))
+        then, done_then = self._marks[0]
+        if done_then < self._done < self._total:
+            minutes = (self._total - self._done) * (now - then) / (self._done - done_then) / 60
+            left = f"about {round(minutes):,}" if minutes > 1 else "under 1"
+            if self.say(f"{left} min left"):
+                self._marks.append((now, self._done))
+        elif self._done < self._total:
+            self.say("too soon to tell the time left")
 
 
 @contextmanager
 def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
     console = Console(stderr=True)
     if not console.is_terminal:
-        yield _LoggedProgress(label, total).advance
+        log = _LoggedProgress(label, total)
+        with listening(lambda *state: log.say(_auction_line(*state))):
+            yield log.advance
         return
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
     with Progress(

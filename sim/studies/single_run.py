@@ -48,8 +48,9 @@ def _simulate(invocation: Invocation, folder: ResultFolder, hooks: Hooks) -> Non
     if is_small if config.output.worst_case is None else config.output.worst_case:
         wanted.append("worst_case_shortfall")
     # A warm-up with commitment takes long enough to count in the progress.
-    hours = len(setup.horizon_rows) + 24 * config.is_committed * warm_up_days(setup, config.agents)
-    with hooks.progress("hours", hours) as advance:
+    earlier = 24 * config.is_committed * warm_up_days(setup, config.agents)
+    label = f"hours, the first {earlier:,} of warm-up" if earlier else "hours"
+    with hooks.progress(label, earlier + len(setup.horizon_rows)) as advance:
         world = Simulator(invocation, setup, advance).world(config.replication)
         replication = world.replication(config.agents, config.auction.release)
         with closing(Recorder(wanted, folder.staging, advance)) as recorder:

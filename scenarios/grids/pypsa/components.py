@@ -90,6 +90,12 @@ class PypsaTables:
         if series is None:
             return self.numbers(table, column, default, with_static)[None]
         fixed = replace(self, series={}).numbers(table, column, default, with_static)
+        gaps = series.columns[series.isna().any()].intersection(self.names(table))
+        if len(gaps) and not np.isnan(default):  # a set point alone may be unset
+            raise InputError(
+                f"{self.source}: {column} of {table} lacks a number in some snapshot, for "
+                f"{name_some(gaps, 3)}"
+            )
         values = series.reindex(columns=self.names(table)).to_numpy(float)
         return np.where(np.isnan(values), fixed, values)
 
@@ -97,16 +103,22 @@ class PypsaTables:
         """`read` is called only if the attribute matters."""
         if not is_known(table, column) and table in MODELLED:
             self.unknown.append((column, table))
-        if not matters(table, column) or not (frame := read()).size:
+        if not matters(table, column) or not len((frame := read()).columns):
             return
         place = f"{self.source}: {column} of {table}"
+        if not len(frame):
+            raise InputError(f"{place} has no rows")
         frame = frame.rename(columns=str)
         if frame.columns.has_duplicates:
             raise InputError(
                 f"{place} has {name_some(frame.columns[frame.columns.duplicated()])} twice"
             )
-        if len(strangers := frame.columns.difference(self.names(table))):
-            self.unknown += [(name, f"the series {table}-{column}") for name in strangers]
+        lacking = self.names(table).difference(frame.columns)
+        spellings = {name.strip().casefold(): name for name in lacking}
+        for name in frame.columns.difference(self.names(table)):
+            if meant := spellings.get(name.strip().casefold()):
+                raise InputError(f"{place} has {name!r}, which the {table} spell {meant!r}")
+            self.unknown.append((name, f"the series {table}-{column}"))
         try:
             self.series[table, column] = frame.astype(float)
         except (TypeError, ValueError) as error:

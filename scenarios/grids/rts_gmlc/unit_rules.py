@@ -10,7 +10,7 @@ from ....markets.columns import Bools, Floats
 from ....markets.commitment.unit_rules import UnitRules
 from ....markets.errors import InputError, name_some
 from ...files.text import ReadOptions, read_text
-from ...tables.numbers import parse_number
+from ...tables.numbers import decimal_shown, parse_number
 from ...tables.table import Table
 from .columns import START_KINDS
 
@@ -99,11 +99,15 @@ def unit_rules(
 def read_initial_status(path: Path, rules: UnitRules, options: ReadOptions) -> UnitRules:
     """Prescient's file has a column for each unit. Its rows are the hours on or, if negative, off;
     and then perhaps the MW and the MVAr."""
+    lines = [line for line in read_text(path, options).split("\n") if line.strip()]
+    separator = max(",;\t", key="".join(lines[:1]).count)
     try:
-        rows = [row for row in csv.reader(read_text(path, options).split("\n")) if any(row)]
+        rows = [[cell.strip() for cell in row] for row in csv.reader(lines, delimiter=separator)]
     except csv.Error as error:
         raise InputError(f"{path} is not a readable table: {error}") from None
-    rows = [[cell.strip() for cell in row] for row in rows]
+    rows = list(filter(any, rows))
+    shown = {decimal_shown(cell) for row in rows[1:] for cell in row}
+    decimal = options.decimal or ("comma" if "comma" in shown else "point")
     if not 2 <= len(rows) <= 4:
         raise InputError(f"{path} needs a row of units, one of hours, and perhaps one of MW")
     names = pd.Index([name for name in rows[0] if name], dtype=object)
@@ -116,8 +120,8 @@ def read_initial_status(path: Path, rules: UnitRules, options: ReadOptions) -> U
             raise InputError(f"{path}: a row does not have one cell for each of {len(names)} units")
         values = getattr(rules, column).copy()
         for name, k, text in zip(names, unit, row, strict=False):
-            if text and not np.isfinite(np.array(parse_number(text, "point"), dtype=float)):
+            if text and not np.isfinite(np.array(parse_number(text, decimal), dtype=float)):
                 raise InputError(f"{path}, column {name}: {text!r} is not a number")
-            values[k] = parse_number(text, "point") if text else np.nan
+            values[k] = parse_number(text, decimal) if text else np.nan
         rules = rules.changed(**{column: values})
     return rules

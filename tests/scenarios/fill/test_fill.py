@@ -70,6 +70,14 @@ def test_only_the_limits_that_no_dispatch_can_keep_are_relaxed():
     assert relaxed["flow_mw"].tolist() == [52.5] * 2
 
 
+def test_a_base_load_units_lines_carry_its_minimum_when_the_load_beside_it_is_least():
+    case = matpower_text([(1, 2, 0.1, 30)] * 2, [20, 150], [(1, 70, 0), (2, 300, 30)])
+    write("stuck.m", case.replace("1 70 0;", "1 70 50;"))
+    scenario = filled("stuck.m")
+    least_mw = scenario.load.at(slice(None))[:, 0].min()
+    assert scenario.relaxed["flow_mw"].tolist() == pytest.approx([50 - least_mw] * 2, abs=1)
+
+
 def test_what_the_user_gives_is_kept_and_the_rest_supplied():
     write("wind.csv", "time,1\n2033-06-01 11:00,7\n2033-06-01 12:00,9\n")
     write("ratings.csv", "branch,emergency_mw\n4,31\n")

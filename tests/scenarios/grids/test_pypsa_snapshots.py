@@ -199,3 +199,19 @@ def test_a_fuels_price_moves_a_cost_that_varies_in_proportion(market):
     write("fuel.csv", "time,gas\n2030-03-01,200%\n")
     cost = simulated(network(), "scenario.fuel_prices=fuel.csv", *market)["production_cost"]
     assert cost == pytest.approx(2 * 60 * 12 + 2 * (80 * 12 + 70 * 140))
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (",town\n0,60\n1,\n2,190\n3,190\n", "lacks a number in some snapshot, for town"),
+        (",town\n0,60\n1,n/a\n2,190\n3,190\n", "lacks a number in some snapshot, for town"),
+        (",town\n", "p_set of loads has no rows"),
+        (",Town \n0,60\n1,60\n2,190\n3,190\n", "which the loads spell 'town'"),
+    ],
+)
+def test_a_series_with_a_gap_or_a_misspelt_name_is_refused(text, words):
+    network().export_to_csv_folder("grid")
+    write("grid/loads-p_set.csv", text)
+    with pytest.raises(InputError, match=words):
+        run(["scenario.case=grid", *PLAIN])

@@ -59,8 +59,11 @@ def test_unknown_columns_and_files_and_reserve_products_are_named():
     assert all(name in notes for name in ("Phase Shift", "emission_caps.csv", "Spin_Up (80 MW)"))
 
 
-def test_a_unit_that_has_just_stopped_rests():
-    write("grid/initial_status.csv", "A,B\n-1,5,\n0,100\n")
+@pytest.mark.parametrize(
+    "text", ["A,B\n-1,5,\n0,100\n", "A;B\n-1;5\n0,0;100\n", " \nA\tB\n-1\t5\n  \n0\t100\n"]
+)
+def test_a_unit_that_has_just_stopped_rests(text):
+    write("grid/initial_status.csv", text)
     assert run(COMMITTED).summary["production_cost"] == pytest.approx(200 * 50 + 200 * 10)
 
 
