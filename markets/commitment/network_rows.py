@@ -10,7 +10,7 @@ import numpy as np
 
 from ..columns import Bools, Floats, Ints, placement
 from ..dam.dc.dispatch import Losses
-from ..dam.dc.losses import is_understated, linearise
+from ..dam.dc.losses import falls_short, linearise, loss_coefficients
 from ..grid.lazy_limits import LazyLimits
 from ..grid.limits import FlowLimits
 from ..grid.network import Branches, Buses, Network
@@ -158,14 +158,20 @@ class NetworkRows:
             span.losses = linearise(span.topology, span.islands, span.point)
         self._gather()
 
+    def true_losses_mw(self, injection_mw: Floats) -> Floats:
+        """Return, by hour, what these injections' flows lose. The tangents count less."""
+        return np.concatenate(
+            [
+                span.topology.flows(span.net_of_losses(injection_mw[span.hours])) ** 2
+                @ loss_coefficients(span.topology)
+                for span in self.spans
+            ]
+        )
+
     def understates_losses(self, injection_mw: Floats, share: float) -> bool:
         """Say whether, in any hour, the tangents miss this share of what these injections lose."""
-        for span in self.spans:
-            mw = injection_mw[span.hours]
-            flow_mw = span.topology.flows(span.net_of_losses(mw))
-            if is_understated(span.topology, flow_mw, mw.sum(axis=1), share).any():
-                return True
-        return False
+        true_mw = self.true_losses_mw(injection_mw)
+        return bool(falls_short(true_mw, injection_mw.sum(axis=1), share).any())
 
     def circulating_mw(self) -> Floats | float:
         """Return, by hour and bus, injections that cover the losses of phase shifters' flows."""

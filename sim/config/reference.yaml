@@ -117,7 +117,7 @@ sections:
   Participants:
     agents: ["", "Who bids. Set a setting with agents.NAME.SETTING, add one with agents.NAME._target_=module.Class, drop one with ~agents.NAME. Any may have a credit_limit in $, which its profits add to if it reinvests", strategies.md]
     awards: ["", "Hold the auctions in every replication, or take those of one base world", adequacy.md#variations]
-    history.warmup_days: [days, "The past that the first bids rest on; no more than the horizon's days, or 4"]
+    history.warmup_days: [days, "The past that the first bids rest on. A shorter horizon cuts it to its own length, but not below 4"]
     history.days: [days, How much of the past participants see]
     forward.worlds: ["", Imagined worlds in a run of the ISO's model, field.md#running-the-model-forward]
     forward.every_hours: [h, One hour in so many is cleared in each]

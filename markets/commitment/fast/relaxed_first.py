@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from ...columns import Floats
-from ...dam.dc.losses import MOST_PASSES, ROUGH_SHARE
+from ...dam.dc.losses import MOST_PASSES, ROUGH_SHARE, falls_short
 from ..dispatch import LookAhead, dispatch
 from ..fleet import NOTHING_MW
 from ..network_rows import NetworkRows
@@ -32,6 +32,7 @@ _NEAR_SHARE = 0.97  # no one unit moves a flow much, so a limit joins only where
 _LOSS_PASSES, _LIMIT_PASSES = 2, 2  # at mean costs
 _ROUGH_ITERATIONS, _NEAR_ITERATIONS = 50, 200  # the LP does the rest sooner
 _LOSS_STEP = 0.6  # of the way from the losses at mean costs to those of whole units
+_DAY_MISSED, _LAST_LOSS_STEP = 0.05, 0.4  # a day that misses this share of its losses steps on
 _WHOLE = 1e-6
 
 
@@ -131,12 +132,12 @@ class RelaxedFirst:
                 break
         prices_ahead = priced.kept_hours and len(priced.fleet) > LARGE_FLEET and not priced.stores
         dual = climb(prices, iterations if prices_ahead else min(iterations, _NEAR_ITERATIONS))
-        on = self._rounded(dual.guide).T > 0
+        on, climbed_names = self._rounded(dual.guide).T > 0, rows.names()
         ahead = None
         if prices_ahead:
             hourly_cost = dual.guide.unit_cost[:, ON].copy()
             ahead = LookAhead(
-                priced.kept_hours, (rows.names(), dual.prices), hourly_cost, dual.guide.on.T
+                priced.kept_hours, (climbed_names, dual.prices), hourly_cost, dual.guide.on.T
             )
         found = relax_near(
             priced,
@@ -147,8 +148,29 @@ class RelaxedFirst:
             ahead=ahead,
             tolerance=_CLOSE_ENOUGH,
         )
-        bound = responses(self._problem, self._rows)[0](prices_of(found.solved, self._rows))
-        return found._replace(bound=max(bound, dual.value))
+        if loss_passes:
+            found = self._with_closer_losses(priced, found, injection_mw, ahead)
+        # Both are valued afresh, since the losses may have moved.
+        value_at = responses(self._problem, rows)[0]
+        tried = prices_of(found.solved, rows), rows.carried(climbed_names, dual.prices)
+        return found._replace(bound=max(map(value_at, tried)))
+
+    def _with_closer_losses(
+        self, priced: CommitmentProblem, found: Relaxed, near_mw: Floats, ahead: LookAhead | None
+    ) -> Relaxed:
+        """Solve once more if the LP has strayed far from where the losses were linearised."""
+        rows, solved = self._rows, found.solved
+        day = slice(priced.kept_hours or priced.hours)
+        mw = solved.injection_mw.copy()
+        if ahead:  # the LP left those hours out
+            mw[day.stop :] = near_mw[day.stop :]
+        if not falls_short(rows.true_losses_mw(mw)[day].sum(), mw[day].sum(), _DAY_MISSED):
+            return found
+        rows.linearise_losses(mw, _LAST_LOSS_STEP)
+        prices = prices_of(solved, rows)
+        return relax_near(
+            priced, rows, solved.is_on, prices, solved, ahead=ahead, tolerance=_CLOSE_ENOUGH
+        )
 
     def commit(self, relaxed: Relaxed, gap: float, kicks: int) -> Commitment:
         problem, rows, model, solved = self._problem, self._rows, self._model, relaxed.solved

@@ -47,7 +47,10 @@ def linearise(topology: Topology, islands: Floats, flow_mw: Floats) -> Losses:
 
 def is_understated(topology: Topology, flow_mw: Floats, losses_mw: Floats, share: float) -> Bools:
     """Say in which hours `losses_mw` lacks more than this share of what the flows really lose."""
-    true_mw = flow_mw**2 @ loss_coefficients(topology)
+    return falls_short(flow_mw**2 @ loss_coefficients(topology), losses_mw, share)
+
+
+def falls_short(true_mw: Floats, losses_mw: Floats, share: float) -> Bools:
     return true_mw - losses_mw > share * true_mw + _NEGLIGIBLE_MW
 
 
