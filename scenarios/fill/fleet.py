@@ -82,7 +82,7 @@ def base_load_minimums(scenario: Scenario, load_mw: float) -> Floats | None:
     price = full_load_costs(scenario.case.offers) / units.max_mw.clip(1e-9)
     order = np.argsort(price, kind="stable")
     served_mw = (units.max_mw.clip(0) * units.in_service)[order].cumsum()
-    marginal = price[order[min(np.searchsorted(served_mw, load_mw), len(order) - 1)]]
+    marginal = price[order[np.searchsorted(served_mw[:-1], load_mw)]]
     return np.where((rules.min_mw > 0) & (price <= marginal), rules.min_mw, units.min_mw)
 
 

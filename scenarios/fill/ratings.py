@@ -50,7 +50,7 @@ def _strong_loop_flows(scenario: Scenario, flow: LoopFlow, hours: int) -> Floats
     shares = sum(
         share * loop_flow_pattern(network, flow.source, flow.sink, lasts) for share, lasts in parts
     )
-    return shares * scenario.case.size_mw * (turn > 0)
+    return np.asarray(shares) * scenario.case.size_mw * (turn > 0)
 
 
 def stress_hours(scenario: Scenario, flow: LoopFlow) -> Conditions:
