@@ -1,6 +1,7 @@
 """Progress bars and tables for the terminal. Users' text is never read as markup."""
 
 import sys
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -21,6 +22,7 @@ from .number_formats import are_figures, cell, cells
 
 _QUIET_SECONDS = 10
 _LOGGED_SECONDS = 30  # between the lines of a long run whose output is piped
+_SILENT_SECONDS = 60
 _PACE_SECONDS = 600  # the time left goes by the pace over so long
 _WIDTH_WHEN_PIPED = 200
 
@@ -41,14 +43,29 @@ class _LoggedProgress:
         self._said_at = time.monotonic()
         self._marks: deque[tuple[float, int]] = deque(maxlen=_PACE_SECONDS // _LOGGED_SECONDS)
 
-    def say(self, news: str) -> bool:
+    def say(self, news: str, after_seconds: float = _LOGGED_SECONDS) -> bool:
         """Write a line if one is due, and return whether it was."""
-        is_due = time.monotonic() - self._said_at >= _LOGGED_SECONDS
+        is_due = time.monotonic() - self._said_at >= after_seconds
         if is_due:
             self._said_at = time.monotonic()
             line = f"{self._done:,} of {self._total:,} {self._label}; {news}"
             print(line, file=sys.stderr, flush=True)
         return is_due
+
+    @contextmanager
+    def breaking_silence(self) -> Iterator[None]:
+        """One step, such as a year's forward runs, can take minutes."""
+        ended = threading.Event()
+
+        def watch() -> None:
+            while not ended.wait(_SILENT_SECONDS / 10):
+                self.say("still at a long step", _SILENT_SECONDS)
+
+        threading.Thread(target=watch, daemon=True).start()
+        try:
+            yield
+        finally:
+            ended.set()
 
     def advance(self, count: int) -> None:
         self._done += count
@@ -70,7 +87,7 @@ def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
     console = Console(stderr=True)
     if not console.is_terminal:
         log = _LoggedProgress(label, total)
-        with listening(lambda *state: log.say(_auction_line(*state))):
+        with log.breaking_silence(), listening(lambda *state: log.say(_auction_line(*state))):
             yield log.advance
         return
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
