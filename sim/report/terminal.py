@@ -6,6 +6,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from statistics import median_low
 from typing import Any
 
 import pandas as pd
@@ -36,12 +37,13 @@ def _auction_line(number: int, rows: int, gap: float | None, rounding_pass: int)
 
 class _LoggedProgress:
     """A line now and then, for a log. The pace counts from the first step's end, since that step
-    includes the set-up."""
+    includes the set-up, and is a median, since an annual auction comes but once."""
 
     def __init__(self, label: str, total: int) -> None:
         self._label, self._total, self._done = label, total, 0
         self._said_at = time.monotonic()
-        self._marks: deque[tuple[float, int]] = deque(maxlen=_PACE_SECONDS // _LOGGED_SECONDS)
+        self._mark: tuple[float, int] | None = None  # a time, and what was done by then
+        self._paces: deque[float] = deque(maxlen=_PACE_SECONDS // _LOGGED_SECONDS)
 
     def say(self, news: str, after_seconds: float = _LOGGED_SECONDS) -> bool:
         """Write a line if one is due, and return whether it was."""
@@ -70,16 +72,18 @@ class _LoggedProgress:
     def advance(self, count: int) -> None:
         self._done += count
         now = time.monotonic()
-        if not self._marks:
-            self._marks.append((now, self._done))
-        then, done_then = self._marks[0]
-        if done_then < self._done < self._total:
-            minutes = (self._total - self._done) * (now - then) / (self._done - done_then) / 60
-            left = f"about {round(minutes):,}" if minutes > 1 else "under 1"
-            if self.say(f"{left} min left"):
-                self._marks.append((now, self._done))
-        elif self._done < self._total:
+        if not count or self._done >= self._total:
+            return
+        if self._mark is None:
+            self._mark = now, self._done
             self.say("too soon to tell the time left")
+            return
+        pace = (now - self._mark[0]) / (self._done - self._mark[1])
+        minutes = (self._total - self._done) * median_low([*self._paces, pace]) / 60
+        left = f"about {round(minutes):,}" if minutes > 1 else "under 1"
+        if self.say(f"{left} min left"):
+            self._mark = now, self._done
+            self._paces.append(pace)
 
 
 @contextmanager
