@@ -63,9 +63,7 @@ def main(overrides: list[str]) -> None:
 
     data = ModelData(_data(MarketSetup(compose("run", overrides).config)))
     print("solving", flush=True)
-    solved = solve_unit_commitment(
-        data, highs_for_egret(mip_rel_gap=0.01, threads=1), solver_tee=False
-    )
+    solved = solve_unit_commitment(data, highs_for_egret(mip_rel_gap=0.01), solver_tee=False)
     print(solved.data["system"]["total_cost"])
 
 

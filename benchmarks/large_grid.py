@@ -76,9 +76,13 @@ def by_egret(seconds: float, *scenario: str) -> Timing:
         next(line for line in egret.stdout if line == "solving\n")
         with timed() as timing:
             try:
-                timing.answer = float(egret.communicate(timeout=seconds)[0].split()[-1])
+                printed = egret.communicate(timeout=seconds)[0]
             except subprocess.TimeoutExpired:
                 egret.kill()
+            else:
+                if egret.returncode:
+                    raise RuntimeError("Egret failed; its error is above")
+                timing.answer = float(printed.split()[-1])
     return timing
 
 
