@@ -64,7 +64,7 @@ def one_day(*scenario: str) -> Timing:
         found = run(
             [*scenario, *ONE_DAY.split(), "output.report=false", f"output_dir={folder}/out"]
         )
-    timing.answer = found.summary["production_cost"]
+    timing.answer = found.summary
     return timing
 
 
@@ -96,7 +96,8 @@ def texas_day() -> None:
         show(scenario[0], ours)
         show("Egret" if peer.answer else "Egret, stopped", peer)
         if peer.answer:
-            print(f"  our cost is {ours.answer / peer.answer - 1:+.2%} from Egret's")
-    if peer.answer:
-        require("points above Egret's cost", 100 * (ours.answer / peer.answer - 1), at_most=0.5)
+            what, above = "Egret's cost", ours.answer["production_cost"] / peer.answer - 1
+        else:
+            what, above = "the bound, which Egret cannot beat", ours.answer["commitment_gap"]
+        require(f"points above {what}", 100 * above, at_most=0.5)
     require("times faster than Egret", peer.seconds / ours.seconds, at_least=EGRET_PATIENCE)

@@ -9,7 +9,7 @@ from dc_hours import benchmark_scenario, conditions
 from ftrsim.markets.commitment.unit_rules import committed_offers
 from ftrsim.markets.grid.network import Network
 from ftrsim.scenarios.files.text import ReadOptions
-from ftrsim.scenarios.inputs.units import complete_rules, ready_to_commit
+from ftrsim.scenarios.inputs.units import complete_rules, given_rules, ready_to_commit
 from harness import Timing, timed
 
 PYPSA_SETTINGS = {"io_api": "direct", "solver_name": "highs", "log_to_console": False}
@@ -86,7 +86,8 @@ def committed_by_pypsa(first: int, hours: int, lookahead: int) -> Timing:
     import pypsa  # noqa: F401  (not timed)
 
     scenario = benchmark_scenario("rts_gmlc", False)
-    scenario = ready_to_commit(scenario, complete_rules(scenario.case, None, ReadOptions()), False)
+    known, _ = given_rules(scenario.case, None, ReadOptions())
+    scenario = ready_to_commit(scenario, complete_rules(scenario.case, known, "rts_gmlc"), False)
     network, rules = scenario.case.network, scenario.case.unit_rules
     offers = committed_offers(scenario.case.offers, rules, 0)
     units, blocks = offers.generators, offers.blocks
