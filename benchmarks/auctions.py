@@ -8,9 +8,11 @@ from pathlib import Path
 import numpy as np
 from ftrsim.markets.auction.dc.clearing import clear_dc
 from ftrsim.markets.auction.slices import cut_slices, hours_covered
+from ftrsim.markets.columns import Floats, Ints
 from ftrsim.markets.errors import SolveError
 from ftrsim.markets.grid.lazy_limits import worst_violations
 from ftrsim.markets.grid.limits import FlowLimits
+from ftrsim.markets.grid.rows import directed_limits
 from ftrsim.markets.grid.topology import Topology
 from ftrsim.markets.solvers.highs import LinearModel
 from harness import Timing, compare, measure, require, show, timed
@@ -43,6 +45,15 @@ def with_ftrsim(*instance: object) -> Timing:
     return Timing(timing.seconds, awards.objective)
 
 
+def _bounds(limits: FlowLimits, monitor: Ints, case: Ints) -> tuple[Floats, Floats]:
+    """Return the least and greatest flow that each constraint allows."""
+    back, forth = (
+        directed_limits(limits, np.column_stack([monitor, case, np.full(len(case), direction)]))
+        for direction in (-1, 1)
+    )
+    return -back, forth
+
+
 def textbook(options: dict, *instance: object) -> Timing:
     """The sparse angle LP with every base limit, and N-1 rows added as they are broken.
 
@@ -63,7 +74,7 @@ def textbook(options: dict, *instance: object) -> Timing:
         monitor = np.flatnonzero(grid.conducts)
         case, seen = np.full(len(monitor), -1), set()
         while len(monitor):
-            weights, (low, high) = limits.weights(monitor, case), limits.bounds(monitor, case)
+            weights, (low, high) = limits.weights(monitor, case), _bounds(limits, monitor, case)
             fixed = weights @ grid.shifter_flows
             rows = sparse.hstack([sparse.csr_array((len(monitor), count)), weights @ flows])
             model.add_rows((low - fixed).clip(max=0), (high - fixed).clip(min=0), rows)
@@ -99,7 +110,7 @@ def textbook_months(seconds: float, *instance: object) -> Timing:
         seen = [set() for _ in slices]
         while any(map(len, new)):
             weights = [limits.weights(*keys.T) for keys in new]
-            low, high = limits.bounds(*np.vstack(new).T)
+            low, high = _bounds(limits, *np.vstack(new).T)
             fixed = sparse.vstack(weights) @ grid.shifter_flows
             rows = sparse.block_diag([each @ flows for each in weights])
             rows = sparse.hstack([sparse.csr_array((len(low), count)), rows])
