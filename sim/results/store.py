@@ -6,6 +6,8 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from ...markets.brief import Brief
 from ...markets.errors import InputError
@@ -84,10 +86,8 @@ def load_parts(
             if path.suffix == ".csv":
                 found[path.stem] = read_csv(path.absolute(), kinds[path.stem])
             else:
-                found[path.stem] = pd.read_parquet(
-                    path.absolute(),
-                    columns=tables.get(path.stem),
-                    filters=(rows or {}).get(path.stem),
+                found[path.stem] = _read_parquet(
+                    path.absolute(), tables.get(path.stem), (rows or {}).get(path.stem)
                 )
         except InputError:
             raise
@@ -95,3 +95,22 @@ def load_parts(
             raise InputError(f"{path} is missing or damaged: {error}") from None
     summary.pop("sha256", None)
     return Results(summary, found)
+
+
+def _read_parquet(path: Path, columns: list[str] | None, filters: Any) -> pd.DataFrame:
+    """Read a part a row group at a time: Arrow's scanner reads ahead of its filter, and its pool
+    then keeps many times what the part needs."""
+    if columns is None and filters is None:
+        return pd.read_parquet(path)
+    with pq.ParquetFile(path) as file:
+        groups = (
+            file.read_row_group(k, columns, use_threads=False) for k in range(file.num_row_groups)
+        )
+        if filters:
+            groups = (group.filter(pq.filters_to_expression(filters)) for group in groups)
+        kept = list(groups) or [file.read(columns)]
+    names = columns or kept[0].column_names  # `read` passes over a missing one; `select` does not
+    frame = pa.concat_tables(kept).select(names).to_pandas(use_threads=False)
+    kept.clear()
+    pa.default_memory_pool().release_unused()
+    return frame

@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from ftrsim.markets import InputError
 from ftrsim.sim import Results, figures, load_results
+from ftrsim.sim.results.store import _read_parquet
 from running import write
 
 STORED = Path(__file__).parent / "format_1"
@@ -85,3 +86,15 @@ def test_results_stored_in_format_1_open_whole(command, table, column, total):
     }
     assert found[table][column].sum() == pytest.approx(total)
     assert "profit" in figures(found)
+
+
+def test_a_part_of_a_long_table_is_what_pandas_reads(tmp_path):
+    table = pd.DataFrame({"holder": list("abcdefg"), "withheld": [0, 1.5, 0, 0, 0, 2, 3], "mw": 1})
+    table.to_parquet(path := tmp_path / "settlement.parquet", row_group_size=2)
+    for filters in (None, [("withheld", "!=", 0.0)], [("holder", "in", ["z"])]):
+        expected = pd.read_parquet(path, columns=["withheld", "holder"], filters=filters)
+        pd.testing.assert_frame_equal(
+            _read_parquet(path, ["withheld", "holder"], filters), expected
+        )
+    with pytest.raises(KeyError, match="paid"):
+        _read_parquet(path, ["holder", "paid"], None)
