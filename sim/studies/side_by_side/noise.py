@@ -9,7 +9,7 @@ from .stored import Stored
 _MONTHLY = {
     "restricted": (0.05, 0.052, 0.002),
     "fast_start": (0.068, 0.082, 0.006),
-    "relaxed": (0.009, 0.021, 0.004),
+    "relaxed": (0.011, 0.014, 0.005),
 }
 _IN_ONE_RUN = 0.12, 0.12, 0.006  # restricted prices at the schedule's own penalties
 _DEVIATIONS = 2
