@@ -34,6 +34,7 @@ from .inputs.units import complete_rules, given_rules
 from .scenario import RESPONSIVE, Profile, Scenario, notes_in_force
 from .settings import Horizon, LoopFlow, ScenarioSettings
 from .sources import calendar_year, on_clock, table_path, with_filled_series, with_hours
+from .worlds.climate import with_weather
 from .worlds.ex_ante import ex_ante_scenario
 
 log = logging.getLogger(__name__)
@@ -47,6 +48,7 @@ class Uses:
     real_time_series: bool = False
     contingencies: str = "none"  # the day-ahead market's
     loop_flow: LoopFlow = field(default_factory=LoopFlow)
+    weather: str = "given"
 
 
 def read_options(settings: ScenarioSettings) -> ReadOptions:
@@ -188,6 +190,7 @@ def scenario_from(
         own = replace(own, case=case).assuming(*notes)
     scenario = with_hours(own, settings, horizon, options, settings.fill or own.is_pypsa)
     scenario = _with_offers_to_peak(scenario)
+    scenario = with_weather(scenario, uses.weather, bool(settings.load or settings.availability))
 
     case = scenario.case
     if settings.outages:

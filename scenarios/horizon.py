@@ -1,6 +1,7 @@
 """Which of a scenario's hours are simulated, and how a year of data is made to last for several."""
 
 import logging
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -70,7 +71,7 @@ def lasting(scenario: Scenario, horizon: Horizon) -> Scenario:
     if not horizon.years:
         log.warning("the horizon outlasts the scenario's %s hours, so its last year repeats", known)
     times = pd.date_range(scenario.times[0], periods=stop, freq="h")
-    return scenario.on(times, _repeated_rows(known, stop))
+    return replace(scenario.on(times, _repeated_rows(known, stop)), own_hours=known)
 
 
 def horizon_rows(scenario: Scenario, horizon: Horizon) -> Ints:

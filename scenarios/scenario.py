@@ -260,6 +260,8 @@ class Scenario:
     # Then a user's table replaces only the series that it names, and a unit that is out is retired.
     is_pypsa: bool = False
     default_hours: int | None = None  # of a horizon without a length; by default, to the end
+    own_hours: int | None = None  # of its series, if the later ones only repeat them
+    is_resampled: bool = False  # each world draws its own days of load and weather
     planning: OutagePlanning | None = None
     assumed: tuple[str, ...] = ()  # what stands in for data that the case lacks, in sentences
     relaxed: pd.DataFrame | None = None  # the limits that were raised

@@ -121,7 +121,8 @@ class LoopFlow:
 class Tcsc:
     branches: list[str] = field(default_factory=list)
     count: int = within(0, 0, 100)  # so many more, on the most congested branches of loops
-    control: str = one_of("relieve", "schedule", "random")
+    control: str = one_of("relieve", "schedule", "random", "holder")
+    holder: str | None = None
     every_hours: int = within(168, 1)
     step: float = within(0.1, 0.001, 1)
     schedule: list[float] = within([1.0], *TCSC_RANGE)
@@ -142,6 +143,7 @@ class Scripted:
 
 @dataclass
 class EventSettings:
+    weather: str = one_of("given", "resampled", "auto")
     forced: Forced = field(default_factory=Forced)
     planned: Planned = field(default_factory=Planned)
     derates: Derates = field(default_factory=Derates)

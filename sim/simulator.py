@@ -17,12 +17,13 @@ from .cache.world_cache import WorldCache
 from .config.composition import Invocation
 from .config.schema import MarketConfig
 from .engine.replication import Replication
+from .forecasts.backcast import Backcast
 from .forecasts.forward import ForwardRuns
 from .forecasts.market_days import MarketDays
 from .forecasts.mock_auction import mock_rights
 from .forecasts.notices import Announcer
 from .forecasts.warm_up import WarmUp, warm_up_days
-from .setup.books import open_iso
+from .setup.books import check_tcsc_holder, open_iso
 from .setup.market_setup import MarketSetup
 from .setup.participants import configured, replaying
 from .stages.sequence import PERIOD
@@ -50,6 +51,8 @@ class Simulator:
         self.advance = advance
         self.cache = WorldCache(invocation, setup)
         self._base_awards: dict[str, list[RoundResult]] = {}
+        if setup.has_tcsc_holder:
+            check_tcsc_holder(self.config, setup)
 
     def world(self, replication: int, is_shared: bool = False) -> "SimulatedWorld":
         """Return a random world. With `is_shared`, its variants share its markets' results."""
@@ -96,9 +99,11 @@ class SimulatedWorld:
         return self._simulator.setup.day_ahead.market(), SharedClearings(source)
 
     def _market(self, participants: list[Participant]) -> tuple[DayAheadMarket, Clearings]:
-        """Rights move no dispatch, but virtual bids do. So only variants without any can share."""
+        """Virtual bids move the dispatch, and so do the rights of one who runs a TCSC. Only
+        variants with neither can share."""
         config, setup = self._simulator.config, self._simulator.setup
-        if config.has_real_time and (len(setup.virtuals) or any(map(bids_virtuals, participants))):
+        has_virtuals = len(setup.virtuals) or any(map(bids_virtuals, participants))
+        if setup.has_tcsc_holder or (config.has_real_time and has_virtuals):
             return setup.day_ahead.market(), Clearings()
         if self._is_shared:
             return self._shared_market
@@ -127,6 +132,7 @@ class SimulatedWorld:
                     announcer,
                     history.read(),
                     self._forward_runs,
+                    Backcast(setup, world, self._warm_ups[days].backcast),
                     streams,
                     awards,
                 )
@@ -147,6 +153,7 @@ class SimulatedWorld:
             history=history,
             announcer=announcer,
             forward_runs=self._forward_runs,
+            backcast=Backcast(setup, world, self._warm_ups[days].backcast),
             mock_rights=rights,
             fixed_awards=awards,
         )

@@ -40,6 +40,12 @@ def _past_bids(rounds: Sequence[RoundResult], holder: str, points: pd.Index) -> 
     return Bids.concat(bids).to_frame(points, round=name, awarded_mw=mw, clearing_price=price)
 
 
+def _past_awards(rounds: Sequence[RoundResult]) -> Rights:
+    """Return the rights that these rounds awarded, without a sign of who holds them."""
+    rights = Rights.concat([Rights.empty(), *(result.rights for result in rounds)])
+    return rights.changed(id=np.full(len(rights), ""), holder="", backs_contract=False)
+
+
 def _copy_of(table: Callable[[], pd.DataFrame]) -> pd.DataFrame:
     """From pandas 3 on, a copy shares its data until somebody writes to it."""
     return table().copy(deep=pd.__version__.startswith("2."))
@@ -133,6 +139,7 @@ class Auctioneer:
             notice.auction_prices or partial(posted_prices, rounds, published.network.points)
         )
         own_copy: Any = partial(_copy_of, posted)
+        past_awards: Any = partial(_past_awards, rounds)
         for name, standing in standings.items():
             rows = rows_of[name][hours_left[rows_of[name]] > 0]
             past_bids: Any = partial(_past_bids, rounds, name, published.network.points)
@@ -152,6 +159,8 @@ class Auctioneer:
                 profit=float(standing.profit),
                 _model=notice.model,
                 auction_prices=own_copy,
+                past_awards=past_awards,
+                _run_back=notice.run_back,
             )
 
     def _collect_bids(

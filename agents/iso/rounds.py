@@ -11,7 +11,7 @@ from ...markets.auction.credit import CreditRules
 from ...markets.auction.node_prices import price_table
 from ...markets.columns import Ints
 from ...markets.rights import Bids, Rights
-from ..views.protocol import ForwardModel, Published, Term
+from ..views.protocol import Forward, ForwardModel, Published, Term
 
 # Where bids meet a price: an auction's solver, or recorded clearing prices.
 Venue = Callable[[Auction, Bids], Awards]
@@ -44,6 +44,7 @@ class RoundNotice:
     round_the_clock: bool = True  # whether 24h is sold as one product
     # Makes the table of the auctions posted so far, if those are not just the rounds held.
     auction_prices: Callable[[], pd.DataFrame] | None = None
+    run_back: Callable[[], Forward] | None = None
 
 
 @dataclass(frozen=True, eq=False)

@@ -57,11 +57,16 @@ class Hedger(Forecaster):
     def worth(self, value: Floats) -> Floats:
         return value + self.premium * np.abs(value) + self.margin
 
+    def _purchases(
+        self, outlook: TermOutlook, needs: Rights, held: Floats, value: Floats
+    ) -> Iterator[Bid]:
+        return outlook.bids(needs, needs.mw - held, self.worth(value))
+
     def propose(self, outlook: TermOutlook) -> Iterator[Bid]:
         needs = self.needs(outlook)
         held = outlook.held_mw(needs)
         value = outlook.values(needs)
-        yield from outlook.bids(needs, needs.mw - held, self.worth(value))
+        yield from self._purchases(outlook, needs, held, value)
         yield from outlook.bids(
             needs, (held - needs.mw) * (held > _SURPLUS * needs.mw), value, "sell"
         )

@@ -10,6 +10,7 @@ from ...markets.checks import check, within
 from ...markets.columns import Floats, Ints, add_up
 from ...markets.rights import Rights, path_keys
 from ..views.evidence import Evidence, Notices
+from ..views.model_check import CheckedBelief
 from ..views.no_grid import branch_ends, may_bid
 from ..views.outlook import SMALLEST_MW, term_hours
 from ..views.protocol import Bid, MarketView, Term
@@ -21,20 +22,20 @@ _SMALLEST_VALUE = 0.01  # $/MWh
 _WEEKS_A_YEAR = 52
 
 
-def _draw(random: np.random.Generator, weights: Floats, count: int) -> Ints:
+def draw_by_weight(random: np.random.Generator, weights: Floats, count: int) -> Ints:
     """Return up to `count` different positions, by weight (Efraimidis and Spirakis, 2006)."""
     keys = weights / random.exponential(size=len(weights))
     return np.argsort(-keys, kind="stable")[: min(count, np.count_nonzero(weights))]
 
 
-def _candidates(view: MarketView, prices: Floats, count: int) -> tuple[Ints, Ints]:
+def candidates(view: MarketView, prices: Floats, count: int) -> tuple[Ints, Ints]:
     """Return the ends of paths between points whose prices stand out, and across branches."""
     network = view.network
     from_bus, to_bus = branch_ends(network)
     apart = np.abs(prices - np.median(prices))
     weights = (apart + apart.mean() + _SMALLEST_VALUE) * network.is_biddable
     source, sink = view.random.choice(len(prices), (2, count), p=weights / weights.sum())
-    across = _draw(view.random, np.abs(prices[to_bus] - prices[from_bus]), count // 4)
+    across = draw_by_weight(view.random, np.abs(prices[to_bus] - prices[from_bus]), count // 4)
     source = np.append(source, from_bus[across])
     sink = np.append(sink, to_bus[across])
     is_path = may_bid(network, source, sink)
@@ -52,7 +53,7 @@ def _sellable(holdings: Rights, term: Term, hour_class: str, points: int) -> Rig
     return held.take(first).changed(mw=add_up(path, held.mw, len(first)))
 
 
-class _Belief:
+class _PlainBelief:
     """One trader's view of one product: its own drawing of the past and, if `trust` is given, of
     the ISO's model."""
 
@@ -73,6 +74,12 @@ class _Belief:
     def standard_error(self, paths: Rights) -> Floats:
         of_model = self._notices.announced.standard_error(paths) if self._notices else 0.0
         return np.hypot((1 - self._trust) * self.past.standard_error(paths), of_model)
+
+    def term_deviation(self, paths: Rights) -> Floats:
+        return np.zeros(len(paths))
+
+
+Belief = _PlainBelief | CheckedBelief
 
 
 @dataclass(kw_only=True)
@@ -111,20 +118,39 @@ class Trader:
         parts = len(view.terms) - 1
         products = [(term, name) for term in view.terms for name in classes]
         weights = np.repeat([max(parts, 1), *[1.0] * parts], len(classes))
-        drawn = (products[k] for k in _draw(view.random, weights, len(products)))
+        drawn = (products[k] for k in draw_by_weight(view.random, weights, len(products)))
         with_hours = (product for product in drawn if term_hours(view, *product).count)
         return list(islice(with_hours, min(_PRODUCTS, int(self.paths))))
 
-    def _choose_paths(self, view: MarketView, prices: Floats, past: Floats, count: int) -> Rights:
-        one, other = _candidates(view, prices, _CANDIDATES * count)
+    def _belief(self, view: MarketView, term: Term, hour_class: str) -> Belief:
+        return _PlainBelief(view, term, hour_class, self.model_trust())
+
+    def _choose_paths(
+        self, view: MarketView, term: Term, hour_class: str, belief: Belief, count: int
+    ) -> Rights:
+        prices, past = belief.prices(), belief.past.prices(belief.past.chance)
+        one, other = candidates(view, prices, _CANDIDATES * count)
         source, sink = np.append(one, other), np.append(other, one)
         appeal = self.appeal(prices[sink] - prices[source], past[sink] - past[source])
-        chosen = _draw(view.random, appeal * (appeal > _SMALLEST_VALUE), count)
+        chosen = draw_by_weight(view.random, appeal * (appeal > _SMALLEST_VALUE), count)
+        return self._of_hedge_types(view, prices, source, sink, chosen)
+
+    def _of_hedge_types(
+        self, view: MarketView, prices: Floats, source: Ints, sink: Ints, chosen: Ints
+    ) -> Rights:
         is_option = view.random.random(len(chosen)) < self.option_share
         is_option &= (prices[sink] > prices[source])[chosen] & ("option" in view.hedge_types)
         return Rights.of(
             id=chosen, source=source[chosen], sink=sink[chosen], mw=1.0, is_option=is_option
         )
+
+    def _cost_of_capital(self, view: MarketView, term: Term, value: Floats) -> Floats:
+        """Return the $/MWh that rights of these values must earn on their collateral."""
+        return np.zeros(len(value))
+
+    def _stake(self, view: MarketView) -> float:
+        """Return the wealth behind each path."""
+        return max(0, min(self.capital + view.profit, view.credit)) / int(self.paths)
 
     def _trade(
         self, view: MarketView, term: Term, hour_class: str, count: int, stake: float
@@ -132,12 +158,12 @@ class Trader:
         """`stake` is the wealth behind each of the `count` paths that it bids for."""
         random = view.random
         points = view.network.points.to_numpy()
-        belief = _Belief(view, term, hour_class, self.model_trust())
+        belief = self._belief(view, term, hour_class)
         past = belief.past
-        wanted = self._choose_paths(view, belief.prices(), past.prices(past.chance), count)
+        wanted = self._choose_paths(view, term, hour_class, belief, count)
         held = _sellable(view.holdings, term, hour_class, len(points))
         may_sell = (held.mw >= SMALLEST_MW) & may_bid(view.network, held.source, held.sink)
-        held = held.take(_draw(random, held.mw * may_sell, count))
+        held = held.take(draw_by_weight(random, held.mw * may_sell, count))
 
         paths = Rights.concat([wanted, held])
         error = random.lognormal(-(self.belief_error**2) / 2, self.belief_error)
@@ -145,7 +171,9 @@ class Trader:
         allowance = np.hypot(self.belief_error * value, belief.standard_error(paths))
         deviation = past.deviation(paths) / np.sqrt(_WEEKS_A_YEAR)
         premium = self.aversion * deviation
-        at_risk = term_hours(view, term, hour_class).count * (allowance + deviation)
+        swing = np.maximum(deviation, belief.term_deviation(paths))
+        at_risk = term_hours(view, term, hour_class).count * (allowance + swing)
+        allowance += self._cost_of_capital(view, term, value)
         mw = stake * np.minimum(self.leverage / 1e6, 1 / at_risk.clip(1e-9))
         for k in range(len(paths)):
             ends = points[paths.source[k]], points[paths.sink[k]]
@@ -161,7 +189,7 @@ class Trader:
                 yield Bid(*ends, float(paths.mw[k]), price, hedge_type, "sell", hour_class, term)
 
     def bid(self, view: MarketView) -> Iterator[Bid]:
-        stake = max(0, min(self.capital + view.profit, view.credit)) / int(self.paths)
+        stake = self._stake(view)
         products = self._products(view)
         has_offered = set()
         for k, (term, hour_class) in enumerate(products):

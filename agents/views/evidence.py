@@ -1,12 +1,13 @@
 """What past prices, and the ISO's model run forward, say of a term. Participants share the work."""
 
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from scipy import sparse
 
 from ...markets.columns import Bools, Dates, Floats, Ints, add_up, placement
 from ...markets.rights import Rights, path_values
@@ -61,6 +62,7 @@ class Evidence:
     congestion: Floats  # hours by pricing points
     weights: Floats  # by hour; they sum to 1, or to 0 if nothing is known
     sample: Ints
+    damping: Floats | float = 1.0  # by hour: the share of its prices that counts
 
     @classmethod
     def of_history(cls, view: MarketView, term: Term, hour_class: str) -> "Evidence":
@@ -92,10 +94,21 @@ class Evidence:
         return add_up(self.sample, self.weights, 0)
 
     @cached_property
-    def _means(self) -> Floats:
+    def _adding(self) -> sparse.csr_array:
+        return placement(self.sample, len(self.chance), self.weights * self.damping).T
+
+    def by_sample(self, by_hour: Floats) -> Floats:
+        """Return each sample's mean of some columns that grow with the prices."""
+        return self._adding @ by_hour / self.chance.clip(1e-300)[:, None]
+
+    @cached_property
+    def means(self) -> Floats:
         """Samples by pricing points."""
-        sums = placement(self.sample, len(self.chance), self.weights).T @ self.congestion
-        return sums / self.chance.clip(1e-300)[:, None]
+        return self.by_sample(self.congestion)
+
+    def tamed(self, sizes: Floats, cap: float) -> "Evidence":
+        """Return this evidence with each hour's prices cut down to at most a size of `cap`."""
+        return replace(self, damping=np.minimum(1, cap / sizes.clip(1e-12)))
 
     def redrawn(self, random: np.random.Generator) -> Floats:
         """Return the samples' chances after a Bayesian bootstrap (Rubin, 1981)."""
@@ -103,12 +116,12 @@ class Evidence:
         return chance / (chance.sum() or 1)
 
     def prices(self, chance: Floats) -> Floats:
-        return chance @ self._means
+        return chance @ self.means
 
     def values(self, paths: Rights, chance: Floats) -> Floats:
         values = path_values(paths, self.prices(chance))
         if len(options := np.flatnonzero(paths.is_option)):
-            weights = self.weights * (chance / self.chance.clip(1e-300))[self.sample]
+            weights = self.weights * self.damping * (chance / self.chance.clip(1e-300))[self.sample]
             values[options] = weights @ path_values(paths.take(options), self.congestion)
         return values
 
@@ -121,7 +134,7 @@ class Evidence:
         return np.sqrt(self.chance**2 @ self._surprises(paths) ** 2)
 
     def _surprises(self, paths: Rights) -> Floats:
-        spread = self._means[:, paths.sink] - self._means[:, paths.source]
+        spread = self.means[:, paths.sink] - self.means[:, paths.source]
         return spread - self.chance @ spread
 
 
@@ -139,21 +152,19 @@ class Notices:
         random: np.random.Generator | None = None,
     ) -> None:
         self.announced = Evidence.of_model(view, term, hour_class, notices=True)
-        self._usual = Evidence.of_model(view, term, hour_class, notices=False)
-        self._chance = self.announced.redrawn(random) if random else self.announced.chance
+        self.usual = Evidence.of_model(view, term, hour_class, notices=False)
+        self.chance = self.announced.redrawn(random) if random else self.announced.chance
 
     def prices(self, past: Floats, trust: float = 0.0) -> Floats:
-        announced, usual = (run.prices(self._chance) for run in (self.announced, self._usual))
-        return _informed(past, announced, usual, trust)
+        announced, usual = (run.prices(self.chance) for run in (self.announced, self.usual))
+        return informed(past, announced, usual, trust)
 
     def values(self, paths: Rights, past: Floats, trust: float = 0.0) -> Floats:
-        announced, usual = (
-            run.values(paths, self._chance) for run in (self.announced, self._usual)
-        )
-        return _informed(past, announced, usual, trust)
+        announced, usual = (run.values(paths, self.chance) for run in (self.announced, self.usual))
+        return informed(past, announced, usual, trust)
 
 
-def _informed(past: Floats, announced: Floats, usual: Floats, trust: float) -> Floats:
+def informed(past: Floats, announced: Floats, usual: Floats, trust: float) -> Floats:
     """Move past values by the announced events' effect, and then `trust` of the way to the model's.
 
     The effect takes them no further than the model's values: the past may hold the same outage.

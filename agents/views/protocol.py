@@ -1,7 +1,8 @@
 """What a participant sees before a round, and what it answers."""
 
 import operator
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
@@ -92,6 +93,17 @@ def _no_auction_prices() -> pd.DataFrame:
     return price_table([], [], pd.Index([])).assign(posted=pd.DatetimeIndex([], tz="UTC"))
 
 
+@contextmanager
+def _failing_as_model(what: str) -> Iterator[None]:
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        cause = error if isinstance(error, SolveError) else describe(error)
+        raise ModelFailure(f"{what} of the ISO's model failed: {cause}") from error
+
+
 class _OnDemand:
     """A field that may be given as a function, which is called when the field is first read."""
 
@@ -130,6 +142,7 @@ class MarketView(Brief):
         credit_floor: The least collateral that a right needs, in $/MWh.
         auction_prices: The auctions posted so far, oldest first: auction, point, hour_class, start,
             end, price and posted (UTC). An obligation costs sink less source, in $/MWh.
+        past_awards: Everybody's rights of earlier rounds, at the $/MWh paid, without holders.
     """
 
     name: str
@@ -152,6 +165,8 @@ class MarketView(Brief):
     _model: ForwardModel | None = field(default=None, repr=False)
     credit_floor: float = CreditRules().floor
     auction_prices: pd.DataFrame = field(default_factory=_no_auction_prices, repr=False)
+    past_awards: Rights = field(default_factory=Rights.empty, repr=False)
+    _run_back: Callable[[], Forward] | None = field(default=None, repr=False)
 
     @property
     def points(self) -> pd.Index:
@@ -174,18 +189,22 @@ class MarketView(Brief):
             raise ValueError(f"run_forward needs a Term within {whole.start} to {whole.end}")
         if notices not in (True, False) or operator.index(draw) < 0:
             raise ValueError("run_forward takes notices=True or False, and a draw of 0 or more")
-        try:
+        with _failing_as_model("a forward run"):
             return self._model(term.start, term.end, bool(notices), int(draw))
-        except InputError:
-            raise
-        except Exception as error:
-            cause = error if isinstance(error, SolveError) else describe(error)
-            raise ModelFailure(f"a forward run of the ISO's model failed: {cause}") from error
+
+    def run_back(self) -> Forward:
+        """Run the ISO's model over a sample of the history's hours, on the load, weather and
+        outages that they had. The history's own prices at those `times` show how the model errs."""
+        if self._run_back is None:
+            raise ValueError("only a view that the ISO has issued can run its model")
+        with _failing_as_model("a run back"):
+            return self._run_back()
 
 
 # Few strategies read these, and making them for a whole field would take longer than their bidding.
 MarketView.past_bids = _OnDemand("past_bids")
 MarketView.auction_prices = _OnDemand("auction_prices")
+MarketView.past_awards = _OnDemand("past_awards")
 
 
 class Strategy(Protocol):

@@ -5,3 +5,4 @@ field:
   capital: null  # a trader's mean, in $; by default $400 for each MW of the case's load
   belief_spread: 0.15
   utc_traders: 0
+  adapts: false

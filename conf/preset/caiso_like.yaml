@@ -2,8 +2,8 @@
 # After public summaries of CAISO's rules since 2019; docs/field.md has the sources.
 defaults:
   - override /dam: dc_losses
-  - override /events: interconnected
-  - override /agents: field_with_utcs
+  - override /events: interconnected_weather
+  - override /agents: adaptive_field_with_utcs
   - override /calendar: caiso_like
   - override /settlement: caiso_like
 
@@ -21,6 +21,8 @@ dam:
   contingencies: all
   shift_factor_cutoff: 0.02
 realtime: ${unless_ac:${dam.model},hourly,none}
+forward:
+  model: full
 auction:
   contingencies: all
   limit_penalty: 1000

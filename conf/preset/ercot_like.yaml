@@ -2,8 +2,8 @@
 # After public summaries of ERCOT's rules. It prices no losses, and has no AC neighbour.
 defaults:
   - override /dam: dc
-  - override /events: isolated
-  - override /agents: field_with_utcs
+  - override /events: isolated_weather
+  - override /agents: adaptive_field_with_utcs
   - override /calendar: ercot_like
   - override /settlement: ercot_like
 
@@ -20,6 +20,8 @@ dam:
   penalty_steps_mw: [2, 10]
   contingencies: all
 realtime: ${unless_ac:${dam.model},hourly,none}
+forward:
+  model: full
 auction:
   min_option_price: 0.01
   contingencies: all

@@ -2,8 +2,8 @@
 # After public summaries of PJM's rules; docs/field.md has the sources.
 defaults:
   - override /dam: dc_losses
-  - override /events: interconnected
-  - override /agents: field_with_utcs
+  - override /events: interconnected_weather
+  - override /agents: adaptive_field_with_utcs
   - override /calendar: planning_year
   - override /settlement: pjm_like
 
@@ -24,6 +24,8 @@ realtime: ${unless_ac:${dam.model},hourly,none}
 settlement:
   balancing: load
   forfeiture: pjm_like
+forward:
+  model: full
 auction:
   contingencies: all
   limit_penalty: 1000

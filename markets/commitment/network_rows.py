@@ -54,8 +54,10 @@ class GridSpan:
         np.minimum.at(tightest, group, spare_mw.T)
         is_near = spare_mw <= (1 - near_share) * np.abs(known.limit_mw)
         is_new = is_near & (spare_mw <= tightest[group].T) & ~self.is_used
+        if not (spare_mw[is_new] < -VIOLATION_MW).any():
+            return False  # and none joins, or the rows would grow unseen when next gathered
         self.is_used |= is_new
-        return bool((spare_mw[is_new] < -VIOLATION_MW).any())
+        return True
 
     def drop_slack(self, injection_mw: Floats, near_share: float) -> None:
         known = self.known

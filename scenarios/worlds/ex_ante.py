@@ -21,12 +21,12 @@ class ExAnte:
     basis: str  # what the stand-ins are, in words; empty if no series needs any
 
 
-def _is_hidden(profile: Profile) -> bool:
+def is_hidden(profile: Profile) -> bool:
     return bool(profile.series.size) and not np.all(profile.is_climate)
 
 
 def has_hidden_series(scenario: Scenario) -> bool:
-    return any(map(_is_hidden, scenario.profiles().values()))
+    return any(map(is_hidden, scenario.profiles().values()))
 
 
 def _nominal_series(profile: Profile, nominal_mw: Floats) -> Floats:
@@ -55,7 +55,7 @@ def ex_ante_scenario(scenario: Scenario, rows: Ints) -> ExAnte:
     stand_ins, basis = _stand_ins(first, int(rows[-1]), len(scenario.times))
 
     def without_future(profile: Profile, nominal_mw: Floats) -> Profile:
-        if not _is_hidden(profile):
+        if not is_hidden(profile):
             return profile
         series = profile.series.copy()
         guess = _nominal_series(profile, nominal_mw) if stand_ins is None else series[stand_ins]

@@ -26,7 +26,8 @@ def drawn_units(scenario: Scenario) -> Ints:
 
 class ForecastErrors:
     """The errors of a scenario's own real-time series, where it has them; elsewhere drawn ones,
-    whose mean is zero. `rows` are the horizon's. Results are hours by intervals by places."""
+    whose mean is zero. `rows` are those of the series that the world's hours take. Results are
+    hours by intervals by places."""
 
     def __init__(
         self, scenario: Scenario, settings: ForecastError, rows: Ints, streams: Streams

@@ -1,6 +1,7 @@
 """One draw of everything that happens to a scenario, whatever the participants do."""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from ...markets.columns import Floats, Ints
 from ...markets.dam.clearing import Conditions
 from ..scenario import RENEWABLES, Event, Scenario
 from ..settings import EventSettings, Planned
+from .climate import Climate
 from .events import changes_grid, draw_events, given_events
 from .forecast_errors import ForecastErrors
 from .loop_flow import loop_flow_pattern
@@ -31,6 +33,35 @@ def _whole_days(scenario: Scenario) -> int:
     return len(scenario.times) // 24 * 24 or len(scenario.times)
 
 
+class SeriesRows(NamedTuple):
+    """The row of the scenario's series that each of a world's hours takes."""
+
+    load: Ints
+    weather: Ints
+    costs: Ints
+
+
+def _resampled(
+    scenario: Scenario, rows: Ints, random: np.random.Generator, turn: float = 0.0
+) -> SeriesRows:
+    """Load, wind and sun stay together. Fuel prices are no weather, and keep their own dates."""
+    drawn = Climate(scenario).draw(rows, random, turn)
+    return SeriesRows(drawn, drawn, rows % len(scenario.times))
+
+
+def _nearby_days(scenario: Scenario, rows: Ints, random: np.random.Generator) -> SeriesRows:
+    """Each day takes its load from another week of its season, and its wind and sun from another
+    day."""
+    day = np.arange(len(rows)) // 24
+    sides = random.choice([-1, 1], (2, day[-1] + 1))
+    load_days = 7 * sides[0] * random.integers(1, _NEARBY_DAYS // 7 + 1, day[-1] + 1)
+    weather_days = sides[1] * random.integers(1, _NEARBY_DAYS + 1, day[-1] + 1)
+    load, weather = (
+        (rows + 24 * days[day]) % _whole_days(scenario) for days in (load_days, weather_days)
+    )
+    return SeriesRows(load, weather, load)
+
+
 class World:
     """One random world. Hours count from the first of `times`; events are sorted by start."""
 
@@ -39,13 +70,13 @@ class World:
         scenario: Scenario,
         settings: EventSettings,
         times: pd.DatetimeIndex,
-        rows: tuple[Ints, Ints],
+        rows: SeriesRows,
         events: list[Event],
         streams: Streams,
     ) -> None:
         self.scenario = scenario
         self.times = times
-        self._rows = rows
+        self.rows = rows
         hours = len(times)
         self.events = sorted(
             (e for e in events if e.start < hours and e.end > max(e.start, 0)),
@@ -96,7 +127,11 @@ class World:
             *draw_events(scenario, settings, times, streams, plans),
             *given_events(scenario, settings, rows),
         ]
-        return cls(scenario, settings, times, (rows, rows), events, streams)
+        sources = SeriesRows(rows, rows, rows)
+        if scenario.is_resampled:  # from the series' start, so that any horizon meets the same days
+            whole = _resampled(scenario, np.arange(rows[-1] + 1), streams("weather"))
+            sources = SeriesRows(*(each[rows] for each in whole))
+        return cls(scenario, settings, times, sources, events, streams)
 
     @classmethod
     def warm_up(
@@ -107,10 +142,11 @@ class World:
         They are the scenario's real past if it has that many days of it. If not, they are dated
         whole years before days spread over the horizon, and each takes its load from one random
         day of that season and its wind and sun from another. So `scenario` must be a foreseen one.
+        Resampled weather has no real past, and is drawn for those dates like any world's.
         """
         first = int(rows[0])
         hour = np.arange(24)
-        if first >= 24 * days:
+        if first >= 24 * days and not scenario.is_resampled:
             back = (
                 np.linspace(min(first // 24, max(days, len(rows) // 24), 365), 1, days)
                 .round()
@@ -118,18 +154,23 @@ class World:
             )
             past = (first - 24 * back[:, None] + hour).ravel()
             times = scenario.times[past]
-            sources = (past, past)
+            sources = SeriesRows(past, past, past)
         else:
             offset = (
                 np.linspace(0, min(max(len(rows) // 24, days), 364) - 1, days).round().astype(int)
             )
             ago = 24 * (offset[:, None] - 364) + hour  # 52 weeks keep the weekdays
             times = scenario.times[first] + pd.to_timedelta(ago.ravel(), unit="h")
-            near = offset + streams("days").integers(-_NEARBY_DAYS, _NEARBY_DAYS + 1, (2, days))
-            load, weather = (first + 24 * near[:, :, None] + hour).reshape(2, -1) % _whole_days(
-                scenario
-            )
-            sources = load, weather
+            random = streams("days")
+            if scenario.is_resampled:
+                sources = _resampled(
+                    scenario, (first + 24 * offset[:, None] + hour).ravel(), random
+                )
+            else:
+                near = offset + random.integers(-_NEARBY_DAYS, _NEARBY_DAYS + 1, (2, days))
+                drawn = (first + 24 * near[:, :, None] + hour).reshape(2, -1)
+                load, weather = drawn % _whole_days(scenario)
+                sources = SeriesRows(load, weather, load)
         events = draw_events(scenario, settings, times, streams, streams)
         return cls(scenario, settings, times, sources, events, streams)
 
@@ -142,40 +183,37 @@ class World:
         known: list[Event],
         announced_by: int | None,
         streams: Streams,
+        among: tuple[Streams, float],
     ) -> "World":
         """Return one way in which some hours to come might go, with the `known` events in it. Of
         its own planned outages it keeps those that would be announced after `announced_by`; all,
         if that is None.
 
-        Each day takes its load from another week of its season, and its wind and sun from another
-        day. So `scenario` must be a foreseen one.
+        It draws on the series' other days, so `scenario` must be a foreseen one. `among` are the
+        streams that it shares with the other worlds of its run, and its turn among them.
         """
         times = scenario.times[rows]
-        day = np.arange(len(rows)) // 24
-        random = streams("days")
-        sides = random.choice([-1, 1], (2, day[-1] + 1))
-        load_days = 7 * sides[0] * random.integers(1, _NEARBY_DAYS // 7 + 1, day[-1] + 1)
-        weather_days = sides[1] * random.integers(1, _NEARBY_DAYS + 1, day[-1] + 1)
-        load, weather = (
-            (rows + 24 * days[day]) % _whole_days(scenario) for days in (load_days, weather_days)
-        )
+        if scenario.is_resampled:
+            sources = _resampled(scenario, rows, among[0]("days"), among[1])
+        else:
+            sources = _nearby_days(scenario, rows, streams("days"))
         if announced_by is not None and not settings.planned.notice_days:
             settings = replace(settings, planned=Planned())
         drawn = draw_events(scenario, settings, times, streams, streams)
         if announced_by is not None:
             drawn = [e for e in drawn if not (e.planned and e.is_known_at(announced_by))]
-        return cls(scenario, settings, times, (load, weather), [*drawn, *known], streams)
+        return cls(scenario, settings, times, sources, [*drawn, *known], streams)
 
     def conditions(self, start: int, stop: int, known_at: int | None = None) -> Conditions:
         """Return load and supply, without the unplanned events that begin after `known_at`."""
         hours = slice(start, stop)
-        load = self.scenario.load.at(self._rows[0][hours])
-        available = self.scenario.availability.at(self._rows[1][hours])
+        load = self.scenario.load.at(self.rows.load[hours])
+        available = self.scenario.availability.at(self.rows.weather[hours])
         return self._conditions(start, stop, load[:, None], available[:, None], available, known_at)
 
     def actual(self, start: int, stop: int, steps: int, errors: ForecastErrors) -> Conditions:
         """Return what really comes, in `steps` intervals an hour: every five minutes, or one."""
-        forecast = self.scenario.availability.at(self._rows[1][start:stop])
+        forecast = self.scenario.availability.at(self.rows.weather[start:stop])
         load, available = errors.load_mw(start, stop), errors.available_mw(start, stop)
         outside = errors.loop_flow_mw(start, stop)
         if steps == 1:
@@ -224,7 +262,7 @@ class World:
         fuel = {} if self._fuel is None else dict(zip(FUELS, self._fuel[each].T, strict=True))
         outside = None if self._loop_flow is None else self._loop_flow[0][each] @ self._loop_flow[1]
         shape = len(each), -1
-        costs = self.scenario.costs_at(self._rows[0][each])
+        costs = self.scenario.costs_at(self.rows.costs[each])
         return Conditions(
             load.reshape(shape),
             online.reshape(shape),

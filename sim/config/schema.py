@@ -89,6 +89,12 @@ class HistorySettings:
 class ForwardSettings:
     worlds: int = within(8, 1, 1000)
     every_hours: int = within(11, 1, 168)  # one hour in so many is cleared in each world
+    model: str = one_of("simple", "full")
+
+    @property
+    def is_full(self) -> bool:
+        """Whether forward runs and the warm-up allow for commitment and the TCSCs' control."""
+        return self.model == "full"
 
 
 @dataclass

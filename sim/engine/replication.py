@@ -16,6 +16,7 @@ from ...scenarios.worlds.randomness import Streams
 from ...scenarios.worlds.world import World
 from ..cache.clearings import Clearings
 from ..config.schema import MarketConfig
+from ..forecasts.backcast import Backcast
 from ..forecasts.forward import ForwardRuns
 from ..forecasts.market_days import MarketDays
 from ..forecasts.notices import Announcer
@@ -54,6 +55,7 @@ class Replication:
     history: MarketHistory
     announcer: Announcer
     forward_runs: ForwardRuns
+    backcast: Backcast
     mock_rights: DayOfRights | None  # by which prices are split before the first auction
     fixed_awards: list[RoundResult] | None  # registered in place of holding the rounds
     clock: Clock = field(default_factory=Clock)

@@ -2,9 +2,11 @@
 
 import math
 from collections import defaultdict
+from collections.abc import Iterator
 from copy import copy
 from dataclasses import dataclass, replace
-from functools import lru_cache
+from functools import cache, lru_cache
+from itertools import chain
 
 import numpy as np
 
@@ -23,7 +25,8 @@ from ...scenarios.worlds.randomness import Streams
 from ...scenarios.worlds.world import World
 from ..cache.world_cache import WorldCache
 from ..setup.market_setup import MarketSetup
-from .warm_up import congestion_as_paid
+from ..setup.tcsc_control import TcscController
+from .paid_prices import congestion_as_paid
 
 _DAY = np.timedelta64(1, "D")
 _FEWEST_HOURS = 48  # that a world clears, so that a short horizon meets every class of hours
@@ -48,6 +51,7 @@ class ForwardRunKey:
     announced_by: int | None  # in the month's own hours; None for a run without the notices
     every_hours: int
     draw: int
+    tcsc_scale: tuple[float, ...] | None  # as the month opens, if the model runs their control
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,6 +60,7 @@ class _ClearedMonth:
     world: Ints
     prices: tuple[tuple[Ints, NodalPrices], ...]  # rows that share their islands
     binding: Binding
+    tcsc_scale: Floats  # as the month ends
 
 
 def _by_hours(count: int, step: int, world: int, worlds: int) -> tuple[Ints, Ints]:
@@ -77,19 +82,19 @@ def _by_days(count: int, step: int, world: int, worlds: int) -> tuple[Ints, Ints
     return hours, np.minimum(hours // 24 * 24 + 12, count - 1)
 
 
-def _rows_by_state(worlds: list[World], hours: list[Ints]) -> dict[GridState, list[int]]:
-    rows = defaultdict(list)
-    row = 0
-    for world, sample in zip(worlds, hours, strict=True):
-        events = list(filter(changes_grid, world.events))[::-1]  # as `GridEvents` orders them
-        states: dict[tuple[int, ...], GridState] = {}
-        for hour in sample.tolist():
-            in_force = tuple(k for k, event in enumerate(events) if event.start <= hour < event.end)
-            if in_force not in states:
-                states[in_force] = grid_state(events[k] for k in in_force)
-            rows[states[in_force]].append(row)
-            row += 1
-    return rows
+def _events_in_force(world: World, hours: Ints) -> list[tuple[Event, ...]]:
+    events = list(filter(changes_grid, world.events))[::-1]  # as `GridEvents` orders them
+    return [tuple(e for e in events if e.start <= hour < e.end) for hour in hours.tolist()]
+
+
+def _rows_by_state(
+    rows: Ints, in_force: list[tuple[Event, ...]], tcsc_settings: list[Event]
+) -> dict[GridState, list[int]]:
+    state_of = cache(lambda events: grid_state([*tcsc_settings, *events]))
+    by_state = defaultdict(list)
+    for row in rows.tolist():
+        by_state[state_of(in_force[row])].append(row)
+    return by_state
 
 
 class ForwardRuns:
@@ -112,13 +117,14 @@ class ForwardRuns:
 
     def _from_cache(self, key: ForwardRunKey) -> _ClearedMonth:
         classes = _ClearedMonth, NodalPrices, Binding
-        worlds = self.setup.forward.worlds
-        with self._cache.clearings(self._streams, key, worlds, classes=classes) as clearings:
+        model = self.setup.forward.worlds, self.setup.forward.model
+        with self._cache.clearings(self._streams, key, model, classes=classes) as clearings:
             return clearings.get("forward run", key.first, lambda: self._clear(key))
 
     def _worlds(self, key: ForwardRunKey) -> list[World]:
         setup = self.setup
         foreseen = ex_ante_scenario(setup.scenario, setup.horizon_rows[key.known_to :]).scenario
+        shared = self._streams.under(f"draw {key.draw} hour {key.first}")
         return [
             World.imagined(
                 foreseen,
@@ -127,6 +133,7 @@ class ForwardRuns:
                 list(key.events),
                 key.announced_by,
                 self._streams.under(f"draw {key.draw} hour {key.first} world {number}"),
+                (shared, number / setup.forward.worlds),
             )
             for number in range(setup.forward.worlds)
         ]
@@ -144,26 +151,51 @@ class ForwardRuns:
             [world.conditions(0, count).take(at) for world, at in zip(worlds, hours, strict=True)]
         )
         market = self.setup.day_ahead.forward_market()  # a new one: no run depends on another
+        world = np.repeat(np.arange(len(worlds)), list(map(len, hours)))
+        in_force = [*chain(*map(_events_in_force, worlds, state_hours))]
+        tcscs = self._controller(key)
         by_islands = defaultdict(list)
         binding = []
-        for state, listed in _rows_by_state(worlds, list(state_hours)).items():
-            rows = np.array(listed)
-            given = conditions.take(rows)
-            cleared = market.clear(given, state)
-            by_islands[cleared.island.tobytes()].append((rows, NodalPrices.of(cleared, given)))
-            binding.append(cleared.binding.changed(hour=rows[cleared.binding.hour]))
+        for taken in self._between_steps(key, tcscs, np.concatenate(state_hours), world):
+            for state, listed in _rows_by_state(taken, in_force, tcscs.events(0, count)).items():
+                rows = np.array(listed)
+                given = conditions.take(rows)
+                cleared = market.clear(given, state)
+                if tcscs.observes:
+                    tcscs.observe(market.limits(state), cleared)
+                by_islands[cleared.island.tobytes()].append((rows, NodalPrices.of(cleared, given)))
+                binding.append(cleared.binding.changed(hour=rows[cleared.binding.hour]))
         prices = tuple(
             (np.concatenate([rows for rows, _ in parts]), NodalPrices.concat([p for _, p in parts]))
             for parts in by_islands.values()
         )
-        world = np.repeat(np.arange(len(worlds)), list(map(len, hours)))
-        return _ClearedMonth(
-            key.first + np.concatenate(hours), world, prices, Binding.concat(binding)
-        )
+        hour = key.first + np.concatenate(hours)
+        return _ClearedMonth(hour, world, prices, Binding.concat(binding), tcscs.scale)
+
+    def _controller(self, key: ForwardRunKey) -> TcscController:
+        """One controller serves all the worlds, or each would clear on grids of its own."""
+        scale = np.array(key.tcsc_scale or (), float)
+        random = self._streams(f"draw {key.draw} hour {key.first} tcsc")
+        branches = self.setup.tcsc_branches[: len(scale)]
+        return TcscController(self.setup.events.tcsc, branches, random, scale)
+
+    def _between_steps(
+        self, key: ForwardRunKey, tcscs: TcscController, hours: Ints, world: Ints
+    ) -> Iterator[Ints]:
+        """Yield the rows from each of the TCSCs' steps to the next, having set them."""
+        if not len(tcscs.branches):
+            yield np.arange(len(hours))
+            return
+        turns = np.searchsorted(self.setup.tcsc_steps, key.first + hours, "right") - 1
+        # A random setting is no plan, so each world has its own.
+        parts = world * (self.setup.events.tcsc.control == "random")
+        for turn, part in np.unique(np.column_stack([turns, parts]), axis=0).tolist():
+            tcscs.step(turn)
+            yield np.flatnonzero((turns == turn) & (parts == part))
 
 
 class PublishedModel:
-    """The model as it stands at `hour`: with the TCSCs as they are set, and with prices split as
+    """The model as it stands at `hour`: from the TCSCs as they are set, and with prices split as
     if `rights` were held. It is what `MarketView.run_forward` calls."""
 
     def __init__(
@@ -187,24 +219,36 @@ class PublishedModel:
         return model
 
     def _key(
-        self, first: int, stop: int, with_notices: bool, every_hours: int, draw: int
+        self,
+        first: int,
+        stop: int,
+        with_notices: bool,
+        every_hours: int,
+        draw: int,
+        tcsc_scale: Floats,
     ) -> ForwardRunKey:
         events = [
             replace(event, start=event.start - first, end=event.end - first)
             for event in self._notices
             if with_notices and event.start < stop and event.end > first
         ]
-        scheduled = {event.position for event in events if event.kind == "tcsc"}
-        events += [
-            replace(setting, start=0, end=stop - first)
-            for setting in self._tcsc_settings
-            if setting.position not in scheduled
-        ]
+        setup = self._runs.setup
+        scale = None
+        if setup.foresees_tcsc_control:  # a schedule or a draw does not depend on where they stand
+            is_kept = setup.events.tcsc.control == "relieve"
+            scale = tuple(np.where(is_kept, tcsc_scale, 1.0).tolist())
+        else:
+            scheduled = {event.position for event in events if event.kind == "tcsc"}
+            events += [
+                replace(setting, start=0, end=stop - first)
+                for setting in self._tcsc_settings
+                if setting.position not in scheduled
+            ]
         announced_by = None
         if with_notices:  # if no outage is announced late, the hour is moot and runs can be shared
-            announced_by = self._hour - first if self._runs.setup.events.planned.notice_days else 0
+            announced_by = self._hour - first if setup.events.planned.notice_days else 0
         return ForwardRunKey(
-            first, stop, self._known_to, tuple(events), announced_by, every_hours, draw
+            first, stop, self._known_to, tuple(events), announced_by, every_hours, draw, scale
         )
 
     def _split(self, key: ForwardRunKey, month: _ClearedMonth) -> Floats:
@@ -227,10 +271,15 @@ class PublishedModel:
         every_hours = self._runs.setup.forward.every_hours
         if with_notices and len(months) == 1:
             every_hours = math.ceil(every_hours / _CLOSER_IN_ONE_MONTH)
+        settings = {setting.position: setting.value for setting in self._tcsc_settings}
+        tcsc_scale = np.array(
+            [settings.get(k, 1.0) for k in self._runs.setup.tcsc_branches.tolist()]
+        )
         for first_date, last_date in months:
             first, stop = timeline.hour_of(first_date), timeline.hour_of(last_date + _DAY)
-            key = self._key(first, stop, with_notices, every_hours, draw)
+            key = self._key(first, stop, with_notices, every_hours, draw, tcsc_scale)
             month = self._runs.cleared(key)
+            tcsc_scale = month.tcsc_scale
             binding.append(month.binding.changed(hour=month.binding.hour + rows))
             rows += len(month.hour)
             hour.append(month.hour)

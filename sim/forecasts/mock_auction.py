@@ -16,6 +16,7 @@ from ...markets.errors import InputError, SolveError
 from ...markets.interrupts import interruptible
 from ...scenarios.worlds.randomness import Streams
 from ..setup.books import holders_of_rights
+from .backcast import Backcast
 from .forward import ForwardRuns, PublishedModel
 from .notices import Announcer
 
@@ -25,6 +26,7 @@ def mock_rights(
     announcer: Announcer,
     history: History,
     runs: ForwardRuns,
+    backcast: Backcast,
     streams: Streams,
     fixed_awards: list[RoundResult] | None,
 ) -> DayOfRights:
@@ -45,7 +47,7 @@ def mock_rights(
     with suppress(InputError, SolveError), interruptible():
         for number, scheduled in enumerate(setup.rounds):
             if scheduled.terms[0][0] == setup.timeline.dates[0]:
-                notice = announcer.announce(scheduled, 0, history, model)
+                notice = announcer.announce(scheduled, 0, history, model, backcast)
                 result = (
                     fixed_awards[number] if fixed_awards else auctioneer.hold(notice, standings)
                 )

@@ -1,6 +1,7 @@
 """What the ISO publishes before it takes bids. Of the future it knows only announced outages."""
 
 from dataclasses import replace
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from ...markets.grid.network import GridState
 from ...scenarios.scenario import Event
 from ...scenarios.worlds.events import changes_grid, grid_state
 from ..setup.market_setup import MarketSetup
+from .backcast import Backcast
 
 _DAY = np.timedelta64(1, "D")
 
@@ -112,7 +114,12 @@ class Announcer:
         return grid_state(kept)
 
     def announce(
-        self, scheduled: ScheduledRound, hour: int, history: History, model: ForwardModel
+        self,
+        scheduled: ScheduledRound,
+        hour: int,
+        history: History,
+        model: ForwardModel,
+        backcast: Backcast,
     ) -> RoundNotice:
         release = scheduled.release * self._release
         notice = RoundNotice(
@@ -125,6 +132,7 @@ class Announcer:
             periods=self.periods(scheduled),
             published=self.publish(hour, history),
             model=model,
+            run_back=cache(partial(backcast.of, history)),
             round_the_clock=scheduled.series.round_the_clock,
         )
         # Each round values the part of the ARRs that it adds to the release.

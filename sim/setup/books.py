@@ -13,7 +13,7 @@ from ...agents.iso.system_operator import Iso
 from ...agents.views.protocol import Participant
 from ...markets.dam.clearing import DayAheadMarket
 from ...markets.dam.virtuals import VirtualBids
-from ...markets.errors import InputError
+from ...markets.errors import InputError, name_some
 from ...markets.settlement.rules.funding import FUNDING_RULES
 from ...markets.settlement.rules.hedge_values import ResourceNodes
 from ...markets.settlement.rules.true_ups import TRUE_UPS
@@ -21,6 +21,7 @@ from ...scenarios.scenario import RESPONSIVE
 from ...scenarios.tables.names import match_names
 from ..config.schema import MarketConfig
 from .market_setup import MarketSetup
+from .participants import configured, replaying
 
 
 def holders_of_rights(setup: MarketSetup, participants: list[Participant]) -> list[str]:
@@ -32,6 +33,14 @@ def holders_of_rights(setup: MarketSetup, participants: list[Participant]) -> li
             f"two participants have the same name, {twice[0]}; rename an agent or a holder of bids"
         )
     return list(dict.fromkeys([*bidders, *setup.held.holder, *setup.arr_holders]))
+
+
+def check_tcsc_holder(config: MarketConfig, setup: MarketSetup) -> None:
+    bidders = [*configured(config.all_agents(), setup), *replaying(setup.bids, setup.bid_rounds)]
+    holders = holders_of_rights(setup, bidders)
+    if (name := config.events.tcsc.holder) not in holders:
+        known = f"the holders are {name_some(holders)}" if holders else "this run has none"
+        raise InputError(f"events.tcsc.holder: {name!r} is not a holder of rights; {known}")
 
 
 def given_virtuals(setup: MarketSetup, participants: list[Participant]) -> VirtualBids:

@@ -6,6 +6,7 @@ from functools import partial
 from typing import TYPE_CHECKING
 
 from ...agents.views.errors import users_error
+from ...markets.commitment.envelope import envelope_offers
 from ...markets.commitment.market import CommittedMarket
 from ...markets.commitment.methods import Effort
 from ...markets.commitment.offer_book import OfferBook
@@ -17,6 +18,7 @@ from ...markets.dam.cutoff import CutoffMarket
 from ...markets.dam.dc.losses import LossIteration
 from ...markets.dam.dc.market import DcMarket
 from ...markets.errors import InputError
+from ...markets.offers import Offers
 from ...scenarios.files.text import ReadOptions
 from ...scenarios.inputs.grid_tables import choose_security
 from ...scenarios.scenario import Scenario
@@ -38,20 +40,31 @@ class DayAheadModel:
     """The energy markets' offers and settings. Each market that it makes is new, so that no
     replication depends on those before it."""
 
-    def __init__(self, settings: DamSettings, scenario: Scenario, options: ReadOptions) -> None:
+    def __init__(
+        self,
+        settings: DamSettings,
+        scenario: Scenario,
+        options: ReadOptions,
+        looks_at_commitment: bool = False,
+    ) -> None:
+        """With `looks_at_commitment`, the forward market allows for the units' commitment."""
         self._settings = settings
         self._network = scenario.case.network
         self.has_losses = settings.model != "dc"
         self.is_committed = settings.commitment != "none"
+        # Then the forward market clears an hour as the day-ahead market does.
+        self.is_own_model = not self.is_committed and settings.model != "ac"
         self.cutoff = settings.shift_factor_cutoff
         self.lookahead_hours = settings.lookahead_hours
         offers = scenario.case.priced_offers(settings.model == "ac", self.is_committed)
         self.offers = offers.in_blocks(settings.blocks) if settings.blocks else offers
-        self._hourly_offers = self.offers
+        self._hourly_offers = self._forward_offers = self.offers
         self._rules = scenario.case.unit_rules
         if self.is_committed:
             assert self._rules is not None
             self.offers = committed_offers(offers, self._rules, settings.blocks)
+            if looks_at_commitment:
+                self._forward_offers = envelope_offers(self.offers, self._rules)
             if settings.model == "ac" and settings.pricing != "restricted":
                 raise InputError(
                     f"dam.pricing={settings.pricing} needs a DC model; AC hours have whole units"
@@ -85,14 +98,14 @@ class DayAheadModel:
 
     def forward_market(self) -> DayAheadMarket:
         """Return a DC market without commitment."""
-        return self._with_cutoff(self.dc_market(self.has_losses))
+        return self._with_cutoff(self.dc_market(self.has_losses, self._forward_offers))
 
     def _with_cutoff(self, market: DayAheadMarket) -> DayAheadMarket:
         return CutoffMarket(market, self.cutoff) if self.cutoff else market
 
-    def dc_market(self, has_losses: bool) -> DcMarket:
+    def dc_market(self, has_losses: bool, offers: Offers | None = None) -> DcMarket:
         """Return the market without commitment."""
-        settings, offers = self._settings, self._hourly_offers
+        settings, offers = self._settings, offers or self._hourly_offers
         losses = (
             LossIteration(settings.loss_passes, settings.loss_tolerance_mw) if has_losses else None
         )

@@ -8,6 +8,7 @@ from ...markets.errors import name_some
 from ...markets.grid.topology import Topology
 from ...markets.hours import day_starts
 from ...scenarios.scenario import RENEWABLES, Event
+from ...scenarios.worlds.climate import has_weather
 from ...scenarios.worlds.world import FUELS
 from ..config.schema import MarketConfig
 from .idle_settings import Idle
@@ -25,6 +26,8 @@ def _random_events(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
             yield keys, "the scenario has outage rates of its own"
         elif not getattr(forced, multiplier):
             yield keys, f"events.forced.{multiplier} is 0"
+    if not has_weather(scenario):
+        yield "events.weather", "the scenario has no series of load or weather"
     if not rates.maintenance_hours.any():
         yield "events.planned.generators", "the scenario gives no maintenance hours"
     if not (forced.branches or forced.generators or events.planned.generators):
@@ -52,10 +55,12 @@ def _tcscs(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
     control = config.events.tcsc.control
     if not len(setup.tcsc_branches):
         keys = "events.tcsc.control events.tcsc.every_hours events.tcsc.step events.tcsc.schedule"
-        yield keys, "there is no TCSC"
+        yield f"{keys} events.tcsc.holder", "there is no TCSC"
         return
-    if control != "relieve":
-        yield "events.tcsc.step", "events.tcsc.control is not relieve"
+    if control != "holder":
+        yield "events.tcsc.holder", "events.tcsc.control is not holder"
+    if control not in ("relieve", "holder"):
+        yield "events.tcsc.step", "events.tcsc.control is not relieve or holder"
     elif config.events.tcsc.every_hours >= len(setup.horizon_rows):
         yield "events.tcsc.step events.tcsc.branches", "the horizon ends before a TCSC's first step"
     if control != "schedule":

@@ -39,6 +39,7 @@ from ...scenarios.worlds.loop_flow import loop_flow_pattern
 from ..config.schema import ArrSettings, AuctionSettings, MarketConfig
 from .energy_markets import DayAheadModel
 from .tcsc import site_tcscs
+from .tcsc_control import step_hours
 
 UNNAMED_HOLDER = "holder"
 
@@ -91,6 +92,7 @@ class MarketSetup:
             config.reads_real_time_series,
             config.dam.contingencies,
             config.events.loop_flow,
+            config.events.weather,
         )
         scenario = build_scenario(config.scenario, config.horizon, uses)
         if config.closes_daily:
@@ -104,7 +106,7 @@ class MarketSetup:
         classes = HourClasses.of_market(config.calendar.market, scenario.timezone)
         self.timeline = Timeline(scenario.times[self.horizon_rows], classes)
 
-        self.day_ahead = DayAheadModel(config.dam, scenario, options)
+        self.day_ahead = DayAheadModel(config.dam, scenario, options, config.forward.is_full)
         rules = config.settlement
         self.reference = ReferenceRule(
             rules.reference, rules.rank_by, rules.directions, rules.method, budget="rent"
@@ -136,12 +138,16 @@ class MarketSetup:
         if flow.is_on:
             loop_flow_pattern(network, flow.source, flow.sink)
         self.tcsc_branches, self.tcscs_sited = self._place_tcscs(config.events.tcsc)
+        self.tcsc_steps = step_hours(
+            config.events.tcsc.every_hours, self.timeline.dates, config.closes_daily
+        )
 
     def assumptions(self) -> dict[str, Any]:
         """Return, for a summary, what stands in for missing data, and what the reader left out."""
         notes = notes_in_force(self.scenario.case, self.day_ahead.is_committed)
         return {
             "filled": self._is_filled,
+            "weather": "resampled" if self.scenario.is_resampled else "given",
             "assumed": list(self.scenario.assumed),
             "case_notes": list(notes),
         }
@@ -150,6 +156,16 @@ class MarketSetup:
     def prices_depend_on_rights(self) -> bool:
         """Say whether the rights held move the congestion part of the prices."""
         return self.day_ahead.has_losses and self.reference.reference in GOALS
+
+    @property
+    def has_tcsc_holder(self) -> bool:
+        """Say whether a TCSC is run for a holder, so that the rights held move the dispatch."""
+        return bool(len(self.tcsc_branches)) and self.events.tcsc.control == "holder"
+
+    @property
+    def foresees_tcsc_control(self) -> bool:
+        """A holder's book is its own secret, so nobody can foresee what it will do."""
+        return bool(len(self.tcsc_branches)) and self.forward.is_full and not self.has_tcsc_holder
 
     def holds_rounds(self, agents: Mapping[str, Any]) -> bool:
         """A round is held only if somebody may bid in it."""
@@ -190,5 +206,7 @@ class MarketSetup:
         ]
         if not settings.schedule:
             raise InputError("events.tcsc.schedule needs at least one setting")
+        if settings.control == "holder" and not settings.holder:
+            raise InputError("events.tcsc.control=holder needs events.tcsc.holder, a holder's name")
         sited = site_tcscs(settings.count, named, self.ex_ante.scenario, self.day_ahead)
         return np.array(list(dict.fromkeys(named + sited)), dtype=np.int64), len(sited)

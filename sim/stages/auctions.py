@@ -56,9 +56,13 @@ class Auctions(Stage):
     def act(self, period: Period) -> Iterator[RoundNotice]:
         run, hour = self._run, period.start
         auctioneer = run.iso.auctioneer
+        if period.before and run.participants:
+            run.backcast.add(period.before, period.day.start if period.day else None)
         for number in self._rounds.take_due() if run.participants else ():
             history, model = run.history.read(), self._published_model(period)
-            notice = run.announcer.announce(run.setup.rounds[number], hour, history, model)
+            notice = run.announcer.announce(
+                run.setup.rounds[number], hour, history, model, run.backcast
+            )
             yield notice
             with interruptible():  # a user's strategy may catch everything
                 fixed, standings = run.fixed_awards, run.iso.treasury.standings()
@@ -111,7 +115,7 @@ def _idle_settings(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
             "auction.loss_penalty auction.starts arr.enabled arr.self_schedule "
             "history.warmup_days scenario.bids "
             "arr.nominate auction.options auction.limit_penalty auction.min_option_price "
-            "forward.worlds forward.every_hours"
+            "forward.worlds forward.every_hours forward.model"
         )
         if not (config.has_real_time and virtual_traders(config)):
             keys += " agents credit.floor credit.haircut history.days"
@@ -126,6 +130,9 @@ def _idle_settings(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
         return
     if not may_run_forward(config):
         yield "forward.worlds forward.every_hours", "no agent runs the ISO's model"
+    is_committed_model = config.is_committed and may_run_forward(config)
+    if not (is_committed_model or len(setup.tcsc_branches)):
+        yield "forward.model", "there is no TCSC, and no forward run of a committed market"
     if config.auction.model != "ac_loss_allocating":
         yield "auction.loss_penalty", "only auction=ac_loss_allocating allocates losses"
     if config.auction.model == "dc":

@@ -34,7 +34,7 @@ class RealTime(Stage):
         """The market loads Numba, which a world from the cache can do without."""
         run, setup = self._run, self._run.setup
         sizes = run.config.events.forecast_error
-        errors = ForecastErrors(setup.scenario, sizes, setup.horizon_rows, run.streams)
+        errors = ForecastErrors(setup.scenario, sizes, run.world.rows.weather, run.streams)
         return setup.day_ahead.real_time_market(run.market, self._steps, setup.unit_rules), errors
 
     def _clear(self, period: Period) -> Balancing:

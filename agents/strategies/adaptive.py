@@ -1,0 +1,186 @@
+"""The members of a field that adapts. They check the ISO's model, read past auctions, want a return
+on their capital, and come and go."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import ClassVar
+
+import numpy as np
+
+from ...markets.columns import Floats
+from ...markets.hours import ALL_HOURS
+from ...markets.rights import Rights
+from ..views.auction_record import latest_prices, recent_returns
+from ..views.model_check import CheckedBelief
+from ..views.no_grid import may_bid
+from ..views.outlook import SMALLEST_MW, TermOutlook, term_hours
+from ..views.protocol import Bid, MarketView, Term
+from .hedgers import GeneratorHedger, Hedger, LoadHedger
+from .traders import (
+    Belief,
+    CounterflowSeller,
+    FundamentalTrader,
+    HistoryTrader,
+    Trader,
+    candidates,
+    draw_by_weight,
+)
+
+_YEARLY_RETURN = 0.15  # that capital wants, for the time that it is tied up
+_TIED_SHARE = 0.25  # of a right's value, as a trader reckons its collateral
+_LEAVES_AT = 0.5  # of its capital
+_OPTION_PRICES = np.array([0.75, 0.3])  # of an option's value
+_OPTION_SIZES = np.array([0.2, 0.8])
+_QUIETEST = 0.25  # the share of options whose own record is too thin to value them
+_HEDGE_PRICES = np.array([1.0, 0.5, 0.0, -0.5])  # in premiums above the value
+
+
+@dataclass(kw_only=True)
+class AdaptiveTrader(Trader):
+    """It leaves for good once it has lost half its capital. One that `enters_at` a return waits
+    until its trade has lately made that much."""
+
+    trade: ClassVar[str] = "flow"
+
+    doubt: float = 1.0  # of the model: a factor on its variance
+    enters_at: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._has_entered = self.enters_at is None
+        self._has_left = False
+
+    def _belief(self, view: MarketView, term: Term, hour_class: str) -> CheckedBelief:
+        return CheckedBelief(view, term, hour_class, self.doubt, view.random)
+
+    def _choose_paths(
+        self, view: MarketView, term: Term, hour_class: str, belief: Belief, count: int
+    ) -> Rights:
+        """It also seeks the paths, in either direction, that the last auction sold too cheaply."""
+        prices, past = belief.prices(), belief.past.prices(belief.past.chance)
+        gap = prices - latest_prices(view, term, hour_class)
+        one, other = np.hstack([candidates(view, each, 4 * count) for each in (prices, gap)])
+        source, sink = np.append(one, other), np.append(other, one)
+        appeal = self.appeal(prices[sink] - prices[source], past[sink] - past[source]).clip(0)
+        missed = (gap[sink] - gap[source]).clip(0)
+        appeal = appeal / (appeal.sum() or 1) + missed / (missed.sum() or 1)
+        return self._of_hedge_types(
+            view, prices, source, sink, draw_by_weight(view.random, appeal, count)
+        )
+
+    def _cost_of_capital(self, view: MarketView, term: Term, value: Floats) -> Floats:
+        """Collateral is tied up from now until, on average, the middle of the term."""
+        middle = term.start + (term.end - term.start) // 2
+        years = max(0, (middle - np.datetime64(view.now.date())).astype(int)) / 365
+        return _YEARLY_RETURN * years * np.maximum(view.credit_floor, _TIED_SHARE * np.abs(value))
+
+    def _stake(self, view: MarketView) -> float:
+        self._has_left |= view.profit < -_LEAVES_AT * self.capital
+        return 0.0 if self._has_left else super()._stake(view)
+
+    def bid(self, view: MarketView) -> Iterator[Bid]:
+        if not self._has_entered and self.enters_at is not None:
+            self._has_entered = recent_returns(view)[self.trade] > self.enters_at
+        if self._has_entered:
+            yield from self._bids(view)
+
+    def _bids(self, view: MarketView) -> Iterator[Bid]:
+        return super().bid(view)
+
+
+@dataclass(kw_only=True)
+class AdaptiveHistoryTrader(AdaptiveTrader, HistoryTrader):
+    pass
+
+
+@dataclass(kw_only=True)
+class AdaptiveFundamentalTrader(AdaptiveTrader, FundamentalTrader):
+    pass
+
+
+@dataclass(kw_only=True)
+class AdaptiveCounterflowSeller(CounterflowSeller, AdaptiveTrader):
+    trade = "counterflow"
+
+
+@dataclass(kw_only=True)
+class OptionTrader(AdaptiveTrader):
+    """Bids for options across branches, both ways: a little near their value, and much more far
+    below it. It holds them to the end."""
+
+    kind = "option trader"
+    trade = "options"
+
+    paths: int = 240
+
+    def _options(self, view: MarketView, prices: Floats) -> Rights:
+        """`mw` is the most that each branch could carry."""
+        branches = view.network.branches
+        ends = np.column_stack([branches.from_bus, branches.to_bus])
+        pairs, pair = np.unique(np.vstack([ends, ends[:, ::-1]]), axis=0, return_inverse=True)
+        rating = np.bincount(pair, np.tile(branches.rating_mw * branches.in_service, 2))
+        source, sink = pairs.T
+        apart = np.abs(prices[sink] - prices[source])
+        weights = (apart + apart.mean() + 1e-9) * (
+            may_bid(view.network, source, sink) & (source != sink)
+        )
+        chosen = draw_by_weight(view.random, weights, int(self.paths))
+        return Rights.of(
+            id=chosen, source=source[chosen], sink=sink[chosen], mw=rating[chosen], is_option=True
+        )
+
+    def _bids(self, view: MarketView) -> Iterator[Bid]:
+        term = view.terms[0]
+        hours, stake = term_hours(view, term, ALL_HOURS).count, self._stake(view)
+        if "option" not in view.hedge_types or not hours or not stake:
+            return
+        belief = self._belief(view, term, ALL_HOURS)
+        options = self._options(view, belief.prices())
+        if not len(options):
+            return
+        error = view.random.lognormal(-(self.belief_error**2) / 2, self.belief_error)
+        value = error * np.maximum(belief.values(options), belief.unseen_value(options, _QUIETEST))
+        price = value[:, None] * _OPTION_PRICES - self._cost_of_capital(view, term, value)[:, None]
+        tied = hours * np.maximum(price, max(view.credit_floor, 1e-3))
+        mw = np.minimum(_OPTION_SIZES * stake * OVERBID / tied, _OPTION_SIZES * options.mw[:, None])
+        points = view.points.to_numpy()
+        for k in range(len(options)):
+            steps = (price[k] >= 1e-4) & (mw[k] >= SMALLEST_MW)
+            if steps.any():
+                ends = points[options.source[k]], points[options.sink[k]]
+                curve = tuple(price[k, steps].round(4).tolist())
+                yield Bid(*ends, tuple(mw[k, steps].tolist()), curve, "option")
+
+
+OVERBID = 3
+
+
+class _CheckedOutlook(TermOutlook):
+    def values(self, paths: Rights) -> Floats:
+        return CheckedBelief(self.view, self.term, self.hour_class).values(paths)
+
+
+@dataclass
+class _ElasticHedger(Hedger):
+    """It pays its whole premium for a quarter of its need, and buys the last only below value."""
+
+    def outlook(self, view: MarketView) -> TermOutlook:
+        return _CheckedOutlook(view, self.hour_class)
+
+    def _purchases(
+        self, outlook: TermOutlook, needs: Rights, held: Floats, value: Floats
+    ) -> Iterator[Bid]:
+        part = needs.mw / len(_HEDGE_PRICES)
+        for k, premiums in enumerate(_HEDGE_PRICES):
+            mw = ((k + 1) * part - held).clip(0, part)
+            yield from outlook.bids(needs, mw, value + premiums * (self.worth(value) - value))
+
+
+@dataclass
+class ElasticLoadHedger(_ElasticHedger, LoadHedger):
+    pass
+
+
+@dataclass
+class ElasticGeneratorHedger(_ElasticHedger, GeneratorHedger):
+    pass

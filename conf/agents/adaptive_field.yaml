@@ -1,0 +1,6 @@
+defaults:
+  - field
+  - _self_
+
+field:
+  adapts: true

@@ -1,0 +1,6 @@
+defaults:
+  - field_with_utcs
+  - _self_
+
+field:
+  adapts: true
