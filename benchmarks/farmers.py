@@ -8,7 +8,10 @@ from ftrsim.agents import Bid, MarketView
 
 MW = 25.0
 PATHS = 20
-ANY_PRICE = 100.0  # $/MWh
+
+
+def usual(view: MarketView) -> np.ndarray:
+    return view.history.congestion.mean(axis=0)
 
 
 def last_month(view: MarketView) -> np.ndarray:
@@ -21,12 +24,13 @@ def last_auction(view: MarketView) -> np.ndarray:
     return table.groupby("point")["price"].mean().reindex(view.points).fillna(0).to_numpy()
 
 
-def from_low_to_high(view: MarketView, score: np.ndarray, limit: float) -> Iterator[Bid]:
-    """Pair the buses of lowest score with those of highest."""
+def from_low_to_high(view: MarketView, score: np.ndarray, worth: np.ndarray) -> Iterator[Bid]:
+    """Pair the buses of lowest score with those of highest, and bid a quarter over their worth."""
     order = np.argsort(score[: len(view.network.buses)], kind="stable")
     for source, sink in zip(order[:PATHS], order[::-1], strict=False):
         if score[sink] > score[source]:
-            yield Bid(view.points[source], view.points[sink], MW, limit)
+            price = worth[sink] - worth[source]
+            yield Bid(view.points[source], view.points[sink], MW, price + abs(price) / 4)
 
 
 @dataclass
@@ -46,32 +50,31 @@ class EveryBranch:
 
 
 class AlwaysSelling:
-    """Takes the other side of the paths that have paid most, whenever it is paid to."""
+    """Takes the other side of the paths that have paid most, at any price in its favour."""
 
     def bid(self, view: MarketView) -> Iterator[Bid]:
-        return from_low_to_high(view, -view.history.congestion.mean(axis=0), -0.01)
+        return from_low_to_high(view, -usual(view), 0 * usual(view))
 
 
 class AlwaysBuying:
     def bid(self, view: MarketView) -> Iterator[Bid]:
-        return from_low_to_high(view, view.history.congestion.mean(axis=0), ANY_PRICE)
+        return from_low_to_high(view, usual(view), usual(view))
 
 
 class LastMonthsWinners:
     """Buys the paths that paid most last month over their latest price."""
 
     def bid(self, view: MarketView) -> Iterator[Bid]:
-        return from_low_to_high(view, last_month(view) - last_auction(view), ANY_PRICE)
+        return from_low_to_high(view, last_month(view) - last_auction(view), last_month(view))
 
 
-class LastMonthsDearest:
+class LastMonthsLosers:
     def bid(self, view: MarketView) -> Iterator[Bid]:
-        return from_low_to_high(view, last_month(view), ANY_PRICE)
+        return from_low_to_high(view, last_auction(view) - last_month(view), last_auction(view))
 
 
 class BackToTheMean:
     """Bets that the latest auction's prices return to the history's mean."""
 
     def bid(self, view: MarketView) -> Iterator[Bid]:
-        score = view.history.congestion.mean(axis=0) - last_auction(view)
-        return from_low_to_high(view, score, ANY_PRICE)
+        return from_low_to_high(view, usual(view) - last_auction(view), usual(view))

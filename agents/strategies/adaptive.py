@@ -29,9 +29,8 @@ from .traders import (
 _YEARLY_RETURN = 0.15  # that capital wants, for the time that it is tied up
 _TIED_SHARE = 0.25  # of a right's value, as a trader reckons its collateral
 _LEAVES_AT = 0.5  # of its capital
-_OPTION_PRICES = np.array([0.75, 0.3])  # of an option's value
-_OPTION_SIZES = np.array([0.2, 0.8])
-_QUIETEST = 0.25  # the share of options whose own record is too thin to value them
+_OPTION_SHADES = 0.5, 0.95  # the range of a bid, in shares of the option's value
+_OPTIONS_WON = 1 / 3  # the share of its bids that a trader reckons to win
 _HEDGE_PRICES = np.array([1.0, 0.5, 0.0, -0.5])  # in premiums above the value
 
 
@@ -41,6 +40,8 @@ class AdaptiveTrader(Trader):
     until its trade has lately made that much."""
 
     trade: ClassVar[str] = "flow"
+    # Its last step lies so far below the value that it can afford to be large.
+    _CURVE = np.array([[1.0, 1, 1], [1, 3, 2], [3, 6, 6]])
 
     doubt: float = 1.0  # of the model: a factor on its variance
     enters_at: float | None = None
@@ -105,8 +106,8 @@ class AdaptiveCounterflowSeller(CounterflowSeller, AdaptiveTrader):
 
 @dataclass(kw_only=True)
 class OptionTrader(AdaptiveTrader):
-    """Bids for options across branches, both ways: a little near their value, and much more far
-    below it. It holds them to the end."""
+    """Bids for options across branches, both ways, and holds them to the end. It stakes as much
+    on each, so it bids for most MW where they are cheapest."""
 
     kind = "option trader"
     trade = "options"
@@ -139,20 +140,15 @@ class OptionTrader(AdaptiveTrader):
         if not len(options):
             return
         error = view.random.lognormal(-(self.belief_error**2) / 2, self.belief_error)
-        value = error * np.maximum(belief.values(options), belief.unseen_value(options, _QUIETEST))
-        price = value[:, None] * _OPTION_PRICES - self._cost_of_capital(view, term, value)[:, None]
-        tied = hours * np.maximum(price, max(view.credit_floor, 1e-3))
-        mw = np.minimum(_OPTION_SIZES * stake * OVERBID / tied, _OPTION_SIZES * options.mw[:, None])
+        value = error * (belief.values(options) + belief.unseen_value(options))
+        price = value * view.random.uniform(*_OPTION_SHADES, len(options))
+        price = (price - self._cost_of_capital(view, term, value)).round(4)
+        tied = _OPTIONS_WON * hours * np.maximum(price, view.credit_floor).clip(1e-4)
+        mw = np.minimum(stake / tied, options.mw)
         points = view.points.to_numpy()
-        for k in range(len(options)):
-            steps = (price[k] >= 1e-4) & (mw[k] >= SMALLEST_MW)
-            if steps.any():
-                ends = points[options.source[k]], points[options.sink[k]]
-                curve = tuple(price[k, steps].round(4).tolist())
-                yield Bid(*ends, tuple(mw[k, steps].tolist()), curve, "option")
-
-
-OVERBID = 3
+        for k in np.flatnonzero((price > 0) & (mw >= SMALLEST_MW)):
+            ends = points[options.source[k]], points[options.sink[k]]
+            yield Bid(*ends, float(mw[k]), float(price[k]), "option")
 
 
 class _CheckedOutlook(TermOutlook):

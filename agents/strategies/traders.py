@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from itertools import islice
+from typing import ClassVar
 
 import numpy as np
 
@@ -16,7 +17,6 @@ from ..views.outlook import SMALLEST_MW, term_hours
 from ..views.protocol import Bid, MarketView, Term
 
 _PRODUCTS = 2  # pairs of a term and an hour class that a trader works on in one round
-_STEPS = np.arange(1, 4)  # of a bid curve, in premiums below the value
 _CANDIDATES = 8  # paths looked at for each one bid on
 _SMALLEST_VALUE = 0.01  # $/MWh
 _WEEKS_A_YEAR = 52
@@ -93,6 +93,9 @@ class Trader:
     Were it to win every bid of a round, and lose an error and a deviation on each, that would cost
     no more than the wealth that it has free.
     """
+
+    # By step of a bid curve: the allowances and premiums below the value, and its relative size.
+    _CURVE: ClassVar[Floats] = np.array([[1.0, 1, 1], [1, 2, 1], [1, 3, 1]])
 
     capital: float = within(3e6, 1)  # $ at the start; profits and losses change it
     leverage: float = within(300.0)  # the most MW bid in a round, for each free $1 million
@@ -175,14 +178,16 @@ class Trader:
         at_risk = term_hours(view, term, hour_class).count * (allowance + swing)
         allowance += self._cost_of_capital(view, term, value)
         mw = stake * np.minimum(self.leverage / 1e6, 1 / at_risk.clip(1e-9))
+        allowances, premiums, sizes = self._CURVE.T
+        prices = value[:, None] - allowance[:, None] * allowances - premium[:, None] * premiums
         for k in range(len(paths)):
             ends = points[paths.source[k]], points[paths.sink[k]]
             hedge_type = "option" if paths.is_option[k] else "obligation"
             if k < len(wanted):
                 if not mw[k]:
                     continue
-                curve = tuple((value[k] - allowance[k] - premium[k] * _STEPS).round(4).tolist())
-                steps = (float(mw[k]) / len(_STEPS),) * len(_STEPS)
+                curve = tuple(prices[k].round(4).tolist())
+                steps = tuple((mw[k] * sizes / len(sizes)).tolist())
                 yield Bid(*ends, steps, curve, hedge_type, "buy", hour_class, term)
             else:
                 price = round(float(value[k] + allowance[k] + premium[k]), 4)

@@ -162,12 +162,14 @@ class CheckedBelief:
         """Return how far each path's mean over the term strays from world to world."""
         return self._check.scale * self._notices.announced.deviation(paths)
 
-    def unseen_value(self, options: Rights, share: float) -> float:
-        """Return what an option that has hardly paid is worth all the same: what the quietest
-        `share` of these, judged without one of the model's worlds, paid in that world. That is
-        Good and Turing's estimate of the unseen (Good, 1953)."""
-        run = self._notices.announced
-        paid = run.chance[:, None] * _by_sample(run, options)
-        quietest = np.argsort(paid.sum(axis=0) - paid, axis=1, kind="stable")
-        quietest = quietest[:, : max(1, int(share * len(options)))]
-        return self._check.scale * float(np.take_along_axis(paid, quietest, 1).mean(axis=1).sum())
+    def unseen_value(self, options: Rights) -> float:
+        """Return what an option may expect from events that none of the model's worlds has shown.
+
+        Good and Turing judge the unseen by what was seen only once (Good, 1953). Here that is what
+        an option paid in its best world beyond its second best, on average over these options.
+        """
+        once = []
+        for run in (self._notices.announced, self._notices.usual):
+            paid = np.sort(run.chance[:, None] * _by_sample(run, options), axis=0)
+            once.append(paid[-1] - paid[:-1].max(axis=0, initial=0))
+        return self._check.scale * float(np.mean(once))
