@@ -14,6 +14,7 @@ def main(names: list[str]) -> int:
     import clearing
     import commitment
     import fairness
+    import farming
     import field
     import full_grid
     import harness
@@ -42,6 +43,7 @@ def main(names: list[str]) -> int:
         large_grid.texas_field,
         presets.search_noise,
         field.participants,
+        farming.farming,
         notices.announced_outages,
         ac_hour.ac_hour,
         auctions.auctions,

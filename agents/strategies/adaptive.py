@@ -11,6 +11,7 @@ from ...markets.columns import Floats
 from ...markets.hours import ALL_HOURS
 from ...markets.rights import Rights
 from ..views.auction_record import latest_prices, recent_returns
+from ..views.evidence import shared
 from ..views.model_check import CheckedBelief
 from ..views.no_grid import may_bid
 from ..views.outlook import SMALLEST_MW, TermOutlook, term_hours
@@ -31,6 +32,9 @@ _TIED_SHARE = 0.25  # of a right's value, as a trader reckons its collateral
 _LEAVES_AT = 0.5  # of its capital
 _OPTION_SHADES = 0.5, 0.95  # the range of a bid, in shares of the option's value
 _OPTIONS_WON = 1 / 3  # the share of its bids that a trader reckons to win
+# An auction's work grows with its options times its buses, so on a large grid each takes a sample.
+_OPTIONS_BY_BUSES, _FEWEST_OPTIONS = 100_000, 16
+_TYPICAL_OPTIONS = 1000  # from which the value of the unseen is judged
 _HEDGE_PRICES = np.array([1.0, 0.5, 0.0, -0.5])  # in premiums above the value
 
 
@@ -57,13 +61,16 @@ class AdaptiveTrader(Trader):
     def _choose_paths(
         self, view: MarketView, term: Term, hour_class: str, belief: Belief, count: int
     ) -> Rights:
-        """It also seeks the paths, in either direction, that the last auction sold too cheaply."""
+        """It also seeks the paths, in either direction, that the last auction sold too cheaply
+        by more than its own error."""
         prices, past = belief.prices(), belief.past.prices(belief.past.chance)
         gap = prices - latest_prices(view, term, hour_class)
         one, other = np.hstack([candidates(view, each, 4 * count) for each in (prices, gap)])
         source, sink = np.append(one, other), np.append(other, one)
         appeal = self.appeal(prices[sink] - prices[source], past[sink] - past[source]).clip(0)
-        missed = (gap[sink] - gap[source]).clip(0)
+        paths = Rights.of(id=np.arange(len(source)), source=source, sink=sink, mw=1.0)
+        allowance = self._allowance(belief, paths, prices[sink] - prices[source])
+        missed = (gap[sink] - gap[source] - allowance).clip(0)
         appeal = appeal / (appeal.sum() or 1) + missed / (missed.sum() or 1)
         return self._of_hedge_types(
             view, prices, source, sink, draw_by_weight(view.random, appeal, count)
@@ -75,9 +82,9 @@ class AdaptiveTrader(Trader):
         years = max(0, (middle - np.datetime64(view.now.date())).astype(int)) / 365
         return _YEARLY_RETURN * years * np.maximum(view.credit_floor, _TIED_SHARE * np.abs(value))
 
-    def _stake(self, view: MarketView) -> float:
+    def _wealth(self, view: MarketView) -> float:
         self._has_left |= view.profit < -_LEAVES_AT * self.capital
-        return 0.0 if self._has_left else super()._stake(view)
+        return 0.0 if self._has_left else super()._wealth(view)
 
     def bid(self, view: MarketView) -> Iterator[Bid]:
         if not self._has_entered and self.enters_at is not None:
@@ -104,6 +111,21 @@ class AdaptiveCounterflowSeller(CounterflowSeller, AdaptiveTrader):
     trade = "counterflow"
 
 
+def _across_branches(view: MarketView) -> Rights:
+    """Return an option each way between the ends of every branch, of as many MW as their rating."""
+
+    def work() -> Rights:
+        branches = view.network.branches
+        ends = np.column_stack([branches.from_bus, branches.to_bus])
+        pairs, pair = np.unique(np.vstack([ends, ends[:, ::-1]]), axis=0, return_inverse=True)
+        mw = np.bincount(pair, np.tile(np.where(branches.in_service, branches.rating_mw, 0), 2))
+        source, sink = pairs.T
+        options = Rights.of(id=np.arange(len(mw)), source=source, sink=sink, mw=mw, is_option=True)
+        return options.take(may_bid(view.network, source, sink) & (source != sink) & (mw > 0))
+
+    return shared(view.history, "options across branches", work)
+
+
 @dataclass(kw_only=True)
 class OptionTrader(AdaptiveTrader):
     """Bids for options across branches, both ways, and holds them to the end. It stakes as much
@@ -112,39 +134,25 @@ class OptionTrader(AdaptiveTrader):
     kind = "option trader"
     trade = "options"
 
-    paths: int = 240
-
-    def _options(self, view: MarketView, prices: Floats) -> Rights:
-        """`mw` is the most that each branch could carry."""
-        branches = view.network.branches
-        ends = np.column_stack([branches.from_bus, branches.to_bus])
-        pairs, pair = np.unique(np.vstack([ends, ends[:, ::-1]]), axis=0, return_inverse=True)
-        rating = np.bincount(pair, np.tile(branches.rating_mw * branches.in_service, 2))
-        source, sink = pairs.T
-        apart = np.abs(prices[sink] - prices[source])
-        weights = (apart + apart.mean() + 1e-9) * (
-            may_bid(view.network, source, sink) & (source != sink)
-        )
-        chosen = draw_by_weight(view.random, weights, int(self.paths))
-        return Rights.of(
-            id=chosen, source=source[chosen], sink=sink[chosen], mw=rating[chosen], is_option=True
-        )
-
     def _bids(self, view: MarketView) -> Iterator[Bid]:
         term = view.terms[0]
-        hours, stake = term_hours(view, term, ALL_HOURS).count, self._stake(view)
-        if "option" not in view.hedge_types or not hours or not stake:
+        hours, wealth = term_hours(view, term, ALL_HOURS).count, self._wealth(view)
+        if "option" not in view.hedge_types or not hours or not wealth:
             return
         belief = self._belief(view, term, ALL_HOURS)
-        options = self._options(view, belief.prices())
-        if not len(options):
+        every, prices = _across_branches(view), belief.prices()
+        if not len(every):
             return
+        apart = np.abs(prices[every.sink] - prices[every.source])
+        count = max(_OPTIONS_BY_BUSES // len(view.network.buses), _FEWEST_OPTIONS)
+        options = every.take(draw_by_weight(view.random, apart + apart.mean() + 1e-9, count))
+        typical = every.take(np.arange(0, len(every), -(-len(every) // _TYPICAL_OPTIONS)))
         error = view.random.lognormal(-(self.belief_error**2) / 2, self.belief_error)
-        value = error * (belief.values(options) + belief.unseen_value(options))
+        value = error * (belief.values(options) + belief.unseen_value(typical))
         price = value * view.random.uniform(*_OPTION_SHADES, len(options))
         price = (price - self._cost_of_capital(view, term, value)).round(4)
         tied = _OPTIONS_WON * hours * np.maximum(price, view.credit_floor).clip(1e-4)
-        mw = np.minimum(stake / tied, options.mw)
+        mw = np.minimum(wealth / len(options) / tied, options.mw)
         points = view.points.to_numpy()
         for k in np.flatnonzero((price > 0) & (mw >= SMALLEST_MW)):
             ends = points[options.source[k]], points[options.sink[k]]

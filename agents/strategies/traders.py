@@ -151,9 +151,13 @@ class Trader:
         """Return the $/MWh that rights of these values must earn on their collateral."""
         return np.zeros(len(value))
 
-    def _stake(self, view: MarketView) -> float:
-        """Return the wealth behind each path."""
-        return max(0, min(self.capital + view.profit, view.credit)) / int(self.paths)
+    def _allowance(self, belief: Belief, paths: Rights, value: Floats) -> Floats:
+        """Return one standard error of its values."""
+        return np.hypot(self.belief_error * value, belief.standard_error(paths))
+
+    def _wealth(self, view: MarketView) -> float:
+        """Return as much of it as is free."""
+        return max(0, min(self.capital + view.profit, view.credit))
 
     def _trade(
         self, view: MarketView, term: Term, hour_class: str, count: int, stake: float
@@ -171,7 +175,7 @@ class Trader:
         paths = Rights.concat([wanted, held])
         error = random.lognormal(-(self.belief_error**2) / 2, self.belief_error)
         value = error * belief.values(paths)
-        allowance = np.hypot(self.belief_error * value, belief.standard_error(paths))
+        allowance = self._allowance(belief, paths, value)
         deviation = past.deviation(paths) / np.sqrt(_WEEKS_A_YEAR)
         premium = self.aversion * deviation
         swing = np.maximum(deviation, belief.term_deviation(paths))
@@ -194,7 +198,7 @@ class Trader:
                 yield Bid(*ends, float(paths.mw[k]), price, hedge_type, "sell", hour_class, term)
 
     def bid(self, view: MarketView) -> Iterator[Bid]:
-        stake = self._stake(view)
+        stake = self._wealth(view) / int(self.paths)
         products = self._products(view)
         has_offered = set()
         for k, (term, hour_class) in enumerate(products):

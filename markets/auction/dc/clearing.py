@@ -26,6 +26,7 @@ log = logging.getLogger(__name__)
 SIFT_FROM_BIDS = 2500  # below this, the whole LP is quicker than an estimate
 # With more slices than one month has, and so many buses in all, the simplex is the slower.
 INTERIOR_FROM_SLICES, INTERIOR_FROM_BUSES = 3, 5000
+_INTERIOR_FROM_SIZE = 6  # times `SIFT_FROM_BIDS`: the bids times the slices
 _BINDING_PRICE = 1e-9
 
 
@@ -82,7 +83,8 @@ def _by_quickest_solver(auction: Auction, bids: Bids, book: Book, grids: list[Sl
         return _awards(auction, bids, book, grids, AuctionLp(book, grids, None, penalty))
     estimate = estimate_prices(book, grids)
     buses = len(grids) * len(auction.network.buses)
-    if len(grids) >= INTERIOR_FROM_SLICES and buses >= INTERIOR_FROM_BUSES:
+    is_large = len(book.sign) * len(grids) >= _INTERIOR_FROM_SIZE * SIFT_FROM_BIDS
+    if len(grids) >= INTERIOR_FROM_SLICES and buses >= INTERIOR_FROM_BUSES and is_large:
         interior = InteriorAuction(book, grids, estimate, penalty)
         try:
             return _awards(auction, bids, book, grids, interior)

@@ -1,0 +1,90 @@
+"""Whether the realistic field can be farmed, and whether its prices rest on the warm-up's luck."""
+
+import tempfile
+
+import numpy as np
+import pandas as pd
+from ftrsim.sim import Results, run
+from harness import require
+from scipy import stats
+
+SEED, WORLDS = 1231, 10
+# Each group bids in the same runs, against the field.
+FARMERS = (
+    {
+        "cent_options": "farmers.EveryBranch",
+        "random_bids": "ftrsim.agents.RandomBidder",
+        "always_selling": "farmers.AlwaysSelling",
+        "last_months_winners": "farmers.LastMonthsWinners",
+    },
+    {
+        "nickel_options": "farmers.EveryBranch,price:0.05",
+        "free_obligations": "farmers.EveryBranch,price:0,hedge_type:obligation",
+        "always_buying": "farmers.AlwaysBuying",
+        "last_months_losers": "farmers.LastMonthsLosers",
+        "back_to_the_mean": "farmers.BackToTheMean",
+    },
+)
+
+
+def _realistic(world: int, folder: str, name: str, *more: str) -> Results:
+    same = f"seed={SEED}", f"replication={world}", f"cache_dir={folder}/cache"
+    quiet = "output.report=false", "output.worst_case=false", f"output_dir={folder}/{name}{world}"
+    return run(["preset=realistic", *same, *quiet, *more])
+
+
+def _month_sold_for(found: Results, month: pd.Period) -> float:
+    """Return the cost of all rights' hours in a month, whichever auction sold them."""
+    settled = found["settlement"]
+    local = settled["time"].dt.tz_convert(found.summary["timezone"])
+    return settled["cost"][local.dt.month == month.month].sum()
+
+
+def one_world(world: int, folder: str) -> dict[str, float]:
+    year = _realistic(world, folder, "year")
+    won = year["awards"].query("side == 'buy' and awarded_mw > 0")
+    paid = won["target_payment"] / (won["awarded_mw"] * won["hours"])
+    shorter = _realistic(world, folder, "shorter", "history.warmup_days=38")
+    month = pd.Period("2020-02") + world % 11
+    dates = f"horizon.start={month.start_time.date()}", f"horizon.end={month.end_time.date()}"
+    figures = {
+        "revenue": year.summary["auction_revenue"],
+        "payments": year.summary["target_payments"],
+        "correlation": won["clearing_price"].corr(paid),
+        "shorter": shorter.summary["auction_revenue"],
+        "inside": _month_sold_for(year, month),
+        "alone": _realistic(world, folder, "alone", *dates).summary["auction_revenue"],
+    }
+    for number, group in enumerate(FARMERS):
+        agents = (f"+agents.{name}={{_target_:{target}}}" for name, target in group.items())
+        found = _realistic(world, folder, f"farmed{number}_", *agents)
+        profit = found["holders"].set_index("holder")["profit"]
+        figures |= (100 * profit[list(group)] / found.summary["congestion_rent"]).to_dict()
+    return figures
+
+
+def judge(worlds: pd.DataFrame) -> None:
+    margin = stats.t.ppf(0.975, len(worlds) - 1) * worlds.sem()
+    for name in (name for group in FARMERS for name in group):
+        mean = worlds[name].mean()
+        print(f"  {name}: {mean:.2f} ± {margin[name]:.2f}% of the rent")
+        require(f"% that {name} surely earns", mean - margin[name], at_most=0.2)
+    require("% that a cent for every option earns", worlds["cent_options"].mean(), at_most=0.2)
+    moved = (worlds["shorter"] / worlds["revenue"] - 1).abs()
+    print(f"  a fifth less warm-up moves revenue by {moved.mean():.1%} on average")
+    require("its greatest move", moved.max(), at_most=0.1)
+    apart = worlds["alone"] / worlds["inside"] - 1
+    print(f"  a month alone, against the same in a year: {np.round(apart, 2).tolist()}")
+    require("their mean difference", abs(apart.mean()), at_most=0.2)
+    ratio = worlds["revenue"] / worlds["payments"]
+    print(
+        f"  revenue per dollar paid: {worlds['revenue'].sum() / worlds['payments'].sum():.2f}, "
+        f"from {ratio.min():.2f} to {ratio.max():.2f}; price and payment correlate "
+        f"{worlds['correlation'].mean():.2f}"
+    )
+
+
+def farming() -> None:
+    """Simple strategies against the realistic field, in ten worlds"""
+    with tempfile.TemporaryDirectory() as folder:
+        judge(pd.DataFrame([one_world(world, folder) for world in range(WORLDS)]))
