@@ -40,6 +40,17 @@ def _month_sold_for(found: Results, month: pd.Period) -> float:
     return settled["cost"][local.dt.month == month.month].sum()
 
 
+def _month_priced_at(found: Results, month: pd.Period) -> float:
+    """Return what the whole grid was worth in a month's own auction. The annual rounds' cost is
+    spread evenly over their months, and so says nothing of one month's season."""
+    bids, limits = (
+        found[name].loc[lambda table: table["round"] == f"monthly {month}"]
+        for name in ("awards", "auction_constraints")
+    )
+    hours = bids.groupby("hour_class")["hours"].max()[limits["hour_class"]].to_numpy()
+    return (limits["shadow_price"] * limits["limit_mw"]) @ hours
+
+
 def one_world(world: int, folder: str) -> dict[str, float]:
     year = _realistic(world, folder, "year")
     won = year["awards"].query("side == 'buy' and awarded_mw > 0")
@@ -52,7 +63,8 @@ def one_world(world: int, folder: str) -> dict[str, float]:
         "payments": year.summary["target_payments"],
         "correlation": won["clearing_price"].corr(paid),
         "shorter": shorter.summary["auction_revenue"],
-        "inside": _month_sold_for(year, month),
+        "at its share of the cost": _month_sold_for(year, month),
+        "at its own auction's prices": _month_priced_at(year, month),
         "alone": _realistic(world, folder, "alone", *dates).summary["auction_revenue"],
     }
     for number, group in enumerate(FARMERS):
@@ -73,9 +85,10 @@ def judge(worlds: pd.DataFrame) -> None:
     moved = (worlds["shorter"] / worlds["revenue"] - 1).abs()
     print(f"  a fifth less warm-up moves revenue by {moved.mean():.1%} on average")
     require("its greatest move", moved.max(), at_most=0.1)
-    apart = worlds["alone"] / worlds["inside"] - 1
-    print(f"  a month alone, against the same in a year: {np.round(apart, 2).tolist()}")
-    require("their mean difference", abs(apart.mean()), at_most=0.2)
+    for inside in ("at its share of the cost", "at its own auction's prices"):
+        apart = worlds["alone"] / worlds[inside] - 1
+        print(f"  a month alone over the same in a year, {inside}: {np.round(apart, 2).tolist()}")
+        require("their mean difference", abs(apart.mean()), at_most=0.2)
     ratio = worlds["revenue"] / worlds["payments"]
     print(
         f"  revenue per dollar paid: {worlds['revenue'].sum() / worlds['payments'].sum():.2f}, "

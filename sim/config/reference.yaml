@@ -8,8 +8,8 @@ groups:
   auction: The auctions' model
   calendar: Which terms are sold when. pjm_like has four annual rounds, planning_year the same from June, ercot_like half-years and caiso_like quarters, each then monthly
   settlement: The reference and the funding rule
-  events: What happens to the grid. realistic adds outside loop flow; interconnected adds lasting loop flow, late notices and tighter real-time limits, and isolated the last two alone; forced has forced outages alone; scripted nothing random; none nothing at all
-  agents: Who bids. default is two hedgers and a speculator; field is 60 participants, and field_with_utcs three more who trade UTCs
+  events: What happens to the grid. realistic adds outside loop flow; interconnected adds lasting loop flow, late notices and tighter real-time limits, and isolated the last two alone; with _weather either resamples the weather; forced has forced outages alone; scripted nothing random; none nothing at all
+  agents: Who bids. default is two hedgers and a speculator; field is 60 participants, and field_with_utcs three more who trade UTCs; the adaptive ones also learn, enter and leave
   experiment: For run, a paper's tables in place of a simulation
   strategies: For compare and backtest, the contestants. A backtest starts from gridless
 sections:
@@ -121,6 +121,7 @@ sections:
     history.days: [days, How much of the past participants see]
     forward.worlds: ["", Imagined worlds in a run of the ISO's model, field.md#running-the-model-forward]
     forward.every_hours: [h, One hour in so many is cleared in each]
+    forward.model: ["", "Whether it allows for commitment, and with the warm-up for the TCSCs' control"]
   Settlement:
     settlement.reference: ["", "Where congestion is measured from: max-min (fair), load, uniform, max-total, or a bus", market-model.md#settlement]
     settlement.funding: ["", "Who bears a short hour: positive payments, net holders, a short constraint's users, load by uplift, derated rights, or as in ERCOT or CAISO", market-model.md#funding]
@@ -132,6 +133,7 @@ sections:
     settlement.directions: ["", Whose payments must follow their LMP difference]
     settlement.method: ["", "How max-min is found; iterative is the paper's, and takes seconds an hour"]
   Events:
+    events.weather: ["", "The series as they stand, or days drawn from their season for each world; auto resamples all but your own", market-model.md#weather]
     events.script: [list, "Each has kind (outage, derate, tcsc, load); one of branch, link, generator, bus; start (hours in, or a time); hours, value, planned", experiments.md#script-events-and-write-a-calendar]
     events.schedule: ["", Whether scenario.outages applies]
     events.forced.branches: [times, Multiplies the branches' failure rates, market-model.md#events]
@@ -166,7 +168,8 @@ sections:
     events.loop_flow.sink: [point, Where it leaves]
     events.tcsc.branches: [list, "Branches with a TCSC, which varies their reactance"]
     events.tcsc.count: ["", "So many more, on the most congested branches of loops"]
-    events.tcsc.control: ["", "They step to lower the cost, follow the schedule, or move at random"]
+    events.tcsc.control: ["", "They step to lower the cost, follow the schedule, move at random, or step for a holder's gain"]
+    events.tcsc.holder: [name, The holder of rights for whom they are run, monitor.md#a-tcsc-run-for-one-holder]
     events.tcsc.every_hours: [h, The time between settings]
     events.tcsc.step: [share, "One step, as a part of the branch's own reactance"]
     events.tcsc.schedule: [list of shares, The settings that it cycles through]

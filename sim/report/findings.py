@@ -196,9 +196,12 @@ def _direction_notes(summary: Mapping[str, Any]) -> list[str]:
 
 
 def _warm_up_notes(summary: Mapping[str, Any]) -> list[str]:
-    if not summary.get("warm_up"):
-        return []
-    return [f"The agents' warm-up history drew on {summary['warm_up']}."]
+    notes = []
+    if summary.get("weather") == "resampled":
+        notes.append("Load, wind and sun are days drawn from the season, not those of these dates.")
+    if summary.get("warm_up"):
+        notes.append(f"The agents' warm-up history drew on {summary['warm_up']}.")
+    return notes
 
 
 def assumed_notes(summary: Mapping[str, Any]) -> list[str]:

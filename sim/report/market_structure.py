@@ -15,6 +15,7 @@ _FINANCIAL = (
     "history trader",
     "fundamental trader",
     "counterflow seller",
+    "option trader",
     "speculator",
     "random bidder",
 )
