@@ -46,7 +46,7 @@ class ModelCheck:
 
     @classmethod
     def of(cls, view: MarketView, term: Term, hour_class: str) -> "ModelCheck":
-        key = cls, view.hour_classes, term.start, term.end, hour_class
+        key = "model check", view.hour_classes, term.start, term.end, hour_class
         return shared(view.history, key, lambda: cls._of(view, term, hour_class))
 
     @classmethod

@@ -204,7 +204,7 @@ class MarketView(Brief):
 # Few strategies read these, and making them for a whole field would take longer than their bidding.
 MarketView.past_bids = _OnDemand("past_bids")
 MarketView.auction_prices = _OnDemand("auction_prices")
-MarketView.past_awards = _OnDemand("past_awards")
+MarketView.past_awards = _OnDemand("past_awards")  # type: ignore[assignment]
 
 
 class Strategy(Protocol):

@@ -26,14 +26,14 @@ class _Batch(NamedTuple):
     known_at: int | None
 
 
-def _joined(parts: list[Forward], points: int, since: pd.Timestamp) -> Forward:
-    """Return the parts' rows from a time on, in the order of time."""
+def _joined(parts: list[Forward], points: int, span: pd.DatetimeIndex) -> Forward:
+    """Return the parts' rows within a span, in the order of time."""
     times = pd.DatetimeIndex([], tz="UTC").append([part.times for part in parts])
     firsts = np.cumsum([0, *(len(part.times) for part in parts)])
     binding = Binding.concat(
         [p.binding.changed(hour=p.binding.hour + k) for p, k in zip(parts, firsts, strict=False)]
     )
-    kept = times.argsort()[np.count_nonzero(times < since) :]
+    kept = times.argsort()[np.count_nonzero(times < span[0]) : np.count_nonzero(times <= span[-1])]
     row = np.full(len(times), -1)
     row[kept] = np.arange(len(kept))
     binding = binding.changed(hour=row[binding.hour])
@@ -84,6 +84,8 @@ class Backcast:
             return Forward(history.times, world, history.congestion, history.binding)
         earlier = self._earlier._cleared() if self._earlier else []
         points = len(self._setup.network.points)
-        whole = _joined([*earlier, *self._cleared()], points, history.times[0])
-        self._earlier, self._parts = None, [whole]
-        return whole
+        self._parts = [*earlier, *self._cleared()]
+        self._earlier = None
+        # What is older than this history is dropped. What is newer is kept for later ones.
+        self._parts = [part for part in self._parts if part.times.max() >= history.times[0]]
+        return _joined(self._parts, points, history.times)

@@ -48,8 +48,8 @@ def test_an_hour_takes_the_same_hour_and_weekday_of_its_season(rts, days, hour, 
     taken = times[drawn]
     assert drawn.min() >= 0
     assert (taken.hour == times.hour).all()
-    assert (taken.weekday == times.weekday).all()
-    apart = np.abs(taken.dayofyear - times.dayofyear)
+    assert (taken.day_of_week == times.day_of_week).all()
+    apart = np.abs(taken.day_of_year - times.day_of_year)
     assert np.minimum(apart, 365 - apart).max() <= 29
     assert (taken.hour[1:][np.diff(drawn) != 1] == 0).all()  # a block ends only at midnight
     shorter = climate.draw(rows[:100], np.random.default_rng(seed), turn)
