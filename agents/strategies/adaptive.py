@@ -52,8 +52,7 @@ class AdaptiveTrader(Trader):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._has_entered = self.enters_at is None
-        self._has_left = False
+        self.entered = self.left = ""  # the rounds in which it did
 
     def _belief(self, view: MarketView, term: Term, hour_class: str) -> CheckedBelief:
         return CheckedBelief(view, term, hour_class, self.doubt, view.random)
@@ -83,13 +82,16 @@ class AdaptiveTrader(Trader):
         return _YEARLY_RETURN * years * np.maximum(view.credit_floor, _TIED_SHARE * np.abs(value))
 
     def _wealth(self, view: MarketView) -> float:
-        self._has_left |= view.profit < -_LEAVES_AT * self.capital
-        return 0.0 if self._has_left else super()._wealth(view)
+        return 0.0 if self.left else super()._wealth(view)
 
     def bid(self, view: MarketView) -> Iterator[Bid]:
-        if not self._has_entered and self.enters_at is not None:
-            self._has_entered = recent_returns(view)[self.trade] > self.enters_at
-        if self._has_entered:
+        if not self.entered and (
+            self.enters_at is None or recent_returns(view)[self.trade] > self.enters_at
+        ):
+            self.entered = view.round
+        if not self.left and view.profit < -_LEAVES_AT * self.capital:
+            self.left = view.round
+        if self.entered:
             yield from self._bids(view)
 
     def _bids(self, view: MarketView) -> Iterator[Bid]:

@@ -14,7 +14,7 @@ from .protocol import Forward, MarketView, Term
 _ORDINARY = 0.99  # the share of the model's congested hours that are not extreme
 _PRIOR_DAYS = 3  # that the model is of the right size counts as so many days' evidence
 _SCALES = 0.5, 2.0  # beyond which a model is no longer scaled, only doubted
-_LONGEST_SPELL_WEEKS = 4  # over which outages and weather average out like independent weeks
+_SPELL_WEEKS = 4  # how long an outage or a spell of loop flow can make weeks alike
 
 
 def _square(prices: Floats) -> float:
@@ -74,18 +74,25 @@ class ModelCheck:
         errors = happened.means - scale * modelled.means
         error = _square(happened.chance @ errors)
         noise = _noise(errors, happened.chance)
+        is_shown = np.count_nonzero(happened.chance) > 1
+        credibility = is_shown * error / (error + _SPELL_WEEKS * noise)
+        out_of_size = (ratio / np.clip(ratio, *_SCALES) - 1) ** 2 * _square(
+            usual.prices(usual.chance)
+        )
+        of_correction = noise + (1 - credibility) ** 2 * error
         weeks = ((term.end - term.start).astype(int) + 1) / 7
         weekly = usual.chance @ (usual.means - usual.prices(usual.chance)).var(axis=1)
-        least = weekly * min(weeks, _LONGEST_SPELL_WEEKS) * (past.chance @ past.chance)
+        least = weekly * min(weeks, _SPELL_WEEKS) * (past.chance @ past.chance)
         return cls(
             scale,
             happened,
             modelled,
-            credibility=error / (error + noise) if np.count_nonzero(happened.chance) > 1 else 0.0,
+            credibility=credibility,
             past=past,
             ordinary=usual.tamed(_sizes(forward), cap),
             past_variance=max(_noise(past.means, past.chance), least) if days else np.inf,
-            model_variance=scale**2 * _noise(usual.means, usual.chance) + error,
+            model_variance=scale**2 * (_noise(usual.means, usual.chance) + out_of_size)
+            + of_correction,
         )
 
 

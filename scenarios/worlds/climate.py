@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 
 from ...markets.columns import Ints
 from ...markets.errors import InputError
@@ -20,11 +21,20 @@ def has_weather(scenario: Scenario) -> bool:
 
 
 class Climate:
-    """The series' whole days, from one local midnight to the next."""
+    """The series' whole days on the market's clock, which load and hour classes follow."""
 
     def __init__(self, scenario: Scenario) -> None:
-        self._midnight = -scenario.times[0].tz_convert(scenario.timezone).hour % 24
-        self.days = max(0, ((scenario.own_hours or len(scenario.times)) - self._midnight) // 24)
+        self._start, self._zone = scenario.times[0], scenario.timezone
+        hours = scenario.own_hours or len(scenario.times)
+        self._clock = self._on_clock(np.arange(hours))
+        before, after = self._on_clock(np.array([-1, hours])) // 24
+        self._first = int(before) + 1
+        self.days = max(0, int(after) - self._first)
+
+    def _on_clock(self, rows: Ints) -> Ints:
+        """Return the local times, in hours since 1970."""
+        times = (self._start + pd.to_timedelta(rows, unit="h")).tz_convert(self._zone)
+        return times.tz_localize(None).to_numpy().astype("datetime64[h]").astype(np.int64)
 
     def _like(self, day: int) -> Ints:
         """Return the days of the same weekday and season, in every year."""
@@ -39,7 +49,7 @@ class Climate:
         change none before them. Worlds that share a stream, and whose `turn`s lie evenly from 0
         to 1, spread over the whole season.
         """
-        day, hour = np.divmod(rows - self._midnight, 24)
+        day, hour = np.divmod(self._on_clock(rows) - 24 * self._first, 24)
         days, place = np.unique(day, return_inverse=True)
         ends_block, pick = random.random((len(days), 2)).T
         source = np.zeros(len(days), np.int64)
@@ -50,7 +60,9 @@ class Climate:
             else:
                 like = self._like(each)
                 source[k] = like[int((pick[k] + turn) % 1 * len(like))]
-        return self._midnight + 24 * source[place] + hour
+        # An hour that the clocks skipped on the day drawn takes the next.
+        wanted = 24 * (self._first + source[place]) + hour
+        return np.searchsorted(self._clock, wanted).clip(max=len(self._clock) - 1)
 
 
 def with_weather(scenario: Scenario, weather: str, has_users_series: bool) -> Scenario:

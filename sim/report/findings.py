@@ -253,7 +253,10 @@ def _means(summary: Mapping[str, Any]) -> dict[str, float]:
 
 
 def study_notes(summary: Mapping[str, Any]) -> list[str]:
-    money = _money_notes(_means(summary), "Hours", " a replication")
+    means = _means(summary)
+    money = _money_notes(
+        {"shortfall": means.get("expected_shortfall", 0.0)} | means, "Hours", " a replication"
+    )
     return [*assumed_notes(summary), *money, *_warm_up_notes(summary)]
 
 

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from ...agents.strategies.adaptive import AdaptiveTrader
 from ...agents.views.errors import users_error
 from ...markets.auction.calendar import spans
 from ...markets.columns import Floats
@@ -127,6 +128,17 @@ class Books(Stage):
         returned += sum(balances[ledger.account_of(name)] for name in self._run.setup.arr_holders)
         return returned / rent
 
+    def _holders_table(self) -> pd.DataFrame:
+        table = self._holders.table()
+        strategies = {each.name: each.strategy for each in self._run.participants}
+        careers = [
+            (name, each.capital, each.entered, each.left)
+            for name, each in strategies.items()
+            if isinstance(each, AdaptiveTrader)
+        ]
+        columns = ["holder", "capital", "entered", "left"]
+        return table.merge(pd.DataFrame(careers, columns=columns), how="left") if careers else table
+
     def sum_up(self, sums: Mapping[str, float]) -> Findings:
         treasury, end = self._treasury, self._month_ends[-1]
         figures = {
@@ -140,7 +152,7 @@ class Books(Stage):
             "arr_unpaid": treasury.arr_unpaid.sum(),
             "defaults": int(end["defaults"]),
         }
-        return Findings(figures, {"holders": self._holders.table, "years": self._years})
+        return Findings(figures, {"holders": self._holders_table, "years": self._years})
 
 
 STAGE = StageKind(

@@ -158,3 +158,16 @@ def test_only_the_full_model_prices_in_the_cost_of_running_at_a_minimum():
 
     assert spreads("simple") == pytest.approx([30, 20, 20])
     assert spreads("full") == pytest.approx([30, 30, 30])
+
+
+@pytest.mark.slow
+def test_the_holders_table_shows_who_lost_half_their_capital_and_left():
+    surprise = "events.script=[{kind:load,bus:2,value:50,start:0}]"  # which ends all congestion
+    found = market("agents=adaptive_field", "agents.field.mix={hedgers:0,history:0.6}", surprise)
+    traders = found["holders"].dropna(subset="capital").set_index("holder")
+    gone = traders[traders["left"] != ""]
+    assert len(gone) > 0
+    assert (gone["profit"] < -gone["capital"] / 2).all()
+    assert (traders["entered"] == "").any()
+    buys = found["bids"].query("side == 'buy'")
+    assert not (buys["round"] == buys["holder"].map(gone["left"])).any()

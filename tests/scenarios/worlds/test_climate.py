@@ -17,6 +17,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from running import QUIET, TRIANGLE, write
 
+ZONES = st.sampled_from(["UTC", "America/New_York", "Europe/Dublin", "Asia/Kolkata"])
 RESAMPLED = Uses(weather="resampled")
 
 
@@ -39,19 +40,21 @@ def own_series(days, start="2018-01-01"):
 
 
 @settings(max_examples=40, deadline=None, derandomize=True)
-@given(st.integers(29, 1200), st.integers(0, 23), st.integers(0, 2**32), st.floats(0, 1))
-def test_an_hour_takes_the_same_hour_and_weekday_of_its_season(rts, days, hour, seed, turn):
+@given(st.integers(30, 1200), st.integers(0, 23), st.integers(0, 2**32), st.floats(0, 1), ZONES)
+def test_an_hour_takes_the_same_hour_and_weekday_of_its_season(rts, days, hour, seed, turn, zone):
     times = pd.date_range(f"2019-03-05 {hour}:00", periods=24 * days, freq="h", tz="UTC")
     rows = np.arange(len(times))
-    climate = Climate(replace(rts, times=times, timezone="UTC"))
+    climate = Climate(replace(rts, times=times, timezone=zone))
+    times = times.tz_convert(zone)
     drawn = climate.draw(rows, np.random.default_rng(seed), turn)
     taken = times[drawn]
     assert drawn.min() >= 0
-    assert (taken.hour == times.hour).all()
+    is_skipped = (taken - pd.Timedelta(hours=1)).hour == times.hour - 1  # in spring
+    assert ((taken.hour == times.hour) | is_skipped).all()
+    assert taken.normalize().to_series().groupby(times.date).nunique().max() == 1
     assert (taken.day_of_week == times.day_of_week).all()
     apart = np.abs(taken.day_of_year - times.day_of_year)
     assert np.minimum(apart, 365 - apart).max() <= 29
-    assert (taken.hour[1:][np.diff(drawn) != 1] == 0).all()  # a block ends only at midnight
     shorter = climate.draw(rows[:100], np.random.default_rng(seed), turn)
     assert shorter.tolist() == drawn[:100].tolist()
 
@@ -121,3 +124,9 @@ def test_auto_keeps_a_users_series_and_a_short_one_cannot_be_resampled():
     assert not build_scenario(own_series(60), Horizon(), auto).is_resampled
     with pytest.raises(InputError, match="at least 28 whole days, and these have 27"):
         build_scenario(own_series(27), Horizon(), RESAMPLED)
+
+
+def test_28_days_are_enough_though_the_clocks_go_forward_in_them(rts):
+    times = pd.date_range("2021-03-01", "2021-03-28 23:00", freq="h", tz="America/New_York")
+    spring = replace(rts, times=times.tz_convert("UTC"), timezone="America/New_York")
+    assert Climate(spring).days == 28

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import pytest
 from ftrsim.sim import figures, load_results
+from ftrsim.sim.report.findings import study_notes
 from ftrsim.sim.report.layout import term
 from ftrsim.sim.report.page import _page
 from running import TWO_CIRCUITS, ftrsim, small_market, write
@@ -175,3 +176,12 @@ def test_a_funding_ratio_is_explained_where_counterflow_widens_its_base():
     assert "Rights were 58.33% funded" in shown.out
     assert "a deficit of $1,000 against $2,400 of positive target payments" in shown.out
     assert "net of $400 of negative ones" in shown.out
+
+
+def test_a_study_sets_its_own_shortfall_beside_that_at_the_loads_reference():
+    def notes(own):
+        at_load = {"shortfall_at_load_reference": {"estimate": 900.0}}
+        return study_notes({"expected_shortfall": {"estimate": own}, **at_load})
+
+    assert notes(900.0) == []
+    assert "$900 a replication, and not $300." in notes(300.0)[0]
