@@ -8,12 +8,13 @@ from ftrsim.sim import run
 from harness import Timing, measure, require, timed
 
 PRESETS = ("realistic", "pjm_like", "ercot_like", "caiso_like")
+PLAIN = ("forward.model=simple", "events.weather=given", "agents.field.adapts=false")
 HARDER = ("dam.kicks=150", "dam.bound_steps=2000", "dam.gap=0.002")
 
 
 def _year(preset: str, *more: str) -> Timing:
     with tempfile.TemporaryDirectory() as folder, timed() as timing:
-        found = run([f"preset={preset}", "seed=21", f"output_dir={folder}/out", *more])
+        found = run([f"preset={preset}", "seed=21", *PLAIN, f"output_dir={folder}/out", *more])
         hours = found["hours"]
         month = hours["time"].dt.tz_convert(found.summary["timezone"]).dt.month
         months = hours.groupby(month)[["congestion_rent", "target_payments", "shortfall"]].sum()
