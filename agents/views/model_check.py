@@ -12,6 +12,7 @@ from .evidence import Evidence, Notices, informed, shared
 from .protocol import Forward, MarketView, Term
 
 _ORDINARY = 0.99  # the share of the model's congested hours that are not extreme
+_COMMON = 0.9
 _PRIOR_DAYS = 3  # that the model is of the right size counts as so many days' evidence
 _SCALES = 0.5, 2.0  # beyond which a model is no longer scaled, only doubted
 _SPELL_WEEKS = 4  # how long an outage or a spell of loop flow can make weeks alike
@@ -25,6 +26,13 @@ def _square(prices: Floats) -> float:
 def _sizes(prices: Forward | History) -> Floats:
     """Return how far apart each hour's prices lie."""
     return shared(prices, "sizes", lambda: prices.congestion.std(axis=1))
+
+
+def _ordinary_size(modelled: Floats, past: Floats) -> float:
+    """What has come in a tenth of all hours is no extreme, whatever the model says."""
+    congested = modelled[modelled > 1e-6]
+    shares = (congested, _ORDINARY), (past, _COMMON)
+    return max(float(np.quantile(sizes, share)) if len(sizes) else 0.0 for sizes, share in shares)
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,8 +65,7 @@ class ModelCheck:
         rows = history.times.get_indexer(back.times)
         came = shared(history, "run back", lambda: history.congestion[rows])
         forward = view.run_forward(notices=False)
-        sizes = np.append(_sizes(forward), _sizes(back))
-        cap = float(np.quantile(sizes[sizes > 1e-6], _ORDINARY)) if (sizes > 1e-6).any() else 0.0
+        cap = _ordinary_size(np.append(_sizes(forward), _sizes(back)), _sizes(history))
         past = past.tamed(_sizes(history), cap)
         weights = past.weights[rows] / (past.weights[rows].sum() or 1)
         happened = Evidence(came, weights, past.sample[rows]).tamed(_sizes(history)[rows], cap)

@@ -229,6 +229,7 @@ class RecordedMarket:
                 network=self.network(points), hour_classes=self.classes, history=history, **lacking
             ),
             model=model,
+            run_back=model,
             round_the_clock=auction.round_the_clock,
             auction_prices=partial(self._posted_prices, len(self.public_before(number))),
         )

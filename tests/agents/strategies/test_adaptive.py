@@ -80,6 +80,10 @@ def test_a_model_that_has_been_far_out_loses_its_trust(view):
     assert belief(with_prices(view, weather, 1.0, 0.05), doubt=4).trust < right.trust
 
 
+def test_congestion_that_the_model_never_shows_is_believed_if_it_is_common(view):
+    assert belief(with_prices(view, modelled=0.0)).values(ACROSS) == pytest.approx([20, 20])
+
+
 def test_a_few_extreme_hours_prove_little(view):
     past = np.ones(len(view.history.times))
     past[-10:] = 500

@@ -25,6 +25,7 @@ FILES = {
     "scenario.outage_rates": "element,id,mean_up_hours,mean_down_hours\nbranch,5,5,5\n",
 }
 OTHER_VALUES = {
+    "events.tcsc.holder": "nobody",
     "auction.contingencies": "all",
     "auction.limit_penalty": 0.5,
     "scenario.hours": 5,
