@@ -36,6 +36,18 @@ def day_starts(dates: Dates) -> Ints:
     return np.flatnonzero(np.append(True, dates[1:] != dates[:-1]))
 
 
+def next_closing(closings: list[int], hours: int, hour: int) -> int:
+    """Return the first closing at or after an hour, or the end of these `hours`."""
+    k = np.searchsorted(closings, hour)
+    return closings[k] if k < len(closings) else max(hour, hours)
+
+
+def time_of_day_turns(hours: Ints) -> Ints:
+    """Return a count that moves on by one each hour, and starts one later each day. So one in any
+    number of these meets all times of day."""
+    return np.add(*np.divmod(hours, 24))
+
+
 @dataclass(frozen=True)
 class HourClasses:
     """One market's clock and its classes of hours.

@@ -126,13 +126,14 @@ class SimulatedWorld:
                     setup, days, streams, simulator.cache, simulator.advance
                 )
             history = self._warm_ups[days].history()
+            backcast = Backcast(setup, world, self._warm_ups[days].backcast)
             if days and setup.prices_depend_on_rights:
                 rights = mock_rights(
                     new_participants(),
                     announcer,
                     history.read(),
                     self._forward_runs,
-                    Backcast(setup, world, self._warm_ups[days].backcast),
+                    backcast,
                     streams,
                     awards,
                 )
@@ -153,7 +154,7 @@ class SimulatedWorld:
             history=history,
             announcer=announcer,
             forward_runs=self._forward_runs,
-            backcast=Backcast(setup, world, self._warm_ups[days].backcast),
+            backcast=backcast,
             mock_rights=rights,
             fixed_awards=awards,
         )

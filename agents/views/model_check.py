@@ -12,7 +12,7 @@ from .evidence import Evidence, Notices, informed, shared
 from .protocol import Forward, MarketView, Term
 
 _ORDINARY = 0.99  # the share of the model's congested hours that are not extreme
-_COMMON = 0.9
+_COMMON = 0.9  # the share of all past hours that are not extreme, at the least
 _PRIOR_DAYS = 3  # that the model is of the right size counts as so many days' evidence
 _SCALES = 0.5, 2.0  # beyond which a model is no longer scaled, only doubted
 _SPELL_WEEKS = 4  # how long an outage or a spell of loop flow can make weeks alike

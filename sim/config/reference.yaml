@@ -2,7 +2,7 @@
 # (`make docs`); defaults and choices come from the config itself.
 # A key has its unit, its meaning and perhaps the page of the manual that says more.
 groups:
-  preset: A whole market. simple is quick; realistic adds commitment, N-1 and 60 participants; the rest resemble those ISOs
+  preset: A whole market. simple is quick; realistic adds commitment, N-1 and some 70 participants; the rest resemble those ISOs
   scenario: The grid and its hours. loop4 and pjm5 are papers' cases, and choose other groups too
   dam: The day-ahead market's model
   auction: The auctions' model

@@ -12,6 +12,7 @@ from ...markets.dam.clearing import Conditions
 from ...markets.dam.history import History
 from ...markets.grid.network import GridState
 from ...markets.grid.rows import Binding
+from ...markets.hours import time_of_day_turns
 from ...markets.settlement.decomposition import NodalPrices
 from ...scenarios.worlds.world import World
 from ..setup.market_setup import MarketSetup
@@ -63,7 +64,7 @@ class Backcast:
         by_state = defaultdict(list)
         for span, state, known_at in self._waiting:
             hour = np.arange(span.start, span.stop)
-            taken = np.flatnonzero((hour % 24 + hour // 24) % apart == 0)
+            taken = np.flatnonzero(time_of_day_turns(hour) % apart == 0)
             if len(taken):
                 conditions = world.conditions(span.start, span.stop, known_at)
                 by_state[state].append((hour[taken], conditions.take(taken)))

@@ -17,6 +17,7 @@ from ...markets.columns import Floats, Ints
 from ...markets.dam.clearing import Conditions
 from ...markets.grid.network import GridState
 from ...markets.grid.rows import Binding
+from ...markets.hours import time_of_day_turns
 from ...markets.settlement.decomposition import NodalPrices
 from ...scenarios.scenario import Event
 from ...scenarios.worlds.events import changes_grid, grid_state
@@ -66,8 +67,7 @@ class _ClearedMonth:
 def _by_hours(count: int, step: int, world: int, worlds: int) -> tuple[Ints, Ints]:
     """Return a world's hours, one in `step`, and the hour whose state of the grid each one
     takes."""
-    turn = np.add(*np.divmod(np.arange(count), 24))  # so that all times of day take turns
-    hours = np.flatnonzero((turn + world) % step == 0)
+    hours = np.flatnonzero((time_of_day_turns(np.arange(count)) + world) % step == 0)
     return hours, hours
 
 

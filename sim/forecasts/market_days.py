@@ -2,11 +2,9 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from ...markets.columns import Dates
 from ...markets.commitment.market import MarketDay
-from ...markets.hours import day_starts
+from ...markets.hours import day_starts, next_closing
 from ...scenarios.scenario import Event
 from ...scenarios.worlds.events import changes_grid, grid_state
 from ...scenarios.worlds.world import World
@@ -25,8 +23,7 @@ class MarketDays:
 
     def next_closing(self, hour: int) -> int:
         """Return the first closing at or after an hour, or the horizon's end."""
-        k = np.searchsorted(self.closings, hour)
-        return self.closings[k] if k < len(self.closings) else max(hour, self._hours)
+        return next_closing(self.closings, self._hours, hour)
 
     def seen_from(self, event: Event) -> int:
         """Return the first hour in which an event moves the market."""

@@ -6,7 +6,7 @@ from ...markets.columns import Dates, Floats, Ints
 from ...markets.dam.clearing import Clearing
 from ...markets.dam.tcsc import cost_slopes
 from ...markets.grid.limits import FlowLimits
-from ...markets.hours import day_starts
+from ...markets.hours import day_starts, next_closing
 from ...scenarios.scenario import Event
 from ...scenarios.settings import TCSC_RANGE, Tcsc
 
@@ -16,12 +16,11 @@ _SLOPE_DOLLARS = 1e-3  # a smaller saving is noise, and moves no TCSC
 def step_hours(every_hours: int, dates: Dates, closes_daily: bool) -> Ints:
     """Return the hours at which the TCSCs are set, and then the first such hour past the end. In
     a market that closes daily, a step waits for the next closing."""
-    closings = np.append(day_starts(dates), len(dates))
+    closings = day_starts(dates).tolist()
     hours = [0]
     while hours[-1] < len(dates):
         hour = hours[-1] + every_hours
-        is_moved = closes_daily and hour < len(dates)
-        hours.append(int(closings[np.searchsorted(closings, hour)]) if is_moved else hour)
+        hours.append(next_closing(closings, len(dates), hour) if closes_daily else hour)
     return np.array(hours)
 
 
