@@ -7,6 +7,7 @@ import numpy as np
 from ...agents.iso.cleared_hours import ClearedHours
 from ...markets.columns import Floats
 from ...markets.dam.clearing import Conditions
+from ...markets.hours import time_of_day_turns
 from ...markets.rights import path_values
 from ...markets.settlement.decomposition import NodalPrices
 from ...scenarios.scenario import Event
@@ -36,7 +37,7 @@ class HolderControl:
 
     def observe(self, hours: ClearedHours) -> None:
         hour = np.arange(hours.span.start, hours.span.stop)
-        taken = np.flatnonzero((hour + hour // 24) % self._hours_apart == 0)  # all times of day
+        taken = np.flatnonzero(time_of_day_turns(hour) % self._hours_apart == 0)
         self._hours += hour[taken].tolist()
         self._conditions.append(replace(hours.conditions, virtuals=None).take(taken))
 
