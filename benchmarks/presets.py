@@ -8,7 +8,7 @@ from ftrsim.sim import run
 from harness import Timing, measure, require, timed
 
 PRESETS = ("realistic", "pjm_like", "ercot_like", "caiso_like")
-PLAIN = ("forward.model=simple", "events.weather=given", "agents.field.adapts=false")
+PLAIN = ("forward.model=simple", "events.weather=recorded", "agents.field.adapts=false")
 HARDER = ("dam.kicks=150", "dam.bound_steps=2000", "dam.gap=0.002")
 
 

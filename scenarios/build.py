@@ -48,7 +48,7 @@ class Uses:
     real_time_series: bool = False
     contingencies: str = "none"  # the day-ahead market's
     loop_flow: LoopFlow = field(default_factory=LoopFlow)
-    weather: str = "given"
+    weather: str = "recorded"
 
 
 def read_options(settings: ScenarioSettings) -> ReadOptions:

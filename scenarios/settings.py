@@ -143,7 +143,7 @@ class Scripted:
 
 @dataclass
 class EventSettings:
-    weather: str = one_of("given", "resampled", "auto")
+    weather: str = one_of("recorded", "resampled", "auto")
     forced: Forced = field(default_factory=Forced)
     planned: Planned = field(default_factory=Planned)
     derates: Derates = field(default_factory=Derates)

@@ -68,7 +68,7 @@ class Climate:
 def with_weather(scenario: Scenario, weather: str, has_users_series: bool) -> Scenario:
     """Return the scenario as `events.weather` has it. If its days are resampled, the series tell
     nothing of any one world, and participants may know them all."""
-    if weather == "given" or not has_weather(scenario):
+    if weather == "recorded" or not has_weather(scenario):
         return scenario
     load, availability = scenario.load, scenario.availability
     days = Climate(scenario).days
@@ -79,7 +79,7 @@ def with_weather(scenario: Scenario, weather: str, has_users_series: bool) -> Sc
     elif days < _FEWEST_DAYS:
         raise InputError(
             f"events.weather=resampled needs series of at least {_FEWEST_DAYS} whole days, and "
-            f"these have {days}; use events.weather=given"
+            f"these have {days}; use events.weather=recorded"
         )
     return replace(
         scenario,

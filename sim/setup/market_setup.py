@@ -147,7 +147,7 @@ class MarketSetup:
         notes = notes_in_force(self.scenario.case, self.day_ahead.is_committed)
         return {
             "filled": self._is_filled,
-            "weather": "resampled" if self.scenario.is_resampled else "given",
+            "weather": "resampled" if self.scenario.is_resampled else "recorded",
             "assumed": list(self.scenario.assumed),
             "case_notes": list(notes),
         }
