@@ -30,7 +30,7 @@ def auction_time(participants: int) -> Timing:
     config = invocation.config
     world = Simulator(invocation, MarketSetup(config)).world(0, is_shared=True)
     few = {"field": {**config.agents["field"], "participants": 4}}
-    world.replication(few, 1.0).run()
+    world.replication(few).run()
 
     timing = Timing()
     hold_round = Auctioneer.hold
@@ -42,7 +42,7 @@ def auction_time(participants: int) -> Timing:
         return result
 
     Auctioneer.hold = timed_round
-    world.replication(config.agents, 1.0).run()
+    world.replication(config.agents).run()
     return timing
 
 

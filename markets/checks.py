@@ -36,6 +36,9 @@ def check(settings: Any, path: str = "", with_types: bool = False) -> None:
             raise InputError(f"{name} must be {kind}, not {value!r}")
         if get_origin(spec.type) is list and not isinstance(value, Iterable | None):
             raise InputError(f"{name} must be a list, such as [{value}]")
+        for key, item in value.items() if isinstance(value, dict) else ():
+            if is_dataclass(item):
+                check(item, f"{name}.{key}.")
         for k, item in enumerate(value if isinstance(value, list) else [value]):
             if is_dataclass(item):
                 check(item, f"{name}[{k}]." if isinstance(value, list) else f"{name}.")

@@ -2,7 +2,7 @@
 
 The names in `__all__` are public; each command has one of these functions behind it. They load
 when first used, so that `ftrsim --help` needs neither pandas nor a solver. A run or a study ends
-with its report, and studies cannot import reports, so the four that do so are joined here.
+with its report, and studies cannot import reports, so the five that do so are joined here.
 """
 
 from collections.abc import Sequence
@@ -61,6 +61,7 @@ __all__ = [
     "montecarlo",
     "run",
     "settle",
+    "value",
     "write_report",
 ]
 
@@ -117,6 +118,18 @@ def compare(overrides: Sequence[str] = ()) -> "Results":
     from .studies.runner import run_study
 
     return run_study(Comparison, compose("compare", overrides), _with_report())
+
+
+def value(overrides: Sequence[str] = ()) -> "Results":
+    """Run or resume a valuation in `output_dir`, with overrides such as ["scenario.held=book.csv"].
+
+    Payments and profits are in $ over the horizon, and prices in $/MWh. VaR and CVaR are losses.
+    """
+    from .config.composition import compose
+    from .studies.runner import run_study
+    from .studies.valuation.study import Valuation
+
+    return run_study(Valuation, compose("value", overrides), _with_report())
 
 
 def backtest(overrides: Sequence[str] = ()) -> "Results":

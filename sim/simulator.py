@@ -10,6 +10,7 @@ from ..agents.iso.rounds import RoundResult
 from ..agents.iso.virtual_book import bids_virtuals
 from ..agents.views.protocol import Participant
 from ..markets.dam.clearing import DayAheadMarket
+from ..scenarios.scenario import Event
 from ..scenarios.worlds.randomness import Streams
 from ..scenarios.worlds.world import World
 from .cache.clearings import Clearings, SharedClearings
@@ -22,7 +23,9 @@ from .forecasts.forward import ForwardRuns
 from .forecasts.market_days import MarketDays
 from .forecasts.mock_auction import mock_rights
 from .forecasts.notices import Announcer
+from .forecasts.risk_worlds import RiskWorlds
 from .forecasts.warm_up import WarmUp, warm_up_days
+from .setup.auction_design import AuctionDesign
 from .setup.books import check_tcsc_holder, open_iso
 from .setup.market_setup import MarketSetup
 from .setup.participants import configured, replaying
@@ -50,18 +53,22 @@ class Simulator:
         self.setup = setup
         self.advance = advance
         self.cache = WorldCache(invocation, setup)
+        self.risk_worlds = RiskWorlds(setup, self.cache)
         self._base_awards: dict[str, list[RoundResult]] = {}
         if setup.has_tcsc_holder:
             check_tcsc_holder(self.config, setup)
 
-    def world(self, replication: int, is_shared: bool = False) -> "SimulatedWorld":
-        """Return a random world. With `is_shared`, its variants share its markets' results."""
-        return SimulatedWorld(self, replication, is_shared)
+    def world(
+        self, replication: int, is_shared: bool = False, without: Event | None = None
+    ) -> "SimulatedWorld":
+        """Return a random world, perhaps `without` one of the user's events. With `is_shared`, its
+        variants share its markets' results."""
+        return SimulatedWorld(self, replication, is_shared, without)
 
-    def base_awards(self, agents: Mapping[str, Any], release: float) -> list[RoundResult]:
-        key = repr((agents, release))
+    def base_awards(self, agents: Mapping[str, Any], design: AuctionDesign) -> list[RoundResult]:
+        key = repr((agents, design.settings))
         if key not in self._base_awards:
-            base = self.world(BASE_REPLICATION).replication(agents, release)
+            base = self.world(BASE_REPLICATION).replication(agents, design)
             base.run()
             self._base_awards[key] = base.iso.auctioneer.rounds
         return self._base_awards[key]
@@ -78,16 +85,19 @@ def _cleared_bytes(config: MarketConfig, setup: MarketSetup) -> int:
 
 
 class SimulatedWorld:
-    """One random world, on which any set of agents and any release can be tried."""
+    """One random world, on which any set of agents and any auction design can be tried."""
 
-    def __init__(self, simulator: Simulator, replication: int, is_shared: bool) -> None:
+    def __init__(
+        self, simulator: Simulator, replication: int, is_shared: bool, without: Event | None
+    ) -> None:
         self._simulator = simulator
+        self._without = without
         config, setup = simulator.config, simulator.setup
         self._streams = Streams(setup.seed, replication)
         self._has_base_awards = config.awards == "fixed" and replication != BASE_REPLICATION
         plans = Streams(setup.seed, BASE_REPLICATION) if self._has_base_awards else self._streams
         self._world = World.draw(
-            setup.scenario, setup.events, setup.horizon_rows, self._streams, plans
+            setup.scenario, setup.events, setup.horizon_rows, self._streams, plans, without
         )
         self._forward_runs = ForwardRuns(setup, self._world.events, self._streams, simulator.cache)
         self._is_shared = is_shared and _cleared_bytes(config, setup) <= _SHARED_BYTES
@@ -95,7 +105,7 @@ class SimulatedWorld:
 
     @cached_property
     def _shared_market(self) -> tuple[DayAheadMarket, Clearings]:
-        source = self._simulator.cache.of_horizon(self._streams)
+        source = self._simulator.cache.of_horizon(self._streams, self._without)
         return self._simulator.setup.day_ahead.market(), SharedClearings(source)
 
     def _market(self, participants: list[Participant]) -> tuple[DayAheadMarket, Clearings]:
@@ -107,14 +117,20 @@ class SimulatedWorld:
             return setup.day_ahead.market(), Clearings()
         if self._is_shared:
             return self._shared_market
-        return setup.day_ahead.market(), self._simulator.cache.of_horizon(self._streams)
+        return setup.day_ahead.market(), self._simulator.cache.of_horizon(
+            self._streams, self._without
+        )
 
-    def replication(self, agents: Mapping[str, Any], release: float) -> Replication:
-        """Return a replication that is warmed up and ready to run."""
+    def replication(
+        self, agents: Mapping[str, Any], design: AuctionDesign | None = None
+    ) -> Replication:
+        """Return a replication that is warmed up and ready to run, by default with the config's
+        own auctions."""
         simulator, streams, world = self._simulator, self._streams, self._world
         config, setup = simulator.config, simulator.setup
-        awards = simulator.base_awards(agents, release) if self._has_base_awards else None
-        announcer = Announcer(setup, world.events, release)
+        design = design or setup.design
+        awards = simulator.base_awards(agents, design) if self._has_base_awards else None
+        announcer = Announcer(setup, world.events, design, simulator.risk_worlds)
 
         def new_participants() -> list[Participant]:
             return [*configured(agents, setup), *replaying(setup.bids, setup.bid_rounds)]

@@ -96,7 +96,13 @@ class Auctioneer:
         """Run a round. `standings` names the holders who may still trade."""
         rights = self.registry.live
         unexpired = rights.take(self.registry.timeline.hours(rights, notice.hour) > 0)
-        auction = replace(self.rules.auction, periods=notice.periods, held=unexpired)
+        auction = replace(
+            self.rules.auction,
+            periods=notice.periods,
+            held=unexpired,
+            limits=notice.limits,
+            risk=notice.risk,
+        )
 
         bids, free_credit = self._collect_bids(auction, notice, standings)
         load = arr_holders(auction.network) if notice.arr_share else []

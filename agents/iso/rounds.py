@@ -6,8 +6,9 @@ from functools import cached_property
 
 import pandas as pd
 
-from ...markets.auction.auction_round import Auction, Awards, Period
+from ...markets.auction.auction_round import Auction, Awards, Period, RiskLimit
 from ...markets.auction.credit import CreditRules
+from ...markets.auction.model_limits import ModelLimits
 from ...markets.auction.node_prices import price_table
 from ...markets.columns import Ints
 from ...markets.rights import Bids, Rights
@@ -45,6 +46,8 @@ class RoundNotice:
     # Makes the table of the auctions posted so far, if those are not just the rounds held.
     auction_prices: Callable[[], pd.DataFrame] | None = None
     run_back: Callable[[], Forward] | None = None
+    limits: ModelLimits = field(default_factory=ModelLimits.empty)
+    risk: RiskLimit | None = None
 
 
 @dataclass(frozen=True, eq=False)

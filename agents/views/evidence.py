@@ -129,9 +129,10 @@ class Evidence:
         """Return the standard deviation of each path's spread from sample to sample."""
         return np.sqrt(self.chance @ self._surprises(paths) ** 2)
 
-    def standard_error(self, paths: Rights) -> Floats:
+    def standard_error(self, paths: Rights, chance: Floats | None = None) -> Floats:
         """Return how far each path's mean spread strays from one redrawing to the next."""
-        return np.sqrt(self.chance**2 @ self._surprises(paths) ** 2)
+        chance = self.chance if chance is None else chance
+        return np.sqrt(chance**2 @ self._surprises(paths) ** 2)
 
     def _surprises(self, paths: Rights) -> Floats:
         spread = self.means[:, paths.sink] - self.means[:, paths.source]

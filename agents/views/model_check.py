@@ -1,7 +1,7 @@
 """The ISO's model held against what has happened: how it errs, and how far to trust it."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -33,6 +33,37 @@ def _ordinary_size(modelled: Floats, past: Floats) -> float:
     congested = modelled[modelled > 1e-6]
     shares = (congested, _ORDINARY), (past, _COMMON)
     return max(float(np.quantile(sizes, share)) if len(sizes) else 0.0 for sizes, share in shares)
+
+
+def confirmed_shares(run: Forward) -> Floats:
+    """Return the share of each hour's prices that counts.
+
+    One world's forced outage is one of thousands that could come, and says little of that place.
+    So an uncommon hour counts only as far as another world's prices go the same way.
+    """
+
+    def work() -> Floats:
+        sizes, shares = _sizes(run), np.ones(len(run.world))
+        congested = sizes[sizes > 1e-6]
+        if not len(congested) or not run.world.any():
+            return shares
+        common = np.quantile(congested, _COMMON)
+        for world in np.unique(run.world[sizes > common]):
+            own = np.flatnonzero((run.world == world) & (sizes > common))
+            others = run.congestion[(run.world != world) & (sizes > common)]
+            way = run.congestion[own] - run.congestion[own].mean(axis=1, keepdims=True)
+            reached = (way @ others.T).max(axis=1, initial=0) / (way**2).sum(axis=1)
+            shares[own] = np.maximum(reached, common / sizes[own]).clip(max=1)
+        return shares
+
+    return shared(run, "confirmed shares", work)
+
+
+def _confirmed(evidence: Evidence, run: Forward) -> Evidence:
+    def work() -> Evidence:
+        return replace(evidence, damping=np.minimum(evidence.damping, confirmed_shares(run)))
+
+    return shared(evidence, "confirmed", work)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +127,7 @@ class ModelCheck:
             modelled,
             credibility=credibility,
             past=past,
-            ordinary=usual.tamed(_sizes(forward), cap),
+            ordinary=_confirmed(usual.tamed(_sizes(forward), cap), forward),
             past_variance=max(_noise(past.means, past.chance), least) if days else np.inf,
             model_variance=scale**2 * (_noise(usual.means, usual.chance) + out_of_size)
             + of_correction,
@@ -142,6 +173,10 @@ class CheckedBelief:
     ) -> None:
         self._check = check = ModelCheck.of(view, term, hour_class)
         self._notices = Notices(view, term, hour_class, random)
+        self._runs = (
+            _confirmed(self._notices.announced, view.run_forward()),
+            _confirmed(self._notices.usual, view.run_forward(notices=False)),
+        )
         self.past = check.past
         self._chance = self.past.redrawn(random) if random else self.past.chance
         doubted = doubt * check.model_variance
@@ -150,9 +185,7 @@ class CheckedBelief:
     def _blend(self, mean: Callable[[Evidence, Floats], Floats]) -> Floats:
         check, notices = self._check, self._notices
         scale = check.scale
-        announced, usual = (
-            scale * mean(run, notices.chance) for run in (notices.announced, notices.usual)
-        )
+        announced, usual = (scale * mean(run, notices.chance) for run in self._runs)
         error = mean(check.happened, check.happened.chance) - scale * mean(
             check.modelled, check.modelled.chance
         )
@@ -169,8 +202,16 @@ class CheckedBelief:
         return np.where(paths.is_option, values.clip(0), values)
 
     def standard_error(self, paths: Rights) -> Floats:
-        of_model = self._check.scale * self._notices.announced.standard_error(paths)
-        return np.hypot((1 - self.trust) * self.past.standard_error(paths), self.trust * of_model)
+        """The model's error counts in full, since the notices' effect comes from the model however
+        little it is trusted. One whose own drawing leans on a few samples is the less sure."""
+
+        def error(evidence: Evidence, chance: Floats) -> Floats:
+            return np.maximum(
+                evidence.standard_error(paths), evidence.standard_error(paths, chance)
+            )
+
+        of_model = self._check.scale * error(self._notices.announced, self._notices.chance)
+        return np.hypot((1 - self.trust) * error(self.past, self._chance), of_model)
 
     def term_deviation(self, paths: Rights) -> Floats:
         """Return how far each path's mean over the term strays from world to world."""

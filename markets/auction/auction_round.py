@@ -1,7 +1,8 @@
 """What an auction puts on sale, and what comes of it."""
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -12,6 +13,8 @@ from ..grid.network import GridState, Network
 from ..grid.security import Security
 from ..hours import HourClasses
 from ..rights import Bids, Rights
+from ..valuation import PricedHours
+from .model_limits import ModelLimits
 from .node_prices import NodePrices
 
 PENALTY_RANGE = 0.01, 1e6  # $/MWh, of soft limits
@@ -33,11 +36,18 @@ class Collateral:
     limits: dict[str, float]  # the $ that each limited holder has free
 
 
+class RiskLimit(NamedTuple):
+    share: float  # of the worlds: the worst, whose mean deficit must be zero
+    # Yields each imagined world's prices in the dates on sale, and its rent in $.
+    worlds: Callable[[], Iterable[tuple[PricedHours, float]]]
+
+
 @dataclass(frozen=True, eq=False)
 class Auction:
     """One round. `periods` do not overlap, and dated bids lie within them.
 
-    Without periods, the whole grid times `release` is on sale for whatever dates the bids name.
+    Without periods, the grid in `state` times `release` is on sale for whatever dates the bids
+    name.
     """
 
     network: Network
@@ -49,6 +59,9 @@ class Auction:
     step_mw: float = 0.0  # awards are multiples of this; 0 leaves them unrounded
     collateral: Collateral | None = None
     limit_penalty: float | None = None  # $/MWh at which a limit may be exceeded; None if hard
+    state: GridState = field(default_factory=GridState)
+    limits: ModelLimits = field(default_factory=ModelLimits.empty)
+    risk: RiskLimit | None = None
 
 
 @dataclass(frozen=True)
@@ -57,6 +70,15 @@ class Certificate:
 
     worst_violation_mw: float
     duality_gap: float  # relative to the objective
+
+
+class RiskCheck(NamedTuple):
+    """The certificate of a risk limit, recomputed from the awards."""
+
+    tail_deficit: float  # $: the mean of the worst worlds; negative if they have rent to spare
+    tail_deficit_limit: float  # $: zero, or what the rights held had already
+    risk_price: float  # the value bid that one more $ of that limit would win
+    worlds_funded: float  # the share of the ISO's own worlds
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +97,7 @@ class Awards:
     skipped_contingencies: tuple[str, ...] = ()
     price_multiple: float = 0.0  # under hard DC limits: the highest price over the highest bid
     rounding_loss: float = 0.0  # $ of value that whole steps cost under hard limits
+    risk: RiskCheck | None = None
 
     @classmethod
     def none(cls, auction: Auction, bids: Bids) -> "Awards":

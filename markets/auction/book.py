@@ -9,6 +9,7 @@ from scipy import sparse
 from ..columns import Floats, Ints, add_up
 from ..rights import Bids, Rights
 from .auction_round import Collateral
+from .risk import WorldDeficits
 from .slices import Slice, hours_covered
 
 LEAST_AWARD_MW = 1e-9  # less is a solver's rounding error
@@ -25,6 +26,7 @@ class Book:
     credit_use: sparse.csr_array  # limited holders by columns: $ of collateral per MW
     credit_limit: Floats
     column: Ints  # by bid
+    risk: WorldDeficits | None = None
 
     @classmethod
     def of(cls, bids: Bids, slices: list[Slice], collateral: Collateral | None) -> "Book":

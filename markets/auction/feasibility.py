@@ -16,12 +16,12 @@ from ..grid.limits import BASE, FlowLimits
 from ..grid.network import Network
 from ..grid.rows import (
     VIOLATION_MW,
-    directed_limits,
     directed_overload_groups,
     directed_weights,
     worst_of_groups,
 )
 from ..rights import Rights
+from .model_limits import SliceLimits
 
 _CHUNK_BYTES = 50_000_000
 _CACHE_BYTES = 900_000_000
@@ -88,9 +88,9 @@ class FeasibilityTest:
     """Tests awards on top of held rights. A limit that the held rights and phase shifters
     already exceed is raised to their flow, so that awarding nothing is always feasible."""
 
-    def __init__(self, limits: FlowLimits, release: float, new: Rights, held: Rights) -> None:
+    def __init__(self, limits: FlowLimits, on_sale: SliceLimits, new: Rights, held: Rights) -> None:
         self.limits = limits
-        self.release = release
+        self._on_sale = on_sale
         network = limits.topology.network
         both = Rights.concat([new, held])
         injections = path_injections(network, both)
@@ -111,10 +111,6 @@ class FeasibilityTest:
         centre = self.limits.topology.flows(self._spread @ (mw * self._halved))
         return centre, np.bincount(self._path, mw[self._options]).clip(0)
 
-    def _limit_mw(self, keys: Ints) -> Floats:
-        limit = directed_limits(self.limits, keys)
-        return np.multiply(limit, self.release, out=limit, where=np.isfinite(limit))
-
     def option_loads(self, weights: sparse.csr_array) -> Floats:
         """Return constraints by the new options: the MW that each MW of them uses."""
         new = self._path[self._options < self._count]
@@ -129,7 +125,7 @@ class FeasibilityTest:
         both = weights @ np.column_stack(centres) + self.option_flows.radius(
             weights, np.array(options)
         )
-        return both[:, 0], both[:, 1], self._limit_mw(keys)
+        return both[:, 0], both[:, 1], self._on_sale.of(keys)
 
     def _suspects(self, mw: Floats, contingencies: bool, is_exact: bool, raised: bool) -> Ints:
         """Return a superset of the worst overloads, from a cheap bound on each radius."""
@@ -146,11 +142,9 @@ class FeasibilityTest:
             )[:, 0]
         base = limits.monitored(centre)
         loading = np.concatenate([radius + base, radius - base])
-        found = [keys[loading > self._limit_mw(keys) + VIOLATION_MW]]
-        emergency = limits.topology.branches.emergency_mw
+        found = [keys[loading > self._on_sale.of(keys) + VIOLATION_MW]]
         radius = radius[: len(centre)]
-        limit = np.where(np.isfinite(emergency), emergency.clip(max=1e30) * self.release, np.inf)
-        limit += VIOLATION_MW
+        limit = self._on_sale.lowest_after() + VIOLATION_MW
         held_radius = np.zeros(len(radius))
         if raised and self._fixed[1].any():
             weights = directed_weights(limits, keys[: len(radius)])
@@ -166,10 +160,9 @@ class FeasibilityTest:
             around = around[:, is_over]
             fixed = block.flows_after(self._fixed[0], near)
             most_held = block.radius_after(held_radius, near) if held_radius.any() else 0.0
+            allowed = self._on_sale.after(block.contingencies, near) + VIOLATION_MW
             for known, way in zip(surely_over, (1, -1), strict=True):
-                floor = (
-                    np.maximum(limit[near], way * fixed + VIOLATION_MW) if raised else limit[near]
-                )
+                floor = np.maximum(allowed, way * fixed + VIOLATION_MW) if raised else allowed
                 excess = way * after + around - floor
                 if not (is_exact and len(options)):
                     excess *= np.arange(len(excess))[:, None] == excess.argmax(axis=0)

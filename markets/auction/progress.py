@@ -6,9 +6,7 @@ from contextvars import ContextVar
 from functools import partial
 from typing import Any
 
-# Is told the solver's round, the limits that it holds, its relative gap, if it knows one yet, and
-# the pass of rounding, which is 0 until the prices are set.
-Listener = Callable[[int, int, float | None, int], object]
+Listener = Callable[[str], object]  # is told a line
 _listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
 _rounding_pass: ContextVar[int] = ContextVar("rounding_pass", default=0)
 
@@ -27,5 +25,14 @@ rounding_pass = partial(_setting, _rounding_pass)
 
 
 def report(number: int, rows: int, gap: float | None) -> None:
+    """Tell the solver's round, the limits that it holds, and its relative gap if it knows one."""
     if listener := _listener.get():
-        listener(number, rows, gap, _rounding_pass.get())
+        stage = f"solver's round {number}" if number else "estimating prices"
+        if passes := _rounding_pass.get():
+            stage = f"rounding pass {passes}, {stage}"
+        listener(f"auction: {stage}, {rows:,} limits" + ("" if gap is None else f", gap {gap:.1e}"))
+
+
+def report_world(number: int, worlds: int) -> None:
+    if listener := _listener.get():
+        listener(f"auction: clearing the ISO's world {number + 1:,} of {worlds:,}")

@@ -22,6 +22,7 @@ def allocate(auction: Auction, requests: Rights) -> Rights:
     tranche = np.tile(np.arange(_TRANCHES), len(requests))
     columns = {**requests.take(rows).columns(), "mw": requests.mw[rows] / _TRANCHES}
     bids = Bids.of(**{**columns, "price": 1 - (tranche + 0.5) / _TRANCHES}, step=tranche + 1)
-    awards = clear_dc(replace(auction, collateral=None, step_mw=0.0, limit_penalty=None), bids)
+    plain = replace(auction, collateral=None, step_mw=0.0, limit_penalty=None, risk=None)
+    awards = clear_dc(plain, bids)
     granted = requests.changed(mw=np.bincount(rows, awards.awarded_mw, len(requests)), price=0.0)
     return granted.take(granted.mw > 0)

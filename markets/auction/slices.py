@@ -10,6 +10,7 @@ from ..errors import InputError, name_some
 from ..grid.network import GridState
 from ..rights import Bids, Rights, path_keys
 from .auction_round import Auction, Period
+from .model_limits import ModelLimits
 from .node_prices import Products
 
 _DAY = np.timedelta64(1, "D")
@@ -24,6 +25,7 @@ class Slice:
     hours: float
     state: GridState
     release: float
+    limits: ModelLimits  # those in force
     bids: Bools  # which bids, and below which held rights, are in force
     held: Bools
     products: Products  # its hours
@@ -34,7 +36,7 @@ def _dates_named(rights: Rights) -> Dates:
     return dates[~np.isnat(dates)]
 
 
-def _periods(auction: Auction, bids: Bids) -> tuple[tuple[Period, ...], bool]:
+def periods_on_sale(auction: Auction, bids: Bids) -> tuple[tuple[Period, ...], bool]:
     """Return the periods on sale, and whether they are real dates."""
     if auction.periods:
         return auction.periods, True
@@ -45,7 +47,7 @@ def _periods(auction: Auction, bids: Bids) -> tuple[tuple[Period, ...], bool]:
             f"bid {name_some(bids.id[is_open])} needs a start and an end, as other bids have dates"
         )
     span = bid_dates if len(bid_dates) else held if len(held) else _PLAIN_WEEK
-    return (Period(span.min(), span.max(), auction.release),), bool(len(bid_dates))
+    return (Period(span.min(), span.max(), auction.release, auction.state),), bool(len(bid_dates))
 
 
 def _undated(products: Products) -> Products:
@@ -76,7 +78,7 @@ def _products(in_slice: Bools, stretch: Ints, spans: Dates, masks: dict[str, Boo
 
 def cut_slices(auction: Auction, bids: Bids) -> list[Slice]:
     """Undated bids are for one typical hour: their slices' hours are shares that sum to 1."""
-    periods, is_dated = _periods(auction, bids)
+    periods, is_dated = periods_on_sale(auction, bids)
     held = auction.held
     classes = auction.hour_classes
     times = classes.hours(min(p.start for p in periods), max(p.end for p in periods))
@@ -85,7 +87,8 @@ def cut_slices(auction: Auction, bids: Bids) -> list[Slice]:
     period = np.full(len(times), -1)
     for number, on_sale in enumerate(periods):
         period[(dates >= on_sale.start) & (dates <= on_sale.end)] = number
-    turns = np.unique(np.concatenate([bids.start, held.start, bids.end + _DAY, held.end + _DAY]))
+    dated = bids, held, auction.limits
+    turns = np.unique(np.hstack([(each.start, each.end + _DAY) for each in dated]))
     pattern = np.column_stack(list(masks.values())) @ (1 << np.arange(len(masks)))
     stretch = period * (len(turns) + 1) + np.searchsorted(turns, dates, "right")
     key = stretch * 2 ** len(masks) + pattern
@@ -93,6 +96,7 @@ def cut_slices(auction: Auction, bids: Bids) -> list[Slice]:
     samples = dates[first], {name: mask[first] for name, mask in masks.items()}
     bid_in = bids.covers(*samples)
     held_in = held.covers(*samples)
+    limit_in = auction.limits.covers(samples[0])
     outside = (
         bid_in[period[first] < 0].any(axis=0) | (bids.start < dates[0]) | (bids.end > dates[-1])
     )
@@ -101,9 +105,8 @@ def cut_slices(auction: Auction, bids: Bids) -> list[Slice]:
     merged: dict[object, list[int]] = {}
     for k in np.flatnonzero(bid_in.any(axis=1)).tolist():
         on_sale = periods[period[first[k]]]
-        merged.setdefault(
-            (on_sale.state, on_sale.release, bid_in[k].tobytes(), held_in[k].tobytes()), []
-        ).append(k)
+        in_force = (each[k].tobytes() for each in (bid_in, held_in, limit_in))
+        merged.setdefault((on_sale.state, on_sale.release, *in_force), []).append(k)
     last = len(times) - 1 - np.unique(stretch[::-1], return_index=True)[1]
     stretches, opening = np.unique(stretch, return_index=True)
     spans = np.column_stack([dates[opening], dates[last]])[
@@ -126,6 +129,7 @@ def cut_slices(auction: Auction, bids: Bids) -> list[Slice]:
                 hours=hours.sum() / (1 if is_dated else len(times)),
                 state=on_sale.state,
                 release=on_sale.release,
+                limits=auction.limits.take(limit_in[k]),
                 bids=bid_in[k],
                 held=held_in[k],
                 products=products if is_dated else _undated(products),

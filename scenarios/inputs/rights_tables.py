@@ -27,21 +27,27 @@ _PATH = {
     "sink": "to|sink node|sink bus|sink name|to bus|to node|withdrawal|pod",
 }
 MW_HEADINGS = "mw|quantity|qty|volume|megawatts|size|quantity mw"
+DATE_HEADINGS = {
+    "start": "start date|begin|begin date|from date|valid from",
+    "end": "end date|to date|valid to",
+}
+DATE_LOOKALIKES = {
+    "start": r"^(delivery |contract )?(term|month|period|strip|date)$|start|effective",
+    "end": r"^end\b|expir",
+}
 _PRODUCT = {
     "holder": "participant|owner|bidder|account|account holder|market participant|company",
     "hedge_type": "hedge|type|ftr type",
     "side": "buy sell|trade type|bid type|buy sell flag|b s",
     "hour_class": "class|class type|time of use|tou|peak type",
-    "start": "start date|begin|begin date|from date|valid from",
-    "end": "end date|to date|valid to",
+    **DATE_HEADINGS,
     "backs_contract": "contract|bilateral",
 }
 _LOOKALIKES = {
     "hedge_type": r"option|obligation",
     "side": r"\b(buy|sell|sale|long.short)\b|^direction$",
     "hour_class": r"peak|^product$|^shape$",
-    "start": r"^(delivery |contract )?(term|month|period|strip|date)$|start|effective",
-    "end": r"^end\b|expir",
+    **DATE_LOOKALIKES,
 }
 BIDS = Layout(
     "bids",
@@ -58,6 +64,14 @@ RIGHTS = Layout(
     numbers=("mw", "price"),
     expected=("cost", "hours", "compensation_mw", "round", "target_payment", "self_scheduled"),
     lookalikes=_LOOKALIKES,
+)
+_CANDIDATES = Layout(
+    "candidate paths",
+    _PATH,
+    {"mw": MW_HEADINGS, **{name: _PRODUCT[name] for name in _LOOKALIKES}},
+    numbers=("mw",),
+    expected=("holder",),
+    lookalikes={**_LOOKALIKES, "mw": r"\bmw\b|megawatt"},
 )
 NOT_BIDDABLE = "is not among the pricing nodes that may be bid on"
 _OF_A_CASE = "a bus, hub or zone of the case"
@@ -146,6 +160,31 @@ def bids_of(table: Table, points: pd.Index, classes: HourClasses, what: str = _O
     return Bids.of(
         id=ids, mw=table.amounts("mw"), price=table.numbers("price"), step=step, **columns
     )
+
+
+def read_candidates(
+    path: Source,
+    network: Network,
+    classes: HourClasses,
+    times: pd.DatetimeIndex,
+    options: ReadOptions | None,
+) -> Rights:
+    """Read paths to be valued over the hours of a horizon. One without MW has 1."""
+    table = read_table(path, _CANDIDATES, options)
+    columns = _right_columns(table, network.points, classes)
+    table.refuse(columns["source"] == columns["sink"], "sink", "is the same as the source")
+    table.refuse(is_sale(table), "side", "is no purchase; swap the ends of an obligation instead")
+    paths = Rights.of(id=table.ids("id"), mw=table.amounts("mw", 1), **columns)
+    table.refuse(paths.mw == 0, "mw", "leaves nothing to value")
+    dates, masks = classes.dates(times), classes.masks(times)
+    for end, date in (("start", paths.start), ("end", paths.end)):
+        is_outside = (date < dates[0]) | (date > dates[-1])
+        table.refuse(is_outside, end, f"is outside the horizon, {dates[0]} to {dates[-1]}")
+    is_idle = np.zeros(len(paths), dtype=bool)
+    for rows in paths.by_term().values():
+        is_idle[rows] = not paths.take(rows[:1]).covers(dates, masks).any()
+    table.refuse(is_idle, "hour_class", "has no hour in this candidate's dates")
+    return paths
 
 
 def signed_mw(table: Table) -> Floats:

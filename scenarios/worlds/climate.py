@@ -14,6 +14,7 @@ _SEASON_DAYS = 28  # either side of a date
 _MEAN_BLOCK_DAYS = 5  # about as long as a heat wave or a calm lasts
 _FEWEST_DAYS = 28  # which leave each date four days to choose from
 _YEAR_DAYS = 365.2425
+WHERE_POSSIBLE = "resampled, unless the series are too short"
 
 
 def has_weather(scenario: Scenario) -> bool:
@@ -72,6 +73,8 @@ def with_weather(scenario: Scenario, weather: str, has_users_series: bool) -> Sc
         return scenario
     load, availability = scenario.load, scenario.availability
     days = Climate(scenario).days
+    if weather == WHERE_POSSIBLE and days < _FEWEST_DAYS:
+        return scenario
     if weather == "auto":
         is_users = not scenario.is_public and (is_hidden(load) or is_hidden(availability))
         if has_users_series or is_users or days < _FEWEST_DAYS:

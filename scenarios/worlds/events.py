@@ -8,7 +8,8 @@ import pandas as pd
 from scipy import sparse
 
 from ...markets.errors import InputError
-from ...markets.grid.network import GridState
+from ...markets.grid.islands import find_islands
+from ...markets.grid.network import GridState, Network
 from ...markets.grid.topology import Topology
 from ..files.limits import MAX_MAGNITUDE
 from ..scenario import RESPONSIVE, Case, Event, OutagePlanning, OutageRates, Scenario
@@ -50,6 +51,23 @@ def grid_state(events: Iterable[Event]) -> GridState:
         tuple(sorted(scales.items())) for scales in (reactance, ratings["branch"], ratings["link"])
     )
     return GridState(branches, links, reactances, ratings_of_branches, ratings_of_links)
+
+
+def keeping_whole(network: Network, events: list[Event]) -> list[Event]:
+    """Return the events, in turn, that together with those kept before split no island."""
+
+    def splits(some: list[Event]) -> bool:
+        live = grid_state(some).branches(network)
+        ends = live.from_bus[live.in_service], live.to_bus[live.in_service]
+        return find_islands(len(network.buses), *ends).max() > network.island.max()
+
+    if not events or not splits(events):
+        return events
+    kept: list[Event] = []
+    for event in events:
+        if not splits([*kept, event]):
+            kept.append(event)
+    return kept
 
 
 def _rates(scenario: Scenario, forced: Forced) -> OutageRates:

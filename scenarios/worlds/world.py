@@ -121,11 +121,12 @@ class World:
         rows: Ints,
         streams: Streams,
         plans: Streams,
+        without: Event | None = None,
     ) -> "World":
         times = scenario.times[rows]
         events = [
             *draw_events(scenario, settings, times, streams, plans),
-            *given_events(scenario, settings, rows),
+            *(event for event in given_events(scenario, settings, rows) if event != without),
         ]
         sources = SeriesRows(rows, rows, rows)
         if scenario.is_resampled:  # from the series' start, so that any horizon meets the same days

@@ -8,6 +8,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from ...markets.hours import day_starts
+from ...scenarios.scenario import Event
 from ...scenarios.worlds.randomness import Streams
 from ..config.composition import Invocation
 from ..setup.market_setup import MarketSetup
@@ -53,7 +54,7 @@ class WorldCache:
         key = key_of(program_key(), self._inputs, streams, decided_by)
         return ResumableClearings(self._folder, key, classes)
 
-    def of_horizon(self, streams: Streams) -> Clearings:
+    def of_horizon(self, streams: Streams, without: Event | None = None) -> Clearings:
         if not self._directory:
             return Clearings()
         config, setup = self._config, self._setup
@@ -66,4 +67,4 @@ class WorldCache:
         if config.has_real_time:
             real_time = config.realtime, setup.unit_rules, config.stores_intervals
         extended = setup.day_ahead.extended_model()
-        return self.clearings(streams, sorted(batch_starts), real_time, extended)
+        return self.clearings(streams, sorted(batch_starts), real_time, extended, without)

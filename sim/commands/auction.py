@@ -58,5 +58,13 @@ def main(arguments: Sequence[str]) -> None:
         metavar="PRICE",
         help="$/MWh at which a limit may be exceeded; default: limits are hard",
     )
+    parser.add_argument(
+        "--limits",
+        metavar="FILE",
+        help="in place of the case's: branch, rating (MW, or 85%%) [, contingency, start, end]",
+    )
+    parser.add_argument(
+        "--outages", metavar="FILE", help="branches taken out: branch [, modelled, start, end]"
+    )
     parser.add_argument("--market", choices=MARKETS, help="whose hour classes apply; default: pjm")
     parser.call(auction_progress()(clear_auction), arguments, _show, lambda _: _TABLES)

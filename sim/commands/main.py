@@ -16,6 +16,7 @@ COMMANDS = {
     "run": "simulate auctions, day-ahead markets and settlement",
     "montecarlo": "estimate funding risk over many replications",
     "compare": "compare bidding strategies on the same random worlds",
+    "value": "value a book and candidate paths over many worlds, and write bids",
     "backtest": "try strategies, and auctions' prices, on a market's recorded history",
     "list": "list the cases, presets and strategies, or a case's names",
     "diff": "set results beside each other, with the settings that differ",
@@ -28,7 +29,7 @@ COMMANDS = {
     "settle": "settle positions against an ISO's day-ahead prices",
     "mark": "value positions at the latest auctions that priced them",
 }
-_EXPERIMENTS = ("run", "montecarlo", "compare", "backtest")
+_EXPERIMENTS = ("run", "montecarlo", "compare", "value", "backtest")
 BAD_INPUT = 2
 UNSOLVED = 3
 INTERRUPTED = 130

@@ -41,12 +41,27 @@ def key_of(override: str) -> str:
     return override.lstrip("+~").partition("=")[0]
 
 
+def _of_a_design(key: str, value: str) -> str:
+    """Hydra adds an entry to a typed dictionary only by merging a whole one into it."""
+    name, dot, setting = key.removeprefix("designs.").partition(".")
+    if not re.fullmatch(r"[A-Za-z][\w -]*", name, re.A) or "." in setting:
+        raise InputError(
+            f"{key}: a design's name begins with a letter, and has only ASCII letters, digits, "
+            "spaces, _ and -"
+        )
+    if not dot and not value.startswith("{"):
+        raise InputError(f"{key} is a design; set its keys, such as {key}.risk")
+    return f"++designs={{{name}:" + (f"{{{setting}:{value}}}}}" if dot else f"{value}}}")
+
+
 def _adding(override: str) -> str:
     """An agent's entry lists few of its class's settings, and Hydra adds a key only after a +."""
     key, _, value = override.partition("=")
     if key.startswith(ENTRIES) and (key.count(".") > 1 or value.startswith("{")):
         return f"++{override}"
-    return override
+    if key_of(override).startswith("designs.") and not override.startswith("~"):
+        return _of_a_design(key_of(override), value)
+    return f"++{override}" if key == "designs" else override
 
 
 def _decided_by(typed: list[str]) -> set[str]:

@@ -22,7 +22,14 @@ from omegaconf import OmegaConf
 from ...scenarios.files.limits import check_count
 from .backtest_schema import BacktestConfig, RecordedSettings
 from .groups import group_options
-from .schema import CompareConfig, LearningSettings, MonteCarloConfig, RunConfig
+from .schema import (
+    CompareConfig,
+    LearningSettings,
+    MarkSettings,
+    MonteCarloConfig,
+    RunConfig,
+    ValueConfig,
+)
 
 _AGENT_NAMES = ("zones", "generators", "fuels")  # the shipped strategies' lists of names
 _PATH_LISTS = ("auctions", "prices")
@@ -39,7 +46,7 @@ def part_type(kind: Any, key: str) -> Any:
     """Return the type of a setting's part: `Any` within an agent, None if it has no such part."""
     if kind is LearningSettings and key == "paths":
         return list[list[str]]  # declared so, OmegaConf would refuse the name 101
-    if kind is RecordedSettings and key in _PATH_LISTS:
+    if kind in (RecordedSettings, MarkSettings) and key in _PATH_LISTS:
         return _PATHS
     if is_dataclass(kind):
         return get_type_hints(kind).get(key)
@@ -166,7 +173,7 @@ def _names_in(node: yaml.Node, keys: set[str], is_name: bool = False) -> Iterato
 
 def yaml_as_typed(text: str) -> str:
     keys = {*_AGENT_NAMES, *_PATH_LISTS}
-    for schema in (RunConfig, MonteCarloConfig, CompareConfig, BacktestConfig):
+    for schema in (RunConfig, MonteCarloConfig, CompareConfig, ValueConfig, BacktestConfig):
         keys.update(_text_keys(schema))
     names = set(_names_in(yaml.compose(text, yaml.SafeLoader), keys))
     for node in sorted(names, key=lambda node: -node.end_mark.index):

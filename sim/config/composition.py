@@ -5,7 +5,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, is_dataclass
-from typing import Any, cast
+from typing import Any, cast, get_origin
 
 import hydra
 from hydra._internal.core_plugins import file_config_source
@@ -24,13 +24,14 @@ from .arguments import key_of, split_arguments
 from .as_typed import override_as_typed, part_type
 from .backtest_schema import BacktestConfig
 from .errors import explain, unknown_key
-from .schema import CompareConfig, EnvConfig, MonteCarloConfig, RunConfig
+from .schema import CompareConfig, EnvConfig, MonteCarloConfig, RunConfig, ValueConfig
 from .user_files import FileConfigSource
 
 SCHEMAS = {
     "run": RunConfig,
     "montecarlo": MonteCarloConfig,
     "compare": CompareConfig,
+    "value": ValueConfig,
     "env": EnvConfig,
     "backtest": BacktestConfig,
 }
@@ -111,6 +112,9 @@ def _refuse_added_keys(settings: Any, kind: Any, path: str, whole: str) -> None:
     if isinstance(settings, list):
         for k, item in enumerate(settings):
             _refuse_added_keys(item, part_type(kind, str(k)), f"{path}{k}.", whole)
+    elif isinstance(settings, dict) and get_origin(kind) is dict:
+        for key, item in settings.items():
+            _refuse_added_keys(item, part_type(kind, key), f"{path}{key}.", whole)
     elif isinstance(settings, dict) and is_dataclass(kind):
         known = [spec.name for spec in fields(kind)]
         for key, value in settings.items():

@@ -20,6 +20,7 @@ from ...markets.settlement.rules.true_ups import TRUE_UPS
 from ...scenarios.settings import EventSettings, Horizon, ScenarioSettings
 
 PAPERS = ("loop_flow", "ac_auctions", "fair_decomposition", "portfolio")
+_RISKS = 0.001, 1
 
 
 @dataclass
@@ -57,6 +58,20 @@ class AuctionSettings:
     limit_penalty: float | None = within(None, *PENALTY_RANGE)  # None keeps the limits hard
     loss_penalty: float = within(25.0)
     starts: int = within(1, 1, 1000)
+    limits: str | None = None
+    outages: str | None = None
+    risk: float | None = within(None, *_RISKS)
+    risk_worlds: int = within(150, 1, 100_000)
+
+
+@dataclass
+class Design:
+    """Auction settings that a study tries. One that is left out stays as the config has it."""
+
+    release: float | None = within(None, 0, 10)
+    limits: str | None = None
+    outages: str | None = None
+    risk: float | None = within(None, *_RISKS)
 
 
 @dataclass
@@ -175,6 +190,7 @@ class StudyConfig(MarketConfig):
 class MonteCarloConfig(StudyConfig):
     precision: float | None = within(None, 0.0001, 0.5)  # on the probability of underfunding
     releases: list[float] = within([], 0, 10)
+    designs: dict[str, Design] = field(default_factory=dict)
     target: float = within(0.95, 0, 1)  # the share of replications to be fully funded
 
 
@@ -187,6 +203,29 @@ class CompareConfig(StudyConfig):
     def all_agents(self) -> dict[str, Any]:
         field_agents = {f"field {name}": settings for name, settings in self.agents.items()}
         return field_agents | self.strategies
+
+
+@dataclass
+class MarkSettings:
+    auctions: Any = None  # a path, or a list of them
+    calendar: str | None = None
+    unit: str | None = one_of(None, "mwh", "period")
+    sign: str | None = one_of(None, "sink_less_source", "source_less_sink")
+
+
+@dataclass
+class BiddingSettings:
+    budget: float | None = within(None)
+    max_cvar: float | None = within(None)
+
+
+@dataclass
+class ValueConfig(StudyConfig):
+    events: EventSettings = field(default_factory=lambda: EventSettings(weather="resampled"))
+    candidates: str | None = None
+    outage_replications: int | None = within(None, 0, 10_000_000)  # by default, all
+    recorded: MarkSettings = field(default_factory=MarkSettings)
+    bidding: BiddingSettings = field(default_factory=BiddingSettings)
 
 
 @dataclass

@@ -53,7 +53,7 @@ def _chosen_in_defaults(path: Path, defaults: Any) -> Iterator[str]:
         if isinstance(entry, Mapping):
             for group, option in entry.items():
                 yield f"{str(group).removeprefix('override ').lstrip('/')}={literal(option)}"
-        elif entry not in ("_self_", "run", "montecarlo", "compare", "backtest"):
+        elif entry not in ("_self_", "run", "montecarlo", "compare", "value", "backtest"):
             raise InputError(f"{path}: defaults may only choose options, and not include {entry}")
 
 

@@ -82,12 +82,12 @@ def _by_days(count: int, step: int, world: int, worlds: int) -> tuple[Ints, Ints
     return hours, np.minimum(hours // 24 * 24 + 12, count - 1)
 
 
-def _events_in_force(world: World, hours: Ints) -> list[tuple[Event, ...]]:
+def events_in_force(world: World, hours: Ints) -> list[tuple[Event, ...]]:
     events = list(filter(changes_grid, world.events))[::-1]  # as `GridEvents` orders them
     return [tuple(e for e in events if e.start <= hour < e.end) for hour in hours.tolist()]
 
 
-def _rows_by_state(
+def rows_by_state(
     rows: Ints, in_force: list[tuple[Event, ...]], tcsc_settings: list[Event]
 ) -> dict[GridState, list[int]]:
     state_of = cache(lambda events: grid_state([*tcsc_settings, *events]))
@@ -152,12 +152,12 @@ class ForwardRuns:
         )
         market = self.setup.day_ahead.forward_market()  # a new one: no run depends on another
         world = np.repeat(np.arange(len(worlds)), list(map(len, hours)))
-        in_force = [*chain(*map(_events_in_force, worlds, state_hours))]
+        in_force = [*chain(*map(events_in_force, worlds, state_hours))]
         tcscs = self._controller(key)
         by_islands = defaultdict(list)
         binding = []
         for taken in self._between_steps(key, tcscs, np.concatenate(state_hours), world):
-            for state, listed in _rows_by_state(taken, in_force, tcscs.events(0, count)).items():
+            for state, listed in rows_by_state(taken, in_force, tcscs.events(0, count)).items():
                 rows = np.array(listed)
                 given = conditions.take(rows)
                 cleared = market.clear(given, state)

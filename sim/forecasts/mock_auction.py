@@ -47,7 +47,7 @@ def mock_rights(
     with suppress(InputError, SolveError), interruptible():
         for number, scheduled in enumerate(setup.rounds):
             if scheduled.terms[0][0] == setup.timeline.dates[0]:
-                notice = announcer.announce(scheduled, 0, history, model, backcast)
+                notice = announcer.announce(scheduled, 0, history, model, backcast, [])
                 result = (
                     fixed_awards[number] if fixed_awards else auctioneer.hold(notice, standings)
                 )

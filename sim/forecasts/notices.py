@@ -8,15 +8,16 @@ import pandas as pd
 
 from ...agents.iso.rounds import RoundNotice
 from ...agents.views.protocol import ForwardModel, Published, Term
-from ...markets.auction.auction_round import Period
+from ...markets.auction.auction_round import Period, RiskLimit
 from ...markets.auction.calendar import ScheduledRound, Span, spans
 from ...markets.dam.history import History
-from ...markets.grid.islands import find_islands
 from ...markets.grid.network import GridState
 from ...scenarios.scenario import Event
-from ...scenarios.worlds.events import changes_grid, grid_state
+from ...scenarios.worlds.events import changes_grid, grid_state, keeping_whole
+from ..setup.auction_design import AuctionDesign
 from ..setup.market_setup import MarketSetup
 from .backcast import Backcast
+from .risk_worlds import RiskWorlds
 
 _DAY = np.timedelta64(1, "D")
 
@@ -44,9 +45,17 @@ def event_table(setup: MarketSetup, events: list[Event]) -> pd.DataFrame:
 
 
 class Announcer:
-    def __init__(self, setup: MarketSetup, events: list[Event], release: float) -> None:
+    def __init__(
+        self,
+        setup: MarketSetup,
+        events: list[Event],
+        design: AuctionDesign,
+        risk_worlds: RiskWorlds,
+    ) -> None:
         self._setup = setup
-        self._release = release
+        self.design = design
+        self._release = design.settings.release
+        self._risk_worlds = risk_worlds
         self._planned = [event for event in events if event.planned]
         self._announced = np.array([event.announced for event in self._planned])
         self._notices = event_table(setup, self._planned).loc[:, "kind":"value"]
@@ -63,22 +72,19 @@ class Announcer:
             notices=self._notices[is_current & (self._announced <= hour)].reset_index(drop=True),
         )
 
-    def _islands(self, state: GridState) -> int:
-        network = self._setup.network
-        live = state.branches(network)
-        return find_islands(
-            len(network.buses), live.from_bus[live.in_service], live.to_bus[live.in_service]
-        ).max()
+    def _hours(self, span: Span) -> tuple[int, int]:
+        return self._setup.timeline.hour_of(span[0]), self._setup.timeline.hour_of(span[1] + _DAY)
 
     def _is_due(self, event: Event, span: Span, scheduled: ScheduledRound) -> bool:
         """Say whether a round would model an event in these dates, if it knew of it."""
-        return (
-            changes_grid(event)
-            and event.kind != "tcsc"
-            and event.end - event.start >= 24 * scheduled.series.outage_days
-            and event.start < self._setup.timeline.hour_of(span[1] + _DAY)
-            and event.end > self._setup.timeline.hour_of(span[0])
-        )
+        first, after = self._hours(span)
+        if not changes_grid(event) or event.kind == "tcsc":
+            return False
+        if event.start >= after or event.end <= first:
+            return False
+        if (choice := self.design.choice_for(event, first, after)) is not None:
+            return choice
+        return event.end - event.start >= 24 * scheduled.series.outage_days
 
     def _is_known(self, event: Event, scheduled: ScheduledRound) -> bool:
         return event.is_known_at(self._setup.timeline.hour_of(scheduled.date))
@@ -93,25 +99,60 @@ class Announcer:
             and self._is_due(event, each.terms[0], each)
         }
 
-    def _modelled(self, span: Span, scheduled: ScheduledRound) -> GridState:
-        """Return the grid with these dates' long announced outages and derates, TCSCs nominal.
+    def _outages(self, span: Span, scheduled: ScheduledRound) -> tuple[list[Event], list[Event]]:
+        """Return the outages and derates that a round models in these dates, and those of
+        `auction.outages` that it cannot.
 
-        Outages of different days are modelled together, the longest first, as far as that
-        leaves the grid whole.
+        Outages of different days are modelled together, as far as that leaves the grid whole:
+        first those that the table asks for, and then the longest.
         """
         due = [
             event
-            for event in self._planned
+            for event in (*self.design.assumed_outages, *self._planned)
             if self._is_due(event, span, scheduled) and self._is_known(event, scheduled)
         ]
-        whole = self._setup.network.island.max()
-        if not due or self._islands(grid_state(due)) <= whole:
-            return grid_state(due)
-        kept: list[Event] = []
-        for event in sorted(due, key=lambda event: event.start - event.end):
-            if self._islands(grid_state([*kept, event])) == whole:
-                kept.append(event)
-        return grid_state(kept)
+        chosen = [event for event in due if self.design.choice_for(event, *self._hours(span))]
+        due.sort(key=lambda event: (event not in chosen, event.start - event.end))
+        kept = keeping_whole(self._setup.network, due)
+        return kept, [event for event in chosen if event not in kept]
+
+    def _modelled(self, span: Span, scheduled: ScheduledRound) -> GridState:
+        """TCSCs are nominal."""
+        return grid_state(self._outages(span, scheduled)[0])
+
+    def unmodelled_choices(self) -> set[int]:
+        """Return the branches of `auction.outages` that would have split some month's grid."""
+        return {
+            event.position
+            for scheduled in self._setup.rounds * bool(len(self.design.choices))
+            for month in spans(*scheduled.terms[0], 1)
+            for event in self._outages(month, scheduled)[1]
+        }
+
+    def rounds_modelling(self, event: Event) -> list[bool]:
+        """Say, for each round and month that an outage or a derate touches, whether the auction's
+        grid had that branch or link as far down."""
+        said = []
+        for scheduled in self._setup.rounds:
+            for month in spans(*scheduled.terms[0], 1):
+                first, after = self._hours(month)
+                if event.start < after and event.end > first:
+                    same = [
+                        each.value * (each.kind == "derate")
+                        for each in self._outages(month, scheduled)[0]
+                        if (each.element, each.position) == (event.element, event.position)
+                    ]
+                    said.append(min(same, default=1) <= event.value * (event.kind == "derate"))
+        return said
+
+    def _risk(
+        self, scheduled: ScheduledRound, hour: int, tcsc_settings: list[Event]
+    ) -> RiskLimit | None:
+        if not (share := self.design.settings.risk):
+            return None
+        worlds = self._risk_worlds
+        key = worlds.key(*self._hours(scheduled.terms[0]), hour, self._planned, tcsc_settings)
+        return RiskLimit(share, partial(worlds.outcomes, key))
 
     def announce(
         self,
@@ -120,6 +161,7 @@ class Announcer:
         history: History,
         model: ForwardModel,
         backcast: Backcast,
+        tcsc_settings: list[Event],
     ) -> RoundNotice:
         release = scheduled.release * self._release
         notice = RoundNotice(
@@ -134,6 +176,8 @@ class Announcer:
             model=model,
             run_back=cache(partial(backcast.of, history)),
             round_the_clock=scheduled.series.round_the_clock,
+            limits=self.design.limits,
+            risk=self._risk(scheduled, hour, tcsc_settings),
         )
         # Each round values the part of the ARRs that it adds to the release.
         releases = [each.release * self._release for each in scheduled.series.rounds]

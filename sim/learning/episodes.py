@@ -113,9 +113,7 @@ class Episodes:
         self.stop()
         self._number = int(number)
         world = self._simulator.world(self._number)
-        self._run: Replication = world.replication(
-            self._config.agents, self._config.auction.release
-        )
+        self._run: Replication = world.replication(self._config.agents)
         self._profits = dict.fromkeys(self.learners, 0.0)
         self._rounds = self._run.play()
         return self._to_next_round()

@@ -15,7 +15,8 @@ from .layout import Table
 
 _THAT_MATTER = """scenario.case horizon.start seed replication replications dam.model
 dam.contingencies dam.commitment dam.penalties.overload realtime auction.model auction.contingencies
-auction.release settlement.reference settlement.funding settlement.true_up arr.enabled
+auction.release auction.limits auction.outages auction.risk candidates events.weather
+settlement.reference settlement.funding settlement.true_up arr.enabled
 awards""".split()
 _FILES = (
     "load",

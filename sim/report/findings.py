@@ -225,6 +225,21 @@ def excess_findings(summary: Mapping[str, Any]) -> list[str]:
     return [f"Awards exceed the auction's limits, by at most {excess:,.3f} MW on any one."]
 
 
+def _risk_notes(summary: Mapping[str, Any]) -> list[str]:
+    if "risk_limited_rounds" not in summary:
+        return []
+    count = summary["risk_limited_rounds"]
+    notes = [
+        f"auction.risk held back awards in {counted(count, 'round') if count else 'no round'}."
+    ]
+    if summary["tail_deficit"] >= 0.5:
+        notes.append(
+            f"In one round the ISO's worst worlds still lacked {dollars(summary['tail_deficit'])}, "
+            "from rights already held or from rounding; see rounds.csv."
+        )
+    return notes
+
+
 def run_notes(summary: Mapping[str, Any]) -> list[str]:
     """Return what a reader must know before trusting a run's figures."""
     hours = summary.get("penalty_priced_hours", 0)
@@ -240,6 +255,7 @@ def run_notes(summary: Mapping[str, Any]) -> list[str]:
             if summary.get(key, 0) >= 0.5
         ),
         *excess_findings(summary),
+        *_risk_notes(summary),
         *_warm_up_notes(summary),
     ]
 

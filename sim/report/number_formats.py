@@ -11,7 +11,17 @@ _FIGURE = re.compile(r"[-+−]?\$?[\d.,]+(e[-+]\d+)?%?( million| points| MW| to 
 _WHOLE_DOLLARS = 1e5
 _SHARES = {"ratio", "share", "rate", "removed", "probability", "return", "release", "funded"}
 _SMALL = {"gap", "violation", "residual"}
-_COUNTS = {"hours", "rights", "starts", "defaults", "limits", "replications", "failed", "unmarked"}
+_COUNTS = {
+    "hours",
+    "rights",
+    "starts",
+    "defaults",
+    "limits",
+    "replications",
+    "failed",
+    "unmarked",
+    "candidates",
+}
 _RATIOS = {"correlation", "dollar"}  # plain numbers, such as the cost per dollar paid
 
 

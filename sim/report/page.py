@@ -20,6 +20,7 @@ from .number_formats import are_figures, cells
 from .pages import one_shot_pages, recorded_pages, shortfalls, study_pages
 from .pages.diff_page import diff_page
 from .pages.run_page import run_page, tables_of_a_run
+from .pages.value_page import value_page
 
 _WITH_HOLDERS = {
     "run": run_page,
@@ -29,6 +30,7 @@ _WITH_HOLDERS = {
 _OTHERS: dict[str, Callable[[Results], Page]] = {
     "montecarlo": study_pages.adequacy_page,
     "compare": study_pages.comparison_page,
+    "value": value_page,
     "paper": study_pages.paper_page,
     "dam": one_shot_pages.day_ahead_page,
     "auction": one_shot_pages.auction_page,

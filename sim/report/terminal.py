@@ -28,13 +28,6 @@ _PACE_SECONDS = 600  # the time left goes by the pace over so long
 _WIDTH_WHEN_PIPED = 200
 
 
-def _auction_line(number: int, rows: int, gap: float | None, rounding_pass: int) -> str:
-    stage = f"solver's round {number}" if number else "estimating prices"
-    if rounding_pass:
-        stage = f"rounding pass {rounding_pass}, {stage}"
-    return f"auction: {stage}, {rows:,} limits" + ("" if gap is None else f", gap {gap:.1e}")
-
-
 class _LoggedProgress:
     """A line now and then, for a log. The pace counts from the first step's end, since that step
     includes the set-up, and is a median, since an annual auction comes but once."""
@@ -91,7 +84,7 @@ def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
     console = Console(stderr=True)
     if not console.is_terminal:
         log = _LoggedProgress(label, total)
-        with log.breaking_silence(), listening(lambda *state: log.say(_auction_line(*state))):
+        with log.breaking_silence(), listening(log.say):
             yield log.advance
         return
     columns = (*Progress.get_default_columns(), MofNCompleteColumn())
@@ -99,7 +92,7 @@ def progress_bar(label: str, total: int) -> Iterator[Callable[[int], None]]:
         *columns, console=console, transient=True, speed_estimate_period=_PACE_SECONDS
     ) as bar:
         task = bar.add_task(label, total=total)
-        with listening(lambda *state: bar.update(task, description=_auction_line(*state))):
+        with listening(lambda line: bar.update(task, description=line)):
             yield lambda done: bar.update(task, advance=done, description=label)
 
 
@@ -109,9 +102,8 @@ def auction_progress() -> Iterator[None]:
     console = Console(stderr=True, markup=False, highlight=False)
     due = time.monotonic() + _QUIET_SECONDS
 
-    def show(number: int, rows: int, gap: float | None, rounding_pass: int) -> None:
+    def show(line: str) -> None:
         nonlocal due
-        line = _auction_line(number, rows, gap, rounding_pass)
         status.update(line)
         if not console.is_terminal and time.monotonic() >= due:
             due = time.monotonic() + _QUIET_SECONDS

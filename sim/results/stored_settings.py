@@ -23,7 +23,7 @@ def stored_settings(directory: str | Path, summary: Mapping[str, Any]) -> dict[s
     """Return them by dotted key or, of a one-shot command, by flag."""
     path = Path(directory) / CONFIG
     if (
-        summary.get("command") not in ("run", "montecarlo", "compare", "backtest")
+        summary.get("command") not in ("run", "montecarlo", "compare", "value", "backtest")
         or not path.is_file()
     ):
         told = {key: summary[key] for key in _IN_A_SUMMARY if key in summary}

@@ -10,7 +10,14 @@ from typing import Any
 
 from ...markets.errors import name_some
 from ...markets.offers import Generators
-from ..config.schema import CompareConfig, EnvConfig, MarketConfig, MonteCarloConfig, StudyConfig
+from ..config.schema import (
+    CompareConfig,
+    EnvConfig,
+    MarketConfig,
+    MonteCarloConfig,
+    StudyConfig,
+    ValueConfig,
+)
 from .market_setup import MarketSetup
 from .participants import expects_virtuals
 
@@ -51,12 +58,19 @@ def _study(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
         return
     if isinstance(config, StudyConfig):
         yield "output.flows output.dispatch output.five_minute", "a study stores no hourly tables"
-    if isinstance(config, CompareConfig):
-        yield "output.worst_case", "a comparison reports no shortfall"
+    if isinstance(config, CompareConfig | ValueConfig):
+        yield "output.worst_case", "this study reports no shortfall"
     elif not config.calendar.auctions:
         yield "output.worst_case", "the calendar has no round"
-    if isinstance(config, MonteCarloConfig) and not config.releases:
-        yield "target", "releases is empty"
+    if isinstance(config, MonteCarloConfig) and not (config.releases or config.designs):
+        yield "target", "releases and designs are empty"
+    if isinstance(config, ValueConfig):
+        if not config.candidates:
+            yield "bidding.budget bidding.max_cvar", "there are no candidates to bid for"
+        if config.recorded.auctions is None:
+            yield "recorded.calendar recorded.unit recorded.sign", "recorded.auctions is not set"
+        if not len(setup.held) or not any(event.planned for event in setup.given_events):
+            yield "outage_replications", "it takes both a book and an announced outage of yours"
 
 
 def _cache(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:

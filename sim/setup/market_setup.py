@@ -33,10 +33,12 @@ from ...scenarios.scenario import Event, notes_in_force
 from ...scenarios.settings import Tcsc
 from ...scenarios.sources import table_path
 from ...scenarios.tables.table import read_table
+from ...scenarios.worlds.climate import WHERE_POSSIBLE
 from ...scenarios.worlds.events import find_element, given_events
 from ...scenarios.worlds.ex_ante import ex_ante_scenario
 from ...scenarios.worlds.loop_flow import loop_flow_pattern
-from ..config.schema import ArrSettings, AuctionSettings, MarketConfig
+from ..config.schema import ArrSettings, AuctionSettings, MarketConfig, ValueConfig
+from .auction_design import AuctionDesign
 from .energy_markets import DayAheadModel
 from .tcsc import site_tcscs
 from .tcsc_control import step_hours
@@ -87,12 +89,14 @@ class MarketSetup:
             raise InputError("realtime needs a DC day-ahead market; use dam=dc_losses or dam=dc")
         options = read_options(config.scenario)
 
+        # A valuation resamples unasked, and so says in a note where it cannot.
+        is_default_weather = isinstance(config, ValueConfig) and self.events.weather == "resampled"
         uses = Uses(
             config.is_committed,
             config.reads_real_time_series,
             config.dam.contingencies,
             config.events.loop_flow,
-            config.events.weather,
+            WHERE_POSSIBLE if is_default_weather else config.events.weather,
         )
         scenario = build_scenario(config.scenario, config.horizon, uses)
         if config.closes_daily:
@@ -134,6 +138,7 @@ class MarketSetup:
 
         self.given_events = given_events(scenario, config.events, self.horizon_rows)
         _refuse_derated_consumers(self.given_events, self.day_ahead.offers.generators)
+        self.design = self.read_design(config.auction, options)
         flow = config.events.loop_flow
         if flow.is_on:
             loop_flow_pattern(network, flow.source, flow.sink)
@@ -141,6 +146,10 @@ class MarketSetup:
         self.tcsc_steps = step_hours(
             config.events.tcsc.every_hours, self.timeline.dates, config.closes_daily
         )
+
+    def read_design(self, settings: AuctionSettings, options: ReadOptions) -> AuctionDesign:
+        auction = self.auction_rules.auction
+        return AuctionDesign.read(settings, auction, self.timeline, self.given_events, options)
 
     def assumptions(self) -> dict[str, Any]:
         """Return, for a summary, what stands in for missing data, and what the reader left out."""

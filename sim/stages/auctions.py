@@ -60,8 +60,9 @@ class Auctions(Stage):
             run.backcast.add(period.before, period.day.start if period.day else None)
         for number in self._rounds.take_due() if run.participants else ():
             history, model = run.history.read(), self._published_model(period)
+            tcscs = period.grid.tcsc_settings
             notice = run.announcer.announce(
-                run.setup.rounds[number], hour, history, model, run.backcast
+                run.setup.rounds[number], hour, history, model, run.backcast, tcscs
             )
             yield notice
             with interruptible():  # a user's strategy may catch everything
@@ -71,11 +72,20 @@ class Auctions(Stage):
             period.rounds.append((result, auctioneer.credit.collateral(history, hour)))
             if number == len(run.setup.rounds) - 1 and not run.fixed_awards:
                 self._warn_of_unoffered_bids()
+                self._warn_of_unmodelled_outages()
 
     def _warn_of_unoffered_bids(self) -> None:
         for strategy in (participant.strategy for participant in self._run.participants):
             if isinstance(strategy, Replay) and len(strategy.never_offered):
                 log.warning("no round sold the dates of bid %s", name_some(strategy.never_offered))
+
+    def _warn_of_unmodelled_outages(self) -> None:
+        if branches := sorted(self._run.announcer.unmodelled_choices()):
+            log.warning(
+                "auction.outages: branch %s stayed in the auctions' model, as its outage would "
+                "have split their grid",
+                name_some(self._run.setup.network.branches.id[branches]),
+            )
 
     def record(self, period: Period, output: Output) -> None:
         if not period.start and len(self._warm_up.times):
@@ -95,6 +105,9 @@ class Auctions(Stage):
         run = self._run
         rounds = run.iso.auctioneer.rounds
         figures = {"auction_excess_mw": max((r.awards.excess_mw for r in rounds), default=0.0)}
+        if checks := [result.awards.risk for result in rounds if result.awards.risk]:
+            figures["tail_deficit"] = max(check.tail_deficit for check in checks)
+            figures["risk_limited_rounds"] = sum(check.risk_price > 0 for check in checks)
         if self._worst_case:
             figures["worst_case_shortfall"] = self._worst_case.shortfall()
         tables = AuctionTables(
@@ -103,6 +116,17 @@ class Auctions(Stage):
         network = run.setup.network
         grids = {"grid_of_points": grid_of_points(network).tolist()} if network.island.any() else {}
         return Findings(figures, {name: getattr(tables, name) for name in _TABLES}, settings=grids)
+
+
+def _has_risk(config: MarketConfig) -> bool:
+    designs = config.designs.values() if isinstance(config, MonteCarloConfig) else ()
+    return bool(config.auction.risk) or any(design.risk for design in designs)
+
+
+def _idle_in_design(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
+    if not _has_risk(config):
+        yield "auction.risk_worlds", "auction.risk is not set"
+    yield from setup.design.warnings(setup.auction_rules.auction, setup.timeline)
 
 
 def _idle_settings(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
@@ -115,7 +139,8 @@ def _idle_settings(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
             "auction.loss_penalty auction.starts arr.enabled arr.self_schedule "
             "history.warmup_days scenario.bids "
             "arr.nominate auction.options auction.limit_penalty auction.min_option_price "
-            "forward.worlds forward.every_hours forward.model"
+            "forward.worlds forward.every_hours forward.model "
+            "auction.limits auction.outages auction.risk auction.risk_worlds"
         )
         if not (config.has_real_time and virtual_traders(config)):
             keys += " agents credit.floor credit.haircut history.days"
@@ -125,12 +150,13 @@ def _idle_settings(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:
         if not (planned.branches_per_year or has_maintenance):
             keys += " awards"
         if isinstance(config, MonteCarloConfig):
-            keys += " releases"
+            keys += " releases designs"
         yield keys, "nobody bids" if setup.rounds else "the calendar has no round"
         return
+    yield from _idle_in_design(config, setup)
     if not may_run_forward(config):
         yield "forward.worlds forward.every_hours", "no agent runs the ISO's model"
-    is_committed_model = config.is_committed and may_run_forward(config)
+    is_committed_model = config.is_committed and (may_run_forward(config) or _has_risk(config))
     if not (is_committed_model or len(setup.tcsc_branches)):
         yield "forward.model", "there is no TCSC, and no forward run of a committed market"
     if config.auction.model != "ac_loss_allocating":

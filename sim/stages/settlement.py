@@ -1,7 +1,7 @@
 """The stage at which rights are paid and funded, and shortfalls charged to their causes."""
 
 from collections.abc import Iterator, Mapping
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 
@@ -106,7 +106,10 @@ class Settlement(Stage):
             assert not figures.keys() & rule.figures, f"a name in {list(rule.figures)} is taken"
             figures |= rule.figures
         settings = {"reference": rules.reference, "funding": rules.funding}
-        return Findings(figures, {"causes": self._causes.table}, settings=settings)
+        has_rounds = bool(self._run.iso.auctioneer.rounds)
+        rounds_modelling = self._run.announcer.rounds_modelling if has_rounds else lambda _: []
+        causes = partial(self._causes.table, rounds_modelling)
+        return Findings(figures, {"causes": causes}, settings=settings)
 
 
 def _idle_settings(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:

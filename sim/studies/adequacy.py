@@ -8,10 +8,21 @@ import numpy as np
 import pandas as pd
 
 from ..config.schema import MonteCarloConfig
+from ..engine.replication import Replication
 from ..results.store import Results
 from ..results.totals import RunTotals
 from ..simulator import Simulator
 from ..stages.sequence import COMPARED
+from ..stages.tables.causes import in_words
+from .designs import (
+    CONFIGURED,
+    FIGURES,
+    as_overrides,
+    design_table,
+    designs_to_try,
+    recommendation,
+    release_name,
+)
 from .estimates import mean, mean_from_sums, proportion, quantile, tail_mean
 from .runner import Record
 from .workers import replayed_by
@@ -22,6 +33,7 @@ _CURVE = {"funding_ratio": (0, 1), "shortfall": (0, np.inf), "auction_revenue": 
 _MEANS = """congestion_rent auction_revenue target_payments shortfall_hours reference_transfer
 penalty_rent arr_unpaid""".split()
 
+_WERE_MODELLED = {"": set(), "yes": {True}, "no": {False}, "partly": {True, False}}
 _QUANTILES = (0.05, 0.25, 0.5)
 
 
@@ -50,43 +62,54 @@ class _Ranking:
         return table.sort_values("mean", ascending=False, kind="stable", ignore_index=True)
 
 
+def _figures(run: Replication, summary: dict[str, Any]) -> list[float]:
+    more = {
+        "deficit": summary["unpaid"] + summary["uplift"],
+        "bid_value": sum(result.awards.objective for result in run.iso.auctioneer.rounds),
+    }
+    return [(summary | more)[name] for name in FIGURES]
+
+
 class Adequacy:
     command = "montecarlo"
 
     def __init__(self, config: MonteCarloConfig, simulator: Simulator) -> None:
         self._config = config
         self._simulator = simulator
+        self._designs = designs_to_try(config, simulator.setup)
         self._seen = self._underfunded = 0
 
     @staticmethod
     def tables(config: MonteCarloConfig) -> list[str]:
         curve = ["release_replications", "release_curve"] if config.releases else []
-        return ["replications", "causes", "constraints", "profits", *curve]
+        designs = ["design_replications", "designs"] if config.designs else []
+        return ["replications", "causes", "constraints", "profits", *curve, *designs]
 
     def __call__(self, replication: int) -> Record:
-        config = self._config
-        world = self._simulator.world(replication, is_shared=bool(config.releases))
-        run = world.replication(config.agents, config.auction.release)
+        config, configured = self._config, self._designs[CONFIGURED]
+        world = self._simulator.world(replication, is_shared=len(self._designs) > 1)
+        run = world.replication(config.agents)
         run.run(totals := RunTotals(["worst_case_shortfall"] * bool(config.output.worst_case)))
         whole = totals.summary()
         strain = run.iso.auctioneer.strain()
-        curve = []
-        for release in sorted(set(config.releases)):
-            if release == config.auction.release:
-                summary = whole
-            else:
-                with replayed_by([f"auction.release={release}"]):
-                    run = world.replication(config.agents, release)
+        figures = {}
+        for name, design in self._designs.items():
+            if name == CONFIGURED:
+                figures[name] = _figures(run, whole)
+            elif overrides := as_overrides(design, configured):
+                with replayed_by(overrides):
+                    run = world.replication(config.agents, design)
                     run.run(variant := RunTotals())
-                summary = variant.summary()
+                figures[name] = _figures(run, variant.summary())
                 strain = strain.worst(run.iso.auctioneer.strain())
-            curve.append([release, *(summary[key] for key in _CURVE)])
+            else:
+                figures[name] = figures[CONFIGURED]
         holders = totals.table("holders")
         return {
             "summary": whole,
             "causes": totals.table("causes").to_numpy().tolist(),
             "profits": dict(zip(holders["holder"], holders["profit"], strict=True)),
-            "curve": curve,
+            "designs": figures,
             "strain": list(strain),
         }
 
@@ -163,15 +186,18 @@ class Adequacy:
         constraints = _Ranking("branch", "contingency")
         profits = _Ranking("holder")
         rows = []
-        curve = []
+        tried = []
+        modelled: dict[str, set[bool]] = defaultdict(set)
         for replication, record in records:
             rows.append((replication, *record["summary"].values()))
             columns = ["replication", *record["summary"]]
-            curve += [(replication, *point) for point in record["curve"]]
-            causes.add(((cause,), dollars) for cause, _, _, dollars in record["causes"])
+            tried += [(replication, name, *row) for name, row in record["designs"].items()]
+            for cause, *_, word in record["causes"]:
+                modelled[cause] |= _WERE_MODELLED[word]
+            causes.add(((cause,), dollars) for cause, _, _, dollars, _ in record["causes"])
             constraints.add(
                 ((branch, case), dollars)
-                for _, branch, case, dollars in record["causes"]
+                for _, branch, case, dollars, _ in record["causes"]
                 if branch and dollars > 0
             )
             profits.add(((holder,), dollars) for holder, dollars in record["profits"].items())
@@ -179,12 +205,21 @@ class Adequacy:
         rankings = {"causes": causes, "constraints": constraints, "profits": profits}
         level = self._config.confidence
         ranked = {name: ranking.table(len(table), level) for name, ranking in rankings.items()}
+        words = [in_words(modelled[cause]) for cause in ranked["causes"]["cause"]]
+        ranked["causes"]["modelled"] = np.array(words, dtype=object)
         tables = {"replications": table, **ranked}
         summary = {"awards": self._config.awards, **self._estimates(table)}
-        if curve:
-            tables["release_replications"] = pd.DataFrame(
-                curve, columns=["replication", "release", *_CURVE]
-            )
-            tables["release_curve"], found = self._release_curve(tables["release_replications"])
+        config = self._config
+        by_design = pd.DataFrame(tried, columns=["replication", "design", *FIGURES])
+        if config.releases:
+            release = by_design["design"].map({release_name(r): r for r in config.releases})
+            curve = by_design.assign(release=release).dropna(subset="release", ignore_index=True)
+            tables["release_replications"] = curve[["replication", "release", *_CURVE]]
+            tables["release_curve"], found = self._release_curve(curve)
             summary |= found
+        if config.designs:
+            tables["design_replications"] = by_design
+            tables["designs"] = designs = design_table(by_design, self._designs, level)
+            best = recommendation(designs, len(table), config.target, level)
+            summary |= {"target": config.target, "recommended": best}
         return Results(summary, tables)

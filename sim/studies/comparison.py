@@ -62,7 +62,7 @@ class Comparison:
         for mode, names, others in [*line_ups, (TOGETHER, self._names, {})]:
             agents = {**others, **{name: config.strategies[name] for name in names}}
             with replayed_by(_as_overrides(agents)):
-                run = world.replication(agents, config.auction.release)
+                run = world.replication(agents)
                 run.run(totals := RunTotals())
             holders = totals.table("holders").set_index("holder")
             rows += [[mode, name, *holders.loc[name, _KEPT].astype(float)] for name in names]

@@ -11,7 +11,7 @@ from ...scenarios.files.containers import paths_on_disk
 from ...scenarios.grids.cases import is_rts_folder, locate
 from ...scenarios.grids.rts_gmlc.folder import RtsFolder
 from ...scenarios.sources import table_path
-from ..config.schema import StudyConfig
+from ..config.schema import MonteCarloConfig, StudyConfig, ValueConfig
 from ..config.study_file import flat
 from ..results.file_guard import digest
 from ..results.summary import FORMAT_VERSION, json_ready
@@ -20,7 +20,7 @@ from ..version import VERSION
 
 # These change how many replications run, where, or how they are summed up; never any one of them.
 _FREE_KEYS = """replications workers scheduler output_dir output cache_dir cache_limit_gb confidence
-tail precision target baseline""".split()
+tail precision target baseline recorded bidding""".split()
 
 
 def _users_modules(config: StudyConfig) -> dict[str, Path]:
@@ -69,8 +69,11 @@ def _table_files(names: list[str]) -> dict[str, Path]:
 
 def _input_files(config: StudyConfig) -> dict[str, Path]:
     contingencies = {config.dam.contingencies, config.auction.contingencies} - {"none", "all"}
+    designs = config.designs.values() if isinstance(config, MonteCarloConfig) else ()
+    tables = [name for each in (config.auction, *designs) for name in (each.limits, each.outages)]
+    tables.append(config.candidates if isinstance(config, ValueConfig) else None)
     return {
-        **_table_files([*config.scenario.files(), *contingencies]),
+        **_table_files([*config.scenario.files(), *contingencies, *filter(None, tables)]),
         **{f"{name}.py": path for name, path in _users_modules(config).items()},
         **_case_files(config),
     }

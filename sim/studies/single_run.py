@@ -52,7 +52,7 @@ def _simulate(invocation: Invocation, folder: ResultFolder, hooks: Hooks) -> Non
     label = f"hours, the first {earlier:,} of warm-up" if earlier else "hours"
     with hooks.progress(label, earlier + len(setup.horizon_rows)) as advance:
         world = Simulator(invocation, setup, advance).world(config.replication)
-        replication = world.replication(config.agents, config.auction.release)
+        replication = world.replication(config.agents)
         with closing(Recorder(wanted, folder.staging, advance)) as recorder:
             replication.run(recorder)
 

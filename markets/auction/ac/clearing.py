@@ -10,6 +10,7 @@ from ...columns import Floats
 from ...errors import InputError, SolveError, name_some
 from ...grid.ac import Admittances
 from ...grid.limits import BASE
+from ...grid.network import Network
 from ...rights import Bids
 from ..auction_round import Auction, Awards, Certificate, constraint_table
 from ..book import Book
@@ -38,14 +39,24 @@ def refuse_unsupported(auction: Auction, bids: Bids) -> None:
             raise InputError(
                 f"AC auctions take no options: {what} {name_some(rights.id[rights.is_option])}"
             )
-    refused = {
+    refused: dict[str, object] = {
         "contingencies": auction.security.contingencies,
         "interface limits": auction.security.interfaces,
         "rounding step": auction.step_mw,
+        "risk limit": auction.risk,
     }
+    if not refused["interface limits"]:
+        rated_mw = auction.network.branches.rating_mw[auction.limits.monitor]
+        refused["limit on a branch without a rating"] = np.isinf(rated_mw).any()
     for what, given in refused.items():
         if given:
             raise InputError(f"AC auctions take no {what}; drop that, or use the DC auction")
+
+
+def _limits_mw(network: Network, part: Slice) -> Floats:
+    own_mw = part.state.branches(network).rating_mw
+    mw = part.limits.in_place_of(own_mw, network.branches.rating_mw, BASE)
+    return np.multiply(mw, part.release, out=mw, where=np.isfinite(mw))
 
 
 class _AcAuction:
@@ -69,10 +80,7 @@ class _AcAuction:
         )
         self._model = model = NonlinearModel(self._m, tol=1e-8, max_iter=1500)
         self._grids = [Admittances.of(network, part.state) for part in slices]
-        self._limit = [
-            p.state.branches(network).rating_mw[self._rated] * p.release / self._base
-            for p in slices
-        ]
+        self._limit = [_limits_mw(network, part)[self._rated] / self._base for part in slices]
         self._squared = [limit**2 for limit in self._limit]
         for k, (block, grid) in enumerate(zip(self._m.part.values(), self._grids, strict=True)):
             set_grid(model, block, grid)

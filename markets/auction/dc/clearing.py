@@ -14,6 +14,7 @@ from ...rights import Bids
 from ..auction_round import Auction, Awards, Certificate, constraint_table
 from ..book import Book
 from ..node_prices import NodePrices
+from ..risk import WorldDeficits
 from ..slices import check_paths, check_sales, cut_slices
 from .interior import InteriorAuction
 from .limit_rows import LimitRows, SliceGrid
@@ -46,11 +47,17 @@ def _constraints(
 
 
 def _node_prices(
-    auction: Auction, grids: list[SliceGrid], cuts: list[LimitRows], shadow_prices: list[Floats]
+    auction: Auction,
+    grids: list[SliceGrid],
+    cuts: list[LimitRows],
+    shadow_prices: list[Floats],
+    for_risk: Floats,
 ) -> NodePrices:
+    """`for_risk` is by slice: each point's $ per MW."""
     prices = [
         auction.network.at_points(-grid.topology.angles(rows.by_angle @ price) / grid.part.hours)
-        for grid, rows, price in zip(grids, cuts, shadow_prices, strict=True)
+        + dollars / grid.part.hours
+        for grid, rows, price, dollars in zip(grids, cuts, shadow_prices, for_risk, strict=True)
     ]
     return NodePrices.of_slices([grid.part.products for grid in grids], prices)
 
@@ -68,6 +75,8 @@ def clear_dc(auction: Auction, bids: Bids) -> Awards:
     }
     check_paths(auction, bids, slices, [limits[part.state].topology.island for part in slices])
     book = Book.of(bids, slices, auction.collateral)
+    if auction.risk:
+        book = replace(book, risk=WorldDeficits.of(auction, book.products, book.sign, slices))
     grids = [
         SliceGrid(limits[part.state], part, book, active, auction.held)
         for part, active in zip(slices, book.active, strict=True)
@@ -84,6 +93,7 @@ def _by_quickest_solver(auction: Auction, bids: Bids, book: Book, grids: list[Sl
     estimate = estimate_prices(book, grids)
     buses = len(grids) * len(auction.network.buses)
     is_large = len(book.sign) * len(grids) >= _INTERIOR_FROM_SIZE * SIFT_FROM_BIDS
+    is_large &= not book.risk  # only the simplex method has its rows
     if len(grids) >= INTERIOR_FROM_SLICES and buses >= INTERIOR_FROM_BUSES and is_large:
         interior = InteriorAuction(book, grids, estimate, penalty)
         try:
@@ -105,6 +115,11 @@ def _awards(auction: Auction, bids: Bids, book: Book, grids: list[SliceGrid], lp
     bound = book.products.mw @ margin.clip(0) + lp.credit_prices @ book.credit_limit
     for grid, rows, price in zip(grids, cuts, prices, strict=True):
         bound += np.maximum(rows.headroom_mw, grid.use(rows, optimum)) @ price
+    for_risk, world_prices = np.zeros(len(grids)), np.zeros(0)
+    if book.risk and isinstance(lp, AuctionLp):
+        world_prices = lp.world_prices
+        bound += book.risk.dual_bound(world_prices, book.products.mw)
+        for_risk = np.tensordot(world_prices, book.risk.by_point, 1)
     is_hard = auction.limit_penalty is None
     if not is_hard:
         awarded = round_down(awarded, auction.step_mw)
@@ -128,7 +143,8 @@ def _awards(auction: Auction, bids: Bids, book: Book, grids: list[SliceGrid], lp
         certificate=Certificate(
             float(worst), float((bound - objective) / max(1.0, abs(objective)))
         ),
-        node_prices=_node_prices(auction, grids, cuts, prices),
+        node_prices=_node_prices(auction, grids, cuts, prices, for_risk),
         price_multiple=float(np.abs(price).max() / book.highest_bid) if is_hard else 0.0,
         rounding_loss=float(book.value @ optimum) - objective if is_hard and auction.step_mw else 0,
+        risk=book.risk.check(mw, world_prices) if book.risk else None,
     )

@@ -13,6 +13,7 @@ from ...grid.rows import VIOLATION_MW, directed_weights
 from ...rights import Rights
 from ..book import Book
 from ..feasibility import FeasibilityTest
+from ..model_limits import SliceLimits
 from ..slices import Slice
 
 
@@ -74,7 +75,8 @@ class SliceGrid:
         self._active = active
         self._sign = book.sign[active]
         products = book.products.take(active)
-        self.test = FeasibilityTest(limits, part.release, products, held.take(part.held))
+        on_sale = SliceLimits(limits, part.limits, part.release)
+        self.test = FeasibilityTest(limits, on_sale, products, held.take(part.held))
         self.options = active[products.is_option]
         self._option_sign = self._sign[products.is_option]
         scale = self._sign * ~products.is_option

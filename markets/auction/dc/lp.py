@@ -3,6 +3,7 @@
     maximise   value·x   over 0 ≤ x ≤ mw
     subject to B·angles = the obligations' injections, in each slice          (1b) of the paper
                each limit found broken so far (`LimitRows`), and credit limits (1c)
+               any risk limit (`RiskRows`)
 
 A bid outside the model stays fully in or out until the prices say that it should move. That
 is sifting, or column generation; the rows are generated likewise.
@@ -26,6 +27,7 @@ from ..strain import ABSURD_PRICE
 from .dense_rows import DenseRows
 from .excess import HARD_PENALTY
 from .limit_rows import Estimate, LimitRows, SliceGrid
+from .risk_rows import RiskRows
 
 # The first LP holds the bids nearest the margin. An optimum has about one marginal bid for each
 # binding row; the rest allow for the estimate's error.
@@ -62,6 +64,8 @@ class AuctionLp:
             likely, prices, self._margin = estimate
             count = _BIDS_PER_ROW * sum(len(cuts.keys) for cuts in likely) + _SPARE_BIDS
         self._fixed = self.upper * (self._margin > 0)  # the model's columns are changes to this
+        self._risk = book.risk and RiskRows(self._model, book.risk, self._fixed, self._scale)
+        self.world_prices = np.zeros(0)
         self._add_grids()
         self._add_columns(self._nearest(count))
         for k, cuts in enumerate(likely):
@@ -122,6 +126,8 @@ class AuctionLp:
                 entries += sparse.csr_array(
                     (of_options.data, (of_options.col, rows[of_options.row])), entries.shape
                 )
+        if self._risk:
+            entries += self._risk.entries(columns)
         fixed = self._fixed[columns]
         cost = -self._book.value[columns] / self._scale
         places = self._model.add_columns(cost, -fixed, self.upper[columns] - fixed, entries)
@@ -220,7 +226,7 @@ class AuctionLp:
         return self._model.row_count > before
 
     def solve(self) -> Floats:
-        """Return each column's MW, and set `shadow_prices`, `credit_prices` and `charge` in $."""
+        """Return each column's MW, and set `charge` and the prices of the rows, in $."""
         is_refactorised = False
         for number in itertools.count(1):
             report(number, sum(map(len, self._rows)), None)
@@ -233,6 +239,9 @@ class AuctionLp:
             self.credit_prices = duals[self._starts[-1] :][: len(self._book.credit_limit)].clip(0)
             known = DenseRows(self._book, self._grids, self.cuts)
             self.charge = known.grid_charge(np.concatenate(self.shadow_prices))
+            if self._risk and self._book.risk:
+                self.world_prices = self._risk.prices(duals)
+                self.charge += self.world_prices @ self._book.risk.per_mw
             self._margin = (
                 self._book.value - self.charge - self.credit_prices @ self._book.credit_use
             )
@@ -246,6 +255,8 @@ class AuctionLp:
             is_broken = has_options and self._add_broken(mw, is_exact=False)  # a quicker search
             if not is_broken:
                 is_broken = self._add_broken(mw, is_exact=True)
+            if self._risk and not is_broken:  # until the grid holds, other worlds are the worst
+                is_broken = self._risk.add_broken(mw, self._columns, self._places)
             if is_broken or wants_to_move.any():
                 is_refactorised = False
             elif is_refactorised or not self._has_drifted(mw, found.x):
@@ -281,6 +292,8 @@ class AuctionLp:
             self._tightening[k] += (excess + spare_mw) * is_over
             room = self._room(k, cuts) - self._tightening[k]
             self._model.set_row_bounds(self._rows[k], -np.inf, room)
+        if self._risk:
+            is_broken |= self._risk.tighten(mw, 2, self._columns, self._places)
         return is_broken
 
     def restrict(self, upper: Floats, share: float) -> bool:
@@ -296,6 +309,8 @@ class AuctionLp:
             self._model.set_row_bounds(
                 self._rows[k], -np.inf, self._room(k, cuts, self._tightening[k])
             )
+        if self._risk:
+            is_broken |= self._risk.tighten(upper, share, self._columns, self._places)
         self.upper = upper
         fixed = self._fixed[self._columns]
         self._model.set_bounds(self._places, -fixed, upper[self._columns] - fixed)

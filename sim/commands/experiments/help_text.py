@@ -6,7 +6,7 @@ import textwrap
 from ...config.reference import Key, groups, keys_by_section
 from ..main import COMMANDS
 
-_OF_A_SIMULATION = ("run", "montecarlo", "compare")
+_OF_A_SIMULATION = ("run", "montecarlo", "compare", "value")
 _ONLY_FOR = {"experiment": ("run",), "strategies": ("compare", "backtest")}
 _KEY_WIDTH = 46
 _USAGE = """\
@@ -40,6 +40,7 @@ _EXAMPLES = {
   ftrsim montecarlo horizon.hours=744 replications=20 --out outputs/risk
   ftrsim montecarlo agents=field "releases=[0.8,0.9,1.0]" cache_dir=cache --out outputs/release
   ftrsim montecarlo -m settlement.funding=pro_rata,derate horizon.hours=744 --out outputs/rules
+  ftrsim montecarlo month.yaml "releases=[0.95]" designs.safe.risk=0.1 awards=fixed --out designs
 The same command again resumes a study. `ftrsim diff` pairs two studies' replications.
 Study a release with agents=field: capacity that nobody buys makes any release look safe.
 """,
@@ -60,6 +61,15 @@ it sees:
           names = view.network.points
           if low != high:
               yield Bid(names[low], names[high], mw=20, price=0.8 * (price[high] - price[low]))
+""",
+    "value": """\
+  ftrsim value scenario.held=book.csv horizon.start=2020-11-01 horizon.end=2020-11-30 --out book
+  ftrsim value desk.yaml scenario.outages=outages.csv candidates=paths.csv --out desk
+  ftrsim value desk.yaml recorded.auctions=crr bidding.budget=500000 bidding.max_cvar=200000
+
+The book is a table: id, source, sink, mw, price. Candidates need only id, source and sink.
+agents=none settlement=load_weighted values them at a real market's prices, with nobody else there.
+The same command again resumes the study. A new budget, limit or mark clears no world again.
 """,
     "backtest": """\
   ftrsim backtest recorded.auctions=outputs/july                      on a run's folder

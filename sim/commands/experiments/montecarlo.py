@@ -6,6 +6,7 @@ from functools import partial
 import pandas as pd
 
 from ...config.composition import Invocation
+from ...report.design_findings import design_findings, design_rows
 from ...report.findings import estimate_rows, release_finding, study_finding, study_notes
 from ...report.page import save_report
 from ...report.terminal import progress_bar, say, say_failures, say_notes, show_table
@@ -20,11 +21,15 @@ shortfall""".split()
 
 def _job(invocation: Invocation) -> None:
     results = run_study(Adequacy, invocation, Hooks(save_report, progress_bar))
+    if "designs" in results.tables:
+        say(" ".join(design_findings(results.summary)))
+        show_table(design_rows(results))
+        say("\nThe rest is of the auction as configured.")
     say(study_finding(results.summary))
     show_table(pd.DataFrame(estimate_rows(results.summary)))
     if len(results["causes"]):
         show_table(results["causes"].head(5), "Largest causes of shortfall, $ a replication")
-    if "release_curve" in results.tables:
+    if "release_curve" in results.tables and "designs" not in results.tables:
         show_table(results["release_curve"][_OF_A_RELEASE], release_finding(results.summary))
     say_notes(study_notes(results.summary))
     say_failures(results.summary)

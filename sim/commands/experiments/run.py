@@ -31,10 +31,12 @@ def _show_causes(charges: pd.DataFrame) -> None:
     largest = causes[causes > 0.5].nlargest(3)
     if not len(largest):
         return
-    rows = list(largest.items())
+    modelled = dict(zip(charges["cause"], charges["modelled"], strict=True))
+    rows = [(cause, dollars, modelled[cause]) for cause, dollars in largest.items()]
     if abs(rest := causes.sum() - largest.sum()) > 0.5:
-        rows.append(("all others, less what offsets them", rest))
-    show_table(pd.DataFrame(rows, columns=["largest causes of shortfall", "dollars"]))
+        rows.append(("all others, less what offsets them", rest, ""))
+    table = pd.DataFrame(rows, columns=["largest causes of shortfall", "dollars", "modelled"])
+    show_table(table if table["modelled"].any() else table.iloc[:, :2])
 
 
 def _show_run(results: Results) -> None:

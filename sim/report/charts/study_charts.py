@@ -25,6 +25,7 @@ from .specs import (
     scatter,
     some_of,
     spec,
+    text,
 )
 
 
@@ -103,13 +104,13 @@ def _convergence(ratio: pd.Series, confidence: float) -> Spec:
     )
 
 
-def _release_curve(curve: pd.DataFrame, target: float) -> Spec:
+def _risk_against(curve: pd.DataFrame, figure: str, labels: list[str], target: float) -> Spec:
     risk = 1 - curve["fully_funded"]
     trace = scatter(
-        numbers(curve["auction_revenue"], 0),
+        numbers(curve[figure], 0),
         numbers(risk, 4),
-        mode="lines+markers+text",
-        text=[f"{release:.0%} " for release in curve["release"]],
+        mode="markers+text" if "design" in curve else "lines+markers+text",
+        text=[f"{label} " for label in labels],
         textposition="top left",
         cliponaxis=False,
         error_y=error_bars(
@@ -127,7 +128,7 @@ def _release_curve(curve: pd.DataFrame, target: float) -> Spec:
     }
     return spec(
         [trace],
-        money("mean auction revenue"),
+        money(f"mean {figure.replace('_', ' ')}"),
         axis("probability of underfunding", tickformat=".0%", rangemode="tozero"),
         shapes=[limit],
     )
@@ -137,13 +138,23 @@ def adequacy_charts(results: Results) -> Iterator[tuple[str, Chart]]:
     summary = results.summary
     table = results["replications"]
     interval = f"{summary['confidence']:.0%} intervals"
-    if "release_curve" in results.tables:
+    if "designs" in results.tables:
+        designs = results["designs"]
+        yield named_chart(
+            "designs",
+            "Funding risk against bid value",
+            f"Each design on the same worlds, with {interval}. Dotted: the target.",
+            _risk_against(designs, "bid_value", text(designs["design"]), summary["target"]),
+        )
+    elif "release_curve" in results.tables:
+        curve = results["release_curve"]
+        labels = [f"{release:.0%}" for release in curve["release"]]
         caption = f"Each release on the same worlds, with {interval}. Dotted: the target."
         yield named_chart(
             "release",
             "Funding risk against auction revenue",
             caption,
-            _release_curve(results["release_curve"], summary["target"]),
+            _risk_against(curve, "auction_revenue", labels, summary["target"]),
         )
     yield named_chart(
         "funding",

@@ -23,13 +23,20 @@ _MOST_CHARTS = 8
 _ITEMS = {
     "run": ("Profit by holder", "holder", "In $."),
     "montecarlo": ("Mean profit by holder", "holder", "In $ a replication."),
+    "value": ("Expected payment by right", "right", "In $."),
     "dam": ("Price by bus", "bus", "In $/MWh."),
     "auction": ("Award by bid", "bid", "In MW."),
     "settle": ("Profit by holder", "holder", "In $."),
     "mark": ("Value by holder", "holder", "In $."),
     "backtest": ("Profit after fees by strategy", "strategy", "In $."),
 }
-_NOUNS = {"run": "runs", "montecarlo": "studies", "compare": "comparisons", "backtest": "backtests"}
+_NOUNS = {
+    "run": "runs",
+    "montecarlo": "studies",
+    "compare": "comparisons",
+    "value": "valuations",
+    "backtest": "backtests",
+}
 
 
 def diff_finding(summary: Mapping[str, Any]) -> str:

@@ -174,6 +174,9 @@ def _causes(results: Results, short: _ShortHours, count: int) -> pd.DataFrame:
         ).get(cause)
         for cause, event in zip(table["cause"], table["event"], strict=True)
     ]
+    if "modelled" in results.tables.get("causes", ()):  # not stored before version 1.6
+        words = results["causes"].drop_duplicates("cause").set_index("cause")["modelled"]
+        table.insert(1, "modelled", table["cause"].map(words))
     table[MEANING] = [term(cause).meaning for cause in table["cause"]]
     return table.drop(columns="event")
 

@@ -5,6 +5,7 @@ import pandas as pd
 from ...results.store import Results
 from ..charts.comparison_charts import comparison_charts
 from ..charts.study_charts import adequacy_charts
+from ..design_findings import design_findings, design_rows
 from ..findings import (
     comparison_finding,
     estimate_rows,
@@ -40,7 +41,11 @@ def adequacy_page(results: Results) -> Page:
     findings = [study_finding(summary)]
     estimates = pd.DataFrame(estimate_rows(summary, with_meanings=True))
     tables = [Table("Estimates", estimates, _levels(results))]
-    if "release_curve" in results.tables:
+    if "designs" in results.tables:
+        findings = [*design_findings(summary), f"With the auction as configured: {findings[0]}"]
+        caption = "Means over the same worlds, in $. What is lost is against the first row."
+        tables.insert(0, Table("Designs", design_rows(results), caption))
+    elif "release_curve" in results.tables:
         findings.append(release_finding(summary))
         curve = results["release_curve"].filter(regex="^(?!.*_ci_)|^fully")
         curve = curve.rename(columns=lambda name: name.removeprefix("fully_funded_"))

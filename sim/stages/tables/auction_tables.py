@@ -112,4 +112,6 @@ class AuctionTables:
             sums = won["awarded_mw"].sum(), result.awards.objective, won["cost"].sum()
             checks = vars(result.awards.certificate).values()
             rows.append((result.name, result.time, len(result.bids), *sums, *checks))
-        return pd.DataFrame(rows, columns=_ROUND_COLUMNS.split())
+        table = pd.DataFrame(rows, columns=_ROUND_COLUMNS.split())
+        risks = [result.awards.risk for result in self._rounds]
+        return table.join(pd.DataFrame([risk._asdict() if risk else {} for risk in risks]))

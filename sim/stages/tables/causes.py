@@ -1,6 +1,7 @@
 """A replication's shortfall by cause and constraint."""
 
 from collections import defaultdict
+from collections.abc import Callable, Collection
 from typing import Any
 
 import numpy as np
@@ -31,6 +32,12 @@ def _describe(event: Event, case: Case) -> str:
     if event.kind == "derate":
         return f"derate of {element}"
     return f"planned outage of {element}" if event.planned else f"forced outage of {element}"
+
+
+def in_words(were_modelled: Collection[bool]) -> str:
+    if not were_modelled:
+        return ""
+    return "yes" if all(were_modelled) else "partly" if any(were_modelled) else "no"
 
 
 class ShortfallCauses:
@@ -72,11 +79,15 @@ class ShortfallCauses:
             "contingency": contingency_names(security)[keys[:, 2]],
         }
 
-    def table(self) -> pd.DataFrame:
-        """Return the charges, largest first."""
+    def table(self, rounds_modelling: Callable[[Event], list[bool]]) -> pd.DataFrame:
+        """Return the charges, largest first, and whether the auctions modelled their outages."""
         keys = np.array(list(self._dollars), dtype=np.int64).reshape(-1, 4)
-        table = pd.DataFrame(
-            {**self.labels(keys), "dollars": np.array(list(self._dollars.values()))}
-        )
+        labels = self.labels(keys)
+        table = pd.DataFrame({**labels, "dollars": np.array(list(self._dollars.values()))})
         table = table.groupby(["cause", "branch", "contingency"], as_index=False).sum()
+        said = defaultdict(list)
+        for cause, number in set(zip(labels["cause"], keys[:, 0].tolist(), strict=True)):
+            if number >= 0 and self._events[number].kind != "tcsc":
+                said[cause] += rounds_modelling(self._events[number])
+        table["modelled"] = np.array([in_words(said[cause]) for cause in table["cause"]], object)
         return table.sort_values("dollars", ascending=False, kind="stable", ignore_index=True)

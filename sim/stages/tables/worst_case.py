@@ -77,8 +77,10 @@ class WorstCase:
         claims = np.zeros(len(self._rent))
         for scheduled in _widest_rounds(setup.rounds):
             start = scheduled.terms[0][0]
-            periods = self._announcer.periods(scheduled)
-            auction = replace(setup.auction_rules.auction, periods=periods, held=held)
+            periods, limits = self._announcer.periods(scheduled), self._announcer.design.limits
+            auction = replace(
+                setup.auction_rules.auction, periods=periods, held=held, limits=limits
+            )
             products, earned = self._on_sale(scheduled)
             if (book := clairvoyant_book(auction, products)) is None:
                 return np.nan

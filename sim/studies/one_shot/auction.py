@@ -1,7 +1,7 @@
 """One auction round."""
 
 import logging
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -9,17 +9,28 @@ import pandas as pd
 from threadpoolctl import threadpool_limits
 
 from ....markets.auction.ac.clearing import AcRules, clear_ac
-from ....markets.auction.auction_round import PENALTY_RANGE, Auction, Awards, award_table
+from ....markets.auction.auction_round import PENALTY_RANGE, Auction, Awards, Period, award_table
+from ....markets.auction.calendar import spans
 from ....markets.auction.dc.clearing import clear_dc
 from ....markets.auction.node_prices import price_table
+from ....markets.auction.slices import periods_on_sale
 from ....markets.auction.strain import Strain
+from ....markets.columns import Ints
 from ....markets.errors import InputError, name_some
+from ....markets.grid.network import GridState, Network
 from ....markets.hours import HourClasses
 from ....markets.rights import Bids, Rights
 from ....scenarios.files.text import ReadOptions
 from ....scenarios.grids.cases import load_case, with_emergency_rating
+from ....scenarios.inputs.auction_tables import (
+    OutageChoices,
+    read_auction_limits,
+    read_auction_outages,
+)
 from ....scenarios.inputs.rights_tables import read_bids, read_rights
+from ....scenarios.scenario import Event
 from ....scenarios.tables.parts import Source
+from ....scenarios.worlds.events import grid_state, keeping_whole
 from ...results.store import Results
 from .arguments import grid_with, require, require_range
 
@@ -44,6 +55,47 @@ def _count_limits(rows: pd.DataFrame) -> int:
     return len(named.assign(is_base=rows["contingency"] == "").drop_duplicates())
 
 
+def _state_without(network: Network, branches: Ints) -> GridState:
+    events = [Event("outage", "branch", k, 0, 1) for k in dict.fromkeys(branches.tolist())]
+    kept = keeping_whole(network, events)
+    if left := [event.position for event in events if event not in kept]:
+        log.warning(
+            "branch %s stays in the auction's model, as its outage would split the grid",
+            name_some(network.branches.id[left]),
+        )
+    return grid_state(kept)
+
+
+def _with_model(
+    auction: Auction,
+    bids: Bids,
+    limits: Source | None,
+    outages: Source | None,
+    options: ReadOptions | None,
+) -> Auction:
+    """A branch is out in every month that its dates touch, as in a simulation."""
+    network = auction.network
+    choices = OutageChoices.empty()
+    if limits is not None:
+        auction = replace(
+            auction, limits=read_auction_limits(limits, network, auction.security, options)
+        )
+    if outages is not None:
+        choices = read_auction_outages(outages, network, options)
+        choices = choices.take(choices.is_modelled)
+    dates = [date for rows in (auction.limits, choices) for date in (rows.start, rows.end)]
+    if np.isnat(np.concatenate(dates)).all() or not len(bids):
+        return replace(auction, state=_state_without(network, choices.branch))
+    (on_sale,), is_dated = periods_on_sale(auction, bids)
+    if not is_dated:
+        raise InputError("the limits or outages have dates, so the bids need a start and an end")
+    periods = []
+    for month in spans(on_sale.start, on_sale.end, 1):
+        state = _state_without(network, choices.branch[choices.touch(*month)])
+        periods.append(Period(*month, auction.release, state))
+    return replace(auction, periods=tuple(periods))
+
+
 def clear_auction(
     case: Any,
     bids: Source,
@@ -63,13 +115,15 @@ def clear_auction(
     limit_penalty: float | None = None,
     emergency_rating: Literal["a", "b", "c"] | None = None,
     pricing_nodes: Source | None = None,
+    limits: Source | None = None,
+    outages: Source | None = None,
 ) -> Results:
     """Clear one FTR auction at uniform prices.
 
     `bids` and `held` are files or DataFrames, in MW and $/MWh. `release` is the share of every
     limit on sale, `step` is in MW and `loss_penalty` in $/MWh. With `limit_penalty`, the DC
-    auction may exceed a limit at that many $/MWh. The tables are `awards`, with costs in $,
-    `constraints` and `auction_prices`.
+    auction may exceed a limit at that many $/MWh. `limits` and `outages` change its model of the
+    grid. The tables are `awards`, with costs in $, `constraints` and `auction_prices`.
     """
     require("model", model, *AUCTION_MODELS)
     require_range("release", release, 0, 10)
@@ -102,6 +156,7 @@ def clear_auction(
         step_mw=step,
         limit_penalty=limit_penalty,
     )
+    auction = _with_model(auction, offered, limits, outages, options)
     rules = AcRules(model == "ac-loss-allocating", loss_penalty, starts)
     with threadpool_limits(1):
         awards = clear_dc(auction, offered) if model == "dc" else clear_ac(auction, offered, rules)

@@ -30,7 +30,7 @@ from .market import RecordedMarket
 from .price_and_payment import PriceAndPayment
 from .rounds import play
 from .run_folder import RunFolder
-from .sources import listed, open_market
+from .sources import given_paths, listed, open_market
 
 _OF_PRICES = ("points", "auctions", "months", "hour_classes", "paths", "price_moves")
 _TABLES = (*_OF_PRICES, "strategies", "strategy_months", "awards", "holders")
@@ -42,22 +42,15 @@ def backtest_files(config: BacktestConfig) -> list[str]:
     return [CONFIG, *csv_files(_TABLES), *([REPORT] if config.output.report else [])]
 
 
-def _paths(value: object, key: str) -> list[str]:
-    names = value if isinstance(value, list) else [value]
-    if not names or not all(isinstance(name, str | int) and name != "" for name in names):
-        raise InputError(
-            f"{key} must name files or folders, or a run's folder; see `ftrsim backtest --help`"
-        )
-    return list(map(str, names))
-
-
 def _open(config: BacktestConfig, options: ReadOptions) -> tuple[str, RecordedMarket]:
     recorded = config.recorded
     horizon = given_dates(config.horizon.start, config.horizon.end, "horizon.")
-    auctions = _paths(recorded.auctions, "recorded.auctions")
+    auctions = given_paths(recorded.auctions, "recorded.auctions", "backtest")
     run = RunFolder.among(listed(auctions))
     prices = (
-        auctions if run and recorded.prices is None else _paths(recorded.prices, "recorded.prices")
+        auctions
+        if run and recorded.prices is None
+        else given_paths(recorded.prices, "recorded.prices", "backtest")
     )
     reading = Reading(
         "recorded.{}=", recorded.calendar, recorded.lead_days, recorded.unit, recorded.sign, options

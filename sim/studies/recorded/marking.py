@@ -38,7 +38,7 @@ _FLAGS = [
 _DAY = np.timedelta64(1, "D")
 
 
-def _posted_by(record: Record, as_of: np.datetime64) -> list[RecordedAuction]:
+def posted_by(record: Record, as_of: np.datetime64, calendar_key: str) -> list[RecordedAuction]:
     """Return the auctions in the order of posting. Dates are needed only where they decide."""
     undated = [each for each in record.auctions if each.posted is None]
     dated = sorted((each for each in record.auctions if each.posted), key=attrgetter("posted"))
@@ -49,7 +49,7 @@ def _posted_by(record: Record, as_of: np.datetime64) -> list[RecordedAuction]:
         return any(start <= last and first <= end for start, end in others)
 
     if unclear := [each.name for each in undated if not np.isnat(as_of) or has_rival(each)]:
-        raise InputError(undated_message(unclear, "--calendar"))
+        raise InputError(undated_message(unclear, calendar_key))
     if np.isnat(as_of):
         return undated + dated
     days = record.classes.dates(pd.DatetimeIndex([each.posted for each in dated]))
@@ -205,7 +205,7 @@ def mark(
     reading = Reading("--auction-{} ", calendar, None, auction_unit, auction_sign, options)
     record, known = open_market(auctions, prices, market or file.market, reading, "--market")
     classes = record.classes
-    posted = _posted_by(record, today)
+    posted = posted_by(record, today, "--calendar")
     rights = _dated(file.rights(classes, period, price_unit), file, record)
     if np.isnat(today) and known is not None:
         today = _last_whole_day(known, classes)

@@ -26,6 +26,15 @@ def listed(sources: Sources) -> list[Source]:
     return [sources] if isinstance(sources, str | PathLike | pd.DataFrame) else list(sources)
 
 
+def given_paths(value: object, key: str, command: str) -> list[str]:
+    names = value if isinstance(value, list) else [value]
+    if not names or not all(isinstance(name, str | int) and name != "" for name in names):
+        raise InputError(
+            f"{key} must name files or folders, or a run's folder; see `ftrsim {command} --help`"
+        )
+    return list(map(str, names))
+
+
 def open_positions(
     source: Source, market: str | None, options: ReadOptions | None
 ) -> PositionsFile:
@@ -68,7 +77,8 @@ def open_market(
     files = run or AuctionFiles(listed(auctions), reading.options)
     if market and files.market and market != files.market:
         raise InputError(
-            f"the auctions are of {files.market}, not {market}; give the files of one market"
+            f"the auctions are of {files.market}, not {market}; give the files of one market, or "
+            f"set {market_key} to {files.market}"
         )
     as_shown = ""
     if market is None and isinstance(files, AuctionFiles) and files.market:

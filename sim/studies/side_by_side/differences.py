@@ -108,7 +108,9 @@ def _items(stored: list[Stored]) -> pd.DataFrame:
     if stored[0].command not in ITEMS:
         return pd.DataFrame({"item": [], "result": [], "value": [], "difference": []})
     table, name, column = ITEMS[stored[0].command]
-    wide = pd.DataFrame({each.name: each.results[table].set_index(name)[column] for each in stored})
+    # A candidate may share its id with a right that is held.
+    named = {each.name: each.results[table].drop_duplicates(name) for each in stored}
+    wide = pd.DataFrame({result: rows.set_index(name)[column] for result, rows in named.items()})
     known = wide.fillna(0)
     wide = wide.loc[(known.min(axis=1) - known.max(axis=1)).sort_values(kind="stable").index]
     values = wide.to_numpy(float)

@@ -13,7 +13,7 @@ from ...results.stored_settings import made_by, stored_settings, study_record
 from ...results.summary import read_summary
 from ...stages.sequence import COMPARED
 
-STUDIES = ("montecarlo", "compare")
+STUDIES = ("montecarlo", "compare", "value")
 _OF_A_RUN = (
     "funding_ratio shortfall shortfall_hours unpaid uplift congestion_rent target_payments paid "
     "auction_revenue share_to_load production_cost arr_unpaid reference_transfer penalty_rent "
@@ -23,6 +23,7 @@ _FIGURES = {
     "run": _OF_A_RUN,
     "montecarlo": f"probability_underfunded {_OF_A_RUN}",
     "compare": "",
+    "value": "target_payment cost unpaid profit",
     "dam": "production_cost congestion_rent target_payments merchandising_surplus losses_mw",
     "auction": "revenue objective awarded_mw raised_limits",
     "commit": "production_cost lower_bound gap starts",
@@ -35,6 +36,7 @@ _FIGURES = {
 ITEMS = {
     "run": ("holders", "holder", "profit"),
     "montecarlo": ("profits", "holder", "mean"),
+    "value": ("rights", "id", "target_payment"),
     "dam": ("prices", "bus", "lmp"),
     "auction": ("awards", "id", "awarded_mw"),
     "settle": ("holders", "holder", "profit"),
@@ -95,6 +97,8 @@ def _samples(results: Results) -> pd.DataFrame:
     if summary["command"] == "montecarlo":
         table = results["replications"].set_index("replication")
         table["probability_underfunded"] = table["funding_ratio"] < 1
+    elif summary["command"] == "value":
+        table = results["replications"].drop(columns="holder").groupby("replication").sum()
     else:
         table = pd.DataFrame([{k: v for k, v in summary.items() if isinstance(v, Real)}])
     table = table.filter(_FIGURES[summary["command"]].split())

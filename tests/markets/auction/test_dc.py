@@ -298,7 +298,7 @@ def test_the_interior_method_needs_no_help_on_many_months_with_credit_and_outage
     gaps = []
     with (
         pytest.MonkeyPatch.context() as patch,
-        progress.listening(lambda *told: gaps.append(told[2])),
+        progress.listening(lambda line: gaps.append(float(line.partition("gap ")[2] or 0))),
     ):
         use_method(patch, "interior")
         patch.delattr(dc, "AuctionLp")

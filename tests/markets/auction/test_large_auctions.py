@@ -76,11 +76,11 @@ def test_tied_bids_share_pro_rata_after_many_passes_of_rounding():
     large = large.changed(mw=10 * large.mw.round())
     small = large.changed(id="small" + large.id, mw=large.mw / 10)
     passes = []
-    with progress.listening(lambda *told: passes.append(told[3])):
+    with progress.listening(passes.append):
         awards = dc.clear_dc(replace(auction, step_mw=1.0), Bids.concat([large, small]))
     of_large, of_small = awards.awarded_mw.reshape(2, -1)
-    assert passes[0] == 0
-    assert passes[-1] > 2
+    assert "rounding" not in passes[0]
+    assert any("rounding pass 3," in line for line in passes)
     assert of_small == pytest.approx(of_large // 10)
 
 

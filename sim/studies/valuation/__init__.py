@@ -1,0 +1,1 @@
+"""`ftrsim value`: what a book and candidate paths are worth, over many worlds."""
