@@ -26,6 +26,7 @@ def main(names: list[str]) -> int:
     import real_prices
     import real_time
     import scaling
+    import valuation
 
     every = [
         clearing.year,
@@ -50,6 +51,8 @@ def main(names: list[str]) -> int:
         auctions.auction_months,
         full_grid.full_grid,
         cache.cached_study,
+        valuation.candidates,
+        valuation.risk_limit,
         fairness.fairness,
         portfolio.portfolio,
         real_prices.real_prices,

@@ -175,3 +175,33 @@ def test_the_holders_table_shows_who_lost_half_their_capital_and_left():
     assert (traders["entered"] == "").any()
     buys = found["bids"].query("side == 'buy'")
     assert not (buys["round"] == buys["holder"].map(gone["left"])).any()
+
+
+def with_spike(view, worlds):
+    """Four hours in each of these worlds have a hundred times the usual prices."""
+    forward = view.run_forward()
+    factor = np.ones(len(forward.world))
+    for world in worlds:
+        factor[np.flatnonzero(forward.world == world)[:4]] = 100
+    spiked = replace(forward, congestion=forward.congestion * factor[:, None])
+    return replace(view, history=replace(view.history), _model=lambda *_: spiked)
+
+
+def test_the_models_extreme_hours_count_only_if_a_second_world_has_their_like(view):
+    assert belief(with_spike(view, [3])).values(ACROSS) == pytest.approx([20, 20])
+    twice = with_spike(view, [3, 5])
+    mean = np.diff(twice.run_forward().congestion[:, :2]).mean()
+    assert mean > 25
+    assert belief(twice).values(ACROSS) == pytest.approx([mean, mean])
+
+
+def test_a_trader_whose_drawing_leans_on_the_extreme_worlds_is_the_less_sure(view):
+    twice = with_spike(view, [3, 5])
+    drawn = [
+        CheckedBelief(twice, view.terms[0], "24h", random=np.random.default_rng(seed))
+        for seed in range(40)
+    ]
+    boldest = max(drawn, key=lambda each: each.values(ACROSS)[0])
+    plain = belief(twice).standard_error(ACROSS)[0]
+    assert boldest.standard_error(ACROSS)[0] > 1.5 * plain
+    assert min(each.standard_error(ACROSS)[0] for each in drawn) >= plain - 1e-9

@@ -20,6 +20,8 @@ RING = matpower_text(
 FILES = {
     "scenario.units": "generator,min_mw,start_cost\n2,50%,900\n",
     "scenario.virtuals": "time,source,sink,mw,price\n2025-01-01 00:00,1,3,50,90\n",
+    "auction.limits": "branch,rating\n5,50%\n",
+    "auction.outages": "branch\n5\n",
     "scenario.contingencies": "contingency,branch\nc,5\n",
     "scenario.outages": "element,id,start,end\nbranch,5,2025-01-01,2025-01-03\n",
     "scenario.outage_rates": "element,id,mean_up_hours,mean_down_hours\nbranch,5,5,5\n",
@@ -28,6 +30,7 @@ OTHER_VALUES = {
     "events.tcsc.holder": "nobody",
     "auction.contingencies": "all",
     "auction.limit_penalty": 0.5,
+    "auction.risk": 0.5,
     "scenario.hours": 5,
     "dam.gap": 0.5,
     "dam.penalty_steps_mw": "[50]",
