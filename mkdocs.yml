@@ -41,6 +41,8 @@ nav:
   - Guides:
       - experiments.md
       - adequacy.md
+      - iso.md
+      - value.md
       - strategies.md
       - backtest.md
       - field.md

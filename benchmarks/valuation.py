@@ -21,10 +21,16 @@ MARKETS = (
     ("RTS-GMLC, losses and N-1", (*RTS, "dam.contingencies=all"), 50),
     ("texas2000, a week with N-1", (*TEXAS, "dam.blocks=3", "dam.contingencies=all"), 4),
 )
+_SECURE_MONTH = (
+    *RTS,
+    *"dam=dc dam.contingencies=all auction.contingencies=all arr.enabled=false".split(),
+    *"calendar=single output.report=false output.worst_case=false".split(),
+    "events.script=[{kind:outage,branch:CB-1,start:360,hours:96,planned:true}]",
+)
 
 
 def _write_paths(folder: Path, market: tuple[str, ...]) -> None:
-    """Half of the candidates are options, and each has a class and half of them dates."""
+    """Half of the candidates are options, and half end early."""
     setup, random = MarketSetup(compose("run", market).config), np.random.default_rng(0)
     points, dates = setup.network.points, np.unique(setup.timeline.dates)
     source = random.integers(len(points), size=CANDIDATES)
@@ -78,14 +84,6 @@ def _risk_limited_month(bids: str, folder: str) -> Timing:
     assert found.summary["risk_limited_rounds"] == 1
     whole.answer = sum(seconds)
     return whole
-
-
-_SECURE_MONTH = (
-    *RTS,
-    *"dam=dc dam.contingencies=all auction.contingencies=all arr.enabled=false".split(),
-    *"calendar=single events.planned.branches_per_year=100 output.report=false".split(),
-    "output.worst_case=false",
-)
 
 
 def risk_limit() -> None:

@@ -28,9 +28,10 @@ def shortened(arguments):
     text = " ".join([*arguments, *files])
     if re.search(r"agents(=|: )field", text):
         arguments = [*arguments, "agents.field.participants=8", "forward.worlds=2"]
-    if arguments[0] in ("montecarlo", "compare"):
+    if arguments[0] in ("montecarlo", "compare", "value"):
         return [
             *arguments,
+            *["auction.risk_worlds=10"] * ("risk:" in text),
             "history.warmup_days=1",
             "horizon.end=null",
             "horizon.hours=24",

@@ -60,7 +60,7 @@ BIDS = Layout(
 RIGHTS = Layout(
     "rights",
     {**_PATH, "mw": f"awarded mw|cleared mw|{MW_HEADINGS}"},
-    {**_PRODUCT, "price": "clearing price|price|price per mwh"},
+    {**_PRODUCT, "price": "clearing price|price|price per mwh", "step": ""},
     numbers=("mw", "price"),
     expected=("cost", "hours", "compensation_mw", "round", "target_payment", "self_scheduled"),
     lookalikes=_LOOKALIKES,
@@ -210,6 +210,16 @@ def optional_prices(table: Table) -> Floats:
     return table.numbers("price", 0)
 
 
+def _ids_with_steps(table: Table) -> Labels:
+    """Bids can stand as rights, as if all had won. Each step of a curve is then one."""
+    ids = table.text("id")
+    if "step" in table:
+        is_curve = pd.Index(ids).duplicated(keep=False)
+        ids = np.where(is_curve, ids + " step " + table.text("step", ""), ids)
+    table.refuse(pd.Index(ids).duplicated(), "id", "is used by an earlier row too")
+    return ids
+
+
 def read_rights(
     path: Source,
     network: Network,
@@ -223,4 +233,4 @@ def read_rights(
     if is_billed:
         refuse_unread_price(table)
     price = optional_prices(table) if is_billed else table.numbers("price", 0)
-    return Rights.of(id=table.ids("id"), mw=signed_mw(table), price=price, **columns)
+    return Rights.of(id=_ids_with_steps(table), mw=signed_mw(table), price=price, **columns)

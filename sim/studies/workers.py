@@ -3,6 +3,7 @@
 Each task carries the whole study, with its inputs already read, so workers need no shared disk.
 """
 
+import gc
 import hashlib
 import multiprocessing
 import os
@@ -42,11 +43,21 @@ def replayed_by(overrides: list[str]) -> Iterator[None]:
         raise
 
 
+def _free_memory(is_first: bool) -> None:
+    """A finished replication lies in cycles, which Python would leave for hundreds more. What is
+    left after the first, the libraries and the study, is set aside, so later searches are quick."""
+    if is_first:
+        gc.unfreeze()
+    gc.collect()
+    if is_first:
+        gc.freeze()
+
+
 def _replicate(packed: bytes, replication: int) -> dict[str, Any]:
     """Run in a worker. `packed` comes from the study's own process, never from a file."""
     with _turn:
         key = hashlib.sha256(packed).digest()
-        if key not in _loaded:
+        if is_new := key not in _loaded:
             _loaded.clear()
             _loaded[key] = pickle.loads(packed)
         try:
@@ -54,6 +65,9 @@ def _replicate(packed: bytes, replication: int) -> dict[str, Any]:
         except Exception as error:
             record = {"error": f"{type(error).__name__}: {error}"}
             return record | getattr(error, _VARIANT, {})
+        finally:
+            if multiprocessing.parent_process():
+                _free_memory(is_new)
 
 
 def _leave_with(parent: int) -> None:

@@ -76,12 +76,13 @@ def _drivers(results: Results) -> Iterator[str]:
     if len(by_name) and by_name.abs().max() >= 0.5:
         name = by_name.abs().idxmax()
         verb = "earns" if by_name[name] > 0 else "costs"
-        yield f"Its largest exposure is to {name}, which {verb} it {dollars(abs(by_name[name]))}."
+        size = dollars(abs(by_name[name]))
+        yield f"Its largest exposure is to constraint {name}, which {verb} it {size}."
     added = _outages(results).groupby(["outage", "in_force"])["dollars"].sum()
     if len(added) and added.abs().max() >= 0.5:
-        (name, _), size = added.abs().idxmax(), added[added.abs().idxmax()]  # type: ignore[misc]
-        verb = "adds" if size > 0 else "takes away"
-        yield f"Of the announced outages, the {name} matters most: it {verb} {dollars(abs(size))}."
+        (name, _), most = max(added.items(), key=lambda item: abs(item[1]))  # type: ignore[misc]
+        verb = "adds" if most > 0 else "takes away"
+        yield f"Of the announced outages, the {name} matters most: it {verb} {dollars(abs(most))}."
 
 
 def _of_candidates(results: Results) -> Iterator[str]:

@@ -188,6 +188,10 @@ def test_a_run_and_a_backtest_replay_the_bids():
     market = [*on_one_line(), "calendar=single", "arr.enabled=false", "output_dir=run"]
     replayed = run([*market, "scenario.bids=outputs/value/bids.csv"])
     assert replayed["bids"]["mw"].tolist() == found["bids"]["mw"].tolist()
+    as_book = value(
+        [*on_one_line("scenario.held=outputs/value/bids.csv"), "replications=2", "output_dir=b"]
+    )
+    assert as_book["rights"]["id"][:2].tolist() == ["to step 1", "to step 2"]
     tried = backtest(
         ["recorded.auctions=run", "strategies=none", "scenario.bids=outputs/value/bids.csv", *QUIET]
     )
