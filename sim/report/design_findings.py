@@ -49,20 +49,17 @@ def design_findings(summary: Mapping[str, Any]) -> list[str]:
     found = [
         f"{'Keep' if is_configured else 'Choose'} {name}: {_in_words(best)}. It {funded} worlds."
     ]
+    needed = best["worlds_to_be_sure"]
+    if needed is None:
+        found[0] += f" That only just meets the target of {target}, and may be chance."
+    elif needed > worlds:
+        found[0] += f" To be sure of the target of {target} would take about {needed:,} worlds."
     if not is_configured:
         found.append(f"Against the auction as configured, it {_cost(best)}.")
     if rival := best["best_release"]:
         found.append(
             f"The best uniform release that meets the target, {100 * rival['release']:.4g}%, "
             f"{_cost(rival)}."
-        )
-    needed = best["worlds_to_be_sure"]
-    if needed is None:
-        found.append(f"That only just meets the target of {target}, and may be chance.")
-    elif needed > worlds:
-        found.append(
-            f"To be sure that it meets the target of {target} would take about {needed:,} worlds "
-            "like these."
         )
     return found
 

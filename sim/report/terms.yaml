@@ -171,8 +171,9 @@ candidates: [candidates, Paths that are valued but not held.]
 
 # Studies
 bid_value: [bid value, "What the awards are worth at their bidders' own prices, which the auction maximises."]
-bid_value_lost: [bid value lost, That of the auction as configured less this design's.]
-revenue_lost: [revenue lost, The same for auction revenue. Selling less can raise it.]
+bid_value_lost: [bid value lost, The bid value of the auction as configured less this design's.]
+revenue_lost: [revenue lost, The revenue of the auction as configured less this design's. Selling less can raise it.]
+design: [design, "A choice of the auctions' release, limits, outages and risk."]
 fully_funded_ci_low: [at least, The lower end of that share's confidence interval.]
 modelled: [modelled, "Whether the auctions had this outage in their grid: all of them, some, or none."]
 probability_underfunded: [probability of underfunding, The share of simulated worlds in which rights were not fully paid after the true-up.]

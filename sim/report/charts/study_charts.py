@@ -104,19 +104,15 @@ def _convergence(ratio: pd.Series, confidence: float) -> Spec:
     )
 
 
-def _risk_against(curve: pd.DataFrame, figure: str, labels: list[str], target: float) -> Spec:
-    risk = 1 - curve["fully_funded"]
-    trace = scatter(
-        numbers(curve[figure], 0),
-        numbers(risk, 4),
-        mode="markers+text" if "design" in curve else "lines+markers+text",
-        text=[f"{label} " for label in labels],
-        textposition="top left",
-        cliponaxis=False,
-        error_y=error_bars(
-            risk, 1 - curve["fully_funded_ci_high"], 1 - curve["fully_funded_ci_low"], 4
-        ),
-    )
+def _risks(table: pd.DataFrame, figure: str, **style: object) -> Spec:
+    risk = 1 - table["fully_funded"]
+    ends = 1 - table["fully_funded_ci_high"], 1 - table["fully_funded_ci_low"]
+    intervals = error_bars(risk, *ends, 4)
+    x, y = numbers(table[figure], 0), numbers(risk, 4)
+    return scatter(x, y, cliponaxis=False, error_y=intervals, **style)
+
+
+def _against_target(traces: list[Spec], title: str, target: float) -> Spec:
     limit = {
         "type": "line",
         "xref": "paper",
@@ -127,34 +123,42 @@ def _risk_against(curve: pd.DataFrame, figure: str, labels: list[str], target: f
         "line": {"color": RED, "dash": "dot", "width": 1},
     }
     return spec(
-        [trace],
-        money(f"mean {figure.replace('_', ' ')}"),
+        traces,
+        money(title),
         axis("probability of underfunding", tickformat=".0%", rangemode="tozero"),
         shapes=[limit],
     )
+
+
+def designs_chart(results: Results) -> Chart:
+    designs, summary = results["designs"], results.summary
+    traces = [
+        _risks(designs[k : k + 1], "bid_value", mode="markers", name=name, marker={"size": 11})
+        for k, name in enumerate(text(designs["design"]))
+    ]
+    caption = (
+        f"The best lie low and to the right. Bars are {summary['confidence']:.0%} intervals, and "
+        "the dotted line is the target."
+    )
+    layout = _against_target(traces, "mean bid value", summary["target"])
+    return Chart("Funding risk against bid value", caption, layout)
 
 
 def adequacy_charts(results: Results) -> Iterator[tuple[str, Chart]]:
     summary = results.summary
     table = results["replications"]
     interval = f"{summary['confidence']:.0%} intervals"
-    if "designs" in results.tables:
-        designs = results["designs"]
-        yield named_chart(
-            "designs",
-            "Funding risk against bid value",
-            f"Each design on the same worlds, with {interval}. Dotted: the target.",
-            _risk_against(designs, "bid_value", text(designs["design"]), summary["target"]),
-        )
-    elif "release_curve" in results.tables:
+    if "designs" not in results.tables and "release_curve" in results.tables:
         curve = results["release_curve"]
-        labels = [f"{release:.0%}" for release in curve["release"]]
+        labels = [f"{release:.0%} " for release in curve["release"]]
+        style = {"mode": "lines+markers+text", "text": labels, "textposition": "top left"}
+        traces = [_risks(curve, "auction_revenue", **style)]
         caption = f"Each release on the same worlds, with {interval}. Dotted: the target."
         yield named_chart(
             "release",
             "Funding risk against auction revenue",
             caption,
-            _risk_against(curve, "auction_revenue", labels, summary["target"]),
+            _against_target(traces, "mean auction revenue", summary["target"]),
         )
     yield named_chart(
         "funding",

@@ -1,10 +1,12 @@
 """The reports of a Monte Carlo study, of a comparison of strategies, and of a paper's tables."""
 
+from dataclasses import replace
+
 import pandas as pd
 
 from ...results.store import Results
 from ..charts.comparison_charts import comparison_charts
-from ..charts.study_charts import adequacy_charts
+from ..charts.study_charts import adequacy_charts, designs_chart
 from ..design_findings import design_findings, design_rows
 from ..findings import (
     comparison_finding,
@@ -17,6 +19,7 @@ from ..findings import (
 from ..layout import Page, Section, Table, Tile, term
 from .assumed import assumed_section
 
+_OF_A_DESIGN = "fully_funded", "deficit", "bid_value_lost", "revenue_lost"
 _ESTIMATES = {
     "probability_underfunded": "probability_underfunded",
     "mean_funding_ratio": "funding_ratio",
@@ -41,26 +44,30 @@ def adequacy_page(results: Results) -> Page:
     findings = [study_finding(summary)]
     estimates = pd.DataFrame(estimate_rows(summary, with_meanings=True))
     tables = [Table("Estimates", estimates, _levels(results))]
-    if "designs" in results.tables:
-        findings = [*design_findings(summary), f"With the auction as configured: {findings[0]}"]
-        caption = "Means over the same worlds, in $. What is lost is against the first row."
-        tables.insert(0, Table("Designs", design_rows(results), caption))
-    elif "release_curve" in results.tables:
+    if "release_curve" in results.tables and "designs" not in results.tables:
         findings.append(release_finding(summary))
         curve = results["release_curve"].filter(regex="^(?!.*_ci_)|^fully")
         curve = curve.rename(columns=lambda name: name.removeprefix("fully_funded_"))
         shares = {name: curve[name].map("{:.1%}".format) for name in ("ci_low", "ci_high")}
         tables.append(Table("Releases", curve.assign(**shares), "Means over the same worlds."))
     tiles = [Tile.of(name, summary[key]["estimate"]) for name, key in _ESTIMATES.items()]
+    sections = [Section("Funding risk", dict(adequacy_charts(results)), tables)]
+    if "designs" in results.tables:
+        caption = "Means over the same worlds, in $. What is lost is against the first row."
+        designs = Table("Each design", design_rows(results), caption)
+        sections = [
+            Section("The designs", {"designs": designs_chart(results)}, [designs]),
+            replace(sections[0], title="The auction as configured", introduction=findings[0]),
+        ]
+        findings, best = design_findings(summary), summary["recommended"]
+        tiles = [Tile(term("design"), best["design"])]
+        tiles += [Tile.of(name, best[name]) for name in _OF_A_DESIGN]
     return Page(
         title=f"Revenue adequacy on {summary['case']}, {summary['hours']:,} hours a replication",
         findings=findings,
         tiles=[*tiles, *_counts(results)],
         notes=[*study_notes(summary), *warning_notes(summary)],
-        sections=[
-            Section("Funding risk", dict(adequacy_charts(results)), tables),
-            assumed_section(results),
-        ],
+        sections=[*sections, assumed_section(results)],
     )
 
 

@@ -78,11 +78,17 @@ def _drivers(results: Results) -> Iterator[str]:
         verb = "earns" if by_name[name] > 0 else "costs"
         size = dollars(abs(by_name[name]))
         yield f"Its largest exposure is to constraint {name}, which {verb} it {size}."
-    added = _outages(results).groupby(["outage", "in_force"])["dollars"].sum()
+    outages = _outages(results)
+    added = outages.groupby(["outage", "in_force"])["dollars"].transform("sum")
     if len(added) and added.abs().max() >= 0.5:
-        (name, _), most = max(added.items(), key=lambda item: abs(item[1]))  # type: ignore[misc]
+        rows = outages[added == added[added.abs().idxmax()]]
+        name, most = rows["outage"].iloc[0], added[added.abs().idxmax()]
         verb = "adds" if most > 0 else "takes away"
-        yield f"Of the announced outages, the {name} matters most: it {verb} {dollars(abs(most))}."
+        is_clear = ((rows["ci_low"] > 0) | (rows["ci_high"] < 0)).any()
+        yield (
+            f"Of the announced outages, the {name} matters most: it {verb} {dollars(abs(most))}"
+            + ("." if is_clear else ", which may be chance.")
+        )
 
 
 def _of_candidates(results: Results) -> Iterator[str]:
@@ -192,6 +198,7 @@ def _tables(results: Results) -> dict[str, Table]:
             "Exposure",
             _shown(_exposure(results), exposure, results).rename(columns={"mw": "exposure_mw"}),
             "The dollars add up to the book's expected payment.",
+            most_rows=20,
         ),
         Table(
             "Announced outages",
