@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from ...markets.columns import Floats, Ints
+from ...markets.columns import Bools, Floats, Ints
 from ...markets.solvers.highs import LinearModel
 
 _STEPS = 3  # of equal MW
@@ -27,13 +27,13 @@ class Curves:
 
     @classmethod
     def below(
-        cls, sure: Floats, mean: Floats, deviation: Floats, hours: Floats, is_option: Floats
+        cls, sure: Floats, mean: Floats, deviation: Floats, hours: Floats, is_option: Bools
     ) -> "Curves":
         """The first step bids `sure`, the lower end of the mean's interval. All three are $/MWh."""
         apart = np.maximum(_STEP_DEVIATIONS * deviation, _STEP_SHARE * np.abs(mean))
         prices = np.floor(100 * (sure[:, None] - apart[:, None] * np.arange(_STEPS)) + 1e-6) / 100
-        is_bid = (apart > 1e-9)[:, None] & ((prices > 0) | (is_option == 0)[:, None])
-        return cls(prices + 0.0, 1.0 * is_bid, hours)
+        is_bid = (apart > 1e-9)[:, None] & ((prices > 0) | ~is_option[:, None])
+        return cls(prices + 0.0, is_bid.astype(float), hours)
 
     def take(self, paths: Ints) -> "Curves":
         return Curves(self.prices[paths], self.is_bid[paths], self.hours[paths])

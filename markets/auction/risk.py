@@ -61,7 +61,8 @@ class WorldDeficits:
             by_point.append([_point_sums(hours, part) for part in slices])
             rents.append(abs(rent))
         tolerance = _CENT + _ROUNDING * max(rents)
-        return cls(auction.risk.share, *map(np.array, (per_mw, held, by_point)), tolerance)
+        share = auction.risk.share
+        return cls(share, np.array(per_mw), np.array(held), np.array(by_point), tolerance)
 
     @property
     def tail_worlds(self) -> float:

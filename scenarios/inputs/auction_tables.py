@@ -1,13 +1,16 @@
 """Users' tables that change the auctions' model of the grid, and not the grid: limits, outages."""
 
 import logging
+import re
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from ...markets.auction.model_limits import EVERY_CONTINGENCY, ModelLimits
-from ...markets.columns import DATE, Bools, Columns, Dates, Floats, Ints, column
+from ...markets.columns import DATE, Bools, Columns, Dates, Floats, Ints, Labels, column
+from ...markets.errors import InputError, name_some
 from ...markets.grid.limits import BASE, contingency_names, monitor_names
 from ...markets.grid.network import GridState, Network
 from ...markets.grid.security import Security
@@ -17,6 +20,7 @@ from ..tables.names import match_names
 from ..tables.parts import Source
 from ..tables.table import Table, read_table
 from .rights_tables import DATE_HEADINGS, DATE_LOOKALIKES, terms
+from .schedules import ELEMENTS
 
 log = logging.getLogger(__name__)
 
@@ -27,15 +31,32 @@ _LIMITS = Layout(
         "branch": "branch id|line|element|interface",
         "rating": "rating mw|limit|limit mw|rating percent|rating pct|share",
     },
-    {"contingency": "after", **_DATES},
-    numbers=("rating",),
-    lookalikes={"contingency": r"conting|outage|\bcase\b", **DATE_LOOKALIKES},
+    {"contingency": "after", "emergency_mw": "emergency|emergency rating", **_DATES},
+    numbers=("rating", "emergency_mw"),
+    lookalikes={
+        "emergency_mw": r"emerg|rat(e|ing).?[bc]\b|\b[sl]te\b",
+        "contingency": r"conting|outage|\bcase\b",
+        **DATE_LOOKALIKES,
+    },
 )
 _OUTAGES = Layout(
     "an auction's outages",
-    {"branch": "branch id|line"},
-    {"modelled": "modeled|model", **_DATES},
-    lookalikes={"modelled": r"model|includ|exclud|enforc|service|status", **DATE_LOOKALIKES},
+    {"branch": "branch id|line|id|name|uid"},
+    # The last three are an outage schedule's, which can stand as this table.
+    {
+        "modelled": "modeled|model",
+        **_DATES,
+        "element": "kind|type|equipment",
+        "planned": "",
+        "rating": "derate to|rating percent|rating pct",
+    },
+    numbers=("rating",),
+    expected=("announced", "notice_days"),
+    lookalikes={
+        "modelled": r"model|includ|exclud|enforc|service|status",
+        "rating": r"rating|derat|limit|\bmw\b|%",
+        **DATE_LOOKALIKES,
+    },
 )
 _BASE_CASE = ("base", "basecase")
 _LARGEST_SHARE = 2  # a plain number above this is MW
@@ -52,6 +73,39 @@ class OutageChoices(Columns):
 
     def touch(self, first: np.datetime64, last: np.datetime64) -> Bools:
         return ~(self.start > last) & ~(self.end < first)
+
+
+def _read(source: Source, layout: Layout, options: ReadOptions | None) -> Table:
+    """One word makes such a header, so a row of data that has the word could pass for it."""
+    table = read_table(source, layout, options)
+    if data := [cell for cell in table.unread if cell[0].isdigit()]:
+        raise InputError(
+            f"{table.path}: found no header with {', '.join(layout.required)}; the row that has "
+            f"{data[0]!r} is data"
+        )
+    if not len(table):
+        log.warning("%s has no row, and so changes nothing", table.path)
+    return table
+
+
+def idle_rows(
+    limits: ModelLimits,
+    choices: OutageChoices,
+    names: Labels,
+    first: np.datetime64,
+    last: np.datetime64,
+) -> Iterator[str]:
+    """Name the tables' rows that have none of these dates. `names` are the monitors'."""
+    for what, rows, monitor in (
+        ("limit", limits, limits.monitor),
+        ("outage", choices, choices.branch),
+    ):
+        is_idle = (rows.start > last) | (rows.end < first)
+        if listed := name_some(dict.fromkeys(names[monitor[is_idle]])):
+            yield (
+                f"the auction's {what} of branch {listed} has no effect: its dates lie outside "
+                f"{first} to {last}"
+            )
 
 
 def _contingencies(table: Table, security: Security) -> Ints:
@@ -93,7 +147,9 @@ def read_auction_limits(
 ) -> ModelLimits:
     """Read limits in MW or as shares of the case's. A row that names no contingency sets the base
     case's limit, and moves the limit after any contingency in proportion."""
-    table = read_table(source, _LIMITS, options)
+    table = _read(source, _LIMITS, options)
+    if ways := [name for name in table.unread if re.search("(?i)direction|reverse|forward", name)]:
+        raise InputError(f"{table.path}: column {ways[0]!r} is not read; a limit holds both ways")
     names = pd.Index(monitor_names(network, security))
     monitor = table.lookup("branch", names, "a branch or an interface of the case")
     contingency = _contingencies(table, security)
@@ -121,6 +177,15 @@ def read_auction_limits(
         end=end,
     )
     after_mw = np.where(is_rated, share * emergency, np.minimum(mw, emergency))
+    has_own = ~table.is_blank("emergency_mw")
+    table.refuse(
+        has_own & ~(is_branch & (contingency == EVERY_CONTINGENCY)),
+        "emergency_mw",
+        "is only for a branch's row that names no contingency",
+    )
+    given_mw = table.numbers("emergency_mw", 0, whole=np.nan_to_num(emergency, posinf=0))
+    table.refuse(has_own & (given_mw <= 0), "emergency_mw", "lets nothing through")
+    after_mw = np.where(has_own, given_mw, after_mw)
     after = limits.changed(contingency=EVERY_CONTINGENCY, forward_mw=after_mw, reverse_mw=after_mw)
     return ModelLimits.concat([limits, after.take(is_branch & (contingency == EVERY_CONTINGENCY))])
 
@@ -128,7 +193,18 @@ def read_auction_limits(
 def read_auction_outages(
     source: Source, network: Network, options: ReadOptions | None
 ) -> OutageChoices:
-    table = read_table(source, _OUTAGES, options)
+    table = _read(source, _OUTAGES, options)
+    is_branch = table.choice("element", ELEMENTS, "branch") == "branch"
+    is_taken = is_branch & table.yes_or_no("planned", True)
+    if not is_taken.all():
+        log.warning(
+            "%s: %s of the rows are left out, as an auction models only branches' planned outages",
+            table.path,
+            np.count_nonzero(~is_taken),
+        )
+        table = table.where(is_taken)
+    is_derate = table.amounts("rating", 0, whole=1) > 0
+    table.refuse(is_derate, "rating", "is a derate; give it among the auction's limits instead")
     branch = table.lookup("branch", pd.Index(network.branches.id), "a branch of the case")
     start, end = terms(table)
     choices = OutageChoices.of(

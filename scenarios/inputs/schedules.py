@@ -18,7 +18,7 @@ from ..tables.times import HOUR_SECONDS, find_date_order, instants, read_moments
 log = logging.getLogger(__name__)
 
 _ELEMENT = {"element": "kind|type|equipment", "id": "name|uid"}
-_ELEMENTS = {
+ELEMENTS = {
     "branch": "branch|line|transformer",
     "link": "link|hvdc",
     "generator": "generator|gen|unit",
@@ -47,9 +47,9 @@ _RATES = Layout(
 
 
 def _elements(table: Table, case: Case) -> tuple[Labels, Ints]:
-    element = table.choice("element", _ELEMENTS)
+    element = table.choice("element", ELEMENTS)
     position = np.zeros(len(table), dtype=np.int64)
-    for kind in _ELEMENTS:
+    for kind in ELEMENTS:
         rows = element == kind
         position[rows] = table.where(rows).lookup("id", pd.Index(case.ids(kind)), f"a {kind}")
     return element, position

@@ -4,8 +4,10 @@ The file holds only what differs from a plain run. A whole config, as a result s
 from nothing instead: no default agent or event joins it.
 """
 
+import logging
 import re
 from collections.abc import Iterator, Mapping
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +16,10 @@ from omegaconf import OmegaConf
 
 from ...markets.errors import InputError
 from .groups import ENTRIES, group_options
+from .schema import MonteCarloConfig, RunConfig, ValueConfig
 from .user_files import read_yaml
+
+log = logging.getLogger(__name__)
 
 # Every release has stored all of these.
 _OF_A_WHOLE_CONFIG = {"scenario", "events", "dam", "calendar", "arr", "agents", "awards", "output"}
@@ -57,6 +62,14 @@ def _chosen_in_defaults(path: Path, defaults: Any) -> Iterator[str]:
             raise InputError(f"{path}: defaults may only choose options, and not include {entry}")
 
 
+def _study_keys(settings: dict[Any, Any]) -> list[str]:
+    """Return the keys that only a study takes and, if there are any, the study's folder."""
+    names = {spec.name for schema in (MonteCarloConfig, ValueConfig) for spec in fields(schema)}
+    names -= {spec.name for spec in fields(RunConfig)}
+    found = [key for key in settings if str(key).partition(".")[0] in names]
+    return found + ["output_dir"] * bool(found and "output_dir" in settings)
+
+
 def file_overrides(path: Path, command: str) -> tuple[list[str], bool]:
     """Also return whether the file is a whole config."""
     if not path.is_file():
@@ -65,6 +78,9 @@ def file_overrides(path: Path, command: str) -> tuple[list[str], bool]:
     if not isinstance(settings, dict):
         raise InputError(f"{path} must hold keys and their values")
     overrides = list(_chosen_in_defaults(path, settings.pop("defaults", [])))
+    if command == "run" and (of_a_study := _study_keys(settings)):
+        log.warning("%s: left out %s, as this is one run", path, ", ".join(of_a_study))
+        settings = {k: v for k, v in settings.items() if k not in of_a_study}
     is_whole = settings.keys() >= _OF_A_WHOLE_CONFIG and isinstance(settings["agents"], dict)
     if is_whole:
         overrides += [*_NOTHING, *(["~strategies"] if command == "compare" else [])]

@@ -56,6 +56,7 @@ class Announcer:
         self.design = design
         self._release = design.settings.release
         self._risk_worlds = risk_worlds
+        self._kept: dict[tuple[Span, str], tuple[list[Event], list[Event]]] = {}
         self._planned = [event for event in events if event.planned]
         self._announced = np.array([event.announced for event in self._planned])
         self._notices = event_table(setup, self._planned).loc[:, "kind":"value"]
@@ -106,6 +107,8 @@ class Announcer:
         Outages of different days are modelled together, as far as that leaves the grid whole:
         first those that the table asks for, and then the longest.
         """
+        if (span, scheduled.name) in self._kept:
+            return self._kept[span, scheduled.name]
         due = [
             event
             for event in (*self.design.assumed_outages, *self._planned)
@@ -114,7 +117,8 @@ class Announcer:
         chosen = [event for event in due if self.design.choice_for(event, *self._hours(span))]
         due.sort(key=lambda event: (event not in chosen, event.start - event.end))
         kept = keeping_whole(self._setup.network, due)
-        return kept, [event for event in chosen if event not in kept]
+        self._kept[span, scheduled.name] = kept, [event for event in chosen if event not in kept]
+        return self._kept[span, scheduled.name]
 
     def _modelled(self, span: Span, scheduled: ScheduledRound) -> GridState:
         """TCSCs are nominal."""

@@ -55,7 +55,11 @@ def design_findings(summary: Mapping[str, Any]) -> list[str]:
     elif needed > worlds:
         found[0] += f" To be sure of the target of {target} would take about {needed:,} worlds."
     if not is_configured:
-        found.append(f"Against the auction as configured, it {_cost(best)}.")
+        usual = round(best["fully_funded_as_configured"] * worlds)
+        found.append(
+            f"The auction as configured did so in {usual:,}. Against that, this design "
+            f"{_cost(best)}."
+        )
     if rival := best["best_release"]:
         found.append(
             f"The best uniform release that meets the target, {100 * rival['release']:.4g}%, "

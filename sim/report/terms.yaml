@@ -167,6 +167,9 @@ binding_probability: [worlds, The share in which it binds at all.]
 interval_from: [from, The lower end of the mean's confidence interval.]
 interval_to: [to, Its upper end.]
 bid_price: [price, "The most that this step pays, in $/MWh."]
+bids_mw: [MW bid, The sum over all steps of the bids.]
+bids_at_stake: [at stake, "The bids' price × MW × hours, whatever the sign."]
+bids_expected_profit: [bids' expected profit, "At the marks where there are any, and otherwise at the bid prices."]
 candidates: [candidates, Paths that are valued but not held.]
 
 # Studies

@@ -9,12 +9,13 @@ from ...agents.iso.books.timeline import Timeline
 from ...markets.auction.ac.clearing import refuse_unsupported
 from ...markets.auction.auction_round import Auction
 from ...markets.auction.model_limits import ModelLimits
-from ...markets.errors import InputError, name_some
+from ...markets.errors import InputError
 from ...markets.grid.limits import monitor_names
 from ...markets.rights import Bids
 from ...scenarios.files.text import ReadOptions
 from ...scenarios.inputs.auction_tables import (
     OutageChoices,
+    idle_rows,
     read_auction_limits,
     read_auction_outages,
 )
@@ -83,15 +84,13 @@ class AuctionDesign:
         return cls(settings, limits, choices, hours, assumed)
 
     def warnings(self, auction: Auction, timeline: Timeline) -> Iterator[str]:
-        """Name the tables' rows that lie outside the horizon."""
         names = monitor_names(auction.network, auction.security)
-        limits, choices, dates = self.limits, self.choices, timeline.dates
-        for path, idle in (
-            (self.settings.limits, limits.monitor[~limits.covers(dates).any(axis=0)]),
-            (self.settings.outages, choices.branch[~choices.touch(dates[0], dates[-1])]),
-        ):
-            if listed := name_some(dict.fromkeys(names[idle])):
-                yield f"{path}: a row of {listed} has no date of the horizon"
+        yield from idle_rows(self.limits, self.choices, names, *timeline.dates[[0, -1]])
+        if (risk := self.settings.risk or 0) > 0.5:
+            yield (
+                f"a risk of {risk:g} is the share of the worst worlds, and no level of confidence; "
+                "it may leave half of all worlds underfunded"
+            )
 
     def at_release(self, release: float) -> "AuctionDesign":
         return replace(self, settings=replace(self.settings, release=release))

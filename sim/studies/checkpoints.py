@@ -52,7 +52,7 @@ class Checkpoints:
             ("inputs", "the file {key} has changed"),
         ):
             old, new = stored.get(part, {}), self._study[part]
-            changes += [
+            changes = changes or [  # a file that the config no longer names has not changed
                 says.format(key=key, old=old.get(key), new=new.get(key))
                 for key in old | new
                 if old.get(key) != new.get(key)

@@ -1,5 +1,6 @@
 """Auction designs on the same worlds: what each funds, what it costs, and which to choose."""
 
+import logging
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -13,6 +14,8 @@ from ..config.study_file import literal
 from ..setup.auction_design import AuctionDesign
 from ..setup.market_setup import MarketSetup
 from .estimates import mean, proportion
+
+log = logging.getLogger(__name__)
 
 CONFIGURED = "as configured"
 FIGURES = ("funding_ratio", "shortfall", "auction_revenue", "deficit", "bid_value")
@@ -40,6 +43,8 @@ def designs_to_try(config: MonteCarloConfig, setup: MarketSetup) -> dict[str, Au
             found[name] = setup.read_design(settings, read_options(config.scenario))
         except InputError as error:
             raise InputError(f"designs.{name}: {error}") from None
+        for line in found[name].warnings(setup.auction_rules.auction, setup.timeline):
+            log.warning("designs.%s: %s", name, line)
     return found
 
 
@@ -98,6 +103,7 @@ def recommendation(
     rival = rival[rival["design"] != best["design"]][["release", "bid_value_lost", "revenue_lost"]]
     return {
         **best.to_dict(),
+        "fully_funded_as_configured": table["fully_funded"].iloc[0],
         "meets_target": bool(len(safe)),
         "worlds_to_be_sure": _worlds_to_be_sure(best["fully_funded"], count, target, confidence),
         "best_release": rival.iloc[0].to_dict() if len(rival) else None,

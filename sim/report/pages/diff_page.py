@@ -19,7 +19,7 @@ _MAIN = {
     "run": (*_OF_A_MARKET, "unpaid"),
     "montecarlo": ("largest_release", "probability_underfunded", *_OF_A_MARKET),
 }
-_MOST_CHARTS = 8
+_MOST_CHARTS = 9
 _ITEMS = {
     "run": ("Profit by holder", "holder", "In $."),
     "montecarlo": ("Mean profit by holder", "holder", "In $ a replication."),

@@ -166,7 +166,7 @@ def _outages(results: Results) -> pd.DataFrame:
     table, zone = results["outages"], results.summary["timezone"]
     names = [f"{row.kind} of {row.element} {row.id}" for row in table.itertuples()]
     dates = [
-        f"{row.start.tz_convert(zone):{_DAY}} to {row.end.tz_convert(zone):{_DAY}}"  # type: ignore[union-attr]
+        f"{row.start.tz_convert(zone):{_DAY}} to {row.end.tz_convert(zone):{_DAY}}"
         for row in table.itertuples()
     ]
     return table.assign(outage=pd.Series(names, dtype=object), in_force=pd.Series(dates))
@@ -191,7 +191,7 @@ def _tables(results: Results) -> dict[str, Table]:
     summary = results.summary
     level = f"{summary['confidence']:.0%}"
     held = _held(results).sort_values("cvar_part", ascending=False, kind="stable")
-    exposure = "constraint mw dollars binding_hours binding_probability".split()
+    exposure = "constraint from_bus to_bus mw dollars binding_hours binding_probability".split()
     tables = [
         Table("Holders", _shown(results["holders"], _OF_HOLDERS, results), "In $."),
         Table(

@@ -85,7 +85,7 @@ class ShortfallCauses:
         labels = self.labels(keys)
         table = pd.DataFrame({**labels, "dollars": np.array(list(self._dollars.values()))})
         table = table.groupby(["cause", "branch", "contingency"], as_index=False).sum()
-        said = defaultdict(list)
+        said: dict[str, list[bool]] = defaultdict(list)
         for cause, number in set(zip(labels["cause"], keys[:, 0].tolist(), strict=True)):
             if number >= 0 and self._events[number].kind != "tcsc":
                 said[cause] += rounds_modelling(self._events[number])

@@ -17,6 +17,7 @@ from ....markets.auction.slices import periods_on_sale
 from ....markets.auction.strain import Strain
 from ....markets.columns import Ints
 from ....markets.errors import InputError, name_some
+from ....markets.grid.limits import monitor_names
 from ....markets.grid.network import GridState, Network
 from ....markets.hours import HourClasses
 from ....markets.rights import Bids, Rights
@@ -24,6 +25,7 @@ from ....scenarios.files.text import ReadOptions
 from ....scenarios.grids.cases import load_case, with_emergency_rating
 from ....scenarios.inputs.auction_tables import (
     OutageChoices,
+    idle_rows,
     read_auction_limits,
     read_auction_outages,
 )
@@ -89,6 +91,9 @@ def _with_model(
     (on_sale,), is_dated = periods_on_sale(auction, bids)
     if not is_dated:
         raise InputError("the limits or outages have dates, so the bids need a start and an end")
+    names = monitor_names(network, auction.security)
+    for line in idle_rows(auction.limits, choices, names, on_sale.start, on_sale.end):
+        log.warning("%s", line)
     periods = []
     for month in spans(on_sale.start, on_sale.end, 1):
         state = _state_without(network, choices.branch[choices.touch(*month)])

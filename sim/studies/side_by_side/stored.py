@@ -85,6 +85,17 @@ class Stored:
         return cls(name, results, settings, study_record(directory)["inputs"], samples)
 
 
+def _of_all_worlds(summary: dict[str, Any], first: pd.Index) -> pd.DataFrame:
+    """A valuation's figures that no one world has. Each stands once, so it gets no interval."""
+    book, bids = summary["book"], summary["bids"]
+    figures = {}
+    if summary["held_rights"]:
+        figures = {"value_at_risk": book["var"], "tail_loss": book["cvar"]}
+    if summary["candidates"]:
+        figures |= {f"bids_{name}": bids[name] for name in ("mw", "at_stake", "expected_profit")}
+    return pd.DataFrame(figures, index=first if len(first) else [0])
+
+
 def _samples(results: Results) -> pd.DataFrame:
     summary = results.summary
     if summary["command"] == "compare":
@@ -102,6 +113,8 @@ def _samples(results: Results) -> pd.DataFrame:
     else:
         table = pd.DataFrame([{k: v for k, v in summary.items() if isinstance(v, Real)}])
     table = table.filter(_FIGURES[summary["command"]].split())
+    if summary["command"] == "value":
+        table = table.join(_of_all_worlds(summary, table.index[:1]), how="outer")
     if summary["command"] == "backtest":
         profits = results["strategies"].set_index("strategy")["profit_after_fees"].sort_index()
         table = table.assign(**profits.add_prefix("profit_after_fees: "))

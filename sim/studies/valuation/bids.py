@@ -7,18 +7,19 @@ import pandas as pd
 
 from ....agents.portfolio.bid_curves import Curves, best_sizes
 from ....markets.auction.risk import tail_weights
-from ....markets.columns import Floats
+from ....markets.columns import Bools, Floats
 from ....markets.rights import Bids, Rights
 from ...config.schema import ValueConfig
 from ...setup.market_setup import MarketSetup
 from .by_world import PaymentsByWorld
+from .distributions import tail_of
 
 _MOST_AT_RISK = 1000  # curves under a limit on CVaR, since each has an entry for every world
 _COLUMNS = "id source sink mw price holder hedge_type hour_class start end step".split()
 _DESK = "desk"
 
 
-def _may_be_bid(candidates: Rights, setup: MarketSetup) -> Any:
+def _may_be_bid(candidates: Rights, setup: MarketSetup) -> Bools:
     network = setup.network
     is_sold = ~candidates.is_option | ("option" in setup.auction_rules.hedge_types)
     is_biddable = network.is_biddable[candidates.source] & network.is_biddable[candidates.sink]
@@ -100,7 +101,7 @@ def bid_table(
         "mw": step_mw.sum(),
         "at_stake": np.vdot(step_mw * hours[chosen, None], np.abs(curves.prices)),
         "expected_profit": np.vdot(won_mwh, mean[chosen, None] - paid),
-        "cvar_with_book": tail_weights(at_worst, share) @ at_worst,
+        "cvar_with_book": tail_of(-at_worst, config.tail) @ at_worst,
         "budget": budget,
         "max_cvar": limit,
     }

@@ -35,6 +35,12 @@ class Exposure:
         means = np.reshape(list(self._sums.values()), (-1, 3 + len(self._holders))) / self._worlds
         chance, hours, price = means[:, :3].T
         labels = constraint_labels(setup.network, setup.day_ahead.security, *keys.T)
+        branches, buses = setup.network.branches, setup.network.buses
+        interfaces = [""] * len(setup.day_ahead.security.interfaces)
+        ends = {
+            end: np.array([*buses.id[getattr(branches, end)], *interfaces], object)[keys[:, 0]]
+            for end in ("from_bus", "to_bus")
+        }
         parts = []
         for k, holder in enumerate(self._holders or [""]):
             dollars = means[:, 3 + k] if self._holders else 0 * price
@@ -47,6 +53,7 @@ class Exposure:
                     "dollars_per_mw": price,
                     "binding_hours": hours,
                     "binding_probability": chance,
+                    **ends,
                 }
             )
             rows = rows[np.abs(dollars) > 1e-9].sort_values("dollars", key=abs, ascending=False)
@@ -59,4 +66,4 @@ class Exposure:
                 parts.append(
                     pd.DataFrame({"holder": holder, **lines, "contingency": "", "direction": 0})
                 )
-        return pd.concat(parts, ignore_index=True)
+        return pd.concat(parts, ignore_index=True).fillna(dict.fromkeys(ends, ""))

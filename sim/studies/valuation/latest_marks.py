@@ -1,8 +1,10 @@
 """What recorded auctions last charged for a simulated market's paths."""
 
+from typing import cast
+
 import numpy as np
 
-from ....markets.columns import Floats, add_up
+from ....markets.columns import DATE, Floats, add_up
 from ....markets.errors import name_some
 from ....markets.recorded.marks import marks
 from ....markets.rights import Rights
@@ -54,4 +56,14 @@ def latest_marks(
     for reason, applies in reasons.items():
         if len(ids := rights.id[np.isnan(price) & (hours > 0) & applies]):
             notes.append(f"No mark for {len(ids):,} of the rights ({name_some(ids, 3)}): {reason}.")
+    is_part = np.zeros(len(rights), dtype=bool)
+    for number, rows in months[months["auction"] >= 0].groupby("auction"):
+        dates = {end: rows[end].to_numpy(DATE) for end in ("start", "end")}
+        priced = posted[cast(int, number)].price_of(located.take(rows["right"]).changed(**dates))
+        is_part[rows["right"][np.isnan(priced)]] = True
+    if len(ids := rights.id[is_part & ~np.isnan(price)]):
+        notes.append(
+            f"{len(ids):,} of the rights ({name_some(ids, 3)}) cover only some days of what was "
+            "auctioned, and are marked at its whole price. They could not be bought at that mark."
+        )
     return price, notes

@@ -11,7 +11,7 @@ from ....markets.settlement.payments import pay_rights
 from ....markets.valuation import PathPayments, PricedHours
 from ...engine.period import Period
 from ...engine.replication import Replication
-from ...engine.stage import Stage
+from ...engine.stage import Output, Stage
 
 _WAITING_CELLS = 1_000_000  # hours times points; the candidates are valued on so many at once
 
@@ -33,6 +33,10 @@ class Appraisal(Stage):
         self.at_penalties = 0.0  # $ of the book's payment in hours priced by a penalty
 
     def act(self, period: Period) -> None:
+        """It takes no part in the market."""
+        return
+
+    def record(self, period: Period, output: Output) -> None:
         congestion = period.settlement.prices.congestion
         if len(self._book.rights):
             self._split(period)

@@ -15,7 +15,6 @@ from ....scenarios.build import read_options
 from ....scenarios.inputs.rights_tables import read_candidates
 from ....scenarios.scenario import Event
 from ....scenarios.sources import table_path
-from ....scenarios.worlds.climate import has_weather
 from ...config.schema import ValueConfig
 from ...engine.replication import Replication, StageKind
 from ...forecasts.notices import event_table
@@ -29,7 +28,8 @@ from ..estimates import mean
 from ..runner import Record
 from .bids import bid_table
 from .by_world import PaymentsByWorld, as_text
-from .distributions import QUANTILES, fewest_worlds, profit_figures, right_figures, tail_of
+from .caveats import caveats
+from .distributions import fewest_worlds, profit_figures, right_figures, tail_of
 from .exposure import Exposure
 from .latest_marks import latest_marks
 from .one_world import Appraisal
@@ -67,6 +67,12 @@ class Valuation:
         self._simulator = simulator
         self._setup = setup = simulator.setup
         self._candidates = _candidates(config, setup)
+        if len(setup.held) and not setup.timeline.hours(setup.held).any():
+            first, last = setup.timeline.dates[[0, -1]]
+            raise InputError(
+                f"scenario.held: no right has an hour from {first} to {last}; set horizon.start "
+                "and horizon.end to the book's dates"
+            )
         if not len(setup.held) and not len(self._candidates):
             raise InputError(
                 "there is nothing to value; give scenario.held=FILE, candidates=FILE or both"
@@ -196,26 +202,6 @@ class Valuation:
         table["replications"] = len(added)
         return table.sort_values("dollars", key=abs, ascending=False, kind="stable")
 
-    def _limits_of_the_sample(self, worlds: int) -> Iterator[str]:
-        config, setup = self._config, self._setup
-        levels = {**QUANTILES, "VaR": config.tail, "CVaR": config.tail}
-        if blank := {name: n for name, q in levels.items() if worlds < (n := fewest_worlds(q))}:
-            yield (
-                f"Too few worlds for {', '.join(blank)}, which are left blank; use "
-                f"replications={max(blank.values())} or more."
-            )
-        first, last = setup.timeline.dates[[0, -1]]
-        if count := np.count_nonzero((setup.held.start < first) | (setup.held.end > last)):
-            yield (
-                f"{count:,} of the rights held run beyond {first} to {last}. Their payments, costs "
-                "and marks are those of these dates only."
-            )
-        if has_weather(setup.scenario) and not setup.scenario.is_resampled:
-            yield (
-                "Every world has the same series of load and weather, with noise, so the risk is "
-                "understated. events.weather=resampled needs series of four weeks or more."
-            )
-
     def sum_up(self, records: Iterable[tuple[int, Record]]) -> Results:
         config, setup, held = self._config, self._setup, len(self._holder)
         cost = self._by_holder(setup.held.mw * setup.held.price * setup.timeline.hours(setup.held))
@@ -265,7 +251,7 @@ class Valuation:
             "penalty_rent": penalty_rent,
             "congestion_rent": rent,
             "bids": of_bids,
-            "notes": [*self._limits_of_the_sample(len(paid)), *self._notes, *notes],
+            "notes": [*caveats(config, setup, rights, len(paid)), *self._notes, *notes],
         }
         tables = {name: table.reset_index(drop=True) for name, table in tables.items()}
         return Results(json_ready(summary), tables)

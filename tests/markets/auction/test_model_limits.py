@@ -112,6 +112,19 @@ def test_an_interface_and_an_unrated_branch_take_limits_too():
         awarded(case=unrated, limits="branch,rating\n1,70%\n")
 
 
+def test_an_outage_schedule_and_a_table_of_ratings_can_stand_as_they_are(caplog):
+    schedule = (
+        "element,id,start,end,planned\nbranch,1,2025-07-02,2025-07-03,yes\n"
+        "generator,2,2025-08-02,2025-08-03,yes\nbranch,2,2025-08-02,2025-08-03,no\n"
+        "branch,2,2024-08-02,2024-08-03,yes\n"
+    )
+    assert awarded(MONTHS, outages=schedule) == pytest.approx([50, 100])
+    assert "2 of the rows are left out" in caplog.text
+    assert "outage of branch 2 has no effect: its dates lie outside 2025-07-01" in caplog.text
+    ratings = "branch,rating_mw,emergency_mw\n1,40,70\n2,45,75\n"
+    assert awarded(limits=ratings, contingencies="all") == pytest.approx([70])
+
+
 def test_the_ac_auction_keeps_them():
     half = awarded(model="ac", limits="branch,rating\n1,50%\n2,50%\n")
     assert half == pytest.approx(awarded(model="ac", release=0.5), rel=1e-4)
@@ -132,6 +145,9 @@ def test_an_outage_that_would_split_the_grid_is_named_and_left_in(caplog):
         ("--limits", "branch,rating,contingency\n1,1,2\n", "this auction has none"),
         ("--limits", "branch,rating,month\n1,1,July\n", "may hold what `start`"),
         ("--limits", "branch,rating,start\n1,1,2025-07-01\n", "bids need a start and an end"),
+        ("--limits", "branch,rating,direction\n1,1,-1\n", "a limit holds both ways"),
+        ("--outages", "what,which\nbranch,1\nbranch,2\n", "found no header with branch"),
+        ("--outages", "branch,rating\n1,70%\n", "is a derate"),
         ("--outages", "branch\nx\n", "'x' is not a branch"),
         ("--outages", "branch,modelled\n1,yes\n1,no\n", "both modelled and not"),
         ("--outages", "branch,in service\n1,yes\n", "may hold what `modelled`"),

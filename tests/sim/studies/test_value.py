@@ -227,6 +227,34 @@ def test_workers_resuming_and_the_cache_change_nothing():
         assert table.equals(cached[name])
 
 
+def test_notes_name_what_could_mislead():
+    settings = on_one_line(*with_marks(-4), "replications=2", book="id,source,sink,mw\nb,1,2,9\n")
+    write("paths.csv", "id,source,sink,start,end\nday,1,2,2020-01-02,2020-01-02\n")
+    found = value(settings)
+    notes = " ".join(found.summary["notes"])
+    for part in ("book has no prices", "marks are opposed", "(day) cover only some days"):
+        assert part in notes
+    assert found.summary["bids"]["cvar_with_book"] is None
+    notes = " ".join(
+        value(
+            on_rts("agents=none", "replications=1", "outage_replications=0", "output_dir=rts")
+        ).summary["notes"]
+    )
+    for part in ("settlement=load_weighted", "TCSC on branch", "random planned outages"):
+        assert part in notes
+
+
+def test_a_run_takes_the_stored_config_and_a_sweep_shows_the_bids():
+    settings = on_one_line(*with_marks(2), "replications=20")
+    done = ftrsim("value", "-m", *settings, "bidding.budget=1000,5000", "--out", "sweep")
+    assert "bids at stake" in done.out
+    found = diff("sweep")
+    assert found["figures"]["bids_at_stake"].tolist() == pytest.approx([1000, 5000], rel=0.05)
+    world = run(["sweep/0/config.yaml", "replication=3"])
+    worlds = pd.read_csv("sweep/0/replications.csv")
+    assert world.summary["target_payments"] == worlds["target_payment"][3]
+
+
 def test_series_too_short_to_resample_stand_as_they_are_and_a_note_says_so():
     hours = pd.date_range("2020-01-01", periods=HOURS, freq="h")
     pd.DataFrame({"time": hours, "total": 150}).to_csv("load.csv", index=False)
