@@ -18,6 +18,10 @@ class PricedHours(NamedTuple):
     congestion: Floats  # hours by pricing points, in $/MWh
     weight: float = 1.0  # the hours that each stands for
 
+    def take(self, rows: Bools) -> "PricedHours":
+        masks = {name: mask[rows] for name, mask in self.class_masks.items()}
+        return PricedHours(self.dates[rows], masks, self.congestion[rows], self.weight)
+
 
 class PathPayments:
     """Sums the target payment of one MW of each right. Options are floored hour by hour."""

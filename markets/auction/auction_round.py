@@ -1,6 +1,6 @@
 """What an auction puts on sale, and what comes of it."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
@@ -38,8 +38,9 @@ class Collateral:
 
 class RiskLimit(NamedTuple):
     share: float  # of the worlds: the worst, whose mean deficit must be zero
-    # Yields each imagined world's prices in the dates on sale, and its rent in $.
-    worlds: Callable[[], Iterable[tuple[PricedHours, float]]]
+    # Yields each imagined world's prices in the dates on sale, and those hours' rent in $.
+    worlds: Callable[[], Iterable[tuple[PricedHours, Floats]]]
+    terms: Sequence[tuple[np.datetime64, np.datetime64]]  # each must be funded by itself
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,7 +74,8 @@ class Certificate:
 
 
 class RiskCheck(NamedTuple):
-    """The certificate of a risk limit, recomputed from the awards."""
+    """The certificate of a risk limit, recomputed from the awards. Of several terms, the first
+    two figures are of the one nearest to its limit."""
 
     tail_deficit: float  # $: the mean of the worst worlds; negative if they have rent to spare
     tail_deficit_limit: float  # $: zero, or what the rights held had already

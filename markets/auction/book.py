@@ -26,7 +26,7 @@ class Book:
     credit_use: sparse.csr_array  # limited holders by columns: $ of collateral per MW
     credit_limit: Floats
     column: Ints  # by bid
-    risk: WorldDeficits | None = None
+    risk: tuple[WorldDeficits, ...] = ()  # by term of a risk limit
 
     @classmethod
     def of(cls, bids: Bids, slices: list[Slice], collateral: Collateral | None) -> "Book":

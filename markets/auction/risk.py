@@ -1,16 +1,17 @@
 """The risk limit: the mean deficit of the ISO's worst imagined worlds may not be above zero.
 
-A world's deficit is what all rights would be owed in the dates on sale, less the rent. It is linear
+A world's deficit is what all rights would be owed in a term, less the rent. It is linear
 in the awards, so its conditional value at risk is a set of linear rows (Rockafellar and Uryasev,
 2000). Their duals are prices of the worlds, and a right pays them on its payment in each.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from ..columns import Floats
+from ..columns import Floats, Ints
 from ..rights import Rights
 from ..valuation import PathPayments, PricedHours
 from .auction_round import Auction, RiskCheck
@@ -39,30 +40,14 @@ def _point_sums(hours: PricedHours, part: Slice) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class WorldDeficits:
-    """Each world's deficit in $, as `held + per_mw @ the columns' MW`."""
+    """Each world's deficit in one term, in $, as `held + per_mw @ the columns' MW`."""
 
     share: float  # of the worlds: the worst, whose mean deficit is limited
     per_mw: Floats  # worlds by the book's columns; negative for a sale
     held: Floats  # by world: what the rights held are owed, less the rent
-    by_point: Floats  # worlds by slices by pricing points, in $ per MW
+    slices: Ints  # those with hours in the term
+    by_point: Floats  # worlds by those slices by pricing points, in $ per MW
     tolerance: float
-
-    @classmethod
-    def of(
-        cls, auction: Auction, products: Rights, sign: Floats, slices: list[Slice]
-    ) -> "WorldDeficits":
-        assert auction.risk
-        payments = PathPayments(Rights.concat([products, auction.held]))
-        per_mw, held, by_point, rents = [], [], [], []
-        for hours, rent in auction.risk.worlds():
-            of_products, of_held = np.split(payments.per_mw(hours), [len(products)])
-            per_mw.append(sign * of_products)
-            held.append(of_held @ auction.held.mw - rent)
-            by_point.append([_point_sums(hours, part) for part in slices])
-            rents.append(abs(rent))
-        tolerance = _CENT + _ROUNDING * max(rents)
-        share = auction.risk.share
-        return cls(share, np.array(per_mw), np.array(held), np.array(by_point), tolerance)
 
     @property
     def tail_worlds(self) -> float:
@@ -95,11 +80,41 @@ class WorldDeficits:
         least_deficit = (self.held + self.per_mw.clip(max=0) @ most_mw).min()
         return float(total * self.limit - prices @ self.held + spare * (self.limit - least_deficit))
 
-    def check(self, mw: Floats, prices: Floats) -> RiskCheck:
-        is_funded = self.deficits(mw) <= self.tolerance
-        return RiskCheck(
-            tail_deficit=round(self.tail_deficit(mw), 2) + 0.0,
-            tail_deficit_limit=round(self.limit, 2),
-            risk_price=float(prices.sum()),
-            worlds_funded=float(is_funded.mean()),
+
+def world_deficits(
+    auction: Auction, products: Rights, sign: Floats, slices: list[Slice]
+) -> tuple[WorldDeficits, ...]:
+    """Return them for each term of the auction's risk limit. The worlds are gone through once."""
+    assert auction.risk
+    share, worlds, terms = auction.risk
+    payments = PathPayments(Rights.concat([products, auction.held]))
+    in_term = [
+        np.flatnonzero(
+            [((p.products.start <= end) & (p.products.end >= start)).any() for p in slices]
         )
+        for start, end in terms
+    ]
+    found: list[list[tuple[Floats, float, Floats]]] = [[] for _ in terms]
+    tolerance, points = _CENT, len(auction.network.points)
+    for all_hours, rent in worlds():
+        tolerance = max(tolerance, _CENT + _ROUNDING * abs(rent.sum()))
+        for (start, end), parts, by_world in zip(terms, in_term, found, strict=True):
+            rows = (start <= all_hours.dates) & (all_hours.dates <= end)
+            hours = all_hours.take(rows)
+            of_products, of_held = np.split(payments.per_mw(hours), [len(products)])
+            held = of_held @ auction.held.mw - hours.weight * rent[rows].sum()
+            by_point = np.reshape([_point_sums(hours, slices[k]) for k in parts], (-1, points))
+            by_world.append((sign * of_products, held, by_point))
+    deficits = []
+    for parts in in_term:
+        per_mw, fixed, by_point = map(np.array, zip(*found.pop(0), strict=True))
+        deficits.append(WorldDeficits(share, per_mw, fixed, parts, by_point, tolerance))
+    return tuple(deficits)
+
+
+def check_risk(terms: Sequence[WorldDeficits], mw: Floats, prices: Sequence[Floats]) -> RiskCheck:
+    """`prices` are those of each term's worlds."""
+    tails = [(round(term.tail_deficit(mw), 2) + 0.0, round(term.limit, 2)) for term in terms]
+    nearest = max(tails, key=lambda tail: (round(tail[0] - tail[1], 1), tail[0]))
+    is_funded = np.sum([term.deficits(mw) for term in terms], axis=0) <= terms[0].tolerance
+    return RiskCheck(*nearest, float(np.sum(prices, axis=1).max()), float(is_funded.mean()))

@@ -9,7 +9,7 @@ import pandas as pd
 from ...agents.iso.rounds import RoundNotice
 from ...agents.views.protocol import ForwardModel, Published, Term
 from ...markets.auction.auction_round import Period, RiskLimit
-from ...markets.auction.calendar import ScheduledRound, Span, spans
+from ...markets.auction.calendar import MONTHS, ScheduledRound, Span, spans
 from ...markets.dam.history import History
 from ...markets.grid.network import GridState
 from ...scenarios.scenario import Event
@@ -156,7 +156,10 @@ class Announcer:
             return None
         worlds = self._risk_worlds
         key = worlds.key(*self._hours(scheduled.terms[0]), hour, self._planned, tcsc_settings)
-        return RiskLimit(share, partial(worlds.outcomes, key))
+        # One month's spare rent cannot vouch for another's, if a later round may sell it.
+        shortest = min(MONTHS[each.series.term] for each in self._setup.rounds)
+        terms = spans(*scheduled.terms[0], shortest, self._setup.first_month)
+        return RiskLimit(share, partial(worlds.outcomes, key), terms)
 
     def announce(
         self,

@@ -24,7 +24,7 @@ from .forward import events_in_force, rows_by_state
 
 _MOST_HOURS = 2232  # that a world clears: all of a quarter's, and a sample of a longer term's
 _KEPT_BYTES = 500_000_000
-_Outcomes = list[tuple[PricedHours, float]]
+_Outcomes = list[tuple[PricedHours, Floats]]
 
 
 @dataclass(frozen=True)
@@ -74,7 +74,7 @@ class RiskWorlds:
             tuple(scale.get(branch, 1.0) for branch in setup.tcsc_branches.tolist()),
         )
 
-    def outcomes(self, key: RiskKey) -> Iterator[tuple[PricedHours, float]]:
+    def outcomes(self, key: RiskKey) -> Iterator[tuple[PricedHours, Floats]]:
         """Yield each world's prices and rent. Those too large to keep are cleared each time."""
         if key in self._kept:
             yield from self._kept[key][0]
@@ -91,7 +91,7 @@ class RiskWorlds:
         if size <= _KEPT_BYTES:
             self._kept[key] = outcomes, size
 
-    def _cleared(self, key: RiskKey) -> Iterator[tuple[PricedHours, float]]:
+    def _cleared(self, key: RiskKey) -> Iterator[tuple[PricedHours, Floats]]:
         setup, timeline = self._setup, self._setup.timeline
         count, worlds = key.stop - key.first, setup.design.settings.risk_worlds
         step = -(-count // _MOST_HOURS)
@@ -99,7 +99,7 @@ class RiskWorlds:
         market = setup.day_ahead.forward_market()  # a new one: no term depends on another
         shared = self._streams.under(f"hour {key.first}")
 
-        def clear(number: int, hours: Ints) -> tuple[Ints, Floats, float]:
+        def clear(number: int, hours: Ints) -> tuple[Ints, Floats, Floats]:
             streams = shared.under(f"world {number}")
             world = World.imagined(
                 foreseen,
@@ -126,16 +126,16 @@ class RiskWorlds:
                 masks = {name: mask[key.first + hours] for name, mask in timeline.masks.items()}
                 weight = count / len(taken)
                 dates = timeline.dates[key.first + hours]
-                yield PricedHours(dates, masks, congestion, weight), weight * rent
+                yield PricedHours(dates, masks, congestion, weight), rent
 
     def _clear(
         self, market: DayAheadMarket, world: World, tcscs: TcscController, first: int, hours: Ints
-    ) -> tuple[Ints, Floats, float]:
-        """Return those of the hours that are congested, their prices, and the rent."""
+    ) -> tuple[Ints, Floats, Floats]:
+        """Return those of the hours that are congested, with their prices and rent."""
         network, count = self._setup.network, len(world.times)
         in_force = events_in_force(world, hours)
         turns = np.searchsorted(self._setup.tcsc_steps, first + hours, "right") - 1
-        congestion, rent = np.zeros((len(hours), len(network.points))), 0.0
+        congestion, rent = np.zeros((len(hours), len(network.points))), np.zeros(len(hours))
         for turn in np.unique(turns).tolist():
             tcscs.step(turn)
             taken = np.flatnonzero(turns == turn)
@@ -148,6 +148,6 @@ class RiskWorlds:
                     tcscs.observe(market.limits(state), cleared)
                 parts = decompose(NodalPrices.of(cleared, given), network, self._reference)
                 congestion[rows] = network.at_points(parts.congestion)
-                rent += float(np.vdot(parts.congestion, cleared.withdrawal_mw))
+                rent[rows] = np.vecdot(parts.congestion, cleared.withdrawal_mw)
         is_congested = congestion.any(axis=1)
-        return hours[is_congested], congestion[is_congested], rent
+        return hours[is_congested], congestion[is_congested], rent[is_congested]

@@ -117,6 +117,7 @@ class MarketSetup:
         )
         self.reference.check(network)
         self.rounds = schedule_rounds(config.calendar, *self.timeline.dates[[0, -1]])
+        self.first_month = config.calendar.first_month
         self.held = self._read_held(config.scenario.held, options)
         self.bids, self.bid_rounds = self._read_bids(config.scenario.bids, options)
         self.virtuals = self._read_virtuals(config.scenario.virtuals, options)

@@ -14,7 +14,7 @@ from ...rights import Bids
 from ..auction_round import Auction, Awards, Certificate, constraint_table
 from ..book import Book
 from ..node_prices import NodePrices
-from ..risk import WorldDeficits
+from ..risk import check_risk, world_deficits
 from ..slices import check_paths, check_sales, cut_slices
 from .interior import InteriorAuction
 from .limit_rows import LimitRows, SliceGrid
@@ -53,7 +53,7 @@ def _node_prices(
     shadow_prices: list[Floats],
     for_risk: Floats,
 ) -> NodePrices:
-    """`for_risk` is by slice: each point's $ per MW."""
+    """`for_risk` is slices by points, in $ per MW."""
     prices = [
         auction.network.at_points(-grid.topology.angles(rows.by_angle @ price) / grid.part.hours)
         + dollars / grid.part.hours
@@ -76,7 +76,7 @@ def clear_dc(auction: Auction, bids: Bids) -> Awards:
     check_paths(auction, bids, slices, [limits[part.state].topology.island for part in slices])
     book = Book.of(bids, slices, auction.collateral)
     if auction.risk:
-        book = replace(book, risk=WorldDeficits.of(auction, book.products, book.sign, slices))
+        book = replace(book, risk=world_deficits(auction, book.products, book.sign, slices))
     grids = [
         SliceGrid(limits[part.state], part, book, active, auction.held)
         for part, active in zip(slices, book.active, strict=True)
@@ -115,11 +115,11 @@ def _awards(auction: Auction, bids: Bids, book: Book, grids: list[SliceGrid], lp
     bound = book.products.mw @ margin.clip(0) + lp.credit_prices @ book.credit_limit
     for grid, rows, price in zip(grids, cuts, prices, strict=True):
         bound += np.maximum(rows.headroom_mw, grid.use(rows, optimum)) @ price
-    for_risk, world_prices = np.zeros(len(grids)), np.zeros(0)
-    if book.risk and isinstance(lp, AuctionLp):
-        world_prices = lp.world_prices
-        bound += book.risk.dual_bound(world_prices, book.products.mw)
-        for_risk = np.tensordot(world_prices, book.risk.by_point, 1)
+    for_risk = np.zeros((len(grids), len(auction.network.points)))
+    world_prices = lp.world_prices if isinstance(lp, AuctionLp) else []
+    for term, price in zip(book.risk, world_prices, strict=True):
+        bound += term.dual_bound(price, book.products.mw)
+        for_risk[term.slices] += np.tensordot(price, term.by_point, 1)
     is_hard = auction.limit_penalty is None
     if not is_hard:
         awarded = round_down(awarded, auction.step_mw)
@@ -146,5 +146,5 @@ def _awards(auction: Auction, bids: Bids, book: Book, grids: list[SliceGrid], lp
         node_prices=_node_prices(auction, grids, cuts, prices, for_risk),
         price_multiple=float(np.abs(price).max() / book.highest_bid) if is_hard else 0.0,
         rounding_loss=float(book.value @ optimum) - objective if is_hard and auction.step_mw else 0,
-        risk=book.risk.check(mw, world_prices) if book.risk else None,
+        risk=check_risk(book.risk, mw, world_prices) if book.risk else None,
     )

@@ -64,8 +64,7 @@ class AuctionLp:
             likely, prices, self._margin = estimate
             count = _BIDS_PER_ROW * sum(len(cuts.keys) for cuts in likely) + _SPARE_BIDS
         self._fixed = self.upper * (self._margin > 0)  # the model's columns are changes to this
-        self._risk = book.risk and RiskRows(self._model, book.risk, self._fixed, self._scale)
-        self.world_prices = np.zeros(0)
+        self._risk = [RiskRows(self._model, term, self._fixed, self._scale) for term in book.risk]
         self._add_grids()
         self._add_columns(self._nearest(count))
         for k, cuts in enumerate(likely):
@@ -126,8 +125,8 @@ class AuctionLp:
                 entries += sparse.csr_array(
                     (of_options.data, (of_options.col, rows[of_options.row])), entries.shape
                 )
-        if self._risk:
-            entries += self._risk.entries(columns)
+        for risk in self._risk:
+            entries += risk.entries(columns)
         fixed = self._fixed[columns]
         cost = -self._book.value[columns] / self._scale
         places = self._model.add_columns(cost, -fixed, self.upper[columns] - fixed, entries)
@@ -239,9 +238,9 @@ class AuctionLp:
             self.credit_prices = duals[self._starts[-1] :][: len(self._book.credit_limit)].clip(0)
             known = DenseRows(self._book, self._grids, self.cuts)
             self.charge = known.grid_charge(np.concatenate(self.shadow_prices))
-            if self._risk and self._book.risk:
-                self.world_prices = self._risk.prices(duals)
-                self.charge += self.world_prices @ self._book.risk.per_mw
+            self.world_prices = [risk.prices(duals) for risk in self._risk]
+            for prices, term in zip(self.world_prices, self._book.risk, strict=True):
+                self.charge += prices @ term.per_mw
             self._margin = (
                 self._book.value - self.charge - self.credit_prices @ self._book.credit_use
             )
@@ -255,8 +254,9 @@ class AuctionLp:
             is_broken = has_options and self._add_broken(mw, is_exact=False)  # a quicker search
             if not is_broken:
                 is_broken = self._add_broken(mw, is_exact=True)
-            if self._risk and not is_broken:  # until the grid holds, other worlds are the worst
-                is_broken = self._risk.add_broken(mw, self._columns, self._places)
+            # Until the grid holds, other worlds are the worst.
+            for risk in () if is_broken else self._risk:
+                is_broken |= risk.add_broken(mw, self._columns, self._places)
             if is_broken or wants_to_move.any():
                 is_refactorised = False
             elif is_refactorised or not self._has_drifted(mw, found.x):
@@ -292,8 +292,8 @@ class AuctionLp:
             self._tightening[k] += (excess + spare_mw) * is_over
             room = self._room(k, cuts) - self._tightening[k]
             self._model.set_row_bounds(self._rows[k], -np.inf, room)
-        if self._risk:
-            is_broken |= self._risk.tighten(mw, 2, self._columns, self._places)
+        for risk in self._risk:
+            is_broken |= risk.tighten(mw, 2, self._columns, self._places)
         return is_broken
 
     def restrict(self, upper: Floats, share: float) -> bool:
@@ -309,8 +309,8 @@ class AuctionLp:
             self._model.set_row_bounds(
                 self._rows[k], -np.inf, self._room(k, cuts, self._tightening[k])
             )
-        if self._risk:
-            is_broken |= self._risk.tighten(upper, share, self._columns, self._places)
+        for risk in self._risk:
+            is_broken |= risk.tighten(upper, share, self._columns, self._places)
         self.upper = upper
         fixed = self._fixed[self._columns]
         self._model.set_bounds(self._places, -fixed, upper[self._columns] - fixed)

@@ -111,6 +111,22 @@ def test_the_risk_limit_knows_announced_outages_only_and_counts_earlier_rights()
     assert (full["awarded_mw"], full["tail_deficit_limit"]) == pytest.approx((0, 7.5 * 20 * 240))
 
 
+def test_an_annual_round_does_not_count_on_rent_that_a_monthly_one_can_sell():
+    def funded(calendar):
+        bids = (
+            f"scenario.bids={write('all.csv', EACH_MONTH + 'year,1,2,500,9,2020-01-01,2020-02-29')}"
+        )
+        risk = "auction.risk=0.5", "auction.risk_worlds=2"
+        found = two_months(4, calendar, bids, *risk)
+        return sorted(found["awards"]["awarded_mw"], reverse=True), found.summary["funding_ratio"]
+
+    annual = "calendar.auctions=[{name:y,term:year,rounds:[{lead_days:30}]}"
+    january = 100 - 50 * 96 / 744
+    mw, ratio = funded(annual + ",{name:m,term:month}]")
+    assert (mw, ratio) == (pytest.approx([january, 100 - january]), 1)
+    assert funded(annual + "]") == (pytest.approx([100 - 50 * 96 / TWO_MONTHS]), 1)
+
+
 def test_the_cache_changes_no_award_under_a_risk_limit():
     market = risky("auction.risk=0.2", "auction.risk_worlds=10")
     plain, filling, cached = (
