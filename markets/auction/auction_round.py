@@ -41,6 +41,8 @@ class RiskLimit(NamedTuple):
     # Yields each imagined world's prices in the dates on sale, and those hours' rent in $.
     worlds: Callable[[], Iterable[tuple[PricedHours, Floats]]]
     terms: Sequence[tuple[np.datetime64, np.datetime64]]  # each must be funded by itself
+    # Where prices depend on the rights: the $ by term that this adds to the deficit of given ones.
+    allowance: Callable[[Rights], Floats] | None = None
 
 
 @dataclass(frozen=True, eq=False)

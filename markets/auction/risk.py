@@ -86,7 +86,7 @@ def world_deficits(
 ) -> tuple[WorldDeficits, ...]:
     """Return them for each term of the auction's risk limit. The worlds are gone through once."""
     assert auction.risk
-    share, worlds, terms = auction.risk
+    share, worlds, terms, _ = auction.risk
     payments = PathPayments(Rights.concat([products, auction.held]))
     in_term = [
         np.flatnonzero(

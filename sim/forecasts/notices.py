@@ -159,7 +159,11 @@ class Announcer:
         # One month's spare rent cannot vouch for another's, if a later round may sell it.
         shortest = min(MONTHS[each.series.term] for each in self._setup.rounds)
         terms = spans(*scheduled.terms[0], shortest, self._setup.first_month)
-        return RiskLimit(share, partial(worlds.outcomes, key), terms)
+        allowance = partial(worlds.allowance, key, terms)
+        is_linear = not self._setup.prices_depend_on_rights
+        return RiskLimit(
+            share, partial(worlds.outcomes, key), terms, None if is_linear else allowance
+        )
 
     def announce(
         self,

@@ -7,10 +7,13 @@ from functools import partial
 
 import numpy as np
 
+from ...agents.iso.books.registry import Registry
+from ...markets.auction.calendar import Span
 from ...markets.auction.progress import report_world
-from ...markets.columns import Floats, Ints
+from ...markets.columns import Floats, Ints, add_up
 from ...markets.dam.clearing import DayAheadMarket
 from ...markets.hours import time_of_day_turns
+from ...markets.rights import Rights, path_values
 from ...markets.settlement.decomposition import GOALS, NodalPrices, decompose
 from ...markets.valuation import PricedHours
 from ...scenarios.scenario import Event
@@ -23,6 +26,7 @@ from ..setup.tcsc_control import TcscController
 from .forward import events_in_force, rows_by_state
 
 _MOST_HOURS = 2232  # that a world clears: all of a quarter's, and a sample of a longer term's
+_WORLDS_A_SAMPLE = 20  # for each world on which a fair reference is tried
 _KEPT_BYTES = 500_000_000
 _Outcomes = list[tuple[PricedHours, Floats]]
 
@@ -47,12 +51,14 @@ class RiskWorlds:
         self._setup = setup
         self._cache = cache
         self._streams = Streams(setup.seed, 0).under("risk")
-        # A fair reference depends on the awards, which would leave their payments no longer linear.
+        # A fair reference depends on the awards, so it counts as the load's and an allowance.
         reference = setup.reference.reference
         self._reference = replace(
             setup.reference, reference="load" if reference in GOALS else reference
         )
         self._kept: dict[RiskKey, tuple[_Outcomes, int]] = {}  # each with its bytes
+        self._worlds = setup.design.settings.risk_worlds
+        self._sample: tuple[RiskKey, list[list[tuple[Ints, NodalPrices]]]] | None = None
 
     def key(
         self, first: int, stop: int, hour: int, planned: list[Event], tcsc_settings: list[Event]
@@ -91,51 +97,77 @@ class RiskWorlds:
         if size <= _KEPT_BYTES:
             self._kept[key] = outcomes, size
 
+    def allowance(self, key: RiskKey, terms: list[Span], rights: Rights) -> Floats:
+        """Return by term what a fair reference adds to these rights' deficit, on average in the
+        first few worlds. It leaves the hours less rent to spare than the load's does."""
+        setup, timeline = self._setup, self._setup.timeline
+        if self._sample is None or self._sample[0] != key:
+            market, count = setup.day_ahead.forward_market(), self._worlds // _WORLDS_A_SAMPLE + 1
+            self._sample = key, [list(self._batches(key, k, market)) for k in range(count)]
+        registry = Registry(timeline, list(dict.fromkeys(rights.holder)), rights)
+        paths, fair = registry.positions.paths, replace(setup.reference, method="exact")
+        added, ends = np.zeros(len(terms)), np.array([end for _, end in terms])
+        for batches in self._sample[1]:
+            weight = (key.stop - key.first) / sum(len(hours) for hours, _ in batches)
+            for hours, prices in batches:
+                mw = registry.position_mw(hours[0], hours[-1] + 1)[hours - hours[0]]
+                for sign, rule in ((1, fair), (-1, self._reference)):
+                    by_bus = decompose(prices, setup.network, rule, paths, mw).congestion
+                    owed = np.vecdot(mw, path_values(paths, setup.network.at_points(by_bus)))
+                    deficit = sign * weight * (owed - np.vecdot(by_bus, prices.withdrawal_mw))
+                    added += add_up(ends.searchsorted(timeline.dates[hours]), deficit, len(terms))
+        return added / len(self._sample[1])
+
     def _cleared(self, key: RiskKey) -> Iterator[tuple[PricedHours, Floats]]:
         setup, timeline = self._setup, self._setup.timeline
-        count, worlds = key.stop - key.first, setup.design.settings.risk_worlds
-        step = -(-count // _MOST_HOURS)
-        foreseen = ex_ante_scenario(setup.scenario, setup.horizon_rows[key.known_to :]).scenario
         market = setup.day_ahead.forward_market()  # a new one: no term depends on another
-        shared = self._streams.under(f"hour {key.first}")
-
-        def clear(number: int, hours: Ints) -> tuple[Ints, Floats, Floats]:
-            streams = shared.under(f"world {number}")
-            world = World.imagined(
-                foreseen,
-                setup.events,
-                setup.horizon_rows[key.first : key.stop],
-                list(key.notices),
-                key.announced_by,
-                streams,
-                (shared, number / worlds),
-            )
-            tcscs = TcscController(
-                setup.events.tcsc, setup.tcsc_branches, streams("tcsc"), np.array(key.tcsc_scale)
-            )
-            return self._clear(market, world, tcscs, key.first, hours)
-
-        decided_by = key, worlds, setup.forward.model, self._reference.reference
+        decided_by = key, self._worlds, setup.forward.model, self._reference.reference
         with self._cache.clearings(self._streams, *decided_by) as clearings:
-            for number in range(worlds):
-                report_world(number, worlds)
-                taken = np.flatnonzero((time_of_day_turns(np.arange(count)) + number) % step == 0)
-                hours, congestion, rent = clearings.get(
-                    "risk world", number, partial(clear, number, taken)
+            for number in range(self._worlds):
+                report_world(number, self._worlds)
+                hours, congestion, rent, weight = clearings.get(
+                    "risk world", number, partial(self._clear, key, number, market)
                 )
-                masks = {name: mask[key.first + hours] for name, mask in timeline.masks.items()}
-                weight = count / len(taken)
-                dates = timeline.dates[key.first + hours]
-                yield PricedHours(dates, masks, congestion, weight), rent
+                masks = {name: mask[hours] for name, mask in timeline.masks.items()}
+                yield PricedHours(timeline.dates[hours], masks, congestion, weight), rent
 
     def _clear(
-        self, market: DayAheadMarket, world: World, tcscs: TcscController, first: int, hours: Ints
-    ) -> tuple[Ints, Floats, Floats]:
-        """Return those of the hours that are congested, with their prices and rent."""
-        network, count = self._setup.network, len(world.times)
+        self, key: RiskKey, number: int, market: DayAheadMarket
+    ) -> tuple[Ints, Floats, Floats, float]:
+        """Return a world's congested hours, their prices and rent, and how many each stands for."""
+        network, parts = self._setup.network, []
+        for taken, prices in self._batches(key, number, market):
+            by_bus = decompose(prices, network, self._reference).congestion
+            parts.append(
+                (taken, network.at_points(by_bus), np.vecdot(by_bus, prices.withdrawal_mw))
+            )
+        hours, congestion, rent = map(np.concatenate, zip(*parts, strict=True))
+        kept = congestion.any(axis=1)
+        return hours[kept], congestion[kept], rent[kept], (key.stop - key.first) / len(hours)
+
+    def _batches(
+        self, key: RiskKey, number: int, market: DayAheadMarket
+    ) -> Iterator[tuple[Ints, NodalPrices]]:
+        """Clear one world. Yield hours of the horizon that share a grid, with their prices."""
+        setup, count = self._setup, key.stop - key.first
+        shared = self._streams.under(f"hour {key.first}")
+        streams = shared.under(f"world {number}")
+        world = World.imagined(
+            ex_ante_scenario(setup.scenario, setup.horizon_rows[key.known_to :]).scenario,
+            setup.events,
+            setup.horizon_rows[key.first : key.stop],
+            list(key.notices),
+            key.announced_by,
+            streams,
+            (shared, number / self._worlds),
+        )
+        tcscs = TcscController(
+            setup.events.tcsc, setup.tcsc_branches, streams("tcsc"), np.array(key.tcsc_scale)
+        )
+        step = -(-count // _MOST_HOURS)
+        hours = np.flatnonzero((time_of_day_turns(np.arange(count)) + number) % step == 0)
         in_force = events_in_force(world, hours)
-        turns = np.searchsorted(self._setup.tcsc_steps, first + hours, "right") - 1
-        congestion, rent = np.zeros((len(hours), len(network.points))), np.zeros(len(hours))
+        turns = np.searchsorted(setup.tcsc_steps, key.first + hours, "right") - 1
         for turn in np.unique(turns).tolist():
             tcscs.step(turn)
             taken = np.flatnonzero(turns == turn)
@@ -146,8 +178,4 @@ class RiskWorlds:
                 cleared = market.clear(given, state)
                 if tcscs.observes:
                     tcscs.observe(market.limits(state), cleared)
-                parts = decompose(NodalPrices.of(cleared, given), network, self._reference)
-                congestion[rows] = network.at_points(parts.congestion)
-                rent[rows] = np.vecdot(parts.congestion, cleared.withdrawal_mw)
-        is_congested = congestion.any(axis=1)
-        return hours[is_congested], congestion[is_congested], rent[is_congested]
+                yield key.first + hours[rows], NodalPrices.of(cleared, given)

@@ -10,7 +10,7 @@ from ...columns import Floats, Ints
 from ...errors import SolveError
 from ...grid.limits import FlowLimits
 from ...grid.topology import Topology
-from ...rights import Bids
+from ...rights import Bids, Rights
 from ..auction_round import Auction, Awards, Certificate, constraint_table
 from ..book import Book
 from ..node_prices import NodePrices
@@ -29,6 +29,7 @@ SIFT_FROM_BIDS = 2500  # below this, the whole LP is quicker than an estimate
 INTERIOR_FROM_SLICES, INTERIOR_FROM_BUSES = 3, 5000
 _INTERIOR_FROM_SIZE = 6  # times `SIFT_FROM_BIDS`: the bids times the slices
 _BINDING_PRICE = 1e-9
+_MOST_ALLOWANCES, _ALLOWANCE_TOLERANCE = 3, 0.05
 
 
 def _constraints(
@@ -83,7 +84,28 @@ def clear_dc(auction: Auction, bids: Bids) -> Awards:
     ]
     skipped = (name for in_state in limits.values() for name in in_state.skipped)
     awards = _by_quickest_solver(auction, bids, book, grids)
+    if auction.risk and auction.risk.allowance:
+        awards = _with_allowance(auction, bids, book, grids, awards)
     return replace(awards, skipped_contingencies=tuple(dict.fromkeys(skipped)))
+
+
+def _with_allowance(
+    auction: Auction, bids: Bids, book: Book, grids: list[SliceGrid], awards: Awards
+) -> Awards:
+    """Clear again with what the last awards add to each term's deficits, until that settles."""
+    assert auction.risk
+    assert auction.risk.allowance
+    allowed = np.zeros(len(book.risk))
+    for _ in range(_MOST_ALLOWANCES):
+        won = bids.as_rights().changed(mw=np.where(bids.is_sale, -1, 1) * awards.awarded_mw)
+        needed = auction.risk.allowance(Rights.concat([auction.held, won.take(won.mw != 0)]))
+        if (needed <= (1 + _ALLOWANCE_TOLERANCE) * allowed + 1).all():
+            break
+        allowed = np.maximum(allowed, needed)
+        terms = zip(book.risk, allowed, strict=True)
+        risk = tuple(replace(term, held=term.held + dollars) for term, dollars in terms)
+        awards = _by_quickest_solver(auction, bids, replace(book, risk=risk), grids)
+    return awards
 
 
 def _by_quickest_solver(auction: Auction, bids: Bids, book: Book, grids: list[SliceGrid]) -> Awards:

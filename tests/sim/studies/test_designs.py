@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 from ftrsim.sim import montecarlo, run
-from running import TWO_CIRCUITS, ftrsim, small_market, write
+from running import TWO_CIRCUITS, ftrsim, matpower_text, small_market, write
 
 BID = "id,source,sink,mw,price\na,1,2,500,5\n"
 TWO_MONTHS = 1440
@@ -125,6 +125,23 @@ def test_an_annual_round_does_not_count_on_rent_that_a_monthly_one_can_sell():
     mw, ratio = funded(annual + ",{name:m,term:month}]")
     assert (mw, ratio) == (pytest.approx([january, 100 - january]), 1)
     assert funded(annual + "]") == (pytest.approx([100 - 50 * 96 / TWO_MONTHS]), 1)
+
+
+@pytest.mark.slow
+def test_the_risk_limit_allows_for_the_spare_rent_that_a_fair_reference_pays_out():
+    lines = [(1, 2, 0.1, 200), (2, 3, 0.1, 200), (1, 3, 0.1, 80), (1, 3, 0.1, 80)]
+    case = matpower_text(lines, [0, 20, 260], [(1, 500, 10), (2, 500, 30), (3, 500, 60)])
+    bids = "id,source,sink,mw,price\na,1,3,500,5\nb,2,3,60,4\n"
+    market = [*small_market(case.replace(" 0 0.1 0 ", " 0.03 0.1 0 "), bids, 48), "dam=dc_losses"]
+    market.append("events.script=[{kind:outage,branch:3,start:0,hours:12,planned:true}]")
+    market += ["auction.risk=1", "auction.risk_worlds=1"]
+    at_load, fair = (
+        run([*market, f"settlement.reference={name}"]) for name in ("load", "max-total")
+    )
+    assert at_load.summary["target_payments"] == pytest.approx(at_load.summary["congestion_rent"])
+    assert fair["rounds"]["objective"].item() < at_load["rounds"]["objective"].item() - 1
+    moved = fair["holders"]["reference_gain"].sum() - fair.summary["reference_transfer"]
+    assert fair.summary["unpaid"] <= 0.05 * moved
 
 
 def test_the_cache_changes_no_award_under_a_risk_limit():
