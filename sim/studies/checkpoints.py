@@ -46,7 +46,7 @@ class Checkpoints:
         return record
 
     def _check(self, stored: dict[str, Any]) -> None:
-        changes = []
+        changes: list[str] = []
         for part, says in (
             ("config", "{key} was {old}, not {new}"),
             ("inputs", "the file {key} has changed"),
