@@ -8,7 +8,7 @@ from ftrsim.sim import Results, run
 from harness import require
 from scipy import stats
 
-SEED, WORLDS = 1231, 10
+SEED, WORLDS = 2718, 10
 # Each group bids in the same runs, against the field.
 FARMERS = (
     {

@@ -78,6 +78,7 @@ class ModelCheck:
     happened: Evidence  # the hours that were run back, by the term's season
     modelled: Evidence
     credibility: float  # of the error that is left in that season
+    explained: float  # the share of the past's luck, week by week, that the model has too
     past: Evidence  # all past hours
     ordinary: Evidence  # the usual forward run, at ordinary sizes
     past_variance: float  # of a forecast by the past, and by the model
@@ -126,6 +127,7 @@ class ModelCheck:
             happened,
             modelled,
             credibility=credibility,
+            explained=is_shown * max(0.0, 1 - noise / _noise(happened.means, happened.chance)),
             past=past,
             ordinary=_confirmed(usual.tamed(_sizes(forward), cap), forward),
             past_variance=max(_noise(past.means, past.chance), least) if days else np.inf,
@@ -186,12 +188,14 @@ class CheckedBelief:
         check, notices = self._check, self._notices
         scale = check.scale
         announced, usual = (scale * mean(run, notices.chance) for run in self._runs)
-        error = mean(check.happened, check.happened.chance) - scale * mean(
-            check.modelled, check.modelled.chance
-        )
+        modelled = scale * mean(check.modelled, check.modelled.chance)
+        error = mean(check.happened, check.happened.chance) - modelled
         model = announced + check.credibility * error
-        extremes = usual - scale * mean(check.ordinary, notices.chance)
-        past = informed(mean(self.past, self._chance) + extremes, announced, usual, 0.0)
+        ordinary = scale * mean(check.ordinary, notices.chance)
+        # The model shows how far the past's weather and outages were from the usual ones.
+        luck = check.explained * (modelled - ordinary)
+        extremes = usual - ordinary
+        past = informed(mean(self.past, self._chance) - luck + extremes, announced, usual, 0.0)
         return past + self.trust * (model - past)
 
     def prices(self) -> Floats:

@@ -138,7 +138,7 @@ def _awards(auction: Auction, bids: Bids, book: Book, grids: list[SliceGrid], lp
     for grid, rows, price in zip(grids, cuts, prices, strict=True):
         bound += np.maximum(rows.headroom_mw, grid.use(rows, optimum)) @ price
     for_risk = np.zeros((len(grids), len(auction.network.points)))
-    world_prices = lp.world_prices if isinstance(lp, AuctionLp) else []
+    world_prices = lp.world_prices
     for term, price in zip(book.risk, world_prices, strict=True):
         bound += term.dual_bound(price, book.products.mw)
         for_risk[term.slices] += np.tensordot(price, term.by_point, 1)

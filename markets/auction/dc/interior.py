@@ -59,6 +59,8 @@ _ROUGH_GAP, _SCREENED_GAP, _FINISH_GAP, _SMALLEST_GAP = 1e-4, 1e-4, 3e-9, 1e-18
 
 
 class InteriorAuction:
+    world_prices: tuple[Floats, ...] = ()  # it takes no risk limit
+
     """An interior-point solver with the methods of `AuctionLp`, from the same price estimate."""
 
     def __init__(

@@ -205,3 +205,15 @@ def test_a_trader_whose_drawing_leans_on_the_extreme_worlds_is_the_less_sure(vie
     plain = belief(twice).standard_error(ACROSS)[0]
     assert boldest.standard_error(ACROSS)[0] > 1.5 * plain
     assert min(each.standard_error(ACROSS)[0] for each in drawn) >= plain - 1e-9
+
+
+def test_a_past_that_was_lucky_in_the_model_too_does_not_move_even_a_doubter(view):
+    history = view.history
+    weather = np.random.default_rng(0).uniform(0.8, 2, len(history.times) // 24).repeat(24)
+    came = history.congestion * weather[:, None]
+    back = Forward(history.times, np.zeros(0), came, Binding.empty())
+    lucky = replace(view, history=replace(history, congestion=came), _run_back=lambda: back)
+    doubter = belief(lucky, doubt=1e20)
+    assert doubter.trust < 0.01
+    assert np.diff(came[:, :2]).mean() > 26
+    assert doubter.values(ACROSS) == pytest.approx([20, 20])

@@ -123,7 +123,7 @@ def test_every_parser_passes_python_3_14s_check_of_help_strings(command, monkeyp
 
     monkeypatch.setattr(argparse._ActionsContainer, "add_argument", add_and_check)
     # Their own help builds no parser of Hydra's.
-    if command in ("run", "montecarlo", "compare", "backtest"):
+    if command in ("run", "montecarlo", "compare", "value", "backtest"):
         assert main([command, "--cfg", "job"]) == 0
         assert "output_dir" in capsys.readouterr().out
         return
