@@ -57,7 +57,7 @@ def design_findings(summary: Mapping[str, Any]) -> list[str]:
     if not is_configured:
         usual = round(best["fully_funded_as_configured"] * worlds)
         found.append(
-            f"The auction as configured did so in {usual:,}. Against that, this design "
+            f"The auction as configured paid in full in {usual:,}. Against that, this design "
             f"{_cost(best)}."
         )
     if rival := best["best_release"]:
