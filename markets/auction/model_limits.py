@@ -45,18 +45,18 @@ class SliceLimits:
 
     def __init__(self, limits: FlowLimits, model: ModelLimits, release: float) -> None:
         self._limits, self._model, self._release = limits, model, release
-        self._own_mw = limits.topology.branches.emergency_mw
+        own_mw = limits.topology.branches.emergency_mw
         nominal = limits.topology.network.branches
-        self._nominal_mw = np.where(
+        nominal_mw = np.where(
             np.isnan(nominal.emergency_mw), nominal.rating_mw, nominal.emergency_mw
         )
-        self._emergency_mw = model.in_place_of(self._own_mw, self._nominal_mw, EVERY_CONTINGENCY)
+        self._emergency_mw = model.in_place_of(own_mw, nominal_mw, EVERY_CONTINGENCY)
         rated_mw = np.append(nominal.rating_mw, np.zeros(len(limits.security.interfaces)))
         self._forward_mw = model.in_place_of(limits.max_mw, rated_mw, BASE)
         self._reverse_mw = model.in_place_of(-limits.min_mw, rated_mw, BASE, -1)
         self._pairs: dict[tuple[int, int], float] = {}  # by branch and contingency
         for case in np.unique(model.contingency[model.contingency >= 0]).tolist():
-            mw = model.in_place_of(self._own_mw, self._nominal_mw, case)
+            mw = model.in_place_of(own_mw, nominal_mw, case)
             branches = model.monitor[model.contingency == case].tolist()
             self._pairs |= {(branch, case): mw[branch] for branch in branches}
 

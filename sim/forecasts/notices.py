@@ -78,9 +78,9 @@ class Announcer:
 
     def _is_due(self, event: Event, span: Span, scheduled: ScheduledRound) -> bool:
         """Say whether a round would model an event in these dates, if it knew of it."""
-        first, after = self._hours(span)
         if not changes_grid(event) or event.kind == "tcsc":
             return False
+        first, after = self._hours(span)
         if event.start >= after or event.end <= first:
             return False
         if (choice := self.design.choice_for(event, first, after)) is not None:

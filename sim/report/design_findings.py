@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from ..results.store import Results
+from ..studies.designs import CONFIGURED
 from .number_formats import dollars
 
 _SHOWN = """design fully_funded fully_funded_ci_low deficit bid_value bid_value_lost auction_revenue
@@ -39,7 +40,7 @@ def design_findings(summary: Mapping[str, Any]) -> list[str]:
     best, worlds = summary["recommended"], summary["replications"]
     target = f"{100 * summary['target']:.4g}%"
     funded = f"paid every right in full in {round(best['fully_funded'] * worlds):,} of {worlds:,}"
-    is_configured = best["design"] == "as configured"
+    is_configured = best["design"] == CONFIGURED
     name = "the auction as configured" if is_configured else f'"{best["design"]}"'
     if not best["meets_target"]:
         return [

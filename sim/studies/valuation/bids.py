@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from ....agents.portfolio.bid_curves import Curves, best_sizes
+from ....agents.views.no_grid import may_bid
 from ....markets.auction.risk import tail_weights
 from ....markets.columns import Bools, Floats
 from ....markets.rights import Bids, Rights
@@ -20,10 +21,8 @@ _DESK = "desk"
 
 
 def _may_be_bid(candidates: Rights, setup: MarketSetup) -> Bools:
-    network = setup.network
     is_sold = ~candidates.is_option | ("option" in setup.auction_rules.hedge_types)
-    is_biddable = network.is_biddable[candidates.source] & network.is_biddable[candidates.sink]
-    return is_sold & is_biddable & ~network.separates(candidates.source, candidates.sink)
+    return is_sold & may_bid(setup.network, candidates.source, candidates.sink)
 
 
 def _as_table(paths: Rights, curves: Curves, mw: Floats, setup: MarketSetup) -> pd.DataFrame:
