@@ -17,6 +17,7 @@ from ..node_prices import NodePrices
 from ..risk import check_risk, world_deficits
 from ..slices import check_paths, check_sales, cut_slices
 from .interior import InteriorAuction
+from .least_prices import least_prices
 from .limit_rows import LimitRows, SliceGrid
 from .lp import AuctionLp
 from .price_estimate import estimate_prices
@@ -132,8 +133,13 @@ def _awards(auction: Auction, bids: Bids, book: Book, grids: list[SliceGrid], lp
     cuts = list(lp.cuts)
     prices = lp.shadow_prices
     charge = lp.charge
-    # Any non-negative prices of the rows bound the objective, under the limits as relaxed.
     margin = book.value - charge - lp.credit_prices @ book.credit_use
+    if auction.limit_penalty is not None:
+        prices, change = least_prices(
+            book, grids, cuts, np.concatenate(prices), margin, optimum, auction.limit_penalty
+        )
+        charge, margin = charge + change, margin - change
+    # Any non-negative prices of the rows bound the objective, under the limits as relaxed.
     bound = book.products.mw @ margin.clip(0) + lp.credit_prices @ book.credit_limit
     for grid, rows, price in zip(grids, cuts, prices, strict=True):
         bound += np.maximum(rows.headroom_mw, grid.use(rows, optimum)) @ price

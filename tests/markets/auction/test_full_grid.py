@@ -8,7 +8,7 @@ import pytest
 from ftrsim.markets.auction.auction_round import Collateral
 from ftrsim.markets.auction.dc.clearing import clear_dc
 from ftrsim.markets.rights import Rights
-from ftrsim.sim import load_results
+from ftrsim.sim import clear_auction, load_results
 from grids import seeds
 from hypothesis import given, settings
 from random_auctions import plain_lp, random_auction, use_method
@@ -179,3 +179,20 @@ def test_under_hard_limits_rounding_keeps_most_of_a_full_grids_value():
     assert rounded.certificate.worst_violation_mw < 1e-5
     assert rounded.awarded_mw * 10 == pytest.approx((rounded.awarded_mw * 10).round())
     assert (bids.price >= rounded.clearing_price - 1e-5)[rounded.awarded_mw > 0].all()
+
+
+@pytest.mark.parametrize("method", ["whole", "sifted", "interior"])
+def test_a_limit_that_held_rights_fill_is_priced_at_the_best_losing_bid(method, monkeypatch):
+    use_method(monkeypatch, method)
+    write("case.m", TWO_CIRCUITS)
+    write("held.csv", "id,source,sink,mw,hedge_type\nthere,1,2,100,option\nback,2,1,100,option\n")
+    bids = [
+        f"{kind}{month},{path},20,{price},{kind},2025-0{month}-01,2025-0{month}-28\n"
+        for month in (1, 2, 3)
+        for kind, path, price in (("obligation", "1,2", 3), ("option", "2,1", 1))
+    ]
+    write("bids.csv", "id,source,sink,mw,price,hedge_type,start,end\n" + "".join(bids))
+    found = clear_auction("case.m", "bids.csv", held="held.csv", limit_penalty=1000)
+    assert found["awards"]["awarded_mw"].tolist() == pytest.approx([0] * 6, abs=1e-6)
+    assert found["awards"]["clearing_price"].tolist() == pytest.approx([3, 1] * 3, abs=1e-6)
+    assert abs(found.summary["duality_gap"]) < 1e-6
