@@ -4,6 +4,7 @@ import tempfile
 
 import numpy as np
 import pandas as pd
+from ftrsim.markets import HourClasses
 from ftrsim.sim import Results, run
 from harness import require
 from scipy import stats
@@ -40,15 +41,21 @@ def _month_sold_for(found: Results, month: pd.Period) -> float:
     return settled["cost"][local.dt.month == month.month].sum()
 
 
-def _month_priced_at(found: Results, month: pd.Period) -> float:
-    """Return what the whole grid was worth in a month's own auction. The annual rounds' cost is
-    spread evenly over their months, and so says nothing of one month's season."""
-    bids, limits = (
-        found[name].loc[lambda table: table["round"] == f"monthly {month}"]
-        for name in ("awards", "auction_constraints")
-    )
-    hours = bids.groupby("hour_class")["hours"].max()[limits["hour_class"]].to_numpy()
-    return (limits["shadow_price"] * limits["limit_mw"]) @ hours
+def _obligations_repriced(alone: Results, year: Results, month: pd.Period) -> tuple[float, float]:
+    """Return what the obligations of a month alone cost, and what they would have cost in that
+    month's own auction inside a year. The annual rounds' cost is spread evenly over their months,
+    and so says nothing of one month's season."""
+    classes = HourClasses.of_market("pjm")
+    masks = classes.masks(classes.hours(*np.array([month.start_time, month.end_time], "M8[D]")))
+    won = alone["awards"].query("hedge_type == 'obligation'")
+    mw = won["awarded_mw"].where(won["side"] == "buy", -won["awarded_mw"])
+    repriced = 0.0
+    posted = year["auction_prices"].query(f"auction == 'monthly {month}'")
+    for sold, prices in posted.groupby("hour_class"):
+        price = prices.groupby("point")["price"].mean()
+        hours = won["hour_class"].map({k: (mask & masks[sold]).sum() for k, mask in masks.items()})
+        repriced += (mw * hours * (won["sink"].map(price) - won["source"].map(price))).sum()
+    return won["cost"].sum(), repriced
 
 
 def one_world(world: int, folder: str) -> dict[str, float]:
@@ -58,14 +65,15 @@ def one_world(world: int, folder: str) -> dict[str, float]:
     shorter = _realistic(world, folder, "shorter", "history.warmup_days=38")
     month = pd.Period("2020-02") + world % 11
     dates = f"horizon.start={month.start_time.date()}", f"horizon.end={month.end_time.date()}"
+    alone = _realistic(world, folder, "alone", *dates)
+    cost, repriced = _obligations_repriced(alone, year, month)
     figures = {
         "revenue": year.summary["auction_revenue"],
         "payments": year.summary["target_payments"],
         "correlation": won["clearing_price"].corr(paid),
         "shorter": shorter.summary["auction_revenue"],
-        "at its share of the cost": _month_sold_for(year, month),
-        "at its own auction's prices": _month_priced_at(year, month),
-        "alone": _realistic(world, folder, "alone", *dates).summary["auction_revenue"],
+        "at its share of the cost": alone.summary["auction_revenue"] / _month_sold_for(year, month),
+        "at its own auction's prices": cost / repriced,
     }
     for number, group in enumerate(FARMERS):
         agents = (f"+agents.{name}={{_target_:{target}}}" for name, target in group.items())
@@ -86,7 +94,7 @@ def judge(worlds: pd.DataFrame) -> None:
     print(f"  a fifth less warm-up moves revenue by {moved.mean():.1%} on average")
     require("its greatest move", moved.max(), at_most=0.1)
     for inside in ("at its share of the cost", "at its own auction's prices"):
-        apart = worlds["alone"] / worlds[inside] - 1
+        apart = worlds[inside] - 1
         print(f"  a month alone over the same in a year, {inside}: {np.round(apart, 2).tolist()}")
         require("their mean difference", abs(apart.mean()), at_most=0.2)
     ratio = worlds["revenue"] / worlds["payments"]

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from ...markets.errors import InputError
-from ..report.pages.diff_page import diff_finding, figure_rows, settings_rows, swept_rows
-from ..report.terminal import say, say_notes, show_table
+from ..report.diff_findings import diff_findings
+from ..report.pages.diff_page import figure_rows, settings_rows, swept_rows
+from ..report.terminal import say, say_findings, say_notes, show_table
 from ..results.file_guard import SUMMARY, SWEEP
 from ..results.store import Results
 from ..results.summary import read_summary
@@ -14,8 +15,7 @@ from .flags import Parser, result_folder, store
 
 
 def show_side_by_side(results: Results) -> None:
-    say(diff_finding(results.summary))
-    say_notes(results.summary["notes"])
+    say_findings(diff_findings(results))
     if results.summary["axes"]:
         show_table(swept_rows(results), most=200)
     else:
@@ -24,6 +24,7 @@ def show_side_by_side(results: Results) -> None:
         else:
             say("\nNo recorded setting differs.")
         show_table(figure_rows(results), most=200, is_verbatim=True)
+    say_notes(results.summary["notes"])
 
 
 def _refuse_other_results(out: Path) -> None:

@@ -14,7 +14,7 @@ from ..version import VERSION
 
 COMMANDS = {
     "run": "simulate auctions, day-ahead markets and settlement",
-    "montecarlo": "estimate funding risk over many replications",
+    "montecarlo": "estimate funding risk over many worlds, and find how much can be sold",
     "compare": "compare bidding strategies on the same random worlds",
     "value": "value a book and candidate paths over many worlds, and write bids",
     "backtest": "try strategies, and auctions' prices, on a market's recorded history",

@@ -4,8 +4,9 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ..report.findings import settlement_notes
-from ..report.terminal import say_notes, show_figures, show_table
+from ..report.notes import settlement_notes
+from ..report.pages.one_shot_pages import settlement_finding
+from ..report.terminal import say, say_notes, show_figures, show_table
 from ..results.store import Results
 from ..studies.recorded.settlement import MONEY_COLUMNS, settle
 from .flags import Parser
@@ -16,6 +17,8 @@ _TABLES = ("payments", "right_months", "holders", "months")
 def _show(results: Results) -> None:
     summary = results.summary
     money = [name for name in (*MONEY_COLUMNS, "mark") if pd.notna(summary.get(name))]
+    say(settlement_finding(summary))
+    say("")
     show_figures(summary, "market", "rights", *money)
     holders = results["holders"][["holder", *money]]
     order = "profit" if "profit" in money else "payment"

@@ -1,21 +1,83 @@
-"""Which auction design a study recommends, in sentences."""
+"""Which release or auction design a study recommends, what that costs, and how sure it is."""
 
 from collections.abc import Mapping
+from fractions import Fraction
 from typing import Any
 
 import pandas as pd
 
 from ..results.store import Results
 from ..studies.designs import CONFIGURED
-from .number_formats import dollars
+from ..studies.estimates import worlds_to_be_sure
+from .number_formats import counted, dollars
 
 _SHOWN = """design fully_funded fully_funded_ci_low deficit bid_value bid_value_lost auction_revenue
 revenue_lost""".split()
+_OF_A_RELEASE = "release fully_funded fully_funded_ci_low deficit shortfall auction_revenue".split()
+
+
+def selling(release: float) -> str:
+    return "all of the capacity" if release == 1 else f"{100 * release:.4g}% of the capacity"
+
+
+def _target(summary: Mapping[str, Any]) -> str:
+    """As a count, so that it cannot be taken for a release or a level of confidence."""
+    share = Fraction(summary["target"]).limit_denominator(10_000)
+    if share == 1:
+        return "the target of funding every world"
+    return f"the target of funding {counted(share.numerator, 'world')} in {share.denominator:,}"
+
+
+def _funded(share: float, summary: Mapping[str, Any]) -> str:
+    count = summary["replications"]
+    return f"funded {round(share * count):,} of {count:,}"
+
+
+def _sureness(share: float, summary: Mapping[str, Any]) -> str:
+    count, target = summary["replications"], _target(summary)
+    needed = worlds_to_be_sure(share, count, summary["target"], summary["confidence"])
+    if needed is None:
+        return f"That only just meets {target}, and may be chance."
+    if needed > count:
+        more = counted(needed - count, "more world")
+        return f"That meets {target}, but it would take about {more} to be sure."
+    return f"That meets {target}, and there are enough worlds to be sure."
+
+
+def _change(lost: float, what: str) -> str:
+    return f"{'costs' if lost >= 0 else 'adds'} {dollars(abs(lost))} of {what}"
+
+
+def release_findings(results: Results) -> list[str]:
+    """Return the recommendation, and then what follows it."""
+    summary, curve = results.summary, results["release_curve"].set_index("release")
+    best, sure = summary["largest_release"], summary["largest_release_with_confidence"]
+    if best is None:
+        least = curve.index.min()
+        return [
+            f"Sell less than {selling(least)}: even that "
+            f"{_funded(curve['fully_funded'][least], summary)}.",
+            f"No release that was tried meets {_target(summary)}. Try lower ones.",
+        ]
+    share = curve["fully_funded"][best]
+    configured = summary.get("release")
+    is_safe = 1 - summary["probability_underfunded"]["estimate"] >= summary["target"] - 1e-12
+    if configured is not None and is_safe and configured >= best:
+        share = 1 - summary["probability_underfunded"]["estimate"]
+        return ["No capacity need be held back.", _sureness(share, summary)]
+    lost = summary["auction_revenue"]["estimate"] - curve["auction_revenue"][best]
+    found = [
+        f"Sell {selling(best)}: that {_funded(share, summary)}, and "
+        f"{_change(lost, 'auction revenue')}.",
+        _sureness(share, summary),
+    ]
+    if sure is not None and sure < best:
+        found.append(f"Selling {selling(sure)} is sure to meet it already.")
+    return found
 
 
 def _in_words(design: Mapping[str, Any]) -> str:
-    release = design["release"]
-    parts = ["offer the whole grid" if release == 1 else f"offer {100 * release:.4g}% of the grid"]
+    parts = [f"offer {selling(design['release'])}"]
     if design["limits"]:
         parts.append(f"take the limits in {design['limits']}")
     if design["outages"]:
@@ -28,46 +90,42 @@ def _in_words(design: Mapping[str, Any]) -> str:
     return ", and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
 
 
-def _cost(design: Mapping[str, Any]) -> str:
-    value, revenue = design["bid_value_lost"], design["revenue_lost"]
-    return (
-        f"{'gives up' if value >= 0 else 'adds'} {dollars(abs(value))} of bid value, and "
-        f"{'lowers' if revenue >= 0 else 'raises'} revenue by {dollars(abs(revenue))}"
-    )
-
-
 def design_findings(summary: Mapping[str, Any]) -> list[str]:
-    best, worlds = summary["recommended"], summary["replications"]
-    target = f"{100 * summary['target']:.4g}%"
-    funded = f"paid every right in full in {round(best['fully_funded'] * worlds):,} of {worlds:,}"
+    """Return the recommendation, and then what follows it."""
+    best = summary["recommended"]
+    funded = _funded(best["fully_funded"], summary)
     is_configured = best["design"] == CONFIGURED
     name = "the auction as configured" if is_configured else f'"{best["design"]}"'
     if not best["meets_target"]:
         return [
-            f"No design that was tried paid every right in full in {target} of worlds. The nearest "
-            f"is {name}, which {funded}. Try a lower release, or a smaller auction.risk."
+            f"No design that was tried meets {_target(summary)}.",
+            f"The nearest is {name}, which {funded}. Try a lower release, or a smaller "
+            "auction.risk.",
         ]
-    found = [
-        f"{'Keep' if is_configured else 'Choose'} {name}: {_in_words(best)}. It {funded} worlds."
-    ]
-    needed = best["worlds_to_be_sure"]
-    if needed is None:
-        found[0] += f" That only just meets the target of {target}, and may be chance."
-    elif needed > worlds:
-        found[0] += f" To be sure of the target of {target} would take about {needed:,} worlds."
-    if not is_configured:
-        usual = round(best["fully_funded_as_configured"] * worlds)
-        found.append(
-            f"The auction as configured paid in full in {usual:,}. Against that, this design "
-            f"{_cost(best)}."
-        )
+    sureness = _sureness(best["fully_funded"], summary)
+    if is_configured:
+        return [f"Keep {name}.", sureness]
+    advice = f"Choose {name}"
+    found = [sureness]
+    if best["limits"] or best["outages"] or not pd.isna(best["risk"]):
+        found.append(f"The design is to {_in_words(best)}.")
+    else:
+        advice = f"Sell {selling(best['release'])}"
+    found.append(f"It {_change(best['bid_value_lost'], 'bid value')}, by which designs are ranked.")
     if rival := best["best_release"]:
         found.append(
             f"The best uniform release that meets the target, {100 * rival['release']:.4g}%, "
-            f"{_cost(rival)}."
+            f"{_change(rival['bid_value_lost'], 'bid value')}."
         )
-    return found
+    return [
+        f"{advice}: that {funded}, and {_change(best['revenue_lost'], 'auction revenue')}.",
+        *found,
+    ]
 
 
 def design_rows(results: Results) -> pd.DataFrame:
     return results["designs"][_SHOWN]
+
+
+def release_rows(results: Results) -> pd.DataFrame:
+    return results["release_curve"].filter(_OF_A_RELEASE)

@@ -62,7 +62,7 @@ def net_funding_ratio(summary: Mapping[str, Any]) -> float:
 
 
 def beside_real_markets(results: Results) -> pd.DataFrame:
-    """docs/field.md credits the figures."""
+    """docs/presets.md credits the figures."""
     summary = results.summary
     paid = summary["paid"]
     if paid < 0.5:
@@ -75,11 +75,15 @@ def beside_real_markets(results: Results) -> pd.DataFrame:
             "MISO 95.9% in 2020; ERCOT about 99% in 2025",
         ),
         (
-            "Auction revenue per dollar paid",
+            "Auction revenue per dollar of payout",
             f"{summary['auction_revenue'] / paid:.2f}",
             "CAISO 0.52 in 2009–17; ERCOT 0.53 to 1.02 in 2021–25",
         ),
-        ("Rent per dollar paid", f"{summary['congestion_rent'] / paid:.2f}", "ERCOT 1.09 to 1.14"),
+        (
+            "Rent per dollar of payout",
+            f"{summary['congestion_rent'] / paid:.2f}",
+            "ERCOT 1.09 to 1.14",
+        ),
         (
             "Financial traders' share of holders' profit",
             _financial_share(results["holders"]),

@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Mapping
 from numbers import Integral, Real
 from typing import Any
 
@@ -22,7 +23,7 @@ _COUNTS = {
     "unmarked",
     "candidates",
 }
-_RATIOS = {"correlation", "dollar"}  # plain numbers, such as the cost per dollar paid
+_RATIOS = {"correlation", "dollar"}  # plain numbers, such as the cost per dollar owed
 
 
 def _has(name: str, words: set[str]) -> bool:
@@ -93,6 +94,22 @@ def figure_text(name: str, value: Any, is_exact: bool = False) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"1 {noun}" if count == 1 else f"{count:,} {noun}s"
+
+
+def period(summary: Mapping[str, Any]) -> str:
+    """Name a study's dates, by its months where they are whole. Up to 1.6 they were not stored."""
+    if "start" not in summary:
+        return counted(summary["hours"], "hour")
+    first, last = pd.Timestamp(summary["start"]), pd.Timestamp(summary["end"])
+    ends = [f"{day.day} {day:%B %Y}" for day in (first, last)]
+    if first.is_year_start and last.is_year_end:
+        ends = [f"{day:%Y}" for day in (first, last)]
+    elif first.is_month_start and last.is_month_end:
+        ends = [f"{day:%B %Y}" for day in (first, last)]
+    if ends[0] == ends[1]:
+        return ends[0]
+    start = ends[0].removesuffix(f" {last:%Y}")
+    return f"{start.removesuffix(f' {last:%B}')} to {ends[1]}"
 
 
 def are_figures(rows: list[list[str]], columns: int) -> list[bool]:

@@ -19,13 +19,16 @@ from ...markets.auction.progress import listening
 from ..cache.folder import used_bytes
 from ..config.schema import MarketConfig
 from ..printable import printable
-from .number_formats import are_figures, cell, cells
+from .layout import term
+from .number_formats import are_figures, cell, cells, counted
 
 _QUIET_SECONDS = 10
 _LOGGED_SECONDS = 30  # between the lines of a long run whose output is piped
 _SILENT_SECONDS = 60
 _PACE_SECONDS = 600  # the time left goes by the pace over so long
 _WIDTH_WHEN_PIPED = 200
+_RENAMED = """paid unpaid replications per_dollar_paid ci_low ci_high fully_funded_ci_low
+difference_ci_low difference_ci_high""".split()
 
 
 class _LoggedProgress:
@@ -126,6 +129,18 @@ def say(text: str) -> None:
     _console().print(text[: len(text) - len(line)] + printable(line), soft_wrap=True)
 
 
+def say_findings(findings: Iterable[str]) -> None:
+    for number, finding in enumerate(findings):
+        say("\n" * bool(number) + finding)
+
+
+def _heading(name: str) -> str:
+    """A column keeps its stored name, unless the reports have another word for the thing."""
+    if name in _RENAMED:
+        return term(name).heading
+    return name if "." in name else name.replace("_", " ")
+
+
 def printable_cells(frame: pd.DataFrame) -> list[list[str]]:
     return [[printable(text) for text in row] for row in cells(frame)]
 
@@ -136,7 +151,7 @@ def show_table(
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False)
     rows = printable_cells(frame.head(most))
     for name, is_figure in zip(map(str, frame), are_figures(rows, frame.shape[1]), strict=True):
-        heading = name if is_verbatim or "." in name else name.replace("_", " ")
+        heading = name if is_verbatim else _heading(name)
         table.add_column(
             printable(heading), justify="right" if is_figure else "left", overflow="fold"
         )
@@ -150,20 +165,20 @@ def show_table(
 
 def show_figures(summary: Mapping[str, Any], *keys: str) -> None:
     for key in keys:
-        say(f"{key.replace('_', ' '):<20}{cell(key, summary[key]):>16}")
+        say(f"{_heading(key):<20}{cell(key, summary[key]):>16}")
 
 
 def say_failures(summary: Mapping[str, Any]) -> None:
     if summary["failed"]:
         say(
-            f"\n{summary['failed']} replications failed and are not in these figures; "
+            f"\n{counted(summary['failed'], 'world')} failed, and these figures leave that out; "
             "failures.csv has each one's error and how to replay it."
         )
 
 
 def say_notes(notes: Iterable[str]) -> None:
-    for note in notes:
-        say(f"Note: {note}")
+    for number, note in enumerate(notes):
+        say("\n" * (not number) + f"Note: {note}")
 
 
 def say_cache_use(config: MarketConfig) -> None:

@@ -29,7 +29,12 @@ from .workers import replayed_by
 
 _FEWEST_TO_STOP = 30
 _CHECK_EVERY = 10
-_CURVE = {"funding_ratio": (0, 1), "shortfall": (0, np.inf), "auction_revenue": (-np.inf, np.inf)}
+_CURVE = {
+    "funding_ratio": (0, 1),
+    "shortfall": (0, np.inf),
+    "auction_revenue": (-np.inf, np.inf),
+    "deficit": (0, np.inf),
+}
 _MEANS = """congestion_rent auction_revenue target_payments shortfall_hours reference_transfer
 penalty_rent arr_unpaid""".split()
 
@@ -208,12 +213,13 @@ class Adequacy:
         words = [in_words(modelled[cause]) for cause in ranked["causes"]["cause"]]
         ranked["causes"]["modelled"] = np.array(words, dtype=object)
         tables = {"replications": table, **ranked}
-        summary = {"awards": self._config.awards, **self._estimates(table)}
         config = self._config
+        release = config.auction.release if self._simulator.setup.rounds else None
+        summary = {"awards": config.awards, "release": release, **self._estimates(table)}
         by_design = pd.DataFrame(tried, columns=["replication", "design", *FIGURES])
         if config.releases:
-            release = by_design["design"].map({release_name(r): r for r in config.releases})
-            curve = by_design.assign(release=release).dropna(subset="release", ignore_index=True)
+            releases = by_design["design"].map({release_name(r): r for r in config.releases})
+            curve = by_design.assign(release=releases).dropna(subset="release", ignore_index=True)
             tables["release_replications"] = curve[["replication", "release", *_CURVE]]
             tables["release_curve"], found = self._release_curve(curve)
             summary |= found

@@ -4,7 +4,6 @@ import logging
 from dataclasses import asdict, replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from ...markets.errors import InputError
@@ -13,14 +12,13 @@ from ..config.schema import MonteCarloConfig
 from ..config.study_file import literal
 from ..setup.auction_design import AuctionDesign
 from ..setup.market_setup import MarketSetup
-from .estimates import mean, proportion
+from .estimates import mean, proportion, worlds_to_be_sure
 
 log = logging.getLogger(__name__)
 
 CONFIGURED = "as configured"
 FIGURES = ("funding_ratio", "shortfall", "auction_revenue", "deficit", "bid_value")
 _SETTINGS = ("release", "limits", "outages", "risk")
-_MOST_WORLDS = 100_000  # beyond which no more are proposed
 
 
 def release_name(release: float) -> str:
@@ -78,15 +76,6 @@ def design_table(
     return table.fillna({"limits": "", "outages": ""})
 
 
-def _worlds_to_be_sure(share: float, count: int, target: float, confidence: float) -> int | None:
-    """Return at how many worlds the same share would have its whole interval meet the target."""
-    while count <= _MOST_WORLDS:
-        if proportion(int(np.floor(share * count + 1e-9)), count, confidence).ci_low >= target:
-            return count
-        count += max(1, count // 100)
-    return None
-
-
 def recommendation(
     table: pd.DataFrame, count: int, target: float, confidence: float
 ) -> dict[str, Any]:
@@ -105,6 +94,6 @@ def recommendation(
         **best.to_dict(),
         "fully_funded_as_configured": table["fully_funded"].iloc[0],
         "meets_target": bool(len(safe)),
-        "worlds_to_be_sure": _worlds_to_be_sure(best["fully_funded"], count, target, confidence),
+        "worlds_to_be_sure": worlds_to_be_sure(best["fully_funded"], count, target, confidence),
         "best_release": rival.iloc[0].to_dict() if len(rival) else None,
     }

@@ -7,6 +7,8 @@ from scipy.special import bdtr, ndtri, stdtrit
 
 from ...markets.columns import Floats
 
+_MOST_WORLDS = 100_000  # beyond which no more are proposed
+
 
 class Estimate(NamedTuple):
     """An end that the sample is too small to give is NaN."""
@@ -34,6 +36,15 @@ def proportion(count: int, total: int, confidence: float) -> Estimate:
         max(0.0, centre - half) if count else 0.0,
         min(1.0, centre + half) if count < total else 1.0,
     )
+
+
+def worlds_to_be_sure(share: float, count: int, target: float, confidence: float) -> int | None:
+    """Return at how many worlds the same share would have its whole interval meet the target."""
+    while count <= _MOST_WORLDS:
+        if proportion(int(np.floor(share * count + 1e-9)), count, confidence).ci_low >= target:
+            return count
+        count += max(1, count // 100)
+    return None
 
 
 def mean_from_sums(total: float, squares: float, count: int, confidence: float) -> Estimate:

@@ -127,7 +127,7 @@ def _failures(
         _, _, error, replay = rows[0]
         name, _, message = error.partition(": ")
         kind = InputError if name == InputError.__name__ else SolveError
-        raise kind(f"every replication failed; the first with: {message}. Replay it with: {replay}")
+        raise kind(f"every world failed; the first with: {message}. Replay it with: {replay}")
     return pd.DataFrame(rows, columns=["replication", "seed", "error", "replay"])
 
 
@@ -139,7 +139,7 @@ def _study_results(kind: type[Study], invocation: Invocation, hooks: Hooks) -> R
     idle = name_idle_settings(config, setup, invocation.keys)
 
     checkpoints = Checkpoints(config.output_dir, identity(study.command, config))
-    with hooks.progress("replications", config.replications) as advance:
+    with hooks.progress("worlds", config.replications) as advance:
         count = _run_missing(checkpoints, study, config, advance)
     failures = _failures(invocation, study, checkpoints, count)
     strain = Strain()
@@ -159,6 +159,8 @@ def _study_results(kind: type[Study], invocation: Invocation, hooks: Hooks) -> R
         "complete": True,
         "case": setup.scenario.case.name,
         "hours": len(setup.horizon_rows),
+        "start": str(setup.timeline.dates[0]),
+        "end": str(setup.timeline.dates[-1]),
         "seed": config.seed,
         "warm_up": warm_up_basis(setup, config.all_agents()),
         **setup.assumptions(),

@@ -43,7 +43,7 @@ class TrueUpByConstraint(TrueUp):
     other rule, it lies on all of an hour's deficits.
     """
 
-    notes: ClassVar = {"stranded_surplus": "A pooled true-up would have paid holders {} more"}
+    notes: ClassVar = {"stranded_surplus": "A pooled true-up would have given holders {} more"}
 
     def __init__(self, funding: FundingRule, size_mw: float) -> None:
         super().__init__(funding, size_mw)

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from ...config.composition import Invocation
 from ...report.page import save_report
 from ...report.pages.recorded_pages import backtest_findings
-from ...report.terminal import progress_bar, say, say_notes, show_table
+from ...report.terminal import progress_bar, say, say_findings, say_notes, show_table
 from ...studies.hooks import Hooks
 from ...studies.recorded.backtest import backtest_files, store_backtest
 from .hydra_app import launch
@@ -16,7 +16,7 @@ difference_ci_high drawdown fill_rate""".split()
 
 def _job(invocation: Invocation) -> None:
     results = store_backtest(invocation, Hooks(save_report, progress_bar))
-    say(" ".join(backtest_findings(results)))
+    say_findings(backtest_findings(results))
     show_table(results["hour_classes"], "One MW on every path with a positive price")
     if len(results["strategies"]):
         show_table(results["strategies"][_SHOWN], "Strategies")

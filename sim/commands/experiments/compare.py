@@ -4,9 +4,10 @@ from collections.abc import Sequence
 from functools import partial
 
 from ...config.composition import Invocation
-from ...report.findings import comparison_finding, study_notes
+from ...report.notes import study_notes
 from ...report.page import save_report
-from ...report.terminal import progress_bar, say, say_failures, say_notes, show_table
+from ...report.study_findings import comparison_findings
+from ...report.terminal import progress_bar, say, say_failures, say_findings, say_notes, show_table
 from ...studies.comparison import Comparison
 from ...studies.hooks import Hooks
 from ...studies.runner import run_study, study_files
@@ -18,9 +19,9 @@ variance_removed""".split()
 
 def _job(invocation: Invocation) -> None:
     results = run_study(Comparison, invocation, Hooks(save_report, progress_bar))
-    say(comparison_finding(results))
-    show_table(results["strategies"][_SHOWN], "Each alone against the field")
-    show_table(results["head_to_head"][_SHOWN], "Head to head, without the field")
+    say_findings(comparison_findings(results))
+    show_table(results["strategies"][_SHOWN], "Each alone against the other bidders")
+    show_table(results["head_to_head"][_SHOWN], "Head to head, without the other bidders")
     say_notes(study_notes(results.summary))
     say_failures(results.summary)
     say(f"\nResults are in {invocation.config.output_dir}")

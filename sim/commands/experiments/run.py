@@ -5,18 +5,19 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ...config.composition import Invocation
-from ...report.findings import run_findings, run_notes
+from ...report.findings import deficit, run_findings
 from ...report.market_structure import by_kind, has_kinds, money_columns
+from ...report.notes import run_notes
 from ...report.page import save_report
-from ...report.terminal import progress_bar, say, say_notes, show_figures, show_table
+from ...report.terminal import progress_bar, say, say_findings, say_notes, show_figures, show_table
 from ...results.store import Results, load_results
 from ...studies.hooks import Hooks
 from ...studies.single_run import single_run_files, store_run
 from .hydra_app import launch
 
 _MOST_HOLDERS = 20
-_FIGURES = """congestion_rent auction_revenue target_payments paid funding_ratio
-net_funding_ratio share_to_load""".split()
+_FIGURES = """congestion_rent target_payments paid deficit net_funding_ratio auction_revenue
+share_to_load""".split()
 
 
 def _show_paper(results: Results) -> None:
@@ -40,15 +41,15 @@ def _show_causes(charges: pd.DataFrame) -> None:
 
 
 def _show_run(results: Results) -> None:
-    say(" ".join(run_findings(results.summary)))
+    say_findings(run_findings(results))
     say("")
-    show_figures(results.summary, *_FIGURES)
+    show_figures(results.summary | {"deficit": deficit(results.summary)}, *_FIGURES)
     if has_kinds(results["holders"]) and len(results["holders"]) > _MOST_HOLDERS:
         show_table(by_kind(results["holders"]))
     elif len(results["holders"]):
         show_table(results["holders"][["holder", *money_columns(results["holders"])]])
     if len(results["years"]) > 1:
-        show_table(results["years"].drop(columns=["shortfall", "paid"]))
+        show_table(results["years"].drop(columns=["shortfall", "paid", "funding_ratio"]))
     _show_causes(results["causes"])
     say_notes(run_notes(results.summary))
 

@@ -6,7 +6,7 @@ from functools import partial
 from ...config.composition import Invocation
 from ...report.page import save_report
 from ...report.pages.value_page import terminal_tables, value_findings, value_notes
-from ...report.terminal import progress_bar, say, say_failures, say_notes, show_table
+from ...report.terminal import progress_bar, say, say_failures, say_findings, say_notes, show_table
 from ...studies.hooks import Hooks
 from ...studies.runner import run_study, study_files
 from ...studies.valuation.study import Valuation
@@ -15,8 +15,7 @@ from .hydra_app import launch
 
 def _job(invocation: Invocation) -> None:
     results = run_study(Valuation, invocation, Hooks(save_report, progress_bar))
-    for finding in value_findings(results):
-        say(finding)
+    say_findings(value_findings(results))
     for title, table in terminal_tables(results).items():
         show_table(table, title, most=5)
     say_notes(value_notes(results.summary))

@@ -116,7 +116,7 @@ def price_charts(results: Results) -> Iterator[tuple[str, Chart]]:
     if (moves := results["price_moves"])["month"].duplicated().any():
         caption = (
             "Some months that were sold several times. The last, large mark is what the same "
-            "paths paid."
+            "paths earned."
         )
         yield named_chart(
             "moves", "A month's price, from auction to auction", caption, _moves(moves)

@@ -41,7 +41,7 @@ def _by_mode(results: Results, value: str, low: str, high: str) -> Spec:
                 error_x=error_bars(rows[value], rows[low], rows[high]) | {"color": colour},
             )
         )
-    return spec(traces, money("$ a replication"), rows_axis(text(order)))
+    return spec(traces, money("$ a world"), rows_axis(text(order)))
 
 
 def comparison_charts(results: Results) -> Iterator[tuple[str, Chart]]:
@@ -75,7 +75,7 @@ def comparison_charts(results: Results) -> Iterator[tuple[str, Chart]]:
     ]
     yield named_chart(
         "distribution",
-        "Profit by replication",
+        "Profit by world",
         "Alone against the field.",
         spec(boxes, money(), rows_axis(text(table["strategy"]))),
     )

@@ -48,8 +48,8 @@ def _exceedance(table: pd.DataFrame) -> Spec:
         )
     return spec(
         traces,
-        money("$ a replication"),
-        axis("replications at or above", tickformat=".0%", range=[0, 1.02]),
+        money("$ a world"),
+        axis("worlds at or above", tickformat=".0%", range=[0, 1.02]),
     )
 
 
@@ -76,7 +76,7 @@ def _ratios(ratio: pd.Series) -> Spec:
     return spec(
         traces,
         axis("funding ratio", tickformat=".2~%", range=[edges[0], 1 + 1.5 * width]),
-        axis("replications"),
+        axis("worlds"),
         barmode="overlay",
     )
 
@@ -99,7 +99,7 @@ def _convergence(ratio: pd.Series, confidence: float) -> Spec:
     ]
     return spec(
         traces,
-        axis("replications"),
+        axis("worlds"),
         axis("probability of underfunding", tickformat=".0%", range=[0, 1.02]),
     )
 
@@ -163,7 +163,7 @@ def adequacy_charts(results: Results) -> Iterator[tuple[str, Chart]]:
     yield named_chart(
         "funding",
         "Funding ratio",
-        "The share of positive target payments paid in the end.",
+        "The share of positive target payments that holders received in the end.",
         _ratios(table["funding_ratio"]),
     )
     yield named_chart(
@@ -177,7 +177,7 @@ def adequacy_charts(results: Results) -> Iterator[tuple[str, Chart]]:
             "causes",
             "Shortfall by cause",
             f"Means with {interval}. Charges left of zero offset the rest.",
-            bars(results["causes"], "cause", "mean", "$ a replication", (RED, GREEN)),
+            bars(results["causes"], "cause", "mean", "$ a world", (RED, GREEN)),
         )
     if len(constraints := results["constraints"]):
         named = constraints.assign(name=constraint_names(constraints))
@@ -185,12 +185,12 @@ def adequacy_charts(results: Results) -> Iterator[tuple[str, Chart]]:
             "constraints",
             "Oversold constraints",
             f"Mean charges, with {interval}.",
-            bars(named, "name", "mean", "$ a replication", (RED, GREEN)),
+            bars(named, "name", "mean", "$ a world", (RED, GREEN)),
         )
     yield named_chart(
         "convergence",
         "Convergence",
-        f"The estimate as replications were added, with {interval}.",
+        f"The estimate as worlds were added, with {interval}.",
         _convergence(table["funding_ratio"], summary["confidence"]),
     )
     if len(results["profits"]):
@@ -198,5 +198,5 @@ def adequacy_charts(results: Results) -> Iterator[tuple[str, Chart]]:
             "profit",
             "Profit by agent",
             f"Means with {interval}.",
-            bars(results["profits"], "holder", "mean", "$ a replication"),
+            bars(results["profits"], "holder", "mean", "$ a world"),
         )

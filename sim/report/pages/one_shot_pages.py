@@ -27,8 +27,9 @@ from ..charts.specs import (
     spec,
     text,
 )
-from ..findings import excess_findings, settlement_notes
+from ..findings import excess_findings
 from ..layout import Page, Section, Table, Tile, largest
+from ..notes import settlement_notes
 from ..number_formats import cell, counted, dollars
 from .holdings import holdings_section
 
@@ -106,7 +107,7 @@ def _auction_charts(won: pd.DataFrame, constraints: pd.DataFrame) -> dict[str, C
         at = some_of(len(bought))
         mw, price = bought["awarded_mw"].cumsum().iloc[at], bought["clearing_price"].iloc[at]
         curve = _curve([0, *mw], [*price, price.iloc[-1]], mode="lines")
-        caption = "MW bought, from the dearest path. Below zero, the buyer is paid for counterflow."
+        caption = "MW bought, from the dearest path. Counterflow has a price below zero."
         layout = spec([curve], axis("MW"), axis("clearing price, $/MWh", rangemode="tozero"))
         charts["prices"] = Chart("Clearing prices", caption, layout)
     if won["cost"].any():
@@ -220,6 +221,15 @@ def portfolio_page(results: Results) -> Page:
     )
 
 
+def settlement_finding(summary: Mapping[str, Any]) -> str:
+    finding = f"{counted(summary['rights'], 'right')} earned {dollars(summary['payment'])}"
+    if pd.notna(summary["cost"]):
+        outcome = "profit" if summary["profit"] >= 0 else "loss"
+        finding += f" and cost {dollars(summary['cost'])}, a {outcome} of "
+        finding += dollars(abs(summary["profit"]))
+    return f"{finding}."
+
+
 def settlement_page(results: Results, holder: str | None) -> Page:
     summary = results.summary
     rights = results["payments"]
@@ -257,12 +267,7 @@ def settlement_page(results: Results, holder: str | None) -> Page:
     }
     holders = largest(results["holders"][["holder", *shown]], gain)
     tables = [Table("By month", months), Table("By holder", holders)]
-    notes = ["These are target payments: the ISO's funding rule may have paid less."]
-    finding = f"{counted(summary['rights'], 'right')} earned {dollars(summary['payment'])}"
-    if has_cost:
-        outcome = "profit" if summary["profit"] >= 0 else "loss"
-        finding += f" and cost {dollars(summary['cost'])}, a {outcome} of "
-        finding += dollars(abs(summary["profit"]))
+    notes = ["These are target payments. If the ISO was underfunded, holders received less."]
     columns = f"id holder source sink mw hours {' '.join(shown)} missing_hours"
     holdings = holdings_section(
         rights.filter(columns.split()), gain, holder, results["holders"]["holder"]
@@ -270,7 +275,7 @@ def settlement_page(results: Results, holder: str | None) -> Page:
     return Page(
         title="Settlement"
         + (f" on {summary['market'].upper()}'s prices" if summary["market"] else ""),
-        findings=[f"{finding}."],
+        findings=[settlement_finding(summary)],
         tiles=_tiles(summary, *shown, "rights"),
         notes=[*notes, *settlement_notes(summary)],
         sections=[Section("Payments", charts, tables), holdings],

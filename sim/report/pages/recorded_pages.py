@@ -10,24 +10,25 @@ from ...results.store import Results
 from ..charts.backtest_charts import price_charts, strategy_charts
 from ..charts.specs import BLUE, GREEN, ORANGE, Chart, bar, bars, money, numbers, spec
 from ..layout import Fold, Page, Section, Table, Tile, largest
-from ..number_formats import counted, dollars
+from ..number_formats import counted, dollars, period
 from .holdings import holdings_section
 
 _EVERY_PATH = "One MW on every path with a positive price"
+_NEAR = 0.05  # of the payments: a cost so near them is about their worth
 
 
 def _of_the_prices(summary: Mapping[str, Any]) -> str:
     if not summary["paths_mwh"]:
         return f"No path had a price other than zero from {summary['start']} to {summary['end']}."
-    finding = (
-        f"{_EVERY_PATH}, from {summary['start']} to {summary['end']}, cost "
-        f"{dollars(summary['paths_cost'])} and paid {dollars(summary['paths_payment'])}"
+    cost, owed = summary["paths_cost"], summary["paths_payment"]
+    verdict = "for about their worth"
+    if abs(cost - owed) > _NEAR * abs(owed):
+        gap = f"{abs(cost / owed - 1):.0%} " if owed > 0 else "far "
+        verdict = f"{gap}{'above' if cost > owed else 'below'} their worth"
+    return (
+        f"Over {period(summary)}, rights sold {verdict}: one MW on every path with a positive "
+        f"price cost {dollars(cost)}, and then earned {dollars(owed)}."
     )
-    if pd.notna(ratio := summary["paths_per_dollar_paid"]):
-        finding += f": {ratio:.2f} per dollar paid"
-    if pd.notna(correlation := summary["paths_correlation"]):
-        finding += f". Price and payment correlate {correlation:.2f}"
-    return f"{finding}."
 
 
 def _of_the_strategies(table: pd.DataFrame, summary: Mapping[str, Any]) -> str:
@@ -43,10 +44,11 @@ def _of_the_strategies(table: pd.DataFrame, summary: Mapping[str, Any]) -> str:
     finding = f"{best['strategy']} {verb}" + (", the best result" if len(others) > 1 else "")
     if others["difference_ci_low"].isna().all():
         return f"{finding}. There is too little to compare it with the control."
-    level = f"at {summary['confidence']:.0%} confidence"
     if winners := others["strategy"][others["difference_ci_low"] > 0].tolist():
-        return f"{finding}. {level.capitalize()}, {' and '.join(winners)} beat the control."
-    return f"{finding}. No strategy beats the control {level}."
+        return (
+            f"{finding}. By more than chance, {' and '.join(winners)} beat the control, {control}."
+        )
+    return f"{finding}. No strategy beats the control, {control}, by more than chance."
 
 
 def backtest_findings(results: Results) -> list[str]:
@@ -124,8 +126,8 @@ def _holders_section(holders: pd.DataFrame) -> Section:
     total = holders[["cost", "target_payment"]].sum()
     introduction = (
         f"The {counted(int(holders['rights'].sum()), 'award')} that can be settled cost "
-        f"{dollars(total['cost'])} and paid {dollars(total['target_payment'])}. A holder may have "
-        "other rights, and physical trades that these hedge."
+        f"{dollars(total['cost'])} and earned {dollars(total['target_payment'])}. A holder may "
+        "have other rights, and physical trades that these hedge."
     )
     rows = largest(holders, "profit").rename(columns={"mwh": "traded_mwh"})
     return Section(
@@ -147,7 +149,7 @@ def backtest_page(results: Results) -> Page:
         tiles=[Tile.of(name, summary[name]) for name in figures if pd.notna(summary[name])],
         notes=[
             *summary["notes"],
-            "Payments are target payments: the funding rule may have paid less.",
+            "Payments are target payments. If the ISO was underfunded, holders received less.",
         ],
         sections=[
             _prices_section(results),
@@ -164,7 +166,7 @@ def mark_finding(summary: Mapping[str, Any]) -> str:
         f"{dollars(summary['value'])}"
     )
     if summary["realised"]:
-        finding += f", and those that are past paid {dollars(summary['realised'])}"
+        finding += f", and those that are past earned {dollars(summary['realised'])}"
     if pd.notna(profit := summary["profit"]):
         finding += f". That is a {'profit' if profit >= 0 else 'loss'} of {dollars(abs(profit))}"
     if abs(summary["cost_left_out"] or 0) >= 0.5:

@@ -7,14 +7,15 @@ from ...results.store import Results
 from ..charts import real_time_charts
 from ..charts.run_charts import COMMITTED_TABLES, TABLES, run_charts
 from ..charts.specs import Chart
-from ..findings import run_findings, run_notes, warning_notes
+from ..findings import deficit, run_findings
 from ..layout import Page, Section, Table, Tile, explained, largest
-from ..market_structure import beside_real_markets, by_kind, has_kinds
+from ..market_structure import beside_real_markets, by_kind, has_kinds, net_funding_ratio
+from ..notes import run_notes, warning_notes
 from . import shortfalls
 from .assumed import assumed_section
 from .holdings import holdings_section, rights_of_a_run
 
-_TILES = """funding_ratio congestion_rent target_payments auction_revenue share_to_load
+_TILES = """deficit net_funding_ratio congestion_rent target_payments auction_revenue share_to_load
 worst_case_shortfall make_whole balancing_congestion""".split()
 _OF_HOLDERS = (
     "holder profit paid cost arr_credits default_transfers virtual_profit forfeited arr_unpaid "
@@ -83,11 +84,15 @@ def run_page(results: Results, holder: str | None) -> Page:
         _energy_markets(results, charts),
         assumed_section(results),
     ]
+    figures = summary | {
+        "deficit": deficit(summary),
+        "net_funding_ratio": net_funding_ratio(summary),
+    }
     first, last = results["hours"]["time"].iloc[[0, -1]].dt.tz_convert(summary["timezone"])
     return Page(
         title=f"{summary['case']}, {summary['hours']:,} hours, {first:%Y-%m-%d} to {last:%Y-%m-%d}",
-        findings=run_findings(summary),
-        tiles=[Tile.of(name, summary[name]) for name in _TILES if summary.get(name) is not None],
+        findings=run_findings(results),
+        tiles=[Tile.of(name, figures[name]) for name in _TILES if figures.get(name) is not None],
         notes=[*run_notes(summary), *warning_notes(summary)],
         sections=sections,
     )

@@ -182,24 +182,41 @@ def _causes(results: Results, short: _ShortHours, count: int) -> pd.DataFrame:
 
 
 def _tables(results: Results, short: _ShortHours, count: int) -> list[Table]:
-    borne = short.borne.groupby("holder", as_index=False)["withheld"].sum()
     oversold = "Each in the hours in which rights claimed more on it than it earned."
     return [
         Table("The events and other causes", _causes(results, short, count), "The largest."),
         Table("The worst constraints", _worst_constraints(short, count), oversold),
         Table("The worst hours", _worst_hours(short, count)),
-        Table("Who bore it", borne.sort_values("withheld", ascending=False), most_rows=count),
     ]
+
+
+def _withheld(short: _ShortHours) -> pd.DataFrame:
+    borne = short.borne.groupby("holder", as_index=False)["withheld"].sum()
+    return borne.sort_values("withheld", ascending=False)
+
+
+def _who_lost(results: Results, short: _ShortHours) -> Table:
+    table = _withheld(short)
+    lost = dict(results["holders"][["holder", "unpaid"]].to_numpy())
+    lost[_UPLIFT] = results.summary["uplift"]
+    table.insert(1, "unpaid", table["holder"].map(lost).astype(float).fillna(0))
+    table["repaid"] = (table["withheld"] - table["unpaid"]).clip(lower=0)
+    caption = "In $."
+    if results.summary["funding_ratio"] >= 1:
+        caption = "Nobody did. All that was withheld in short hours was repaid. In $."
+    table = table.sort_values("unpaid", ascending=False, kind="stable")
+    return Table("Who lost in the end", table, caption, _ROWS_OF_A_RUN)
 
 
 def _months(results: Results, short: _ShortHours) -> Iterator[Fold]:
     shortfall = short.hours.groupby("month")["shortfall"].sum()
     for month in sorted(shortfall.nlargest(_MOST_MONTHS).index) if len(shortfall) > 1 else ():
         part = short.within(month)
-        title = f"{month.strftime('%B %Y')}: {dollars(shortfall[month])} short"
+        title = f"{month.strftime('%B %Y')}: {dollars(shortfall[month])} short before the true-up"
         if cause := _top(part.charges, "month", "cause").get(month):
             title += f", most of all from: {cause}"
-        tables = _tables(results, part, _ROWS_OF_A_MONTH)
+        withheld = Table("Withheld before the true-up", _withheld(part), "", _ROWS_OF_A_MONTH)
+        tables = [*_tables(results, part, _ROWS_OF_A_MONTH), withheld]
         yield Fold(title, tables, is_open=month == shortfall.idxmax())
 
 
@@ -219,5 +236,5 @@ def shortfall_section(results: Results, charts: dict[str, Chart]) -> Section:
         "Each overload is charged to the events without which it would have been smaller. "
         f"Times are on the market's clock, {_clock(results.summary['timezone'])}."
     )
-    tables = _tables(results, short, _ROWS_OF_A_RUN)
+    tables = [_who_lost(results, short), *_tables(results, short, _ROWS_OF_A_RUN)]
     return Section(title, charts, tables, list(_months(results, short)), introduction)

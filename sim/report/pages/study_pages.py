@@ -1,37 +1,27 @@
 """The reports of a Monte Carlo study, of a comparison of strategies, and of a paper's tables."""
 
-from dataclasses import replace
-
 import pandas as pd
 
 from ...results.store import Results
 from ..charts.comparison_charts import comparison_charts
 from ..charts.study_charts import adequacy_charts, designs_chart
-from ..design_findings import design_findings, design_rows
-from ..findings import (
-    comparison_finding,
-    estimate_rows,
-    release_finding,
-    study_finding,
-    study_notes,
-    warning_notes,
-)
+from ..design_findings import design_rows, release_rows
 from ..layout import Page, Section, Table, Tile, term
+from ..notes import study_notes, warning_notes
+from ..number_formats import period
+from ..study_findings import adequacy_findings, comparison_findings, estimate_rows
 from .assumed import assumed_section
 
-_OF_A_DESIGN = "fully_funded", "deficit", "bid_value_lost", "revenue_lost"
-_ESTIMATES = {
-    "probability_underfunded": "probability_underfunded",
-    "mean_funding_ratio": "funding_ratio",
-    "expected_shortfall": "expected_shortfall",
-    "shortfall_cvar": "shortfall_cvar",
-}
+_ESTIMATES = "probability_underfunded expected_deficit net_funding_ratio expected_shortfall".split()
 
 
 def _levels(results: Results) -> str:
     summary = results.summary
     tail = 1 - summary["tail"]
-    return f"Intervals are {summary['confidence']:.0%}. The tail is the worst {tail:.0%}."
+    return (
+        f"Intervals, and what is called sure, are at {summary['confidence']:.0%} confidence. "
+        f"The tail is the worst {tail:.0%} of the worlds."
+    )
 
 
 def _counts(results: Results) -> list[Tile]:
@@ -41,30 +31,27 @@ def _counts(results: Results) -> list[Tile]:
 
 def adequacy_page(results: Results) -> Page:
     summary = results.summary
-    findings = [study_finding(summary)]
     estimates = pd.DataFrame(estimate_rows(summary, with_meanings=True))
-    tables = [Table("Estimates", estimates, _levels(results))]
-    if "release_curve" in results.tables and "designs" not in results.tables:
-        findings.append(release_finding(summary))
-        curve = results["release_curve"].filter(regex="^(?!.*_ci_)|^fully")
-        curve = curve.rename(columns=lambda name: name.removeprefix("fully_funded_"))
-        shares = {name: curve[name].map("{:.1%}".format) for name in ("ci_low", "ci_high")}
-        tables.append(Table("Releases", curve.assign(**shares), "Means over the same worlds."))
-    tiles = [Tile.of(name, summary[key]["estimate"]) for name, key in _ESTIMATES.items()]
-    sections = [Section("Funding risk", dict(adequacy_charts(results)), tables)]
+    charts = dict(adequacy_charts(results))
+    tiles = [Tile.of(name, summary[name]["estimate"]) for name in _ESTIMATES if name in summary]
+    sections, title = [], "The auction as configured"
     if "designs" in results.tables:
         caption = "Means over the same worlds, in $. What is lost is against the first row."
         designs = Table("Each design", design_rows(results), caption)
-        sections = [
-            Section("The designs", {"designs": designs_chart(results)}, [designs]),
-            replace(sections[0], title="The auction as configured", introduction=findings[0]),
-        ]
-        findings, best = design_findings(summary), summary["recommended"]
-        tiles = [Tile(term("design"), best["design"])]
-        tiles += [Tile.of(name, best[name]) for name in _OF_A_DESIGN]
+        sections.append(Section("The designs", {"designs": designs_chart(results)}, [designs]))
+        if summary["recommended"]["meets_target"]:
+            tiles.append(Tile(term("recommended"), summary["recommended"]["design"]))
+    elif "release_curve" in results.tables:
+        releases = Table("Each release", release_rows(results), "Means over the same worlds, in $.")
+        sections.append(Section("The releases", {"release": charts.pop("release")}, [releases]))
+        if summary["largest_release"] is not None:
+            tiles.append(Tile.of("largest_release", summary["largest_release"]))
+    else:
+        title = "Funding risk"
+    sections.append(Section(title, charts, [Table("Estimates", estimates, _levels(results))]))
     return Page(
-        title=f"Revenue adequacy on {summary['case']}, {summary['hours']:,} hours a replication",
-        findings=findings,
+        title=f"Revenue adequacy on {summary['case']}, {period(summary)}",
+        findings=adequacy_findings(results),
         tiles=[*tiles, *_counts(results)],
         notes=[*study_notes(summary), *warning_notes(summary)],
         sections=[*sections, assumed_section(results)],
@@ -79,19 +66,25 @@ def _without_blanks(strategies: pd.DataFrame) -> pd.DataFrame:
 
 def comparison_page(results: Results) -> Page:
     summary = results.summary
-    caption = f"In $ a replication. The baseline is {summary['baseline']}. {_levels(results)}"
+    caption = f"In $ a world. The baseline is {summary['baseline']}. {_levels(results)}"
     tables = [
-        Table("Alone against the field", _without_blanks(results["strategies"]), caption),
-        Table("Head to head, without the field", _without_blanks(results["head_to_head"]), caption),
+        Table("Alone against the other bidders", _without_blanks(results["strategies"]), caption),
+        Table(
+            "Head to head, without the other bidders",
+            _without_blanks(results["head_to_head"]),
+            caption,
+        ),
     ]
     tiles = [
         Tile(term("best_alone"), summary["best"]["strategy"]),
         Tile(term("best_head_to_head"), results["head_to_head"]["strategy"][0]),
     ]
-    introduction = "The field is the config's agents. Every strategy meets the same worlds."
+    introduction = (
+        "The other bidders are the config's agents. Every strategy meets the same worlds."
+    )
     return Page(
-        title=f"Strategies on {summary['case']}, {summary['hours']:,} hours a replication",
-        findings=[comparison_finding(results)],
+        title=f"Strategies on {summary['case']}, {period(summary)}",
+        findings=comparison_findings(results),
         tiles=[*tiles, *_counts(results)],
         notes=[*study_notes(summary), *warning_notes(summary)],
         sections=[

@@ -9,9 +9,9 @@ from ...results.store import Results
 from ...studies.valuation.exposure import LOSSES, SPLIT
 from ..charts.specs import constraint_names
 from ..charts.value_charts import book_charts, candidate_charts
-from ..findings import assumed_notes, warning_notes
 from ..layout import Page, Section, Table, Tile, largest
-from ..number_formats import counted, dollars
+from ..notes import assumed_notes, warning_notes
+from ..number_formats import counted, dollars, period
 from .assumed import assumed_section
 
 _OF_HOLDERS = "holder target_payment cost mark unpaid profit loss_probability var cvar".split()
@@ -44,7 +44,7 @@ def _result(profit: float) -> str:
 def _worth(summary: Mapping[str, Any]) -> str:
     paid, book = summary["target_payment"], summary["book"]
     verb = "cost its holder" if paid["estimate"] <= -0.5 else "earn"
-    text = f"From {summary['start']} to {summary['end']}, the book should {verb} "
+    text = f"Over {period(summary)}, the book should {verb} "
     text += dollars(abs(paid["estimate"]))
     if paid["ci_low"] is not None:
         text += f", give or take {dollars(paid['ci_high'] - paid['estimate'])} for sampling error"
@@ -249,7 +249,7 @@ def value_page(results: Results) -> Page:
 
     charts |= dict(candidate_charts(_candidates(results)))
     return Page(
-        title=f"Valuation on {summary['case']}, {summary['start']} to {summary['end']}",
+        title=f"Valuation on {summary['case']}, {period(summary)}",
         findings=value_findings(results),
         tiles=[*tiles, Tile.of("replications", summary["replications"])],
         notes=[*value_notes(summary), *warning_notes(summary)],

@@ -43,7 +43,7 @@ def _payments(
     rights: Rights, network: Network, prices: NodalPrices, parts: Components
 ) -> pd.DataFrame:
     if (rights.hour_class != ALL_HOURS).any() or not np.isnat([rights.start, rights.end]).all():
-        log.warning("this hour has no date, so every right is paid whatever its dates and class")
+        log.warning("this hour has no date, so every right settles whatever its dates and class")
     by_load = decompose(prices, network, ReferenceRule("load"))
     payment, usual = (
         target_payments(rights, network.at_points(p.congestion))[0] for p in (parts, by_load)

@@ -118,8 +118,8 @@ def _left_out(
     totals = prices.totals()
     if not market.auctions[0].is_simulated and totals["correlation"] < 0 and totals["payment"] < 0:
         yield (
-            "The dearer a path was, the less it paid. If the auctions' prices have the other sign, "
-            "say so with recorded.sign."
+            "The dearer a path was, the less it earned. If the auctions' prices have the other "
+            "sign, say so with recorded.sign."
         )
     for strategy in (each.strategy for each in participants):
         if isinstance(strategy, Replay) and len(strategy.never_offered):

@@ -137,7 +137,7 @@ def _by_right(
 
 def _notes(table: pd.DataFrame, file: PositionsFile, has_prices: bool) -> Iterator[str]:
     if file.price_is != "cost":
-        yield "The positions do not say what was paid, so the cost and the profit are unknown."
+        yield "The positions have no prices, so the cost and the profit are unknown."
     for flag, ids in table[table["unmarked_hours"] > 0].groupby("flag")["id"]:
         yield (
             f"Hours of {len(ids):,} of the rights are not in the value: {flag} "

@@ -167,7 +167,7 @@ class RunFolder:
         notes = []
         if self._settings["auction.model"] == "ac_loss_allocating":
             notes.append(
-                "This run's awards also paid for losses, which its prices by point leave out."
+                "This run's awards were charged for losses, which its prices by point leave out."
             )
         no_ids = np.full(len(points), "", dtype=object)
         return Record(self.market, self._classes, points, no_ids, auctions, notes)

@@ -142,7 +142,7 @@ def _notes(stored: list[Stored], parted_by: list[list[str]]) -> Iterator[str]:
         if not keys and not each.samples.index.equals(first.samples.index)
     ]
     if uneven:
-        yield f"{name_some(uneven, 4)} and {first.name} are paired on the replications they share."
+        yield f"{name_some(uneven, 4)} and {first.name} are paired on the worlds that they share."
     unsure = [
         each.name
         for each in stored

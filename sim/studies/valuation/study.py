@@ -235,8 +235,6 @@ class Valuation:
         }
         at_penalties, penalty_rent, rent = sums / len(paid)
         summary = {
-            "start": str(setup.timeline.dates[0]),
-            "end": str(setup.timeline.dates[-1]),
             "timezone": setup.scenario.timezone,
             "held_rights": held,
             "candidates": len(self._candidates),

@@ -129,9 +129,7 @@ def test_a_store_that_burns_energy_at_a_negative_price_is_reported():
     outcome = ftrsim(
         "run", *PLAIN, "scenario.units=units.csv", "dam.commitment=exact", "horizon.hours=1"
     )
-    assert "1 of the hours saw a store charge and discharge in the same hour" in " ".join(
-        outcome.out.split()
-    )
+    assert "In 1 hour a store charged and discharged at once" in " ".join(outcome.out.split())
 
 
 def test_a_gzipped_case_of_another_format_is_named():

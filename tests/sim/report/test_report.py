@@ -8,7 +8,6 @@ from pathlib import Path
 
 import pytest
 from ftrsim.sim import figures, load_results
-from ftrsim.sim.report.findings import study_notes
 from ftrsim.sim.report.layout import term
 from ftrsim.sim.report.page import _page
 from running import TWO_CIRCUITS, ftrsim, small_market, write
@@ -23,13 +22,13 @@ CHARTS = {
     "run": "funding causes map durations auction profit",
     "montecarlo replications=3 workers=1 releases=[0.5,1]": "release funding shortfall causes constraints convergence profit",
     "compare replications=2 workers=1 strategies=controls": "profit differences distribution risk",
-    "run -m auction.release=0.5,1": "funding_ratio shortfall auction_revenue share_to_load unpaid",
+    "run -m auction.release=0.5,1": "unpaid auction_revenue target_payments shortfall net_funding_ratio share_to_load",
     "dam case.m --ftrs bids.csv": "map prices",
     "auction case.m bids.csv": "prices costs constraints",
     "portfolio case.m spec.csv": "flows",
     "settle bids.csv prices.csv": "months paths",
     "commit pglib-uc:rts_gmlc/2020-02-09 --kicks 0 --gap 1": "mw on",
-    "diff 0 other": "funding_ratio shortfall auction_revenue share_to_load unpaid",
+    "diff 0 other": "unpaid auction_revenue target_payments shortfall net_funding_ratio share_to_load",
 }
 # A frame's console is the page's. The policy inside each report logs an error for any request.
 FRAMES = """<body><script>
@@ -69,7 +68,7 @@ def test_hostile_names_stay_text_in_the_page_and_the_csv_files():
     page = produce("run").read_text(encoding="utf-8")
     assert SCRIPT not in page
     assert "&lt;script&gt;document.title" in page
-    assert "Rights were 62.50% funded" in page
+    assert "holders lost $3,000, and received 62.50%" in page
     assert not any(
         re.search(r"(^|,)=cmd", path.read_text(), re.M) for path in Path("out").glob("*.csv")
     )
@@ -90,7 +89,9 @@ def test_a_short_month_is_traced_to_its_outage_and_to_those_who_bore_it(funding,
     found = tables("out")
     months = found["By month"].set_index("month")
     assert months.loc["July 2020"].tolist() == pytest.approx([46_000, 48_000, 2000, 2, 0, 2000])
-    title = "July 2020: $2,000 short, most of all from: forced outage of branch 2"
+    title = (
+        "July 2020: $2,000 short before the true-up, most of all from: forced outage of branch 2"
+    )
     causes, constraints, hours, _ = found[title]
     assert causes["in_force"].tolist() == ["2020-07-01 06:00 to 2020-07-01 08:00"]
     assert constraints[["constraint", "borne_by"]].to_numpy().tolist() == [["1", bearers]]
@@ -165,23 +166,3 @@ def test_each_kind_of_report_explains_its_terms_and_draws_offline_within_a_narro
     )
     assert "CONSOLE" not in page.stderr
     assert re.findall(r"seen (\d.*?);", page.stdout) == expected
-
-
-@pytest.mark.slow
-def test_a_funding_ratio_is_explained_where_counterflow_widens_its_base():
-    """120 MW one way and 20 MW back are owed $2,400 and -$400 an hour, on $1,000 of rent."""
-    held = write("held.csv", "id,source,sink,mw,holder\na,1,2,120,A\nb,2,1,20,B\n")
-    market = [*small_market(TWO_CIRCUITS, BIDS, hours=1), f"scenario.held={held}"]
-    shown = ftrsim("run", *market, "events.script=[{kind:outage,branch:2,start:0}]")
-    assert "Rights were 58.33% funded" in shown.out
-    assert "a deficit of $1,000 against $2,400 of positive target payments" in shown.out
-    assert "net of $400 of negative ones" in shown.out
-
-
-def test_a_study_sets_its_own_shortfall_beside_that_at_the_loads_reference():
-    def notes(own):
-        at_load = {"shortfall_at_load_reference": {"estimate": 900.0}}
-        return study_notes({"expected_shortfall": {"estimate": own}, **at_load})
-
-    assert notes(900.0) == []
-    assert "$900 a replication, and not $300." in notes(300.0)[0]

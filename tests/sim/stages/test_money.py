@@ -161,7 +161,7 @@ def test_arr_value_that_the_auction_cannot_cover_is_reported():
     credits = found["holders"]["arr_credits"].sum()
     assert (worth, credits) == pytest.approx((3.54e6, 1.40e6), abs=5e3)
     assert found.summary["arr_unpaid"] == pytest.approx(worth - credits)
-    assert "$2.14 million of the ARRs' value unpaid" in shown.out
+    assert "fell $2.14 million short of the value of load's ARRs" in shown.out
 
 
 @pytest.mark.slow

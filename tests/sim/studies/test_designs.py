@@ -167,7 +167,7 @@ def test_a_study_recommends_the_safe_design_of_most_value_and_each_is_its_own_ru
     )
     assert designs["fully_funded"]["release 95%"] < 0.8 <= designs["fully_funded"]["tail"]
     assert 'Choose "tail"' in done.out
-    assert "uniform release that meets the target, 60%, gives up $48,000" in done.out
+    assert "uniform release that meets the target, 60%, costs $48,000" in done.out
     row = found["design_replications"].query("design == 'tail' and replication == 7").iloc[0]
     alone = run([*market, "auction.risk=0.1", "replication=7", "output_dir=alone"]).summary
     assert row[["shortfall", "auction_revenue"]].tolist() == pytest.approx(

@@ -1,0 +1,138 @@
+"""What a study of funding or of strategies found, in sentences."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import pandas as pd
+
+from ...markets.errors import name_some
+from ..results.store import Results
+from .design_findings import design_findings, release_findings, selling
+from .findings import (
+    largest_cause,
+    paragraphs,
+    penalty_findings,
+    rule_findings,
+    small_dollars,
+    worth_findings,
+)
+from .layout import term
+from .notes import means
+from .number_formats import counted, dollars, figure_text, period
+
+_ESTIMATES = """probability_underfunded expected_deficit deficit_cvar net_funding_ratio
+funding_ratio funding_ratio_p05 expected_shortfall shortfall_var shortfall_cvar auction_revenue
+target_payments balancing_congestion virtual_profit forfeited""".split()
+_MOST_WORLDS = 10_000  # beyond which two strategies are as good as equal
+
+
+def _of_penalties(summary: Mapping[str, Any]) -> Iterator[str]:
+    return penalty_findings(means(summary), "`ftrsim run` names the constraints to look at.")
+
+
+def _simulated(summary: Mapping[str, Any]) -> str:
+    return f"{counted(summary['replications'], 'simulated world')} of {period(summary)}"
+
+
+def _funding(results: Results) -> str:
+    summary, worlds = results.summary, results["replications"]
+    short = worlds["funding_ratio"] < 1
+    release = summary.get("release")
+    subject = "Rights" if release is None else f"With {selling(release)} on sale, rights"
+    if not short.any():
+        return f"{subject} were fully funded in {'all ' * (len(short) > 1)}{_simulated(summary)}."
+    deficit = (worlds["unpaid"] + worlds["uplift"])[short]
+    mean, worst = small_dollars(deficit.mean()), small_dollars(deficit.max())
+    size = worst if mean == worst else f"{mean} on average and {worst} at worst"
+    return f"{subject} ended underfunded in {short.sum():,} of {_simulated(summary)}, by {size}."
+
+
+def _chance(summary: Mapping[str, Any]) -> str:
+    risk, count = summary["probability_underfunded"], summary["replications"]
+    return (
+        f"These worlds put the true chance of underfunding between {risk['ci_low']:.0%} and "
+        f"{risk['ci_high']:.0%}; {3 * count:,} more would about halve that range."
+    )
+
+
+def _why(results: Results) -> Iterator[str]:
+    totals = means(results.summary)
+    if totals["shortfall"] >= 0.5:
+        repaid = max(0.0, totals["shortfall"] - totals["expected_deficit"])
+        yield (
+            f"Along the way, a world's short hours lacked {dollars(totals['shortfall'])} on "
+            f"average, and the true-up made good {dollars(repaid)} of that."
+        )
+        yield from largest_cause(results["causes"].set_index("cause")["mean"])
+    yield from rule_findings(totals, " on average")
+
+
+def adequacy_findings(results: Results) -> list[str]:
+    """Return the finding with the recommendation and its cost, then how sure it is, then why."""
+    summary = results.summary
+    if "designs" in results.tables:
+        advice, *sureness = design_findings(summary)
+    elif "release_curve" in results.tables:
+        advice, *sureness = release_findings(results)
+    else:
+        advice, sureness = "", [_chance(summary)]
+        if summary["probability_underfunded"]["estimate"] and summary.get("release"):
+            lower = ",".join(f"{share * summary['release']:.3g}" for share in (0.8, 0.9, 0.95))
+            sureness.append(f'To find how much can safely be sold, add "releases=[{lower}]".')
+    return paragraphs(
+        [*_of_penalties(summary), _funding(results), *filter(None, [advice])],
+        sureness,
+        _why(results),
+        worth_findings(means(summary), " on average"),
+    )
+
+
+def _lead(results: Results) -> Iterator[str]:
+    """Say whether the best strategy's lead is more than luck."""
+    summary, pairs = results.summary, results["differences"]
+    leads = pairs[(pairs["mode"] == "alone") & (pairs["strategy"] == summary["best"]["strategy"])]
+    unclear = leads[~(leads["ci_low"].astype(float) > 0)]
+    if not len(unclear):
+        if len(leads):
+            yield "Its lead over every other strategy is more than chance."
+        return
+    yield f"Its lead over {name_some(unclear['less'].tolist(), 4)} may be chance."
+    count = summary["replications"]
+    # An interval narrows with the root of the number of worlds.
+    reach = (unclear["difference"] - unclear["ci_low"].astype(float)) / unclear["difference"]
+    if (needed := count * reach.max() ** 2) < _MOST_WORLDS:
+        more = max(1, math.ceil(needed) - count)
+        yield f"If it is real, about {counted(more, 'more world')} would make it sure."
+
+
+def comparison_findings(results: Results) -> list[str]:
+    summary = results.summary
+    best = summary["best"]
+    profit, is_known = best["mean_profit"], pd.notna(best["ci_low"])
+    outcome = f"{'earned' if profit >= 0 else 'lost'} {dollars(abs(profit))} on average"
+    if is_known:
+        outcome += f", give or take {dollars(profit - best['ci_low'])}"
+    headline = [
+        *_of_penalties(summary),
+        f"In {_simulated(summary)}, {best['strategy']} did best against the other bidders: it "
+        f"{outcome}.",
+    ]
+    if is_known and not (results["strategies"]["ci_low"] > 0).any():
+        headline.append("No strategy is sure to make money.")
+    return paragraphs(headline, _lead(results))
+
+
+def estimate_rows(summary: Mapping[str, Any], with_meanings: bool = False) -> list[dict[str, str]]:
+    """Return a study's main estimates as text. An interval's end that needs more data is blank."""
+    rows = []
+    for key in filter(summary.__contains__, _ESTIMATES):
+        heading, meaning = term(key)
+        if key.endswith("var"):
+            heading += f", worst {100 * (1 - summary['tail']):.3g}%"
+        row = {
+            term(name).heading: figure_text(key, value, is_exact=True)
+            for name, value in summary[key].items()
+        }
+        rows.append({"figure": heading, **row, **({"meaning": meaning} if with_meanings else {})})
+    return rows
