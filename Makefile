@@ -6,7 +6,7 @@ SOURCE = agents conf markets scenarios sim
 COMPILE = .venv/bin/python -W ignore -m compileall -qq -j0 -x '/tests/' .venv/lib $(SOURCE) || true
 INSTALLS = pyproject.toml constraints.txt
 
-.PHONY: run test quick soak lowest check docs built bench clean
+.PHONY: run test quick soak lowest check docs studies built bench clean
 
 run: .venv/run-installed
 	.venv/bin/ftrsim run $(ARGS)
@@ -43,6 +43,10 @@ check: built
 docs: built
 	.venv/bin/python tools/write_config_page.py
 	.venv/bin/mkdocs build
+
+# Runs the manual's studies in full, and writes their figures into their pages. ARGS names some.
+studies: .venv/run-installed
+	.venv/bin/python tools/write_studies.py $(ARGS)
 
 bench: .venv-bench/installed
 	.venv-bench/bin/python benchmarks/run.py $(ARGS)

@@ -33,34 +33,36 @@ nav:
   - Start:
       - ftrsim: index.md
       - primer.md
-      - glossary.md
-  - Worked studies:
-      - designer.md
-      - trader.md
-      - monitor.md
-  - Guides:
-      - experiments.md
+  - The five questions:
       - adequacy.md
-      - iso.md
-      - value.md
+      - designer.md
       - strategies.md
+      - value.md
       - backtest.md
-      - field.md
+  - Other tasks:
+      - trader.md
       - learning.md
-      - cache.md
+      - monitor.md
+      - ac-auctions.md
+      - tcsc.md
+      - experiments.md
+  - Your own market:
       - own-data.md
       - any-grid.md
-  - The model:
+      - presets.md
+  - The rules:
       - market-model.md
       - commitment.md
       - real-time.md
+      - field.md
       - validation.md
   - Reference:
+      - glossary.md
       - config.md
       - files.md
       - python.md
       - api.md
+      - performance.md
   - The project:
       - architecture.md
-      - performance.md
       - credits.md

@@ -9,25 +9,26 @@ from pathlib import Path
 
 import pytest
 import write_config_page
+import write_studies
 from ftrsim.sim.config.composition import SCHEMAS
 from running import config_keys, ftrsim
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
-BLOCK = re.compile(r'^```(\w+)(?: title="([^"]+)")?\n(.*?)^```', re.M | re.S)
 AS_WRITTEN = re.compile(r"scenario|experiment=|--cfg|hours=\d\d?\b|--out year")
 
 
 def blocks(page):
-    return BLOCK.findall(PAGES[page].read_text(encoding="utf-8"))
+    return write_studies.BLOCK.findall(PAGES[page].read_text(encoding="utf-8"))
 
 
 def shortened(arguments):
     """Cut a year and its warm-up to a day, a study to two replications and the field to eight; all else runs as written."""
     files = [Path(name).read_text() for name in arguments if name.endswith(".yaml")]
     text = " ".join([*arguments, *files])
-    if re.search(r"agents(=|: )field", text):
-        arguments = [*arguments, "agents.field.participants=8", "forward.worlds=2"]
+    if re.search(r"agents(=|: )(adaptive_)?field|preset(=|: )realistic", text):
+        arguments = [*arguments, "forward.worlds=2"]
+        arguments += ["agents.field.participants=8"] * ("agents=none" not in text)
     if arguments[0] in ("montecarlo", "compare", "value"):
         return [
             *arguments,
@@ -38,8 +39,8 @@ def shortened(arguments):
             "replications=2",
             "workers=1",
         ]
-    if arguments[0] == "run" and not files and not AS_WRITTEN.search(text):
-        return [*arguments, "history.warmup_days=1", "horizon.hours=24"]
+    if arguments[0] == "run" and ("ac.yaml" in text or not (files or AS_WRITTEN.search(text))):
+        return [*arguments, "history.warmup_days=1", "horizon.end=null", "horizon.hours=24"]
     return arguments
 
 
@@ -122,3 +123,9 @@ def test_the_files_and_names_that_the_architecture_points_to_exist():
     assert [path for path in paths if not (ROOT / path).exists()] == []
     for name, path in re.findall(r"`(?:\w+\.)?(\w+)` in `([\w/]+\.py)`", page):
         assert re.search(rf"\b{name}\b", (ROOT / path).read_text(encoding="utf-8")), name
+
+
+def test_the_readme_and_the_manual_stay_short():
+    words = {name: len(path.read_text(encoding="utf-8").split()) for name, path in PAGES.items()}
+    assert words["README.md"] <= 900
+    assert sum(words.values()) < 29_000

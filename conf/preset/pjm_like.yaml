@@ -1,5 +1,5 @@
 # @package _global_
-# After public summaries of PJM's rules; docs/field.md has the sources.
+# After public summaries of PJM's rules; docs/presets.md has the sources.
 defaults:
   - override /dam: dc_losses
   - override /events: interconnected_weather

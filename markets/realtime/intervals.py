@@ -1,4 +1,8 @@
-"""The dispatch of one interval after another, each knowing only where the last left the units."""
+"""The dispatch of one interval after another, each knowing only where the last left the units.
+
+Ramps chain the intervals, so they cannot be solved side by side, and a year has 105,000. So they
+run in compiled code, on one warm simplex an hour.
+"""
 
 from ..solvers.compiled import compiled
 from ..solvers.dense_simplex import Hours

@@ -1,4 +1,7 @@
-"""One MW on every path that has a positive price, without listing the paths."""
+"""One MW on every path that has a positive price, without listing the paths.
+
+A thousand nodes have half a million paths, so the sums come from the points' ranks.
+"""
 
 import numpy as np
 

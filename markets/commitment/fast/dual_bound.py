@@ -4,6 +4,8 @@ At any prices on the network's and the reserve's rows, let each unit, store and 
 it best. Their cost, with the rows' imbalances at those prices, is at most any schedule's. The
 r-algorithm is a subgradient method that shrinks space along the differences of its subgradients.
 Its steps are those of Stetsyuk's `ralgb5`.
+
+The linear relaxation would be weaker, and takes HiGHS minutes for a thousand units.
 """
 
 import math

@@ -1,4 +1,8 @@
-"""The AC optimal power flow in Pyomo, per unit. What varies by hour is a parameter or a bound."""
+"""The AC optimal power flow in Pyomo, per unit. What varies by hour is a parameter or a bound.
+
+Most limits never bind, but each adds a row to every factorisation. So Ipopt carries only those that
+some hour came near, and an hour that breaks another is solved again.
+"""
 
 from typing import Any
 

@@ -2,6 +2,8 @@
 
 A branch's id is FROM-TO-CIRCUIT. A three-winding transformer becomes a star bus I-J-K-CIRCUIT
 with branches I-J-K-CIRCUIT-1 to -3.
+
+The reader is ftrsim's own, because pypowsybl 1.16 reads none of MATPOWER's three sample cases.
 """
 
 import math

@@ -30,7 +30,7 @@ A file holds groups and keys alike. Its paths are from the working folder:
 _EXAMPLES = {
     "run": """\
   ftrsim run                                     a quick year on RTS-GMLC
-  ftrsim run preset=realistic horizon.hours=168  commitment, N-1 and 60 participants
+  ftrsim run preset=realistic horizon.hours=168  commitment, N-1 and a field of bidders
   ftrsim run horizon.start=2020-07-01 horizon.end=2020-07-31 --out outputs/july
   ftrsim run horizon.hours=168 "events.script=[{kind:outage,branch:C6,start:24,hours:48}]"
   ftrsim run horizon.hours=168 "agents.generator_hedger.fuels=[wind,solar]"
@@ -38,11 +38,11 @@ _EXAMPLES = {
 """,
     "montecarlo": """\
   ftrsim montecarlo horizon.hours=744 replications=20 --out outputs/risk
-  ftrsim montecarlo agents=field "releases=[0.8,0.9,1.0]" cache_dir=cache --out outputs/release
+  ftrsim montecarlo preset=realistic horizon.hours=744 "releases=[0.8,0.9,1.0]" --out outputs/sell
   ftrsim montecarlo -m settlement.funding=pro_rata,derate horizon.hours=744 --out outputs/rules
   ftrsim montecarlo month.yaml "releases=[0.95]" designs.safe.risk=0.1 awards=fixed --out designs
-The same command again resumes a study. `ftrsim diff` pairs two studies' replications.
-Study a release with agents=field: capacity that nobody buys makes any release look safe.
+The same command again resumes a study. `ftrsim diff` pairs two studies' worlds.
+Study a release with preset=realistic: capacity that nobody buys makes any release look safe.
 """,
     "compare": """\
   ftrsim compare horizon.hours=744 replications=4 --out outputs/contest
