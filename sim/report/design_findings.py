@@ -64,7 +64,7 @@ def release_findings(results: Results) -> list[str]:
     is_safe = 1 - summary["probability_underfunded"]["estimate"] >= summary["target"] - 1e-12
     if configured is not None and is_safe and configured >= best:
         share = 1 - summary["probability_underfunded"]["estimate"]
-        return ["No capacity need be held back.", _sureness(share, summary)]
+        return [f"Keep selling {selling(configured)}.", _sureness(share, summary)]
     lost = summary["auction_revenue"]["estimate"] - curve["auction_revenue"][best]
     found = [
         f"Sell {selling(best)}: that {_funded(share, summary)}, and "

@@ -15,7 +15,7 @@ shortfall: [shortfall, "Target payments less rent, in $, in the hours that fell 
 shortfall_hours: [short hours, Hours whose rent did not cover the target payments.]
 made_good: [repaid at month's close, "The true-up: $ of shortfall repaid from the surplus of other hours."]
 still_short: [still short, "$ left unpaid at the month's close. The year's close may repay more."]
-unpaid: [lost to underfunding, $ withheld from holders that no true-up repaid.]
+unpaid: [underfunding loss, $ withheld from holders that no true-up repaid.]
 repaid: [repaid, $ that the true-ups gave back from other hours' surplus.]
 uplift: [uplift, $ charged to load so that holders lost nothing.]
 deficit: [deficit, "What was lost in the end, after every true-up: by holders, or by load as uplift."]

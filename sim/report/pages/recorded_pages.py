@@ -21,13 +21,24 @@ def _of_the_prices(summary: Mapping[str, Any]) -> str:
     if not summary["paths_mwh"]:
         return f"No path had a price other than zero from {summary['start']} to {summary['end']}."
     cost, owed = summary["paths_cost"], summary["paths_payment"]
-    verdict = "for about their worth"
+    verdict = "about what paths were worth"
     if abs(cost - owed) > _NEAR * abs(owed):
         gap = f"{abs(cost / owed - 1):.0%} " if owed > 0 else "far "
-        verdict = f"{gap}{'above' if cost > owed else 'below'} their worth"
+        verdict = f"{gap}{'above' if cost > owed else 'below'} what paths were worth"
     return (
-        f"Over {period(summary)}, rights sold {verdict}: one MW on every path with a positive "
+        f"Over {period(summary)}, auction prices were {verdict}: one MW on every path with a positive "
         f"price cost {dollars(cost)}, and then earned {dollars(owed)}."
+    )
+
+
+def _of_the_awards(holders: pd.DataFrame) -> str:
+    if not len(holders):
+        return ""
+    total = holders[["cost", "target_payment"]].sum()
+    return (
+        f"The {counted(int(holders['rights'].sum()), 'award')} that the market's holders really "
+        f"won, as far as they have settled, cost {dollars(total['cost'])} and earned "
+        f"{dollars(total['target_payment'])}."
     )
 
 
@@ -54,6 +65,7 @@ def _of_the_strategies(table: pd.DataFrame, summary: Mapping[str, Any]) -> str:
 def backtest_findings(results: Results) -> list[str]:
     findings = [
         _of_the_prices(results.summary),
+        _of_the_awards(results["holders"]),
         _of_the_strategies(results["strategies"], results.summary),
     ]
     return list(filter(None, findings))
@@ -123,12 +135,7 @@ def _holders_section(holders: pd.DataFrame) -> Section:
     chart = Chart(
         "Profit by holder", "The largest gains and losses.", bars(holders, "holder", "profit", "")
     )
-    total = holders[["cost", "target_payment"]].sum()
-    introduction = (
-        f"The {counted(int(holders['rights'].sum()), 'award')} that can be settled cost "
-        f"{dollars(total['cost'])} and earned {dollars(total['target_payment'])}. A holder may "
-        "have other rights, and physical trades that these hedge."
-    )
+    introduction = "A holder may have other rights, and physical trades that these hedge."
     rows = largest(holders, "profit").rename(columns={"mwh": "traded_mwh"})
     return Section(
         "The market's holders",

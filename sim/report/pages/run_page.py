@@ -11,12 +11,13 @@ from ..findings import deficit, run_findings
 from ..layout import Page, Section, Table, Tile, explained, largest
 from ..market_structure import beside_real_markets, by_kind, has_kinds, net_funding_ratio
 from ..notes import run_notes, warning_notes
+from ..number_formats import dollars
 from . import shortfalls
 from .assumed import assumed_section
 from .holdings import holdings_section, rights_of_a_run
 
 _TILES = """deficit net_funding_ratio congestion_rent target_payments auction_revenue share_to_load
-worst_case_shortfall make_whole balancing_congestion""".split()
+make_whole balancing_congestion""".split()
 _OF_HOLDERS = (
     "holder profit paid cost arr_credits default_transfers virtual_profit forfeited arr_unpaid "
     "unpaid reference_gain fill_rate variance_removed"
@@ -44,7 +45,13 @@ def _funding(results: Results, charts: dict[str, Chart]) -> Section:
     tables = [Table("By month", rows, "In $.", most_rows=None)]
     if len(results.tables.get("years", ())) > 1:
         tables.append(Table("By year", results["years"], "In $."))
-    return Section("Funding", charts, tables)
+    introduction = ""
+    if (worst := results.summary.get("worst_case_shortfall")) is not None:
+        introduction = (
+            "Of all the obligations that these auctions would have accepted, the worst set would "
+            f"have left a deficit of {dollars(worst)}."
+        )
+    return Section("Funding", charts, tables, [], introduction)
 
 
 def _holders(results: Results, charts: dict[str, Chart]) -> Section:
