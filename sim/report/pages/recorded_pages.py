@@ -26,8 +26,8 @@ def _of_the_prices(summary: Mapping[str, Any]) -> str:
         gap = f"{abs(cost / owed - 1):.0%} " if owed > 0 else "far "
         verdict = f"{gap}{'above' if cost > owed else 'below'} what paths were worth"
     return (
-        f"Over {period(summary)}, auction prices were {verdict}: one MW on every path with a positive "
-        f"price cost {dollars(cost)}, and then earned {dollars(owed)}."
+        f"Over {period(summary)}, auction prices were {verdict}: one MW on every path with a "
+        f"positive price cost {dollars(cost)}, and then earned {dollars(owed)}."
     )
 
 
