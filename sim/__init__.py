@@ -99,7 +99,7 @@ def run(overrides: Sequence[str] = ()) -> "Results":
 def montecarlo(overrides: Sequence[str] = ()) -> "Results":
     """Run or resume a study in `output_dir`, with overrides such as ["replications=200"].
 
-    Estimates are a replication's, in $ or as shares, each with its confidence interval.
+    Estimates are per world, in $ or as shares, each with its confidence interval.
     """
     from .config.composition import compose
     from .studies.adequacy import Adequacy
@@ -111,7 +111,7 @@ def montecarlo(overrides: Sequence[str] = ()) -> "Results":
 def compare(overrides: Sequence[str] = ()) -> "Results":
     """Run or resume a comparison in `output_dir`, with overrides such as ["replications=30"].
 
-    Profits are in $ a replication, each with its confidence interval.
+    Profits are in $ a world, each with its confidence interval.
     """
     from .config.composition import compose
     from .studies.comparison import Comparison

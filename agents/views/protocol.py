@@ -133,7 +133,7 @@ class MarketView(Brief):
         security: The day-ahead market's contingencies and interfaces.
         history: Past hours. `history.congestion` is hours by pricing points, in $/MWh.
         notices: Planned outages: element, id, start and end (UTC).
-        holdings: Own rights not yet expired, in MW and at the $/MWh paid; sales are negative.
+        holdings: Own rights not yet expired, in MW and at their price in $/MWh; sales are negative.
         past_bids: Own bids of earlier rounds, with round, awarded_mw and clearing_price.
         hours_left: By holding: the simulated hours that it still covers.
         credit: $ of collateral still free; infinite without a limit.
@@ -142,7 +142,7 @@ class MarketView(Brief):
         credit_floor: The least collateral that a right needs, in $/MWh.
         auction_prices: The auctions posted so far, oldest first: auction, point, hour_class, start,
             end, price and posted (UTC). An obligation costs sink less source, in $/MWh.
-        past_awards: Everybody's rights of earlier rounds, at the $/MWh paid, without holders.
+        past_awards: Everybody's rights of earlier rounds, at their price in $/MWh, without holders.
     """
 
     name: str

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from ...markets.hours import MARKETS
 from ..report.findings import excess_findings
+from ..report.one_shot_findings import auction_finding
 from ..report.terminal import auction_progress, say, show_figures, show_table
 from ..results.store import Results
 from ..studies.one_shot.auction import AUCTION_MODELS, clear_auction
@@ -13,6 +14,8 @@ _TABLES = ("awards", "constraints", "auction_prices")
 
 
 def _show(results: Results) -> None:
+    say(auction_finding(results))
+    say("")
     show_figures(
         results.summary, "objective", "revenue", "awarded_mw", "worst_violation_mw", "duality_gap"
     )

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 
 from ...markets.commitment.methods import METHODS, NODES
+from ..report.one_shot_findings import commitment_finding
 from ..report.terminal import say, show_figures
 from ..results.store import Results
 from ..studies.one_shot.commitment import KICKS, commit
@@ -11,8 +12,9 @@ from .flags import Parser
 
 def _show(results: Results) -> None:
     summary = results.summary
+    say(commitment_finding(summary))
+    say("")
     show_figures(summary, "production_cost", "lower_bound", "starts")
-    say(f"\nThe cost is within {summary['gap']:.3%} of the best possible.")
     if summary["gap"] > summary["gap_asked"] + 1e-9:
         more = "--nodes" if summary["method"] == "exact" else "--kicks, or --method exact"
         say(f"To come within {summary['gap_asked']:.3%}, try more {more}.")

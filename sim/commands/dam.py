@@ -6,7 +6,8 @@ from typing import Any
 from ...markets.settlement.decomposition import (
     RANKINGS,
 )
-from ..report.terminal import show_figures, show_table
+from ..report.one_shot_findings import day_ahead_finding
+from ..report.terminal import say, show_figures, show_table
 from ..results.store import Results
 from ..studies.one_shot.day_ahead import DAM_MODELS, clear_day_ahead
 from .flags import CASE_HELP, Parser, say_skipped
@@ -18,9 +19,9 @@ def _tables(flags: dict[str, Any]) -> list[str]:
 
 
 def _show(results: Results) -> None:
-    show_figures(
-        results.summary, "production_cost", "congestion_rent", "losses_mw", "spring_washer"
-    )
+    say(day_ahead_finding(results))
+    say("")
+    show_figures(results.summary, "production_cost", "congestion_rent", "losses_mw")
     if len(results["constraints"]):
         show_table(
             results["constraints"].sort_values("shadow_price", ascending=False),

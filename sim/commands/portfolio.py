@@ -2,14 +2,15 @@
 
 from collections.abc import Sequence
 
-from ..report.terminal import say, show_figures, show_table
+from ..report.one_shot_findings import portfolio_finding
+from ..report.terminal import say, show_table
 from ..results.store import Results
 from ..studies.one_shot.portfolio import build_portfolio
 from .flags import CASE_HELP, Parser
 
 
 def _show(results: Results) -> None:
-    show_figures(results.summary, "rights", "total_mw", "max_residual_mw")
+    say(portfolio_finding(results))
     show_table(results["portfolio"], most=20)
     if results.summary["method"] == "milp" and not results.summary["proven_fewest"]:
         say("The search stopped before it proved that no smaller portfolio exists.")

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from ..report.notes import settlement_notes
-from ..report.pages.one_shot_pages import settlement_finding
+from ..report.one_shot_findings import settlement_finding
 from ..report.terminal import say, say_notes, show_figures, show_table
 from ..results.store import Results
 from ..studies.recorded.settlement import MONEY_COLUMNS, settle

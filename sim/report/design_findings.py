@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from ..results.store import Results
-from ..studies.designs import CONFIGURED
+from ..studies.designs import CONFIGURED, release_name
 from ..studies.estimates import worlds_to_be_sure
 from .number_formats import counted, dollars
 
@@ -48,10 +48,34 @@ def _change(lost: float, what: str) -> str:
     return f"{'costs' if lost >= 0 else 'adds'} {dollars(abs(lost))} of {what}"
 
 
+def release_curve(results: Results) -> pd.DataFrame:
+    """Return the releases that were tried, and the configured one if it is not among them."""
+    summary, curve = results.summary, results["release_curve"]
+    if summary.get("release") in (None, *curve["release"]):
+        return curve
+    risk = summary["probability_underfunded"]
+    configured = {
+        "release": summary["release"],
+        "fully_funded": 1 - risk["estimate"],
+        "fully_funded_ci_low": 1 - risk["ci_high"],
+        "fully_funded_ci_high": 1 - risk["ci_low"],
+        "deficit": summary["expected_deficit"]["estimate"],
+        "shortfall": summary["expected_shortfall"]["estimate"],
+        "auction_revenue": summary["auction_revenue"]["estimate"],
+    }
+    return pd.concat([curve, pd.DataFrame([configured])]).sort_values("release", ignore_index=True)
+
+
+def safe_release(results: Results, share: str = "fully_funded") -> float | None:
+    """Return the largest release whose `share` of funded worlds meets the target."""
+    curve = release_curve(results)
+    return max(curve["release"][curve[share] >= results.summary["target"] - 1e-12], default=None)
+
+
 def release_findings(results: Results) -> list[str]:
     """Return the recommendation, and then what follows it."""
-    summary, curve = results.summary, results["release_curve"].set_index("release")
-    best, sure = summary["largest_release"], summary["largest_release_with_confidence"]
+    summary, curve = results.summary, release_curve(results).set_index("release")
+    best, sure = safe_release(results), safe_release(results, "fully_funded_ci_low")
     if best is None:
         least = curve.index.min()
         return [
@@ -60,17 +84,14 @@ def release_findings(results: Results) -> list[str]:
             f"No release that was tried meets {_target(summary)}. Try lower ones.",
         ]
     share = curve["fully_funded"][best]
-    configured = summary.get("release")
-    is_safe = 1 - summary["probability_underfunded"]["estimate"] >= summary["target"] - 1e-12
-    if configured is not None and is_safe and configured >= best:
-        share = 1 - summary["probability_underfunded"]["estimate"]
-        return [f"Keep selling {selling(configured)}.", _sureness(share, summary)]
-    lost = summary["auction_revenue"]["estimate"] - curve["auction_revenue"][best]
-    found = [
-        f"Sell {selling(best)}: that {_funded(share, summary)}, and "
-        f"{_change(lost, 'auction revenue')}.",
-        _sureness(share, summary),
-    ]
+    advice = f"Keep selling {selling(best)}."
+    if best != summary.get("release"):
+        lost = summary["auction_revenue"]["estimate"] - curve["auction_revenue"][best]
+        advice = (
+            f"Sell {selling(best)}: that {_funded(share, summary)}, and "
+            f"{_change(lost, 'auction revenue')}."
+        )
+    found = [advice, _sureness(share, summary)]
     if sure is not None and sure < best:
         found.append(f"Selling {selling(sure)} is sure to meet it already.")
     return found
@@ -110,7 +131,8 @@ def design_findings(summary: Mapping[str, Any]) -> list[str]:
     if best["limits"] or best["outages"] or not pd.isna(best["risk"]):
         found.append(f"The design is to {_in_words(best)}.")
     else:
-        advice = f"Sell {selling(best['release'])}"
+        is_named = best["design"] != release_name(best["release"])
+        advice = f"Sell {selling(best['release'])}" + f", as in {name}" * is_named
     found.append(f"It {_change(best['bid_value_lost'], 'bid value')}, by which designs are ranked.")
     if rival := best["best_release"]:
         found.append(
@@ -128,4 +150,4 @@ def design_rows(results: Results) -> pd.DataFrame:
 
 
 def release_rows(results: Results) -> pd.DataFrame:
-    return results["release_curve"].filter(_OF_A_RELEASE)
+    return release_curve(results).filter(_OF_A_RELEASE)

@@ -16,7 +16,7 @@ from .number_formats import figure_text, is_share
 _OF_A_MARKET = """largest_release production_cost probability_underfunded unpaid uplift
 auction_revenue congestion_rent target_payments shortfall balancing_congestion virtual_profit
 forfeited net_funding_ratio share_to_load""".split()
-_MOST_FIGURES, _IN_THE_HEADLINE = 7, 3
+_MOST_FIGURES, _IN_THE_FINDINGS = 7, 4
 _NOUNS = {
     "run": "runs",
     "montecarlo": "studies",
@@ -61,12 +61,14 @@ def moved_figures(results: Results) -> list[str]:
     return moved[:_MOST_FIGURES]
 
 
-def _labels(results: Results) -> pd.Series:
+def _labels(results: Results) -> list[str]:
+    """One swept key is named only for the first job."""
     table, axes = results["figures"], results.summary["axes"]
     if not axes:
-        return table["result"]
-    swept = table[axes].map(setting_text)
-    return swept.apply(lambda job: " ".join(f"{key}={job[key]}" for key in axes), axis=1)
+        return table["result"].tolist()
+    jobs = table[axes].map(setting_text).to_dict("records")
+    labels = [" ".join(f"{key}={value}" for key, value in job.items()) for job in jobs]
+    return labels if len(axes) > 1 else [labels[0], *(job[axes[0]] for job in jobs[1:])]
 
 
 def _is_unclear(results: Results, figure: str) -> bool:
@@ -81,34 +83,42 @@ def _is_unclear(results: Results, figure: str) -> bool:
     )
 
 
-def _range(results: Results, figure: str) -> str:
+def _change(figure: str, values: pd.Series, row: int) -> str:
+    kind, first, value = figure.partition(":")[0], values[0], values[row]
+    if is_share(kind) or pd.isna(first) or pd.isna(value):
+        start, end = (figure_text(kind, each) or "none" for each in (first, value))
+        return f"went from {start} to {end}"
+    return f"{'rose' if value > first else 'fell'} by {figure_text(kind, abs(value - first))}"
+
+
+def _movement(results: Results, figure: str) -> str:
+    """Say how a figure moves from the first result, in those that move it furthest either way."""
     values, labels = results["figures"][figure], _labels(results)
-    doubt = " (which may be chance)" * _is_unclear(results, figure)
-
-    def shown(row: int) -> str:
-        return figure_text(figure.partition(":")[0], values[row]) or "none"
-
-    ends = [0, 1] if len(values) == 2 else [values.idxmin(), values.idxmax()]
-    texts = list(map(shown, ends))
-    if texts[0] == texts[1]:  # rounding hides the difference
-        texts = [value_text(figure, values[row]) for row in ends]
-    if len(values) > 2:
-        texts = [f"{text} at {labels[row]}" for text, row in zip(texts, ends, strict=True)]
-    return f"{figure_term(figure).heading} from {texts[0]} to {texts[1]}{doubt}"
+    moved = [k for k in values.index if _has_moved(values[[0, k]])]
+    lower = [k for k in moved if values[k] < values[0]]
+    higher = [k for k in moved if values[k] > values[0]]
+    rows = [values[lower].idxmin()] if lower else []
+    rows += [values[higher].idxmax()] if higher else []
+    changes = (
+        _change(figure, values, row) + f" with {labels[row]}" * (len(values) > 2)
+        for row in rows or moved[:1]
+    )
+    return f"{figure_term(figure).heading} {', and '.join(changes)}"
 
 
-def _headline(results: Results) -> Iterator[str]:
-    labels, moved = _labels(results), moved_figures(results)[:_IN_THE_HEADLINE]
-    axes = name_some(results.summary["axes"])
+def _movements(results: Results) -> list[list[str]]:
+    """Return the headline's sentences, and those of the next paragraph."""
+    labels, moved = _labels(results), moved_figures(results)[:_IN_THE_FINDINGS]
+    opening = f"Against {labels[0]}"
     if len(labels) == 2:
-        change = f"Going from {labels[0]} to {labels[1]}"
-    else:
-        change = f"Changing {axes}" if axes else "The choice among these"
+        opening = f"From {labels[0]} to {labels[1]}"
     if not moved:
-        yield f"{change} moves none of the main figures."
-        return
-    *firsts, last = (_range(results, figure) for figure in moved)
-    yield f"{change} takes {''.join(f'{text}; ' for text in firsts)}{'and ' * bool(firsts)}{last}."
+        return [[f"{opening}, none of the main figures moved."]]
+    first, *others = (_movement(results, figure) for figure in moved)
+    later = [f"{text[0].upper()}{text[1:]}." for text in others]
+    if unclear := [figure_term(name).heading for name in moved if _is_unclear(results, name)]:
+        later.append(f"The size of these changes may be chance: {', '.join(unclear)}.")
+    return [[f"{opening}, {first}.", *later[:1]], later[1:]]
 
 
 def _basis(results: Results) -> Iterator[str]:
@@ -124,10 +134,10 @@ def _basis(results: Results) -> Iterator[str]:
         if not _has_moved(table[name]) and table[name].round(6).any()
     ]
     if same and moved_figures(results):
-        yield f"These do not change: {name_some(same, 6)}."
+        yield f"These did not change: {name_some(same, 6)}."
 
 
 def diff_findings(results: Results) -> list[str]:
     if len(results.summary["results"]) == 1:
         return ["A sweep of one job."]
-    return paragraphs(_headline(results), _basis(results))
+    return paragraphs(*_movements(results), _basis(results))

@@ -13,6 +13,7 @@ from .market_structure import net_funding_ratio
 from .number_formats import cell, counted, dollars
 
 _FAR_FROM_WORTH = 4 / 3  # the ratio, either way, of the rights' cost and their target payments
+_NOTHING = 0.005  # dollars
 _NOTABLE_EXCESS_MW = 0.001
 
 
@@ -23,6 +24,12 @@ def deficit(summary: Mapping[str, Any]) -> float:
 def small_dollars(value: float) -> str:
     """For a sum that is known not to be zero."""
     return dollars(value) if abs(value) >= 1 else "under $1"
+
+
+def repaid_part(shortfall: float, lost: float) -> str:
+    if lost < _NOTHING:
+        return "all"
+    return dollars(shortfall - lost) if shortfall - lost >= 0.5 else "none"
 
 
 def _outcome(summary: Mapping[str, Any]) -> str:
@@ -42,10 +49,11 @@ def _outcome(summary: Mapping[str, Any]) -> str:
             "as uplift, so holders lost nothing."
         )
     lost = f"Rights were underfunded: holders lost {small_dollars(summary['unpaid'])}"
+    more = f" Load was charged {dollars(summary['uplift'])} of uplift." * (summary["uplift"] >= 0.5)
     if summary["paid"] < 0 or owed < 0:
-        return f"{lost}."
+        return f"{lost}.{more}"
     share = cell("funding_ratio", min(net_funding_ratio(summary), 0.99999))
-    return f"{lost}, and received {share} of the {dollars(owed)} that they were owed."
+    return f"{lost}, and received {share} of the {dollars(owed)} that they were owed.{more}"
 
 
 def _short_hours(results: Results) -> Iterator[str]:
@@ -60,11 +68,10 @@ def _short_hours(results: Results) -> Iterator[str]:
     if not summary["target_payments"]:
         yield f"It was negative in {when}."
         return
-    repaid = short - deficit(summary)
-    part = "all" if summary["funding_ratio"] >= 1 else dollars(repaid) if repaid >= 0.5 else "none"
+    part = repaid_part(short, deficit(summary))
     yield (
-        f"Along the way, congestion rent fell short in {when}, by {small_dollars(short)}, and the "
-        f"true-up made good {part} of that."
+        f"Along the way, congestion rent fell short in {when}, by {small_dollars(short)}, and "
+        f"{part} of that was later repaid."
     )
     if "causes" in results.tables:
         yield from largest_cause(results["causes"].groupby("cause")["dollars"].sum())
@@ -94,11 +101,12 @@ def worth_findings(totals: Mapping[str, Any], each: str = "") -> Iterator[str]:
         return
     if cost * owed > 0 and 1 / _FAR_FROM_WORTH < cost / owed < _FAR_FROM_WORTH:
         return
-    side, gainer = ("below", "holders") if cost < owed else ("above", "load")
-    yield (
-        f"Rights sold far {side} their worth, to the gain of {gainer}: they cost {dollars(cost)}"
-        f"{each}, and were then owed {dollars(owed)}."
-    )
+    spent = f"they cost {dollars(cost)}"
+    if cost < 0:
+        spent = f"their holders received {dollars(-cost)} for taking them"
+    earned = f"were then owed {dollars(owed)}" if owed >= 0 else f"then owed {dollars(-owed)}"
+    side = "below" if cost < owed else "above"
+    yield f"Rights sold far {side} their worth: {spent}{each}, and {earned}."
 
 
 def _commitment_findings(summary: Mapping[str, Any]) -> Iterator[str]:

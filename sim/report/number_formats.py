@@ -10,6 +10,7 @@ import pandas as pd
 
 _FIGURE = re.compile(r"[-+−]?\$?[\d.,]+(e[-+]\d+)?%?( million| points| MW| to [-$\d.,]+)?|")
 _WHOLE_DOLLARS = 1e5
+_ROUNDING = 1e-9  # a smaller gap or violation is the arithmetic's own
 _SHARES = {"ratio", "share", "rate", "removed", "probability", "return", "release", "funded"}
 _SMALL = {"gap", "violation", "residual"}
 _COUNTS = {
@@ -48,7 +49,7 @@ def cell(name: str, value: Any, largest: float = 0.0) -> str:
     if isinstance(value, Integral):
         return f"{value:,}"
     if _has(name, _SMALL):
-        return f"{value:.2g}"
+        return f"{value:.2g}" if abs(float(value)) > _ROUNDING else "0"
     if "funding_ratio" in name and 0.9999 < float(value) < 1:
         return "99.99%"  # only full funding reads as 100%
     if is_share(name):

@@ -1,6 +1,5 @@
 """What a study of funding or of strategies found, in sentences."""
 
-import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -8,11 +7,13 @@ import pandas as pd
 
 from ...markets.errors import name_some
 from ..results.store import Results
+from ..studies.estimates import worlds_to_halve, worlds_to_tell
 from .design_findings import design_findings, release_findings, selling
 from .findings import (
     largest_cause,
     paragraphs,
     penalty_findings,
+    repaid_part,
     rule_findings,
     small_dollars,
     worth_findings,
@@ -24,45 +25,49 @@ from .number_formats import counted, dollars, figure_text, period
 _ESTIMATES = """probability_underfunded expected_deficit deficit_cvar net_funding_ratio
 funding_ratio funding_ratio_p05 expected_shortfall shortfall_var shortfall_cvar auction_revenue
 target_payments balancing_congestion virtual_profit forfeited""".split()
-_MOST_WORLDS = 10_000  # beyond which two strategies are as good as equal
 
 
 def _of_penalties(summary: Mapping[str, Any]) -> Iterator[str]:
     return penalty_findings(means(summary), "`ftrsim run` names the constraints to look at.")
 
 
-def _simulated(summary: Mapping[str, Any]) -> str:
-    return f"{counted(summary['replications'], 'simulated world')} of {period(summary)}"
-
-
-def _funding(results: Results) -> str:
+def _funding(results: Results) -> Iterator[str]:
     summary, worlds = results.summary, results["replications"]
     short = worlds["funding_ratio"] < 1
     release = summary.get("release")
-    subject = "Rights" if release is None else f"With {selling(release)} on sale, rights"
+    opening = f"For {period(summary)}, " + (
+        "" if release is None else f"with {selling(release)} on sale, "
+    )
+    simulated = counted(len(worlds), "simulated world")
     if not short.any():
-        return f"{subject} were fully funded in {'all ' * (len(short) > 1)}{_simulated(summary)}."
+        yield f"{opening}rights were fully funded in {'all ' * (len(short) > 1)}{simulated}."
+        return
     deficit = (worlds["unpaid"] + worlds["uplift"])[short]
     mean, worst = small_dollars(deficit.mean()), small_dollars(deficit.max())
     size = worst if mean == worst else f"{mean} on average and {worst} at worst"
-    return f"{subject} ended underfunded in {short.sum():,} of {_simulated(summary)}, by {size}."
+    yield f"{opening}rights ended underfunded in {short.sum():,} of {simulated}, by {size}."
+    if not worlds["unpaid"].any():
+        yield "Load was charged that as uplift, so holders lost nothing."
 
 
 def _chance(summary: Mapping[str, Any]) -> str:
     risk, count = summary["probability_underfunded"], summary["replications"]
+    needed = worlds_to_halve(risk["estimate"], count, summary["confidence"])
     return (
-        f"These worlds put the true chance of underfunding between {risk['ci_low']:.0%} and "
-        f"{risk['ci_high']:.0%}; {3 * count:,} more would about halve that range."
+        f"The true chance of underfunding lies between {risk['ci_low']:.0%} and "
+        f"{risk['ci_high']:.0%}; about {counted(needed - count, 'more world')} would halve "
+        "that range."
     )
 
 
-def _why(results: Results) -> Iterator[str]:
+def _why(results: Results, opening: str) -> Iterator[str]:
     totals = means(results.summary)
     if totals["shortfall"] >= 0.5:
-        repaid = max(0.0, totals["shortfall"] - totals["expected_deficit"])
+        part = repaid_part(totals["shortfall"], totals["expected_deficit"])
         yield (
-            f"Along the way, a world's short hours lacked {dollars(totals['shortfall'])} on "
-            f"average, and the true-up made good {dollars(repaid)} of that."
+            f"{opening}, congestion rent fell short in some hours, by "
+            f"{dollars(totals['shortfall'])} in the average world, and {part} of that was later "
+            "repaid."
         )
         yield from largest_cause(results["causes"].set_index("cause")["mean"])
     yield from rule_findings(totals, " on average")
@@ -81,9 +86,9 @@ def adequacy_findings(results: Results) -> list[str]:
             lower = ",".join(f"{share * summary['release']:.3g}" for share in (0.8, 0.9, 0.95))
             sureness.append(f'To find how much can safely be sold, add "releases=[{lower}]".')
     return paragraphs(
-        [*_of_penalties(summary), _funding(results), *filter(None, [advice])],
+        [*_of_penalties(summary), *_funding(results), *filter(None, [advice])],
         sureness,
-        _why(results),
+        _why(results, "As configured" if advice else "Along the way"),
         worth_findings(means(summary), " on average"),
     )
 
@@ -92,18 +97,20 @@ def _lead(results: Results) -> Iterator[str]:
     """Say whether the best strategy's lead is more than luck."""
     summary, pairs = results.summary, results["differences"]
     leads = pairs[(pairs["mode"] == "alone") & (pairs["strategy"] == summary["best"]["strategy"])]
-    unclear = leads[~(leads["ci_low"].astype(float) > 0)]
+    unclear = leads[~(leads["ci_low"].astype(float) > 0)].sort_values("difference")
     if not len(unclear):
         if len(leads):
             yield "Its lead over every other strategy is more than chance."
         return
     yield f"Its lead over {name_some(unclear['less'].tolist(), 4)} may be chance."
     count = summary["replications"]
-    # An interval narrows with the root of the number of worlds.
-    reach = (unclear["difference"] - unclear["ci_low"].astype(float)) / unclear["difference"]
-    if (needed := count * reach.max() ** 2) < _MOST_WORLDS:
-        more = max(1, math.ceil(needed) - count)
-        yield f"If it is real, about {counted(more, 'more world')} would make it sure."
+    needed = [
+        worlds_to_tell(lead, lead - low, count, summary["confidence"])
+        for lead, low in unclear[["difference", "ci_low"]].to_numpy(float)
+    ]
+    if None not in needed:
+        more = counted(max(filter(None, needed)) - count, "more world")
+        yield f"If it is real, about {more} would make it sure."
 
 
 def comparison_findings(results: Results) -> list[str]:
@@ -115,8 +122,8 @@ def comparison_findings(results: Results) -> list[str]:
         outcome += f", give or take {dollars(profit - best['ci_low'])}"
     headline = [
         *_of_penalties(summary),
-        f"In {_simulated(summary)}, {best['strategy']} did best against the other bidders: it "
-        f"{outcome}.",
+        f"For {period(summary)}, {best['strategy']} did best against the other bidders in "
+        f"{counted(summary['replications'], 'simulated world')}: it {outcome}.",
     ]
     if is_known and not (results["strategies"]["ci_low"] > 0).any():
         headline.append("No strategy is sure to make money.")

@@ -32,7 +32,7 @@ events.planned.generators arr.nominate auction.contingencies auction.options auc
 dam.blocks dam.gap dam.kicks dam.bound_steps output_dir output.flows output.dispatch
 output.five_minute events.real_time_rating events.planned.notice_days auction.min_option_price
 dam.pricing dam.penalty_steps_mw dam.scheduling_penalties.unserved dam.scheduling_penalties.surplus
-dam.scheduling_penalties.overload""".split()
+dam.scheduling_penalties.overload forward.model""".split()
 
 
 def _scenario(config: MarketConfig, setup: MarketSetup) -> Iterator[Idle]:

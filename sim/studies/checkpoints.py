@@ -26,9 +26,7 @@ class Checkpoints:
         if (self._directory / STUDY).exists() and any(self._folder.glob("*.json")):
             self._check(self._load(self._directory / STUDY))
         elif any(self._folder.glob("*.json")):
-            raise InputError(
-                f"{directory} holds replications but no {STUDY}; choose another output_dir"
-            )
+            raise InputError(f"{directory} holds worlds but no {STUDY}; choose another output_dir")
         with writing(self._folder):
             self._folder.mkdir(parents=True, exist_ok=True)
         write_atomically(self._directory / STUDY, json.dumps(study, indent=2) + "\n")
@@ -82,7 +80,7 @@ class Checkpoints:
         if record.pop("sha256", None) != self._digest(record):
             problem = "was edited, or is another study's"
         elif record["replication"] != replication:
-            problem = f"is a copy of replication {record['replication']}"
+            problem = f"is a copy of world {record['replication']}"
         else:
             return record
         raise InputError(f"{path} {problem}; delete it to compute it again")

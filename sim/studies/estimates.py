@@ -1,5 +1,6 @@
 """Estimates from independent replications, each with a confidence interval."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -38,13 +39,40 @@ def proportion(count: int, total: int, confidence: float) -> Estimate:
     )
 
 
-def worlds_to_be_sure(share: float, count: int, target: float, confidence: float) -> int | None:
-    """Return at how many worlds the same share would have its whole interval meet the target."""
+def _fewest_worlds(is_enough: Callable[[int], bool], count: int) -> int | None:
     while count <= _MOST_WORLDS:
-        if proportion(int(np.floor(share * count + 1e-9)), count, confidence).ci_low >= target:
+        if is_enough(count):
             return count
         count += max(1, count // 100)
     return None
+
+
+def _at_same_share(share: float, count: int, confidence: float) -> Estimate:
+    return proportion(int(np.floor(share * count + 1e-9)), count, confidence)
+
+
+def worlds_to_be_sure(share: float, count: int, target: float, confidence: float) -> int | None:
+    """Return at how many worlds the same share would have its whole interval meet the target."""
+    return _fewest_worlds(lambda n: _at_same_share(share, n, confidence).ci_low >= target, count)
+
+
+def worlds_to_halve(share: float, count: int, confidence: float) -> int:
+    """Return at how many worlds the same share's interval would be half as wide."""
+
+    def width(worlds: int) -> float:
+        return float(np.ptp(_at_same_share(share, worlds, confidence)))
+
+    return _fewest_worlds(lambda n: width(n) <= width(count) / 2, count) or 4 * count
+
+
+def worlds_to_tell(lead: float, margin: float, count: int, confidence: float) -> int | None:
+    """Return at how many worlds a mean `lead`, now known to within `margin`, would be clear of
+    zero. With one world there is no telling."""
+
+    def reach(worlds: int) -> float:
+        return float(stdtrit(worlds - 1, 0.5 + confidence / 2) / worlds**0.5)
+
+    return _fewest_worlds(lambda n: margin * reach(n) / reach(count) < lead, count + 1)
 
 
 def mean_from_sums(total: float, squares: float, count: int, confidence: float) -> Estimate:

@@ -61,8 +61,8 @@ def _loop_flow() -> PaperTables:
         }
         tables[name] = title, _beside("loop_flow", name, computed)
     return tables, [
-        "Table VIII's flows are 0.11 MW off.",
-        "Table IX's last row has 107.73 for 172.73, which spoils its total.",
+        "In the paper, Table VIII's flows are 0.11 MW off.",
+        "Its Table IX misprints 172.73 as 107.73 in the last row, which spoils that table's total.",
     ]
 
 

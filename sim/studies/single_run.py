@@ -62,6 +62,8 @@ def _simulate(invocation: Invocation, folder: ResultFolder, hooks: Hooks) -> Non
         "command": "run",
         **invocation.provenance(),
         "case": setup.scenario.case.name,
+        "start": str(setup.timeline.dates[0]),
+        "end": str(setup.timeline.dates[-1]),
         "timezone": setup.scenario.timezone,
         **recorder.settings(),
         "seed": config.seed,

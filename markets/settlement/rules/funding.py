@@ -76,7 +76,7 @@ class Full(FundingRule):
 class Derate(FundingRule):
     """Rights that load an oversold constraint are derated for good. The rest is pro rata."""
 
-    notes: ClassVar = {"derated": "Derating rights on oversold constraints took {}"}
+    notes: ClassVar = {"derated": "The funding rule cut rights on oversold constraints by {}"}
 
     def _most_derated(self, claims: Claims) -> Floats:
         return claims.target.clip(0)

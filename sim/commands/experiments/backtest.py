@@ -19,7 +19,8 @@ def _job(invocation: Invocation) -> None:
     say_findings(backtest_findings(results))
     show_table(results["hour_classes"], "One MW on every path with a positive price")
     if len(results["strategies"]):
-        show_table(results["strategies"][_SHOWN], "Strategies")
+        title = "Strategies. A difference is from the control, scaled to the same MWh"
+        show_table(results["strategies"][_SHOWN], title)
     if len(results["holders"]):
         show_table(results["holders"], "The market's holders", most=5)
     say_notes(results.summary["notes"])

@@ -7,6 +7,7 @@ import pandas as pd
 
 from ...results.store import Results
 from ...studies.estimates import proportion
+from ..design_findings import release_curve
 from .specs import (
     BLUE,
     GREEN,
@@ -149,7 +150,7 @@ def adequacy_charts(results: Results) -> Iterator[tuple[str, Chart]]:
     table = results["replications"]
     interval = f"{summary['confidence']:.0%} intervals"
     if "designs" not in results.tables and "release_curve" in results.tables:
-        curve = results["release_curve"]
+        curve = release_curve(results)
         labels = [f"{release:.0%} " for release in curve["release"]]
         style = {"mode": "lines+markers+text", "text": labels, "textposition": "top left"}
         traces = [_risks(curve, "auction_revenue", **style)]

@@ -9,7 +9,7 @@ from ...studies.side_by_side.stored import STUDIES
 from ..charts.specs import Chart, Spec, axis, error_bars, money, numbers, scatter, spec, text
 from ..diff_findings import diff_findings, figure_term, moved_figures, setting_text, value_text
 from ..layout import Page, Section, Table
-from ..number_formats import cell, is_money, is_share
+from ..number_formats import cell, is_money, is_share, period
 
 _ITEMS = {
     "run": ("Profit by holder", "holder", "In $."),
@@ -134,9 +134,14 @@ def _tables(results: Results) -> Iterator[Table]:
 def diff_page(results: Results) -> Page:
     summary = results.summary
     charts = {name: _chart(results, name) for name in moved_figures(results)}
+    title = "A sweep" if summary["command"] == "sweep" else "Results beside each other"
+    if "case" in summary:
+        title += f" on {summary['case']}"
+    if "start" in summary and "end" in summary:
+        title += f", {period(summary)}"
     first, *others = _tables(results)
     return Page(
-        title="A sweep" if summary["command"] == "sweep" else "Results beside each other",
+        title=title,
         findings=diff_findings(results),
         tiles=[],
         notes=summary["notes"],

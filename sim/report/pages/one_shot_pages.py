@@ -30,7 +30,13 @@ from ..charts.specs import (
 from ..findings import excess_findings
 from ..layout import Page, Section, Table, Tile, largest
 from ..notes import settlement_notes
-from ..number_formats import cell, counted, dollars
+from ..one_shot_findings import (
+    auction_finding,
+    commitment_finding,
+    day_ahead_finding,
+    portfolio_finding,
+    settlement_finding,
+)
 from .holdings import holdings_section
 
 _MOST_BARS = 15
@@ -83,18 +89,11 @@ def day_ahead_page(results: Results) -> Page:
         Table("Binding constraints", _named(constraints), "The limits that the dispatch fills."),
         Table("Prices", by_bus, "In $/MWh, the most congested buses first.", 25),
     ]
-    lowest, highest = (cell("lmp", price) for price in prices["lmp"].agg(["min", "max"]))
-    finding = (
-        f"Prices ran from {lowest} to {highest} $/MWh. "
-        f"{counted(len(constraints), 'constraint')} bound, and congestion rent was "
-        f"{dollars(summary['congestion_rent'])}."
-    )
     if "payments" in results.tables:
         tables.insert(1, Table("Payments to rights", largest(results["payments"], "payment")))
-        finding += f" The rights are owed {dollars(summary['target_payments'])}."
     return Page(
         title=f"One day-ahead hour on {summary['case']}",
-        findings=[finding],
+        findings=[day_ahead_finding(results)],
         tiles=_tiles(summary, "production_cost", "congestion_rent", "target_payments", "losses_mw"),
         notes=_notes(summary),
         sections=[Section("The hour", charts, tables)],
@@ -132,16 +131,12 @@ def auction_page(results: Results) -> Page:
         Table("Awards", largest(by_bid, "cost"), "The largest sums first."),
         Table("Binding constraints", constraints, "The limits that the awards fill."),
     ]
-    finding = (
-        f"{len(won):,} of {counted(len(awards), 'bid')} won {summary['awarded_mw']:,.1f} MW, "
-        f"and the auction raised {dollars(summary['revenue'])}."
-    )
     notes = _notes(summary)
     if awards["start"].isna().all() and awards["end"].isna().all():
         notes.append("The bids have no dates, so sums are for one typical hour.")
     return Page(
         title=f"One auction on {summary['case']}",
-        findings=[finding, *excess_findings(summary)],
+        findings=[auction_finding(results), *excess_findings(summary)],
         tiles=_tiles(
             summary, "revenue", "objective", "awarded_mw", "worst_violation_mw", "duality_gap"
         ),
@@ -172,14 +167,9 @@ def commitment_page(results: Results) -> Page:
     units = schedule.groupby("generator", as_index=False).agg(
         mwh=("mw", "sum"), hours_on=("on", "sum"), reserve_mwh=("reserve_mw", "sum")
     )
-    finding = (
-        f"The schedule costs {dollars(summary['production_cost'])}, with "
-        f"{counted(summary['starts'], 'start')}, and is within {summary['gap']:.3%} "
-        "of the best possible."
-    )
     return Page(
         title=f"Unit commitment of {summary['case']}",
-        findings=[finding],
+        findings=[commitment_finding(summary)],
         tiles=_tiles(summary, "production_cost", "lower_bound", "gap", "starts"),
         notes=[],
         sections=[Section("The schedule", charts, [Table("Generators", largest(units, "mwh"))])],
@@ -206,28 +196,14 @@ def portfolio_page(results: Results) -> Page:
     notes = _notes(summary)
     if summary["method"] == "milp" and not summary["proven_fewest"]:
         notes.append("The search stopped before it proved that no smaller portfolio exists.")
-    finding = (
-        f"{counted(summary['rights'], 'right')} of {summary['total_mw']:,.1f} MW in all "
-        f"{'takes' if summary['rights'] == 1 else 'take'} {counted(len(flows), 'position')}, "
-        f"to within {summary['max_residual_mw']:,.2f} MW of the band."
-    )
     tables = [Table("Rights to buy", results["portfolio"]), Table("Positions", flows)]
     return Page(
         title=f"A portfolio on {summary['case']}",
-        findings=[finding],
+        findings=[portfolio_finding(results)],
         tiles=_tiles(summary, "rights", "total_mw", "max_residual_mw"),
         notes=notes,
         sections=[Section("The portfolio", {"flows": chart}, tables)],
     )
-
-
-def settlement_finding(summary: Mapping[str, Any]) -> str:
-    finding = f"{counted(summary['rights'], 'right')} earned {dollars(summary['payment'])}"
-    if pd.notna(summary["cost"]):
-        outcome = "profit" if summary["profit"] >= 0 else "loss"
-        finding += f" and cost {dollars(summary['cost'])}, a {outcome} of "
-        finding += dollars(abs(summary["profit"]))
-    return f"{finding}."
 
 
 def settlement_page(results: Results, holder: str | None) -> Page:

@@ -25,9 +25,12 @@ def _of_the_prices(summary: Mapping[str, Any]) -> str:
     if abs(cost - owed) > _NEAR * abs(owed):
         gap = f"{abs(cost / owed - 1):.0%} " if owed > 0 else "far "
         verdict = f"{gap}{'above' if cost > owed else 'below'} what paths were worth"
+    is_real = summary["market"] and summary.get("simulated") is False
+    whose = f"{summary['market'].upper()}'s " if is_real else ""
     return (
-        f"Over {period(summary)}, auction prices were {verdict}: one MW on every path with a "
-        f"positive price cost {dollars(cost)}, and then earned {dollars(owed)}."
+        f"Over {period(summary)}, {whose}auction prices were {verdict}. Among "
+        f"{counted(summary['points'], 'point')}, one MW on every path with a positive price cost "
+        f"{dollars(cost)}, and then earned {dollars(owed)}."
     )
 
 
@@ -168,16 +171,18 @@ def backtest_page(results: Results) -> Page:
 
 def mark_finding(summary: Mapping[str, Any]) -> str:
     when = f"At the end of {summary['as_of']}, the" if summary["as_of"] else "The"
-    finding = (
-        f"{when} hours still to come of {counted(summary['rights'], 'right')} are worth "
-        f"{dollars(summary['value'])}"
-    )
+    book = f"{when} book of {counted(summary['rights'], 'right')}"
+    parts = f"the hours still to come are worth {dollars(summary['value'])}"
     if summary["realised"]:
-        finding += f", and those that are past earned {dollars(summary['realised'])}"
+        parts = f"the past hours earned {dollars(summary['realised'])}, and {parts}"
+    finding = f"{book} has no known cost: {parts}"
     if pd.notna(profit := summary["profit"]):
-        finding += f". That is a {'profit' if profit >= 0 else 'loss'} of {dollars(abs(profit))}"
+        cost = summary["cost"] - (summary["cost_left_out"] or 0)
+        outcome = f"a {'profit' if profit >= 0 else 'loss'} of {dollars(abs(profit))}"
+        finding = f"{book} shows {outcome}. It cost {dollars(cost)}; {parts}"
     if abs(summary["cost_left_out"] or 0) >= 0.5:
-        finding += f", without hours that cost {dollars(summary['cost_left_out'])} and lack a price"
+        left_out = dollars(summary["cost_left_out"])
+        finding += f". That leaves out hours without a price, which cost {left_out}"
     if unmarked := summary["unmarked"]:
         finding += f". Unmarked: {counted(unmarked, 'right')}"
     return f"{finding}."

@@ -1,18 +1,26 @@
 """The reports of a Monte Carlo study, of a comparison of strategies, and of a paper's tables."""
 
+import numpy as np
 import pandas as pd
 
 from ...results.store import Results
 from ..charts.comparison_charts import comparison_charts
 from ..charts.study_charts import adequacy_charts, designs_chart
-from ..design_findings import design_rows, release_rows
-from ..layout import Page, Section, Table, Tile, term
+from ..design_findings import design_rows, release_rows, safe_release
+from ..layout import Page, Section, Table, Term, Tile, term
 from ..notes import study_notes, warning_notes
 from ..number_formats import period
 from ..study_findings import adequacy_findings, comparison_findings, estimate_rows
 from .assumed import assumed_section
 
 _ESTIMATES = "probability_underfunded expected_deficit net_funding_ratio expected_shortfall".split()
+
+_PAPERS = {
+    "loop_flow": "the paper of Choo, Nair and Chakrabarti on loop flow",
+    "ac_auctions": "the paper of Alburidy and Fan on AC auctions",
+    "fair_decomposition": "the paper of Bharatwaj and Abhyankar on fair prices",
+    "portfolio": "the paper of Apostolopoulou, Gross and Güler on portfolios",
+}
 
 
 def _levels(results: Results) -> str:
@@ -34,25 +42,29 @@ def adequacy_page(results: Results) -> Page:
     estimates = pd.DataFrame(estimate_rows(summary, with_meanings=True))
     charts = dict(adequacy_charts(results))
     tiles = [Tile.of(name, summary[name]["estimate"]) for name in _ESTIMATES if name in summary]
-    sections, title = [], "The auction as configured"
+    sections, advice, title = [], [], "The auction as configured"
     if "designs" in results.tables:
         caption = "Means over the same worlds, in $. What is lost is against the first row."
         designs = Table("Each design", design_rows(results), caption)
         sections.append(Section("The designs", {"designs": designs_chart(results)}, [designs]))
         if summary["recommended"]["meets_target"]:
-            tiles.append(Tile(term("recommended"), summary["recommended"]["design"]))
+            advice = [Tile(term("recommended"), summary["recommended"]["design"])]
     elif "release_curve" in results.tables:
         releases = Table("Each release", release_rows(results), "Means over the same worlds, in $.")
         sections.append(Section("The releases", {"release": charts.pop("release")}, [releases]))
-        if summary["largest_release"] is not None:
-            tiles.append(Tile.of("largest_release", summary["largest_release"]))
+        if (release := safe_release(results)) is not None:
+            advice = [Tile.of("recommended_release", release)]
     else:
         title = "Funding risk"
+    if sections:
+        tiles = [
+            Tile(Term(f"{t.term.heading}, as configured", t.term.meaning), t.value) for t in tiles
+        ]
     sections.append(Section(title, charts, [Table("Estimates", estimates, _levels(results))]))
     return Page(
         title=f"Revenue adequacy on {summary['case']}, {period(summary)}",
         findings=adequacy_findings(results),
-        tiles=[*tiles, *_counts(results)],
+        tiles=[*advice, *tiles, *_counts(results)],
         notes=[*study_notes(summary), *warning_notes(summary)],
         sections=[*sections, assumed_section(results)],
     )
@@ -94,12 +106,22 @@ def comparison_page(results: Results) -> Page:
     )
 
 
+def _agreement(results: Results) -> str:
+    tables = [table for table in results.tables.values() if "computed" in table]
+    if not tables:
+        return "Its data are not public, so these tables put its request to another grid."
+    rows = pd.concat(tables)
+    is_near = np.isclose(rows["computed"], rows["published"], rtol=0.01, atol=0.01)
+    why = "" if is_near.all() else " The notes say why others differ."
+    return f"{is_near.sum()} of the {len(rows)} figures compared agree to within 1%.{why}"
+
+
 def paper_page(results: Results) -> Page:
     summary = results.summary
     tables = [
         Table(title, results[name], most_rows=None, has_terms_as_headings=False)
         for name, title in summary["titles"].items()
     ]
-    finding = "A paper's tables as ftrsim computes them, beside the published figures."
+    finding = f"ftrsim recomputed {_PAPERS[summary['paper']]}. {_agreement(results)}"
     title = summary["paper"].replace("_", " ")
     return Page(title, [finding], [], summary["notes"], [Section("Tables", {}, tables)])

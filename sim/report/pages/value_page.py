@@ -42,13 +42,17 @@ def _result(profit: float) -> str:
 
 
 def _worth(summary: Mapping[str, Any]) -> str:
-    paid, book = summary["target_payment"], summary["book"]
-    verb = "cost its holder" if paid["estimate"] <= -0.5 else "earn"
-    text = f"Over {period(summary)}, the book should {verb} "
-    text += dollars(abs(paid["estimate"]))
-    if paid["ci_low"] is not None:
-        text += f", give or take {dollars(paid['ci_high'] - paid['estimate'])} for sampling error"
-    text += f". It cost {dollars(book['cost'])}"
+    earned, book = summary["target_payment"], summary["book"]
+    verb = "owe" if earned["estimate"] <= -0.5 else "earn"
+    text = f"Over {period(summary)}, the book should {verb} {dollars(abs(earned['estimate']))}"
+    if earned["ci_low"] is not None:
+        text += (
+            f", give or take {dollars(earned['ci_high'] - earned['estimate'])} for sampling error"
+        )
+    if book["cost"] <= -0.5:
+        text += f". Its holder received {dollars(-book['cost'])} for taking it"
+    else:
+        text += f". It cost {dollars(book['cost'])}"
     if book["unpaid"] >= 0.5:
         text += f", and underfunding takes {dollars(book['unpaid'])} on average"
     text += f", so expect {_result(book['profit'])}."

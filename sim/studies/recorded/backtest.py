@@ -150,6 +150,7 @@ def _backtest(config: BacktestConfig, hooks: Hooks) -> Results:
     }
     summary = {
         "market": name,
+        "simulated": market.auctions[0].is_simulated,
         "auctions": len(market.auctions),
         "points": len(market.points),
         "unpriced_points": len(market.unpriced_points),

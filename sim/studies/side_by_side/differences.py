@@ -27,6 +27,11 @@ log = logging.getLogger(__name__)
 _KILLED = "the sweep was cut short, so its jobs may be of different runs of it; run it again"
 TABLES = ("figures", "differences", "settings", "items")
 _CHANGES_NOTHING = ("output_dir", "output.report", "workers", "scheduler", "cache_")
+_RANGES = {
+    "funding_ratio": (0, 1),
+    "net_funding_ratio": (-np.inf, 1),
+    **dict.fromkeys(("shortfall", "unpaid", "uplift"), (0, np.inf)),
+}
 _UNKNOWN = Estimate(np.nan, np.nan, np.nan)
 
 
@@ -40,7 +45,7 @@ def _estimate(values: pd.Series, level: float) -> Estimate:
     if values.name == "probability_underfunded":
         return proportion(int(values.sum()), len(values), level)
     found = mean(values.to_numpy(), level)
-    return found.within(0, 1) if values.name == "funding_ratio" else found
+    return found.within(*_RANGES.get(str(values.name), (-np.inf, np.inf)))
 
 
 def _difference(values: pd.Series, first: pd.Series, is_paired: bool, level: float) -> Estimate:
@@ -131,7 +136,7 @@ def _notes(stored: list[Stored], parted_by: list[list[str]]) -> Iterator[str]:
             yield f"These results are of different {what}, so their totals are not like for like."
     if apart := [each.name for each, keys in zip(stored, parted_by, strict=True) if keys]:
         keys = name_some(dict.fromkeys(key for keys in parted_by for key in keys), 4)
-        effect = "unpaired" if first.command in STUDIES else "partly chance"
+        effect = "unpaired" if first.command in STUDIES else "not the market's alone"
         yield (
             f"The worlds of {name_some(apart, 4)} differ from those of {first.name} ({keys}), so "
             f"those differences are {effect}."
@@ -204,6 +209,12 @@ def side_by_side(folders: dict[str, Path], is_sweep: bool) -> Results:
         "command": "sweep" if is_sweep else "diff",
         "version": VERSION,
         "of": first.command,
+        **{
+            key: first.results.summary[key]
+            for key in ("case", "start", "end")
+            if {each.results.summary.get(key) for each in stored}
+            == {first.results.summary.get(key, "")}
+        },
         "results": list(folders),
         "axes": list(axes),
         "paired": all(are_paired),

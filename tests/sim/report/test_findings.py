@@ -8,7 +8,9 @@ import yaml
 from ftrsim.sim import report as report_package
 from ftrsim.sim.report.notes import run_notes, study_notes
 from ftrsim.sim.report.number_formats import period
+from ftrsim.sim.studies.estimates import worlds_to_tell
 from running import TWO_CIRCUITS, ftrsim, small_market, write
+from scipy import stats
 
 # 100 MW fit, and each is owed $20 an hour. Rent is $2,000 an hour, and $1,000 on one circuit.
 BIDS = "id,source,sink,mw,price,holder\na,1,2,120,18,A\n"
@@ -29,14 +31,14 @@ def test_a_run_leads_with_what_was_lost_and_then_says_what_was_repaid():
         "Rights were underfunded: holders lost $200, and received 97.22% of the $7,200 that they "
         "were owed."
     )
-    assert "in 1 of 4 hours, by $800, and the true-up made good $600 of that" in repaid
+    assert "in 1 of 4 hours, by $800, and $600 of that was later repaid" in repaid
     assert "forced outage of branch 2" in repaid
 
 
 def test_a_funded_runs_headline_does_not_speak_of_short_hours():
     funded, repaid, *_ = said("run", "auction.release=0.6")
     assert funded == "Rights were fully funded: holders received all $4,800 that they were owed."
-    assert "by $200, and the true-up made good all of that" in repaid
+    assert "by $200, and all of that was later repaid" in repaid
 
 
 def test_uplift_is_lost_by_load_and_not_by_holders():
@@ -56,7 +58,7 @@ def test_the_share_received_is_of_the_sum_owed_where_counterflow_is_held():
 @pytest.mark.parametrize(("price", "verdict"), [(5, "far below"), (18, None), (40, "far above")])
 def test_rights_that_sold_far_from_their_worth_are_pointed_out(price, verdict):
     found = re.findall(
-        r"Rights sold (far \w+) their worth.* cost \$([\d,]+), and were then owed \$8,000",
+        r"Rights sold (far \w+) their worth: they cost \$([\d,]+), and were then owed \$8,000",
         " ".join(said("run", bids=BIDS.replace(",18,", f",{price},"))),
     )
     assert found == ([(verdict, f"{400 * price:,}")] if verdict else [])
@@ -68,8 +70,8 @@ def test_a_study_gives_its_finding_its_recommendation_with_the_cost_and_the_worl
     study = ["releases=[0.6,0.8,0.9]", "target=0.9", "replications=3", "workers=1"]
     headline, sureness, *_ = said("montecarlo", *study)
     assert headline == (
-        "With all of the capacity on sale, rights ended underfunded in 3 of 3 simulated worlds of "
-        "1 July 2020, by $1,000. Sell 80% of the "
+        "For 1 July 2020, with all of the capacity on sale, rights ended underfunded in 3 of 3 "
+        "simulated worlds, by $1,000. Sell 80% of the "
         "capacity: that funded 3 of 3, and costs $1,440 of auction revenue."
     )
     assert sureness == (
@@ -85,13 +87,30 @@ def test_a_study_whose_releases_all_fail_recommends_none_of_them():
 
 
 @pytest.mark.slow
+def test_a_safe_configured_release_is_kept_and_listed_among_those_tried():
+    headline, _, table, *_ = said(
+        "montecarlo", "releases=[0.6]", "events.script=[]", "replications=2", "workers=1"
+    )
+    assert headline.endswith("Keep selling all of the capacity.")
+    assert [line.split()[0] for line in table.splitlines()[2:]] == ["60.0%", "100.0%"]
+
+
+def test_the_worlds_that_would_settle_a_lead_are_those_of_a_t_test():
+    lead, deviation = 10.0, 27.0
+    margin = stats.t.ppf(0.975, 1) * deviation / 2**0.5
+    needed = worlds_to_tell(lead, margin, 2, 0.95)
+    chances = [2 * stats.t.sf(lead / deviation * n**0.5, n - 1) for n in (needed - 1, needed)]
+    assert chances[0] > 0.05 > chances[1]
+
+
+@pytest.mark.slow
 def test_a_sweep_shows_the_figures_that_its_key_moved_and_no_others():
     text = "\n".join(
         said("run", "-m", "scenario.responsive_price=20,25", "scenario.responsive_share=0.2")
     )
-    overview = text[text.index("Going from") :]
+    overview = text[text.index("From scenario") :]
     # 30 MW drop out, and their lost value counts as cost.
-    assert "takes production cost from $9,800 to $10,400." in overview
+    assert "=20 to 25, production cost rose by $600." in overview
     headings = next(line for line in overview.splitlines() if line.startswith("job"))
     assert headings.split() == ["job", "scenario.responsive_price", "production", "cost"]
 

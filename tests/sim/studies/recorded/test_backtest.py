@@ -272,7 +272,7 @@ def test_the_command_reports_repeats_sweeps_and_exports(market):
     write_auction("=Long<b>", "20250120", ["2025-05", "2025-06"])
     files = ["recorded.auctions=[auctions]", "recorded.prices=prices.csv"]
     done = ftrsim("backtest", *files, "strategies=controls", "--out", "one")
-    assert "paths were worth: one MW on every path" in done.out
+    assert "what paths were worth. Among" in done.out
     assert "Long<b>" not in Path("one/report.html").read_text()
     assert {"months", "moves", "profit_so_far", "drawdown", "differences"} <= figures("one").keys()
     assert ftrsim("backtest", "one/config.yaml", "--out", "again").status == 0
