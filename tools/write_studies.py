@@ -107,19 +107,22 @@ def _contest(*pairs: tuple[str, str]) -> Callable[[Path], list[str]]:
     return figures
 
 
-def _sweep(figures: Mapping[str, str], *more: tuple[str, str]) -> Callable[[Path], list[str]]:
-    """`figures` are by heading. `more` are rows of the jobs' tables `profits` or `causes`."""
+def _sweep(
+    figures: Mapping[str, str], more: Mapping[str, tuple[str, str]]
+) -> Callable[[Path], list[str]]:
+    """Both are by heading. `more` are rows of the jobs' tables `profits` or `causes`."""
 
     def table(folder: Path) -> list[str]:
         sweep = load_results(folder)
         jobs = [load_results(folder / name) for name in sweep.summary["results"]]
         rows = sweep["differences"].set_index(["result", "figure"]).sort_index()
         names = sweep["figures"][sweep.summary["axes"][0]]
-        columns = {"": [*figures, *(f"{name.capitalize()}: {row}" for name, row in more)]}
-        columns[""].append("Worlds underfunded")
+        columns = {"Figure": [*figures, *more, "Worlds underfunded"]}
         for number, (name, job) in enumerate(zip(names, jobs, strict=True)):
             own = rows.loc[str(number)].loc[list(figures.values())]
-            others = [job[kind]["mean"][job[kind].iloc[:, 0] == row].sum() for kind, row in more]
+            others = [
+                job[kind]["mean"][job[kind].iloc[:, 0] == row].sum() for kind, row in more.values()
+            ]
             short = (job["replications"]["funding_ratio"] < 1).sum()
             columns[f"`{name}`"] = [*map(_thousands, [*own["value"], *others]), str(short)]
             if number:
@@ -145,12 +148,15 @@ STUDIES = {
             "Congestion rent": "congestion_rent",
             "Target payments": "target_payments",
             **_SHORT,
-        }
+        },
+        {"Shortfall from the auction's model": ("causes", "auction model")},
     ),
     "tcsc": _sweep(
         {"Production cost": "production_cost", **_SHORT},
-        ("profits", "owner"),
-        ("causes", "TCSC on branch C6"),
+        {
+            "Shortfall from the TCSC": ("causes", "TCSC on branch C6"),
+            "The holder's payout": ("profits", "owner"),
+        },
     ),
 }
 

@@ -36,7 +36,7 @@ class VirtualBids(Columns):
 
     def injections(self, network: Network) -> sparse.csr_array:
         """Return bids by buses: what each MW puts into the grid."""
-        weights = sparse.vstack([network.point_weights, np.zeros(len(network.buses))], "csr")
+        weights = sparse.vstack([network.point_weights, np.zeros((1, len(network.buses)))], "csr")
         return weights[self.source] - weights[self.sink]
 
     def prices(self, lmp: Floats) -> Floats:

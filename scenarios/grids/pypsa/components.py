@@ -293,7 +293,8 @@ def _csv_series(path: Path, options: ReadOptions, clock: pd.DataFrame | None) ->
     header = _csv(path, options, header=None, nrows=1).iloc[0]
     frame = _csv(path, options, dtype=None, keep_default_na=True, float_precision="round_trip")
     labels = frame.index.astype(str)
-    for known in (clock.iloc[:, 0], clock["time"]):
+    numbers = pd.Series(range(len(clock))).astype(str)
+    for known in (clock.iloc[:, 0], clock["time"], numbers):
         if not labels.has_duplicates and set(labels) == set(known):
             return frame.set_axis(labels).set_axis(header, axis=1).reindex(known)
     if len(frame) == len(clock) and "period" not in clock:
@@ -301,8 +302,7 @@ def _csv_series(path: Path, options: ReadOptions, clock: pd.DataFrame | None) ->
             pd.to_datetime(each, errors="coerce", format="mixed")
             for each in (labels, pd.Index(clock["time"]))
         )
-        is_numbered = list(labels) == list(map(str, range(len(frame))))
-        if not is_numbered and not np.equal(*times).all():
+        if not np.equal(*times).all():
             raise InputError(f"{path}: its rows are not those of snapshots.csv")
     return frame.set_axis(header, axis=1)
 

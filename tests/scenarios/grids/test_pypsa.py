@@ -1,3 +1,4 @@
+from importlib.metadata import version
 from pathlib import Path
 
 import pandas as pd
@@ -5,6 +6,7 @@ import pytest
 from ftrsim.markets import InputError
 from ftrsim.scenarios import load_case
 from ftrsim.sim import clear_day_ahead
+from packaging.version import Version
 from running import write
 
 pytestmark = pytest.mark.filterwarnings("ignore")
@@ -77,6 +79,8 @@ def assert_clears_as_pypsa(n, **settings):
     ids=str,
 )
 def test_a_pypsa_object_file_and_folder_clear_as_pypsa_clears_them(n, setting):
+    if "active" in setting and Version(version("pypsa")) < Version("1.4"):
+        pytest.skip("the PyPSA that pandas 2.2 allows finds another cost with an inactive line")
     set_value(n, *setting)
     assert_clears_as_pypsa(n)
 

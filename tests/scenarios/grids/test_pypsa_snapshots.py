@@ -69,7 +69,7 @@ def test_what_is_called_harmless_leaves_pypsas_own_cost_as_it_is():
     before = optimum(n)
     for table in ("generators", "links", "storage_units", "lines"):
         defaults = n.components[table].defaults
-        for name in attributes.HARMLESS[table]:
+        for name in defaults.index.intersection(list(attributes.HARMLESS[table])):
             if defaults.at[name, "typ"] in (int, float) and not name.endswith("_nom_set"):
                 n.components[table].static[name] = 0.05 if name == "discount_rate" else 1
     assert optimum(n) == before.expected

@@ -102,7 +102,9 @@ def test_a_console_with_few_characters_shows_every_result(code_page):
         env={**os.environ, "PYTHONIOENCODING": code_page},
     )
     assert (ended.returncode, ended.stderr) == (0, b"")
-    assert b"replications: -$" in ended.stdout
+    assert b"it lost $" in ended.stdout
+    ftrsim("list")  # any command teaches the codecs its spellings
+    assert "−$5".encode(code_page, "ftrsim") == b"-$5"
     assert rb"Results are in \u6771\u4eac" in ended.stdout
 
 

@@ -215,8 +215,9 @@ def test_rent_of_hours_priced_by_a_penalty_is_reported_and_said():
     assert "penalty" not in ftrsim("run", *market).out
     shown = ftrsim("run", *market, spike).out
     assert load_results("out").summary["penalty_rent"] == pytest.approx(199_000)
-    said = "1 hour priced by a penalty made $199,000, 97% of the rent"
+    said = "Penalties set the prices of 1 hour: 100 MWh of load went unserved."
     assert said in shown
+    assert shown.startswith("Most of the rent, 97%,")
     assert said in Path("out/report.html").read_text(encoding="utf-8")
     study = montecarlo([*market, spike, "replications=2", "workers=1", "output_dir=study"])
     assert study.summary["penalty_rent"]["estimate"] == pytest.approx(199_000)
