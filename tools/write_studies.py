@@ -134,7 +134,7 @@ def _sweep(
     return table
 
 
-_SHORT = {"Shortfall": "shortfall", "Lost by holders": "unpaid"}
+_SHORT = {"Shortfall": "shortfall", "Underfunding loss": "unpaid"}
 STUDIES = {
     "adequacy": _adequacy,
     "designer": _designs,

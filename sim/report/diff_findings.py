@@ -1,4 +1,4 @@
-"""What a diff or a sweep found: the figures that moved, and where they are lowest and highest."""
+"""What a diff or a sweep found: the figures that moved, and how far."""
 
 import re
 from collections.abc import Iterator
@@ -15,8 +15,8 @@ from .number_formats import figure_text, is_share
 # A market's main figures, the weightiest first.
 _OF_A_MARKET = """largest_release production_cost probability_underfunded unpaid uplift
 auction_revenue congestion_rent target_payments shortfall balancing_congestion virtual_profit
-forfeited net_funding_ratio share_to_load""".split()
-_MOST_FIGURES, _IN_THE_FINDINGS = 7, 4
+forfeited net_funding_ratio share_to_load funding_ratio""".split()
+_IN_THE_FINDINGS = 4
 _NOUNS = {
     "run": "runs",
     "montecarlo": "studies",
@@ -57,8 +57,7 @@ def _has_moved(values: pd.Series) -> bool:
 
 
 def moved_figures(results: Results) -> list[str]:
-    moved = [name for name in main_figures(results) if _has_moved(results["figures"][name])]
-    return moved[:_MOST_FIGURES]
+    return [name for name in main_figures(results) if _has_moved(results["figures"][name])]
 
 
 def _labels(results: Results) -> list[str]:

@@ -11,6 +11,7 @@ from ..diff_findings import diff_findings, figure_term, moved_figures, setting_t
 from ..layout import Page, Section, Table
 from ..number_formats import cell, is_money, is_share, period
 
+_MOST_COLUMNS, _MOST_CHARTS = 7, 15
 _ITEMS = {
     "run": ("Profit by holder", "holder", "In $."),
     "montecarlo": ("Mean profit by holder", "holder", "In $ a world."),
@@ -64,7 +65,7 @@ def swept_rows(results: Results) -> pd.DataFrame:
     figures = results["figures"]
     columns = {"job": figures["result"]}
     columns |= {key: figures[key].map(setting_text) for key in results.summary["axes"]}
-    for name in moved_figures(results):
+    for name in moved_figures(results)[:_MOST_COLUMNS]:
         columns[name] = pd.Series([value_text(name, value) for value in figures[name]])
     return pd.DataFrame(columns)
 
@@ -106,7 +107,7 @@ def _chart(results: Results, figure: str) -> Chart:
         across |= {"range": [-0.5, len(places) - 0.5], "showgrid": False}
     kind = figure.partition(":")[0]
     up = money() if is_money(kind) else axis("", tickformat=".6~%" if is_share(kind) else ",")
-    if kind not in ("net_funding_ratio", "production_cost"):
+    if kind not in ("funding_ratio", "net_funding_ratio", "production_cost"):
         up["rangemode"] = "tozero"
     heading, meaning = figure_term(figure)
     if f"{figure}_ci_low" in table:
@@ -133,7 +134,7 @@ def _tables(results: Results) -> Iterator[Table]:
 
 def diff_page(results: Results) -> Page:
     summary = results.summary
-    charts = {name: _chart(results, name) for name in moved_figures(results)}
+    charts = {name: _chart(results, name) for name in moved_figures(results)[:_MOST_CHARTS]}
     title = "A sweep" if summary["command"] == "sweep" else "Results beside each other"
     if "case" in summary:
         title += f" on {summary['case']}"

@@ -22,13 +22,13 @@ CHARTS = {
     "run": "funding causes map durations auction profit",
     "montecarlo replications=3 workers=1 releases=[0.5,1]": "release funding shortfall causes constraints convergence profit",
     "compare replications=2 workers=1 strategies=controls": "profit differences distribution risk",
-    "run -m auction.release=0.5,1": "unpaid auction_revenue target_payments shortfall net_funding_ratio share_to_load",
+    "run -m auction.release=0.5,1": "unpaid auction_revenue target_payments shortfall net_funding_ratio share_to_load funding_ratio",
     "dam case.m --ftrs bids.csv": "map prices",
     "auction case.m bids.csv": "prices costs constraints",
     "portfolio case.m spec.csv": "flows",
     "settle bids.csv prices.csv": "months paths",
     "commit pglib-uc:rts_gmlc/2020-02-09 --kicks 0 --gap 1": "mw on",
-    "diff 0 other": "unpaid auction_revenue target_payments shortfall net_funding_ratio share_to_load",
+    "diff 0 other": "unpaid auction_revenue target_payments shortfall net_funding_ratio share_to_load funding_ratio",
 }
 # A frame's console is the page's. The policy inside each report logs an error for any request.
 FRAMES = """<body><script>
