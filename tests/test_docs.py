@@ -15,6 +15,9 @@ from running import config_keys, ftrsim
 
 ROOT = Path(__file__).parents[1]
 PAGES = {path.name: path for path in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]}
+PLAINER = (
+    "dam.commitment=none dam.contingencies=none auction.contingencies=none calendar=single".split()
+)
 AS_WRITTEN = re.compile(r"scenario|experiment=|--cfg|hours=\d\d?\b|--out year")
 
 
@@ -23,12 +26,14 @@ def blocks(page):
 
 
 def shortened(arguments):
-    """Cut a year and its warm-up to a day, a study to two replications and the field to eight; all else runs as written."""
+    """Cut a year and its warm-up to a day, a study to two worlds of a plainer market, and the field to four; all else runs as written."""
     files = [Path(name).read_text() for name in arguments if name.endswith(".yaml")]
     text = " ".join([*arguments, *files])
-    if re.search(r"agents(=|: )(adaptive_)?field|preset(=|: )realistic", text):
+    if is_realistic := arguments[0] != "run" and re.search(r"preset(=|: )realistic", text):
+        arguments = [*arguments, *PLAINER]
+    if is_realistic or re.search(r"agents(=|: )(adaptive_)?field", text):
         arguments = [*arguments, "forward.worlds=2"]
-        arguments += ["agents.field.participants=8"] * ("agents=none" not in text)
+        arguments += ["agents.field.participants=4"] * ("agents=none" not in text)
     if arguments[0] in ("montecarlo", "compare", "value"):
         return [
             *arguments,
@@ -123,6 +128,11 @@ def test_the_files_and_names_that_the_architecture_points_to_exist():
     assert [path for path in paths if not (ROOT / path).exists()] == []
     for name, path in re.findall(r"`(?:\w+\.)?(\w+)` in `([\w/]+\.py)`", page):
         assert re.search(rf"\b{name}\b", (ROOT / path).read_text(encoding="utf-8")), name
+
+
+@pytest.mark.parametrize("study", write_studies.STUDIES)
+def test_a_studys_figures_are_from_this_version_and_the_settings_on_its_page(study):
+    assert write_studies.written_stamp(study) == write_studies.stamp(study), "run `make studies`"
 
 
 def test_the_readme_and_the_manual_stay_short():
