@@ -1,5 +1,6 @@
 """What a study of funding or of strategies found, in sentences."""
 
+import math
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -25,6 +26,7 @@ from .number_formats import counted, dollars, figure_text, period
 _ESTIMATES = """probability_underfunded expected_deficit deficit_cvar net_funding_ratio
 funding_ratio funding_ratio_p05 expected_shortfall shortfall_var shortfall_cvar auction_revenue
 target_payments balancing_congestion virtual_profit forfeited""".split()
+_MOST_MORE_WORLDS = 1000  # beyond which two strategies are as good as equal
 
 
 def _of_penalties(summary: Mapping[str, Any]) -> Iterator[str]:
@@ -108,9 +110,13 @@ def _lead(results: Results) -> Iterator[str]:
         worlds_to_tell(lead, lead - low, count, summary["confidence"])
         for lead, low in unclear[["difference", "ci_low"]].to_numpy(float)
     ]
-    if None not in needed:
-        more = counted(max(filter(None, needed)) - count, "more world")
-        yield f"If it is real, about {more} would make it sure."
+    if count == 1:
+        return
+    more = max(worlds or math.inf for worlds in needed) - count
+    if more > _MOST_MORE_WORLDS:
+        yield f"Even {_MOST_MORE_WORLDS:,} more worlds might not settle it."
+    else:
+        yield f"If it is real, about {counted(int(more), 'more world')} would make it sure."
 
 
 def comparison_findings(results: Results) -> list[str]:

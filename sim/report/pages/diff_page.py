@@ -66,7 +66,7 @@ def swept_rows(results: Results) -> pd.DataFrame:
     columns = {"job": figures["result"]}
     columns |= {key: figures[key].map(setting_text) for key in results.summary["axes"]}
     for name in moved_figures(results)[:_MOST_COLUMNS]:
-        columns[name] = pd.Series([value_text(name, value) for value in figures[name]])
+        columns[name] = pd.Series([value_text(name, value) or "none" for value in figures[name]])
     return pd.DataFrame(columns)
 
 
