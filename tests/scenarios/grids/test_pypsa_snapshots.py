@@ -8,6 +8,7 @@ from ftrsim.markets import InputError
 from ftrsim.scenarios import load_case
 from ftrsim.scenarios.grids.pypsa import attributes
 from ftrsim.sim import run
+from packaging.version import Version
 from running import QUIET, write
 
 pypsa = pytest.importorskip("pypsa")
@@ -95,10 +96,6 @@ def test_loads_availability_costs_and_weightings_give_pypsas_cost(form, step, we
         (add_store, {"marginal_cost": 9, "efficiency_store": 0.9}),
         (add_store, {"marginal_cost": 90, "state_of_charge_initial": 40}),
         (add_unit, {"committable": True, "p_min_pu": 0.3, "p_max_pu": [0, 1, 0.2, 1]}),
-        (
-            add_unit,
-            {"committable": True, "min_down_time": 4, "down_time_before": 1, "p_min_pu": 0.1},
-        ),
         (add_unit, {"p_set": [10, 0, 30, 5]}),
         (
             add_unit,
@@ -118,6 +115,17 @@ def test_committed_snapshots_cost_what_pypsa_says(add, settings):
     assert summary["production_cost"] == optimum(n)
     assert summary["commitment_gap"] < 1e-6
     assert not [note for note in summary["case_notes"] if "commitment" in note]
+
+
+@pytest.mark.slow
+def test_hours_down_before_the_first_snapshot_count_towards_the_down_time():
+    """The unit rests three more hours, and then makes the last hour's 70 MW at $20."""
+    n = network()
+    add_unit(n, committable=True, min_down_time=4, down_time_before=1, p_min_pu=0.1)
+    cost = simulated(n, *COMMITTED)["production_cost"]
+    assert cost == pytest.approx(2 * 60 * 12 + 2 * 80 * 12 + 70 * 70 + 70 * 20)
+    if Version(pypsa.__version__) >= Version("1.4"):  # 1.2 rests it a fourth hour
+        assert cost == optimum(n)
 
 
 def test_down_times_count_snapshots():

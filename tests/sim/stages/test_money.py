@@ -221,7 +221,7 @@ def test_rent_of_hours_priced_by_a_penalty_is_reported_and_said():
     assert said in Path("out/report.html").read_text(encoding="utf-8")
     study = montecarlo([*market, spike, "replications=2", "workers=1", "output_dir=study"])
     assert study.summary["penalty_rent"]["estimate"] == pytest.approx(199_000)
-    assert "97% of the rent" in Path("study/report.html").read_text(encoding="utf-8")
+    assert "Most of the rent, 97%," in Path("study/report.html").read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize("model", ["dc", "dc_losses", "ac"])
